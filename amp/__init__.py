@@ -1,0 +1,1 @@
+"""Finite instances, G-AMP, r-BP and state evolution."""

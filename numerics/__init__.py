@@ -1,0 +1,1 @@
+"""Expressions into numbers: lambdify, quadrature, roots, continuation, transitions."""

@@ -1,0 +1,151 @@
+"""ln Z of a scalar problem and its derivatives in the field, from the terms that SymPy derived."""
+
+from functools import cache, reduce
+
+import numpy as np
+from sympy import Dummy, Expr, Function, Symbol, exp
+
+from numerics.arithmetic import DOUBLES, Arithmetic, Array, floats
+from numerics.compiled import Compiled
+from numerics.constants import Constants
+from numerics.landmarks import interval_of
+from numerics.panels import Features, Interval, graded, limits, surveyed
+from numerics.quadrature import integrate
+from numerics.window import cumulants
+from symbolic.calculus import moment_in_cumulants
+from symbolic.functions import Logistic, Softplus
+from symbolic.measure import Component
+from symbolic.symbols import B, y
+
+
+@cache
+def _sum_rule(top: int) -> Compiled:
+    """The derivatives of ln(Z₁ + Z₂) from those of ln Z₁ and ln Z₂, with no difference of large numbers."""
+    field = Dummy()
+    first, ratio = Function("first")(field), Function("ratio")(field)
+    own, other = [Dummy() for _ in range(top + 1)], [Dummy() for _ in range(top + 1)]
+    names = {ratio.diff(field, k): other[k] - own[k] for k in range(top + 1)}
+    rules = [own[0] + Softplus(other[0] - own[0])]
+    for k in range(1, top + 1):
+        # The term linear in the k-th derivatives is regrouped as their weighted mean.
+        rest = (
+            (first + Softplus(ratio)).diff(field, k)
+            - first.diff(field, k)
+            - Logistic(ratio) * ratio.diff(field, k)
+        )
+        rules.append((Logistic(-ratio) * own[k] + Logistic(ratio) * other[k] + rest).xreplace(names))
+    return Compiled([*own, *other], rules)
+
+
+class _OpenTerm:
+    """A term whose integral does not close: the derivatives are averages under its own weight."""
+
+    def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
+        self.term, self.top, self.is_prior = term, top, field == B
+        weight = term.log_density if centred else term.log_mass
+        slopes = [term.log_mass.diff(field, k) for k in range(top + 1)]
+        height, centre = Dummy(), Dummy()
+        shifted = [slopes[0], *(slope - centre for slope in slopes[1:2]), *slopes[2:]]
+        variables = (term.variable, field, width)
+        self.log_weight = Compiled(variables, [weight])
+        self.slope = Compiled(variables, slopes[1:2] or [0])
+        moments = [exp(weight - height) * moment_in_cumulants(k, shifted) for k in range(top + 1)]
+        self.moments = Compiled((*variables, height, centre), moments)
+        self.narrow = term.narrow and _OpenTerm(term.narrow, field, width, top, centred)
+
+    def __call__(
+        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
+    ) -> list[Array]:
+        if self.narrow is None:
+            return self._integrated(arithmetic, constants, field, width)
+        narrow = floats(width) < constants.landmarks(self.term.source).widths.min() ** 2
+        results = [np.empty(len(field), dtype=field.dtype) for _ in range(self.top + 1)]
+        for form, chosen in ((self.narrow, narrow), (self, ~narrow)):
+            if chosen.any():
+                found = form._integrated(arithmetic, constants, field[chosen], width[chosen])
+                for result, part in zip(results, found, strict=True):
+                    result[chosen] = part
+        return results
+
+    def _features(self, constants: Constants, field: Array, width: Array) -> Features:
+        own, field, width = constants.landmarks(self.term.source), field[:, None], width[:, None]
+        if self.is_prior:
+            width = np.maximum(width, 1e-12)
+            return own.joined(Features(field / width, width**-0.5))
+        if self.term.scale == 1:
+            return own.joined(Features(field, np.sqrt(width)))
+        # In the Gaussian's own variable, features many deviations away carry no weight.
+        root = np.sqrt(np.maximum(width, 1e-300))
+        seen = Features(np.clip((own.centres - field) / root, -60, 60), np.minimum(own.widths / root, 1))
+        return seen.joined(Features(0 * field, 1 + 0 * field))
+
+    def _integrated(
+        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
+    ) -> list[Array]:
+        assert isinstance(self.term.source, tuple)
+        interval = (
+            interval_of(self.term.source, arithmetic, constants) if self.term.scale == 1 else Interval()
+        )
+        near = floats(field), floats(width)
+
+        def log_weight(points: Array, owner: Array) -> Array:
+            return self.log_weight(DOUBLES, constants.doubles, points, near[0][owner], near[1][owner])[0]
+
+        features = self._features(constants, *near)
+        ends = limits(interval, features.span(arithmetic.digits + 4))
+        panels, peak, height = surveyed(log_weight, graded(*ends, features), len(field), arithmetic.digits)
+        # Moments are taken about the slope at the peak, so that the cumulants do not cancel.
+        centre = arithmetic.array(np.nan_to_num(self.slope(DOUBLES, constants.doubles, peak, *near)[0]))
+        offset = arithmetic.array(height)
+
+        def integrand(points: Array, owner: Array) -> list[Array]:
+            found = self.moments(
+                arithmetic, constants, points, *(a[owner] for a in (field, width, offset, centre))
+            )
+            return found if arithmetic.precise else [np.where(found[0] > 0, entry, 0) for entry in found]
+
+        mass, *moments = integrate(arithmetic, integrand, panels, len(field), interval, extend=False)
+        for end, limit in zip(ends, interval[:2], strict=True):
+            if limit is None:
+                mass[log_weight(end, np.arange(len(end))) > height - arithmetic.digits] *= np.nan
+        found = cumulants([moment / mass for moment in moments])
+        return [np.log(mass) + offset, *(first + centre for first in found[:1]), *found[1:]]
+
+
+class Partition:
+    """[ln Z, ∂ ln Z, …] to order `top`. With `centred`, the first is the log-density of the field instead."""
+
+    def __init__(
+        self, terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool
+    ) -> None:
+        self.top = top
+        jets: list[Expr] = []
+        for term in terms:
+            if term.variable is None:
+                jets.append(term.log_density if centred else term.log_mass)
+                jets += [term.log_mass.diff(field, k) for k in range(1, top + 1)]
+        self.closed = Compiled((field, width, y), jets)
+        self.open = [
+            _OpenTerm(term, field, width, top, centred) for term in terms if term.variable is not None
+        ]
+
+    def __call__(
+        self,
+        arithmetic: Arithmetic,
+        constants: Constants,
+        field: Array,
+        width: Array,
+        observed: Array | float = 0.0,
+    ) -> list[Array]:
+        flat, count = self.closed(arithmetic, constants, field, width, observed), self.top + 1
+        terms = [flat[start : start + count] for start in range(0, len(flat), count)]
+        with np.errstate(all="ignore"):
+            terms += [term(arithmetic, constants, *np.broadcast_arrays(field, width)) for term in self.open]
+        return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
+
+
+@cache
+def partition(
+    terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool
+) -> Partition:
+    return Partition(terms, field, width, top, centred)

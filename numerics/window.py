@@ -1,0 +1,100 @@
+"""The derivatives of the logarithm of a Gaussian's mass on an interval, accurate far into the tails."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb
+from scipy import special
+
+from numerics.arithmetic import Array, floats
+
+# Beyond this many deviations, and on intervals this short, the closed forms cancel in doubles.
+_FAR, _SHORT = 6.0, 0.5
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+
+
+class Jets(NamedTuple):
+    """Window(k, …) and Tilt(k, …) of symbolic.functions, by k."""
+
+    window: list[Any]
+    tilt: list[Any]
+
+
+def cumulants(moments: list[Any]) -> list[Any]:
+    """[κ₁, κ₂, …] from [μ₁, μ₂, …]."""
+    found: list[Any] = []
+    for k, moment in enumerate(moments):
+        found.append(moment - sum(math.comb(k, j) * found[j] * moments[k - 1 - j] for j in range(k)))
+    return found
+
+
+def _from_ends(log_mass: Array, ends: list[tuple[int, Array, Array]], centre: Array, top: int) -> Jets:
+    """Each end, as (sign, distance from the centre, density there over mass), adds a Hermite term."""
+    moments: list[Any] = [0] * max(top, 2)
+    for sign, distance, ratio in ends:
+        previous, current = 0, sign * ratio
+        for k in range(len(moments)):
+            moments[k] = moments[k] + current
+            previous, current = current, distance * current - k * previous
+    window = [log_mass, *cumulants(moments)]
+    return Jets(window, [log_mass + centre * centre / 2, window[1] + centre, window[2] + 1, *window[3:]])
+
+
+def in_balls(top: int, centre: Any, low: Any, high: Any) -> Jets:
+    centre = np.atleast_1d(np.asarray(centre, dtype=object))
+    distances = [(sign, end - centre) for sign, end in ((1, low), (-1, high)) if end is not None]
+    root_half, erfc = arb(2).rsqrt(), np.frompyfunc(arb.erfc, 1, 1)
+    # Both tails are taken on the side away from the centre, where they are small.
+    side = (
+        distances[0][0]
+        if len(distances) == 1
+        else np.where(floats(sum(d for _, d in distances)) < 0, -1, 1).astype(object)
+    )
+    mass = side * sum(sign * erfc(distance * (side * root_half)) for sign, distance in distances) / 2
+    scale = (2 * arb.pi()).rsqrt() / mass
+    ends = [(sign, distance, np.exp(distance * distance / -2) * scale) for sign, distance in distances]
+    return _from_ends(np.log(mass), ends, centre, top)
+
+
+def in_doubles(top: int, centre: Any, low: Any, high: Any) -> Jets:
+    bounded = (low is not None, high is not None)
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    centre, low, high = np.broadcast_arrays(np.atleast_1d(centre), low, high)
+    side = np.where(low + high - 2 * centre < 0, -1.0, 1.0)
+    edge = np.where(side > 0, low, high)
+    near, length = side * (edge - centre), high - low
+    log_mass = special.log_ndtr(-near)
+    if all(bounded):
+        log_mass = log_mass + np.log1p(-np.exp(special.log_ndtr(-near - length) - log_mass))
+    distances = [
+        (sign, end - centre) for sign, end, has in zip((1, -1), (low, high), bounded, strict=True) if has
+    ]
+    ends = [(sign, d, np.exp(-d * d / 2 - log_mass - _LOG_ROOT_2PI)) for sign, d in distances]
+    jets = _from_ends(log_mass, ends, centre, top)
+    hard = (near > _FAR) | (length < _SHORT)
+    if hard.any():
+        better = _by_quadrature(len(jets.window) - 1, *(a[hard] for a in (centre, edge, side, near, length)))
+        for old, new in zip(jets.window + jets.tilt, better.window + better.tilt, strict=True):
+            old[hard] = new
+    return jets
+
+
+def _by_quadrature(top: int, centre: Array, edge: Array, side: Array, near: Array, length: Array) -> Jets:
+    """Integrate inward from the nearer edge, as far as the weight matters."""
+    reach = np.minimum(length, 84 / (np.sqrt(near * near + 84) + near))[:, None]
+    depth = reach * (_NODES + 1) / 2
+    weights = np.exp(-depth * (near[:, None] + depth / 2)) * _WEIGHTS
+    mass = weights.sum(axis=1)
+    weights /= mass[:, None]
+    mean = np.einsum("ij,ij->i", weights, depth)
+    moments, spread = [0 * mean], side[:, None] * (depth - mean[:, None])
+    weights *= spread
+    for _ in range(top - 1):
+        weights *= spread
+        moments.append(weights.sum(axis=1))
+    _, variance, *higher = cumulants(moments)
+    inward = np.log(mass * reach[:, 0] / 2) - _LOG_ROOT_2PI
+    window = [inward - near * near / 2, side * (near + mean), variance - 1, *higher]
+    return Jets(window, [inward + edge * (centre - edge / 2), edge + side * mean, variance, *higher])

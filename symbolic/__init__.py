@@ -1,0 +1,1 @@
+"""What is exact: definitions, Gaussian averages, the replica calculation, series and closed forms."""

@@ -1,0 +1,151 @@
+"""A Spec from what users write: one species, the bipartite short form, or named species."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sympy import Expr, S
+
+from symbolic import symbols
+from symbolic.errors import InputError, unknown
+from symbolic.exact import exact, exact_list, written
+from symbolic.formula import excerpt
+from symbolic.notation import read_channel, read_prior, split_outside_brackets
+from symbolic.parameters import Parameter
+from symbolic.spec import Interaction, Spec, Species, assemble
+
+MAX_ORDER = 10_000
+SPECIES_KEYS = ("name", "prior", "size", "student_prior")
+INTERACTION_KEYS = ("species", "p", "alpha", "channel", "student_channel")
+
+
+def one_species(prior: Any, channel: Any, p: Any, student_prior: Any, student_channel: Any) -> Spec:
+    orders = read_orders(p)
+    channels = _each(channel, len(orders), read_channel, "channel", "p")
+    students = _each(student_channel, len(orders), read_channel, "student channel", "p")
+    alphas = _alphas(len(orders))
+    (teacher,), (student,) = (_each(given, 1, read_prior, "prior", "") for given in (prior, student_prior))
+    interactions = [
+        Interaction(((0, order),), alpha.symbol / order, own, other)
+        for order, alpha, own, other in zip(orders, alphas, channels, students, strict=True)
+    ]
+    return assemble([Species("x", teacher, S.One, student)], interactions, alphas)
+
+
+def bipartite(prior: Any, channel: Any, p: Any, student_prior: Any, student_channel: Any) -> Spec:
+    """Rows and columns of a matrix. A row is in α₁M observations and a column in α₂M, which fixes its shape."""
+    if read_orders(p) != [2]:
+        raise InputError("a bipartite model has p = 2; for other shapes list the species in a model file")
+    priors = _each(prior, 2, read_prior, "prior", "species")
+    students = _each(student_prior, 2, read_prior, "student prior", "species")
+    alphas = _alphas(2)
+    first, second = (alpha.symbol for alpha in alphas)
+    shares = [second / (first + second), first / (first + second)]
+    species = [Species(*row) for row in zip(("rows", "columns"), priors, shares, students, strict=True)]
+    (own,), (other,) = (_each(given, 1, read_channel, "channel", "") for given in (channel, student_channel))
+    return assemble(species, [Interaction(((0, S.One), (1, S.One)), first * shares[0], own, other)], alphas)
+
+
+def named_species(species: Sequence[Mapping[str, Any]], interactions: Sequence[Mapping[str, Any]]) -> Spec:
+    """An interaction's α counts, per M, its observations of one vector of the first species it names."""
+    _check_tables(species, "species", SPECIES_KEYS, ("name", "prior"))
+    _check_tables(interactions, "interaction", INTERACTION_KEYS, ("channel",))
+    names = [str(entry["name"]) for entry in species]
+    if len(set(names)) < len(names):
+        raise InputError("two species have the same name; rename one")
+    sizes = [Parameter("size").at(entry.get("size", 1)).typical for entry in species]
+    built = [
+        Species(
+            name, read_prior(entry["prior"]), size / sum(sizes), _optional(entry, "student_prior", read_prior)
+        )
+        for name, size, entry in zip(names, sizes, species, strict=True)
+    ]
+    alphas, parts = _alphas(len(interactions)), []
+    for k, entry in enumerate(interactions):
+        members = _members(entry, names)
+        first, count = members[0]
+        student = _optional(entry, "student_channel", read_channel)
+        density = alphas[k].symbol * built[first].share / count
+        parts.append(Interaction(members, density, read_channel(entry["channel"]), student))
+        alphas[k] = alphas[k].at(entry["alpha"]) if "alpha" in entry else alphas[k]
+    for index, name in enumerate(names):
+        if not any(index in dict(part.members) for part in parts):
+            raise InputError(f"no interaction observes the species '{excerpt(name)}'; add one or remove it")
+    return assemble(built, parts, alphas)
+
+
+def read_orders(p: Any) -> list[Expr]:
+    if p is symbols.p or (isinstance(p, str) and p.strip() == "p") or getattr(p, "is_Symbol", False):
+        return [symbols.p]
+    orders = exact_list(p, "p")
+    for order in orders:
+        if not order.is_Integer or not 1 <= order <= MAX_ORDER:
+            raise InputError(
+                f"p = {written(order)} is not possible: p is a whole number from 1 to {MAX_ORDER}"
+            )
+    return orders
+
+
+def alpha_values(spec: Spec, alpha: Any) -> dict[str, Expr]:
+    """The values of α₁, α₂, … from one number or a list."""
+    names = [p.name for p in spec.parameters if p.name.rstrip("0123456789") == "alpha"]
+    values = exact_list(alpha, "alpha")
+    if len(values) != len(names):
+        comma = ""
+        if len(values) == 2 * len(names) == 2 and all(value.is_Integer for value in values):
+            comma = (
+                f" If that is a decimal comma, write {values[0]}.{str(alpha).split(',')[-1].strip(' )]')}."
+            )
+        raise InputError(
+            f"alpha has {len(values)} values but the model needs {len(names)}, one for each.{comma}"
+        )
+    return dict(zip(names, values, strict=True))
+
+
+def _members(entry: Mapping[str, Any], names: list[str]) -> tuple[tuple[int, Expr], ...]:
+    if "species" not in entry:
+        if len(names) > 1:
+            raise InputError(
+                "an interaction must list the species it joins, as species = ['rows', 'columns']"
+            )
+        return ((0, read_orders(exact(entry.get("p", 2), "p"))[0]),)
+    joined = entry["species"]
+    if not isinstance(joined, list | tuple) or not joined:
+        raise InputError("an interaction's species is a list of names, as ['rows', 'columns']")
+    if "p" in entry and exact(entry["p"], "p") != len(joined):
+        raise InputError(f"an interaction joins {len(joined)} vectors but has p = {entry['p']}; remove p")
+    for name in joined:
+        if name not in names:
+            raise unknown("species", excerpt(str(name)), names)
+    return tuple((names.index(name), S(count)) for name, count in Counter(joined).items())
+
+
+def _check_tables(tables: Any, what: str, known: tuple[str, ...], needed: tuple[str, ...]) -> None:
+    if not isinstance(tables, list | tuple) or not tables or not all(isinstance(t, Mapping) for t in tables):
+        raise InputError(f"give at least one {what}, each as a table with {' and '.join(needed)}")
+    for table in tables:
+        for key in table:
+            if key not in known:
+                raise unknown(f"key of {what}", excerpt(str(key)), known)
+        for key in needed:
+            if key not in table:
+                raise InputError(f"each {what} needs a {key}")
+
+
+def _optional(entry: Mapping[str, Any], key: str, read: Any) -> Any:
+    return None if entry.get(key) is None else read(entry[key])
+
+
+def _alphas(count: int) -> list[Parameter]:
+    return [Parameter("alpha" if count == 1 else f"alpha{k + 1}") for k in range(count)]
+
+
+def _each(given: Any, count: int, read: Any, what: str, per: str) -> list[Any]:
+    if given is None:
+        return [None] * count
+    items = split_outside_brackets(given) if isinstance(given, str) else given
+    items = list(items) if isinstance(items, list | tuple) else [items]
+    if len(items) not in (1, count):
+        fix = f"give one, or one for each {per}" if count > 1 else "give one"
+        raise InputError(f"the {what} lists {len(items)} entries where the model has room for {count}; {fix}")
+    return [read(item) for item in items] * (count // len(items))

@@ -1,0 +1,153 @@
+"""Differentiating averages of a scalar problem, whatever its prior or channel.
+
+Every average of the theory is E[P], with P a polynomial in the derivatives κₖ of the student's ln Z with
+respect to its field. Differentiating under the Gaussian measure brings down powers of z, which integration
+by parts removes, and derivatives in the width, which the heat equation turns into derivatives in the field.
+What is left is again such a polynomial, so it is derived once and serves every model.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+from sympy import Dummy, Expr, S, Symbol, bell, expand, sqrt, symbols
+
+from symbolic.symbols import A, B, V, h, omega, r, x, x_star, z
+
+DEPTH = 14
+# KAPPA[0] is the student's ln Z and KAPPA[k] its k-th derivative: the cumulants of x for a prior.
+KAPPA = symbols(f"kappa0:{DEPTH}", real=True, cls=Dummy)
+# TEACHER[k] is Z₀⁽ᵏ⁾/Z₀ for the teacher: the average of x₀ᵏ for a prior.
+TEACHER = (S.One, *symbols(f"T1:{DEPTH}", real=True, cls=Dummy))
+
+# The covariances of teacher and student signals in one observation: λ²mᵖ, λ²qᵖ and λ²Qᵖ.
+C_M, C_Q, C_SELF = symbols("c_m c_q c_Q", positive=True, cls=Dummy)
+
+
+def _heat_constant(kernel: Expr, field: Symbol, width: Symbol) -> Expr:
+    return (kernel.diff(width) / kernel.diff(field, 2)).cancel()
+
+
+@cache
+def heat_constants() -> tuple[Expr, Expr]:
+    """c in ∂Z/∂width = c ∂²Z/∂field², for a prior and for a channel, read off their kernels."""
+    prior = S.Exp1 ** (B * x - A * x**2 / 2)
+    channel = S.Exp1 ** (-((x - omega) ** 2) / (2 * V)) / sqrt(V)
+    return _heat_constant(prior, B, A), _heat_constant(channel, omega, V)
+
+
+def d_field(polynomial: Expr) -> Expr:
+    """The derivative in the student's field."""
+    return expand(sum(polynomial.diff(k) * KAPPA[i + 1] for i, k in enumerate(KAPPA) if polynomial.has(k)))
+
+
+def d_width(polynomial: Expr, heat: Expr) -> Expr:
+    """The derivative in the student's width, by the heat equation for Z."""
+    total, change = S.Zero, heat * (KAPPA[2] + KAPPA[1] ** 2)
+    for kappa in KAPPA[: order(polynomial) + 1]:
+        total += polynomial.diff(kappa) * change
+        change = d_field(change)
+    return expand(total)
+
+
+def d_teacher(polynomial: Expr) -> Expr:
+    """The derivative of Z₀·polynomial in the teacher's field, over Z₀. Polynomials are linear in TEACHER."""
+    polynomial = expand(polynomial)
+    present = [k for k in range(1, DEPTH) if polynomial.has(TEACHER[k])]
+    rest = polynomial.subs({TEACHER[k]: 0 for k in present})
+    return expand(rest * TEACHER[1] + sum(polynomial.diff(TEACHER[k]) * TEACHER[k + 1] for k in present))
+
+
+def order(polynomial: Expr, jets: Sequence[Expr] = KAPPA) -> int:
+    return max((k for k, jet in enumerate(jets) if jet in polynomial.free_symbols), default=0)
+
+
+@cache
+def primitive(polynomial: Expr) -> tuple[Expr, Expr]:
+    """(number, polynomial), such that multiples of one polynomial share the second."""
+    factor, rest = polynomial.as_content_primitive()
+    return (-factor, -rest) if rest.could_extract_minus_sign() else (factor, rest)
+
+
+def by_parts(polynomial: Expr, student_slope: Expr, teacher_slope: Expr = S.Zero) -> Expr:
+    """Remove z from an average by ∫Dz zF = ∫Dz ∂F/∂z, given how fast each field moves with z."""
+    polynomial = expand(polynomial)
+    factor = polynomial.coeff(z)
+    moved = student_slope * d_field(factor) + teacher_slope * d_teacher(factor)
+    return expand(polynomial.coeff(z, 0) + moved)
+
+
+@cache
+def d_prior(polynomial: Expr, parameter: Symbol) -> Expr:
+    """∂/∂(h, r or A) of an average in which the student's field is B = h x₀ + √r z."""
+    field = h * x_star + sqrt(r) * z
+    moved = field.diff(parameter) * d_field(polynomial)
+    moved += A.diff(parameter) * d_width(polynomial, heat_constants()[0])
+    moved = by_parts(moved, field.diff(z))
+    return expand(moved.coeff(x_star, 0) + d_teacher(moved.coeff(x_star)))
+
+
+def channel_fields() -> tuple[Expr, Expr, Expr, Expr]:
+    """(ω₀, V₀ - λ²Q₀ᵖ, ω, V): one shared Gaussian z and private ones give the signals their covariances."""
+    student = sqrt(C_Q) * z
+    teacher = C_M / C_Q * student
+    return teacher, -(teacher.diff(z) ** 2), student, C_SELF - student.diff(z) ** 2
+
+
+@cache
+def d_channel(polynomial: Expr, parameter: Symbol) -> Expr:
+    """∂/∂(C_M, C_Q or C_SELF) of ∫Dz ∫dy Z₀(y; ω₀, V₀)·polynomial."""
+    teacher, teacher_width, student, width = channel_fields()
+    heat = heat_constants()[1]
+    moved = teacher.diff(parameter) * d_teacher(polynomial) + student.diff(parameter) * d_field(polynomial)
+    moved += teacher_width.diff(parameter) * heat * d_teacher(d_teacher(polynomial))
+    moved += width.diff(parameter) * d_width(polynomial, heat)
+    return by_parts(moved, student.diff(z), teacher.diff(z))
+
+
+def moment_in_cumulants(k: int, cumulants: Sequence[Expr] = KAPPA) -> Expr:
+    """Z⁽ᵏ⁾/Z from the derivatives of ln Z."""
+    return sum((bell(k, j, cumulants[1 : k - j + 2]) for j in range(1, k + 1)), S.Zero) if k else S.One
+
+
+def cumulants_from_moments(moments: Sequence[Expr]) -> list[Expr]:
+    """[0, κ₁, κ₂, …] from [1, μ₁, μ₂, …]."""
+    cumulants = [S.Zero]
+    for k in range(1, len(moments)):
+        lower = moment_in_cumulants(k) - KAPPA[k]
+        cumulants.append(expand(moments[k] - lower.xreplace(dict(zip(KAPPA, cumulants, strict=False)))))
+    return cumulants
+
+
+def nishimori(polynomial: Expr) -> Expr:
+    """An average when the student is the teacher: the teacher is then one more sample of the posterior."""
+    top = order(polynomial, TEACHER)
+    return expand(polynomial.xreplace({TEACHER[k]: moment_in_cumulants(k) for k in range(1, top + 1)}))
+
+
+@cache
+def along_prior(polynomial: Expr) -> Expr:
+    """The derivative of a Bayes-optimal average along h = r = A."""
+    return nishimori(sum(d_prior(polynomial, parameter) for parameter in (h, r, A)))
+
+
+@cache
+def along_channel(polynomial: Expr) -> Expr:
+    """The derivative of a Bayes-optimal average in λ²s, along m = q."""
+    return nishimori(sum(d_channel(polynomial, parameter) for parameter in (C_M, C_Q)))
+
+
+def prior_jet(k: int) -> Expr:
+    """The polynomial whose average is ψ⁽ᵏ⁾(r)."""
+    return along_prior(prior_jet(k - 1)) if k else KAPPA[0]
+
+
+def channel_jet(k: int) -> Expr:
+    """The polynomial whose average is the k-th derivative of Ψ in λ²s."""
+    return along_channel(channel_jet(k - 1)) if k else KAPPA[0]
+
+
+@cache
+def replicon_polynomial() -> Expr:
+    """⟨ab ab⟩ - 2⟨ab ac⟩ + ⟨ab cd⟩ over replicas a, b, c, d: the response of an overlap to the replicon mode."""
+    mean, square = moment_in_cumulants(1), moment_in_cumulants(2)
+    return expand(square * square - 2 * square * mean * mean + mean**4)

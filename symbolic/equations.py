@@ -1,0 +1,332 @@
+"""The saddle-point equations of a model, by differentiating its free energy.
+
+The unknowns are the conjugate parameters. One pass through the equations goes from them to the overlaps
+(the priors' averages) and on to new conjugates, their `image` (the channels' averages).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property, reduce
+from typing import NamedTuple
+
+from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix
+
+from symbolic import calculus, problems
+from symbolic.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior, nishimori
+from symbolic.priors import Prior
+from symbolic.problems import Sector
+from symbolic.replicas import coupling_limit
+from symbolic.spec import Interaction, Spec
+from symbolic.symbols import A, Q, h, lam2, m, q, r
+
+
+@dataclass(eq=False)
+class Averages:
+    """The averages of one scalar problem, each standing in the equations as a symbol."""
+
+    sectors: tuple[Sector, ...]
+    arguments: tuple[Expr, ...]
+    # What the averages depend on, and the polynomial for an average's derivative in the i-th of these.
+    coordinates: tuple[Expr, ...]
+    differentiate: Callable[[Expr, int], Expr]
+    # Puts in what is known at a vanishing field; the result holds no κ if the average is then trivial.
+    specialize: Callable[[Expr], Expr] = lambda polynomial: polynomial
+    polynomials: dict[Symbol, Expr] = field(default_factory=dict)
+
+    def __call__(self, polynomial: Expr) -> Expr:
+        if polynomial == 0:
+            return S.Zero
+        factor, primitive = calculus.primitive(polynomial)
+        symbol = next((s for s, known in self.polynomials.items() if known == primitive), None)
+        if symbol is None:
+            symbol = Dummy("E", real=True)
+            self.polynomials[symbol] = primitive
+        return factor * symbol
+
+    def closed(self, symbol: Symbol) -> Expr | None:
+        polynomial = self.specialize(self.polynomials[symbol])
+        if not polynomial.has(*KAPPA, *TEACHER[1:]):
+            return polynomial
+        closed = problems.closed_average(self.sectors, polynomial)
+        return (
+            closed
+            if closed is None
+            else closed.xreplace(dict(zip(problems.ARGUMENTS, self.arguments, strict=True)))
+        )
+
+
+class _Product(NamedTuple):
+    """A product of second moments, the same product of overlaps, and their difference without cancellation."""
+
+    full: Expr
+    part: Expr
+    gap: Expr
+
+    def times(self, other: "_Product") -> "_Product":
+        return _Product(
+            self.full * other.full, self.part * other.part, self.gap * other.part + self.full * other.gap
+        )
+
+    def power(self, count: Expr) -> "_Product":
+        if count == 1:
+            return self
+        if not count.is_Integer:
+            return _Product(self.full**count, self.part**count, self.full**count - self.part**count)
+        half = self.power(count // 2)
+        squared = _Product(half.full**2, half.part**2, half.gap * (half.full + half.part))
+        return squared.times(self) if count % 2 else squared
+
+
+def _joined(interaction: Interaction, factors: Sequence[_Product]) -> _Product:
+    return reduce(_Product.times, (factors[index].power(count) for index, count in interaction.members))
+
+
+def _signal(interaction: Interaction, overlaps: Sequence[Expr]) -> Expr:
+    """The covariance of two replicas' signals in one observation."""
+    return lam2 * reduce(
+        lambda a, b: a * b, (overlaps[index] ** count for index, count in interaction.members)
+    )
+
+
+class Equations:
+    """The equations of one model. `zeros` marks the unknowns that are exactly 0.
+
+    Each species has the unknown r in the Bayes-optimal case, and (h, r, A) under mismatch.
+    """
+
+    def __init__(self, spec: Spec, zeros: tuple[bool, ...]) -> None:
+        self.spec = spec
+        self.conjugate_names, overlap_names = ((h, r, A), (m, q, Q)) if spec.mismatched else ((r,), (m,))
+        self.conjugates = [
+            {c: Dummy(c.name, **c.assumptions0) for c in self.conjugate_names} for _ in spec.species
+        ]
+        self.overlaps = [{o: Dummy(o.name, positive=True) for o in overlap_names} for _ in spec.species]
+        self.unknowns = [symbol for own in self.conjugates for symbol in own.values()]
+        self.vanishing = {symbol: S.Zero for symbol, zero in zip(self.unknowns, zeros, strict=True) if zero}
+        self.priors = [self._prior_averages(index) for index in range(len(spec.species))]
+        self.variances = [averages(KAPPA[2]) for averages in self.priors]
+        self.channels = [self._channel_averages(interaction) for interaction in spec.interactions]
+
+    def _prior_averages(self, index: int) -> Averages:
+        species, own = self.spec.species[index], self.conjugates[index]
+        coordinates = tuple(own.values())
+        if not self.spec.mismatched:
+            sectors = problems.prior_sectors(species.prior, None)
+            averages = Averages(sectors, (own[r],) * 4, coordinates, lambda P, _: calculus.along_prior(P))
+            if own[r] in self.vanishing:
+                # κ₀ stands for log_density, whose average at r = 0 is -1/2.
+                averages.specialize = lambda P: _without_field(P, species.prior, -S.Half)
+            return averages
+        blind = own[h] in self.vanishing
+        student = species.student or species.prior
+        sectors = problems.blind_sectors(student) if blind else problems.prior_sectors(species.prior, student)
+        power = S.One if blind else own[h] ** 2 / own[r]
+        averages = Averages(
+            sectors, (power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i])
+        )
+
+        def without_teacher(polynomial: Expr) -> Expr:
+            polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
+            return _without_field(polynomial, student, S.Zero) if own[A] in self.vanishing else polynomial
+
+        if blind:
+            averages.specialize = without_teacher
+        return averages
+
+    def _channel_averages(self, interaction: Interaction) -> Averages:
+        second = [species.prior.second_moment for species in self.spec.species]
+        of = {name: [own[name] for own in self.overlaps] for name in self.overlaps[0]}
+        if not self.spec.mismatched:
+            known = _joined(interaction, list(map(_Product, second, of[m], self.variances)))
+            arguments = (lam2 * known.part, lam2 * known.gap) * 2
+            sectors = problems.channel_sectors(interaction.channel, None)
+            return Averages(
+                sectors, arguments, (_signal(interaction, of[m]),), lambda P, _: calculus.along_channel(P)
+            )
+        explained = [
+            S.Zero if own[h] in self.vanishing else overlap[m] ** 2 / overlap[q]
+            for own, overlap in zip(self.conjugates, self.overlaps, strict=True)
+        ]
+        shared = [
+            S.Zero if own[r] in self.vanishing else value
+            for own, value in zip(self.conjugates, of[q], strict=True)
+        ]
+        teacher = _joined(
+            interaction, [_Product(a, b, a - b) for a, b in zip(second, explained, strict=True)]
+        )
+        student = _joined(interaction, list(map(_Product, of[Q], shared, self.variances)))
+        return Averages(
+            problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
+            tuple(lam2 * entry for entry in (*teacher[1:], *student[1:])),
+            tuple(_signal(interaction, of[name]) for name in (m, q, Q)),
+            lambda polynomial, i: d_channel(polynomial, (C_M, C_Q, C_SELF)[i]),
+        )
+
+    def derivative(self, expression: Expr, variable: Symbol) -> Expr:
+        """The chain rule through every average."""
+        total = expression.diff(variable)
+        for averages in (*self.priors, *self.channels):
+            for symbol, polynomial in list(averages.polynomials.items()):
+                if not expression.has(symbol):
+                    continue
+                for i, coordinate in enumerate(averages.coordinates):
+                    if coordinate.has(variable):
+                        change = averages(averages.differentiate(polynomial, i)) * coordinate.diff(variable)
+                        total += expression.diff(symbol) * change
+        return total
+
+    def _along_map(self, expression: Expr, unknown: Symbol) -> Expr:
+        """The derivative in an unknown, with the overlaps following it."""
+        total = self.derivative(expression, unknown)
+        for overlap, value in self.overlap_values.items():
+            total += self.derivative(expression, overlap) * self.derivative(value, unknown)
+        return total
+
+    @cached_property
+    def free_entropy(self) -> Expr:
+        """-f, in overlaps and conjugates."""
+        tie = coupling_limit() if self.spec.mismatched else coupling_limit().subs({h: r, A: r, q: m})
+        total = sum(
+            k.density * averages(KAPPA[0])
+            for k, averages in zip(self.spec.interactions, self.channels, strict=True)
+        )
+        for species, averages, own, overlap in zip(
+            self.spec.species, self.priors, self.conjugates, self.overlaps, strict=True
+        ):
+            total += species.share * (averages(KAPPA[0]) + expand(tie).xreplace({**own, **overlap}))
+        return total
+
+    def _stationary(self, varied: list[Symbol], solved: list[Symbol]) -> list[Expr]:
+        matrix, right = linear_eq_to_matrix([self.derivative(self.free_entropy, v) for v in varied], solved)
+        inverse = matrix.inv()
+        return [
+            sum(
+                (
+                    (entry * term).factor()
+                    for entry, side in zip(inverse.row(i), right, strict=True)
+                    for term in side.expand(deep=False).as_ordered_terms()
+                ),
+                S.Zero,
+            )
+            for i in range(len(solved))
+        ]
+
+    @cached_property
+    def overlap_values(self) -> dict[Symbol, Expr]:
+        """The overlaps from the conjugates: stationarity in the conjugates."""
+        symbols = [symbol for own in self.overlaps for symbol in own.values()]
+        values = dict(zip(symbols, self._stationary(self.unknowns, symbols), strict=True))
+        # Collecting each into one average keeps a small q from being the difference of two large numbers.
+        return {
+            symbol: averages(expand(values[symbol].xreplace(averages.polynomials)))
+            for own, averages in zip(self.overlaps, self.priors, strict=True)
+            for symbol in own.values()
+        }
+
+    @cached_property
+    def image(self) -> list[Expr]:
+        """The conjugates from the overlaps: stationarity in the overlaps."""
+        return self._stationary(list(self.overlap_values), self.unknowns)
+
+    @cached_property
+    def jacobian(self) -> list[Expr]:
+        return [self._along_map(entry, unknown) for entry in self.image for unknown in self.unknowns]
+
+    @cached_property
+    def second_derivative(self) -> list[Expr]:
+        return [self._along_map(self.jacobian[0], self.unknowns[0])]
+
+    @cached_property
+    def third_derivative(self) -> list[Expr]:
+        return [self._along_map(self.second_derivative[0], self.unknowns[0])]
+
+    @cached_property
+    def free_energy(self) -> list[Expr]:
+        entropy = self.free_entropy
+        if not self.spec.mismatched:
+            # The numerics average log_density = ln Z - B²/2r, which stays finite as r grows; with
+            # m = ⟨x²⟩ - mmse the terms of order r then cancel exactly.
+            for index, species in enumerate(self.spec.species):
+                second, strength = species.prior.second_moment, self.conjugates[index][r]
+                linear = strength * entropy.diff(strength)
+                moved = linear.subs(self.overlaps[index][m], second - self.variances[index])
+                entropy += -linear + expand(moved + species.share * (1 + strength * second) / 2)
+        return [-entropy]
+
+    @cached_property
+    def replicon(self) -> list[Expr]:
+        """How a replicon perturbation of the overlaps between students returns after one pass, by species."""
+        shared = [own.get(q, own[m]) for own in self.overlaps]
+        response = calculus.replicon_polynomial()
+        matrix = Matrix.zeros(len(shared))
+        for interaction, averages in zip(self.spec.interactions, self.channels, strict=True):
+            # The conjugate of one overlap q_ab is Σ density·∂C/∂q·⟨g_a g_b⟩/share, with C the signals' covariance.
+            gradient = Matrix([_signal(interaction, shared)]).jacobian(shared)
+            explicit = gradient.jacobian(shared) * averages(KAPPA[1] ** 2)
+            matrix += interaction.density * (explicit + gradient.T * gradient * averages(response))
+        weights = [
+            averages(response) / s.share for averages, s in zip(self.priors, self.spec.species, strict=True)
+        ]
+        return list(Matrix.diag(*weights) * matrix)
+
+    @cached_property
+    def mmse(self) -> list[Expr]:
+        if not self.spec.mismatched:
+            return self.variances
+        return [
+            s.prior.second_moment - 2 * o[m] + o[q]
+            for s, o in zip(self.spec.species, self.overlaps, strict=True)
+        ]
+
+    @cached_property
+    def test_mse(self) -> list[Expr]:
+        """The error of the predicted signal on unobserved entries, for each interaction."""
+        if not self.spec.mismatched:
+            return [averages.arguments[1] for averages in self.channels]
+        second = [species.prior.second_moment for species in self.spec.species]
+        return [
+            _signal(interaction, second) - 2 * averages.coordinates[0] + averages.coordinates[1]
+            for interaction, averages in zip(self.spec.interactions, self.channels, strict=True)
+        ]
+
+    def output(self, name: str) -> list[Expr]:
+        """A named list of expressions in the unknowns, the parameters and the symbols of averages."""
+        if name in ("m", "q", "Q"):
+            named = {"m": m, "q": q, "Q": Q}[name]
+            fallback = [
+                s.prior.second_moment if name == "Q" else o[m]
+                for s, o in zip(self.spec.species, self.overlaps, strict=True)
+            ]
+            entries = [own.get(named, other) for own, other in zip(self.overlaps, fallback, strict=True)]
+        else:
+            entries = getattr(self, name)
+        return [self.closed(entry) for entry in entries]
+
+    def closed(self, expression: Expr) -> Expr:
+        """`expression` in the unknowns, with every average that has a closed form replaced by it."""
+        for group in (self.channels, self.priors):
+            expression = expression.xreplace(self.overlap_values)
+            for averages in group:
+                forms = {s: averages.closed(s) for s in averages.polynomials if expression.has(s)}
+                expression = expression.xreplace({s: form for s, form in forms.items() if form is not None})
+        return expression.xreplace(self.vanishing)
+
+
+def _without_field(polynomial: Expr, prior: Prior, log_mass: Expr) -> Expr:
+    """With no field the posterior is the prior."""
+    moments = [prior.moment(k) for k in range(calculus.order(polynomial) + 1)]
+    cumulants = [log_mass, *calculus.cumulants_from_moments([S.One, *moments[1:]])[1:]]
+    return polynomial.xreplace(dict(zip(KAPPA, cumulants, strict=False)))
+
+
+@cache
+def _equations(structure: Spec, zeros: tuple[bool, ...]) -> Equations:
+    return Equations(structure, zeros)
+
+
+def unknown_count(spec: Spec) -> int:
+    return len(spec.species) * (3 if spec.mismatched else 1)
+
+
+def equations(spec: Spec, zeros: tuple[bool, ...] | None = None) -> Equations:
+    return _equations(spec.structure, zeros or (False,) * unknown_count(spec))

@@ -1,0 +1,51 @@
+"""Whatever a user gives as a number, as an exact SymPy number: 1.6, "1.6" and "8/5" are all 8/5."""
+
+import numbers
+from decimal import Decimal
+from typing import Any
+
+import mpmath
+from sympy import Basic, Expr, Float, Rational
+
+from symbolic.errors import InputError
+from symbolic.formula import excerpt, parse_formula
+
+
+def exact(value: Any, what: str = "a number") -> Expr:
+    if isinstance(value, Basic) and value.is_number and value.is_extended_real:
+        return rationalized(value)
+    if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
+        return Rational(*mpmath.libmp.to_rational(value._mpf_))
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal | mpmath.mpf):
+        raise InputError(f"{what} must be a number such as 1.6 or '8/5', not {excerpt(repr(value))}")
+    try:
+        return parse_formula(str(value))
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+
+
+def rationalized(expression: Expr) -> Expr:
+    """`expression` with each float replaced by the decimal it prints as."""
+    return expression.xreplace({number: Rational(str(number)) for number in expression.atoms(Float)})
+
+
+def exact_list(value: Any, what: str) -> list[Expr]:
+    """One number, a sequence of numbers, or text such as "2,3"."""
+    if isinstance(value, str):
+        value = value.split(",")
+    elif not hasattr(value, "__len__"):
+        value = [value]
+    if len(value) == 0:
+        raise InputError(f"{what} is empty; give a number")
+    return [exact(item, what) for item in value]
+
+
+def written(value: Expr) -> str:
+    """An exact number as text that `exact` reads back, as a decimal where that is exact."""
+    if value.is_infinite:
+        return "inf" if value > 0 else "-inf"
+    if value.is_Rational and not value.is_Integer:
+        places = next((k for k in range(1, 120) if 10**k % value.q == 0), None)
+        if places:
+            return str(Decimal(f"{value * 10**places}e-{places}")).lower()
+    return str(value).replace("E", "e")

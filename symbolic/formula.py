@@ -1,0 +1,283 @@
+"""The one parser for formulas that users type. It builds SymPy objects directly and never runs code."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, Integer, Rational, S
+
+from symbolic.errors import InputError
+from symbolic.functions import H
+
+MAX_LENGTH = 4000
+MAX_NESTING = 40
+MAX_EXPONENT = 1000
+MAX_DECIMAL_EXPONENT = 2000
+MAX_NUMBER_BITS = 40_000
+MAX_FUNCTION_ARGUMENT = 10**4
+
+FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "sign")},
+    **{name: getattr(sympy, name) for name in ("sinh", "cosh", "tanh", "erf", "erfc")},
+    "sqrt": lambda t: sympy.sqrt(t),
+    "ln": sympy.log,
+    "log2": lambda t: sympy.log(t, 2),
+    "arctan": sympy.atan,
+    "sech": lambda t: 1 / sympy.cosh(t),
+    "abs": sympy.Abs,
+    "sgn": sympy.sign,
+    "step": lambda t: sympy.Heaviside(t),
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "H": H,
+    "Phi": lambda t: H(-t),
+}
+CONSTANTS: dict[str, Expr] = {"pi": S.Pi, "e": S.Exp1, "inf": S.Infinity, "infinity": S.Infinity}
+CONSTANTS["oo"] = S.Infinity
+
+_SPELLINGS = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "∞": "inf", "½": "(1/2)"}
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉ϵϕµ", "0123456789εφμ")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_TOKEN = re.compile(
+    r"(?P<space>\s*)(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<name>[A-Za-z][A-Za-z0-9_]*|[Α-Ωα-ω][0-9]*(?:_[A-Za-z0-9]+)?)"
+    r"|(?P<sign>\*\*|[-+*/^(),|√\[\]{}]))"
+)
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    spaced: bool
+
+
+def plain(text: str) -> str:
+    """`text` with typographic signs, subscripts and superscripts in their ASCII spelling."""
+    text = "".join(_SPELLINGS.get(character, character) for character in text).translate(_SUBSCRIPTS)
+    return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda found: f"^({found[0].translate(_SUPERSCRIPTS)})", text)
+
+
+def spelled(name: str) -> str:
+    """A name with its Greek letters spelled out: λ_c is lambda_c."""
+
+    def spell(found: re.Match[str]) -> str:
+        words = unicodedata.name(found[0], "?").split()
+        letter = words[-1].lower().replace("lamda", "lambda")
+        return letter.capitalize() if "CAPITAL" in words else letter
+
+    return re.sub("[Α-Ωα-ω]", spell, name.translate(_SUBSCRIPTS))
+
+
+def excerpt(text: str) -> str:
+    """User text, short and on one line, for a message."""
+    text = "".join(c if c.isprintable() else " " for c in text.strip())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def parse_formula(
+    text: str,
+    names: Mapping[str, Expr] | None = None,
+    functions: Mapping[str, Callable[..., Expr]] | None = None,
+) -> Expr:
+    """Read `text`, in which only `names`, `functions` and the standard ones may appear."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a formula may have {MAX_LENGTH} characters, and this one has {len(text)}")
+    return _Parser(text, names or {}, {**FUNCTIONS, **(functions or {})}).formula()
+
+
+class _Parser:
+    def __init__(self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Callable[..., Expr]]):
+        self.text, self.names, self.functions = text, names, functions
+        self.tokens = self._tokens(plain(text).rstrip())
+        self.position = self.depth = 0
+        self.inside_bars = False
+
+    def refuse(self, why: str) -> InputError:
+        return InputError(f"cannot read '{excerpt(self.text)}': {why}")
+
+    def _tokens(self, text: str) -> list[_Token]:
+        tokens, position = [], 0
+        while position < len(text):
+            found = _TOKEN.match(text, position)
+            if found is None:
+                raise self.refuse(f"{text[position:].lstrip()[0]!r} has no meaning in a formula")
+            kind = str(found.lastgroup)
+            tokens.append(_Token(kind, spelled(found[kind]), bool(found["space"])))
+            position = found.end()
+        return [*tokens, _Token("end", "", False)]
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *texts: str) -> str | None:
+        if self.next.kind != "sign" or self.next.text not in texts:
+            return None
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def formula(self) -> Expr:
+        value = self.sum()
+        if self.next.kind != "end":
+            hint = "; write decimals with a point" if self.next.text == "," else ""
+            raise self.refuse(f"unexpected '{self.next.text}'{hint}")
+        if value.has(S.NaN, S.ComplexInfinity, S.ImaginaryUnit, sympy.AccumBounds):
+            raise self.refuse("it has no real value")
+        if value.is_number and value.is_extended_real is False:
+            raise self.refuse("it has no real value")
+        return value
+
+    def sum(self) -> Expr:
+        value = self.product()
+        while sign := self.take("+", "-"):
+            value = self.bounded(value + self.product() if sign == "+" else value - self.product())
+        return value
+
+    def product(self) -> Expr:
+        value, divided = self.signed(), False
+        while True:
+            if sign := self.take("*", "/"):
+                divided = sign == "/"
+                value = value / self.signed() if divided else value * self.signed()
+            elif self.starts_factor():
+                if divided and not self.next.spaced:
+                    raise self.refuse("a/bc can mean a/(b*c) or (a/b)*c; add brackets")
+                value, divided = value * self.power(), False
+            else:
+                return value
+            self.bounded(value)
+
+    def starts_factor(self) -> bool:
+        if self.next.kind == "number":
+            raise self.refuse(f"put an operator before '{self.next.text}'")
+        opens = self.next.text in ("(", "[", "{", "√") or (self.next.text == "|" and not self.inside_bars)
+        return opens or self.next.kind == "name"
+
+    def signed(self) -> Expr:
+        sign = self.take("+", "-")
+        if sign is None:
+            return self.power()
+        value = self.nested(self.signed)
+        return -value if sign == "-" else value
+
+    def power(self) -> Expr:
+        base = self.atom()
+        if not self.take("^", "**"):
+            return base
+        exponent = self.nested(self.signed)
+        if base == S.Exp1 and self.next.kind == "name" and not self.next.spaced:
+            raise self.refuse("e^ab can mean exp(a*b) or exp(a)*b; write exp(...)")
+        return self.raised(base, exponent)
+
+    def raised(self, base: Expr, exponent: Expr) -> Expr:
+        size = max((abs(number) for number in exponent.atoms(Rational)), default=0)
+        bits = max((_bits(number) for number in base.atoms(Rational)), default=1)
+        too_large = size > MAX_EXPONENT or size * bits > MAX_NUMBER_BITS
+        if base != S.Exp1 and (too_large or _exceeds(exponent, MAX_EXPONENT)):
+            raise self.refuse(f"a power is too large; exponents may reach {MAX_EXPONENT}")
+        return self.call("exp", [exponent]) if base == S.Exp1 else self.bounded(base**exponent)
+
+    def bounded(self, value: Expr) -> Expr:
+        if any(_bits(number) > MAX_NUMBER_BITS for number in value.atoms(Rational)):
+            raise self.refuse(f"a number is too large; numbers may have {MAX_NUMBER_BITS} bits")
+        if any(power.exp.is_Rational and abs(power.exp) > MAX_EXPONENT for power in value.atoms(sympy.Pow)):
+            raise self.refuse(f"a power is too large; exponents may reach {MAX_EXPONENT}")
+        return value
+
+    def nested(self, read: Callable[[], Expr]) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.refuse(f"it is nested more than {MAX_NESTING} deep")
+        value = read()
+        self.depth -= 1
+        return value
+
+    def atom(self) -> Expr:
+        token = self.next
+        if token.kind in ("number", "name"):
+            self.position += 1
+            return self.number(token.text) if token.kind == "number" else self.name(token.text)
+        if self.take("√"):
+            root = sympy.sqrt(self.nested(self.atom))
+            if (
+                self.next.kind == "name"
+                and not self.next.spaced
+                and self.tokens[self.position - 1].text != ")"
+            ):
+                raise self.refuse("√ab can mean √(a*b) or √a*b; add brackets")
+            return root
+        if self.take("|"):
+            return sympy.Abs(self.enclosed("|")[0])
+        if opener := self.take(*_CLOSERS):
+            return self.enclosed(_CLOSERS[opener])[0]
+        raise self.refuse(f"unexpected '{token.text}'" if token.text else "it ends too early")
+
+    def enclosed(self, closer: str, several: bool = False) -> list[Expr]:
+        outer, self.inside_bars = self.inside_bars, closer == "|"
+        values = [self.nested(self.sum)]
+        while several and self.take(","):
+            values.append(self.nested(self.sum))
+        if not self.take(closer):
+            raise self.refuse(f"a closing '{closer}' is missing")
+        self.inside_bars = outer
+        return values
+
+    def number(self, text: str) -> Expr:
+        mantissa, _, exponent = text.lower().partition("e")
+        if len(exponent) > 6 or abs(int(exponent or 0)) > MAX_DECIMAL_EXPONENT:
+            raise self.refuse(f"powers of ten may reach 1e±{MAX_DECIMAL_EXPONENT}")
+        whole, _, fraction = mantissa.partition(".")
+        return Integer(int(whole + fraction)) * Integer(10) ** (int(exponent or 0) - len(fraction))
+
+    def name(self, text: str) -> Expr:
+        if text in self.names:
+            return self.names[text]
+        function = text if text in self.functions or len(text) == 1 else text.lower()
+        if function in self.functions:
+            if opener := self.take("(", "["):
+                return self.call(function, self.enclosed(_CLOSERS[opener], several=True))
+            if self.next.text == "|" and not self.inside_bars:
+                return self.call(function, [self.atom()])
+            raise self.refuse(f"write the argument in brackets, as {text}(...)")
+        if function in CONSTANTS:
+            return CONSTANTS[function]
+        if function == "nan":
+            raise self.refuse("nan is not a number; give a number")
+        nearest = get_close_matches(text, [*self.names, *self.functions, *CONSTANTS], n=1, cutoff=0.7)
+        if all(letter in self.names for letter in text):
+            nearest = ["*".join(text)]
+        hint = f" (did you mean '{nearest[0]}'?)" if nearest else ""
+        known = f"it may use {', '.join(self.names)}" if self.names else "a number is expected"
+        raise self.refuse(f"undeclared symbol '{excerpt(text)}'{hint}; {known}")
+
+    def call(self, name: str, arguments: list[Expr]) -> Expr:
+        grows = name in ("exp", "sinh", "cosh", "sech", "erfc", "H", "Phi", "sin", "cos", "tan")
+        # exp(k ln a) is the power a^k, which SymPy would work out.
+        factors = [
+            term.as_coeff_Mul()[0] for term in sympy.Add.make_args(arguments[0]) if term.has(sympy.log)
+        ]
+        too_large = any(abs(factor) > MAX_EXPONENT for factor in factors)
+        if grows and (too_large or _exceeds(arguments[0], MAX_FUNCTION_ARGUMENT)):
+            raise self.refuse(f"the argument of {name} is too large")
+        if name in FUNCTIONS and name not in ("min", "max") and len(arguments) != 1:
+            raise self.refuse(f"{name} takes one argument")
+        try:
+            return self.bounded(self.functions[name](*arguments))
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise self.refuse(f"{name} cannot take these arguments") from None
+
+
+def _bits(number: Rational) -> int:
+    return int(max(abs(number.p), number.q)).bit_length()
+
+
+def _exceeds(value: Expr, limit: int) -> bool:
+    if not value.is_number or value.has(S.NaN, S.ComplexInfinity, sympy.AccumBounds):
+        return False
+    return bool(abs(value.evalf(5)) > limit)

@@ -1,0 +1,100 @@
+"""Special functions that keep derived expressions short, and stable when evaluated."""
+
+from typing import Any
+
+import mpmath
+from sympy import Expr, Function, S, erfc, exp, log, pi, sqrt
+
+
+def normal_density(argument: Expr) -> Expr:
+    return exp(-(argument**2) / 2) / sqrt(2 * pi)
+
+
+class H(Function):
+    """H(x) = ∫ₓ^∞ Dz, the Gaussian tail."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr | None:
+        return {S.Zero: S.Half, S.Infinity: S.Zero, S.NegativeInfinity: S.One}.get(argument)
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -normal_density(self.args[0])
+
+    def _eval_rewrite_as_erfc(self, argument: Expr, **hints: Any) -> Expr:
+        return erfc(argument / sqrt(2)) / 2
+
+    def _eval_mpmath(self) -> Any:
+        return (lambda argument: mpmath.ncdf(-argument)), self.args
+
+    def _eval_is_positive(self) -> bool | None:
+        return self.args[0].is_real or None
+
+
+def gaussian_mass(centre: Expr, low: Expr, high: Expr) -> Expr:
+    """The mass of N(centre, 1) on (low, high)."""
+    if low == -S.Infinity:
+        return S.One if high == S.Infinity else H(centre - high)
+    return H(low - centre) - (0 if high == S.Infinity else H(high - centre))
+
+
+class Window(Function):
+    """Window(k, c, a, b) = ∂ᵏ/∂cᵏ ln ∫ₐᵇ dt N(t; c, 1). Only c may be differentiated."""
+
+    nargs = 4
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        if argindex != 2:
+            raise ValueError("a window moves only through its centre")
+        return self.func(self.args[0] + 1, *self.args[1:])
+
+
+class Tilt(Window):
+    """Tilt(k, c, a, b) = ∂ᵏ/∂cᵏ ln ∫ₐᵇ Dt exp(ct): Window plus c²/2, free of its cancellation at large c."""
+
+
+class Logistic(Function):
+    """1/(1 + e⁻ˣ)."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return self * Logistic(-self.args[0])
+
+
+class Softplus(Function):
+    """ln(1 + eˣ)."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Logistic(self.args[0])
+
+
+def elementary(expression: Expr) -> Expr:
+    """`expression` with Softplus, Logistic and undifferentiated windows written out."""
+    return (
+        expression.replace(Logistic, lambda t: 1 / (1 + exp(-t)))
+        .replace(Softplus, lambda t: log(1 + exp(t)))
+        .replace(
+            lambda e: isinstance(e, Window) and e.args[0] == 0,
+            lambda e: log(gaussian_mass(*e.args[1:])) + (e.args[1] ** 2 / 2 if isinstance(e, Tilt) else 0),
+        )
+    )
+
+
+def stable_log(expression: Expr, variable: Expr) -> Expr:
+    """ln of a positive expression, in a form that neither overflows nor underflows in `variable`."""
+    if not expression.has(variable):
+        return log(expression)
+    if isinstance(expression, exp):
+        return expression.args[0]
+    if expression.is_Mul:
+        constant, varying = expression.as_independent(variable, as_Add=False)
+        factors = varying.as_ordered_factors()
+        signed = [factor for factor in factors if not factor.is_nonnegative]
+        if signed and (len(signed) > 1 or constant.could_extract_minus_sign()):
+            rest = [stable_log(factor, variable) for factor in factors if factor not in signed]
+            return log(constant * expression.func(*signed)) + sum(rest)
+        return log(constant) + sum(stable_log(factor, variable) for factor in factors)
+    if expression.is_Pow and (expression.base.is_nonnegative or not expression.exp.is_even):
+        return expression.exp * stable_log(expression.base, variable)
+    if expression.is_Add and expression.has(exp) and all(term.is_positive for term in expression.args):
+        first, rest = (stable_log(part, variable) for part in expression.as_two_terms())
+        return first + Softplus(rest - first)
+    return log(expression)

@@ -1,0 +1,158 @@
+"""Gaussian integrals: in closed form where there is one, otherwise as the expression ∫Dz."""
+
+from typing import Any
+
+import mpmath
+from sympy import Add, Dummy, Expr, Float, Integral, S, Symbol, exp, expand, factorial, oo, pi, sqrt
+
+from symbolic.functions import gaussian_mass, normal_density
+
+
+def split_exponential(term: Expr, variable: Symbol) -> tuple[Expr, Expr] | None:
+    """(P, E) with term = P·exp(E), P a polynomial and E at most quadratic in `variable`."""
+    polynomial, exponent = S.One, S.Zero
+    for factor in term.as_ordered_factors():
+        if isinstance(factor, exp) and factor.has(variable):
+            exponent += factor.args[0]
+        else:
+            polynomial *= factor
+    if not (polynomial.is_polynomial(variable) and exponent.is_polynomial(variable)):
+        return None
+    return (polynomial, exponent) if expand(exponent.diff(variable, 3)) == 0 else None
+
+
+def slope_and_curvature(exponent: Expr, variable: Symbol) -> tuple[Expr, Expr]:
+    """(b, a) of a quadratic exponent c + bx - ax²/2."""
+    slope = exponent.diff(variable)
+    return slope.subs(variable, 0), -slope.diff(variable).subs(variable, 0)
+
+
+def closed_integral(integrand: Expr, variable: Symbol, low: Expr, high: Expr) -> Expr | None:
+    """∫ of a sum of polynomials times Gaussians, by the recursion of integration by parts; else None."""
+    total = S.Zero
+    for term in Add.make_args(integrand):
+        split = split_exponential(term, variable)
+        if split is None:
+            return None
+        coefficients = split[0].as_poly(variable).all_coeffs()[::-1]
+        moments = _moments(split[1], variable, low, high, len(coefficients))
+        if moments is None:
+            return None
+        total += sum(c * moment for c, moment in zip(coefficients, moments, strict=True))
+    return total
+
+
+def _moments(exponent: Expr, variable: Symbol, low: Expr, high: Expr, count: int) -> list[Expr] | None:
+    slope, curvature = slope_and_curvature(exponent, variable)
+
+    def boundary(power: int) -> Expr:
+        ends = [(sign, end) for sign, end in ((1, high), (-1, low)) if end.is_infinite is not True]
+        return sum((sign * end**power * exp(exponent.subs(variable, end)) for sign, end in ends), S.Zero)
+
+    if curvature == 0:
+        if (high == oo and not slope.is_negative) or (low == -oo and not slope.is_positive):
+            return None
+        if slope == 0:
+            return [boundary(k + 1) / (k + 1) for k in range(count)]
+        moments = [boundary(0) / slope]
+        for k in range(1, count):
+            moments.append((boundary(k) - k * moments[-1]) / slope)
+        return moments
+    if curvature.is_negative:
+        return None
+    root = sqrt(curvature)
+    peak = exponent.subs(variable, slope / curvature).factor()
+    mass = gaussian_mass(slope / root, scaled(low, root), scaled(high, root))
+    moments = [exp(peak) * sqrt(2 * pi) / root * mass]
+    for k in range(count - 1):
+        moments.append((slope * moments[k] + (k * moments[k - 1] if k else 0) - boundary(k)) / curvature)
+    return moments
+
+
+def scaled(end: Expr, factor: Expr) -> Expr:
+    """An end of an interval times a positive factor; infinite ends stay as they are."""
+    return end if end.is_infinite else end * factor
+
+
+def gaussian_average(body: Expr, variable: Symbol) -> Expr:
+    """∫Dz body: closed where `body` is a polynomial times a Gaussian, else a GaussianAverage."""
+    if not body.has(variable):
+        return body
+    terms = [term * normal_density(variable) for term in Add.make_args(body)]
+    closed = closed_integral(Add(*terms), variable, -oo, oo)
+    if closed is not None:
+        return closed
+    constant, varying = body.as_independent(variable, as_Add=False)
+    return constant * GaussianAverage(varying, variable)
+
+
+class GaussianAverage(Expr):
+    """∫Dz body, with Dz the standard Gaussian measure. It differentiates, expands, typesets and evaluates."""
+
+    is_commutative = True
+
+    @property
+    def body(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def variable(self) -> Symbol:
+        return self.args[1]
+
+    @property
+    def free_symbols(self) -> set[Symbol]:
+        return self.body.free_symbols - {self.variable}
+
+    def as_integral(self) -> Integral:
+        return Integral(normal_density(self.variable) * self.body, (self.variable, -oo, oo))
+
+    def doit(self, **hints: Any) -> Expr:
+        return gaussian_average(self.body.doit(**hints), self.variable)
+
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr:
+        if self.variable in old.free_symbols:
+            return self
+        if self.variable in new.free_symbols:
+            fresh = Dummy(self.variable.name, real=True)
+            return self.func(self.body.subs(self.variable, fresh).subs(old, new), fresh)
+        body = self.body.subs(old, new)
+        return self.func(body, self.variable) if body.has(self.variable) else body
+
+    def _eval_derivative(self, symbol: Symbol) -> Expr:
+        return gaussian_average(self.body.diff(symbol), self.variable)
+
+    def _eval_nseries(self, symbol: Symbol, n: int, logx: Any = None, cdir: int = 0) -> Expr:
+        # Bodies hold √symbol, whose odd powers average to zero: expand in the root.
+        from sympy import Order
+
+        root = Dummy(positive=True)
+        derivative, total = self.body.subs(symbol, root**2), S.Zero
+        for k in range(2 * n):
+            term = gaussian_average(expand(derivative.subs(root, 0)), self.variable)
+            total += term * symbol ** (S(k) / 2) / factorial(k)
+            derivative = derivative.diff(root)
+        return total + Order(symbol**n)
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if self.free_symbols:
+            return None
+        digits = mpmath.libmp.prec_to_dps(prec) + 5
+
+        def integrand(point: Any) -> Any:
+            value = self.body.xreplace({self.variable: Float(point, digits)}).evalf(digits)
+            return mpmath.npdf(point) * value._to_mpmath(prec + 16)
+
+        with mpmath.workdps(digits):
+            reach = mpmath.sqrt(5 * digits) + 2
+            cuts = [-reach, -5, -2, 0, 2, 5, reach]
+            value, error = mpmath.quad(integrand, cuts, method="gauss-legendre", error=True)
+            # Unconverged, it stays symbolic: SymPy has no other way to say so.
+            return Float(value, precision=prec) if error <= 2.0**-prec * (abs(value) or 1) else None
+
+    def _latex(self, printer: Any) -> str:
+        body = printer._print(self.body)
+        body = rf"\left[{body}\right]" if self.body.is_Add else body
+        return rf"\int\!\mathcal{{D}}{printer._print(self.variable)}\, {body}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"∫D{self.variable} [{printer._print(self.body)}]"

@@ -1,0 +1,149 @@
+"""Measures on the line, and the two Gaussian transforms of them on which the whole theory rests."""
+
+from dataclasses import dataclass, replace
+
+from sympy import Add, Expr, Integral, S, Symbol, expand, log, oo, pi, sqrt
+
+from symbolic.functions import Tilt, Window, stable_log
+from symbolic.gaussian import closed_integral, scaled, slope_and_curvature, split_exponential
+from symbolic.pieces import WHOLE_LINE, Piece, branch_points
+from symbolic.symbols import A, B, V, omega, u, x
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Atoms (place, weight) and smooth, non-negative densities in x, all added together."""
+
+    atoms: tuple[tuple[Expr, Expr], ...] = ()
+    pieces: tuple[Piece, ...] = ()
+
+    def moment(self, order: int) -> Expr:
+        """∫ xᵏ, with Integral standing for what does not close."""
+        total = sum((weight * place**order for place, weight in self.atoms), S.Zero)
+        if order % 2 and self.is_even:
+            return S.Zero
+        return total + sum(piece_integral(piece, x**order) for piece in self.pieces)
+
+    def scaled(self, factor: Expr) -> "Measure":
+        return Measure(
+            tuple((place, factor * weight) for place, weight in self.atoms),
+            tuple(piece._replace(formula=factor * piece.formula) for piece in self.pieces),
+        )
+
+    def reflected(self) -> "Measure":
+        return Measure(
+            tuple((-place, weight) for place, weight in self.atoms),
+            tuple(Piece(piece.formula.subs(x, -x), -piece.high, -piece.low) for piece in self.pieces),
+        )
+
+    @property
+    def is_even(self) -> bool:
+        def parts(measure: Measure) -> set[tuple[Expr, ...]]:
+            return {tuple(expand(entry) for entry in part) for part in (*measure.atoms, *measure.pieces)}
+
+        return parts(self) == parts(self.reflected())
+
+    def __add__(self, other: "Measure") -> "Measure":
+        return Measure(self.atoms + other.atoms, self.pieces + other.pieces)
+
+
+def piece_integral(piece: Piece, factor: Expr = S.One) -> Expr:
+    closed = closed_integral(factor * piece.formula, x, piece.low, piece.high)
+    if closed is not None:
+        return closed
+    constant, varying = piece.formula.as_independent(x, as_Add=False)
+    return constant * Integral(factor * varying, (x, piece.low, piece.high))
+
+
+def positive_terms(piece: Piece) -> list[Piece]:
+    """A sum of non-negative terms as one piece for each, so that each can close or be located by itself."""
+    constant, varying = piece.formula.as_independent(x, as_Add=False)
+    terms = Add.make_args(varying)
+    if len(terms) > 1 and not piece.formula.is_polynomial(x) and all(term.is_nonnegative for term in terms):
+        return [part for term in terms for part in positive_terms(piece._replace(formula=constant * term))]
+    return [piece] if piece.formula != 0 else []
+
+
+@dataclass(frozen=True)
+class Component:
+    """One term of a partition function Z(field, width), through its logarithm.
+
+    An open term is ∫ d(variable) exp(log_mass) over its piece, at the point x = offset + scale·variable.
+    """
+
+    log_mass: Expr
+    # ln of the same term in the density of the field, where that differs: see `tilted`.
+    log_density: Expr
+    source: Piece | Expr
+    variable: Symbol | None = None
+    offset: Expr = S.Zero
+    scale: Expr = S.One
+    # The same open term, written so that its derivatives do not cancel as the width goes to zero.
+    narrow: "Component | None" = None
+
+
+def tilted(measure: Measure) -> tuple[Component, ...]:
+    """The terms of Z(B, A) = ∫ dP(x) exp(Bx - Ax²/2). Their log_density is that of Z exp(-B²/2A)."""
+    kernel, centred = B * x - A * x**2 / 2, -((B - A * x) ** 2) / (2 * A)
+    components = [
+        Component(log(weight) + kernel.subs(x, place), log(weight) + centred.subs(x, place), place)
+        for place, weight in measure.atoms
+    ]
+    for piece in measure.pieces:
+        mass, density = _closed_log(piece, kernel, Tilt), _closed_log(piece, centred, Window)
+        if mass is None:
+            shape = stable_log(piece.formula, x)
+            components.append(Component(shape + kernel, shape + centred, piece, x))
+        else:
+            components.append(Component(mass, density, piece))
+    return tuple(components)
+
+
+def smoothed(measure: Measure) -> tuple[Component, ...]:
+    """The terms of Z(ω, V) = ∫ dP(x) N(x; ω, V)."""
+    kernel, norm = -((x - omega) ** 2) / (2 * V), -log(2 * pi * V) / 2
+    logs = [(log(weight) + kernel.subs(x, place) + norm, place) for place, weight in measure.atoms]
+    components = [Component(value, value, place) for value, place in logs]
+    for piece in measure.pieces:
+        closed = _closed_log(piece, kernel, Window, 2 * pi * V)
+        if closed is not None:
+            components.append(Component(closed, closed, piece))
+            continue
+        shape = stable_log(piece.formula, x)
+        component = Component(shape + kernel + norm, shape + kernel + norm, piece, x)
+        if (piece.low, piece.high) == WHOLE_LINE and not any(
+            not base.is_positive for base in branch_points(piece.formula, x)
+        ):
+            moved = shape.subs(x, omega + sqrt(V) * u) - u**2 / 2 - log(2 * pi) / 2
+            component = replace(component, narrow=Component(moved, moved, piece, u, omega, sqrt(V)))
+        components.append(component)
+    return tuple(components)
+
+
+def gaussian_shape(piece: Piece) -> tuple[Expr, Expr, Expr] | None:
+    """(constant, exponent, curvature) of a piece that is a constant times a Gaussian or an exponential."""
+    split = split_exponential(piece.formula, x)
+    if split is None or split[0].has(x):
+        return None
+    curvature = slope_and_curvature(split[1], x)[1]
+    return (*split, curvature) if curvature.is_nonnegative else None
+
+
+def _closed_log(piece: Piece, kernel: Expr, window: type[Window], norm: Expr = S.One) -> Expr | None:
+    """ln ∫ piece·exp(kernel)/√norm, by completing the square."""
+    shape = gaussian_shape(piece)
+    if shape is None:
+        return None
+    constant, own, own_curvature = shape
+    slope, curvature = (part.factor() for part in slope_and_curvature(own + kernel, x))
+    # Taking out the piece's own peak leaves a perfect square, which factors and so cannot cancel.
+    own_top = slope_and_curvature(own, x)[0] / own_curvature if own_curvature != 0 else 0
+    own_peak = own.subs(x, own_top)
+    bounded = (piece.low, piece.high) != (-oo, oo)
+    top = 0 if bounded and window is Tilt else slope / curvature
+    value = log(constant) + own_peak + ((own + kernel).subs(x, top) - own_peak).factor()
+    value -= log((curvature * norm / (2 * pi)).factor()) / 2
+    if not bounded:
+        return value
+    root = sqrt(curvature)
+    return value + window(0, slope / root, scaled(piece.low, root), scaled(piece.high, root))

@@ -1,0 +1,90 @@
+"""Named parameters of priors, channels and models, with their domains."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sympy import Basic, Expr, S, Symbol, oo
+
+from symbolic.errors import InputError
+from symbolic.exact import exact, rationalized, written
+from symbolic.pieces import inner_point
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: Expr | None = None
+    low: Expr = S.Zero
+    high: Expr = oo
+    # Which ends of the domain the parameter may take.
+    closed: tuple[bool, bool] = (False, False)
+    # A default that the user never mentioned: it appears as its value unless it is varied.
+    implicit: bool = False
+    # False for a user's own parameter, whose domain is a guess until the definition is probed.
+    declared: bool = True
+
+    @property
+    def symbol(self) -> Symbol:
+        return Symbol(self.name, positive=True) if self.low >= 0 else Symbol(self.name, real=True)
+
+    @property
+    def typical(self) -> Expr:
+        """Its value, or else some point of its domain."""
+        return inner_point(self.low, self.high) if self.value is None else self.value
+
+    @property
+    def at_an_end(self) -> bool:
+        return self.value in (self.low, self.high)
+
+    def at(self, given: Any) -> "Parameter":
+        value = exact(given, self.name)
+        above = value > self.low or (value == self.low and self.closed[0])
+        below = value < self.high or (value == self.high and self.closed[1])
+        if not (above and below):
+            raise InputError(f"{self.name} = {written(value)} is out of range: it needs {self.domain}")
+        return replace(self, value=value, implicit=False)
+
+    @property
+    def domain(self) -> str:
+        less = ["≤" if closed else "<" for closed in self.closed]
+        if self.high == oo:
+            finite = "" if self.closed[1] else " and finite"
+            return f"{self.name} {'≥' if self.closed[0] else '>'} {written(self.low)}{finite}"
+        return f"{written(self.low)} {less[0]} {self.name} {less[1]} {written(self.high)}"
+
+
+def own_parameter(name: str, given: Any) -> Parameter:
+    """A user's parameter. It is taken to be positive unless its value says otherwise."""
+    if isinstance(given, Parameter):
+        return replace(given, name=name)
+    if given is None:
+        return Parameter(name, declared=False)
+    return Parameter(name, low=S.Zero if exact(given, name) > 0 else -oo, declared=False).at(given)
+
+
+def adopt(
+    formulas: Iterable[Any], variable: Symbol | None, given: Mapping[str, Any], target: Symbol | None = None
+) -> tuple[list[Expr], tuple[Parameter, ...]]:
+    """A user's SymPy formulas in the toolkit's symbols. Every symbol but `variable` becomes a parameter."""
+    expressions = [rationalized(f) if isinstance(f, Basic) else exact(f) for f in formulas]
+    found = {symbol for expression in expressions for symbol in expression.free_symbols}
+    names = sorted({symbol.name for symbol in found} - {variable.name if variable else None})
+    for name in given:
+        if name not in names:
+            raise InputError(f"the parameter '{name}' does not appear in the definition; remove it")
+    parameters = {name: own_parameter(name, given.get(name)) for name in names}
+    renamed = {old: parameters[old.name].symbol if old.name in parameters else target for old in found}
+    return [expression.xreplace(renamed) for expression in expressions], tuple(parameters.values())
+
+
+def merged(groups: Iterable[tuple[Parameter, ...]]) -> tuple[Parameter, ...]:
+    parameters: dict[str, Parameter] = {}
+    for parameter in (parameter for group in groups for parameter in group):
+        if parameters.setdefault(parameter.name, parameter) != parameter:
+            raise InputError(f"the parameter '{parameter.name}' is given two values; rename one of them")
+    return tuple(parameters.values())
+
+
+def typical_values(parameters: Iterable[Parameter]) -> dict[Symbol, Expr]:
+    return {parameter.symbol: parameter.typical for parameter in parameters}

@@ -1,0 +1,135 @@
+"""A prior: atoms, densities, or a mixture of them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from sympy import Expr, Integral, S, Symbol, cosh, exp, oo, sinh, tanh
+
+from symbolic.errors import InputError
+from symbolic.exact import written
+from symbolic.measure import Measure, piece_integral, positive_terms
+from symbolic.parameters import Parameter, adopt, merged, typical_values
+from symbolic.pieces import Piece, smooth_pieces
+from symbolic.symbols import x
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The distribution of one component. Build it with `discrete`, `density` or `mixture`.
+
+    Weights and densities are normalized for you. Symbols other than the variable are parameters, whose
+    values may be given by keyword.
+    """
+
+    label: str = field(compare=False)
+    atoms: tuple[tuple[Expr, Expr], ...] = ()
+    densities: tuple[tuple[Expr, Piece], ...] = ()
+    parameters: tuple[Parameter, ...] = ()
+
+    @staticmethod
+    def discrete(weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]], /, **parameters: Any) -> "Prior":
+        """P(x) ∝ Σ weight·δ(x - value), from {value: weight}."""
+        pairs = list(weights.items() if isinstance(weights, Mapping) else weights)
+        flat, found = adopt([entry for pair in pairs for entry in pair], None, parameters)
+        if not pairs or any(entry.has(oo, -oo) for entry in flat):
+            raise InputError("a discrete prior needs finite value:weight pairs, as in discrete(-1:1, 1:1)")
+        atoms = tuple(zip(flat[::2], _shares(flat[1::2], found), strict=True))
+        label = ", ".join(f"{written(place)}:{written(weight)}" for place, weight in atoms)
+        return Prior(f"discrete({label}{declarations(found)})", atoms, (), found)
+
+    @staticmethod
+    def density(formula: Any, low: Any = -oo, high: Any = oo, /, **parameters: Any) -> "Prior":
+        """P(x) ∝ formula on (low, high). The variable is the symbol named x."""
+        (formula, low, high), found = adopt([formula, low, high], x, parameters, x)
+        if low.has(x) or high.has(x) or not (high > low).subs(typical_values(found)):
+            raise InputError(f"a density needs low < high, not {written(low)} and {written(high)}")
+        label = f"density({formula}, {written(low)}, {written(high)}{declarations(found)})"
+        return Prior(label, (), ((S.One, Piece(formula, low, high)),), found)
+
+    @staticmethod
+    def mixture(parts: Iterable[tuple["Prior", Any]], /, **parameters: Any) -> "Prior":
+        """P ∝ Σ weight·prior, from pairs (prior, weight)."""
+        pairs = list(parts)
+        weights, found = adopt([weight for _, weight in pairs], None, parameters)
+        weighted = list(zip((prior for prior, _ in pairs), _shares(weights, found), strict=True))
+        label = ", ".join(f"{prior.label}:{written(weight)}" for prior, weight in weighted)
+        return Prior(
+            f"mixture({label}{declarations(found)})",
+            tuple((place, share * weight) for prior, share in weighted for place, weight in prior.atoms),
+            tuple((share * weight, piece) for prior, share in weighted for weight, piece in prior.densities),
+            merged([found, *(prior.parameters for prior, _ in pairs)]),
+        )
+
+    def rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Prior":
+        return replace(
+            self,
+            atoms=tuple((place.xreplace(mapping), weight.xreplace(mapping)) for place, weight in self.atoms),
+            densities=tuple(
+                (weight.xreplace(mapping), Piece(*(entry.xreplace(mapping) for entry in piece)))
+                for weight, piece in self.densities
+            ),
+            parameters=parameters,
+        )
+
+    def shapes(self, density: Piece) -> list[Piece]:
+        """One of `densities`, not normalized, in smooth pieces."""
+        pieces = smooth_pieces(density.formula, x, density.low, density.high, typical_values(self.parameters))
+        return [term for piece in pieces for term in positive_terms(in_exponentials(piece))]
+
+    @cached_property
+    def measure(self) -> Measure:
+        weights: dict[Expr, Expr] = {}
+        for place, weight in self.atoms:
+            weights[place] = weights.get(place, S.Zero) + weight
+        measure = Measure(tuple((place, weight) for place, weight in weights.items() if weight != 0))
+        for weight, density in self.densities:
+            shapes = self.shapes(density) if weight != 0 else []
+            if shapes:
+                measure += Measure((), tuple(shapes)).scaled(weight / sum(map(piece_integral, shapes)))
+        return measure
+
+    @cached_property
+    def second_moment(self) -> Expr:
+        return self.moment(2)
+
+    def moment(self, order: int) -> Expr:
+        moment = self.measure.moment(order)
+        return moment if moment.has(Integral) else moment.cancel()
+
+    @property
+    def continuous_weight(self) -> Expr:
+        return sum((weight for weight, _ in self.densities), S.Zero)
+
+    def __str__(self) -> str:
+        return self.label
+
+
+def in_exponentials(piece: Piece) -> Piece:
+    """Hyperbolic functions as exponentials, in one fraction: that form has a logarithm that is stable."""
+    formula = piece.formula
+    if formula.has(cosh, sinh, tanh):
+        formula = formula.rewrite([cosh, sinh, tanh], exp)
+    if formula.has(exp) and any(term.could_extract_minus_sign() for term in formula.as_ordered_terms()):
+        numerator, denominator = formula.together().as_numer_denom()
+        formula = numerator / denominator
+    elif piece.formula.has(tanh):
+        formula = formula.together()
+    return piece._replace(formula=formula)
+
+
+def declarations(parameters: tuple[Parameter, ...]) -> str:
+    """Parameters as they are declared at the end of a definition."""
+    return "".join(f", {p.name}={p.name if p.value is None else written(p.value)}" for p in parameters)
+
+
+def _shares(weights: list[Expr], parameters: tuple[Parameter, ...]) -> list[Expr]:
+    values = typical_values(parameters)
+    for weight in weights:
+        if weight.subs(values) < 0:
+            raise InputError(f"the weight {written(weight)} is negative; weights must be 0 or more")
+    total = sum(weights, S.Zero).expand()
+    if total.subs(values) == 0:
+        raise InputError("the weights add up to 0; at least one must be positive")
+    return [weight / total for weight in weights]

@@ -1,0 +1,154 @@
+"""The scalar problems of priors and channels: what is averaged, over which variables, with what weight."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from sympy import Dummy, Expr, S, Symbol, expand_log, log, pi, sqrt, symbols
+
+from symbolic.calculus import KAPPA, TEACHER, moment_in_cumulants, order
+from symbolic.channels import Channel, Output
+from symbolic.errors import InputError
+from symbolic.functions import Window
+from symbolic.gaussian import gaussian_average, slope_and_curvature
+from symbolic.measure import Component, Measure, smoothed, tilted
+from symbolic.pieces import Piece
+from symbolic.priors import Prior
+from symbolic.symbols import A, B, V, omega, y, z
+
+# Each side's field is √power·z. For a prior the width is A; for a channel it is V.
+TEACHER_POWER, TEACHER_WIDTH, POWER, WIDTH = ARGUMENTS = symbols("a_0 b_0 a b", positive=True, cls=Dummy)
+
+
+@dataclass(frozen=True)
+class Side:
+    """A teacher's or a student's Z, and the field and width at which it is taken."""
+
+    components: tuple[Component, ...]
+    field_symbol: Symbol
+    width_symbol: Symbol
+    field: Expr
+    width: Expr
+    # The value of y, for a measure that depends on it.
+    observed: Expr = y
+
+    def at(self, expression: Expr) -> Expr:
+        mapping = {self.field_symbol: self.field, self.width_symbol: self.width, y: self.observed}
+        return expression.xreplace(mapping)
+
+
+@dataclass(frozen=True)
+class Sector:
+    """∫dz [∫dy] exp(log_weight) Z₀ (…). Without a student, the teacher plays both parts."""
+
+    log_weight: Expr
+    teacher: Side
+    student: Side | None
+    # The range of y, where y is integrated too.
+    output: Output | None = None
+    # How many sectors like this one the average holds.
+    copies: int = 1
+    # Whether reflecting z maps the integrand to itself, up to the sign of odd derivatives.
+    mirrored: bool = False
+
+
+_GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2
+
+
+@cache
+def prior_sectors(teacher: Prior, student: Prior | None) -> tuple[Sector, ...]:
+    """The field B has density Z₀(B, A₀) exp(-B²/2A₀)/√(2πA₀): the tilted terms' log_density holds both."""
+    side = Side(tilted(teacher.measure), B, A, sqrt(TEACHER_POWER) * z, TEACHER_POWER)
+    other = student and Side(tilted(student.measure), B, A, sqrt(POWER) * z, WIDTH)
+    mirrored = teacher.measure.is_even and (student is None or student.measure.is_even)
+    return (Sector(-log(2 * pi) / 2, side, other, mirrored=mirrored),)
+
+
+def blind_sectors(student: Prior) -> tuple[Sector, ...]:
+    """A field that carries nothing of the teacher is the field of a teacher who is always 0."""
+    return prior_sectors(Prior.discrete({0: 1}), student)
+
+
+@cache
+def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, ...]:
+    sectors: list[Sector] = []
+    seen: dict[Measure, int] = {}
+    for output in teacher.outputs:
+        partner = student and matching_output(output, teacher, student)
+        if student is None and output.value is not None:
+            # Outputs that are mirror images, as y = ±1 often are, contribute alike.
+            twin = seen.get(_canonical(output.measure.reflected()))
+            if twin is not None:
+                sectors[twin] = Sector(_GAUSSIAN, sectors[twin].teacher, None, copies=2)
+                continue
+            seen[_canonical(output.measure)] = len(sectors)
+        sectors.append(_channel_sector(output, teacher.blur, partner, student.blur if student else S.Zero))
+    return tuple(sectors)
+
+
+def _canonical(measure: Measure) -> Measure:
+    pieces = [Piece(piece.formula.together().cancel(), piece.low, piece.high) for piece in measure.pieces]
+    return Measure(measure.atoms, tuple(sorted(pieces, key=str)))
+
+
+def _channel_sector(output: Output, blur: Expr, partner: Output | None, partner_blur: Expr) -> Sector:
+    components = smoothed(output.measure)
+    mirrored = output.measure.is_even and partner is None
+    if output.is_additive:
+        # Only ω - y matters. It takes the place of z, and the teacher's private spread grows by ω₀ - ω.
+        spread = TEACHER_WIDTH + ((sqrt(TEACHER_POWER) - sqrt(POWER)) ** 2 if partner else 0)
+        student = partner and Side(smoothed(partner.measure), omega, V, z, WIDTH)
+        return Sector(S.Zero, Side(components, omega, V, z, spread), student, mirrored=mirrored)
+    observed = y if output.value is None else output.value
+    side = Side(components, omega, V, sqrt(TEACHER_POWER) * z, TEACHER_WIDTH + blur)
+    student = None
+    if partner is not None:
+        field = sqrt(POWER) * z - (observed if partner.is_additive else 0)
+        student = Side(smoothed(partner.measure), omega, V, field, WIDTH + partner_blur, observed)
+    return Sector(_GAUSSIAN, side, student, output if output.value is None else None, mirrored=mirrored)
+
+
+def matching_output(output: Output, teacher: Channel, student: Channel) -> Output:
+    """The student's account of these observations of the teacher's."""
+    for candidate in student.outputs:
+        if candidate.is_additive or (output.value is not None and candidate.value == output.value):
+            return candidate
+        if (
+            output.branches
+            and candidate.branches
+            and (candidate.low, candidate.high) == (output.low, output.high)
+        ):
+            return candidate
+    raise InputError(
+        f"the student's channel {student} cannot produce all that the teacher's {teacher} does; "
+        "choose one with the same outputs, or additive noise"
+    )
+
+
+@cache
+def closed_average(sectors: tuple[Sector, ...], polynomial: Expr) -> Expr | None:
+    """E[polynomial] in ARGUMENTS, where every Z is one Gaussian; otherwise None.
+
+    As in the numerics, KAPPA[0] of a teacher who is also the student stands for its log_density.
+    """
+    sector, *others = sectors
+    sides = [sector.teacher, sector.student or sector.teacher]
+    if others or sector.output is not None or any(len(side.components) > 1 for side in sides):
+        return None
+    terms = [side.components[0] for side in sides]
+    if any(term.variable is not None or term.log_mass.has(Window) for term in terms):
+        return None
+
+    def jets(side: Side, top: int) -> list[Expr]:
+        return [side.at(side.components[0].log_mass.diff(side.field_symbol, k)) for k in range(top + 1)]
+
+    student = jets(sides[1], order(polynomial))
+    if sector.student is None:
+        student[0] = sector.teacher.at(terms[0].log_density)
+    teacher = jets(sides[0], order(polynomial, TEACHER))
+    mapping = {TEACHER[k]: moment_in_cumulants(k, teacher) for k in range(1, len(teacher))}
+    body = polynomial.xreplace({**mapping, **dict(zip(KAPPA, student, strict=False))})
+    # The weight is a normalized Gaussian in z: move to its standard variable.
+    slope, curvature = slope_and_curvature(sector.log_weight + sector.teacher.at(terms[0].log_density), z)
+    constant, varying = body.as_independent(z, as_Add=True)
+    total = gaussian_average(varying.subs(z, slope / curvature + z / sqrt(curvature.factor())), z)
+    return total.factor() + expand_log(constant) if constant.has(log) else (total + constant).factor()

@@ -1,0 +1,141 @@
+"""The state of perfect recovery, at r = ∞. It exists when some channel pins the signal down without limit."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from sympy import Expr, Integral, S, limit, log, oo, sqrt
+
+from symbolic.channels import Channel
+from symbolic.errors import NoAnswerError
+from symbolic.functions import gaussian_mass, normal_density
+from symbolic.gaussian import scaled
+from symbolic.measure import Measure, piece_integral
+from symbolic.parameters import typical_values
+from symbolic.pieces import Piece, cut_at_zeros, inner_point
+from symbolic.spec import Interaction, Spec
+from symbolic.symbols import lam2, x
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """Near m = 1 an error shrinks each step by unknowns/equations: real numbers to find, over those observed."""
+
+    spec: Spec
+    unknowns: Expr
+    equations: Expr
+    # Where both counts are 0, f is finite. Otherwise it diverges, with the sign of their difference.
+    free_energy: Expr | None
+
+    @property
+    def slope(self) -> Expr:
+        return S.Zero if self.unknowns == 0 else self.unknowns / self.equations
+
+    @property
+    def integrates(self) -> bool:
+        return any(entry is not None and entry.has(Integral) for entry in (self.equations, self.free_energy))
+
+    def output(self, name: str) -> tuple[Expr, ...]:
+        """Its values for the outputs of symbolic.equations; for a diverging f, the slope less 1."""
+        if name in ("m", "q", "Q"):
+            return tuple(species.prior.second_moment for species in self.spec.species)
+        if name in ("mmse", "test_mse"):
+            return (S.Zero,) * len(self.spec.species if name == "mmse" else self.spec.interactions)
+        if name == "free_energy":
+            return (self.slope - 1 if self.free_energy is None else self.free_energy,)
+        return (self.slope,)
+
+
+@cache
+def _recovery(spec: Spec) -> Recovery | None:
+    if spec.mismatched or (len(spec.species) > 1 and len(spec.interactions) > 1):
+        return None
+    unknowns = sum((s.share * s.prior.continuous_weight for s in spec.species), S.Zero)
+    equations = sum(
+        (k.density * exact_fraction(k.channel, signal_variance(spec, k)) for k in spec.interactions), S.Zero
+    )
+    if equations != 0:
+        return Recovery(spec, unknowns, equations, None)
+    # With jumps alone, a continuous prior's error shrinks only as its square root: m = 1 repels infinitely.
+    if unknowns != 0 or not any(is_sharp(k.channel) for k in spec.interactions):
+        return None
+    if any(k.channel.blur != 0 for k in spec.interactions):
+        raise NoAnswerError(
+            "a discrete prior with one sharp and one blurred channel is not supported at m = 1"
+        )
+    entropy = sum(s.share * weight * log(weight) for s in spec.species for _, weight in s.prior.measure.atoms)
+    entropy += sum(
+        k.density * _log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions
+    )
+    return Recovery(spec, unknowns, equations, -entropy)
+
+
+def recovery(spec: Spec) -> Recovery | None:
+    """The state m = 1, if it is a solution with a finite slope."""
+    return _recovery(spec.structure)
+
+
+def signal_variance(spec: Spec, interaction: Interaction) -> Expr:
+    variance = lam2
+    for index, count in interaction.members:
+        variance *= spec.species[index].prior.second_moment ** count
+    return variance
+
+
+def exact_fraction(channel: Channel, variance: Expr) -> Expr:
+    """The fraction of observations that give the signal exactly, up to a finite choice."""
+    if channel.noise is not None:
+        return 1 - channel.noise.continuous_weight
+    if channel.function is None or channel.blur != 0:
+        return S.Zero
+    pieces, unit = channel.pieces(channel.function), 1 / sqrt(variance)
+    flat = [piece for piece in pieces if not piece.formula.has(x)]
+    if len(flat) == len(pieces):
+        return S.Zero
+    return 1 - sum((gaussian_mass(S.Zero, scaled(p.low, unit), scaled(p.high, unit)) for p in flat), S.Zero)
+
+
+def is_sharp(channel: Channel) -> bool:
+    """Whether the Fisher information of the likelihood is infinite, as it is across a jump."""
+    if channel.blur != 0:
+        return False
+    values = typical_values(channel.parameters)
+    for output in channel.outputs:
+        pieces = [Piece(*(entry.subs(values) for entry in piece)) for piece in output.measure.pieces]
+        for end in {end for piece in pieces for end in piece[1:] if end.is_finite}:
+            left = sum((p.formula for p in pieces if p.low < end <= p.high), S.Zero)
+            right = sum((p.formula for p in pieces if p.low <= end < p.high), S.Zero)
+            heights = [limit(left, x, end, "-"), limit(right, x, end, "+")]
+            if oo in heights or abs((heights[0] - heights[1]).evalf(30)) > 1e-25:
+                return True
+            if heights[0] == 0:
+                slopes = [limit(left / (end - x), x, end, "-"), limit(right / (x - end), x, end, "+")]
+                if oo in slopes:
+                    return True
+                if any(slope != 0 for slope in slopes):
+                    raise NoAnswerError(
+                        f"the likelihood of {channel} vanishes linearly, so with a discrete prior the state "
+                        "m = 1 is marginal and cannot be classified; smooth its edge or add a small floor"
+                    )
+    return False
+
+
+def _summed(measure: Measure, channel: Channel) -> list[Piece]:
+    """The measure's overlapping pieces, added up on each interval."""
+    values = typical_values(channel.parameters)
+    ends = [x - end for piece in measure.pieces for end in piece[1:] if not end.is_infinite]
+    summed = []
+    for low, high in cut_at_zeros(ends, x, -oo, oo, values):
+        point = inner_point(low, high).subs(values)
+        present = [p.formula for p in measure.pieces if p.low.subs(values) < point < p.high.subs(values)]
+        summed += [Piece(sum(present, S.Zero), low, high)] if present else []
+    return summed
+
+
+def _log_likelihood(channel: Channel, variance: Expr) -> Expr:
+    """E ln P(y | z), the value of Ψ when the signal is known."""
+    total = S.Zero
+    for output in channel.outputs:
+        weight = S.One if output.is_additive else normal_density(x / sqrt(variance)) / sqrt(variance)
+        for piece in _summed(output.measure, channel):
+            total += piece_integral(piece, weight * log(piece.formula))
+    return total

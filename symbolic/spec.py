@@ -1,0 +1,242 @@
+"""A model as the theory sees it: species of vectors, and the interactions that observe them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from sympy import Expr, S, Symbol, oo
+
+from symbolic.channels import Channel
+from symbolic.errors import InputError, unknown
+from symbolic.formula import excerpt, spelled
+from symbolic.parameters import Parameter
+from symbolic.priors import Prior
+from symbolic.symbols import RESERVED, lam
+
+LAMBDA = Parameter("lambda", closed=(False, True))
+Definition = TypeVar("Definition", Prior, Channel)
+
+
+@dataclass(frozen=True)
+class Species:
+    name: str
+    prior: Prior
+    # Its fraction of all vectors.
+    share: Expr = S.One
+    student: Prior | None = None
+
+
+@dataclass(frozen=True)
+class Interaction:
+    # (index of a species, how many of its vectors one observation joins)
+    members: tuple[tuple[int, Expr], ...]
+    # Observations per component of all vectors: α/p for one species.
+    density: Expr
+    channel: Channel
+    student: Channel | None = None
+
+    @property
+    def order(self) -> Expr:
+        return sum((count for _, count in self.members), S.Zero)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`parameters` holds every symbol of the model, with its value if it has one."""
+
+    species: tuple[Species, ...]
+    interactions: tuple[Interaction, ...]
+    parameters: tuple[Parameter, ...]
+    # True once λ = ∞ has been taken: the channels are then their limits, and λ = 1.
+    noiseless: bool = False
+
+    @property
+    def mismatched(self) -> bool:
+        parts: tuple[Species | Interaction, ...] = (*self.species, *self.interactions)
+        return any(part.student is not None for part in parts)
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether one equation in one unknown describes the model."""
+        return len(self.species) == 1 and not self.mismatched
+
+    @property
+    def priors(self) -> list[Prior]:
+        return [prior for species in self.species for prior in (species.prior, species.student) if prior]
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [channel for part in self.interactions for channel in (part.channel, part.student) if channel]
+
+    @cached_property
+    def ignores_lambda(self) -> bool:
+        if self.mismatched and not all(
+            c.function is None or not c.outputs[-1].branches for c in self.channels
+        ):
+            return False
+        return all(channel.ignores_scale for channel in self.channels)
+
+    def degree(self, interaction: Interaction, index: int) -> Expr:
+        """α: a vector of this species is in αM of the interaction's observations."""
+        count = dict(interaction.members).get(index, S.Zero)
+        return (interaction.density * count / self.species[index].share).cancel()
+
+    def parameter(self, name: str) -> Parameter:
+        """The parameter a user means by `name`, such as lam, α₂, rho or student.variance."""
+        known = {parameter.name: parameter for parameter in self.parameters}
+        wanted = re.sub(r"[.\- ]", "_", spelled(str(name)).strip())
+        wanted = re.sub(r"^alpha_(\d)", r"alpha\1", {"lam": "lambda"}.get(wanted, wanted))
+        role, _, bare = wanted.rpartition("_")
+        short = re.sub("_(prior|channel)", "", wanted)
+        candidates = [wanted, wanted.lower(), short, {"alpha": "alpha1", "alpha1": "alpha"}.get(wanted, "")]
+        owners = {"prior": [s.prior for s in self.species], "channel": [i.channel for i in self.interactions]}
+        if any(p.name == bare for definition in owners.get(role, []) for p in definition.parameters):
+            candidates.append(bare)
+        # A name that several parts share means the one the user gave a value to, or else the channel's.
+        for pool in ([p for p in self.parameters if not p.implicit], self.parameters):
+            for prefix in ("student_", "") if role == "student" else ("",):
+                tail = bare if prefix else wanted
+                matches = [p.name for p in pool if p.name.startswith(prefix) and p.name.endswith(f"_{tail}")]
+                candidates += matches if len(matches) == 1 else []
+        for candidate in candidates:
+            if candidate in known:
+                return known[candidate]
+        raise unknown("parameter", excerpt(str(name)), known)
+
+    def at(self, values: Mapping[str, Any]) -> "Spec":
+        """The model with these parameters set; None frees one."""
+        changed = {}
+        for name, value in values.items():
+            parameter = self.parameter(name)
+            freed = replace(parameter, value=None, implicit=False)
+            changed[parameter.name] = freed if value is None else parameter.at(value)
+        return self._rewritten({}, tuple(changed.get(p.name, p) for p in self.parameters))
+
+    def resolved(self, varying: Iterable[str] = ()) -> "Spec":
+        """The model to derive from: defaults and values at the end of their domain, λ = ∞ too, are put in."""
+        free = {self.parameter(name).name for name in varying}
+        spec = self.at(dict.fromkeys(free)) if free & {"lambda"} else self
+        fixed = {
+            p.symbol: p.value
+            for p in spec.parameters
+            if p.name not in free and p.name != "lambda" and (p.implicit or p.at_an_end)
+        }
+        kept = tuple(replace(p, implicit=False) for p in spec.parameters if p.symbol not in fixed)
+        spec = spec._rewritten(fixed, kept)
+        value = spec.parameter("lambda").value
+        if value == oo:
+            if spec.mismatched:
+                raise InputError("a mismatched student needs a finite lambda")
+            parts = tuple(replace(part, channel=part.channel.noiseless) for part in spec.interactions)
+            return replace(spec.at({"lambda": 1}), interactions=parts, noiseless=True)
+        return (
+            spec.at({"lambda": 1})
+            if value is None and not free & {"lambda"} and spec.ignores_lambda
+            else spec
+        )
+
+    def values(self, varying: Iterable[str] = ()) -> dict[Symbol, Expr]:
+        """The exact value of each parameter that is not varied; all of them must have one."""
+        free = {self.parameter(name).name for name in varying}
+        for p in self.parameters:
+            if p.value is None and p.name not in free:
+                flag = re.fullmatch(r"(alpha|lambda)\d*", p.name)
+                how = f"--{flag[1]} (in Python, {flag[1].replace('lambda', 'lam')}=)" if flag else None
+                raise InputError(
+                    f"{p.name} has no value; give {how or f'it in the definition, as {p.name}=0.3'}"
+                )
+        return {p.symbol: p.value for p in self.parameters if p.name not in free}
+
+    @cached_property
+    def structure(self) -> "Spec":
+        """The model without the values that leave its equations unchanged: the key under which they are kept."""
+        blank = tuple(
+            replace(p, value=None) if p.symbol == lam or is_alpha(p) else p for p in self.parameters
+        )
+        return replace(self, parameters=blank)
+
+    def _rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Spec":
+        current = {parameter.name: parameter for parameter in parameters}
+
+        def update(definition: Any) -> Any:
+            if definition is None:
+                return None
+            own = tuple(current[p.name] for p in definition.parameters if p.name in current)
+            return definition if own == definition.parameters else definition.rewritten(mapping, own)
+
+        return Spec(
+            tuple(replace(s, prior=update(s.prior), student=update(s.student)) for s in self.species),
+            tuple(
+                replace(i, channel=update(i.channel), student=update(i.student)) for i in self.interactions
+            ),
+            parameters,
+            self.noiseless,
+        )
+
+
+def is_alpha(parameter: Parameter) -> bool:
+    return re.fullmatch(r"alpha\d*", parameter.name) is not None
+
+
+def assemble(species: list[Species], interactions: list[Interaction], alphas: list[Parameter]) -> Spec:
+    """A Spec in which every parameter has a name of its own.
+
+    A parameter keeps its name unless that is taken; it then gains its role, as in prior_variance. A student's
+    always starts with student_. Parts that use the same definition share its parameters.
+    """
+    parameters = {parameter.name: parameter for parameter in (*alphas, LAMBDA)}
+    done: dict[tuple[str, Any], Any] = {}
+
+    def own(definition: Definition | None, role: str, number: int) -> Any:
+        if definition is None or (role, definition) in done:
+            return done.get((role, definition))
+        renamed = []
+        for parameter in definition.parameters:
+            first = f"student_{parameter.name}" if role.startswith("student") else parameter.name
+            options = [first, f"{role}_{parameter.name}", f"{role}{number}_{parameter.name}"]
+            name = next(o for o in options if o not in parameters and not _is_reserved(o))
+            parameters[name] = replace(parameter, name=name)
+            renamed.append(parameters[name])
+        mapping = {old.symbol: new.symbol for old, new in zip(definition.parameters, renamed, strict=True)}
+        done[role, definition] = definition.rewritten(mapping, tuple(renamed))
+        return done[role, definition]
+
+    def name_priors() -> list[Species]:
+        return [
+            replace(s, prior=own(s.prior, "prior", i), student=own(s.student, "student_prior", i))
+            for i, s in enumerate(species, 1)
+        ]
+
+    def name_channels() -> list[Interaction]:
+        return [
+            replace(k, channel=own(k.channel, "channel", i), student=own(k.student, "student_channel", i))
+            for i, k in enumerate(interactions, 1)
+        ]
+
+    # A value the user stated has the first claim on a plain name; otherwise the channel has.
+    stated = {
+        p.name
+        for s in species
+        for prior in (s.prior, s.student)
+        if prior
+        for p in prior.parameters
+        if not p.implicit
+    }
+    stated -= {
+        p.name
+        for k in interactions
+        for c in (k.channel, k.student)
+        if c
+        for p in c.parameters
+        if not p.implicit
+    }
+    if stated:
+        name_priors()
+    named_channels = name_channels()
+    return Spec(tuple(name_priors()), tuple(named_channels), tuple(parameters.values()))
+
+
+def _is_reserved(name: str) -> bool:
+    return re.sub(r"_?\d+$", "", name) in RESERVED
