@@ -30,7 +30,7 @@ class Features(NamedTuple):
     def span(self, digits: int) -> tuple[Array, Array]:
         """The range outside which Gaussian peaks of these widths are negligible."""
         reach = (math.sqrt(2 * math.log(10) * digits) + 1.5) * self.widths
-        return np.nanmin(self.centres - reach, axis=1), np.nanmax(self.centres + reach, axis=1)
+        return np.fmin.reduce(self.centres - reach, axis=1), np.fmax.reduce(self.centres + reach, axis=1)
 
 
 class Interval(NamedTuple):

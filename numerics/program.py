@@ -14,7 +14,7 @@ from numerics.averages import averages
 from numerics.compiled import Compiled
 from numerics.constants import Constants
 from symbolic.calculus import KAPPA, primitive
-from symbolic.equations import Averages, Equations
+from symbolic.equations import Averages, Equations, FromOverlaps
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
 # derivatives of an open integral cancel. Below it they take the value at the floor.
@@ -40,7 +40,7 @@ class _Expansion(NamedTuple):
 class _Stage:
     """The averages of one scalar problem that the outputs need."""
 
-    def __init__(self, equations: Equations, problem: Averages, symbols: list[Symbol]) -> None:
+    def __init__(self, equations: Equations | FromOverlaps, problem: Averages, symbols: list[Symbol]) -> None:
         self.problem, self.symbols = problem, symbols
         self.is_prior, self.bayes = problem in equations.priors, not equations.spec.mismatched
         self.polynomials = tuple(problem.specialize(problem.polynomials[symbol]) for symbol in symbols)
@@ -137,7 +137,7 @@ def _rounding(at: _Expansion, arithmetic: Arithmetic) -> arb:
 class Program:
     """Evaluates lists of expressions in the symbols of `equations`."""
 
-    def __init__(self, equations: Equations, outputs: Mapping[str, list[Expr]]) -> None:
+    def __init__(self, equations: Equations | FromOverlaps, outputs: Mapping[str, list[Expr]]) -> None:
         self.unknowns = equations.unknowns
         self.counts = {name: len(entries) for name, entries in outputs.items()}
         flat = [entry for entries in outputs.values() for entry in entries]
@@ -175,5 +175,5 @@ class Program:
 
 
 @cache
-def program(equations: Equations, names: tuple[str, ...]) -> Program:
+def program(equations: Equations | FromOverlaps, names: tuple[str, ...]) -> Program:
     return Program(equations, {name: equations.output(name) for name in names})

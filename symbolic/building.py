@@ -12,7 +12,7 @@ from symbolic.exact import exact, exact_list, written
 from symbolic.formula import excerpt
 from symbolic.notation import read_channel, read_prior, split_outside_brackets
 from symbolic.parameters import Parameter
-from symbolic.spec import Interaction, Spec, Species, assemble
+from symbolic.spec import Interaction, Spec, Species, assemble, is_alpha
 
 MAX_ORDER = 10_000
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")
@@ -86,10 +86,14 @@ def read_orders(p: Any) -> list[Expr]:
     return orders
 
 
-def alpha_values(spec: Spec, alpha: Any) -> dict[str, Expr]:
-    """The values of α₁, α₂, … from one number or a list."""
-    names = [p.name for p in spec.parameters if p.name.rstrip("0123456789") == "alpha"]
+def alpha_values(spec: Spec, alpha: Any, varying: Sequence[str] = ()) -> dict[str, Expr]:
+    """The values of α₁, α₂, … from one number or a list, which may leave out those that are varied."""
+    names = [p.name for p in spec.parameters if is_alpha(p)]
     values = exact_list(alpha, "alpha")
+    if len(values) < len(names):
+        varied = [spec.parameter(name).name for name in varying]
+        fixed = [name for name in names if name not in varied]
+        names = fixed if len(fixed) == len(values) else names
     if len(values) != len(names):
         comma = ""
         if len(values) == 2 * len(names) == 2 and all(value.is_Integer for value in values):

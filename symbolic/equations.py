@@ -12,10 +12,10 @@ from typing import NamedTuple
 from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix
 
 from symbolic import calculus, problems
-from symbolic.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior, nishimori
+from symbolic.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
 from symbolic.priors import Prior
 from symbolic.problems import Sector
-from symbolic.replicas import coupling_limit
+from symbolic.replicas import LOG_PARTITION, coupling_limit
 from symbolic.spec import Interaction, Spec
 from symbolic.symbols import A, Q, h, lam2, m, q, r
 
@@ -115,7 +115,7 @@ class Equations:
             averages = Averages(sectors, (own[r],) * 4, coordinates, lambda P, _: calculus.along_prior(P))
             if own[r] in self.vanishing:
                 # κ₀ stands for log_density, whose average at r = 0 is -1/2.
-                averages.specialize = lambda P: _without_field(P, species.prior, -S.Half)
+                averages.specialize = lambda P: without_field(P, species.prior, -S.Half)
             return averages
         blind = own[h] in self.vanishing
         student = species.student or species.prior
@@ -127,7 +127,7 @@ class Equations:
 
         def without_teacher(polynomial: Expr) -> Expr:
             polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
-            return _without_field(polynomial, student, S.Zero) if own[A] in self.vanishing else polynomial
+            return without_field(polynomial, student, S.Zero) if own[A] in self.vanishing else polynomial
 
         if blind:
             averages.specialize = without_teacher
@@ -183,17 +183,21 @@ class Equations:
         return total
 
     @cached_property
+    def from_overlaps(self) -> "FromOverlaps":
+        return FromOverlaps(self)
+
+    @cached_property
     def free_entropy(self) -> Expr:
         """-f, in overlaps and conjugates."""
         tie = coupling_limit() if self.spec.mismatched else coupling_limit().subs({h: r, A: r, q: m})
         total = sum(
-            k.density * averages(KAPPA[0])
+            k.density * averages(LOG_PARTITION)
             for k, averages in zip(self.spec.interactions, self.channels, strict=True)
         )
         for species, averages, own, overlap in zip(
             self.spec.species, self.priors, self.conjugates, self.overlaps, strict=True
         ):
-            total += species.share * (averages(KAPPA[0]) + expand(tie).xreplace({**own, **overlap}))
+            total += species.share * (averages(LOG_PARTITION) + expand(tie).xreplace({**own, **overlap}))
         return total
 
     def _stationary(self, varied: list[Symbol], solved: list[Symbol]) -> list[Expr]:
@@ -304,15 +308,46 @@ class Equations:
 
     def closed(self, expression: Expr) -> Expr:
         """`expression` in the unknowns, with every average that has a closed form replaced by it."""
-        for group in (self.channels, self.priors):
-            expression = expression.xreplace(self.overlap_values)
-            for averages in group:
-                forms = {s: averages.closed(s) for s in averages.polynomials if expression.has(s)}
-                expression = expression.xreplace({s: form for s, form in forms.items() if form is not None})
+        expression = _closed_in(
+            _closed_in(expression, self.channels).xreplace(self.overlap_values), self.priors
+        )
         return expression.xreplace(self.vanishing)
 
 
-def _without_field(polynomial: Expr, prior: Prior, log_mass: Expr) -> Expr:
+class FromOverlaps:
+    """The second half of a pass, from given overlaps and variances to the conjugates: a step of state evolution."""
+
+    def __init__(self, whole: Equations) -> None:
+        self.whole, self.spec, self.channels = whole, whole.spec, whole.channels
+        self.priors: list[Averages] = []
+        self.unknowns = [
+            symbol
+            for own, variance in zip(whole.overlaps, whole.variances, strict=True)
+            for symbol in (*own.values(), variance)
+        ]
+
+    def output(self, name: str) -> list[Expr]:
+        if name == "printed_image":
+            # The paper's algorithms leave out the part of A that is proportional to Q^(p-1) - q^(p-1).
+            entries = [
+                entry.xreplace({own[Q]: own[q] for own in self.whole.overlaps}) for entry in self.whole.image
+            ]
+        else:
+            entries = getattr(self.whole, name)
+        return [self.closed(entry) for entry in entries]
+
+    def closed(self, expression: Expr) -> Expr:
+        return _closed_in(expression, self.channels)
+
+
+def _closed_in(expression: Expr, group: list[Averages]) -> Expr:
+    for averages in group:
+        forms = {s: averages.closed(s) for s in averages.polynomials if expression.has(s)}
+        expression = expression.xreplace({s: form for s, form in forms.items() if form is not None})
+    return expression
+
+
+def without_field(polynomial: Expr, prior: Prior, log_mass: Expr) -> Expr:
     """With no field the posterior is the prior."""
     moments = [prior.moment(k) for k in range(calculus.order(polynomial) + 1)]
     cumulants = [log_mass, *calculus.cumulants_from_moments([S.One, *moments[1:]])[1:]]

@@ -4,12 +4,12 @@ It starts from the dense limit's result that only the second cumulant of the sig
 of the n + 1 replicas in one observation are Gaussian, with covariance λ² times the p-th power of their overlap.
 """
 
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from sympy import Dummy, Expr, Matrix, S, expand
+from sympy import Expr, Matrix, S, exp, expand
 
+from symbolic.calculus import KAPPA
 from symbolic.symbols import A, Q, h, m, n, q, r
 
 
@@ -58,7 +58,6 @@ def coupling_limit() -> Expr:
     return expand(replica_limit(coupling()))
 
 
-def averaged_limit(average: Callable[[Expr], Expr], partition: Expr) -> Expr:
-    """The replica limit of ln average(Zⁿ), for a linear `average` that maps 1 to 1."""
-    stand_in = Dummy(positive=True)
-    return average(replica_limit(stand_in**n).subs(stand_in, partition))
+# Zⁿ, as a function of κ₀ = ln Z. The average of 1 is 1, so the limit of ln E[Zⁿ] is the average of its limit.
+REPLICATED = exp(n * KAPPA[0])
+LOG_PARTITION = replica_limit(REPLICATED)

@@ -90,7 +90,7 @@ class Spec:
         wanted = re.sub(r"^alpha_(\d)", r"alpha\1", {"lam": "lambda"}.get(wanted, wanted))
         role, _, bare = wanted.rpartition("_")
         short = re.sub("_(prior|channel)", "", wanted)
-        candidates = [wanted, wanted.lower(), short, {"alpha": "alpha1", "alpha1": "alpha"}.get(wanted, "")]
+        candidates = [wanted, wanted.lower(), short, "alpha" * (wanted == "alpha1")]
         owners = {"prior": [s.prior for s in self.species], "channel": [i.channel for i in self.interactions]}
         if any(p.name == bare for definition in owners.get(role, []) for p in definition.parameters):
             candidates.append(bare)
@@ -113,6 +113,9 @@ class Spec:
             freed = replace(parameter, value=None, implicit=False)
             changed[parameter.name] = freed if value is None else parameter.at(value)
         return self._rewritten({}, tuple(changed.get(p.name, p) for p in self.parameters))
+
+    def with_parameter(self, new: Parameter) -> "Spec":
+        return self._rewritten({}, tuple(new if p.name == new.name else p for p in self.parameters))
 
     def resolved(self, varying: Iterable[str] = ()) -> "Spec":
         """The model to derive from: defaults and values at the end of their domain, λ = ∞ too, are put in."""

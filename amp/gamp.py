@@ -1,0 +1,59 @@
+"""G-AMP: Algorithm 2 of arXiv:2510.17886, with its memories damped along with its estimates."""
+
+from typing import Any
+
+import numpy as np
+
+from amp.kernels import Beliefs
+from amp.problem import Problem
+from numerics.arithmetic import Array
+
+
+def damped(
+    old: Array, old_variance: Array, new: Array, new_variance: Array, share: float
+) -> tuple[Array, Array]:
+    """Move the first and second moments by `share` of the way."""
+    step = new - old
+    return old + share * step, old_variance + share * (new_variance - old_variance) + share * (
+        1 - share
+    ) * step * step
+
+
+class Gamp:
+    """`extra_term` adds the part of A that matters only for a mismatched student."""
+
+    def __init__(
+        self, problem: Problem, mean: Array, variance: Array, damping: float, extra_term: bool, kernels: Any
+    ) -> None:
+        self.problem, self.damping, self.extra_term, self.kernels = problem, damping, extra_term, kernels
+        self.mean, self.variance, self.previous = mean, variance, np.zeros_like(mean)
+        self.previous_g = [np.zeros(len(group)) for group in problem.instance.observed]
+        # Each interaction's part of B at the last step.
+        self.fields: list[Array] = []
+
+    def step(self) -> None:
+        problem, c, share = self.problem, self.problem.coupling, self.damping
+        beliefs, precision, self.fields = (
+            Beliefs(self.mean, self.variance, self.previous),
+            np.zeros_like(self.mean),
+            [],
+        )
+        for index, (group, previous_g) in enumerate(
+            zip(problem.instance.observed, self.previous_g, strict=True)
+        ):
+            signal, reaction, spread = self.kernels.gather(group, beliefs)
+            g, slope = problem.scored(index, c * signal - c**2 * previous_g * reaction, c**2 * spread)
+            incoming = self.kernels.scatter(group, beliefs, g, slope, previous_g, self.extra_term)
+            self.fields.append(
+                c * incoming.field + c**2 * (self.mean * incoming.precision - self.previous * incoming.echo)
+            )
+            precision += c**2 * (incoming.precision + incoming.extra)
+            previous_g += share * (g - previous_g)
+        self.previous += share * (self.mean - self.previous)
+        self.mean, self.variance = damped(
+            self.mean, self.variance, *problem.denoised(sum(self.fields), precision), share
+        )  # type: ignore[arg-type,call-arg]
+
+    def flip(self, components: Array) -> None:
+        self.mean[:, components] *= -1
+        self.previous[:, components] *= -1

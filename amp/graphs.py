@@ -1,0 +1,113 @@
+"""Regular random hypergraphs, with no vertex twice in an edge and no edge twice."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain, combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from numerics.arithmetic import Array
+from symbolic.errors import NoAnswerError
+
+# Edges are ordered by blocks of this many vertices, which keeps the rows they read in the cache.
+_BLOCK = 64
+
+
+class Slot(NamedTuple):
+    """Each edge joins `count` of the vertices first … first + size - 1."""
+
+    first: int
+    size: int
+    count: int
+
+
+def possible_edges(slots: Sequence[Slot]) -> int:
+    return math.prod(math.comb(slot.size, slot.count) for slot in slots)
+
+
+def _keys(edges: Array) -> Array:
+    """A number for each edge, whatever the order of its vertices. A rare collision only costs a swap."""
+    keys = np.zeros(len(edges), np.uint64)
+    for column in edges.T:
+        mixed = (column.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+        keys += mixed ^ (mixed >> np.uint64(29))
+    return keys
+
+
+def _has_repeat(edges: Array) -> Array:
+    return (np.diff(np.sort(edges, axis=1), axis=1) == 0).any(axis=1)
+
+
+def _among(keys: Array, known: Array) -> Array:
+    return (
+        known[np.minimum(np.searchsorted(known, keys), len(known) - 1)] == keys
+        if len(known)
+        else np.zeros(len(keys), bool)
+    )
+
+
+def regular(slots: Sequence[Slot], count: int, rng: np.random.Generator) -> Array:
+    """`count` edges [edge, p] in which all vertices of a slot have the same degree."""
+    total = possible_edges(slots)
+    if sum(slot.count for slot in slots) == 1:
+        return np.repeat(
+            np.arange(slots[0].first, slots[0].first + slots[0].size, dtype=np.int32), count // slots[0].size
+        )[:, None]
+    if 2 * count > total:
+        # Past half full, it is easier to choose the edges to leave out.
+        choices = product(*(combinations(range(s.first, s.first + s.size), s.count) for s in slots))
+        every = np.array([list(chain(*parts)) for parts in choices], np.int32)
+        return in_blocks(every[~_among(_keys(every), np.sort(_keys(regular(slots, total - count, rng))))])
+    stubs = [
+        np.repeat(np.arange(s.first, s.first + s.size, dtype=np.int32), count * s.count // s.size)
+        for s in slots
+    ]
+    edges = np.hstack(
+        [rng.permutation(own).reshape(count, slot.count) for own, slot in zip(stubs, slots, strict=True)]
+    )
+    return in_blocks(_repaired(edges, rng))
+
+
+def _repaired(edges: Array, rng: np.random.Generator) -> Array:
+    """Swap a vertex of each bad edge with one of a random edge, unless that would spoil the latter."""
+    keys, repeats = _keys(edges), _has_repeat(edges)
+    for _ in range(3000):
+        order = np.argsort(keys, kind="stable")
+        known, bad = keys[order], repeats.copy()
+        bad[order[1:][known[1:] == known[:-1]]] = True
+        own = np.flatnonzero(bad)
+        if not len(own):
+            return edges
+        # When few are left, each makes many tries, as a round costs a whole sort.
+        own = np.repeat(own, min(30, 1 + len(edges) // (10 * len(own))))
+        other, column = rng.integers(len(edges), size=len(own)), rng.integers(edges.shape[1], size=len(own))
+        first, second, rows = edges[own], edges[other], np.arange(len(own))
+        first[rows, column], second[rows, column] = edges[other, column], edges[own, column]
+        harmless, cured = (~_has_repeat(new) & ~_among(_keys(new), known) for new in (second, first))
+        chosen = np.flatnonzero(
+            (harmless | bad[other]) & (cured | (rng.random(len(own)) < 0.05) | repeats[own]) & (own != other)
+        )
+        chosen = chosen[np.unique(own[chosen], return_index=True)[1]]
+        uses = np.bincount(np.append(own[chosen], other[chosen]), minlength=len(edges))
+        chosen = chosen[(uses[own[chosen]] == 1) & (uses[other[chosen]] == 1)]
+        for index, new in ((own[chosen], first[chosen]), (other[chosen], second[chosen])):
+            edges[index], keys[index], repeats[index] = new, _keys(new), _has_repeat(new)
+    raise NoAnswerError("no regular graph was found at this density; use more vectors")
+
+
+def in_blocks(edges: Array) -> Array:
+    edges = np.sort(edges, axis=1)
+    return np.ascontiguousarray(edges[np.lexsort((edges // _BLOCK).T[::-1])])
+
+
+def unobserved(slots: Sequence[Slot], edges: Array, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` distinct random edges that are not among `edges`."""
+    drawn = np.hstack(
+        [rng.integers(s.first, s.first + s.size, (4 * count, s.count), dtype=np.int32) for s in slots]
+    )
+    if edges.shape[1] > 1:
+        drawn = drawn[~_has_repeat(drawn) & ~_among(_keys(drawn), np.sort(_keys(edges)))]
+        drawn = drawn[np.sort(np.unique(_keys(drawn), return_index=True)[1])]
+    return in_blocks(drawn[:count])

@@ -1,0 +1,114 @@
+"""The two passes of G-AMP over the observations, in NumPy. This is the reference that `fast` is tested against.
+
+With m and σ the means and variances, v = m² + σ, m̄ and ḡ the previous (damped) means and outputs, products
+over the vectors j of an observation, and c = λ/√M left to the caller:
+
+    signal    Σ_μ F Π m                       field       Σ_obs F g Π' m
+    reaction  Σ_μ Σ_j σ_j Π_{k≠j} m m̄         precision   Σ_obs (-∂g) Π' m²
+    spread    Σ_μ (Π v - Π m²)                echo        Σ_obs g ḡ Σ'_j σ_j Π'_{k≠j} m m̄
+                                              extra       Σ_obs (-∂g - g²)(Π' v - Π' m²)
+
+A prime leaves out the vector that is being updated.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from amp.instances import Entries
+from numerics.arithmetic import Array
+
+_CHUNK = 2**15
+
+
+class Beliefs(NamedTuple):
+    """Arrays [vector, component]."""
+
+    mean: Array
+    variance: Array
+    previous: Array
+
+
+class Incoming(NamedTuple):
+    field: Array
+    precision: Array
+    echo: Array
+    extra: Array
+
+
+def chunks(count: int, rank: int, elements: int = _CHUNK) -> Iterator[slice]:
+    size = max(16, elements // rank)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def products(means: list[Array], variances: list[Array]) -> tuple[Any, Any]:
+    """Π m, and Π v - Π m² built up one factor at a time, so that it cannot cancel."""
+    if not means:
+        return 1.0, 0.0
+    product, spread = means[0], variances[0]
+    for mean, variance in zip(means[1:], variances[1:], strict=True):
+        product, spread = product * mean, spread * (mean * mean + variance) + product * product * variance
+    return product, spread
+
+
+def _reaction(lagged: list[Array], variances: list[Array]) -> Any:
+    """Σ_j σ_j Π_{k≠j} m m̄."""
+    if not lagged:
+        return 0.0
+    product, total = lagged[0], variances[0]
+    for own, variance in zip(lagged[1:], variances[1:], strict=True):
+        product, total = product * own, total * own + product * variance
+    return total
+
+
+def add_by_vertex(vertices: Array, totals: list[Array], values: list[Any]) -> None:
+    rows, inverse = np.unique(vertices, return_inverse=True)
+    count = len(vertices)
+    incidence = sparse.csc_array((np.ones(count), inverse, np.arange(count + 1)), shape=(len(rows), count))
+    for total, own in zip(totals, values, strict=False):
+        total[rows] += incidence @ np.broadcast_to(own, (count, total.shape[1]))
+
+
+def signal(group: Entries, mean: Array) -> Array:
+    found = np.empty(len(group))
+    for part in chunks(len(group), mean.shape[1]):
+        found[part] = (group[part].factors(mean.shape[1]) * mean[group.edges[part]].prod(axis=1)).sum(axis=1)
+    return found
+
+
+def gather(group: Entries, beliefs: Beliefs) -> Array:
+    """[signal, reaction, spread] for each observation."""
+    found, rank, lagged = np.empty((3, len(group))), beliefs.mean.shape[1], beliefs.mean * beliefs.previous
+    for part in chunks(len(group), rank):
+        means, variances, lags = (
+            [own[column] for column in group.edges[part].T] for own in (*beliefs[:2], lagged)
+        )
+        product, spread = products(means, variances)
+        terms = group[part].factors(rank) * product, _reaction(lags, variances), spread
+        found[:, part] = [term.sum(axis=1) for term in terms]
+    return found
+
+
+def scatter(
+    group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool
+) -> Incoming:
+    totals, rank = Incoming(*np.zeros((4, *beliefs.mean.shape))), beliefs.mean.shape[1]
+    lagged = beliefs.mean * beliefs.previous
+    for part in chunks(len(group), rank):
+        columns, factors = group.edges[part].T, group[part].factors(rank)
+        gathered = [[own[column] for column in columns] for own in (*beliefs[:2], lagged)]
+        own_g, own_slope, own_previous = g[part, None], slope[part, None], previous_g[part, None]
+        for i, column in enumerate(columns):
+            means, variances, lags = (rows[:i] + rows[i + 1 :] for rows in gathered)
+            product, spread = products(means, variances)
+            terms = [
+                own_g * factors * product,
+                -own_slope * product * product,
+                own_g * own_previous * _reaction(lags, variances),
+            ]
+            add_by_vertex(
+                column, list(totals), [*terms, (-own_slope - own_g**2) * spread] if with_extra else terms
+            )
+    return totals

@@ -1,0 +1,118 @@
+"""Which sizes admit a regular graph, and which runs fit in memory."""
+
+import math
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from sympy import Expr, Rational
+
+from amp.graphs import Slot, possible_edges
+from symbolic.errors import InputError
+from symbolic.exact import written
+from symbolic.spec import Spec
+
+DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
+
+
+class Layout(NamedTuple):
+    rank: int
+    # The number of vectors of each species, and of observations in each interaction.
+    sizes: tuple[int, ...]
+    counts: tuple[int, ...]
+
+
+def slots(spec: Spec, index: int, sizes: tuple[int, ...]) -> list[Slot]:
+    return [Slot(sum(sizes[:k]), sizes[k], int(count)) for k, count in spec.interactions[index].members]
+
+
+def _nearest(value: int, step: int) -> int:
+    return max(step, round(value / step) * step)
+
+
+def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
+    """Sizes left open are the nearest to the defaults that work. Sizes given are kept, or refused."""
+    values = spec.values()
+    degrees: list[Expr] = [
+        spec.degree(k, index).subs(values) for k in spec.interactions for index, _ in k.members
+    ]
+    rank_step = math.lcm(*(int(d.q) if d.is_Rational else 10**9 for d in degrees))
+    if rank is None:
+        rank = _nearest(DEFAULT_RANK, rank_step) if rank_step <= 250 else DEFAULT_RANK
+    if rank % rank_step:
+        odd = next(degree for degree in degrees if not (degree * rank).is_Integer)
+        fixes = [f"rank {_nearest(rank, rank_step)}"] * (rank_step < 10**4)
+        fixes.append(f"alpha = {written(Rational(max(1, round(odd * rank)), rank))}")
+        raise InputError(
+            f"no regular graph has degree alpha·rank = {float(odd * rank):g}, which is not whole; use {' or '.join(fixes)}"
+        )
+    first = spec.species[0].share
+    relative = [(species.share / first).subs(values) for species in spec.species]
+    per_vector = [(k.density * rank / first).subs(values) for k in spec.interactions]
+    step = math.lcm(*(int(ratio.q) if ratio.is_Rational else 10**9 for ratio in (*relative, *per_vector)))
+
+    def at(vectors: int) -> Layout:
+        return Layout(
+            rank,
+            tuple(int(vectors * ratio) for ratio in relative),
+            tuple(int(vectors * ratio) for ratio in per_vector),
+        )
+
+    def has_room(vectors: int) -> bool:
+        own = at(vectors)
+        return all(
+            k.order == 1 or own.counts[i] <= possible_edges(slots(spec, i, own.sizes))
+            for i, k in enumerate(spec.interactions)
+        )
+
+    def with_room(vectors: int) -> int:
+        return next(more for more in range(vectors, 10**18, step) if has_room(more))
+
+    if n is None:
+        return at(with_room(_nearest(DEFAULT_VECTORS, step)))
+    if n % step == 0 and has_room(n):
+        return at(n)
+    working = sorted({with_room(max(step, n - n % step)), with_room(n - n % step + step)})
+    why = (
+        "the edges do not come to a whole number"
+        if n % step
+        else "there are too few vectors for distinct edges"
+    )
+    raise InputError(
+        f"no regular graph has n = {n} at rank {rank}: {why}; use n = {' or '.join(map(str, working))}"
+    )
+
+
+def bytes_needed(rank: int, vectors: int, groups: list[tuple[int, int]], algorithm: str) -> float:
+    """A run's peak, for groups of (observations, p): the instance, its messages and the arrays between."""
+    per_edge = sum(
+        count * (100 + 20 * p + rank / 8 + 32 * p * rank * (algorithm == "rbp")) for count, p in groups
+    )
+    return 3e8 + per_edge + vectors * rank * 8 * (20 + 3 * len(groups))
+
+
+def available_memory() -> float:
+    limits = [math.inf]
+    if hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names:
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name, marker, unit in (
+        ("/proc/meminfo", "MemAvailable:", 1024),
+        ("/sys/fs/cgroup/memory.max", "", 1),
+    ):
+        if os.path.exists(name):
+            words = (
+                Path(name).read_text().partition(marker)[2].split()
+                if marker
+                else Path(name).read_text().split()
+            )
+            limits += [int(words[0]) * unit] if words and words[0].isdigit() else []
+    return min(limits)
+
+
+def check_memory(needed: float, jobs: int = 1) -> None:
+    available = available_memory()
+    if needed * jobs > available:
+        raise InputError(
+            f"this needs about {needed * jobs / 1e9:.3g} GB of memory and {available / 1e9:.3g} GB is free; "
+            "use a smaller n or rank" + ", or fewer jobs" * (jobs > 1)
+        )

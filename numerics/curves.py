@@ -1,0 +1,224 @@
+"""The curves of solutions as one parameter varies, in doubles: explicit in r where possible, else traced."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from numerics import multistart
+from numerics.arithmetic import DOUBLES, Array
+from numerics.conditions import Condition
+from numerics.continuation import between, distance_to, trace
+from numerics.crossings import crossings
+from numerics.newton import newton_in_doubles
+from numerics.program import Program
+from numerics.progress import track
+from numerics.scan import sample_grid
+from numerics.system import Family, System, from_coordinate, is_signed, to_coordinate
+from symbolic.equations import Equations, equations
+from symbolic.errors import InputError
+from symbolic.exact import written
+from symbolic.explicit import parameter_along_r
+from symbolic.parameters import Parameter
+from symbolic.symbols import lam
+
+
+class Window(NamedTuple):
+    """The stretch of a parameter that is searched, in its coordinate."""
+
+    low: float
+    high: float
+    signed: bool
+
+    def value(self, coordinate: float) -> float:
+        return float(from_coordinate(coordinate, self.signed))
+
+    def holds(self, coordinates: Array) -> Array:
+        return (coordinates >= self.low) & (coordinates <= self.high)
+
+
+def window_of(axis: Parameter, asked: tuple[Expr, Expr] | None, reach: float) -> Window:
+    """The range asked for, or the whole domain. Ends at 0 and ∞ are searched to 1/reach and reach."""
+    low, high = asked or (axis.low, axis.high)
+    if not axis.low <= low < high <= axis.high:
+        raise InputError(f"the range {written(low)}:{written(high)} must rise and keep to {axis.domain}")
+    signed = is_signed(axis)
+    top = max(reach, 10 * float(low)) if high.is_infinite else float(high)
+    bottom = (
+        min(-reach, 10 * top) if low.is_infinite else float(low) or (0 if signed else min(1, top) / reach)
+    )
+    ends = [float(to_coordinate(value, signed)) for value in (bottom, top)]
+    # The definition may degenerate at the very end of its domain, as a weight 1 - ρ does.
+    return Window(ends[0] + 3e-6 * (low == axis.low != 0), ends[1] - 3e-6 * (high == axis.high), signed)
+
+
+@dataclass(frozen=True)
+class Curve:
+    family: Family
+    points: Array
+    # Points of the curve at fractional indices of `points`.
+    at: Callable[[Array], Array]
+
+
+def _through(system: System, family: Family, points: Array) -> Curve:
+    residual = Condition("solution", (family,)).in_doubles(system)
+    return Curve(family, points, lambda places: between(residual, points, places))
+
+
+@cache
+def _explicit_program(own: Equations, parameter: Symbol) -> Program | None:
+    formula = parameter_along_r(own, parameter)
+    return None if formula is None else Program(own, {"solved": [formula]})
+
+
+def is_explicit(system: System, index: int = 0) -> bool:
+    return (
+        system.spec.is_scalar
+        and _explicit_program(equations(system.spec), system.axes[index].symbol) is not None
+    )
+
+
+def _explicit_curves(system: System, window: Window) -> list[Curve]:
+    own = _explicit_program(equations(system.spec), system.axes[0].symbol)
+    assert own is not None
+    squared = system.axes[0].symbol == lam
+
+    def solved(t: Array) -> Array:
+        return own(DOUBLES, system.constants(DOUBLES), {}, [np.exp(t)], system.is_singular)["solved"][0]
+
+    def coordinate(t: Array, values: Array) -> Array:
+        return np.stack([t, to_coordinate(values, window.signed) / (1 + squared)], axis=1)
+
+    def inside(values: Array) -> Array:
+        """Positive within the window, and smooth where the parameter passes through infinity."""
+        low, high = (window.value(end) ** (1 + squared) for end in window[:2])
+        shrunk = 1 / np.hypot(1, values)
+        return (values - low) * shrunk * (high - values) * shrunk / np.hypot(1, high)
+
+    t = sample_grid(system, 0.2 if system.has_open_integrals else 0.12)
+    values = solved(t)
+    t, values = t[np.isfinite(values)], values[np.isfinite(values)]
+    if len(t) < 2:
+        return []
+    cuts = crossings(lambda at: inside(solved(np.array([at])))[0], t, inside(values), 1e-300).places
+    # Where the parameter runs off to the window's edge, samples crowd in on that place.
+    closing = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
+    curves = []
+    for left, right in pairwise([t[0], *cuts, t[-1]]):
+        reach = min(right - left, 1.0) * 0.8 * closing
+        extra = [
+            end + side * np.append(reach[reach > 3e-13], 0)
+            for end, side in ((left, 1), (right, -1))
+            if end in cuts
+        ]
+        chosen = (t >= left) & (t <= right)
+        if (
+            not inside(
+                values[chosen][len(values[chosen]) // 2]
+                if chosen.any()
+                else solved(np.array([(left + right) / 2]))[0]
+            )
+            > 0
+        ):
+            continue
+        points = np.vstack(
+            [coordinate(t[chosen], values[chosen]), *(coordinate(more, solved(more)) for more in extra)]
+        )
+        points = points[np.unique(points[:, 0], return_index=True)[1]]
+        points = points[(points[:, 1] > window.low - 1e-3) & (points[:, 1] < window.high + 1e-3)]
+
+        def at(places: Array, known: Array = points[:, 0]) -> Array:
+            chosen = np.interp(places, np.arange(len(known)), known)
+            return coordinate(chosen, solved(chosen))
+
+        curves += [Curve(system.full, points, at)] * (len(points) > 1)
+    return curves
+
+
+def slices(window: Window, count: int) -> Array:
+    """Coordinates across the window, ends included, closer together where the parameter is of order 1."""
+    centre = np.clip(0.5, window.low, window.high)
+    return centre + np.sinh(
+        np.linspace(np.arcsinh(window.low - centre), np.arcsinh(window.high - centre), count)
+    )
+
+
+def _scalar_seeds(system: System, window: Window, t: Array) -> list[Array]:
+    """Points where the curves cross the lines of a grid in r and the parameter."""
+    t = np.append(t[:-1:3], t[-1])
+    levels = slices(window, 7 if system.has_open_integrals else 21)
+    residual = Condition("solution", (system.full,)).in_doubles(system)
+    grid = np.stack(np.meshgrid(t, levels, indexing="ij"), axis=-1)
+    values = np.clip(residual(grid.reshape(-1, 2)).reshape(grid.shape[:2]), -50, 50)
+    values[np.abs(values) < 1e-9] = np.nan
+    guesses, normals = [], []
+    for axis, (a, b) in enumerate([(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]):
+        crossed = values[a] * values[b] < 0
+        share = (values[a][crossed] / (values[a][crossed] - values[b][crossed]))[:, None]
+        guesses += list(grid[a][crossed] * (1 - share) + grid[b][crossed] * share)
+        normals += [np.eye(2)[1 - axis]] * int(crossed.sum())
+    if not guesses:
+        return []
+    # Neighbours on one curve add nothing, and each costs a Newton iteration.
+    chosen = np.unique(np.round(np.array(guesses) / [1.5, 0.5]), axis=0, return_index=True)[1]
+    found, converged, _ = newton_in_doubles(
+        residual, np.array(guesses)[chosen], np.array(normals)[chosen], steps=20
+    )
+    return sorted(found[converged], key=lambda point: abs(point[0]))
+
+
+def _traced_curves(system: System, window: Window, notes: list[str]) -> list[Curve]:
+    t = sample_grid(system, 0.3)
+    if system.spec.is_scalar:
+        seeds = [(system.full, seed) for seed in _scalar_seeds(system, window, t)]
+        top = t[-1]
+    else:
+        top, seeds = system.scales()[0] + 14, []
+        for level in track(list(slices(window, 9)[[4, 3, 5, 2, 6, 1, 7, 0, 8]]), "Looking for branches"):
+            pinned = system.pinned({0: window.value(level)})
+            families = [family for family in system.families() if family.size]
+            seeds += [(f, np.append(x, level)) for f in families for x in multistart.rough_roots(pinned, f)]
+    curves: list[Curve] = []
+    for family, seed in track(seeds, "Tracing branches"):
+        low = np.array([-top if system.signed[index] else t[0] for index in family.indices] + [window.low])
+        high = np.array([top] * family.size + [window.high])
+        known = any(curve.family == family and distance_to(curve.points, seed) < 0.04 for curve in curves)
+        if known or (seed < low - 1e-9).any() or (seed > high + 1e-9).any():
+            continue
+        found = trace(Condition("solution", (family,)).in_doubles(system), seed, (low, high))
+        for stop in found.stops:
+            state = system.state(DOUBLES, family, list(stop.point[:, None]), "m", "mmse")
+            if not state["mmse"].max() < 1e-6:
+                place = (
+                    f"{system.axes[0].name} = {window.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
+                )
+                notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
+        curves += [_through(system, family, found.points)] * (len(found.points) > 1)
+    return curves
+
+
+def curves(system: System, window: Window, notes: list[str], explicit: bool = True) -> list[Curve]:
+    """Every curve in the window. What could not be completed is added to `notes`."""
+    found = (
+        _explicit_curves(system, window)
+        if explicit and is_explicit(system)
+        else _traced_curves(system, window, notes)
+    )
+    levels = slices(window, 40 if system.has_open_integrals else 120)[:, None]
+    middle = system.pinned({0: window.value(levels[len(levels) // 2, 0])})
+    flat = (
+        [system.origin]
+        if not system.spec.mismatched and multistart.stays_inside(middle, system.origin, np.zeros(0))
+        else []
+    )
+    return [_through(system, family, levels) for family in (*flat, system.perfect) if family] + found
+
+
+def default_reach(system: System, index: int = 0) -> float:
+    """How far toward 0 and ∞ doubles can follow the curves."""
+    return 1e7 if is_explicit(system, index) else 1e4 if system.spec.is_scalar else math.exp(5)

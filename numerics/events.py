@@ -1,0 +1,306 @@
+"""Transitions located in doubles, and the stretches of curve between them."""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from numerics import conditions
+from numerics.arithmetic import DOUBLES, Array, balls
+from numerics.conditions import INDICATORS, Condition, kinds_in
+from numerics.crossings import crossings
+from numerics.curves import Curve, Window, curves
+from numerics.newton import newton_in_doubles
+from numerics.scan import SERIES, sample_grid
+from numerics.solving import free_energy, zero_digits
+from numerics.system import Family, System
+
+_NOISE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    condition: Condition
+    # Doubles, or balls where doubles cannot separate it from its neighbours.
+    guess: tuple[Any, ...]
+    continuous: bool | None = None
+    # For a first-order point at a recovery threshold: the state that m = 1 takes over from.
+    rival: tuple[Family, Array] | None = None
+
+    @property
+    def kind(self) -> str:
+        return "first_order" if self.rival else self.condition.kind
+
+    @property
+    def level(self) -> float:
+        return float(self.guess[-1])
+
+
+@dataclass(eq=False)
+class Segment:
+    """A stretch of a curve with no transition inside it, so that the parameter only rises or only falls."""
+
+    curve: Curve
+    places: Array
+    points: Array
+    energies: Array
+    stable: bool
+    trusted: bool
+    ends: list[Event | None]
+
+    @property
+    def family(self) -> Family:
+        return self.curve.family
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.points[:, -1].min(), self.points[:, -1].max()
+
+    def along(self, level: Any, values: Array) -> Any:
+        order = np.argsort(self.points[:, -1], kind="stable")
+        return np.interp(level, self.points[order, -1], values[order])
+
+    def point_at(self, level: float) -> Array:
+        return np.array([self.along(level, column) for column in self.points.T])
+
+    def energy_at(self, level: Any) -> Any:
+        return self.along(level, np.clip(self.energies, -1e30, 1e30))
+
+
+@dataclass
+class Analysis:
+    system: System
+    window: Window
+    segments: list[Segment] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def stable_at(self, level: float) -> list[Segment]:
+        return [s for s in self.segments if s.stable and s.span[0] <= level <= s.span[1]]
+
+    def exact_point(self, segment: Segment, level: float) -> Array:
+        guess = segment.point_at(level)
+        if not segment.family.size:
+            return guess
+        residual = Condition("solution", (segment.family,)).in_doubles(self.system)
+        found, converged, _ = newton_in_doubles(residual, guess[None], np.eye(len(guess))[-1:])
+        return found[0] if converged[0] else guess
+
+    def exact_energy(self, segment: Segment, level: float) -> float:
+        return float(
+            free_energy(
+                self.system, DOUBLES, segment.family, list(self.exact_point(segment, level)[:, None])
+            )[0]
+        )
+
+    def note_unresolved(self, what: str, level: float) -> None:
+        place = f"{self.system.axes[0].name} = {self.window.value(level):.8g}"
+        self.notes.append(f"near {place} {what}, so a transition there may be missing")
+
+
+def analyse(system: System, window: Window, explicit: bool = True) -> Analysis:
+    analysis = Analysis(system, window)
+    for curve in curves(system, window, analysis.notes, explicit):
+        _cut(analysis, curve)
+    for first, second in combinations([segment for segment in analysis.segments if segment.stable], 2):
+        _compare(analysis, first, second)
+    for event in list(analysis.events):
+        if event.kind == "instability":
+            _leave_zero(analysis, event)
+        elif event.kind == "recovery":
+            _reach_one(analysis, event)
+    analysis.events.sort(key=lambda event: event.level)
+    return analysis
+
+
+def _cut(analysis: Analysis, curve: Curve) -> None:
+    system, family, indices = analysis.system, curve.family, np.arange(len(curve.points), dtype=float)
+    events: dict[float, Event] = {}
+    for kind in kinds_in(system, family):
+
+        def indicator(points: Array, kind: str = kind) -> Array:
+            return INDICATORS[kind](system, DOUBLES, family, list(points.T))
+
+        found = crossings(
+            lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), _NOISE
+        )
+        for place in found.places:
+            events[place] = Event(Condition(kind, (family,)), tuple(curve.at(np.array([place]))[0]))
+        for place in found.unresolved:
+            analysis.note_unresolved(
+                f"doubles cannot tell two {kind} points from none", curve.points[round(place), -1]
+            )
+    cuts = [0.0, *sorted(events), indices[-1]]
+    # Near a narrow loop the samples must be as close together as its two ends.
+    extra = [
+        a + (b - a) * np.linspace(-3, 4, 29)
+        for a, b in pairwise(cuts)
+        if b - a < 6 and family.size and events
+    ]
+    places = np.concatenate([indices, *extra, [(a + b) / 2 for a, b in pairwise(cuts)]])
+    places = np.union1d(places[(places >= 0) & (places <= indices[-1])], cuts)
+    points, new = curve.points[np.round(places).astype(int)], places != np.round(places)
+    if new.any():
+        points[new] = curve.at(places[new])
+    places, points = places[np.isfinite(points).all(axis=1)], points[np.isfinite(points).all(axis=1)]
+    columns = list(points.T)
+    energies = free_energy(system, DOUBLES, family, columns)
+    excess = conditions.slope(system, DOUBLES, family, columns) - 1
+    replicon = (
+        conditions.replicon(system, DOUBLES, family, columns)
+        if system.spec.mismatched
+        else -np.ones(len(places))
+    )
+    segments = []
+    for left, right in pairwise(cuts):
+        chosen = (places >= left) & (places <= right) & np.isfinite(excess)
+        if chosen.sum() > 1:
+            stable, trusted = (
+                bool(values[chosen][np.abs(values[chosen]).argmax()] < 0) for values in (excess, replicon)
+            )
+            own = energies[chosen]
+            if family.perfect and np.isinf(own).any():
+                own = np.full(len(own), -np.inf if stable else np.inf)
+            ends = [events.get(left), events.get(right)]
+            segments.append(Segment(curve, places[chosen], points[chosen], own, stable, trusted, ends))
+    analysis.segments += segments
+    for event in events.values():
+        # What happens to a state that is unstable on both sides is no transition of the system.
+        if any(segment.stable and event in segment.ends for segment in segments):
+            analysis.events.append(event)
+
+
+def _compare(analysis: Analysis, first: Segment, second: Segment) -> None:
+    """Find where two stable states have the same free energy, and no third has less."""
+    low, high = max(first.span[0], second.span[0]), min(first.span[1], second.span[1])
+    if high - low < 1e-14 or np.isinf(first.energies).any() or np.isinf(second.energies).any():
+        return
+    levels = np.union1d(np.concatenate([first.points[:, -1], second.points[:, -1]]), [low, high])
+    levels = levels[(levels >= low) & (levels <= high)]
+    gaps = first.energy_at(levels) - second.energy_at(levels)
+    condition = Condition("first_order", (first.family, second.family))
+
+    def guess_at(level: float) -> Array:
+        return np.concatenate([first.point_at(level)[:-1], second.point_at(level)])
+
+    if np.abs(gaps).max() < 1e-11:
+        # Too narrow for doubles. Between two spinodals the free energies must cross, near the middle.
+        if first.family.size and all(
+            any(e and e.kind == "spinodal" and low <= e.level <= high for e in s.ends)
+            for s in (first, second)
+        ):
+            analysis.events.append(Event(condition, tuple(guess_at((low + high) / 2))))
+        return
+    levels, gaps = levels[np.abs(gaps) > 1e-13], gaps[np.abs(gaps) > 1e-13]
+    for index in np.flatnonzero(gaps[:-1] * gaps[1:] < 0):
+        share = gaps[index] / (gaps[index] - gaps[index + 1])
+        level = levels[index] + share * (levels[index + 1] - levels[index])
+        found, converged, _ = newton_in_doubles(condition.in_doubles(analysis.system), guess_at(level)[None])
+        point = found[0]
+        if not (converged[0] and low - 1e-12 <= point[-1] <= high + 1e-12):
+            analysis.note_unresolved("two free energies seem to cross, but no crossing was found", level)
+            continue
+        own = float(
+            free_energy(analysis.system, DOUBLES, first.family, condition.parts(point[:, None])[0])[0]
+        )
+        others = [s for s in analysis.stable_at(point[-1]) if s not in (first, second)]
+        beaten = any(analysis.exact_energy(other, point[-1]) < own - 1e-9 for other in others)
+        if not beaten and not _is_known(analysis, "first_order", point[-1]):
+            analysis.events.append(Event(condition, tuple(point)))
+
+
+def _is_known(analysis: Analysis, kind: str, level: float) -> bool:
+    return any(event.kind == kind and abs(event.level - level) < 1e-9 for event in analysis.events)
+
+
+def _substitute(analysis: Analysis, old: Event, new: Event) -> None:
+    analysis.events[analysis.events.index(old)] = new
+    for segment in analysis.segments:
+        segment.ends = [new if end is old else end for end in segment.ends]
+
+
+def _leave_zero(analysis: Analysis, event: Event) -> None:
+    """Decide how the branch leaves m = 0. Near a tricritical point it folds at an r below the samples."""
+    system = analysis.system
+    if not system.spec.is_scalar:
+        nearby = [
+            (abs(s.points[k, -1] - event.level), s, k)
+            for s in analysis.segments
+            if s.family.size > event.condition.families[0].size
+            for k in (0, -1)
+            if s.ends[k] is None
+        ]
+        distance, segment, end = min(nearby, key=lambda entry: entry[0], default=(math.inf, None, 0))
+        _substitute(
+            analysis,
+            event,
+            replace(event, continuous=segment.stable if segment and distance < 0.02 else None),
+        )
+        if segment and distance < 0.02 and not event.condition.families[0].size:
+            segment.ends[end] = next(e for e in analysis.events if e.guess is event.guess)
+        return
+    first = sample_grid(system, 1)[0]
+    state = system.state(DOUBLES, system.origin, [np.array([event.level])], *SERIES[2:])
+    second, third = state[SERIES[2]][0, 0], state[SERIES[3]][0, 0]
+    level: Any = event.level
+    if abs(second) < 0.02 * math.exp(first + 9) * abs(third):
+        with balls(zero_digits(system)) as arithmetic:
+            (level,) = event.condition.polished(system, event.guess, arithmetic.digits)
+            state = system.state(arithmetic, system.origin, [np.array([level])], *SERIES[2:])
+            second, third = state[SERIES[2]][0, 0], state[SERIES[3]][0, 0]
+            second = 0 if second.contains(0) else second
+            # R/r - 1 = a₀ + a₁r + a₂r² folds at r = -a₁/2a₂, and meets f(0) at 4/3 of that.
+            if second > 0 and third < 0:
+                fold = (-3 * second / (2 * third)).log().mid()
+                _add_narrow(analysis, Condition("spinodal", (system.full,)), fold, level.mid())
+                meeting = Condition("first_order", (system.origin, system.full))
+                _add_narrow(analysis, meeting, (fold + arb(4 / 3).log()).mid(), level.mid())
+    new = replace(
+        event,
+        guess=(level,),
+        continuous=bool((second or third) < 0) if math.isfinite(float(second)) else None,
+    )
+    _substitute(analysis, event, new)
+    for segment in analysis.segments:
+        for end in (0, -1):
+            if (
+                segment.family.size
+                and segment.points[end, 0] < first + 1e-6
+                and abs(segment.points[end, -1] - event.level) < 0.05
+            ):
+                segment.ends[end] = new
+
+
+def _add_narrow(analysis: Analysis, condition: Condition, t: arb, level: arb) -> None:
+    for event in analysis.events:
+        if (
+            event.condition.kind == condition.kind
+            and abs(event.level - float(level)) < 1e-3
+            and abs(float(event.guess[-2] - t)) < 0.2
+        ):
+            return
+    analysis.events.append(Event(condition, (t, level)))
+
+
+def _reach_one(analysis: Analysis, event: Event) -> None:
+    """Where m = 1 turns stable its free energy drops to -∞, so the dominant state jumps unless it is there."""
+    before = next(s for s in analysis.segments if event in s.ends and not s.stable)
+    level = event.level + 1e-3 * np.sign(before.points[:, -1].mean() - event.level)
+    rivals = [s for s in analysis.stable_at(level) if not s.family.perfect]
+    rival = min(rivals, key=lambda segment: analysis.exact_energy(segment, level), default=None)
+    ends = (
+        []
+        if rival is None or not rival.family.size
+        else [rival.points[k] for k in (0, -1) if rival.ends[k] is None]
+    )
+    joins = any(end[:-1].min() > 8 and abs(end[-1] - event.level) < 1e-3 for end in ends)
+    _substitute(analysis, event, replace(event, continuous=joins))
+    if rival is not None and not joins:
+        analysis.events.append(
+            Event(
+                event.condition, event.guess, rival=(rival.family, analysis.exact_point(rival, event.level))
+            )
+        )

@@ -1,0 +1,41 @@
+"""Replica theory of sparse-sampled tensor factorization in the dense limit: derive, solve, simulate, check.
+
+Everything public is listed here. Each name is imported when first used, so that importing is quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "replica.model": ("Model",),
+    "symbolic.priors": ("Prior",),
+    "symbolic.channels": ("Channel",),
+    "symbolic.errors": ("ReplicaError", "InputError", "NoAnswerError"),
+    "symbolic.functions": ("H",),
+    "symbolic.gaussian": ("GaussianAverage",),
+    "symbolic.printing": ("as_latex", "as_text"),
+    "numerics.records": ("Solution", "Transition", "Branch", "BranchPoint", "Line", "SpecialPoint", "Region"),
+    "amp.instances": ("Instance",),
+    "amp.runs": ("Run",),
+    "replica.results": ("Solutions", "Transitions", "Branches", "Landscape", "PhaseDiagram"),
+    "replica.derivation": ("Derivation",),
+    "replica.thresholds": ("Threshold", "Thresholds"),
+    "replica.simulation": ("Evolution", "Simulation", "Sweep"),
+    "replica.claims.verdicts": ("Verdict", "Verdicts"),
+    "replica.claims.files": ("check_file",),
+    "replica.loading": ("load_result",),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'replica' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Claims: reading them, and judging them against the derived equations."""

@@ -1,0 +1,47 @@
+"""The `replica` command. Nothing heavy is imported until a command runs."""
+
+import os
+import sys
+
+import typer
+
+from replica import __version__
+from replica.cli import checking, simulating, theory
+from replica.cli.options import command
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"replica {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Derive, solve, simulate and check the replica theory of sparse-sampled tensor factorization.
+
+    Exit codes: 0 done, 1 a claim refuted, 2 bad input, 3 no trustworthy answer.
+    """
+
+
+for _function in (
+    theory.derive, theory.solve, theory.transitions, theory.branches, theory.landscape, theory.phase_diagram,
+    checking.thresholds, checking.check, simulating.evolve, simulating.amp, theory.catalog,
+):  # fmt: skip
+    app.command()(command(_function))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    app(prog_name="replica")

@@ -1,0 +1,181 @@
+"""Averaging runs, and setting them beside state evolution and the replica solution."""
+
+from typing import Any
+
+import numpy as np
+from sympy import Rational
+
+from amp.evolution import State, fixed_point, rough_trajectory
+from amp.runs import CONVERGED, DIVERGED, Options
+from amp.sizes import Layout
+from numerics.arithmetic import DOUBLES, Array
+from numerics.solving import rough_states
+from numerics.system import System
+from replica.simulation import MEASURED, Simulation, worst
+from symbolic.errors import NoAnswerError
+
+# Theory holds for N ≫ M ≫ 1. Agreement means within these margins, each widened by up to 3 standard errors.
+OVERLAP_MARGIN, ERROR_MARGIN = 0.02, 0.05
+LEAST_RANK, LEAST_RATIO = 30, 5
+
+
+def _plain(values: Array) -> Any:
+    """For JSON: one species needs no list, and what is unknown is null."""
+    values = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+
+
+def _by_step(values: Array) -> Any:
+    return _plain(values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values)
+
+
+def averaged(outcomes: list[dict[str, Any]]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Means and standard errors by step. A run that has converged stays where it ended."""
+    sound = [outcome for outcome in outcomes if outcome["status"] != DIVERGED] or outcomes
+    length = max(len(outcome["history"]["q"]) for outcome in sound)
+    means, errors = {}, {}
+    for name in sound[0]["history"]:
+        own = [np.array(outcome["history"][name], dtype=float) for outcome in sound]
+        stack = np.stack([values[np.minimum(np.arange(length), len(values) - 1)] for values in own])
+        means[name] = stack.mean(axis=0)
+        errors[name] = stack.std(axis=0, ddof=1) / np.sqrt(len(own)) if len(own) > 1 else np.nan * stack[0]
+    return means, errors
+
+
+def summarized(
+    model: dict[str, Any], settings: dict[str, Any], outcomes: list[dict[str, Any]], **compared: Any
+) -> Simulation:
+    means, errors = averaged(outcomes)
+    statuses = [outcome["status"] for outcome in outcomes]
+    history, history_error = (
+        {name: _by_step(values) for name, values in group.items()} for group in (means, errors)
+    )
+    final, error = (
+        {name: group[name][-1] if name in group else None for name in MEASURED}
+        for group in (history, history_error)
+    )
+    advice = [outcome["advice"] for outcome in outcomes if outcome["status"] == worst(statuses) != CONVERGED]
+    notes = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
+    seconds = float(np.mean([outcome["seconds_per_iteration"] for outcome in outcomes]))
+    alone = {
+        "theory": {},
+        "replica": {},
+        "agrees": None,
+        "verdict": "A given instance is not compared with the theory.",
+        "evolution": {},
+    }
+    notes += compared.pop("notes", [])
+    return Simulation(
+        model, 6, tuple(notes), settings, worst(statuses), tuple(statuses), final, error,
+        seconds_per_iteration=seconds, history=history, history_error=history_error, **{**alone, **compared},
+    )  # fmt: skip
+
+
+def compared(
+    system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """The fields of a Simulation that come from the theory."""
+    means, errors = averaged(outcomes)
+    steps, statuses = len(means["q"]) - 1, [outcome["status"] for outcome in outcomes]
+    start = [Rational(options.m0) * species.prior.second_moment for species in system.spec.species]
+    weights = np.array(layout.counts) / sum(layout.counts)
+
+    def measured(state: State) -> dict[str, Array]:
+        return {**{name: state[name] for name in "mqQ"}, "test_mse": weights @ state["test_mse"]}
+
+    path = [measured(state) for state in rough_trajectory(system, start, steps, options.printed_a)]
+    notes = _size_warnings(system, layout)
+    if options.damping == 1 and options.init != "random" and worst(statuses) != CONVERGED:
+        theory, basis = path[-1], f"state evolution at step {steps}"
+    else:
+        end, settled = fixed_point(system, start, options.printed_a)
+        theory, basis = measured(end), "the fixed point of state evolution"
+        notes += ["state evolution had not settled either: the point is close to a transition"] * (
+            not settled
+        )
+    dominant = _dominant(system, notes)
+    replica = {} if dominant is None else measured(dominant)
+    agrees, verdict = _verdict(means, errors, theory, path[0], basis, statuses)
+    if (
+        replica
+        and basis.startswith("the fixed")
+        and not options.printed_a
+        and np.abs(replica["m"] - theory["m"]).max() > 1e-3
+    ):
+        verdict += " From this start state evolution does not reach the dominant replica solution."
+    theory, replica = (
+        {name: _by_step(np.array([values]))[0] for name, values in own.items()} for own in (theory, replica)
+    )
+    evolution = {name: _by_step(np.array([state[name] for state in path])) for name in MEASURED}
+    return {
+        "theory": theory,
+        "replica": replica,
+        "agrees": agrees,
+        "verdict": verdict,
+        "evolution": evolution,
+        "notes": notes,
+    }
+
+
+def _dominant(system: System, notes: list[str]) -> State | None:
+    try:
+        best = min(
+            (state for state in rough_states(system) if state["stable"]),
+            key=lambda state: state["free_energy"],
+            default=None,
+        )
+    except NoAnswerError as error:
+        notes.append(f"there is no replica solution to compare with: {error}")
+        return None
+    if best is None:
+        return None
+    if not best["trusted"]:
+        notes.append(
+            "replica symmetry is unstable here, so neither the theory nor message passing can be trusted"
+        )
+    state = system.state(
+        DOUBLES, best["family"], [DOUBLES.array(entry) for entry in best["point"]], *MEASURED
+    )
+    return {name: values[:, 0] for name, values in state.items()}
+
+
+def _size_warnings(system: System, layout: Layout) -> list[str]:
+    notes = []
+    if layout.rank < LEAST_RANK:
+        notes.append(
+            f"M = {layout.rank} is too small for the theory, which needs M ≫ 1; use a rank of {LEAST_RANK} or more"
+        )
+    if min(layout.sizes) < LEAST_RATIO * layout.rank and any(k.order > 1 for k in system.spec.interactions):
+        notes.append(
+            f"N/M = {min(layout.sizes) / layout.rank:.3g} is too small for the theory, which needs N ≫ M; use N/M of {LEAST_RATIO} or more"
+        )
+    return notes + ["at lambda = inf the test error is in units of lambda²"] * system.spec.noiseless
+
+
+def _verdict(
+    means: dict[str, Array],
+    errors: dict[str, Array],
+    theory: dict[str, Array],
+    start: dict[str, Array],
+    basis: str,
+    statuses: list[str],
+) -> tuple[bool, str]:
+    if DIVERGED in statuses:
+        return False, f"No agreement: {statuses.count(DIVERGED)} of {len(statuses)} runs diverged."
+    # Where the test error is near 0, a share of it is no margin; a share of its starting size is.
+    floor = OVERLAP_MARGIN / 2 * max(start["test_mse"], theory["test_mse"], np.prod(start["Q"]))
+    margins = {
+        **dict.fromkeys("mqQ", OVERLAP_MARGIN * start["Q"]),
+        "test_mse": max(ERROR_MARGIN * theory["test_mse"], floor),
+    }
+    off = []
+    for name in (name for name in MEASURED if name in means):
+        gap = np.abs(means[name][-1] - theory[name])
+        if not (gap <= margins[name] + np.minimum(3 * np.nan_to_num(errors[name][-1]), margins[name])).all():
+            off.append(f"{name} by {gap.max():.3g}")
+    if off:
+        return False, f"The simulation does not agree with {basis}: it is off in {', '.join(off)}."
+    return (
+        True,
+        f"The simulation agrees with {basis}: m differs by {np.abs(means['m'][-1] - theory['m']).max():.2g}.",
+    )

@@ -1,0 +1,1 @@
+"""Figures. Each takes an axis or makes one, and returns it."""

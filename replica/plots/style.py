@@ -1,0 +1,92 @@
+"""What all figures share: colours, labels, and saving."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from numerics.files import replacing, writable
+from replica.settings import summary
+from symbolic.printing import latex_name
+
+SUFFIXES = (".png", ".pdf", ".svg")
+# The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#555555"
+KIND_COLOURS = {
+    "instability": "black",
+    "spinodal": VERMILION,
+    "first_order": BLUE,
+    "recovery": GREEN,
+    "replicon": PURPLE,
+}
+_STYLE: Any = {
+    "font.family": "serif",
+    "mathtext.fontset": "dejavuserif",
+    "font.size": 11,
+    "legend.fontsize": 9,
+    "svg.hashsalt": "replica",
+    "pdf.fonttype": 42,
+}
+# Without dates and versions in them, equal figures are equal files.
+_METADATA: dict[str, Any] = {
+    ".png": {"Software": None},
+    ".pdf": {"CreationDate": None},
+    ".svg": {"Date": None},
+}
+
+
+def symbol(name: str) -> str:
+    return f"${latex_name(name)}$"
+
+
+def title(model: Mapping[str, Any], width: int = 70) -> str:
+    text = summary(model).replace("lambda =", "λ =").replace("alpha =", "α =").replace("= inf", "= ∞")
+    return textwrap.fill(textwrap.shorten(text, 3 * width), width)
+
+
+@contextmanager
+def panels(
+    path: str | Path | None,
+    ax: Any,
+    model: Mapping[str, Any],
+    count: int = 1,
+    size: tuple[float, float] = (6, 4.2),
+) -> Iterator[Any]:
+    """The axes to draw on, made if not given, and saved to `path` afterwards if there is one."""
+    target = None if path is None else writable(path, SUFFIXES)
+    with plt.rc_context(_STYLE):
+        if ax is None:
+            # A figure that only goes to a file needs no window, and must not pile up in pyplot.
+            figure = (Figure if target else plt.figure)(figsize=size, layout="constrained")
+            ax = figure.subplots(1, count)
+            (ax.set_title if isinstance(ax, Axes) else figure.suptitle)(
+                title(model, int(11 * size[0])), fontsize=10, parse_math=False
+            )
+        yield ax
+        if target:
+            suffix, first = target.suffix.lower(), ax if isinstance(ax, Axes) else ax[0]
+            with replacing(target) as scratch:
+                first.get_figure(root=True).savefig(
+                    scratch, format=suffix[1:], dpi=170, metadata=_METADATA[suffix]
+                )
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A legend with each label once."""
+    handles, labels = ax.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    if once:
+        ax.legend(once.values(), once.keys(), **{"frameon": False, **options})

@@ -1,0 +1,176 @@
+"""From a model to its solutions, transitions, branches and phase diagram, as result objects."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from sympy import oo
+
+from numerics import landscape as landscapes
+from numerics import multistart, solving
+from numerics import transitions as refining
+from numerics.curves import Window, default_reach, window_of
+from numerics.events import Analysis, analyse
+from numerics.phases import LINE_DIGITS, phases
+from numerics.ranges import Range, picture_range, plane_ranges
+from numerics.records import Transition
+from numerics.system import System
+from numerics.validation import validate, with_domain
+from replica.results import UNTRUSTED, Branches, Landscape, PhaseDiagram, Solutions, Transitions
+from symbolic.errors import InputError
+from symbolic.spec import Spec
+
+Description = dict[str, Any]
+_SEEDED = (
+    "with several unknowns the branches are traced from solutions found by multistart, which can miss some"
+)
+
+
+def check_orders(spec: Spec) -> None:
+    if not all(interaction.order.is_Integer for interaction in spec.interactions):
+        raise InputError("numbers need a value of p; give one, as p = 2")
+
+
+def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | None, ...] = ()) -> System:
+    check_orders(spec)
+    if len({spec.parameter(name).name for name in varying}) < len(varying):
+        raise InputError("the two axes are the same parameter; choose two different ones")
+    for name, asked in zip(varying, ranges, strict=True):
+        parameter = spec.parameter(name)
+        inside = [end for end in asked or () if parameter.low < end < parameter.high]
+        # A prior that is centred at one value of its parameter may not be at another.
+        for value in inside if asked and len(inside) == 2 else []:
+            validate(spec.at({name: value}).resolved())
+        spec = spec if asked and len(inside) == 2 else with_domain(spec, name)
+    return System(spec, varying)
+
+
+@np.errstate(all="ignore")
+def solve(spec: Spec, model: Description, digits: int) -> Solutions:
+    found, notes = solving.solve(system_for(spec), digits)
+    notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
+    method = solving.SCAN_METHOD if spec.is_scalar else multistart.METHOD
+    return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar)
+
+
+def _searched(window: Window) -> tuple[float, float]:
+    return float(f"{window.value(window.low):.5g}"), float(f"{window.value(window.high):.5g}")
+
+
+def _caveats(spec: Spec, parts: Any) -> list[str]:
+    return [_SEEDED] * (not spec.is_scalar) + [UNTRUSTED] * any(not part.trusted for part in parts)
+
+
+def _notes(analysis: Analysis, *parts: Any) -> tuple[str, ...]:
+    return (*dict.fromkeys(analysis.notes), *_caveats(analysis.system.spec, parts))
+
+
+@np.errstate(all="ignore")
+def transitions(
+    spec: Spec, model: Description, vary: str, asked: Range | None, digits: int, explicit: bool
+) -> Transitions:
+    system = system_for(spec, (vary,), (asked,))
+    analysis = analyse(
+        system, window_of(system.axes[0], asked, default_reach(system) if explicit else 1e4), explicit
+    )
+    found = refining.transitions(analysis, digits)
+    return Transitions(
+        model,
+        digits,
+        _notes(analysis, *found),
+        system.axes[0].name,
+        _searched(analysis.window),
+        tuple(found),
+        not analysis.notes,
+    )
+
+
+@np.errstate(all="ignore")
+def branches(
+    spec: Spec, model: Description, vary: str, asked: Range | None, digits: int, points: int, explicit: bool
+) -> Branches:
+    system = system_for(spec, (vary,), (asked,))
+    asked = _finite(asked) or picture_range(system)
+    analysis = analyse(system, window_of(system.axes[0], asked, 1e3), explicit)
+    marks, found = refining.transitions(analysis, digits), refining.branches(analysis, digits, points)
+    searched = float(asked[0]), float(asked[1])
+    return Branches(
+        model,
+        digits,
+        _notes(analysis, *found),
+        system.axes[0].name,
+        searched,
+        tuple(found),
+        tuple(marks),
+        not analysis.notes,
+    )
+
+
+def _finite(asked: Range | None) -> Range | None:
+    if asked and any(end.is_infinite for end in asked):
+        raise InputError("a picture needs a finite range, as 0:5")
+    return asked
+
+
+@np.errstate(all="ignore")
+def landscape(spec: Spec, model: Description, digits: int, points: int) -> Landscape:
+    if not spec.is_scalar:
+        raise InputError(
+            "f(m) is a curve only for one species with a Bayes-optimal student; use solve instead"
+        )
+    solutions = solve(spec, model, digits)
+    system = system_for(spec)
+    largest = max(float(solution.r) for solution in solutions)
+    last = min(max(3 * largest, 4 * np.exp(system.scales()[0])), 1e4 if largest < oo else 40)
+    return Landscape(
+        model,
+        digits,
+        solutions.notes,
+        tuple(landscapes.landscape(system, digits, points, last)),
+        solutions.solutions,
+    )
+
+
+@np.errstate(all="ignore")
+def phase_diagram(
+    spec: Spec,
+    model: Description,
+    axes: tuple[str, str],
+    asked: tuple[Range | None, Range | None],
+    digits: int,
+) -> PhaseDiagram:
+    system = system_for(spec, axes, asked)
+    ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])))
+    found = phases(system, ranges, digits)
+    names = [axis.name for axis in system.axes]
+    notes = found.notes + _caveats(spec, found.regions)
+    if not spec.is_scalar:
+        notes.append("special points are located only for one species with a Bayes-optimal student")
+    asymptotes: tuple[Transition, ...] = ()
+    if "lambda" in names and not spec.mismatched:
+        try:
+            asymptotes = transitions(
+                spec.at({"lambda": oo}), model, names[1 - names.index("lambda")], None, digits, True
+            ).transitions
+        except InputError as error:
+            notes.append(f"no asymptotes are given: {error}")
+    picture = tuple(
+        " ".join(f"{index}:{len(list(run))}" for index, run in groupby(row.tolist())) for row in found.picture
+    )
+    x_range, y_range = ((float(low), float(high)) for low, high in ranges)
+    return PhaseDiagram(
+        model,
+        digits,
+        tuple(notes),
+        names[0],
+        names[1],
+        x_range,
+        y_range,
+        tuple(found.lines),
+        LINE_DIGITS,
+        tuple(found.points),
+        asymptotes,
+        tuple(found.regions),
+        not found.notes,
+        picture,
+    )

@@ -1,0 +1,128 @@
+"""The Bayes-optimal equations expanded about m = 0, exactly."""
+
+from functools import cache
+
+from sympy import Add, Expr, Integral, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
+
+from symbolic.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
+from symbolic.channels import Channel
+from symbolic.equations import equations, without_field
+from symbolic.forms import channel_partition
+from symbolic.tidying import natural, tidy
+from symbolic.gaussian import GaussianAverage, closed_integral
+from symbolic.recovery import signal_variance
+from symbolic.spec import Spec
+from symbolic.symbols import V, lam, lam2, m, omega, r, y
+
+
+def is_closed(expression: Expr) -> bool:
+    return not expression.has(Integral, GaussianAverage)
+
+
+@cache
+def channel_at_zero(channel: Channel, polynomial: Expr, variance: Expr) -> Expr:
+    """E[polynomial] when nothing is known of the signal: ω = 0 and V is its whole variance."""
+    if channel.is_even and polynomial == KAPPA[1] ** 2:
+        return S.Zero
+    total = S.Zero
+    for output in channel.outputs:
+        partition = channel_partition(output, channel.blur)
+        at_zero = [partition.diff(omega, k).subs(omega, 0) for k in range(order(polynomial) + 1)]
+        moments = [
+            tidy(powsimp(expand(entry / at_zero[0])))
+            if is_closed(entry) and not at_zero[0].is_Add
+            else entry / at_zero[0]
+            for entry in at_zero
+        ]
+        body = polynomial.xreplace(dict(zip(KAPPA[1:], _cumulants(moments), strict=False)))
+        if output.value is not None:
+            total += at_zero[0] * body
+            continue
+        closed = None
+        if body.is_polynomial(y):
+            closed = closed_integral(
+                Add(*(at_zero[0] * term for term in Add.make_args(expand(body)))), y, output.low, output.high
+            )
+        total += Integral(at_zero[0] * body, (y, output.low, output.high)) if closed is None else closed
+    total = total.subs(V, variance)
+    return total.factor() if is_closed(total) else total
+
+
+def _cumulants(moments: list[Expr]) -> list[Expr]:
+    stand_ins = TEACHER[: len(moments)]
+    exact = dict(zip(stand_ins[1:], moments[1:], strict=True))
+    return [formula.xreplace(exact) for formula in cumulants_from_moments(stand_ins)[1:]]
+
+
+def at_zero(spec: Spec, name: str) -> list[Expr]:
+    """An output of symbolic.equations at r = 0, in λ and the other parameters."""
+    own = equations(spec, (True,) * len(spec.species))
+    entries = own.output(name)
+    for interaction, averages in zip(spec.interactions, own.channels, strict=True):
+        variance = signal_variance(spec, interaction)
+        needed = [symbol for symbol in averages.polynomials if any(entry.has(symbol) for entry in entries)]
+        exact = {s: channel_at_zero(interaction.channel, averages.polynomials[s], variance) for s in needed}
+        entries = [entry.xreplace(exact) for entry in entries]
+    return [simplest(entry.subs(lam2, lam**2)) for entry in entries]
+
+
+def simplest(expression: Expr) -> Expr:
+    return natural(expression.factor()) if is_closed(expression) else expression
+
+
+def has_paramagnet(spec: Spec) -> bool:
+    """Whether m = 0 is a solution, whatever the parameters."""
+    centred = all(s.prior.moment(1) == 0 or not is_closed(s.prior.moment(1)) for s in spec.species)
+    return centred and all(k.order != 1 or k.channel.is_even for k in spec.interactions)
+
+
+def slope_at_zero(spec: Spec) -> Expr | None:
+    """The factor by which a small overlap grows in one step; None with more than two species."""
+    count = len(spec.species)
+    matrix = Matrix(count, count, at_zero(spec, "jacobian"))
+    if count > 2:
+        return None
+    if count == 1:
+        return matrix[0]
+    half = matrix.trace() / 2
+    return half + sqrt(simplest(half**2 - matrix.det()))
+
+
+def prior_series(spec: Spec, terms: int) -> Expr:
+    """M(r) through r^terms."""
+    prior = spec.species[0].prior
+    return Add(
+        *(
+            simplest(without_field(2 * prior_jet(k + 1), prior, S.Zero)) * r**k / factorial(k)
+            for k in range(terms + 1)
+        )
+    )
+
+
+def conjugate_series(spec: Spec, terms: int) -> Expr:
+    """r(m) through m^terms."""
+    own = equations(spec)
+    (image,), overlap = own.image, own.overlaps[0][m]
+    expansions = {}
+    for interaction, averages in zip(spec.interactions, own.channels, strict=True):
+        power, variance = averages.coordinates[0], signal_variance(spec, interaction)
+        count = max(0, (terms - interaction.order + 1) // interaction.order + 1)
+        exact = [channel_at_zero(interaction.channel, 2 * channel_jet(k + 1), variance) for k in range(count)]
+        expansions[averages(KAPPA[1] ** 2)] = Add(
+            *(value * power**k / factorial(k) for k, value in enumerate(exact))
+        )
+    total = image.xreplace(expansions).xreplace({overlap: m, lam2: lam**2})
+    return truncated(total, m, terms)
+
+
+def truncated(polynomial: Expr, variable: Symbol, terms: int) -> Expr:
+    return Add(*(c * variable**k for k, c in enumerate(coefficients(polynomial, variable, terms))))
+
+
+def coefficients(polynomial: Expr, variable: Symbol, terms: int) -> list[Expr]:
+    return [simplest(polynomial.diff(variable, k).subs(variable, 0) / factorial(k)) for k in range(terms + 1)]
+
+
+def map_coefficients(spec: Spec, terms: int = 3) -> list[Expr]:
+    """c₀, c₁, … of the map m → M(r(m)) = Σ cₖmᵏ, for one species with m = 0 as a solution."""
+    return coefficients(prior_series(spec, terms).subs(r, conjugate_series(spec, terms)), m, terms)
