@@ -63,7 +63,7 @@ def _gather(
 def _scatter(
     lane: int,
     lanes: int,
-    others: Any,
+    slots: Any,
     edges: Array,
     signs: Array,
     beliefs: Any,
@@ -72,37 +72,42 @@ def _scatter(
     with_extra: bool,
 ) -> None:
     means, variances, lagged = beliefs
-    rank, p = means.shape[1], len(others)
-    factors, rows, scratch = np.ones(rank + 8), np.empty(p, np.uintp), np.empty((3, rank))
+    owners = np.arange(len(means)) % lanes
+    rank = means.shape[1]
+    factors, (products, echoes, gaps) = np.ones(rank + 8), (np.empty(rank), np.empty(rank), np.empty(rank))
     for edge in range(len(edges)):
         g, slope, previous = outputs[0][edge], outputs[1][edge], outputs[2][edge]
         unpacked = False
-        for slot in range(p):
-            if edges[edge, slot] % lanes != lane:
+        for slot in range(len(slots)):
+            own = np.uintp(edges[edge, slot])
+            if owners[own] != lane:
                 continue
             if not unpacked:
                 _unpack(signs, edge, factors)
                 unpacked = True
-            for k in range(p):
-                rows[k] = edges[edge, (slot + k) % p]
             for mu in range(rank):
                 product, gap, lag, echo = 1.0, 0.0, 1.0, 0.0
-                for k in range(1, len(others)):
-                    mean, variance = means[rows[k], mu], variances[rows[k], mu]
-                    product, gap = (
-                        product * mean,
-                        gap * (mean * mean + variance) + product * product * variance,
-                    )
-                    lag, echo = lag * lagged[rows[k], mu], echo * lagged[rows[k], mu] + lag * variance
-                scratch[0, mu], scratch[1, mu], scratch[2, mu] = product, echo, gap
-            own = totals[rows[0]]
+                for k in range(len(slots) - 1):
+                    j = np.uintp(edges[edge, np.uintp(k + (k >= slot))])
+                    mean, variance = means[j, mu], variances[j, mu]
+                    if k == 0:
+                        product, gap, lag, echo = mean, variance, lagged[j, mu], variance
+                    else:
+                        product, gap = (
+                            product * mean,
+                            gap * (mean * mean + variance) + product * product * variance,
+                        )
+                        lag, echo = lag * lagged[j, mu], echo * lagged[j, mu] + lag * variance
+                products[mu], echoes[mu], gaps[mu] = product, echo, gap
+            # One loop for each sum: LLVM vectorizes a loop only if it writes to few places.
             for mu in range(rank):
-                own[0, mu] += g * factors[mu] * scratch[0, mu]
-                own[1, mu] -= slope * scratch[0, mu] * scratch[0, mu]
-                own[2, mu] += g * previous * scratch[1, mu]
-            if with_extra:
-                for mu in range(rank):
-                    own[3, mu] -= (slope + g * g) * scratch[2, mu]
+                totals[own, 0, mu] += g * factors[mu] * products[mu]
+            for mu in range(rank):
+                totals[own, 1, mu] -= slope * products[mu] * products[mu]
+            for mu in range(rank):
+                totals[own, 2, mu] += g * previous * echoes[mu]
+            for mu in range(rank if with_extra else 0):
+                totals[own, 3, mu] -= (slope + g * g) * gaps[mu]
 
 
 def _threaded(kernel: Callable[..., None], group: Entries, beliefs: Beliefs, *more: Any) -> None:

@@ -121,11 +121,11 @@ class _Monitor:
         predictions = problem.coupling * np.concatenate(
             [self.kernels.signal(group, mean) for group in self.probes]
         )
-        size = max(np.sqrt(np.mean(predictions**2)), 0.01 * np.sqrt(max(problem.signal_variances)))
+        size = max(np.abs(predictions).mean(), 0.01 * np.sqrt(max(problem.signal_variances)))
         change = (
             np.nan
             if self.predictions is None
-            else np.sqrt(np.mean((predictions - self.predictions) ** 2)) / (self.damping * size)
+            else np.abs(predictions - self.predictions).mean() / (self.damping * size)
         )
         arrays = {"q": mean**2, "Q": mean**2 + variance}
         arrays = arrays if teacher is None else {"m": teacher * self.align(teacher, mean), **arrays}

@@ -122,7 +122,8 @@ class Compiled:
             if isinstance(node, Window):
                 return _PICK(_JETS(top, *parts[1:]), int(isinstance(node, Tilt)), parts[0])
             if isinstance(node, H):
-                return sympy.erfc(parts[0] * lower(1 / sympy.sqrt(2))) * lower(sympy.S.Half)
+                # Not SymPy's own erfc, which would turn erfc(-x) into 2 - erfc(x) and lose the tail.
+                return Function("erfc")(parts[0] * lower(1 / sympy.sqrt(2))) * lower(sympy.S.Half)
             if precise and isinstance(node, Logistic | Softplus):
                 # Balls cannot overflow, so one exponential serves an argument and its negative.
                 flipped = parts[0].could_extract_minus_sign()

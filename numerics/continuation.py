@@ -62,7 +62,7 @@ def _follow(
     while len(points) < _MAX_POINTS:
         room = np.where(tangent > 0, box[1] - here, here - box[0]) / np.maximum(np.abs(tangent), 1e-300)
         wall = int(room.argmin())
-        if room[wall] < 1e-9:
+        if room[wall] < 1e-6:
             return points, False, []
         landing = room[wall] <= length
         guess = here + min(length, room[wall]) * tangent
@@ -72,7 +72,13 @@ def _follow(
         turned *= np.sign(turned @ tangent)
         turn = np.arccos(min(1.0, turned @ tangent))
         # A sharp turn or a long correction means that the step may have landed on another branch.
-        if not converged[0] or turn > _MAX_TURN or np.linalg.norm(found[0] - guess) > 0.2 * length + 1e-6:
+        outside = (found[0] < box[0] - 1e-9).any() or (found[0] > box[1] + 1e-9).any()
+        if (
+            outside
+            or not converged[0]
+            or turn > _MAX_TURN
+            or np.linalg.norm(found[0] - guess) > 0.2 * length + 1e-6
+        ):
             length = min(length, room[wall]) / 2
             if length < _MIN_STEP:
                 reason = "the curve turns too sharply" if converged[0] else "Newton's method did not converge"

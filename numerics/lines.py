@@ -1,6 +1,7 @@
 """Lines of transitions in the plane of two parameters, and the special points on them."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -58,13 +59,17 @@ def _seeds(system: System, windows: Windows, notes: list[str]) -> tuple[list[See
     return seeds, crowded
 
 
-def _is_over(system: System, condition: Condition, point: Array, windows: Windows, crowded: bool) -> bool:
+def _is_over(system: System, seed: Seed, windows: Windows, crowded: bool, point: Array) -> bool:
     """Whether a line has gone past the place where it stops being a transition."""
+    condition = seed[0]
     if condition.kind != "first_order" and system.spec.is_scalar:
         return False
     parts = condition.parts(point[:, None])
-    if len(parts) == 2 and len(set(condition.families)) == 1 and np.abs(np.subtract(*parts)).max() < 0.04:
-        return True
+    if len(parts) == 2 and len(set(condition.families)) == 1:
+        # Through a cusp the two states would change places, and the line would retrace itself.
+        now, before = (np.subtract(*condition.parts(own)) for own in (point, seed[1]))
+        if now @ before < 0.04 * np.linalg.norm(before):
+            return True
     if any(
         conditions.slope(system, DOUBLES, family, part)[0] > 1 + 1e-6
         for family, part in zip(condition.families, parts, strict=True)
@@ -104,11 +109,8 @@ def traced_lines(system: System, windows: Windows, notes: list[str]) -> list[Tra
             continue
         residual = condition.in_doubles(system)
         found = trace(
-            residual,
-            seed,
-            (low, high),
-            until=lambda point, own=condition: _is_over(system, own, point, windows, crowded),
-        )  # type: ignore[misc]
+            residual, seed, (low, high), until=partial(_is_over, system, (condition, seed), windows, crowded)
+        )
         for stop in found.stops:
             place = ", ".join(
                 f"{axis.name} = {w.value(u):.6g}"

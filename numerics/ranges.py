@@ -1,12 +1,14 @@
 """Default ranges for pictures: wide enough to show every transition, with round ends."""
 
 import math
+from collections.abc import Sequence
 
 from sympy import Expr, Rational, S
 
 from numerics.curves import default_reach, window_of
 from numerics.events import analyse
 from numerics.system import System, is_signed
+from symbolic.parameters import Parameter
 from symbolic.symbols import lam
 
 Range = tuple[Expr, Expr]
@@ -19,26 +21,36 @@ def _round_up(value: float) -> Expr:
     )
 
 
-def picture_range(system: System, margin: float = 1.6) -> Range:
-    """For a system with one axis: its whole domain if that is bounded, else from 0 to past its transitions."""
-    (axis,) = system.axes
+def _covering(axis: Parameter, found: Sequence[float], margin: float) -> Range:
     if axis.high.is_finite and axis.low.is_finite:
         return axis.low, axis.high
-    window = window_of(axis, None, min(default_reach(system), 1e3))
-    found = [abs(window.value(event.level)) for event in analyse(system, window).events]
+    values = sorted(map(abs, found))
     # A lone transition far out, such as a spinodal near its asymptote, would squeeze the rest together.
-    near = [value for value in found if value < 8 * min(found)]
-    top = _round_up(max(margin * max(near), 2.5 * min(near))) if near else max(S(6), 2 * abs(axis.typical))
+    values = values[:-1] if len(values) > 2 and values[-1] > 6 * values[-2] else values
+    top = _round_up(max(margin * values[-1], 2.4 * values[0])) if values else max(S(6), 2 * abs(axis.typical))
     return (-top if is_signed(axis) else axis.low), min(top, axis.high)
 
 
-def plane_ranges(system: System, asked: tuple[Range | None, Range | None]) -> tuple[Range, Range]:
-    """The other axis is sized at large λ, where its transitions are lowest, and then λ in the middle of it."""
+def picture_range(system: System, margin: float = 1.6) -> Range:
+    """For a system with one axis: its whole domain if that is bounded, else from 0 to past its transitions."""
+    (axis,) = system.axes
+    window = window_of(axis, None, min(default_reach(system), 1e3))
+    events = [] if axis.high.is_finite and axis.low.is_finite else analyse(system, window).events
+    return _covering(axis, [window.value(event.level) for event in events], margin)
+
+
+def plane_ranges(
+    system: System, asked: tuple[Range | None, Range | None], asymptotes: Sequence[float] | None
+) -> tuple[Range, Range]:
+    """One axis is sized by its transitions at λ = ∞ if they are known, and the other in the middle of that."""
     first, second = (1, 0) if system.axes[0].symbol == lam else (0, 1)
-    other = system.axes[second]
-    probe = S(30) if other.symbol == lam else other.typical
-    ranges = {first: asked[first] or picture_range(system.pinned({second: probe}), 2.4)}
-    low, high = ranges[first]
+    other, own = system.axes[second], asked[first]
+    if own is None and asymptotes is not None:
+        own = _covering(system.axes[first], asymptotes, 2.4)
+    low, high = own or picture_range(
+        system.pinned({second: S(2) if other.symbol == lam else other.typical}), 2.4
+    )
+    ranges = {first: (low, high)}
     ranges[second] = asked[second] or picture_range(
         system.pinned({first: low + (high - low) * S(11) / 20}), 2.4
     )

@@ -112,10 +112,7 @@ def _numbers(system: System, root: Root, reference: Root | None, working: int) -
 
 def _marginal_free_energy(system: System, arithmetic: Arithmetic) -> list[arb]:
     """With as many equations as unknowns f(1) is finite. It is found as a limit where the averages close."""
-    own = equations(system.spec)
-    if not system.spec.is_scalar or own.output("free_energy")[0].has(
-        *own.priors[0].polynomials, *own.channels[0].polynomials
-    ):
+    if not (system.spec.is_scalar and equations(system.spec).closes):
         return []
     far = arithmetic.array(2.4 * arithmetic.digits)
     return [free_energy(system, arithmetic, system.full, [far])[0] + arb(0, arb(10) ** -arithmetic.digits)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sympy import oo
 
+from numerics import branches as drawing
 from numerics import landscape as landscapes
 from numerics import multistart, solving
 from numerics import transitions as refining
@@ -17,7 +18,7 @@ from numerics.records import Transition
 from numerics.system import System
 from numerics.validation import validate, with_domain
 from replica.results import UNTRUSTED, Branches, Landscape, PhaseDiagram, Solutions, Transitions
-from symbolic.errors import InputError
+from symbolic.errors import InputError, ReplicaError
 from symbolic.spec import Spec
 
 Description = dict[str, Any]
@@ -92,7 +93,7 @@ def branches(
     system = system_for(spec, (vary,), (asked,))
     asked = _finite(asked) or picture_range(system)
     analysis = analyse(system, window_of(system.axes[0], asked, 1e3), explicit)
-    marks, found = refining.transitions(analysis, digits), refining.branches(analysis, digits, points)
+    marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
     searched = float(asked[0]), float(asked[1])
     return Branches(
         model,
@@ -140,20 +141,20 @@ def phase_diagram(
     digits: int,
 ) -> PhaseDiagram:
     system = system_for(spec, axes, asked)
-    ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])))
+    names, notes = [axis.name for axis in system.axes], []
+    asymptotes: tuple[Transition, ...] | None = None
+    if "lambda" in names and not spec.mismatched:
+        other = names[1 - names.index("lambda")]
+        try:
+            asymptotes = transitions(spec.at({"lambda": oo}), model, other, None, digits, True).transitions
+        except ReplicaError as error:
+            notes.append(f"no asymptotes are given: {error}")
+    limits = None if asymptotes is None else [float(asymptote.value) for asymptote in asymptotes]
+    ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])), limits)
     found = phases(system, ranges, digits)
-    names = [axis.name for axis in system.axes]
-    notes = found.notes + _caveats(spec, found.regions)
+    notes += found.notes + _caveats(spec, found.regions)
     if not spec.is_scalar:
         notes.append("special points are located only for one species with a Bayes-optimal student")
-    asymptotes: tuple[Transition, ...] = ()
-    if "lambda" in names and not spec.mismatched:
-        try:
-            asymptotes = transitions(
-                spec.at({"lambda": oo}), model, names[1 - names.index("lambda")], None, digits, True
-            ).transitions
-        except InputError as error:
-            notes.append(f"no asymptotes are given: {error}")
     picture = tuple(
         " ".join(f"{index}:{len(list(run))}" for index, run in groupby(row.tolist())) for row in found.picture
     )
@@ -169,7 +170,7 @@ def phase_diagram(
         tuple(found.lines),
         LINE_DIGITS,
         tuple(found.points),
-        asymptotes,
+        asymptotes or (),
         tuple(found.regions),
         not found.notes,
         picture,

@@ -183,6 +183,14 @@ class Equations:
         return total
 
     @cached_property
+    def closes(self) -> bool:
+        """Whether every average has a closed form."""
+        return all(
+            problems.closed_average(own.sectors, KAPPA[2]) is not None
+            for own in (*self.priors, *self.channels)
+        )
+
+    @cached_property
     def from_overlaps(self) -> "FromOverlaps":
         return FromOverlaps(self)
 

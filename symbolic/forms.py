@@ -34,8 +34,8 @@ from symbolic.measure import Component, Measure, gaussian_shape, smoothed, tilte
 from symbolic.priors import Prior
 from symbolic.problems import matching_output
 from symbolic.replicas import REPLICATED
-from symbolic.tidying import tidy
 from symbolic.symbols import A, B, V, n, omega, u, x, x_star, y, z
+from symbolic.tidying import tidy
 
 # A body in which these stand for a model's ln Z and its derivatives stays short enough to read.
 Z_IN, F_IN, V_IN = (Function(name) for name in ("Z_in", "f_in", "v_in"))

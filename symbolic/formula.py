@@ -30,6 +30,7 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "abs": sympy.Abs,
     "sgn": sympy.sign,
     "step": lambda t: sympy.Heaviside(t),
+    "heaviside": lambda t: sympy.Heaviside(t),
     "min": sympy.Min,
     "max": sympy.Max,
     "H": H,

@@ -30,7 +30,12 @@ _SUBSCRIPTS, _SUPERSCRIPTS = (str.maketrans("0123456789", digits) for digits in 
 
 def _ordered(expression: Expr) -> list[Expr]:
     """Positive terms first, and among them numbers, then the plain, then those with a Gaussian variable."""
-    terms = expression.as_ordered_terms()
+    terms, remainder = expression.as_ordered_terms(), expression.getO()
+    if remainder is not None:
+        powers = sorted(
+            set(terms) - {remainder}, key=lambda term: term.as_coeff_exponent(remainder.variables[0])[1]
+        )
+        return [*powers, remainder]
     return sorted(
         terms,
         key=lambda t: (
@@ -102,6 +107,9 @@ class _Text(StrPrinter):
         return f"{name}({self.stringify(getattr(call, 'pargs', call.args), ', ')})"
 
     _print_Heaviside = _print_Function
+
+    def _print_Order(self, remainder: Expr) -> str:
+        return f"O({self._print(remainder.expr)})"
 
     def _print_Pi(self, _: Expr) -> str:
         return "π"

@@ -8,11 +8,11 @@ from symbolic.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moment
 from symbolic.channels import Channel
 from symbolic.equations import equations, without_field
 from symbolic.forms import channel_partition
-from symbolic.tidying import natural, tidy
 from symbolic.gaussian import GaussianAverage, closed_integral
 from symbolic.recovery import signal_variance
 from symbolic.spec import Spec
 from symbolic.symbols import V, lam, lam2, m, omega, r, y
+from symbolic.tidying import natural, tidy
 
 
 def is_closed(expression: Expr) -> bool:
@@ -99,20 +99,39 @@ def prior_series(spec: Spec, terms: int) -> Expr:
     )
 
 
-def conjugate_series(spec: Spec, terms: int) -> Expr:
-    """r(m) through m^terms."""
-    own = equations(spec)
-    (image,), overlap = own.image, own.overlaps[0][m]
-    expansions = {}
+def _in_series(spec: Spec, expression: Expr, terms: int) -> Expr:
+    """An expression of symbolic.equations with the channels' Ψ and G replaced by series, good through m^terms."""
+    own, expansions = equations(spec), {}
     for interaction, averages in zip(spec.interactions, own.channels, strict=True):
         power, variance = averages.coordinates[0], signal_variance(spec, interaction)
-        count = max(0, (terms - interaction.order + 1) // interaction.order + 1)
-        exact = [channel_at_zero(interaction.channel, 2 * channel_jet(k + 1), variance) for k in range(count)]
+        count = (terms + 1) // interaction.order
+        jets = [channel_at_zero(interaction.channel, 2 * channel_jet(k + 1), variance) for k in range(count)]
         expansions[averages(KAPPA[1] ** 2)] = Add(
-            *(value * power**k / factorial(k) for k, value in enumerate(exact))
+            *(jet * power**k / factorial(k) for k, jet in enumerate(jets))
         )
-    total = image.xreplace(expansions).xreplace({overlap: m, lam2: lam**2})
-    return truncated(total, m, terms)
+        expansions[averages(KAPPA[0])] = Add(
+            *(jet * power**k / factorial(k) / 2 for k, jet in enumerate(jets, 1))
+        )
+    return expression.xreplace(expansions).xreplace(
+        {own.overlaps[0][m]: m, own.conjugates[0][r]: r, lam2: lam**2}
+    )
+
+
+def conjugate_series(spec: Spec, terms: int) -> Expr:
+    """r(m) through m^terms."""
+    return truncated(_in_series(spec, equations(spec).image[0], terms), m, terms)
+
+
+def free_energy_series(spec: Spec, terms: int, through_channel: bool) -> Expr:
+    """f(m) - f(0) through m^terms, with r eliminated through m = M(r), or else through r = r(m)."""
+    own, overlap = equations(spec), prior_series(spec, terms)
+    strength = conjugate_series(spec, terms) if through_channel else S.Zero
+    for _ in range(0 if through_channel else terms):
+        strength = truncated(
+            strength + (m - overlap.subs(r, strength)) / overlap.diff(r).subs(r, 0), m, terms
+        )
+    entropy = own.free_entropy.xreplace({own.priors[0](KAPPA[0]): overlap.integrate(r) / 2})
+    return truncated(-_in_series(spec, entropy, terms).subs(r, strength), m, terms)
 
 
 def truncated(polynomial: Expr, variable: Symbol, terms: int) -> Expr:

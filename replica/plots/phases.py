@@ -74,33 +74,42 @@ def _regions(result: PhaseDiagram, axis: Axes) -> None:
         axis.fill(
             [], [], facecolor="white", edgecolor="#999999", hatch="///", linewidth=0.4, label="not trusted"
         )
-    # Regions with the same stable states, which a first-order line divides, share one label.
-    masks = {
-        states: np.isin(indices, [k for k, r in enumerate(result.regions) if r.states == states])
-        for states in dict.fromkeys(r.states for r in result.regions)
-    }
-    if {("high",), ("magnetized",)} <= set(masks):
+    if {("high",), ("magnetized",)} <= {region.states for region in result.regions}:
         cusp = next(point for point in result.points if point.kind == "cusp")
         axis.plot(
             [float(cusp.x)] * 2, [float(cusp.y), result.y_range[1]], color="white", linewidth=1.5, zorder=1
         )
-    for states, mask in masks.items():
-        _label(axis, " + ".join(states), mask, extent)
+    # Regions with the same stable states, which a first-order line divides, share one label.
+    for states in dict.fromkeys(region.states for region in result.regions):
+        text = (
+            " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"
+        )
+        masks = [indices[::2, ::2] == k for k, region in enumerate(result.regions) if region.states == states]
+        _, rotation, place = max(
+            (_room(text, mask, rotation) for mask in masks for rotation in (0, 90)),
+            key=lambda option: option[0],
+        )
+        axis.text(
+            *place,
+            text,
+            transform=axis.transAxes,
+            ha="center",
+            va="center",
+            rotation=rotation,
+            fontsize=9.5,
+            zorder=6,
+        )
 
 
-def _label(axis: Axes, text: str, mask: np.ndarray, extent: tuple[float, ...]) -> None:
-    """Put the text where it has most room, upright if the region is too narrow for it."""
-    length, options = 0.0115 * len(text) * len(mask), []
-    for rotation, box in ((0, (0.025 * len(mask), length)), (90, (1.2 * length, 0.02 * len(mask)))):
-        room = ndimage.distance_transform_edt(np.pad(mask, 1), sampling=(1 / box[0], 1 / box[1]))[1:-1, 1:-1]
-        options.append((min(room.max(), 0.7) - 0.001 * rotation, rotation, room))
-    _, rotation, room = max(options, key=lambda option: option[0])
-    row, column = np.unravel_index(
-        (np.minimum(room, 1.5) + 1e-3 * ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]).argmax(),
-        room.shape,
+def _room(text: str, mask: np.ndarray, rotation: int) -> tuple[float, int, tuple[float, float]]:
+    """How well the text fits in the region at this rotation, and where it fits best."""
+    height, width = (0.016 * len(text), 0.03) if rotation else (0.04, 0.013 * len(text))
+    room = ndimage.distance_transform_edt(np.pad(mask, 1), sampling=(1 / height, 1 / width))[
+        1:-1, 1:-1
+    ] / len(mask)
+    row, column = np.unravel_index(room.argmax(), room.shape)
+    return (
+        min(room.max(), 0.6) - 1e-3 * rotation + 1e-3 * room.max(),
+        rotation,
+        ((column + 0.5) / len(mask), (row + 0.5) / len(mask)),
     )
-    x, y = (
-        extent[2 * k] + (extent[2 * k + 1] - extent[2 * k]) * (pixel + 0.5) / len(mask)
-        for k, pixel in enumerate((column, row))
-    )
-    axis.text(x, y, text, ha="center", va="center", rotation=rotation, fontsize=9.5, zorder=6)

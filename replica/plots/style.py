@@ -1,5 +1,6 @@
 """What all figures share: colours, labels, and saving."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 from numerics.files import replacing, writable
 from replica.settings import summary
-from symbolic.printing import latex_name
+from symbolic.printing import latex_name, text_name
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
@@ -53,7 +54,9 @@ def symbol(name: str) -> str:
 
 
 def title(model: Mapping[str, Any], width: int = 70) -> str:
-    text = summary(model).replace("lambda =", "λ =").replace("alpha =", "α =").replace("= inf", "= ∞")
+    text = re.sub(r"\b(alpha\d*|lambda)(?= =)", lambda found: text_name(found[0]), summary(model)).replace(
+        "= inf", "= ∞"
+    )
     return textwrap.fill(textwrap.shorten(text, 3 * width), width)
 
 

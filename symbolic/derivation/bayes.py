@@ -13,9 +13,9 @@ from symbolic.derivation.writer import READABLE, Writer, readable, stated, tagge
 from symbolic.equations import Averages
 from symbolic.priors import Prior
 from symbolic.recovery import signal_variance
-from symbolic.tidying import natural
 from symbolic.spec import Spec
 from symbolic.symbols import lam, lam2, m, r, s
+from symbolic.tidying import natural
 
 
 class BayesOptimal(Writer):

@@ -7,9 +7,9 @@ from sympy.core.function import AppliedUndef
 
 from symbolic.derivation.steps import Formula
 from symbolic.equations import Averages, equations
-from symbolic.tidying import tidy
 from symbolic.spec import Spec
 from symbolic.symbols import lam, lam2
+from symbolic.tidying import tidy
 
 # Longer expressions are shown through the names of Z and its derivatives.
 READABLE = 75

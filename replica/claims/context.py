@@ -1,0 +1,201 @@
+"""What the judges of the different kinds of claim share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import mpmath
+from flint import arb
+from sympy import And, Expr, Rational, Symbol, oo
+from sympy.polys.polyerrors import BasePolynomialError
+
+from numerics.arithmetic import from_mpf, log_size, to_mpf
+from numerics.progress import track
+from numerics.records import Solution, decimal
+from numerics.system import System
+from replica import solving
+from replica.claims.parsing import Claim
+from replica.claims.sampling import Point, sample_points
+from replica.claims.verdicts import REFUTED, UNDECIDED, VERIFIED
+from symbolic.closed.deadline import within
+from symbolic.closed.limits import RATE
+from symbolic.closed.proof import coverings
+from symbolic.errors import NoAnswerError
+from symbolic.exact import exact, written
+from symbolic.parameters import Parameter
+from symbolic.spec import Spec, is_alpha
+from symbolic.symbols import lam
+
+# How many points are tested where each needs the solver, and how many may be tried to find them.
+ENOUGH, MOST_TRIED = 8, 40
+Fields = dict[str, Any]
+
+
+class Mismatch(NamedTuple):
+    sentence: str
+    claimed: str
+    actual: str
+
+
+def shown(value: arb, digits: int = 15) -> str:
+    return decimal(to_mpf(value, digits), digits) if value.is_finite() else "not real"
+
+
+def contrasted(claimed: arb, actual: arb, least: int = 6) -> tuple[str, str]:
+    """Both numbers, to just enough digits to show that they differ."""
+    common = (
+        (log_size(actual) - log_size(claimed - actual)) / 2.3
+        if claimed.is_finite() and actual.is_finite()
+        else 0
+    )
+    digits = max(least, int(min(max(common, 0), 3000)) + 3)
+    return shown(claimed, digits), shown(actual, digits)
+
+
+def near(value: mpmath.mpf, digits: int) -> arb:
+    """A solver's number as a ball that holds the truth."""
+    return from_mpf(value) * (1 + arb(0, arb(10) ** -digits)) if mpmath.isfinite(value) else arb("nan")
+
+
+@dataclass
+class Context:
+    # The model with the user's values; `spec` is the same, resolved.
+    given: Spec
+    claim: Claim
+    asked_digits: int
+    seconds: float
+
+    @cached_property
+    def spec(self) -> Spec:
+        return self.given.resolved()
+
+    @cached_property
+    def values(self) -> Point:
+        """The parameters that the user fixed; λ = ∞ too."""
+        return {p.symbol: p.value for p in self.given.parameters if p.value is not None}
+
+    @cached_property
+    def is_costly(self) -> bool:
+        return System(self.spec, [p.name for p in self.spec.parameters if p.value is None]).has_open_integrals
+
+    @cached_property
+    def digits(self) -> int:
+        """Enough to see the smallest number that the claim mentions."""
+        sizes = [
+            len(str(max(abs(n.p), n.q))) for side in self.claim.expressions for n in side.atoms(Rational)
+        ]
+        return min(2000, max(self.asked_digits, 15 if self.is_costly else 30, max(sizes, default=0) + 8))
+
+    def parameters(self, *extra: Parameter, without: Symbol | None = None) -> list[Parameter]:
+        """Those that are left free and matter, to the model or to the claim."""
+        free = [p for p in self.given.parameters if p.value is None and p.symbol != without]
+        free = [p for p in free if p.symbol != lam or not self.spec.ignores_lambda or self.claim.has(lam)]
+        return [*free, *extra, *[Parameter(RATE.name)] * self.claim.has(RATE)]
+
+    def points(self, free: Sequence[Parameter], cheap: bool, formulas: Sequence[Expr] = ()) -> list[Point]:
+        return sample_points(
+            free, self.values, self.claim.assumed, [*self.claim.expressions, *formulas], cheap
+        )
+
+    def cover(self, *conditions: Any, extra: Sequence[Parameter] = ()) -> dict[Symbol, Expr]:
+        return coverings(
+            And(self.claim.assumed, *conditions), [*self.spec.parameters, Parameter(RATE.name), *extra]
+        )
+
+    def proves(self, attempt: Callable[[Callable[[Expr], Expr]], bool]) -> bool:
+        """Try a proof for all values of the parameters, and then for those that the user fixed."""
+        finite = {symbol: value for symbol, value in self.values.items() if value != oo}
+        tries = [lambda e: e] + [lambda e: e.subs(finite)] * bool(finite)
+        try:
+            return bool(within(self.seconds, lambda: any(attempt(specialize) for specialize in tries)))
+        except (
+            ArithmeticError,
+            NotImplementedError,
+            ValueError,
+            TypeError,
+            AttributeError,
+            BasePolynomialError,
+        ):
+            # SymPy gave up on a form that it does not handle; numbers take over.
+            return False
+
+    def at(self, point: Point) -> Spec:
+        return self.given.at(
+            {p.name: point[p.symbol] for p in self.given.parameters if p.symbol in point and p.value is None}
+        )
+
+    def solutions(self, point: Point) -> tuple[Solution, ...]:
+        return solving.solve(self.at(point), {}, self.digits + 3).solutions
+
+    def label(self, point: Point, without: Symbol | None = None) -> dict[str, str]:
+        stated = {p.symbol for p in self.given.parameters if p.implicit}
+        return {
+            symbol.name: written(value)
+            for symbol, value in point.items()
+            if symbol not in stated and symbol != without
+        }
+
+    def sweep(
+        self,
+        points: Sequence[Point],
+        test: Callable[[Point], Mismatch | bool],
+        cheap: bool,
+        without: Symbol | None = None,
+    ) -> Fields | None:
+        """Test point after point. `test` gives False where the claim says nothing; None if that is everywhere."""
+        passed, failures = [], []
+        for point in track(points if cheap else points[:MOST_TRIED], "Testing points"):
+            label = self.label(point, without)
+            try:
+                outcome = test(point)
+            except NoAnswerError as error:
+                failures.append(f"{where(label)}{error}")
+                continue
+            if isinstance(outcome, Mismatch):
+                example = {**label, "claimed": outcome.claimed, "actual": outcome.actual}
+                return {
+                    "verdict": REFUTED,
+                    "reason": _sentence(where(label) + outcome.sentence),
+                    "counterexample": example,
+                }
+            passed += [label] * outcome
+            if not cheap and len(passed) >= ENOUGH // (1 + self.is_costly):
+                break
+        if failures:
+            return {
+                "verdict": UNDECIDED,
+                "reason": _sentence(f"no counterexample was found, but {failures[0]}"),
+                "points": tuple(passed),
+            }
+        if not passed:
+            return None
+        digits = self.claim.rounded.digits if self.claim.rounded else self.digits
+        spans = ", ".join(f"{name} {_span([label[name] for label in passed])}" for name in passed[0])
+        places = (
+            f" at {len(passed)} points, with {spans}"
+            if len(passed) > 1
+            else f" at {where(passed[0])[3:-2]}" * bool(passed[0])
+        )
+        reason = f"It agrees to {digits} digits{places}. That is a numerical check, not a proof."
+        return {"verdict": VERIFIED, "reason": reason, "points": tuple(passed), "checked_digits": digits}
+
+    @property
+    def axis(self) -> Parameter:
+        """The parameter along which m_d and m_it are meant: λ if it matters and is free, else the last α."""
+        strength = self.given.parameter("lambda")
+        alphas = [p for p in self.given.parameters if is_alpha(p)]
+        return strength if strength.value is None and not self.spec.ignores_lambda else alphas[-1]
+
+
+def where(label: dict[str, str]) -> str:
+    return f"at {', '.join(f'{name} = {value}' for name, value in label.items())}, " if label else ""
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:] + "."
+
+
+def _span(values: list[str]) -> str:
+    ends = sorted(set(values), key=exact)
+    return f"from {ends[0]} to {ends[-1]}" if len(ends) > 1 else f"= {ends[0]}"

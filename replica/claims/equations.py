@@ -1,0 +1,188 @@
+"""Judging an equation of state, up to rearrangement, and a free energy, up to a constant."""
+
+from collections.abc import Callable
+
+import numpy as np
+from flint import arb
+from sympy import Expr, Rational, Symbol
+
+from numerics.arithmetic import balls, sign_of
+from numerics.formulas import ball_of
+from numerics.records import Solution
+from replica.claims.context import Context, Fields, Mismatch, contrasted, near, shown
+from replica.claims.quantities import landscapes
+from replica.claims.sampling import Point
+from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED
+from symbolic.closed import algebraic
+from symbolic.closed.deadline import within
+from symbolic.closed.forms import solved_for
+from symbolic.closed.proof import are_equal, differ_by_constant, have_same_roots
+from symbolic.errors import InputError, NoAnswerError
+from symbolic.printing import as_text
+from symbolic.symbols import Q, lam, m, q, r
+
+_SCAN = [Rational(k, 40) for k in range(1, 40)]
+_NO_SOLUTION = {
+    "verdict": UNDECIDED,
+    "reason": "The model has no solution with 0 < m < 1 at the points tried, so there is nothing to compare with.",
+}
+
+
+def _interior(context: Context, point: Point) -> list[Solution]:
+    """Solutions away from both ends, where a rearranged equation may rightly be singular."""
+    return [s for s in context.solutions(point) if s.m > 0 and s.mmse > 1e-9]  # type: ignore[operator]
+
+
+def _at_solution(context: Context, formula: Expr, point: Point, solution: Solution) -> arb:
+    with balls(context.digits + 10) as arithmetic:
+        overlaps = {symbol: near(getattr(solution, symbol.name), context.digits + 2) for symbol in (m, q, Q)}
+        return ball_of(formula, arithmetic, point, overlaps)
+
+
+def _check_scope(context: Context) -> None:
+    if len(context.spec.species) > 1:
+        raise InputError("claims about m are for one species; with several, claim a threshold")
+
+
+def judge_equation(context: Context) -> Fields:
+    _check_scope(context)
+    claim, spec = context.claim, context.spec
+    # An equation in q or Q is one of several: it can be required to hold at solutions, but not to fail elsewhere.
+    alone = spec.is_scalar and not claim.has(q, Q)
+
+    def test(point: Point) -> Mismatch | bool:
+        solutions = _interior(context, point)
+        for solution in solutions:
+            left, right = (_at_solution(context, side, point, solution) for side in claim.expressions)
+            place = f"the solution m = {shown(near(solution.m, 20))}"  # type: ignore[arg-type]
+            with balls(context.digits + 10):
+                if not (left.is_finite() and right.is_finite() and left.overlaps(right)):
+                    sides = contrasted(left, right)
+                    return Mismatch(
+                        f"{place} makes the left side {sides[0]} and the right side {sides[1]}", *sides
+                    )
+                if (left - right).rad() > arb(10) ** (12 - context.digits) * (1 + abs(left)):
+                    raise NoAnswerError("the equation could not be evaluated to enough digits")
+        extra = (
+            _other_root(context, point, solutions) if alone or (solutions and not claim.has(q, Q)) else None
+        )
+        return extra or bool(solutions)
+
+    found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
+    own = within(context.seconds, lambda: algebraic.written_out(spec)) if spec.is_scalar else None
+    if own is None:
+        return found
+    derived = f"m = {as_text(own['M'])}, with r = {as_text(own['r'])}"
+    if found["verdict"] == REFUTED:
+        return {**found, "correct": derived}
+    proved = alone and context.proves(lambda specialize: _is_equivalent(context, own, specialize))
+    return (
+        {"verdict": PROVED, "reason": f"For 0 < m < 1 it is equivalent to the derived {derived}."}
+        if proved
+        else found
+    )
+
+
+def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[[Expr], Expr]) -> bool:
+    claim, spec, cover = context.claim, context.spec, context.cover()
+    top, derived = spec.species[0].prior.second_moment, own["M"].subs(r, own["r"]) - m
+    if have_same_roots(specialize(claim.subject - claim.right), specialize(derived), top, cover):
+        return True
+    # λ = f(m) with a root on the right is no polynomial, but can be compared with the explicit branch.
+    if claim.subject == lam and algebraic.is_algebraic(spec):
+        solved = solved_for(spec.parameter("lambda"), algebraic.state_polynomial(spec), spec.parameters)
+        return solved is not None and are_equal(claim.right, solved[0], {})
+    return False
+
+
+def _other_root(context: Context, point: Point, solutions: list[Solution]) -> Mismatch | None:
+    """A value of m that solves the claimed equation, and not the model's."""
+    claim, top = context.claim, context.spec.species[0].prior.second_moment
+    known = (
+        [float(solution.m) for solution in context.solutions(point)]
+        if not solutions
+        else [float(s.m) for s in solutions]
+    )  # type: ignore[arg-type]
+    with balls(15) as arithmetic:
+        scale = ball_of(top, arithmetic, point)
+
+        def residual(share: float) -> arb:
+            return ball_of(claim.subject - claim.right, arithmetic, point, {m: scale * arb(share)})
+
+        shares = np.array(_SCAN, dtype=float)
+        values = [residual(share) for share in shares]
+        if all(value.is_finite() and value.contains(0) for value in values):
+            return Mismatch(
+                "the equation holds for every m, so it is not the equation of state", "every m", "only some"
+            )
+        for index in range(len(shares) - 1):
+            low, high, side = shares[index], shares[index + 1], sign_of(values[index])
+            if side * sign_of(values[index + 1]) >= 0 or any(
+                low <= own / float(scale) <= high for own in known
+            ):
+                continue
+            for _ in range(30):
+                low, high = (
+                    ((low + high) / 2, high)
+                    if sign_of(residual((low + high) / 2)) == side
+                    else (low, (low + high) / 2)
+                )
+            # A sign change is a pole if the residual has grown on the way in.
+            if abs(residual(low)) < 1e-4 * abs(values[index] - values[index + 1]):
+                root = f"{low * float(scale):.6g}"
+                return Mismatch(
+                    f"the equation has the root m = {root}, which is no solution of the model",
+                    root,
+                    ", ".join(f"{own:.6g}" for own in known),
+                )
+    return None
+
+
+def judge_free_energy(context: Context) -> Fields:
+    """Ways of eliminating r differ between solutions and agree at them, so it is at solutions that numbers decide."""
+    _check_scope(context)
+    claim, spec = context.claim, context.spec
+    if not spec.is_scalar or claim.subject.endswith("(0)"):
+        raise InputError("a free energy is claimed as f = ... or -f = ..., in m, for a Bayes-optimal student")
+    assert claim.right is not None
+    energy = claim.right.xreplace({q: m, Q: spec.species[0].prior.second_moment})
+
+    def test(point: Point) -> Mismatch | bool:
+        solutions = _interior(context, point)
+        with balls(context.digits + 10) as arithmetic:
+            origin = ball_of(energy, arithmetic, {**point, m: Rational(0)})
+        for solution in solutions:
+            with balls(context.digits + 10):
+                claimed, actual = (
+                    _at_solution(context, energy, point, solution) - origin,
+                    near(solution.free_energy, context.digits),
+                )
+                if not (claimed.is_finite() and claimed.overlaps(actual)):
+                    sides = contrasted(claimed, actual)
+                    place = f"the solution m = {shown(near(solution.m, 20))}"  # type: ignore[arg-type]
+                    return Mismatch(
+                        f"{place} has f(m) - f(0) = {sides[1]}, but the claim gives {sides[0].replace('not real', 'no real value')}",
+                        *sides,
+                    )
+        return bool(solutions)
+
+    found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
+    derived: dict[str, Expr] = within(context.seconds, lambda: landscapes(spec)) or {}
+    if found["verdict"] == REFUTED:
+        own = within(context.seconds, lambda: algebraic.written_out(spec))
+        return {
+            **found,
+            "correct": own and f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}",
+        }
+    top: Symbol = spec.species[0].prior.second_moment
+    for form in reversed(derived.values()):
+        if context.proves(
+            lambda specialize, form=form: differ_by_constant(
+                specialize(energy), specialize(form), top, context.cover()
+            )
+        ):  # type: ignore[misc]
+            return {
+                "verdict": PROVED,
+                "reason": "It differs from the derived free energy by a term that is free of m.",
+            }
+    return found

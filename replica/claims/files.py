@@ -1,0 +1,89 @@
+"""Checking several claims, typed or kept in a TOML file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numerics.progress import track
+from replica import settings
+from replica.claims.parsing import listed
+from replica.claims.verdicts import Verdicts
+from replica.model import Model
+from replica.reading import known_keys, read_toml
+from symbolic.errors import InputError
+
+CLAIMS_VERSION = 1
+_LABELS = ("name", "source", "corrects")
+_OWN_KEYS = ("claim", "assume", "where", *_LABELS)
+
+
+def check_claims(
+    claims: list[str],
+    *,
+    assume: Any = (),
+    where: Any = (),
+    digits: Any = 15,
+    time_limit: Any = 20,
+    **given: Any,
+) -> Verdicts:
+    model = Model(**given)
+    found = [
+        model.check(claim, assume=assume, where=where, digits=digits, time_limit=time_limit)
+        for claim in claims
+    ]
+    return Verdicts(model.settings, settings.read_digits(digits), (), tuple(found))
+
+
+def read_claims(path: str | Path) -> list[dict[str, Any]]:
+    """Each claim with its model's settings: those at the top of the file, and its own over them."""
+    table = read_toml(path, CLAIMS_VERSION)
+    if isinstance(table.get("claim"), list) and "claims" not in table:
+        table["claims"] = table.pop("claim")
+    table = known_keys(table, ("claims", "model", *settings.KEYS), f"'{path}'")
+    entries = table.pop("claims", None)
+    if not isinstance(entries, list) or not entries:
+        raise InputError(
+            f"'{path}' holds no claims; put each under [[claims]], as claim = \"lambda_c = 1/sqrt(alpha-1)\""
+        )
+    shared = settings.checked(table.pop("model", {}), f"[model] of '{path}'") | settings.checked(
+        table, f"'{path}'"
+    )
+    claims = []
+    for number, entry in enumerate(entries, 1):
+        place = f"claim {number} of '{path}'"
+        entry = known_keys(
+            {"claim": entry} if isinstance(entry, str) else entry, (*_OWN_KEYS, *settings.KEYS), place
+        )
+        if "claim" not in entry:
+            raise InputError(f'{place} has no line claim = "..."')
+        own = {key: entry.pop(key) for key in _OWN_KEYS if key in entry}
+        claims.append(
+            {**own, "place": place, "settings": settings.overlaid(shared, settings.checked(entry, place))}
+        )
+    return claims
+
+
+def check_file(
+    path: str | Path,
+    *,
+    assume: Any = (),
+    where: Any = (),
+    digits: Any = 15,
+    time_limit: Any = 20,
+    **overrides: Any,
+) -> Verdicts:
+    """Judge every claim of a TOML file. Keywords, as for Model, override the file's models."""
+    found = []
+    for entry in track(read_claims(path), "Checking claims"):
+        try:
+            verdict = Model(**settings.overlaid(entry["settings"], overrides)).check(
+                entry["claim"],
+                assume=listed(entry.get("assume", ()), "assume") + listed(assume, "assume"),
+                where=listed(where, "where") + listed(entry.get("where", ()), "where"),
+                digits=digits,
+                time_limit=time_limit,
+            )
+        except InputError as error:
+            raise InputError(f"{entry['place']}: {error}") from None
+        found.append(replace(verdict, **{key: str(entry[key]) for key in _LABELS if key in entry}))  # type: ignore[arg-type]
+    return Verdicts({}, settings.read_digits(digits), (), tuple(found))

@@ -1,0 +1,212 @@
+"""A claim as a researcher types it, with its assumptions and definitions."""
+
+import operator
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from sympy import And, Expr, Rational, S, Symbol
+from sympy.logic.boolalg import Boolean
+
+from symbolic.closed.limits import RATE
+from symbolic.errors import InputError
+from symbolic.formula import MAX_LENGTH, excerpt, parse_formula, plain, spelled
+from symbolic.functions import normal_density
+from symbolic.gaussian import gaussian_average
+from symbolic.notation import split_outside_brackets
+from symbolic.spec import Spec
+from symbolic.symbols import Q, m, q, z
+
+_FUNCTIONS = {
+    "Dz": lambda body: gaussian_average(body, z),
+    "dH": lambda t: -normal_density(t),
+    "phi": normal_density,
+}
+_COMPARISONS = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    "≥": operator.ge,
+    "≤": operator.le,
+    ">": operator.gt,
+    "<": operator.lt,
+}
+_THRESHOLD = re.compile(r"(?P<of>[A-Za-z][A-Za-z0-9_.]*?)_\{?(?P<tag>c|d|it|IT|s|r|P|t|rsb|code)\}?")
+_ENERGY = re.compile(r"(?P<sign>-?)\s*(?P<name>f|f_r)(?P<primes>'{0,3})(?:\((?P<at>0|m)\))?")
+_NUMBER = re.compile(
+    r"(?P<number>[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(?P<dots>…|\.\.\.)?"
+)
+
+
+class Rounded(NamedTuple):
+    """A number typed with few digits stands for all that round to it; with trailing dots, all that start so."""
+
+    low: Expr
+    high: Expr
+    digits: int
+
+
+@dataclass(frozen=True)
+class Claim:
+    # threshold, solution, free_energy, derivative or equation.
+    kind: str
+    # The left side: a name such as lambda_c, m or f''(0); for an equation, an expression.
+    subject: Any
+    # None for the word "none".
+    right: Expr | None
+    rounded: Rounded | None
+    assumed: Boolean
+    # Values that the assumptions fix, and a parameter that they send to infinity.
+    fixed: dict[str, Expr]
+    large: Symbol | None
+
+    @property
+    def expressions(self) -> list[Expr]:
+        return [side for side in (self.subject, self.right) if isinstance(side, Expr)]
+
+    def has(self, *symbols: Symbol) -> bool:
+        return any(
+            symbol in side.free_symbols for side in (*self.expressions, self.assumed) for symbol in symbols
+        )
+
+
+def listed(given: Any, what: str) -> list[str]:
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str | dict) else [given]
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"{what} is text, or a list of texts")
+    if any(len(item) > MAX_LENGTH for item in items):
+        raise InputError(f"{what} may have {MAX_LENGTH} characters")
+    return items
+
+
+def _names(spec: Spec) -> dict[str, Expr]:
+    names: dict[str, Expr] = {"m": m, "q": q, "Q": Q, "R": RATE, "z": z}
+    for parameter in spec.parameters:
+        symbol = parameter.value if parameter.implicit else parameter.symbol
+        for alias in (
+            parameter.name,
+            re.sub(r"(\d+)$", r"_\1", parameter.name),
+            parameter.name.replace("lambda", "lam"),
+        ):
+            names[alias] = symbol
+    for index, interaction in enumerate(spec.interactions, 1):
+        names.update(
+            dict.fromkeys(
+                ["p"] if len(spec.interactions) == 1 else [f"p{index}", f"p_{index}"], interaction.order
+            )
+        )
+    return names
+
+
+def _formula(text: str, names: dict[str, Expr]) -> Expr:
+    # ∫Dz covers the rest of its product, as in print; Dz(...) says where it ends.
+    text = re.sub(r"H['′]", "dH", text).replace("∫", " ")
+    while found := re.search(r"\bDz\s+(?![\s(\[])", text):
+        rest = text[found.end() :]
+        depths = [sum((c in "([") - (c in ")]") for c in rest[: k + 1]) for k in range(len(rest))]
+        end = next(
+            (k for k, c in enumerate(rest) if depths[k] < 0 or (depths[k] == 0 and c in "+-" and k)),
+            len(rest),
+        )
+        text = f"{text[: found.start()]}Dz({rest[:end]}){rest[end:]}"
+    return parse_formula(text, names, _FUNCTIONS)
+
+
+def parse_claim(text: Any, spec: Spec, assume: Any, where: Any) -> Claim:
+    (text,) = listed([text], "a claim")
+    statement, *tails = re.split(r"\s+(?:for|if)\s+", plain(text).replace("′", "'").replace("″", "''"))
+    names = _names(spec)
+    for definition in listed(where, "where"):
+        name, equals, formula = definition.partition("=")
+        name = spelled(name.strip())
+        if not equals or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or name in names:
+            raise InputError(
+                f"cannot read '{excerpt(definition)}': write name = formula, with a name not yet in use"
+            )
+        names[name] = _formula(formula, names)
+    sides = re.split(r"(==|=|≈|≃|~)", statement)
+    if len(sides) != 3:
+        raise InputError(
+            f"cannot read '{excerpt(text)}': a claim has one = or ≈, as in lambda_c = 1/sqrt(alpha-1)"
+        )
+    left, relation, right = (side.strip() for side in sides)
+    kind, subject = _subject(left, spec)
+    if kind == "equation" and (turned := _subject(right, spec))[0] != "equation":
+        (kind, subject), left, right = turned, right, left
+    number = _NUMBER.fullmatch(right)
+    value = (
+        None
+        if right.lower() == "none" and kind == "threshold"
+        else _formula(number["number"] if number else right, names)
+    )
+    if kind == "equation" or (kind == "solution" and value is not None and value.free_symbols & {m, q, Q}):
+        kind, subject = "equation", _formula(left, {**names, "mmse": 1 - m})
+    elif subject[:1] == "-" and value is not None:
+        subject, value, number = subject[1:], -value, None
+    rounded = _rounded(number, relation) if number and kind != "equation" else None
+    claim = Claim(
+        kind, subject, value, rounded, *_assumptions([*tails, *listed(assume, "assume")], names, spec)
+    )
+    if claim.has(z):
+        raise InputError("z is the variable of a Gaussian average, and belongs inside Dz(...)")
+    if kind == "equation" and not claim.has(m, q, Q):
+        raise InputError(
+            f"'{excerpt(text)}' is not about m or a threshold; start it with a name such as lambda_c, alpha_d or m"
+        )
+    if kind == "threshold" and claim.has(m, q, Q):
+        raise InputError("a threshold cannot depend on m; state an equation in m instead")
+    return claim
+
+
+def _subject(text: str, spec: Spec) -> tuple[str, str]:
+    name = spelled(text)
+    if name in ("m", "mmse"):
+        return "solution", name
+    if found := _ENERGY.fullmatch(name):
+        at_zero = "(0)" * (found["at"] == "0")
+        return "derivative" if found[
+            "primes"
+        ] else "free_energy", f"{found['sign']}{found['name']}{found['primes']}{at_zero}"
+    if (found := _THRESHOLD.fullmatch(name)) and name not in _names(spec):
+        owner = found["of"] if found["of"] in ("m", "R") else spec.parameter(found["of"]).name
+        return "threshold", f"{owner}_{found['tag'].replace('IT', 'it')}"
+    return "equation", name
+
+
+def _rounded(number: re.Match[str], relation: str) -> Rounded | None:
+    typed = Decimal(number["number"])
+    if "." not in number["number"] and relation in ("=", "=="):
+        return None
+    unit, value = Rational(10) ** int(typed.as_tuple().exponent), Rational(*typed.as_integer_ratio())
+    reach = (S.One, S.Half) if value < 0 else (S.Half, S.One)
+    below, above = reach if number["dots"] else (S.Half, S.Half)
+    return Rounded(value - below * unit, value + above * unit, len(typed.as_tuple().digits))
+
+
+def _assumptions(
+    texts: list[str], names: dict[str, Expr], spec: Spec
+) -> tuple[Boolean, dict[str, Expr], Symbol | None]:
+    conditions, fixed, large = [], {}, None
+    for text in (
+        part
+        for whole in texts
+        for both in re.split(r"\band\b|&", plain(whole))
+        for part in split_outside_brackets(both)
+    ):
+        if found := re.fullmatch(r"(\S+?)\s*(?:->|→)\s*(?:inf|infinity|oo)", text):
+            large = spec.parameter(found[1]).symbol
+            continue
+        parts = re.split(r"(>=|<=|≥|≤|>|<)", text)
+        if len(parts) > 1:
+            sides = [parse_formula(part, names) for part in parts[::2]]
+            conditions += [
+                _COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], sides, sides[1:], strict=False)
+            ]
+        elif found := re.fullmatch(r"(\S+?)\s*==?\s*(.+)", text):
+            fixed[spec.parameter(found[1]).name] = parse_formula(found[2])
+        else:
+            raise InputError(
+                f"cannot read the assumption '{excerpt(text)}': write it as alpha > 1, lambda = 2 or alpha -> inf"
+            )
+    return And(*conditions), fixed, large

@@ -1,0 +1,86 @@
+"""The points at which a claim is tested: spread over the whole domain, and beside every boundary in sight."""
+
+import random
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from sympy import Abs, Expr, Heaviside, Max, Min, Pow, Rational, S, Symbol, sign, true
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+
+from symbolic.parameters import Parameter
+
+Point = dict[Symbol, Expr]
+# In an order that covers the range early. The extremes are used only where a value costs nothing.
+_ORDINARY = ["2.3", "1.3", "4.7", "1.7", "0.7", "7.3", "3.1", "1.1", "13", "0.3", "5.9", "23"]
+_EXTREME = ["1.001", "0.011", "101", "1e-4", "1009", "1000003"]
+_FRACTIONS = ["0.3", "0.7", "0.1", "0.9", "0.5", "0.03", "0.97"]
+_MIXTURES = 60
+
+
+def _boundaries(expressions: Iterable[Expr], symbol: Symbol) -> list[Expr]:
+    """Where an assumption starts to hold, or a formula has a kink or stops being real."""
+    found = set()
+    for expression in expressions:
+        deciders = [relation.lhs - relation.rhs for relation in expression.atoms(Relational)]
+        deciders += [switch.args[0] for switch in expression.atoms(Abs, sign, Heaviside)]
+        deciders += [switch.args[0] - switch.args[1] for switch in expression.atoms(Min, Max)]
+        deciders += [power.base for power in expression.atoms(Pow) if not power.exp.is_Integer]
+        for decider in deciders:
+            numerator = decider.as_numer_denom()[0]
+            if (
+                decider.free_symbols == {symbol}
+                and numerator.is_polynomial(symbol)
+                and numerator.count_ops() < 30
+            ):
+                coefficients = numerator.as_poly(symbol).all_coeffs()
+                roots = np.roots([float(c) for c in coefficients]) if len(coefficients) < 8 else []
+                found |= {Rational(f"{root.real:.6g}") for root in roots if abs(root.imag) < 1e-6}
+    return sorted(found)
+
+
+def _values(parameter: Parameter, expressions: Sequence[Expr], cheap: bool) -> list[Expr]:
+    if parameter.high.is_finite:
+        low = parameter.low if parameter.low.is_finite else parameter.high - 10
+        values = [low + (parameter.high - low) * Rational(share) for share in _FRACTIONS]
+    else:
+        values = [Rational(text) for text in _ORDINARY + _EXTREME * cheap]
+        values += [-value for value in values[:4]] * bool(parameter.low < 0)
+    edges = _boundaries(expressions, parameter.symbol)
+    beside = [edge * factor for edge in edges for factor in (S(21) / 20, S(19) / 20)]
+    beside += [(a + b) / 2 for a, b in zip(edges, edges[1:], strict=False)] + [
+        2 * edge + 1 for edge in edges[-1:]
+    ]
+    return [
+        value
+        for value in dict.fromkeys([*values[:2], *beside, *values[2:]])
+        if parameter.low < value < parameter.high
+    ]
+
+
+def sample_points(
+    free: Sequence[Parameter], given: Point, assumed: Boolean, formulas: Sequence[Expr], cheap: bool
+) -> list[Point]:
+    """Points that meet the assumptions, each with the given values too. The same on every run."""
+    columns = [_values(parameter, [assumed, *formulas], cheap) for parameter in free]
+    rows = [
+        tuple(column[(k + j) % len(column)] for j, column in enumerate(columns))
+        for k in range(max(map(len, columns), default=1))
+    ]
+    generator = random.Random(0)
+    rows += [
+        tuple(generator.choice(column) for column in columns) for _ in range(_MIXTURES * (len(free) > 1))
+    ]
+    points = [
+        {**given, **{parameter.symbol: value for parameter, value in zip(free, row, strict=True)}}
+        for row in dict.fromkeys(rows)
+    ]
+    return [point for point in points if holds_at(assumed, point)]
+
+
+def holds_at(condition: Boolean, point: Point) -> bool:
+    try:
+        return condition.subs(point) == true
+    except TypeError:
+        # A comparison of a number that is not real.
+        return False

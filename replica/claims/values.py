@@ -1,0 +1,199 @@
+"""Judging a claim that gives a value or a formula for a named quantity."""
+
+from collections.abc import Callable
+
+from flint import arb
+from sympy import And, Dummy, Expr, false, limit, oo, true
+
+from numerics.arithmetic import balls, correct_digits
+from numerics.formulas import ball_of, value_at
+from replica.claims.context import Context, Fields, Mismatch, contrasted, near, shown, where
+from replica.claims.quantities import Quantity, along
+from replica.claims.sampling import Point, holds_at
+from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED
+from replica.thresholds import TAGS
+from symbolic.closed.deadline import within
+from symbolic.closed.domains import ranges
+from symbolic.closed.forms import ClosedForm
+from symbolic.closed.proof import are_equal
+from symbolic.errors import InputError, NoAnswerError
+from symbolic.exact import written
+from symbolic.printing import as_text
+
+
+def judge_value(context: Context, quantity: Quantity) -> Fields:
+    claim, forms = context.claim, [form for form in quantity.forms if form.expression is not None]
+    for symbol in quantity.without:
+        if claim.has(symbol):
+            raise InputError(f"{quantity.name} does not depend on {symbol.name}; leave it out of the claim")
+    closed = bool(quantity.forms) and quantity.complete
+    free = [p for p in context.parameters(*quantity.extra) if p.symbol not in quantity.without]
+    points = context.points(free, closed, [form.condition for form in forms])
+    points = [{s: v for s, v in point.items() if s not in quantity.without} for point in points]
+    if not points:
+        raise InputError("no value of the parameters meets the assumptions; loosen them")
+    if not closed and quantity.numbers is None:
+        return {
+            "verdict": UNDECIDED,
+            "reason": f"{quantity.name} is known only through a closed form, and none was found for this model in time.",
+        }
+    correct = "; ".join(f"{quantity.name} = {_described(form)}" for form in forms) or None
+    if claim.large is not None:
+        return _judge_limit(context, forms, correct)
+    found = context.sweep(points, lambda point: _compared(context, quantity, closed, point), closed)
+    if claim.right is None:
+        proved = closed and all(form.condition == false for form in quantity.forms)
+        reason = (
+            f"{quantity.forms[0].about}, for all values of the parameters"
+            if proved
+            else f"None was found at {min(len(points), 40)} points tried; that is not a proof"
+        )
+        return (
+            {**found, "correct": correct}
+            if found
+            else {"verdict": PROVED if proved else VERIFIED, "reason": f"{reason}."}
+        )
+    if found is None:
+        return _absent(context, quantity, points)
+    if found["verdict"] == REFUTED:
+        return {**found, "correct": correct or f"{quantity.name} = {found['counterexample']['actual']} there"}
+    form = next((form for form in forms if _is_proved(context, quantity, forms, form)), None)
+    return (
+        found
+        if form is None
+        else {
+            "verdict": PROVED,
+            "reason": f"It is identical to the derived {quantity.name} = {_described(form)}.",
+        }
+    )
+
+
+def _described(form: ClosedForm) -> str:
+    return as_text(form.expression) + f" for {as_text(form.condition)}" * (form.condition != true)
+
+
+def _is_proved(context: Context, quantity: Quantity, forms: list[ClosedForm], form: ClosedForm) -> bool:
+    """An identity with one form settles the claim only if that form covers all of the domain in question."""
+    claim, parameters = context.claim, context.spec.parameters
+
+    def attempt(specialize: Callable[[Expr], Expr]) -> bool:
+        if not quantity.complete or any(other.condition != form.condition for other in forms):
+            condition = specialize(form.condition)
+            assumed, needed = ranges(claim.assumed, parameters), ranges(condition, parameters)
+            simple = all(
+                len(part.free_symbols) == 1 and part.is_Relational for part in And.make_args(condition)
+            )
+            if condition != true and not (
+                simple and all(assumed[symbol].is_subset(needed[symbol]) for symbol in needed)
+            ):
+                return False
+        return are_equal(
+            specialize(claim.right),
+            specialize(form.expression),
+            context.cover(form.condition, extra=quantity.extra),
+        )
+
+    return context.proves(attempt)
+
+
+def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) -> Mismatch | bool:
+    claim = context.claim
+    # Closed forms cost little, so they are compared far beyond the digits that are reported.
+    digits = context.digits + 60 * closed
+    if closed:
+        holding = [
+            form.expression
+            for form in quantity.forms
+            if form.expression is not None and holds_at(form.condition, point)
+        ]
+        actual = [value_at(expression, point, digits) for expression in holding]
+    else:
+        assert quantity.numbers is not None
+        numbers = quantity.numbers(point, digits + 3)
+        with balls(digits + 8):
+            actual = [near(value, digits + 2) for value in numbers]
+    if not actual:
+        return False
+    if claim.right is None:
+        return Mismatch(f"{quantity.name} exists, and is {shown(actual[0])}", "none", shown(actual[0]))
+    claimed = value_at(claim.right, point, digits)
+    with balls(digits + 8) as arithmetic:
+        if claim.rounded:
+            low, high = (ball_of(end, arithmetic, {}) for end in claim.rounded[:2])
+            if any(not (value < low or value > high) for value in actual):
+                return True
+        elif claimed.is_finite() and any(claimed.overlaps(value) for value in actual):
+            if correct_digits(claimed) < context.digits and claimed.rad() > arb(10) ** -context.digits:
+                raise NoAnswerError("the claimed formula could not be evaluated to enough digits")
+            return True
+        nearest = (
+            min(actual, key=lambda value: abs(value - claimed).mid()) if claimed.is_finite() else actual[0]
+        )
+        typed, true_value = contrasted(claimed, nearest, context.asked_digits)
+    typed = written(claim.right) if claim.rounded else typed
+    others = "".join(f" or {shown(value, context.asked_digits)}" for value in actual if value is not nearest)
+    return Mismatch(
+        f"the claim gives {typed.replace('not real', 'no real value')}, but {quantity.name} = {true_value}{others}",
+        typed,
+        true_value,
+    )
+
+
+def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Fields:
+    """The named quantity exists at no point tried: say which thresholds do."""
+    reason = f"This model has no {quantity.name} here"
+    if quantity.forms and quantity.forms[0].condition == false:
+        reason = f"This model has no {quantity.name}: {quantity.forms[0].about}"
+    elif quantity.forms:
+        reason += f": it exists for {as_text(quantity.forms[0].condition)}"
+    existing, place = [], ""
+    owner = quantity.name.rsplit("_", 1)[0]
+    if context.claim.kind == "threshold" and quantity.numbers is not None:
+        axis = (
+            context.axis
+            if owner == "m" or (owner == "lambda" and context.spec.ignores_lambda)
+            else context.given.parameter(owner)
+        )
+        for point in points[:6]:
+            whole = {**{p.symbol: p.typical for p in context.parameters(without=axis.symbol)}, **point}
+            existing = [
+                f"{axis.name}_{TAGS[t.kind]} = {t.to_dict()['value']}" for t in along(context, whole, axis, 8)
+            ]
+            if existing:
+                place = where(context.label(whole, axis.symbol))
+                break
+    others = (
+        f" {(place + 'it has').capitalize()} {', '.join(existing)}."
+        if existing
+        else " It has no other transition there either." * (context.claim.kind == "threshold")
+    )
+    example = {**context.label(points[0]), "claimed": as_text(context.claim.right), "actual": "none"}
+    return {
+        "verdict": REFUTED,
+        "reason": f"{reason}.{others}",
+        "counterexample": example,
+        "correct": f"{quantity.name} = none",
+    }
+
+
+def _judge_limit(context: Context, forms: list[ClosedForm], correct: str | None) -> Fields:
+    """With a parameter sent to infinity, a claim says that the ratio of the two sides tends to 1."""
+    claim, small = context.claim, Dummy(positive=True)
+    ratio = None
+    if len(forms) == 1 and claim.right is not None:
+        quotient = (forms[0].expression / claim.right).subs(claim.large, 1 / small)
+        ratio = within(context.seconds, lambda: limit(quotient, small, 0, "+"))
+    if ratio is None or not (ratio.is_number and ratio.is_extended_real):
+        return {
+            "verdict": UNDECIDED,
+            "reason": "A claim about a limit needs a closed form whose limit can be taken, and there is none here.",
+        }
+    reason = f"As {claim.large} → ∞, the derived form over the claimed one tends to {as_text(ratio)}."
+    if ratio == 1:
+        return {"verdict": PROVED, "reason": reason}
+    return {
+        "verdict": REFUTED,
+        "reason": reason,
+        "correct": correct,
+        "counterexample": {str(claim.large): written(oo), "claimed": "1", "actual": as_text(ratio)},
+    }

@@ -1,0 +1,208 @@
+"""A model's thresholds: closed forms where they can be derived, and numbers for the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mpmath import mpf
+from sympy import Basic, false, true
+
+from numerics.arithmetic import correct_digits, to_mpf
+from numerics.formulas import value_at
+from numerics.noiseless import noiseless_thresholds
+from numerics.records import Each, Record
+from replica import solving
+from replica.export import Result
+from replica.results import Listing
+from symbolic.closed import algebraic, limits, onset
+from symbolic.closed.deadline import within
+from symbolic.closed.forms import ClosedForm
+from symbolic.errors import InputError, ReplicaError, unknown
+from symbolic.printing import as_latex, as_sympy, as_text
+from symbolic.spec import Spec, is_alpha
+
+Source = Callable[[Spec], list[ClosedForm]]
+SOURCES: dict[str, Source] = {
+    "the instability": onset.instability,
+    "the series about m = 0": onset.onset,
+    "the explicit branches": algebraic.branches,
+    "the noiseless thresholds": limits.noiseless,
+    "the code limit": limits.code_limit,
+}
+TAGS = {"instability": "c", "spinodal": "d", "first_order": "it", "recovery": "r", "replicon": "rsb"}
+_ABOUT = {
+    "instability": "m = 0 loses stability",
+    "spinodal": "a spinodal",
+    "first_order": "the first-order transition",
+    "recovery": "m = 1 changes stability",
+    "replicon": "replica symmetry changes stability",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Threshold(Record):
+    name: str
+    about: str
+    # False where the model has no such threshold.
+    exists: bool
+    # A SymPy expression and the condition under which it holds; None where there is only a number.
+    expression: Any
+    condition: Any
+    # Both as a reader would write them.
+    text: str | None
+    latex: str | None
+    # At the parameters given, if they fix it.
+    value: mpf | None
+    m: Each | None
+    digits: int
+
+    def _plain(self, value: Any) -> Any:
+        return as_sympy(value) if isinstance(value, Basic) else super()._plain(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Thresholds(Listing, Result):
+    """Index it by position, or by a name such as "lambda_c"."""
+
+    FORMAT = "thresholds"
+    thresholds: tuple[Threshold, ...]
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, str):
+            return self.thresholds[index]
+        for threshold in self.thresholds:
+            if threshold.name == index:
+                return threshold
+        raise KeyError(str(unknown("threshold", index, dict.fromkeys(t.name for t in self.thresholds))))
+
+    def only(self, *names: str) -> "Thresholds":
+        return replace(self, thresholds=tuple(t for t in self.thresholds if t.name in names), notes=())
+
+    def body(self) -> str:
+        blocks = []
+        for threshold, row in zip(self, self.rows(), strict=True):
+            if threshold.expression is not None:
+                here = f"  (here {row['value']})" * (
+                    threshold.value is not None and not getattr(threshold.expression, "is_Rational", False)
+                )
+                line = f"{threshold.name} = {threshold.text}{here}"
+            elif threshold.value is not None:
+                line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (
+                    threshold.m is not None
+                )
+            else:
+                line = f"{threshold.name}: {threshold.text}"
+            blocks.append(f"{line}\n    {threshold.about}")
+        return "\n".join(blocks)
+
+    def _repr_markdown_(self) -> str:
+        lines = ["| name | closed form | value | meaning |", "|:--|:--|:--|:--|"]
+        for threshold, row in zip(self, self.rows(), strict=True):
+            formula = (
+                f"$\\displaystyle {threshold.latex}$".replace("|", r"\vert ")
+                if threshold.latex
+                else threshold.text or ""
+            )
+            lines.append(f"| `{threshold.name}` | {formula} | {row['value'] or ''} | {threshold.about} |")
+        return "\n".join(lines)
+
+
+def closed_forms(spec: Spec, source: Source, seconds: float) -> list[ClosedForm] | None:
+    """None if it takes too long. A limit that the model lacks, such as λ → ∞, gives no forms."""
+    try:
+        return within(seconds, lambda: source(spec))
+    except ReplicaError:
+        return []
+
+
+def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
+    given = {p.symbol: p.value for p in spec.parameters if p.value is not None}
+    condition, expression = form.condition, form.expression
+    if expression is None:
+        words = {true: "always", false: "none" if form.name != "continuous" else "never"}
+        text, latex = (
+            words.get(condition) or f"if {as_text(condition)}",
+            None if condition in words else rf"\text{{if }} {as_latex(condition)}",
+        )
+        return Threshold(
+            form.name, form.about, condition != false, None, condition, text, latex, None, None, digits
+        )
+    text, latex, value = as_text(expression), as_latex(expression), None
+    if condition != true:
+        text, latex = (
+            f"{text}  for {as_text(condition)}",
+            rf"{latex} \quad\text{{for }} {as_latex(condition)}",
+        )
+    if expression.free_symbols <= set(given) and condition.subs(given) == true:
+        try:
+            ball = value_at(expression, given, digits)
+            value = to_mpf(ball, digits) if correct_digits(ball) > digits else None
+        except ReplicaError:
+            value = None
+    return Threshold(form.name, form.about, True, expression, condition, text, latex, value, None, digits)
+
+
+def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[str]) -> list[Threshold]:
+    """Transitions along λ and along α, wherever all other parameters have values."""
+
+    def number(name: str, about: str, value: mpf | None, overlap: Each | None = None) -> Threshold:
+        return Threshold(
+            name,
+            about,
+            value is not None,
+            None,
+            None,
+            "none" if value is None else None,
+            None,
+            value,
+            overlap,
+            digits,
+        )
+
+    def is_fixed(own: Spec, name: str) -> bool:
+        return all(p.value is not None or p.name == name for p in own.parameters)
+
+    found, alpha = [], [p.name for p in spec.parameters if is_alpha(p)][-1]
+    axes = [
+        name
+        for name in ["lambda"] * (not (spec.noiseless or spec.ignores_lambda)) + [alpha]
+        if is_fixed(spec, name)
+    ]
+    for name in axes:
+        along = solving.transitions(given, {}, name, None, digits, True)
+        notes += along.notes
+        for transition in along:
+            tagged = f"{name}_{TAGS[transition.kind]}"
+            found += [number(tagged, _ABOUT[transition.kind], transition.value, transition.m)] * (
+                tagged not in known
+            )
+    if not axes:
+        notes.append(
+            "spinodals and first-order points with no closed form are given as numbers once the other parameters have values"
+        )
+    wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in found}]
+    if wanted and spec.is_scalar:
+        try:
+            if is_fixed(limits.without_noise(spec), alpha):
+                values = noiseless_thresholds(
+                    solving.system_for(given.at({"lambda": "inf"}), (alpha,), (None,)), digits
+                )
+                about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
+                found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
+        except ReplicaError as error:
+            notes.append(f"no noiseless thresholds are given: {error}")
+    return found
+
+
+def thresholds(given: Spec, model: dict[str, Any], digits: int, seconds: float) -> Thresholds:
+    solving.check_orders(given)
+    spec, found, notes = given.resolved(), list[Threshold](), []
+    for what, source in SOURCES.items():
+        forms = closed_forms(spec, source, seconds)
+        notes += [f"deriving {what} took over {seconds:g} s and was given up; raise the time limit"] * (
+            forms is None
+        )
+        found += [_from_form(form, spec, digits) for form in forms or []]
+    known = {threshold.name for threshold in found if threshold.value is not None or not threshold.exists}
+    found += _numbers(spec, given, known, digits, notes)
+    return Thresholds(model, digits, tuple(dict.fromkeys(notes)), tuple(found))

@@ -1,0 +1,1 @@
+"""Closed forms: generating them, and proving that a formula equals one."""

@@ -1,0 +1,105 @@
+"""Closed forms at m = 0: where it loses stability, and how the branch leaves it."""
+
+from sympy import Add, Expr, Order, false, true
+
+from symbolic import series
+from symbolic.closed.domains import all_positive
+from symbolic.closed.forms import ClosedForm, in_units, none, solved_for
+from symbolic.parameters import Parameter
+from symbolic.spec import Spec, is_alpha
+from symbolic.symbols import lam, m
+
+
+def _controls(spec: Spec) -> list[Parameter]:
+    """λ first, where it matters, and then each α."""
+    return [spec.parameter("lambda")] * (not (spec.noiseless or spec.ignores_lambda)) + [
+        p for p in spec.parameters if is_alpha(p)
+    ]
+
+
+def instability(spec: Spec) -> list[ClosedForm]:
+    about = "m = 0 loses stability"
+    if spec.mismatched:
+        return []
+    if not series.has_paramagnet(spec):
+        return [none(f"{p.name}_c", "m = 0 is not a solution") for p in _controls(spec)]
+    slope = series.slope_at_zero(spec)
+    if slope is None:
+        return []
+    slope = in_units(spec, slope)
+    found = [ClosedForm("slope_at_zero", "m = 0 is stable while this is below 1", slope)]
+    for parameter in _controls(spec):
+        name = f"{parameter.name}_c"
+        if not slope.has(parameter.symbol):
+            found.append(
+                none(
+                    name,
+                    "m = 0 is always stable"
+                    if slope == 0
+                    else f"the stability of m = 0 does not depend on {parameter.name}",
+                )
+            )
+        elif (solved := solved_for(parameter, slope - 1, spec.parameters)) is not None:
+            found.append(
+                ClosedForm(name, about, *solved)
+                if solved[1] != false
+                else none(name, "m = 0 never changes stability")
+            )
+    return found
+
+
+def onset(spec: Spec) -> list[ClosedForm]:
+    if not spec.is_scalar or not series.has_paramagnet(spec):
+        return []
+    coefficients = [in_units(spec, c) for c in series.map_coefficients(spec)]
+    if not all(map(series.is_closed, coefficients)):
+        return []
+    found = [
+        ClosedForm(
+            "series",
+            "the map m → M(r(m)), about m = 0",
+            Add(*(c * m**k for k, c in enumerate(coefficients)), Order(m**4)),
+        )
+    ]
+    critical = {
+        form.name: form
+        for form in instability(spec)
+        if form.name.endswith("_c") and form.expression is not None
+    }
+    bend = None
+    for parameter in _controls(spec):
+        form = critical.get(f"{parameter.name}_c")
+        if form is None:
+            continue
+        own, growth = (
+            series.simplest(e.subs(parameter.symbol, form.expression))
+            for e in (coefficients[2], coefficients[1].diff(parameter.symbol))
+        )
+        # Of the equivalent ways to write the bend on the critical line, the shortest.
+        bend = own if bend is None or own.count_ops() < bend.count_ops() else bend
+        if own != 0:
+            about = f"dm/d{parameter.name} where the branch leaves m = 0"
+            found.append(
+                ClosedForm(f"dm_d{parameter.name}", about, series.simplest(-growth / own), form.condition)
+            )
+    return found if bend is None or bend == 0 else [*found, *_order(spec, bend)]
+
+
+def _order(spec: Spec, bend: Expr) -> list[ClosedForm]:
+    continuous = all_positive([-bend], spec.parameters)
+    found = [
+        ClosedForm("bend", "the coefficient of m² at the instability", bend),
+        ClosedForm("continuous", "the transition at the instability is continuous", None, continuous),
+    ]
+    if continuous in (true, false):
+        return [*found, none("tricritical", "the order of the transition never changes")]
+    for parameter in sorted(reversed(spec.parameters), key=lambda p: (not is_alpha(p), p.symbol != lam)):
+        solved = solved_for(parameter, bend, spec.parameters) if bend.has(parameter.symbol) else None
+        if solved is not None and solved[1] != false:
+            return [
+                *found,
+                ClosedForm(
+                    f"{parameter.name}_t", "tricritical: the order of the transition changes", *solved
+                ),
+            ]
+    return [*found, ClosedForm("tricritical", "the order of the transition changes where this is 0", bend)]
