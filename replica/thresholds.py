@@ -17,7 +17,7 @@ from replica.results import Listing
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.deadline import within
 from symbolic.closed.forms import ClosedForm
-from symbolic.errors import InputError, ReplicaError, unknown
+from symbolic.errors import ReplicaError, unknown
 from symbolic.printing import as_latex, as_sympy, as_text
 from symbolic.spec import Spec, is_alpha
 

@@ -74,13 +74,19 @@ def _opaque_averages(expressions: Sequence[Expr]) -> list[Expr]:
         ]
         split = [canonical(body).as_independent(variable, as_Add=False) for body in bodies]
         factor, body = next((pair for pair in split if pair[1] in names), split[0])
-        return factor * names.setdefault(body, Dummy())
+        return factor * names.setdefault(body, Dummy(positive=body.is_positive))
 
     return [expression.replace(lambda e: isinstance(e, GaussianAverage), named) for expression in expressions]
 
 
 def is_zero(expression: Expr) -> bool:
     expression = canonical(_opaque_averages([expression])[0])
+    if (
+        expression.is_rational_function()
+        and not expression.atoms(Function)
+        and all(p.exp.is_Integer for p in expression.atoms(Pow))
+    ):
+        return bool(expression.factor() == 0)
     return (
         expression == 0
         or expression.expand().together().as_numer_denom()[0].expand() == 0

@@ -1,0 +1,43 @@
+# Each target makes the environment it needs, in .venv.
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint notebooks check-notebooks check-docs check-wheel benchmark
+
+demo: .venv/base
+	$(BIN)/replica derive --prior ising --channel gaussian --p 2
+	$(BIN)/replica solve --prior ising --channel gaussian --p 2 --alpha 1.2 --lambda 4
+
+test: .venv/dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+notebooks: .venv/dev
+	$(BIN)/python derivations/regenerate.py
+
+check-notebooks: .venv/dev
+	$(BIN)/python derivations/regenerate.py --check
+
+check-docs: .venv/dev
+	$(BIN)/python .ci/check_docs.py
+
+check-wheel: .venv/base
+	PYTHON=$(abspath $(BIN)/python) bash .ci/check-wheel
+
+benchmark: .venv/dev
+	$(BIN)/python benchmarks/theory.py
+	$(BIN)/python benchmarks/message_passing.py
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/dev: .venv/base
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,70 @@
+"""G-AMP at the sizes of arXiv:2510.17886, and its growth with N. Exits with 1 if a target is missed.
+
+Each run is a process of its own, so that its peak memory, which includes drawing the instance, is its own.
+"""
+
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+from replica import Model
+from replica.export import table
+
+MOST_GIGABYTES, LEAST_RATIO = 1.5, 6
+
+
+def peak_gigabytes() -> float:
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    )
+
+
+def measure(p: int, alpha: str, n: int, rank: int, backend: str, steps: int) -> tuple[float, float, float]:
+    """Seconds per iteration, peak memory, and the part of it that is above a tiny run's."""
+    model = Model("gaussian", p=p, alpha=alpha, lam=2)
+    model.infer(model.instance(n=60, rank=5), steps=1, backend=backend)
+    before = peak_gigabytes()
+    run = model.infer(model.instance(n=n, rank=rank), init="informative", steps=steps, backend=backend)
+    return run.seconds_per_iteration, peak_gigabytes(), peak_gigabytes() - before
+
+
+def alone(*arguments: object) -> tuple[float, float, float]:
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return pool.submit(measure, *arguments).result()
+
+
+def main() -> int:
+    rows, missed = [], False
+    for size in ((2, "1.6", 2500, 400), (3, "5", 5040, 400)):
+        slow, fast = alone(*size, "numpy", 1), alone(*size, "numba", 3)
+        missed |= slow[0] / fast[0] < LEAST_RATIO or max(slow[1], fast[1]) > MOST_GIGABYTES
+        measured = {
+            "NumPy s": slow[0],
+            "Numba s": fast[0],
+            "ratio": slow[0] / fast[0],
+            "NumPy GB": slow[1],
+            "Numba GB": fast[1],
+        }
+        rows.append(
+            {
+                **dict(zip(("p", "alpha", "N", "M"), size, strict=True)),
+                **{name: f"{value:.3g}" for name, value in measured.items()},
+            }
+        )
+    print(table(rows), end="\n\n")
+    rows = []
+    for backend in ("numpy", "numba"):
+        small, large = (alone(2, "1.6", n, 100, backend, 4) for n in (4000, 40_000))
+        measured = {
+            "N = 4000, s": small[0],
+            "N = 40000, s": large[0],
+            "time ratio": large[0] / small[0],
+            "memory ratio": large[2] / small[2],
+        }
+        rows.append({"p = 2, M = 100": backend, **{name: f"{value:.3g}" for name, value in measured.items()}})
+    print(table(rows))
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,147 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from replica import InputError, Instance, Model
+
+MODEL = Model("gaussian", alpha=4, lam=2)
+
+
+def edge_set(edges):
+    return {frozenset(edge) for edge in edges.tolist()}
+
+
+@settings(max_examples=40)
+@given(
+    p=st.integers(2, 4),
+    n=st.integers(4, 40),
+    rank=st.integers(1, 12),
+    alpha=st.sampled_from(["1", "1.5", "3"]),
+    seed=st.integers(0, 9),
+)
+def test_graphs_are_regular_and_simple_or_refused_with_sizes_that_work(p, n, rank, alpha, seed):
+    model, sizes = Model(p=p, alpha=alpha, lam=1), {"n": n, "rank": rank}
+    for _ in range(3):
+        try:
+            instance = model.instance(seed=seed, **sizes)
+            break
+        except InputError as error:
+            name, value = re.search(r"use (n|rank) (?:= )?(\d+)", str(error)).groups()
+            sizes[name] = int(value)
+    (observed,), (held_out,) = instance.observed, instance.held_out
+    assert set(np.bincount(observed.edges.ravel(), minlength=sizes["n"])) == {float(alpha) * sizes["rank"]}
+    assert len(edge_set(observed.edges)) == len(observed) and {
+        len(edge) for edge in edge_set(observed.edges)
+    } == {p}
+    assert not edge_set(observed.edges) & edge_set(held_out.edges)
+
+
+def test_a_rectangular_instance():
+    instance = Model(bipartite=True).instance(alpha=[3, 1.5], lam=1, n=40, rank=8)
+    edges = instance.observed[0].edges
+    assert instance.sizes == (40, 80) and edges[:, 0].max() < 40 <= edges[:, 1].min()
+    assert np.bincount(edges.ravel()).tolist() == [24] * 40 + [12] * 80
+
+
+def test_a_seed_fixes_the_instance():
+    first, again, other = (MODEL.instance(n=60, rank=5, seed=seed).observed[0] for seed in (3, 3, 4))
+    assert (
+        (first.values == again.values).all()
+        and (first.edges == again.edges).all()
+        and (first.values != other.values).all()
+    )
+
+
+def test_saving_and_loading(tmp_path):
+    instance = MODEL.at(p=[2, 3], alpha=[2, 3]).instance(n=60, rank=9)
+    instance.save(tmp_path / "saved.npz")
+    loaded = Instance.load(tmp_path / "saved.npz")
+    assert (loaded.teacher == instance.teacher).all() and loaded.model == instance.model
+    for own, other in zip(
+        loaded.observed + loaded.held_out, instance.observed + instance.held_out, strict=True
+    ):
+        assert all(
+            (getattr(own, name) == getattr(other, name)).all() for name in ("edges", "values", "signs")
+        )
+
+
+def test_damaged_newer_and_pickled_files_are_refused(tmp_path):
+    path = tmp_path / "bad.npz"
+    MODEL.instance(n=60, rank=5).save(path)
+    whole = path.read_bytes()
+    with np.load(path) as data:
+        arrays = dict(data)
+    for change, message in (
+        ({"version": 99}, "upgrade"),
+        ({"teacher": np.array([{}], dtype=object)}, "not a complete"),
+        ({"sizes": [10]}, "shape"),
+    ):
+        np.savez(path, **{**arrays, **change})
+        with pytest.raises(InputError, match=message):
+            Instance.load(path)
+    for content in (whole[:1000], b"", b"hello"):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match="not a complete"):
+            Instance.load(path)
+
+
+def test_own_data_with_uneven_degrees_and_no_teacher(tmp_path, run_json):
+    rng = np.random.default_rng(0)
+    truth, pairs = rng.standard_normal((300, 8)), np.argwhere(np.triu(np.ones((300, 300)), 1))
+    signal = 2 / 8**0.5 * truth[pairs].prod(axis=1).sum(axis=1)
+    seen = rng.random(len(pairs)) < 0.1 + 0.4 * pairs[:, 0] / 300
+    y = signal[seen] + rng.standard_normal(seen.sum())
+    instance = Instance.from_observations(
+        pairs[seen], y, rank=8, n=301, held_out=(pairs[~seen], signal[~seen])
+    )
+    found = Model("gaussian", lam=2).infer(instance, steps=60)
+    error = np.mean((found.predict(pairs[~seen]) - signal[~seen]) ** 2)
+    assert error < 0.4 and error == pytest.approx(found.history["test_mse"][-1]) and "m" not in found.history
+    # A vector that was never observed keeps its prior.
+    assert found.variance[300] == pytest.approx(1, abs=1e-6)
+    instance.save(tmp_path / "own.npz")
+    printed = run_json(
+        "amp",
+        "--prior",
+        "gaussian",
+        "--lambda",
+        2,
+        "--instance",
+        tmp_path / "own.npz",
+        "--steps",
+        60,
+        "--estimate",
+        tmp_path / "x.npz",
+    )
+    with np.load(tmp_path / "x.npz") as saved:
+        assert printed["final"]["test_mse"] == pytest.approx(error) and (saved["mean"] == found.mean).all()
+
+
+@pytest.mark.parametrize(
+    ("edges", "y", "message"),
+    [
+        ([[0, 0]], [1], "same vector twice"),
+        ([[0, 1]], [1, 2], "one each"),
+        ([[0, 1]], [np.nan], "NaN"),
+        ([[0, -1]], [1], "numbered from 0"),
+        ([[0, 1.5]], [1], "whole numbers"),
+        ([[0, 1], [2]], [1, 1], "rectangular"),
+    ],
+)
+def test_bad_data_is_refused(edges, y, message):
+    with pytest.raises(InputError, match=message):
+        Instance.from_observations(edges, y, rank=2)
+
+
+def test_data_must_fit_the_model():
+    instance = Instance.from_observations([[0, 1], [1, 2]], [0, 1], rank=2)
+    for model, options, message in (
+        (Model(channel="sign"), {}, "cannot give y = 0"),
+        (Model(p=3, lam=1), {}, "make them agree"),
+        (Model(lam=1), {"init": "informative"}, "has none"),
+    ):
+        with pytest.raises(InputError, match=message):
+            model.infer(instance, **options)

@@ -1,0 +1,195 @@
+import contextlib
+from fractions import Fraction
+
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sympy import Abs, Rational, exp, log, sqrt
+
+from replica import InputError, Model
+from symbolic.formula import parse_formula
+from symbolic.notation import read_channel, read_prior
+
+x, a, lam = sympy.symbols("x a lambda", real=True)
+NAMES = {"x": x, "a": a, "lambda": lam}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2x^2", 2 * x**2),
+        ("-x**2", -(x**2)),
+        ("2^-x", 2**-x),
+        ("2^3^2", 512),
+        ("|x| + ||x| - 1||a|", Abs(x) + Abs(Abs(x) - 1) * Abs(a)),
+        ("2|x|", 2 * Abs(x)),
+        ("ln|x|", log(Abs(x))),
+        ("√(x) − √2 a", sqrt(x) - sqrt(2) * a),
+        ("λx² · a⁻¹", lam * x**2 / a),
+        ("lambda(x + 1)(x - 1)", lam * (x + 1) * (x - 1)),
+        ("EXP[-x]", exp(-x)),
+        ("e^(-x)", exp(-x)),
+        ("1/2 x", x / 2),
+        ("1.6e-1 + .5", Rational(33, 50)),
+        (
+            "0.1234567890123456789012345678901234567891",
+            Rational(1234567890123456789012345678901234567891, 10**40),
+        ),
+    ],
+)
+def test_formulas_as_people_type_them(text, expected):
+    assert parse_formula(text, NAMES) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("9^9^9^9", "too large"),
+        ("(10^1000)^1000", "too large"),
+        ("(x^1000)^1000", "too large"),
+        ("exp(exp(exp(9)))", "too large"),
+        ("exp(10^9 ln(3) + x)", "too large"),
+        ("1e999999999", "powers of ten"),
+        ("(" * 200 + "1" + ")" * 200, "nested"),
+        ("-" * 200 + "1", "nested"),
+        ("1+" * 3000 + "1", "characters"),
+        ("__import__('os')", "no meaning"),
+        ("x.real", "no meaning"),
+        ("1/2x", "add brackets"),
+        ("√ax", "undeclared"),
+        ("√2x", "add brackets"),
+        ("ax", "a\\*x"),
+        ("x 2", "operator"),
+        ("1,6", "decimals with a point"),
+        ("1/0", "no real value"),
+        ("sqrt(-1)", "no real value"),
+        ("nan", "not a number"),
+        ("", "ends too early"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_formula(text, NAMES)
+
+
+def combined(parts):
+    """Text, its value at x = 3/7 by plain fractions, and how tightly it binds."""
+
+    def inside(part, level):
+        return part[0] if part[2] >= level else f"({part[0]})"
+
+    def binary(first, second, sign):
+        if sign in "+−":
+            return (
+                f"{first[0]} {sign} {inside(second, 1)}",
+                first[1] + second[1] * (1 if sign == "+" else -1),
+                0,
+            )
+        if sign == "/" and second[1]:
+            return f"{inside(first, 1)}/{inside(second, 2)}", first[1] / second[1], 1
+        return (
+            f"{inside(first, 1)}{' ' if sign == ' ' else '·'}{inside(second, 4 if sign == ' ' else 2)}",
+            first[1] * second[1],
+            1,
+        )
+
+    powers = st.sampled_from([("^2", 2), ("**3", 3), ("²", 2)])
+    return st.one_of(
+        st.builds(binary, parts, parts, st.sampled_from("+−*/ ")),
+        st.builds(lambda part, power: (inside(part, 3) + power[0], part[1] ** power[1], 2), parts, powers),
+        st.builds(lambda part: (f"-{inside(part, 2)}", -part[1], 0), parts),
+        st.builds(
+            lambda part: (f"|{part[0]}|" if "|" not in part[0] else f"abs({part[0]})", abs(part[1]), 3), parts
+        ),
+    )
+
+
+@settings(max_examples=200)
+@given(
+    st.recursive(
+        st.sampled_from([("x", Fraction(3, 7), 4), ("2", Fraction(2), 3), ("0.25", Fraction(1, 4), 3)]),
+        combined,
+        max_leaves=8,
+    )
+)
+def test_well_formed_text_has_the_right_value(case):
+    assert parse_formula(case[0], NAMES).subs(x, Rational(3, 7)) == Rational(*case[1].as_integer_ratio())
+
+
+PIECES = [
+    *"x()[]|^*/+-,:=. √λ−²9e_'\\\x00",
+    "exp",
+    "inf",
+    "0",
+    "1e9",
+    "max(",
+    "step(",
+    "ln(",
+    "density(",
+    "discrete(",
+    "binary(",
+    "mixture(",
+    "z",
+]
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=9).map("".join),
+    st.sampled_from(["{}", "density({})", "discrete({}:1)", "binary({})", "gaussian({})"]),
+)
+def test_any_text_is_read_or_cleanly_refused(text, form):
+    with contextlib.suppress(InputError):
+        assert parse_formula(text, NAMES).free_symbols <= {x, lam}
+    for read in (read_prior, read_channel):
+        with contextlib.suppress(InputError):
+            assert read(form.format(text)).label
+
+
+@pytest.mark.parametrize("name", ["lambda", "beta", "gamma", "E", "I", "S", "N", "m", "alpha", "λ"])
+def test_any_name_is_just_a_parameter(name):
+    found = Model(f"density(exp(-{name} x^2), {name}=1/2)").solve(alpha=3, lam=2)
+    assert found.rows() == Model("gaussian").solve(alpha=3, lam=2).rows()
+
+
+def test_catalogue_names_in_any_case():
+    assert read_prior("Gauss_Bernoulli( ρ = 1/5 )") == read_prior("gauss-bernoulli(0.2)")
+    assert read_channel("SIGN(Flip=0.05)") == read_channel("sign(flip=0.05)")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"prior": "density(1 - x^2, -2, 2)"}, "negative"),
+        ({"prior": "density(exp(-x^2) - 1/10^6)"}, "negative"),
+        ({"prior": "density(1)"}, "not integrable"),
+        ({"prior": "density(exp(x^2))"}, "not integrable"),
+        ({"prior": "density(1/|x|, -1, 1)"}, "not integrable"),
+        ({"prior": "density(1/(1 + x^2))"}, "infinite variance"),
+        ({"prior": "density(1/(1 + |x|^3))"}, "infinite variance"),
+        ({"prior": "density(sqrt(x), -1, 1)"}, "no real value"),
+        ({"prior": "density(0)"}, "0 everywhere"),
+        ({"prior": "density(1, 1, -1)"}, "low < high"),
+        ({"prior": "density(exp(-b x^2))"}, "undeclared symbol 'b'"),
+        ({"prior": "density(exp(-x), 0, inf)"}, "mean 1"),
+        ({"prior": "discrete(0:1)"}, "only one value"),
+        ({"channel": "binary(z)"}, r"\[0, 1\]"),
+        ({"channel": "binary(2/(1 + exp(-z)))"}, r"\[0, 1\]"),
+        ({"channel": "discrete(0:1/2, 1:1/3)"}, "add up to 1"),
+        ({"channel": "additive(w)"}, "negative"),
+        ({"channel": "additive(exp(-x^2))"}, "undeclared symbol 'x'"),
+    ],
+)
+def test_definitions_that_make_no_sense(settings, message):
+    with pytest.raises(InputError, match=message):
+        Model(**settings)
+
+
+def test_an_own_parameter_is_varied_over_the_domain_where_it_makes_sense():
+    own = Model("gaussian", "binary(c + (1 - 2c) step(z), c=0.1)").transitions("c", alpha=4)
+    (named,) = Model("gaussian", "sign").transitions("flip", alpha=4)
+    assert own.searched[1] == pytest.approx(1, abs=1e-4)
+    assert [float(t.value) for t in own] == pytest.approx(
+        [float(named.value), 1 - float(named.value)], abs=1e-14
+    )

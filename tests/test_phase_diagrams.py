@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from helpers import close
+
+from replica import Model, load_result
+
+
+def test_ising_p2(run_json, tmp_path):
+    found = run_json("phase-diagram", "--digits", 22, "--plot", tmp_path / "diagram.png")
+    cusp, end = sorted(found["points"], key=lambda point: point["kind"], reverse=True)
+    assert (cusp["kind"], cusp["alpha"], cusp["lambda"], cusp["m"]) == (
+        "cusp",
+        "1.918629375030336717963",
+        "1.743550953470740291254",
+        "0.7982953505265166990878",
+    )
+    assert end["kind"] == "critical_end_point" and close(end["lambda"], (float(end["alpha"]) - 1) ** -0.5, 13)
+    assert [(t["kind"], t["value"][:16]) for t in found["asymptotes"]] == [
+        ("instability", "1.00000000000000"),
+        ("spinodal", "1.27746314245983"),
+    ]
+    regions = {(" + ".join(region["states"]), region["inference"]) for region in found["regions"]}
+    assert regions == {
+        ("paramagnet", "impossible"), ("paramagnet + high", "impossible"), ("paramagnet + high", "hard"),
+        ("low + high", "hard"), ("low + high", "easy"), ("high", "easy"), ("low", "easy"), ("magnetized", "easy"),
+    }  # fmt: skip
+    assert sorted(line["kind"] for line in found["lines"]) == [
+        "first_order",
+        "first_order",
+        "instability",
+        "spinodal",
+    ]
+    for line in found["lines"]:
+        # No line runs back over itself, and each lies on the transitions found along one parameter.
+        assert line["kind"] == "spinodal" or len(set(np.sign(np.diff(np.array(line["x"], float))))) == 1
+        x, y = (line[axis][len(line["x"]) // 3] for axis in "xy")
+        assert any(
+            t.kind == line["kind"] and abs(t.value / float(y) - 1) < 2e-5
+            for t in Model().transitions(alpha=x)
+        )
+    assert (tmp_path / "diagram.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("prior", ["ising", "gaussian"])
+def test_p3_has_no_easy_region(prior):
+    found = Model(prior, p=3).phase_diagram()
+    assert sorted(line.kind for line in found.lines) == ["first_order", "spinodal"] and not found.points
+    assert sorted(region.inference for region in found.regions) == ["hard", "impossible", "impossible"]
+    assert all(x <= found.x_range[1] * (1 + 1e-6) for line in found.lines for x in line.x)
+
+
+def test_gaussian_p2_has_the_one_closed_form_line():
+    (line,) = Model("gaussian").phase_diagram().lines
+    assert all(close(y, (x - 1) ** -0.5, 7) for x, y in zip(line.x, line.y, strict=True))
+
+
+def test_the_mixed_model_is_tricritical_at_equal_alphas(tmp_path):
+    found = Model("gaussian", p=[2, 3]).phase_diagram("alpha2", alpha="2.5", digits=30)
+    (point,) = found.points
+    assert point.kind == "tricritical" and close(point.x, "2.5", 30) and point.m == 0
+    found.to_json(tmp_path / "diagram.json")
+    assert load_result(tmp_path / "diagram.json").to_dict() == found.to_dict()
+
+
+def test_the_replicon_line_bounds_the_untrusted_regions():
+    model = Model(student_channel="gaussian", alpha="2.5")
+    found = model.phase_diagram("student.variance", x_range="0.6:1.3", y_range="1:1.4")
+    (line,) = [line for line in found.lines if line.kind == "replicon"]
+    x, y = (axis[len(axis) // 2] for axis in (line.x, line.y))
+    assert abs(model.solve(student_variance=x, lam=y, digits=8).dominant.replicon - 1) < 1e-6
+    assert {region.trusted for region in found.regions} == {True, False}
