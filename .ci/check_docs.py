@@ -14,7 +14,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-ENVIRONMENT = {**os.environ, "MPLBACKEND": "Agg", "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+ENVIRONMENT = {
+    **os.environ,
+    "MPLBACKEND": "Agg",
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+}
 
 
 def examples(page: Path, folder: Path) -> list[tuple[str, list[str]]]:
@@ -26,9 +30,14 @@ def examples(page: Path, folder: Path) -> list[tuple[str, list[str]]]:
     for number, (language, text) in enumerate(blocks):
         if language == "toml":
             (folder / f"{number}.toml").write_text(text, encoding="utf-8")
-            found.append((f"replica {'check --file' if '[[claims]]' in text else 'solve --model'} {number}.toml", []))
+            found.append(
+                (f"replica {'check --file' if '[[claims]]' in text else 'solve --model'} {number}.toml", [])
+            )
         elif language == "console":
-            found += [(lines[0], lines[1:]) for lines in (part.splitlines() for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:])]
+            found += [
+                (lines[0], lines[1:])
+                for lines in (part.splitlines() for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:])
+            ]
     return found
 
 
@@ -38,11 +47,19 @@ def faults(page: Path) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(ROOT / "examples", Path(folder) / "examples")
         for command, expected in examples(page, Path(folder)):
-            done = subprocess.run(command, shell=True, cwd=folder, env=ENVIRONMENT, capture_output=True, encoding="utf-8")
+            done = subprocess.run(
+                command, shell=True, cwd=folder, env=ENVIRONMENT, capture_output=True, encoding="utf-8"
+            )
             printed = (" ".join(line.split()) for line in done.stdout.splitlines())
-            missing = [line for line in expected if not any(own.startswith(" ".join(line.split())) for own in printed)]
+            missing = [
+                line
+                for line in expected
+                if not any(own.startswith(" ".join(line.split())) for own in printed)
+            ]
             if missing or done.returncode != int(command.partition("# exits with ")[2] or 0):
-                found.append(f"{page.name}: {command}\nexit {done.returncode}, missing {missing[:1]}\n{done.stdout[-1500:]}{done.stderr[-1500:]}")
+                found.append(
+                    f"{page.name}: {command}\nexit {done.returncode}, missing {missing[:1]}\n{done.stdout[-1500:]}{done.stderr[-1500:]}"
+                )
     return found
 
 

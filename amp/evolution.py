@@ -12,13 +12,14 @@ import numpy as np
 from flint import arb
 from sympy import Expr
 
-from numerics.arithmetic import DOUBLES, Arithmetic, Array, balls
+from numerics.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
 from numerics.landmarks import value_of
 from numerics.newton import precision_limit, to_digits
 from numerics.program import program
 from numerics.progress import track
 from numerics.system import Family, System
 from symbolic.equations import equations
+from symbolic.errors import NoAnswerError
 
 # m, q, Q and the mean posterior variance, each an array over species; then test_mse over interactions.
 State = dict[str, Array]
@@ -70,6 +71,8 @@ def states(
         found = program(half, (image, "test_mse"))(arithmetic, constants, {}, given)
         yield {**state, "test_mse": found["test_mse"][:, 0]}
         conjugates = [_settled(value, arithmetic) for value in found[image]]
+        if np.isnan(floats(conjugates)).any():
+            raise NoAnswerError(f"state evolution cannot be evaluated past m = {float(state['m'][0]):.6g}")
         active = tuple(
             bool(sign or abs(value[0]) > _negligible(arithmetic)["m"])
             for sign, value in zip(system.signed, conjugates, strict=True)
@@ -136,8 +139,6 @@ def fixed_point(system: System, start: list[Expr], printed_a: bool) -> tuple[Sta
     state = next(iteration)
     for following in islice(iteration, 3000):
         change = max(np.abs(following[name] - state[name]).max() for name in ("m", "q", "Q"))
-        if not np.isfinite(change):
-            break
         state = following
         if change < 1e-10:
             return state, True

@@ -10,7 +10,7 @@ from numerics.compiled import Compiled, compiled
 from numerics.constants import Constants
 from numerics.landmarks import value_of
 from numerics.panels import Features, Interval, graded, limits
-from numerics.partition import partition
+from numerics.partition import partition_of
 from numerics.quadrature import integrate
 from symbolic.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 from symbolic.channels import Output
@@ -30,7 +30,7 @@ class _SectorAverages:
         tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
         tops = tops if sector.student else tops[1:]
         self.partitions = [
-            partition(side.components, side.field_symbol, side.width_symbol, top, side is sector.teacher)
+            partition_of(side, top, side is sector.teacher)
             for side, top in zip(self.sides, tops, strict=True)
         ]
         jets = [[Dummy() for _ in range(top + 1)] for top in tops]
@@ -78,8 +78,9 @@ class _SectorAverages:
 
         integrand = at if self.sector.output is None else over_y
         if self.has_gaussian_weight and all((slope == 0).all() for _, slope, _ in geometry):
-            found = integrand(arithmetic.array(np.zeros(size)), np.arange(size))
-            return np.stack(found) * arithmetic.number(sqrt(2 * pi))
+            return np.stack(integrand(arithmetic.array(np.zeros(size)), np.arange(size))) * arithmetic.number(
+                sqrt(2 * pi)
+            )
         seen = [
             self._features(side, constants, *map(floats, part))
             for side, part in zip(self.sides, geometry, strict=True)
@@ -157,4 +158,6 @@ def averages(
 ) -> Array:
     """[polynomial, point]: the averages at each point of symbolic.problems.ARGUMENTS."""
     with np.errstate(all="ignore"):
-        return sum(sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials))
+        return np.sum(
+            [sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0
+        )

@@ -39,18 +39,24 @@ def _elementwise(method: Callable[..., Any], arity: int = 1) -> Any:
 _DOUBLES = {
     **_shared(window.in_doubles),
     **{name: getattr(np, name) for name in (*_PLAIN, "sign")},
-    "atan": np.arctan, "Abs": np.abs, "erf": special.erf, "erfc": special.erfc, "power": np.power,
-    "Logistic": special.expit, "Softplus": lambda t: np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t))),
-    "Min": np.minimum, "Max": np.maximum,
+    "atan": np.arctan,
+    "Abs": np.abs,
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "power": np.power,
+    "Logistic": special.expit,
+    "Softplus": lambda t: np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t))),
+    "Min": np.minimum,
+    "Max": np.maximum,
 }
 _BALLS = {
     **_shared(window.in_balls),
     **{name: _elementwise(getattr(arb, name)) for name in (*_PLAIN, "atan", "erf", "erfc")},
-    "sign": _elementwise(arb.sgn), "Abs": np.abs, "power": _elementwise(lambda a, b: a**b, 2),
-
-        "Min": _elementwise(lambda a, b: arb(a).min(b), 2),
-        "Max": _elementwise(lambda a, b: arb(a).max(b), 2)
-    ,
+    "sign": _elementwise(arb.sgn),
+    "Abs": np.abs,
+    "power": _elementwise(lambda a, b: a**b, 2),
+    "Min": _elementwise(lambda a, b: arb(a).min(b), 2),
+    "Max": _elementwise(lambda a, b: arb(a).max(b), 2),
 }
 
 

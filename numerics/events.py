@@ -200,6 +200,9 @@ def _compare(analysis: Analysis, first: Segment, second: Segment) -> None:
         level = levels[index] + share * (levels[index + 1] - levels[index])
         found, converged, _ = newton_in_doubles(condition.in_doubles(analysis.system), guess_at(level)[None])
         point = found[0]
+        if first.family == second.family and np.allclose(*condition.parts(point), atol=1e-4):
+            # Two stretches of one curve, where its tracing broke off, are not two states.
+            continue
         if not (converged[0] and low - 1e-12 <= point[-1] <= high + 1e-12):
             analysis.note_unresolved("two free energies seem to cross, but no crossing was found", level)
             continue

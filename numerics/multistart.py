@@ -11,16 +11,22 @@ from numerics.scan import Root
 from numerics.system import Family, System, to_coordinate
 
 _STARTS = np.concatenate([np.arange(-9, -3, 1.5), np.arange(-3, 4, 0.5), np.arange(4, 13, 2)])
+_FEW_STARTS = np.array([-4, -2, -0.5, 0.5, 1.5, 3, 5])
 _SMALLEST = -16
-METHOD = (
-    f"Newton's method from {len(_STARTS)} values of r between 1e-4 and 1e5, each as it is and after 2 and 6 damped "
-    "passes through the equations, in each subspace where some overlaps vanish. With several unknowns this "
-    "can miss solutions, above all those with overlaps below 1e-7; solutions with m < 0 are not sought"
-)
+
+
+def method(system: System) -> str:
+    starts = np.exp(_FEW_STARTS if system.has_open_integrals else _STARTS)
+    return (
+        f"Newton's method from {len(starts)} values of r between {starts[0]:.0e} and {starts[-1]:.0e}, each as it is "
+        "and after 2 and 6 damped passes through the equations, in each subspace where some overlaps vanish. "
+        "With several unknowns this can miss solutions, above all those with overlaps below 1e-7; "
+        "solutions with m < 0 are not sought"
+    )
 
 
 def _starts(system: System, family: Family) -> Array:
-    strengths = np.exp(_STARTS + system.scales()[0])
+    strengths = np.exp((_FEW_STARTS if system.has_open_integrals else _STARTS) + system.scales()[0])
     points = np.stack([to_coordinate(strengths, system.signed[index]) for index in family.indices], axis=1)
     residual, starts = Condition("solution", (family,)).in_doubles(system), [points]
     for count in range(1, 7):
@@ -33,8 +39,10 @@ def rough_roots(system: System, family: Family) -> list[Array]:
     """The family's solutions in doubles, for a system without axes."""
     points, found = (_starts(system, family), []) if family.size else (np.zeros((0, 0)), [np.zeros(0)])
     positive = [not system.signed[index] for index in family.indices]
+    # A start that runs off toward m = 1 is dropped sooner where integrals are costly there.
+    largest = system.scales()[0] + (10 if system.has_open_integrals else 40)
     for _ in range(40):
-        usable = np.isfinite(points).all(axis=1) & (np.abs(points) < 40).all(axis=1)
+        usable = np.isfinite(points).all(axis=1) & (points < largest).all(axis=1)
         points = points[usable & (points[:, positive] > _SMALLEST + system.scales()[0]).all(axis=1)]
         # Starts that have met go on as one.
         points = (
@@ -53,7 +61,17 @@ def rough_roots(system: System, family: Family) -> list[Array]:
         for point in points[length < 1e-7]:
             found += [point] * all(np.abs(point - known).max() > 1e-5 for known in found)
         points = points[length >= 1e-7]
-    return [point for point in found if stays_inside(system, family, point)]
+    return [
+        point
+        for point in found
+        if stays_inside(system, family, point) and _is_physical(system, family, point)
+    ]
+
+
+def _is_physical(system: System, family: Family, point: Array) -> bool:
+    """A closed form goes on past the A at which the student's posterior can no longer be normalized."""
+    state = system.state(DOUBLES, family, [DOUBLES.array(entry) for entry in point], "variances")
+    return bool((state["variances"] >= 0).all())
 
 
 def stays_inside(system: System, family: Family, point: Array) -> bool:

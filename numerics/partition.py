@@ -1,6 +1,8 @@
 """ln Z of a scalar problem and its derivatives in the field, from the terms that SymPy derived."""
 
+from collections.abc import Callable
 from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 from sympy import Dummy, Expr, Function, Symbol, exp
@@ -15,6 +17,8 @@ from numerics.window import cumulants
 from symbolic.calculus import moment_in_cumulants
 from symbolic.functions import Logistic, Softplus
 from symbolic.measure import Component
+from symbolic.pieces import Piece
+from symbolic.problems import Side
 from symbolic.symbols import B, y
 
 
@@ -37,6 +41,22 @@ def _sum_rule(top: int) -> Compiled:
     return Compiled([*own, *other], rules)
 
 
+def _by_turns(
+    chosen: Array, first: Callable[..., list[Array]], second: Callable[..., list[Array]], *given: Any
+) -> list[Array]:
+    """`first` where chosen and `second` elsewhere, on arguments that end with a field and a width."""
+    *shared, field, width = given
+    parts = [
+        (own, form(*shared, field[own], width[own]))
+        for form, own in ((first, chosen), (second, ~chosen))
+        if own.any()
+    ]
+    results = np.empty((len(parts[0][1]), len(field)), dtype=field.dtype)
+    for own, found in parts:
+        results[:, own] = found
+    return list(results)
+
+
 class _OpenTerm:
     """A term whose integral does not close: the derivatives are averages under its own weight."""
 
@@ -51,7 +71,7 @@ class _OpenTerm:
         self.slope = Compiled(variables, slopes[1:2] or [0])
         moments = [exp(weight - height) * moment_in_cumulants(k, shifted) for k in range(top + 1)]
         self.moments = Compiled((*variables, height, centre), moments)
-        self.narrow = term.narrow and _OpenTerm(term.narrow, field, width, top, centred)
+        self.narrow = _OpenTerm(term.narrow, field, width, top, centred) if term.narrow else None
 
     def __call__(
         self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
@@ -59,13 +79,9 @@ class _OpenTerm:
         if self.narrow is None:
             return self._integrated(arithmetic, constants, field, width)
         narrow = floats(width) < constants.landmarks(self.term.source).widths.min() ** 2
-        results = [np.empty(len(field), dtype=field.dtype) for _ in range(self.top + 1)]
-        for form, chosen in ((self.narrow, narrow), (self, ~narrow)):
-            if chosen.any():
-                found = form._integrated(arithmetic, constants, field[chosen], width[chosen])
-                for result, part in zip(results, found, strict=True):
-                    result[chosen] = part
-        return results
+        return _by_turns(
+            narrow, self.narrow._integrated, self._integrated, arithmetic, constants, field, width
+        )
 
     def _features(self, constants: Constants, field: Array, width: Array) -> Features:
         own, field, width = constants.landmarks(self.term.source), field[:, None], width[:, None]
@@ -82,7 +98,7 @@ class _OpenTerm:
     def _integrated(
         self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
     ) -> list[Array]:
-        assert isinstance(self.term.source, tuple)
+        assert isinstance(self.term.source, Piece)
         interval = (
             interval_of(self.term.source, arithmetic, constants) if self.term.scale == 1 else Interval()
         )
@@ -149,3 +165,17 @@ def partition(
     terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool
 ) -> Partition:
     return Partition(terms, field, width, top, centred)
+
+
+def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Array]]:
+    usual = partition(side.components, side.field_symbol, side.width_symbol, top, centred)
+    if side.at_any_width in (None, side.components):
+        return usual
+    general = partition(side.at_any_width, side.field_symbol, side.width_symbol, top, centred)
+
+    def either(
+        arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, _: Any
+    ) -> list[Array]:
+        return _by_turns(floats(width) > 1e-4, usual, general, arithmetic, constants, field, width)
+
+    return either

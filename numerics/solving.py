@@ -130,7 +130,7 @@ def solve(system: System, digits: int) -> tuple[list[Solution], list[str]]:
     """The solutions by rising m, and notes on anything that was not clear-cut."""
     roots = find_roots(system)
     if not roots:
-        raise NoAnswerError(f"no solution was found by {multistart.METHOD}")
+        raise NoAnswerError(f"no solution was found by {multistart.method(system)}")
     paramagnets = [root for root in roots if root.family == system.families()[0]]
     reference = paramagnets[0] if system.spec.mismatched and paramagnets else None
     limit = precision_limit(digits, system.input_digits)

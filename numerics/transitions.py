@@ -14,6 +14,7 @@ from numerics.progress import track
 from numerics.records import Transition
 from numerics.solving import Numbers, describe, each
 from numerics.system import Family, System, from_coordinate
+from symbolic.errors import NoAnswerError
 
 Located = list[tuple[Family, list[arb]]]
 
@@ -61,9 +62,13 @@ def described(analysis: Analysis, event: Event, names: tuple[str, ...], digits: 
 def transitions(analysis: Analysis, digits: int) -> list[Transition]:
     system, found = analysis.system, []
     for event in track(analysis.events, "Refining transitions"):
-        states = sorted(
-            described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"]))
-        )
+        try:
+            states = sorted(
+                described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"]))
+            )
+        except NoAnswerError as error:
+            analysis.notes.append(f"a transition is left out: {error}")
+            continue
         trusted = True
         if system.spec.mismatched:
             parts = event.condition.parts([np.array([float(entry)]) for entry in event.guess])

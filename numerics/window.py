@@ -42,10 +42,18 @@ def _from_ends(log_mass: Array, ends: list[tuple[int, Array, Array]], centre: Ar
     return Jets(window, [log_mass + centre * centre / 2, window[1] + centre, window[2] + 1, *window[3:]])
 
 
+def _erfc(argument: arb) -> arb:
+    """Far out, Arb's erfc gives only an upper bound; Tricomi's function keeps the relative accuracy."""
+    if not argument > 1000:
+        return argument.erfc()
+    square = argument * argument
+    return (-square).exp() * square.hypgeom_u(0.5, 0.5) / arb.const_sqrt_pi()
+
+
 def in_balls(top: int, centre: Any, low: Any, high: Any) -> Jets:
     centre = np.atleast_1d(np.asarray(centre, dtype=object))
     distances = [(sign, end - centre) for sign, end in ((1, low), (-1, high)) if end is not None]
-    root_half, erfc = arb(2).rsqrt(), np.frompyfunc(arb.erfc, 1, 1)
+    root_half, erfc = arb(2).rsqrt(), np.frompyfunc(_erfc, 1, 1)
     # Both tails are taken on the side away from the centre, where they are small.
     side = (
         distances[0][0]

@@ -74,7 +74,16 @@ def summarized(
 def compared(
     system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
 ) -> dict[str, Any]:
-    """The fields of a Simulation that come from the theory."""
+    """The fields of a Simulation that come from the theory. The runs are not lost if the theory fails."""
+    try:
+        return _compared(system, layout, options, outcomes)
+    except NoAnswerError as error:
+        return {"verdict": f"There is no theory to compare with: {error}."}
+
+
+def _compared(
+    system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
+) -> dict[str, Any]:
     means, errors = averaged(outcomes)
     steps, statuses = len(means["q"]) - 1, [outcome["status"] for outcome in outcomes]
     start = [Rational(options.m0) * species.prior.second_moment for species in system.spec.species]

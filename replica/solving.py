@@ -48,9 +48,10 @@ def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | 
 
 @np.errstate(all="ignore")
 def solve(spec: Spec, model: Description, digits: int) -> Solutions:
-    found, notes = solving.solve(system_for(spec), digits)
+    system = system_for(spec)
+    found, notes = solving.solve(system, digits)
     notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
-    method = solving.SCAN_METHOD if spec.is_scalar else multistart.METHOD
+    method = solving.SCAN_METHOD if spec.is_scalar else multistart.method(system)
     return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar)
 
 

@@ -15,7 +15,7 @@ def exact(value: Any, what: str = "a number") -> Expr:
     if isinstance(value, Basic) and value.is_number and value.is_extended_real:
         return rationalized(value)
     if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
-        return Rational(*mpmath.libmp.to_rational(value._mpf_))
+        return Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal | mpmath.mpf):
         raise InputError(f"{what} must be a number such as 1.6 or '8/5', not {excerpt(repr(value))}")
     try:

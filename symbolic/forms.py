@@ -181,7 +181,9 @@ def channel_average(
     named: bool = False,
 ) -> Expr:
     """∫Dz ∫dy Z₀(y; a₀z, V₀)·polynomial(y; az, V), for fields (a₀, V₀, a, V)."""
-    teacher_slope, teacher_width, slope, width = fields
+    # A second moment that is an integral would be expanded over and over, so it waits outside.
+    constants = {integral: Dummy(positive=True) for field in fields for integral in field.atoms(Integral)}
+    teacher_slope, teacher_width, slope, width = (field.xreplace(constants) for field in fields)
     discrete, total = [], S.Zero
     for output in sorted(
         teacher.outputs, key=lambda o: -float(o.value) if o.value is not None and o.value.is_number else 0
@@ -207,7 +209,7 @@ def channel_average(
             total += _over_noise(weight, own.subs(at_teacher))
         else:
             total += gaussian_average(Integral(tidy(weight), (y, output.low, output.high)), z)
-    return tidy(total + _merged(discrete, z))
+    return tidy(total + _merged(discrete, z)).xreplace({dummy: own for own, dummy in constants.items()})
 
 
 def _teacher_weight(body: Expr, partition: Expr, at: dict[Symbol, Expr]) -> Expr:

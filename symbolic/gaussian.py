@@ -1,9 +1,10 @@
 """Gaussian integrals: in closed form where there is one, otherwise as the expression ∫Dz."""
 
+from collections.abc import Callable
 from typing import Any
 
 import mpmath
-from sympy import Add, Dummy, Expr, Float, Integral, S, Symbol, exp, expand, factorial, oo, pi, sqrt
+from sympy import Add, Dummy, Expr, Float, Integral, S, Symbol, exp, expand, factorial, lambdify, oo, pi, sqrt
 
 from symbolic.functions import gaussian_mass, normal_density
 
@@ -86,6 +87,12 @@ def gaussian_average(body: Expr, variable: Symbol) -> Expr:
     return constant * GaussianAverage(varying, variable)
 
 
+def _mpmath_function(body: Expr, variable: Symbol) -> Callable[[Any], Any]:
+    if body.has(GaussianAverage, Integral):
+        return lambda point: body.subs(variable, Float(point)).evalf(mpmath.mp.dps)._to_mpmath(mpmath.mp.prec)
+    return lambdify(variable, body, [{"H": lambda t: mpmath.ncdf(-t)}, "mpmath"], dummify=True)
+
+
 class GaussianAverage(Expr):
     """∫Dz body, with Dz the standard Gaussian measure. It differentiates, expands, typesets and evaluates."""
 
@@ -138,9 +145,10 @@ class GaussianAverage(Expr):
             return None
         digits = mpmath.libmp.prec_to_dps(prec) + 5
 
+        body = _mpmath_function(self.body, self.variable)
+
         def integrand(point: Any) -> Any:
-            value = self.body.xreplace({self.variable: Float(point, digits)}).evalf(digits)
-            return mpmath.npdf(point) * value._to_mpmath(prec + 16)
+            return mpmath.npdf(point) * body(point)
 
         with mpmath.workdps(digits):
             reach = mpmath.sqrt(5 * digits) + 2

@@ -82,8 +82,11 @@ class Component:
     narrow: "Component | None" = None
 
 
-def tilted(measure: Measure) -> tuple[Component, ...]:
-    """The terms of Z(B, A) = ∫ dP(x) exp(Bx - Ax²/2). Their log_density is that of Z exp(-B²/2A)."""
+def tilted(measure: Measure, any_width: bool = False) -> tuple[Component, ...]:
+    """The terms of Z(B, A) = ∫ dP(x) exp(Bx - Ax²/2). Their log_density is that of Z exp(-B²/2A).
+
+    The closed form on an interval needs A > 0; with `any_width` such terms stay integrals.
+    """
     kernel, centred = B * x - A * x**2 / 2, -((B - A * x) ** 2) / (2 * A)
     components = [
         Component(log(weight) + kernel.subs(x, place), log(weight) + centred.subs(x, place), place)
@@ -91,7 +94,7 @@ def tilted(measure: Measure) -> tuple[Component, ...]:
     ]
     for piece in measure.pieces:
         mass, density = _closed_log(piece, kernel, Tilt), _closed_log(piece, centred, Window)
-        if mass is None:
+        if mass is None or (any_width and mass.has(Tilt)):
             shape = stable_log(piece.formula, x)
             components.append(Component(shape + kernel, shape + centred, piece, x))
         else:

@@ -18,7 +18,22 @@ from symbolic.gaussian import GaussianAverage
 
 _GREEK = dict(
     zip(
-        ["alpha", "beta", "gamma", "delta", "epsilon", "lambda", "rho", "sigma", "omega", "chi", "psi", "Psi", "Phi", "Lambda"],
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "lambda",
+            "rho",
+            "sigma",
+            "omega",
+            "chi",
+            "psi",
+            "Psi",
+            "Phi",
+            "Lambda",
+        ],
         "αβγδελρσωχψΨΦΛ",
         strict=True,
     )

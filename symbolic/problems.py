@@ -30,6 +30,8 @@ class Side:
     width: Expr
     # The value of y, for a measure that depends on it.
     observed: Expr = y
+    # The same terms for a width near or below 0, which only a mismatched student's prior can have.
+    at_any_width: tuple[Component, ...] | None = None
 
     def at(self, expression: Expr) -> Expr:
         mapping = {self.field_symbol: self.field, self.width_symbol: self.width, y: self.observed}
@@ -58,7 +60,9 @@ _GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2
 def prior_sectors(teacher: Prior, student: Prior | None) -> tuple[Sector, ...]:
     """The field B has density Z₀(B, A₀) exp(-B²/2A₀)/√(2πA₀): the tilted terms' log_density holds both."""
     side = Side(tilted(teacher.measure), B, A, sqrt(TEACHER_POWER) * z, TEACHER_POWER)
-    other = student and Side(tilted(student.measure), B, A, sqrt(POWER) * z, WIDTH)
+    other = None
+    if student is not None:
+        other = Side(tilted(student.measure), B, A, sqrt(POWER) * z, WIDTH, y, tilted(student.measure, True))
     mirrored = teacher.measure.is_even and (student is None or student.measure.is_even)
     return (Sector(-log(2 * pi) / 2, side, other, mirrored=mirrored),)
 
@@ -73,7 +77,7 @@ def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, 
     sectors: list[Sector] = []
     seen: dict[Measure, int] = {}
     for output in teacher.outputs:
-        partner = student and matching_output(output, teacher, student)
+        partner = matching_output(output, teacher, student) if student else None
         if student is None and output.value is not None:
             # Outputs that are mirror images, as y = ±1 often are, contribute alike.
             twin = seen.get(_canonical(output.measure.reflected()))
@@ -96,7 +100,7 @@ def _channel_sector(output: Output, blur: Expr, partner: Output | None, partner_
     if output.is_additive:
         # Only ω - y matters. It takes the place of z, and the teacher's private spread grows by ω₀ - ω.
         spread = TEACHER_WIDTH + ((sqrt(TEACHER_POWER) - sqrt(POWER)) ** 2 if partner else 0)
-        student = partner and Side(smoothed(partner.measure), omega, V, z, WIDTH)
+        student = Side(smoothed(partner.measure), omega, V, z, WIDTH) if partner else None
         return Sector(S.Zero, Side(components, omega, V, z, spread), student, mirrored=mirrored)
     observed = y if output.value is None else output.value
     side = Side(components, omega, V, sqrt(TEACHER_POWER) * z, TEACHER_WIDTH + blur)

@@ -72,11 +72,11 @@ class Spec:
 
     @cached_property
     def ignores_lambda(self) -> bool:
-        if self.mismatched and not all(
-            c.function is None or not c.outputs[-1].branches for c in self.channels
-        ):
-            return False
-        return all(channel.ignores_scale for channel in self.channels)
+        # A student who misreads exact observations misreads them differently at each scale.
+        misread = any(
+            k.student not in (None, k.channel) and k.channel.outputs[-1].branches for k in self.interactions
+        )
+        return not misread and all(channel.ignores_scale for channel in self.channels)
 
     def degree(self, interaction: Interaction, index: int) -> Expr:
         """α: a vector of this species is in αM of the interaction's observations."""

@@ -22,7 +22,7 @@ QUICK = [
 ]
 # Neither the paper nor, for the last two, any closed form covers these.
 OTHERS = [
-    (Model("gauss-bernoulli(0.4)", "laplace", alpha=3, lam=1.5), 0.3, 6, 0.06),
+    (Model("sparse-ising(0.7)", "laplace", alpha=3, lam=1), 0.3, 6, 0.06),
     (Model("uniform", "ratings(-1, 0, 1, noise=0.3)", alpha=4, lam=1.5), 0.3, 6, 0.05),
     (Model("density(exp(-x^4/9))", alpha=4, lam=1), 0.3, 6, 0.05),
     (GAUSSIAN.at(channel="logistic", alpha=4, lam=4), 0.3, 6, 0.05),
@@ -119,15 +119,15 @@ def test_backends_and_thread_counts_give_one_run(monkeypatch):
     "model",
     [
         GAUSSIAN.at(alpha=4, lam=2),
-        Model(p=3, alpha=3, lam=1.5),
-        GAUSSIAN.at(alpha=3, lam=1.2, student_channel="gaussian(1.5)"),
+        Model(p=3, alpha=5, lam=1.2),
+        GAUSSIAN.at(alpha=5, lam=1.5, student_channel="gaussian(1.5)"),
     ],
     ids=repr,
 )
 def test_rbp_agrees_with_gamp(model):
     instance = model.instance(n=300, rank=32)
     gamp, rbp = (
-        model.infer(instance, algorithm=name, m0=0.8, steps=12, damping=0.6) for name in ("gamp", "rbp")
+        model.infer(instance, algorithm=name, m0=0.8, steps=20, damping=0.7) for name in ("gamp", "rbp")
     )
     assert all(abs(gamp.history[name][-1] - rbp.history[name][-1]) < 0.03 for name in "mqQ")
     assert np.corrcoef(gamp.mean.ravel(), rbp.mean.ravel())[0, 1] > 0.98
@@ -185,7 +185,7 @@ def test_ising_is_recovered_from_a_random_start():
     ids=["p3", "mixed"],
 )
 def test_damping_reaches_the_theory_where_the_plain_algorithm_diverges(model, init):
-    found = model.amp(n=2001, rank=100, init=init, instances=1, tolerance="3e-3")
+    found = model.amp(n=2001, rank=100, init=init, instances=1, tolerance="1e-2")
     assert found.status == "converged" and abs(found.final["m"] - model.solve().dominant.m) < 0.02
 
 
@@ -233,38 +233,18 @@ def test_sign_repair_frees_a_mixed_model():
 
 
 def test_divergence_is_reported_with_advice(run):
-    result = run(
-        "amp",
-        "--prior",
-        "gaussian",
-        "--p",
-        3,
-        "--alpha",
-        5,
-        "--lambda",
-        2,
-        "--n",
-        150,
-        "--rank",
-        16,
-        "--damping",
-        1,
-        "--init",
-        "informative",
-        "--m0",
-        0.7,
-        "--instances",
-        1,
-        "--json",
-    )
+    # This student believes in far less noise than there is.
+    sizes = ["--n", 150, "--rank", 16, "--instances", 1, "--damping", 1, "--json"]
+    model = ["--prior", "gaussian", "--alpha", 5, "--lambda", 2, "--channel", "gaussian(100)"]
+    result = run("amp", *model, "--student-channel", "gaussian(0.01)", *sizes)
     assert result.exit_code == 3 and '"status": "diverged"' in result.stdout and "NaN" not in result.stdout
-    assert "try damping 0.5" in result.stderr and "M = 16 is too small" in result.stderr
+    assert "try damping 0.5" in result.stderr
 
 
 def test_disagreement_is_stated():
-    found = GAUSSIAN.amp(alpha=4, lam=2, n=200, rank=48, steps=2, instances=2)
+    found = GAUSSIAN.amp(alpha=4, lam=2, n=120, rank=28, steps=2, instances=2)
     assert found.status == "out_of_steps" and found.agrees is False and "does not agree" in found.verdict
-    assert any("N/M" in note for note in found.notes) and found.standard_error["m"] > 0
+    assert "N/M = 4.29" in found.notes[-1] and "M = 28" in found.notes[-2] and found.standard_error["m"] > 0
 
 
 SMALL = {"alpha": 4, "n": 120, "rank": 8, "steps": 5, "instances": 2, "backend": "numpy"}

@@ -99,7 +99,9 @@ def test_a_students_parameter_crosses_the_replicon_line():
 
 def test_printed_a_gives_the_other_fixed_point():
     model = Model("gaussian", alpha=3, lam="1.2", student_channel="gaussian(1.5)")
-    printed, full = (model.evolve(m0="0.4", steps=90, digits=8, printed_a=choice) for choice in (True, False))
+    printed, full = (
+        model.evolve(m0="0.4", steps=250, digits=8, printed_a=choice) for choice in (True, False)
+    )
     assert [round(float(values[-1]), 5) for values in (printed.m, printed.q, printed.Q)] == [
         0.43318,
         0.36348,
@@ -159,3 +161,10 @@ def test_a_species_can_be_known_while_another_is_not():
     )
     known, unknown = model.solve(lam="0.8").dominant.m
     assert unknown == 0 and close(known, Model("gaussian").solve(alpha=3, lam="0.8").dominant.m, 15)
+
+
+@pytest.mark.parametrize("prior", ["gaussian", "uniform"])
+def test_an_overconfident_paramagnet_has_negative_precision(prior):
+    # A < 0 widens the student's prior. Closed forms must neither fail there nor go on past their pole.
+    found = Model(prior, p=3, student_channel="gaussian(0.8)").solve(alpha=1, lam="0.5", digits=8)
+    assert [s.Q > 1 for s in found if s.q == 0][:1] == [True] and all(s.Q > s.q for s in found)
