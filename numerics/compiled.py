@@ -107,6 +107,7 @@ class Compiled:
         looked_up: dict[Expr, Symbol] = {}
         numbers: dict[Expr, Symbol] = {}
         top = max((int(w.args[0]) for e in self.expressions for w in e.atoms(Window)), default=0)
+        tilted = int(any(expression.has(Tilt) for expression in self.expressions))
 
         @cache
         def lower(node: Expr) -> Expr:
@@ -126,7 +127,7 @@ class Compiled:
                 return node.func(*map(lower, parts))
             parts = [lower(argument) for argument in node.args]
             if isinstance(node, Window):
-                return _PICK(_JETS(top, *parts[1:]), int(isinstance(node, Tilt)), parts[0])
+                return _PICK(_JETS(top, tilted, *parts[1:]), int(isinstance(node, Tilt)), parts[0])
             if isinstance(node, H):
                 # Not SymPy's own erfc, which would turn erfc(-x) into 2 - erfc(x) and lose the tail.
                 return Function("erfc")(parts[0] * lower(1 / sympy.sqrt(2))) * lower(sympy.S.Half)

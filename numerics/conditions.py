@@ -118,13 +118,22 @@ class Condition:
         self, system: System, guess: Sequence[Any], digits: int, held: int | None = None
     ) -> list[arb]:
         """The point in balls. On a curve, the coordinate `held` keeps its value."""
+        if held is None:
+            return self.polished_at(system, guess, [], digits)
+        return self.polished_at(system, [*guess[:held], *guess[held + 1 :]], [arb(guess[held])], digits, held)
+
+    def polished_at(
+        self, system: System, guess: Sequence[Any], fixed: list[arb], digits: int, place: int | None = None
+    ) -> list[arb]:
+        """The same with some coordinates given, which stand at `place` or else last."""
+        index = len(guess) if place is None else place
 
         def whole(free: list[arb]) -> list[arb]:
-            return free if held is None else [*free[:held], arb(guess[held]).mid(), *free[held:]]
+            return [*free[:index], *fixed, *free[index:]]
 
         def function(arithmetic: Arithmetic, free: list[arb]) -> list[arb]:
             return [
                 entry[0] for entry in self.residual(system, arithmetic, [np.array([x]) for x in whole(free)])
             ]
 
-        return whole(polished(function, [x for index, x in enumerate(guess) if index != held], digits))
+        return whole(polished(function, guess, digits))

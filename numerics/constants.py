@@ -24,7 +24,7 @@ class Constants(dict[Any, Any]):
         rounded = {symbol: floats(value)[()] for symbol, value in values.items()}
         self.doubles: Constants = Constants(DOUBLES, rounded) if arithmetic.precise else self
         self._landmarks: dict[Any, Features] = {}
-        # The last precise evaluation of each scalar problem, from which nearby ones follow.
+        # What numerics.stages has computed with these values, for the length of one call.
         self.recent: dict[Any, Any] = {}
 
     @classmethod

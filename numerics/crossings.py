@@ -39,7 +39,7 @@ def crossings(function: Callable[[float], float], places: Array, values: Array, 
             known = {left: a, right: b}
             try:
                 found.append(
-                    brentq(lambda at, known=known: known.get(at) or function(at), left, right, xtol=1e-12)
+                    brentq(lambda at, known=known: known.get(at) or function(at), left, right, xtol=1e-13)
                 )
             except ValueError:
                 unresolved.append((left + right) / 2)

@@ -109,7 +109,7 @@ def analyse(system: System, window: Window, explicit: bool = True) -> Analysis:
         _compare(analysis, first, second)
     for event in list(analysis.events):
         if event.kind == "instability":
-            _leave_zero(analysis, event)
+            (_leave_zero if system.spec.is_scalar else _leave_zero_in_several)(analysis, event)
         elif event.kind == "recovery":
             _reach_one(analysis, event)
     analysis.events.sort(key=lambda event: event.level)
@@ -225,26 +225,25 @@ def _substitute(analysis: Analysis, old: Event, new: Event) -> None:
         segment.ends = [new if end is old else end for end in segment.ends]
 
 
+def _leave_zero_in_several(analysis: Analysis, event: Event) -> None:
+    """With several unknowns, the branch that leaves m = 0 is the one whose loose end lies there."""
+    system = analysis.system
+    before = len(conditions.silent(system, event.condition.families[0]))
+    loose = [
+        (abs(segment.points[end, -1] - event.level), end, segment)
+        for segment in analysis.segments
+        for end in (0, -1)
+        if segment.ends[end] is None and len(conditions.silent(system, segment.family)) < before
+    ]
+    distance, end, segment = min(loose, key=lambda entry: entry[0], default=(math.inf, 0, None))
+    if segment is not None and distance < 0.02:
+        segment.ends[end] = event
+        _substitute(analysis, event, replace(event, continuous=segment.stable))
+
+
 def _leave_zero(analysis: Analysis, event: Event) -> None:
     """Decide how the branch leaves m = 0. Near a tricritical point it folds at an r below the samples."""
     system = analysis.system
-    if not system.spec.is_scalar:
-        nearby = [
-            (abs(s.points[k, -1] - event.level), s, k)
-            for s in analysis.segments
-            if s.family.size > event.condition.families[0].size
-            for k in (0, -1)
-            if s.ends[k] is None
-        ]
-        distance, segment, end = min(nearby, key=lambda entry: entry[0], default=(math.inf, None, 0))
-        _substitute(
-            analysis,
-            event,
-            replace(event, continuous=segment.stable if segment and distance < 0.02 else None),
-        )
-        if segment and distance < 0.02 and not event.condition.families[0].size:
-            segment.ends[end] = next(e for e in analysis.events if e.guess is event.guess)
-        return
     first = sample_grid(system, 1)[0]
     state = system.state(DOUBLES, system.origin, [np.array([event.level])], *SERIES[2:])
     second, third = state[SERIES[2]][0, 0], state[SERIES[3]][0, 0]

@@ -12,14 +12,14 @@ from symbolic.errors import NoAnswerError
 
 Result = TypeVar("Result")
 # Digits worked with, and digits that must be certain, beyond those asked for.
-WORKING_GUARD, CERTAIN_GUARD = 8, 2
+WORKING_GUARD, CERTAIN_GUARD = 7, 2
 _MAX_STEPS = 120
 
 
 def _ladder(digits: int) -> list[int]:
     levels = [digits]
-    while levels[0] > 36:
-        levels.insert(0, levels[0] // 2 + 4)
+    while levels[0] > 30:
+        levels.insert(0, levels[0] // 2 + 2)
     return levels
 
 
@@ -54,7 +54,7 @@ def bracketed_root(
                     moved = (
                         (low + high) / 2 if bounded else low + reach if low.is_finite() else high - reach
                     ).mid()
-                done = abs(moved - point) < _tiny(level if level == digits else level / 2)
+                done = abs(moved - point) < _tiny(level if level == digits else level / 2 - 2)
                 point = moved
                 if done:
                     break
@@ -104,7 +104,7 @@ def _newton(
             return point, [2 * abs(step).upper() for step in steps]
         scale = 1 if length < 0.5 else 0.5 / length
         point, previous = [(x - scale * step).mid() for x, step in zip(point, steps, strict=True)], length
-        if not last and length < 10 * nudge:
+        if not last and length < 1000 * nudge:
             break
     return point, unknown
 

@@ -49,8 +49,8 @@ def _ball_rule(order: int, bits: int) -> tuple[Array, arb_mat]:
 
 
 def _order_at_least(wanted: Array) -> Array:
-    """Few distinct orders, as each costs a rule: 2ᵏ times 1, 1.25, 1.5 or 1.75."""
-    step = 2 ** np.maximum(np.floor(np.log2(wanted)) - 2, 2)
+    """Few distinct orders, as each costs a rule: multiples of 12, and then 2ᵏ times 1, 1.25, 1.5 or 1.75."""
+    step = np.where(wanted <= 96, 12, 2 ** (np.floor(np.log2(wanted)) - 2))
     return (np.ceil(wanted / step) * step).astype(int)
 
 
@@ -65,14 +65,13 @@ class _Batch:
     def rough(self, panels: Panels) -> list[Array]:
         return [at & rough for at, rough in zip(self.touches(panels), self.interval.rough, strict=True)]
 
-    def coefficients(self, panels: Panels, order: int) -> Array:
-        """[integrand, panel, 5]: the integral, two more low Legendre coefficients and the last two."""
-        precise = self.arithmetic.precise
-        nodes, projection = _ball_rule(order, ctx.prec) if precise else _double_rule(order)
+    def nodes(self, panels: Panels, order: int) -> tuple[Array, Array, Array | None]:
+        """The points [panel, node], the panels' half lengths, and the Jacobian of any change of variable."""
+        nodes = (_ball_rule(order, ctx.prec) if self.arithmetic.precise else _double_rule(order))[0]
         left, right = self.arithmetic.array(panels.left), self.arithmetic.array(panels.right)
-        if precise:
+        if self.arithmetic.precise:
             for ends, at, exact in zip((left, right), self.touches(panels), self.interval[:2], strict=True):
-                ends[at] = np.ravel(exact)[0]
+                ends[at] = exact
         half = (right - left) / 2
         points = (left + half)[:, None] + half[:, None] * nodes
         stretch: Any = None
@@ -82,25 +81,32 @@ class _Batch:
                 stretch = np.ones(points.shape, dtype=points.dtype) if stretch is None else stretch
                 stretch[at] = 1 + sign * nodes
                 points[at] = end[at, None] + sign * half[at, None] * stretch[at] * stretch[at] / 2
-        values = np.stack(self.integrand(points.ravel(), np.repeat(panels.owner, order))).reshape(
-            -1, *points.shape
+        return points, half, stretch
+
+    def projected(self, values: Array, half: Array, stretch: Array | None) -> Array:
+        """[integrand, panel, 5]: the integral, two more low Legendre coefficients and the last two."""
+        values = values.reshape(len(values), len(half), -1)
+        values, order = values if stretch is None else values * stretch, values.shape[2]
+        if not self.arithmetic.precise:
+            return values @ _double_rule(order)[1] * half[:, None]
+        product = (
+            arb_mat(values.size // order, order, values.ravel().tolist()) * _ball_rule(order, ctx.prec)[1]
         )
-        values = values if stretch is None else values * stretch
-        if not precise:
-            return values @ projection * half[:, None]
-        product = arb_mat(values.size // order, order, values.ravel().tolist()) * projection
         return np.array(product.entries(), dtype=object).reshape(-1, len(half), 5) * half[:, None]
 
     def measured(self, panels: Panels, orders: Array) -> tuple[Array, Array, Array]:
         """The integrals, and the logarithms of their sizes and of the last coefficients."""
-        places, parts = [], []
-        for order in np.unique(orders):
-            chosen = np.flatnonzero(orders == order)
-            for chunk in np.array_split(chosen, 1 + len(chosen) * order // _CHUNK):
-                if len(chunk):
-                    places.append(chunk)
-                    parts.append(self.coefficients(panels.where(chunk), int(order)))
-        found = np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(places))]
+        ranked, parts = np.argsort(orders, kind="stable"), []
+        for chunk in np.array_split(ranked, min(len(ranked), 1 + orders.sum() // _CHUNK)):
+            grids = [
+                self.nodes(panels.where(chunk[orders[chunk] == order]), int(order))
+                for order in np.unique(orders[chunk])
+            ]
+            points = np.concatenate([grid[0].ravel() for grid in grids])
+            values = np.stack(self.integrand(points, np.repeat(panels.owner[chunk], orders[chunk])))
+            shares = np.split(values, np.cumsum([grid[0].size for grid in grids])[:-1], axis=1)
+            parts += [self.projected(share, *grid[1:]) for share, grid in zip(shares, grids, strict=True)]
+        found = np.concatenate(parts, axis=1)[:, np.argsort(ranked)]
         sizes = np.abs(found)
         low, high = sizes[..., 0] + sizes[..., 1] + sizes[..., 2], sizes[..., 3] + sizes[..., 4]
         if not self.arithmetic.precise:
@@ -135,12 +141,21 @@ def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
         panels = Panels(np.arange(1), np.full(1, np.nan), np.full(1, np.nan))
     if all(batch.interval.rough):
         panels = panels.halves()
-    orders = np.full(len(panels.owner), _DOUBLE_ORDER)
     outermost = [np.full(size, np.inf), np.full(size, -np.inf)]
     np.minimum.at(outermost[0], panels.owner, panels.left)
     np.maximum.at(outermost[1], panels.owner, panels.right)
     empty = np.isinf(outermost[0])
-    open_ends = [extend and end is None for end in batch.interval[:2]]
+    open_ends = [side for side in (0, 1) if extend and batch.interval[side] is None]
+
+    def extended(side: int, chosen: Panels) -> Panels:
+        """The next panel outward from each of these that is outermost."""
+        chosen = chosen.where(chosen[1 + side] == outermost[side][chosen.owner])
+        further = chosen[1 + side] + (3 if side else -3) * (chosen.right - chosen.left)
+        outermost[side][chosen.owner] = further
+        return Panels(chosen.owner, *np.sort([chosen[1 + side], further], axis=0))
+
+    panels = concatenated([panels, *(extended(side, panels) for side in open_ends)])
+    orders = np.full(len(panels.owner), _DOUBLE_ORDER)
     total: Any = None
     for round_number in range(_MAX_ROUNDS):
         values, sizes, tails = batch.measured(panels, orders)
@@ -166,20 +181,16 @@ def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
         needed = np.where(errors > allowed, (allowed - sizes) / 1.5 / np.minimum(resolved, -1e-3), 0).max(
             axis=0
         )
-        growth = np.clip(1.05 * needed[raised], 1.2, 3 if digits < 200 else 6)
+        growth = np.clip(0.9 * needed[raised], 1.2, 3 if digits < 200 else 6)
         following = [panels.where(raised), panels.where(again & ~raised).halves()]
         new_orders = [np.minimum(top_order, _order_at_least(orders[raised] * growth))]
         new_orders.append(np.tile(orders[again & ~raised], 2))
         matters = (sizes > allowed).any(axis=0)
-        for side in np.flatnonzero(open_ends):
-            edge = panels[1 + side]
-            at = np.flatnonzero(matters & (edge == outermost[side][panels.owner]))
+        for side in open_ends:
+            following.append(extended(side, panels.where(matters)))
+            new_orders.append(np.full(len(following[-1].owner), _DOUBLE_ORDER))
             if round_number == _MAX_ROUNDS - 1:
-                left_over[:, panels.owner[at]] = np.nan
-            further = edge[at] + (3 if side else -3) * (panels.right - panels.left)[at]
-            outermost[side][panels.owner[at]] = further
-            following.append(Panels(panels.owner[at], *np.sort([edge[at], further], axis=0)))
-            new_orders.append(np.full(len(at), _DOUBLE_ORDER))
+                left_over[:, following[-1].owner] = np.nan
         panels, orders = concatenated(following), np.concatenate(new_orders)
         if not len(orders):
             break

@@ -89,7 +89,7 @@ class Scan:
         return np.stack(self.system.log_derivatives(DOUBLES, [DOUBLES.array(t)], 2), axis=1)
 
     def _sampled(self) -> list[_Node]:
-        t = sample_grid(self.system, 0.3 if self.system.has_open_integrals else 0.2)
+        t = sample_grid(self.system, 0.3)
         values = self.rough(t)
         lost = np.isnan(values[:, 0])
         # Doubles give out as m → 1; the limit then takes over. A gap anywhere else is a failure.
@@ -223,7 +223,7 @@ class Scan:
                     lambda t: np.clip(self.rough(t)[0, level], -1e3, 1e3),
                     float(left.t),
                     float(right.t),
-                    xtol=1e-13,
+                    xtol=1e-14,
                 )
             )
         except ValueError:

@@ -8,6 +8,7 @@ from flint import arb
 
 from numerics import multistart
 from numerics.arithmetic import DOUBLES, Arithmetic, Array, balls, floats, to_mpf
+from numerics.conditions import Condition
 from numerics.linear import leading_eigenvalue, square
 from numerics.newton import precision_limit, to_digits
 from numerics.progress import track
@@ -51,6 +52,23 @@ def free_energy(system: System, arithmetic: Arithmetic, family: Family, point: S
     )
 
 
+def _above_paramagnet(system: System, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
+    """f(m) - f(0). For a mismatched student the state m = q = 0 has an A of its own, which is solved for."""
+    own = free_energy(system, arithmetic, family, [np.array([entry]) for entry in point])[0]
+    if not system.spec.mismatched:
+        return own
+    paramagnet, axes = system.families()[0], list(point[family.size :])
+    values = system.axis_values([floats(entry) for entry in axes])
+    roots = multistart.rough_roots(system.pinned(dict(enumerate(map(float, values)))), paramagnet)
+    if not roots:
+        return own
+    guess = min(roots, key=lambda root: np.abs(root).sum())
+    if family == paramagnet and np.allclose(floats(point[: family.size]), guess, atol=1e-6):
+        return arb(0)
+    reference = Condition("solution", (paramagnet,)).polished_at(system, list(guess), axes, arithmetic.digits)
+    return own - free_energy(system, arithmetic, paramagnet, [np.array([entry]) for entry in reference])[0]
+
+
 def describe(
     system: System, arithmetic: Arithmetic, family: Family, point: Sequence[arb], names: tuple[str, ...]
 ) -> Numbers:
@@ -72,11 +90,11 @@ def describe(
             ):
                 numbers[name][index] = arb(0)
     if "free_energy" in names:
-        numbers["free_energy"] = [free_energy(system, arithmetic, family, at)[0]]
+        numbers["free_energy"] = [_above_paramagnet(system, arithmetic, family, point)]
     return {name: numbers[name] for name in names}
 
 
-def _numbers(system: System, root: Root, reference: Root | None, working: int) -> Numbers:
+def _numbers(system: System, root: Root, working: int) -> Numbers:
     point, family, mismatched = root.locate(working), root.family, system.spec.mismatched
     names = ("jacobian", "free_energy", "m", "mmse", "test_mse", "Q") + ("q", "replicon") * mismatched
     with balls(working) as arithmetic:
@@ -95,11 +113,6 @@ def _numbers(system: System, root: Root, reference: Root | None, working: int) -
         ]
         if system.spec.noiseless and not family.perfect:
             numbers["test_mse"] = [arb("inf")] * len(numbers["test_mse"])
-        if reference is root:
-            numbers["free_energy"] = [arb(0)]
-        elif reference is not None:
-            at = [np.array([entry]) for entry in reference.locate(working)]
-            numbers["free_energy"][0] -= free_energy(system, arithmetic, reference.family, at)[0]
         if (
             family.perfect
             and system.recovery
@@ -131,13 +144,11 @@ def solve(system: System, digits: int) -> tuple[list[Solution], list[str]]:
     roots = find_roots(system)
     if not roots:
         raise NoAnswerError(f"no solution was found by {multistart.method(system)}")
-    paramagnets = [root for root in roots if root.family == system.families()[0]]
-    reference = paramagnets[0] if system.spec.mismatched and paramagnets else None
     limit = precision_limit(digits, system.input_digits)
 
     def described(root: Root, wanted: int) -> Numbers:
         def attempt(working: int) -> tuple[Numbers, list[arb]]:
-            numbers = _numbers(system, root, reference, working)
+            numbers = _numbers(system, root, working)
             return numbers, [value for values in numbers.values() for value in values]
 
         return to_digits(attempt, wanted, limit + wanted - digits, "a solution did not converge")

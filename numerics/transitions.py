@@ -6,10 +6,10 @@ import numpy as np
 from flint import arb
 
 from numerics import conditions
-from numerics.arithmetic import DOUBLES, Arithmetic, balls, to_mpf
+from numerics.arithmetic import DOUBLES, balls, to_mpf
 from numerics.conditions import Condition
 from numerics.events import Analysis, Event
-from numerics.newton import polished, precision_limit, to_digits
+from numerics.newton import precision_limit, to_digits
 from numerics.progress import track
 from numerics.records import Transition
 from numerics.solving import Numbers, describe, each
@@ -27,12 +27,12 @@ def _located(system: System, event: Event, guess: list[Any], working: int) -> Lo
     states = list(zip(event.condition.families, event.condition.parts(point), strict=True))
     if event.rival is not None:
         family, near = event.rival
-
-        def residual(arithmetic: Arithmetic, free: list[arb]) -> list[arb]:
-            at = [np.array([entry]) for entry in (*free, point[-1])]
-            return [entry[0] for entry in Condition("solution", (family,)).residual(system, arithmetic, at)]
-
-        states.append((family, [*polished(residual, list(near[:-1]), working), point[-1]]))
+        states.append(
+            (
+                family,
+                Condition("solution", (family,)).polished_at(system, list(near[:-1]), point[-1:], working),
+            )
+        )
     return states
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -100,9 +100,9 @@ class Channel:
             parameters=parameters,
         )
 
-    def pieces(self, formula: Expr) -> list[Piece]:
+    def pieces(self, formula: Expr) -> tuple[Piece, ...]:
         """A formula in the signal z, as smooth pieces in x."""
-        return smooth_pieces(formula.subs(z, x), x, -oo, oo, typical_values(self.parameters))
+        return _pieces(formula, self.parameters)
 
     @cached_property
     def outputs(self) -> tuple[Output, ...]:
@@ -165,6 +165,11 @@ class Channel:
         return self.label
 
 
+@cache
+def _pieces(formula: Expr, parameters: tuple[Parameter, ...]) -> tuple[Piece, ...]:
+    return tuple(smooth_pieces(formula.subs(z, x), x, -oo, oo, typical_values(parameters)))
+
+
 def _as_blurred_step(chances: tuple[tuple[Expr, Expr], ...]) -> tuple[tuple[tuple[Expr, Expr], ...], Expr]:
     """Chances built from Gaussian tails of one width are steps behind Gaussian noise, and so they close."""
     tails = {
@@ -190,7 +195,7 @@ def _as_blurred_step(chances: tuple[tuple[Expr, Expr], ...]) -> tuple[tuple[tupl
     return tuple((value, chance.xreplace(steps)) for value, chance in rewritten), 1 / slopes.pop()
 
 
-def _inverted(pieces: list[Piece], values: Mapping[Symbol, Expr]) -> tuple[Output, ...]:
+def _inverted(pieces: tuple[Piece, ...], values: Mapping[Symbol, Expr]) -> tuple[Output, ...]:
     """The outputs of y = function(signal): one for each flat level, and one for each range of y."""
     levels: dict[Expr, tuple[Piece, ...]] = {}
     branches = []
