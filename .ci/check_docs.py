@@ -30,9 +30,7 @@ def examples(page: Path, folder: Path) -> list[tuple[str, list[str]]]:
     for number, (language, text) in enumerate(blocks):
         if language == "toml":
             (folder / f"{number}.toml").write_text(text, encoding="utf-8")
-            found.append(
-                (f"replica {'check --file' if '[[claims]]' in text else 'solve --model'} {number}.toml", [])
-            )
+            found.append((f"replica {'check --file' if '[[claims]]' in text else 'solve --model'} {number}.toml", []))
         elif language == "console":
             found += [
                 (lines[0], lines[1:])
@@ -51,14 +49,11 @@ def faults(page: Path) -> list[str]:
                 command, shell=True, cwd=folder, env=ENVIRONMENT, capture_output=True, encoding="utf-8"
             )
             printed = (" ".join(line.split()) for line in done.stdout.splitlines())
-            missing = [
-                line
-                for line in expected
-                if not any(own.startswith(" ".join(line.split())) for own in printed)
-            ]
+            missing = [line for line in expected if not any(own.startswith(" ".join(line.split())) for own in printed)]
             if missing or done.returncode != int(command.partition("# exits with ")[2] or 0):
                 found.append(
-                    f"{page.name}: {command}\nexit {done.returncode}, missing {missing[:1]}\n{done.stdout[-1500:]}{done.stderr[-1500:]}"
+                    f"{page.name}: {command}\nexit {done.returncode}, "
+                    f"missing {missing[:1]}\n{done.stdout[-1500:]}{done.stderr[-1500:]}"
                 )
     return found
 

@@ -63,8 +63,7 @@ def states(
             }
             continue
         vanishing = [
-            [m == 0, q == 0, False][: 3 if spec.mismatched else 1]
-            for m, q in zip(state["m"], state["q"], strict=True)
+            [m == 0, q == 0, False][: 3 if spec.mismatched else 1] for m, q in zip(state["m"], state["q"], strict=True)
         ]
         half = equations(spec, tuple(bool(zero) for own in vanishing for zero in own)).from_overlaps
         given = [state[name][index : index + 1] for index in range(len(spec.species)) for name in names]
@@ -103,9 +102,7 @@ def trajectory(system: System, start: list[Expr], steps: int, digits: int, print
 
     def run(working: int) -> list[State]:
         with balls(working) as arithmetic:
-            return list(
-                track(islice(states(system, arithmetic, start, printed_a), steps + 1), "Iterating", steps + 1)
-            )
+            return list(track(islice(states(system, arithmetic, start, printed_a), steps + 1), "Iterating", steps + 1))
 
     def attempt(working: int) -> tuple[list[State], list[arb]]:
         rough, fine = run(working - 2), run(working + 4)

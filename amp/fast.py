@@ -32,9 +32,7 @@ def _unpack(signs: Array, edge: int, factors: Array) -> None:
 
 
 @_compile
-def _gather(
-    lane: int, lanes: int, slots: Any, edges: Array, signs: Array, beliefs: Any, found: Array
-) -> None:
+def _gather(lane: int, lanes: int, slots: Any, edges: Array, signs: Array, beliefs: Any, found: Array) -> None:
     means, variances, lagged = beliefs
     factors = np.ones(means.shape[1] + 8)
     for edge in range(lane * len(edges) // lanes, (lane + 1) * len(edges) // lanes):
@@ -112,17 +110,13 @@ def _scatter(
 
 def _threaded(kernel: Callable[..., None], group: Entries, beliefs: Beliefs, *more: Any) -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    lanes = (
-        int(os.environ.get("NUMBA_NUM_THREADS", cores)) if len(group) * beliefs.mean.shape[1] > _SMALL else 1
-    )
+    lanes = int(os.environ.get("NUMBA_NUM_THREADS", cores)) if len(group) * beliefs.mean.shape[1] > _SMALL else 1
     signs = np.zeros((len(group), 0), np.uint8) if group.signs is None else group.signs
     arrays = (beliefs.mean, beliefs.variance, beliefs.mean * beliefs.previous)
     with ThreadPoolExecutor(lanes) as pool:
         list(
             pool.map(
-                lambda lane: kernel(
-                    lane, lanes, (0,) * group.edges.shape[1], group.edges, signs, arrays, *more
-                ),
+                lambda lane: kernel(lane, lanes, (0,) * group.edges.shape[1], group.edges, signs, arrays, *more),
                 range(lanes),
             )
         )
@@ -138,9 +132,7 @@ def signal(group: Entries, mean: Array) -> Array:
     return gather(group, Beliefs(mean, mean, mean))[0]
 
 
-def scatter(
-    group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool
-) -> Incoming:
+def scatter(group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool) -> Incoming:
     totals = np.zeros((len(beliefs.mean), 4, beliefs.mean.shape[1]))
     _threaded(_scatter, group, beliefs, (g, slope, previous_g), totals, with_extra)
     return Incoming(*np.swapaxes(totals, 0, 1))

@@ -9,14 +9,10 @@ from amp.problem import Problem
 from numerics.arithmetic import Array
 
 
-def damped(
-    old: Array, old_variance: Array, new: Array, new_variance: Array, share: float
-) -> tuple[Array, Array]:
-    """Move the first and second moments by `share` of the way."""
-    step = new - old
-    return old + share * step, old_variance + share * (new_variance - old_variance) + share * (
-        1 - share
-    ) * step * step
+def damped(old: Any, new: Any, share: float) -> tuple[Array, Array]:
+    """From one (mean, variance) toward another: the first and second moments move by `share` of the way."""
+    step = new[0] - old[0]
+    return old[0] + share * step, old[1] + share * (new[1] - old[1]) + share * (1 - share) * step * step
 
 
 class Gamp:
@@ -38,9 +34,7 @@ class Gamp:
             np.zeros_like(self.mean),
             [],
         )
-        for index, (group, previous_g) in enumerate(
-            zip(problem.instance.observed, self.previous_g, strict=True)
-        ):
+        for index, (group, previous_g) in enumerate(zip(problem.instance.observed, self.previous_g, strict=True)):
             signal, reaction, spread = self.kernels.gather(group, beliefs)
             g, slope = problem.scored(index, c * signal - c**2 * previous_g * reaction, c**2 * spread)
             incoming = self.kernels.scatter(group, beliefs, g, slope, previous_g, self.extra_term)
@@ -50,9 +44,8 @@ class Gamp:
             precision += c**2 * (incoming.precision + incoming.extra)
             previous_g += share * (g - previous_g)
         self.previous += share * (self.mean - self.previous)
-        self.mean, self.variance = damped(
-            self.mean, self.variance, *problem.denoised(sum(self.fields), precision), share
-        )  # type: ignore[arg-type,call-arg]
+        estimate = problem.denoised(np.sum(self.fields, axis=0), precision)
+        self.mean, self.variance = damped((self.mean, self.variance), estimate, share)
 
     def flip(self, components: Array) -> None:
         self.mean[:, components] *= -1

@@ -15,15 +15,15 @@ _BLOCK = 64
 
 
 class Slot(NamedTuple):
-    """Each edge joins `count` of the vertices first … first + size - 1."""
+    """Each edge has `joined` of the vertices first … first + size - 1."""
 
     first: int
     size: int
-    count: int
+    joined: int
 
 
 def possible_edges(slots: Sequence[Slot]) -> int:
-    return math.prod(math.comb(slot.size, slot.count) for slot in slots)
+    return math.prod(math.comb(slot.size, slot.joined) for slot in slots)
 
 
 def _keys(edges: Array) -> Array:
@@ -51,21 +51,18 @@ def _among(keys: Array, known: Array) -> Array:
 def regular(slots: Sequence[Slot], count: int, rng: np.random.Generator) -> Array:
     """`count` edges [edge, p] in which all vertices of a slot have the same degree."""
     total = possible_edges(slots)
-    if sum(slot.count for slot in slots) == 1:
+    if sum(slot.joined for slot in slots) == 1:
         return np.repeat(
             np.arange(slots[0].first, slots[0].first + slots[0].size, dtype=np.int32), count // slots[0].size
         )[:, None]
     if 2 * count > total:
         # Past half full, it is easier to choose the edges to leave out.
-        choices = product(*(combinations(range(s.first, s.first + s.size), s.count) for s in slots))
+        choices = product(*(combinations(range(s.first, s.first + s.size), s.joined) for s in slots))
         every = np.array([list(chain(*parts)) for parts in choices], np.int32)
         return in_blocks(every[~_among(_keys(every), np.sort(_keys(regular(slots, total - count, rng))))])
-    stubs = [
-        np.repeat(np.arange(s.first, s.first + s.size, dtype=np.int32), count * s.count // s.size)
-        for s in slots
-    ]
+    stubs = [np.repeat(np.arange(s.first, s.first + s.size, dtype=np.int32), count * s.joined // s.size) for s in slots]
     edges = np.hstack(
-        [rng.permutation(own).reshape(count, slot.count) for own, slot in zip(stubs, slots, strict=True)]
+        [rng.permutation(own).reshape(count, slot.joined) for own, slot in zip(stubs, slots, strict=True)]
     )
     return in_blocks(_repaired(edges, rng))
 
@@ -104,9 +101,7 @@ def in_blocks(edges: Array) -> Array:
 
 def unobserved(slots: Sequence[Slot], edges: Array, count: int, rng: np.random.Generator) -> Array:
     """Up to `count` distinct random edges that are not among `edges`."""
-    drawn = np.hstack(
-        [rng.integers(s.first, s.first + s.size, (4 * count, s.count), dtype=np.int32) for s in slots]
-    )
+    drawn = np.hstack([rng.integers(s.first, s.first + s.size, (4 * count, s.joined), dtype=np.int32) for s in slots])
     if edges.shape[1] > 1:
         drawn = drawn[~_has_repeat(drawn) & ~_among(_keys(drawn), np.sort(_keys(edges)))]
         drawn = drawn[np.sort(np.unique(_keys(drawn), return_index=True)[1])]

@@ -85,8 +85,7 @@ class Instance:
         if isinstance(rank, bool) or not isinstance(rank, int | np.integer) or rank < 1:
             raise InputError("rank must be a whole number, 1 or more")
         observed = tuple(
-            entries_of(*given, rank=rank)
-            for given in zip(listed(edges), listed(y), listed(spreading), strict=True)
+            entries_of(*given, rank=rank) for given in zip(listed(edges), listed(y), listed(spreading), strict=True)
         )
         tests = tuple(
             own[:0] if given is None else entries_of(*given, rank=rank)
@@ -100,9 +99,7 @@ class Instance:
 
     def checked(self) -> "Instance":
         if min(self.sizes) < 1 or self.rank < 1 or not all(len(group) for group in self.observed):
-            raise InputError(
-                "an instance needs at least one vector, one component and one observation of each kind"
-            )
+            raise InputError("an instance needs at least one vector, one component and one observation of each kind")
         if self.teacher is not None and self.teacher.shape != (self.n, self.rank):
             raise InputError(f"the teacher must have shape ({self.n}, {self.rank}), not {self.teacher.shape}")
         for seen, hidden in zip(self.observed, self.held_out, strict=True):
@@ -128,9 +125,7 @@ class Instance:
         arrays.update(model=json.dumps(self.model), teacher=self.teacher)
         for role in ("observed", "held_out"):
             for index, group in enumerate(getattr(self, role)):
-                arrays.update(
-                    {f"{role}_{index}_{name}": getattr(group, name) for name in ("edges", "values", "signs")}
-                )
+                arrays.update({f"{role}_{index}_{name}": getattr(group, name) for name in ("edges", "values", "signs")})
         with replacing(path) as scratch, open(scratch, "wb") as file:
             np.savez(file, **{name: values for name, values in arrays.items() if values is not None})
 
@@ -142,7 +137,8 @@ class Instance:
                     raise KeyError("format")
                 if int(data["version"]) > INSTANCE_VERSION:
                     raise InputError(
-                        f"'{path}' has version {data['version']}, and this replica reads up to {INSTANCE_VERSION}; upgrade it"
+                        f"'{path}' has version {data['version']}, and this replica reads up to "
+                        f"{INSTANCE_VERSION}; upgrade it"
                     )
                 count = sum(name.startswith("observed") and name.endswith("edges") for name in data)
                 groups = [
@@ -207,9 +203,7 @@ def entries_of(edges: Any, values: Any, spreading: Any = None, *, rank: int) -> 
 
 def check_entries(group: Entries, n: int, rank: int) -> None:
     if group.values.shape != (len(group),):
-        raise InputError(
-            f"there are {len(group)} edges but the values have shape {group.values.shape}; give one each"
-        )
+        raise InputError(f"there are {len(group)} edges but the values have shape {group.values.shape}; give one each")
     if len(group) and not 0 <= group.edges.min() <= group.edges.max() < n:
         raise InputError(
             f"vectors are numbered from 0 to {n - 1}, but an edge names {group.edges.min()} or {group.edges.max()}"
@@ -218,7 +212,5 @@ def check_entries(group: Entries, n: int, rank: int) -> None:
         raise InputError(
             "an edge names the same vector twice; for a rectangular matrix, number the columns after the rows"
         )
-    if group.signs is not None and (
-        group.signs.dtype != np.uint8 or group.signs.shape != (len(group), -(-rank // 8))
-    ):
+    if group.signs is not None and (group.signs.dtype != np.uint8 or group.signs.shape != (len(group), -(-rank // 8))):
         raise InputError("the spreading factors do not match the edges and the rank")

@@ -82,18 +82,14 @@ def gather(group: Entries, beliefs: Beliefs) -> Array:
     """[signal, reaction, spread] for each observation."""
     found, rank, lagged = np.empty((3, len(group))), beliefs.mean.shape[1], beliefs.mean * beliefs.previous
     for part in chunks(len(group), rank):
-        means, variances, lags = (
-            [own[column] for column in group.edges[part].T] for own in (*beliefs[:2], lagged)
-        )
+        means, variances, lags = ([own[column] for column in group.edges[part].T] for own in (*beliefs[:2], lagged))
         product, spread = products(means, variances)
         terms = group[part].factors(rank) * product, _reaction(lags, variances), spread
         found[:, part] = [term.sum(axis=1) for term in terms]
     return found
 
 
-def scatter(
-    group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool
-) -> Incoming:
+def scatter(group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool) -> Incoming:
     totals, rank = Incoming(*np.zeros((4, *beliefs.mean.shape))), beliefs.mean.shape[1]
     lagged = beliefs.mean * beliefs.previous
     for part in chunks(len(group), rank):
@@ -108,7 +104,5 @@ def scatter(
                 -own_slope * product * product,
                 own_g * own_previous * _reaction(lags, variances),
             ]
-            add_by_vertex(
-                column, list(totals), [*terms, (-own_slope - own_g**2) * spread] if with_extra else terms
-            )
+            add_by_vertex(column, list(totals), [*terms, (-own_slope - own_g**2) * spread] if with_extra else terms)
     return totals

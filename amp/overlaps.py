@@ -30,9 +30,7 @@ class Alignment:
         # Without spreading factors, components can be permuted; and rotated, for a matrix with Gaussian entries.
         self.permutes = all(group.signs is None for group in problem.instance.observed)
         self.rotates = (
-            self.permutes
-            and all(k.order == 2 for k in spec.interactions)
-            and all(map(_is_isotropic, students))
+            self.permutes and all(k.order == 2 for k in spec.interactions) and all(map(_is_isotropic, students))
         )
         self.flips_components = even and all(k.order % 2 == 0 for k in spec.interactions)
         self.flips_vectors = even and all((k.student or k.channel).is_even for k in spec.interactions)
@@ -48,9 +46,7 @@ class Alignment:
                 match = teacher.T @ estimate
                 estimate = estimate[
                     :,
-                    linear_sum_assignment(np.abs(match) if self.flips_components else match, maximize=True)[
-                        1
-                    ],
+                    linear_sum_assignment(np.abs(match) if self.flips_components else match, maximize=True)[1],
                 ]
             if self.flips_components:
                 estimate = estimate * np.where((teacher * estimate).sum(axis=0) < 0, -1, 1)
@@ -64,10 +60,7 @@ def wrong_signs(problem: Problem, fields: list[Array]) -> Array:
     """
     odd = [k.order % 2 for k in problem.spec.interactions]
     agreement = np.prod(
-        [
-            sum((f for f, own in zip(fields, odd, strict=True) if own == parity), 0 * fields[0])
-            for parity in (0, 1)
-        ],
+        [sum((f for f, own in zip(fields, odd, strict=True) if own == parity), 0 * fields[0]) for parity in (0, 1)],
         axis=0,
     )
     return np.flatnonzero(agreement.sum(axis=0) < -2 * np.sqrt((agreement**2).sum(axis=0)))

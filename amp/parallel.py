@@ -39,15 +39,11 @@ def perform(task: Task) -> Outcome:
     from amp.runs import generator, outcome, run
 
     instance = sampled(task.spec, task.layout, task.spreading, generator(task.options.seed, task.number, 0))
-    return outcome(
-        run(Problem(task.spec, instance), task.options, generator(task.options.seed, task.number, 1))
-    )
+    return outcome(run(Problem(task.spec, instance), task.options, generator(task.options.seed, task.number, 1)))
 
 
 def _file(folder: Path, task: Task) -> Path:
-    return (
-        folder / f"run-{hashlib.sha256(json.dumps(task.key, sort_keys=True).encode()).hexdigest()[:16]}.json"
-    )
+    return folder / f"run-{hashlib.sha256(json.dumps(task.key, sort_keys=True).encode()).hexdigest()[:16]}.json"
 
 
 def _kept(folder: Path, task: Task) -> Outcome | None:
@@ -58,9 +54,7 @@ def _kept(folder: Path, task: Task) -> Outcome | None:
         return None
 
 
-def perform_all(
-    tasks: list[Task], jobs: int, executor: Executor | None, folder: Path | None
-) -> list[Outcome]:
+def perform_all(tasks: list[Task], jobs: int, executor: Executor | None, folder: Path | None) -> list[Outcome]:
     if folder is not None:
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,25 +30,18 @@ def check_spreading(spec: Spec, spreading: str) -> None:
     if spreading not in ("random", "none"):
         raise InputError("spreading is 'random' or 'none'")
     if spreading == "none" and any(k.order == 1 for k in spec.interactions):
-        raise InputError(
-            "with p = 1 and F = 1 all observations of a vector are the same sum; use random spreading"
-        )
+        raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use random spreading")
 
 
 def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator) -> Instance:
     constants, rank = constants_of(spec), layout.rank
     parts = [
-        sample_prior(s.prior, constants, size * rank, rng)
-        for s, size in zip(spec.species, layout.sizes, strict=True)
+        sample_prior(s.prior, constants, size * rank, rng) for s, size in zip(spec.species, layout.sizes, strict=True)
     ]
     teacher = np.concatenate(parts).reshape(-1, rank)
 
     def signals(edges: Array) -> Entries:
-        signs = (
-            rng.integers(256, size=(len(edges), -(-rank // 8)), dtype=np.uint8)
-            if spreading == "random"
-            else None
-        )
+        signs = rng.integers(256, size=(len(edges), -(-rank // 8)), dtype=np.uint8) if spreading == "random" else None
         blank = Entries(edges, np.zeros(len(edges)), signs)
         return Entries(edges, constants[lam] / math.sqrt(rank) * kernels.signal(blank, teacher), signs)
 
@@ -59,9 +53,7 @@ def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator
             Entries(seen.edges, sample_channel(interaction.channel, constants, seen.values, rng), seen.signs)
         )
         # In proportion to the observations, so that the test error weights interactions as they do.
-        held_out.append(
-            signals(graphs.unobserved(own, seen.edges, HELD_OUT * len(seen) // sum(layout.counts), rng))
-        )
+        held_out.append(signals(graphs.unobserved(own, seen.edges, HELD_OUT * len(seen) // sum(layout.counts), rng)))
     return Instance(rank, layout.sizes, tuple(observed), tuple(held_out), teacher)
 
 
@@ -69,15 +61,14 @@ class Problem:
     def __init__(self, spec: Spec, instance: Instance) -> None:
         self.spec, self.instance, self.constants = spec, instance, constants_of(spec)
         ends = np.cumsum([0, *instance.sizes])
-        self.blocks = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+        self.blocks = [slice(start, end) for start, end in pairwise(ends)]
         self._check_shape(ends)
         self.coupling = self.constants[lam] / math.sqrt(instance.rank)
         self.second_moments = [value_of(s.prior.second_moment, DOUBLES, self.constants) for s in spec.species]
         self.inputs = [InputFunction(s.student or s.prior, self.constants) for s in spec.species]
         self.outputs = [OutputFunction(k.student or k.channel, self.constants) for k in spec.interactions]
         self.kinds = [
-            own.sorted_into_outputs(group.values)
-            for own, group in zip(self.outputs, instance.observed, strict=True)
+            own.sorted_into_outputs(group.values) for own, group in zip(self.outputs, instance.observed, strict=True)
         ]
 
     def _check_shape(self, ends: Array) -> None:
@@ -101,18 +92,14 @@ class Problem:
     @cached_property
     def signal_variances(self) -> list[float]:
         return [
-            self.constants[lam] ** 2
-            * math.prod(self.second_moments[i] ** int(count) for i, count in k.members)
+            self.constants[lam] ** 2 * math.prod(self.second_moments[i] ** int(count) for i, count in k.members)
             for k in self.spec.interactions
         ]
 
     def denoised(self, field: Array, precision: Array) -> Array:
         """[mean, variance] of each component."""
         return np.concatenate(
-            [
-                own(field[block], precision[block])
-                for own, block in zip(self.inputs, self.blocks, strict=True)
-            ],
+            [own(field[block], precision[block]) for own, block in zip(self.inputs, self.blocks, strict=True)],
             axis=1,
         )
 

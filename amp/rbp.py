@@ -14,9 +14,7 @@ _CHUNK = 2**17
 
 
 class Rbp:
-    def __init__(
-        self, problem: Problem, mean: Array, variance: Array, damping: float, extra_term: bool
-    ) -> None:
+    def __init__(self, problem: Problem, mean: Array, variance: Array, damping: float, extra_term: bool) -> None:
         self.problem, self.damping, self.extra_term = problem, damping, extra_term
         self.mean, self.variance = mean, variance
         # For each interaction [mean or variance, slot, observation, component], from vector to observation.
@@ -36,8 +34,8 @@ class Rbp:
             for part in chunks(len(group), self.mean.shape[1], _CHUNK):
                 self._update(index, part, field, precision)
         self.mean, self.variance = damped(
-            self.mean, self.variance, *self.problem.denoised(field, precision), self.damping
-        )  # type: ignore[call-arg]
+            (self.mean, self.variance), self.problem.denoised(field, precision), self.damping
+        )
 
     def _reply(self, index: int, part: slice, totals: list[Array]) -> None:
         group, c = self.problem.instance.observed[index][part], self.problem.coupling
@@ -45,9 +43,8 @@ class Rbp:
         factors = group.factors(self.mean.shape[1])
         product, spread = products(means, variances)
         signal, spread = c * factors * product, c**2 * spread
-        g, slope = self.problem.scored(
-            index, *(own.sum(axis=1, keepdims=True) - own for own in (signal, spread)), part
-        )  # type: ignore[call-arg,arg-type]
+        mean, variance = (own.sum(axis=1, keepdims=True) - own for own in (signal, spread))
+        g, slope = self.problem.scored(index, mean, variance, part)
         for i, column in enumerate(group.edges.T):
             product, spread = products(means[:i] + means[i + 1 :], variances[:i] + variances[i + 1 :])
             reply = self.replies[index][:, i, part]
@@ -63,7 +60,7 @@ class Rbp:
             if own.any():
                 new[:, own] = denoise(*cavity[:, own])
         messages = self.messages[index][:, :, part]
-        messages[:] = damped(*messages, *new, self.damping)  # type: ignore[call-arg]
+        messages[:] = damped(messages, new, self.damping)
 
     def flip(self, components: Array) -> None:
         self.mean[:, components] *= -1

@@ -74,18 +74,17 @@ class Run:
     def save(self, path: str | Path) -> None:
         """Write mean, variance and the history to an .npz file."""
         with replacing(path) as scratch, open(scratch, "wb") as file:
-            head = {
+            head: dict[str, Any] = {
                 "format": "estimate",
                 "version": ESTIMATE_VERSION,
                 "status": self.status,
                 "coupling": self.coupling,
             }
-            np.savez(file, **head, mean=self.mean, variance=self.variance, **self.history)  # type: ignore[arg-type]
+            head.update(self.history, mean=self.mean, variance=self.variance)
+            np.savez(file, **head)
 
     def __repr__(self) -> str:
-        last = ", ".join(
-            f"{name}={np.round(values[-1], 5).squeeze()}" for name, values in self.history.items()
-        )
+        last = ", ".join(f"{name}={np.round(values[-1], 5).squeeze()}" for name, values in self.history.items())
         return f"Run({self.status} after {len(self.history['q']) - 1} steps: {last})"
 
 
@@ -109,18 +108,14 @@ class _Monitor:
         self.align, self.rows = Alignment(problem), list[dict[str, Any]]()
         self.scored = any(len(group) for group in problem.instance.held_out)
         self.probes = (
-            problem.instance.held_out
-            if self.scored
-            else [group[:_PROBES] for group in problem.instance.observed]
+            problem.instance.held_out if self.scored else [group[:_PROBES] for group in problem.instance.observed]
         )
         self.predictions: Array | None = None
 
     def record(self, mean: Array, variance: Array) -> float:
         """Returns the change in predictions. Vectors can drift along a symmetry for ever; predictions cannot."""
         problem, teacher = self.problem, self.problem.instance.teacher
-        predictions = problem.coupling * np.concatenate(
-            [self.kernels.signal(group, mean) for group in self.probes]
-        )
+        predictions = problem.coupling * np.concatenate([self.kernels.signal(group, mean) for group in self.probes])
         size = max(np.abs(predictions).mean(), 0.01 * np.sqrt(max(problem.signal_variances)))
         change = (
             np.nan
@@ -133,9 +128,7 @@ class _Monitor:
             name: [values[block].mean() for block in problem.blocks] for name, values in arrays.items()
         }
         if self.scored:
-            row["test_mse"] = np.mean(
-                (predictions - np.concatenate([group.values for group in self.probes])) ** 2
-            )
+            row["test_mse"] = np.mean((predictions - np.concatenate([group.values for group in self.probes])) ** 2)
         self.rows.append({**row, "change": change})
         self.predictions = predictions
         return float(change)
@@ -154,8 +147,7 @@ def run(problem: Problem, options: Options, rng: np.random.Generator) -> Run:
         algorithm.step()
         seconds.append(time.perf_counter() - started)
         if not (
-            np.mean(algorithm.mean**2 + algorithm.variance) < ceiling
-            and algorithm.variance.min() > -1e-5 * ceiling
+            np.mean(algorithm.mean**2 + algorithm.variance) < ceiling and algorithm.variance.min() > -1e-5 * ceiling
         ):
             status = DIVERGED
             break
@@ -201,12 +193,16 @@ def generator(seed: int, number: int, purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, purpose)))
 
 
+def as_lists(values: Any) -> Any:
+    """For JSON, in which what is unknown is null."""
+    plain = np.array(values, dtype=object)
+    plain[~np.isfinite(np.asarray(values, dtype=float))] = None
+    return plain.tolist()
+
+
 def outcome(finished: Run) -> dict[str, Any]:
     """A run without its estimates, as plain data."""
-    history = {
-        name: np.where(np.isfinite(values), values, None).tolist()
-        for name, values in finished.history.items()
-    }  # type: ignore[call-overload]
+    history = {name: as_lists(values) for name, values in finished.history.items()}
     return {
         "status": finished.status,
         "advice": finished.advice,

@@ -33,9 +33,7 @@ def _nearest(value: int, step: int) -> int:
 def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
     """Sizes left open are the nearest to the defaults that work. Sizes given are kept, or refused."""
     values = spec.values()
-    degrees: list[Expr] = [
-        spec.degree(k, index).subs(values) for k in spec.interactions for index, _ in k.members
-    ]
+    degrees: list[Expr] = [spec.degree(k, index).subs(values) for k in spec.interactions for index, _ in k.members]
     rank_step = math.lcm(*(int(d.q) if d.is_Rational else 10**9 for d in degrees))
     if rank is None:
         rank = _nearest(DEFAULT_RANK, rank_step) if rank_step <= 250 else DEFAULT_RANK
@@ -44,7 +42,8 @@ def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
         fixes = [f"rank {_nearest(rank, rank_step)}"] * (rank_step < 10**4)
         fixes.append(f"alpha = {written(Rational(max(1, round(odd * rank)), rank))}")
         raise InputError(
-            f"no regular graph has degree alpha·rank = {float(odd * rank):g}, which is not whole; use {' or '.join(fixes)}"
+            f"no regular graph has degree alpha·rank = {float(odd * rank):g}, which is not whole; "
+            f"use {' or '.join(fixes)}"
         )
     first = spec.species[0].share
     relative = [(species.share / first).subs(values) for species in spec.species]
@@ -73,21 +72,13 @@ def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
     if n % step == 0 and has_room(n):
         return at(n)
     working = sorted({with_room(max(step, n - n % step)), with_room(n - n % step + step)})
-    why = (
-        "the edges do not come to a whole number"
-        if n % step
-        else "there are too few vectors for distinct edges"
-    )
-    raise InputError(
-        f"no regular graph has n = {n} at rank {rank}: {why}; use n = {' or '.join(map(str, working))}"
-    )
+    why = "the edges do not come to a whole number" if n % step else "there are too few vectors for distinct edges"
+    raise InputError(f"no regular graph has n = {n} at rank {rank}: {why}; use n = {' or '.join(map(str, working))}")
 
 
 def bytes_needed(rank: int, vectors: int, groups: list[tuple[int, int]], algorithm: str) -> float:
     """A run's peak, for groups of (observations, p): the instance, its messages and the arrays between."""
-    per_edge = sum(
-        count * (100 + 20 * p + rank / 8 + 32 * p * rank * (algorithm == "rbp")) for count, p in groups
-    )
+    per_edge = sum(count * (100 + 20 * p + rank / 8 + 32 * p * rank * (algorithm == "rbp")) for count, p in groups)
     return 3e8 + per_edge + vectors * rank * 8 * (20 + 3 * len(groups))
 
 
@@ -100,11 +91,7 @@ def available_memory() -> float:
         ("/sys/fs/cgroup/memory.max", "", 1),
     ):
         if os.path.exists(name):
-            words = (
-                Path(name).read_text().partition(marker)[2].split()
-                if marker
-                else Path(name).read_text().split()
-            )
+            words = Path(name).read_text().partition(marker)[2].split() if marker else Path(name).read_text().split()
             limits += [int(words[0]) * unit] if words and words[0].isdigit() else []
     return min(limits)
 

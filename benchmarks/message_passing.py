@@ -14,9 +14,7 @@ MOST_GIGABYTES, LEAST_RATIO = 1.5, 6
 
 
 def peak_gigabytes() -> float:
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def measure(p: int, alpha: str, n: int, rank: int, backend: str, steps: int) -> tuple[float, float, float]:

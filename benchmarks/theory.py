@@ -135,17 +135,8 @@ def main() -> int:
         for task, call in calls.items()
     ]
     print(table(growth), end="\n\n")
-    print(
-        table(
-            [
-                {
-                    "branch points": count,
-                    "seconds": f"{timed(partial(ising.branches, alpha='1.6', range='0:4', points=count), 1):.3g}",
-                }
-                for count in (100, 1000)
-            ]
-        )
-    )
+    curve = partial(ising.branches, alpha="1.6", range="0:4")
+    print(table([{"branch points": n, "seconds": f"{timed(partial(curve, points=n), 1):.3g}"} for n in (100, 1000)]))
     return int(any(other / own < target for _, own, _, other, target in races))
 
 

@@ -38,9 +38,7 @@ def _evidence(label: str, claim: replica.Verdict, definitions: list[str]) -> str
 
 def corrections_page() -> str:
     path = HERE / "paper_claims.toml"
-    claims = list(
-        zip(replica.check_file(path), (entry.get("where", []) for entry in read_claims(path)), strict=True)
-    )
+    claims = list(zip(replica.check_file(path), (entry.get("where", []) for entry in read_claims(path)), strict=True))
     amended = {claim.corrects for claim, _ in claims}
     parts = [INTRODUCTION, "## Formulas that need amending\n"]
     for printed, definitions in (pair for pair in claims if pair[0].name in amended - {None}):
@@ -56,7 +54,8 @@ def corrections_page() -> str:
         ]
     parts.append("## Results as printed\n\n| place | model | claim | verdict |\n|---|---|---|---|")
     parts += [
-        f"| {claim.source} | {summary(claim.model)} | `{claim.claim}`{''.join(f', with `{d}`' for d in own)} | {claim.verdict} |"
+        f"| {claim.source} | {summary(claim.model)} | `{claim.claim}`{''.join(f', with `{d}`' for d in own)} | "
+        f"{claim.verdict} |"
         for claim, own in claims
         if claim.corrects is None and claim.name not in amended
     ]
@@ -98,9 +97,7 @@ def main() -> int:
         elif not is_current(target, text):
             stale.append(target)
     if not (arguments.check or arguments.names):
-        replica.Model("ising", "gaussian", 2).phase_diagram().plot(
-            DOCS / "images" / "ising-phase-diagram.png"
-        )
+        replica.Model("ising", "gaussian", 2).phase_diagram().plot(DOCS / "images" / "ising-phase-diagram.png")
     for target in stale:
         print(f"{target.name} does not match its source; run `make notebooks`", file=sys.stderr)
     return int(bool(stale))

@@ -1,6 +1,7 @@
 """The averages E[polynomial] of a scalar problem, by quadrature over its field and its observation."""
 
 from functools import cache, reduce
+from itertools import chain
 
 import numpy as np
 from sympy import Add, Dummy, Expr, exp, pi, sqrt
@@ -30,21 +31,17 @@ class _SectorAverages:
         tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
         tops = tops if sector.student else tops[1:]
         self.partitions = [
-            partition_of(side, top, side is sector.teacher)
-            for side, top in zip(self.sides, tops, strict=True)
+            partition_of(side, top, side is sector.teacher) for side, top in zip(self.sides, tops, strict=True)
         ]
         jets = [[Dummy() for _ in range(top + 1)] for top in tops]
         names = {TEACHER[k]: moment_in_cumulants(k, jets[0]) for k in range(1, tops[0] + 1)}
         names.update(zip(KAPPA, jets[-1], strict=False))
         weight = Dummy()
         self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
-        self.integrands = Compiled(
-            [weight, *sum(jets, [])], [weight * P.xreplace(names) for P in polynomials]
-        )
+        self.integrands = Compiled([weight, *chain(*jets)], [weight * P.xreplace(names) for P in polynomials])
         # Each side's field is offset + slope·z, less y where the student takes the noise to be additive.
         self.geometry = [
-            Compiled(ARGUMENTS, [side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width])
-            for side in self.sides
+            Compiled(ARGUMENTS, [side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width]) for side in self.sides
         ]
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: list[Array]) -> Array:
@@ -53,15 +50,11 @@ class _SectorAverages:
 
         def at(points: Array, owner: Array, observed: Array | None = None) -> list[Array]:
             jets = []
-            for side, function, (offset, slope, width) in zip(
-                self.sides, self.partitions, geometry, strict=True
-            ):
+            for side, function, (offset, slope, width) in zip(self.sides, self.partitions, geometry, strict=True):
                 field = slope[owner] * points
                 if side.field.is_Add:
                     field = field + offset[owner] - (observed if side.field.has(y) else 0)
-                jets += function(
-                    arithmetic, constants, field, width[owner], 0.0 if observed is None else observed
-                )
+                jets += function(arithmetic, constants, field, width[owner], 0.0 if observed is None else observed)
             (weight,) = self.weight(arithmetic, constants, points, jets[0])
             found = self.integrands(arithmetic, constants, weight, *jets)
             return found if arithmetic.precise else [np.where(weight == 0, 0, entry) for entry in found]
@@ -82,8 +75,7 @@ class _SectorAverages:
                 sqrt(2 * pi)
             )
         seen = [
-            self._features(side, constants, *map(floats, part))
-            for side, part in zip(self.sides, geometry, strict=True)
+            self._features(side, constants, *map(floats, part)) for side, part in zip(self.sides, geometry, strict=True)
         ]
         span = (_STANDARD if self.has_gaussian_weight else seen[0]).span(arithmetic.digits)
         features = reduce(Features.joined, seen + [_STANDARD] * self.has_gaussian_weight)
@@ -92,9 +84,7 @@ class _SectorAverages:
         found = integrate(arithmetic, integrand, graded(*ends, features), size, interval)
         return 2 * found if self.sector.mirrored else found
 
-    def _features(
-        self, side: Side, constants: Constants, offset: Array, slope: Array, width: Array
-    ) -> Features:
+    def _features(self, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
         """Where in z a side's posterior changes, and where it passes from one feature to the next."""
         sources: list[Piece | Expr] = [term.source for term in side.components]
         if self.sector.output is not None:
@@ -130,12 +120,9 @@ class _SectorAverages:
             centres.append(values[0])
             widths.append(np.maximum(np.abs(values[1] - values[0]), np.abs(values[2] - values[0])))
         low, high = (
-            None if end.is_infinite else value_of(end, arithmetic, constants)
-            for end in (output.low, output.high)
+            None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high)
         )
-        return Interval(low, high, _rough_ends(output)), Features(
-            np.stack(centres, axis=1), np.stack(widths, axis=1)
-        )
+        return Interval(low, high, _rough_ends(output)), Features(np.stack(centres, axis=1), np.stack(widths, axis=1))
 
 
 @cache
@@ -158,6 +145,4 @@ def averages(
 ) -> Array:
     """[polynomial, point]: the averages at each point of symbolic.problems.ARGUMENTS."""
     with np.errstate(all="ignore"):
-        return np.sum(
-            [sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0
-        )
+        return np.sum([sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0)

@@ -42,9 +42,7 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
     """About `count` points in all, evenly spaced along the curves as they are drawn."""
     pieces = [piece for segment in analysis.segments for piece in _pieces(analysis, segment)]
     lengths = [_drawn_length(analysis, piece) for piece in pieces]
-    total = sum(
-        length[-1] for piece, length in zip(pieces, lengths, strict=True) if piece.segment.family.size
-    )
+    total = sum(length[-1] for piece, length in zip(pieces, lengths, strict=True) if piece.segment.family.size)
     jobs = []
     for index, (piece, length) in enumerate(zip(pieces, lengths, strict=True)):
         family = piece.segment.family
@@ -62,8 +60,7 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
             continue
         points.setdefault(index, []).append(refined)
     return [
-        Branch(_state(analysis, pieces[k]), pieces[k].segment.trusted, tuple(own), digits)
-        for k, own in points.items()
+        Branch(_state(analysis, pieces[k]), pieces[k].segment.trusted, tuple(own), digits) for k, own in points.items()
     ]
 
 
@@ -92,9 +89,7 @@ def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:
     segment, window = piece.segment, analysis.window
     columns = [np.interp(piece.places, segment.places, column) for column in segment.points.T]
     state = analysis.system.state(DOUBLES, segment.family, columns, "m", "Q")
-    across = from_coordinate(columns[-1], window.signed) / (
-        window.value(window.high) - window.value(window.low)
-    )
+    across = from_coordinate(columns[-1], window.signed) / (window.value(window.high) - window.value(window.low))
     steps = np.hypot(np.diff(across), np.diff(np.nan_to_num(state["m"] / state["Q"]).mean(axis=0)))
     return np.concatenate([[0], np.cumsum(steps + 1e-12)])
 
@@ -121,9 +116,7 @@ def _state(analysis: Analysis, piece: _Piece) -> str:
     if not segment.stable:
         return "unstable"
     level = np.interp(piece.places[[0, -1]], segment.places, segment.points[:, -1]).mean()
-    others = [
-        analysis.exact_energy(other, level) for other in analysis.stable_at(level) if other is not segment
-    ]
+    others = [analysis.exact_energy(other, level) for other in analysis.stable_at(level) if other is not segment]
     return "metastable" if others and min(others) < analysis.exact_energy(segment, level) else "dominant"
 
 
@@ -159,9 +152,7 @@ def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) 
         with balls(working) as arithmetic:
             found = describe(system, arithmetic, family, point, _NAMES)
             found["value"] = [
-                from_coordinate(np.array(point[-1:]), window.signed)[0]
-                if exact is None
-                else arithmetic.number(exact)
+                from_coordinate(np.array(point[-1:]), window.signed)[0] if exact is None else arithmetic.number(exact)
             ]
         return found, [value for values in found.values() for value in values]
 

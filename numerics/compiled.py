@@ -65,9 +65,7 @@ class _Printer(StrPrinter):
         base, exponent = self._print(power.base), power.exp
         if not (2 * exponent).is_Integer:
             return f"power({base}, {self._print(exponent)})"
-        root, count = (
-            (f"({base})", abs(exponent)) if exponent.is_Integer else (f"sqrt({base})", abs(exponent.p))
-        )
+        root, count = (f"({base})", abs(exponent)) if exponent.is_Integer else (f"sqrt({base})", abs(exponent.p))
         text = root if count == 1 else f"ipow({root}, {count})"
         return text if exponent > 0 else f"(1/{text})"
 
@@ -96,9 +94,7 @@ class Compiled:
             results = function(*arguments, *map(arithmetic.number, numbers))
         shape = np.broadcast_shapes((1,), *(a.shape for a in arguments if isinstance(a, np.ndarray)))
         return [
-            r
-            if isinstance(r, np.ndarray) and r.shape == shape
-            else np.broadcast_to(arithmetic.array(r), shape)
+            r if isinstance(r, np.ndarray) and r.shape == shape else np.broadcast_to(arithmetic.array(r), shape)
             for r in results
         ]
 
@@ -137,9 +133,7 @@ class Compiled:
                 growth = 1 / Function("exp")(-parts[0]) if flipped else Function("exp")(parts[0])
                 return _LOG1P(growth) if isinstance(node, Softplus) else (growth / (1 + growth)).together()
             if not node.is_Pow and node.func.__name__ not in _DOUBLES:
-                raise InputError(
-                    f"the function {node.func.__name__} cannot be evaluated; write it in exp, log, erf"
-                )
+                raise InputError(f"the function {node.func.__name__} cannot be evaluated; write it in exp, log, erf")
             return node.func(*parts)
 
         lowered = [lower(expression) for expression in self.expressions]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,7 @@ Point = Sequence[Array]
 def silent(system: System, family: Family) -> Array:
     """The indices of the signal unknowns that the family holds at 0."""
     stride = 3 if system.spec.mismatched else 1
-    return np.array(
-        [index for index in range(0, system.count, stride) if not family.active[index]], dtype=int
-    )
+    return np.array([index for index in range(0, system.count, stride) if not family.active[index]], dtype=int)
 
 
 def spinodal(system: System, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
@@ -82,17 +81,15 @@ class Condition:
     kind: str
     families: tuple[Family, ...]
 
-    def parts(self, point: Sequence[Any]) -> list[list[Any]]:
+    def parts(self, point: Sequence[Any] | Array) -> list[list[Any]]:
         """The point of each family."""
         ends = np.cumsum([0, *(family.size for family in self.families)])
-        return [[*point[start:end], *point[ends[-1] :]] for start, end in zip(ends, ends[1:], strict=False)]
+        return [[*point[start:end], *point[ends[-1] :]] for start, end in pairwise(ends)]
 
     def residual(self, system: System, arithmetic: Arithmetic, point: Point) -> list[Array]:
         parts, compared = self.parts(point), len(self.families) == 2
         # The indicators come first: they need the most averages, and the rest then reuse them.
-        found = [
-            indicator(system, arithmetic, self.families[0], parts[0]) for indicator in _VANISHING[self.kind]
-        ]
+        found = [indicator(system, arithmetic, self.families[0], parts[0]) for indicator in _VANISHING[self.kind]]
         energies = []
         for family, part in zip(self.families, parts, strict=True):
             names = ("image",) * bool(family.size) + ("free_energy",) * compared
@@ -107,16 +104,12 @@ class Condition:
         def function(points: Array) -> Array:
             found = self.residual(system, DOUBLES, list(points.T))
             return (
-                np.stack([np.broadcast_to(entry, len(points)) for entry in found], axis=1)
-                if found
-                else points[:, :0]
+                np.stack([np.broadcast_to(entry, len(points)) for entry in found], axis=1) if found else points[:, :0]
             )
 
         return function
 
-    def polished(
-        self, system: System, guess: Sequence[Any], digits: int, held: int | None = None
-    ) -> list[arb]:
+    def polished(self, system: System, guess: Sequence[Any], digits: int, held: int | None = None) -> list[arb]:
         """The point in balls. On a curve, the coordinate `held` keeps its value."""
         if held is None:
             return self.polished_at(system, guess, [], digits)
@@ -132,8 +125,6 @@ class Condition:
             return [*free[:index], *fixed, *free[index:]]
 
         def function(arithmetic: Arithmetic, free: list[arb]) -> list[arb]:
-            return [
-                entry[0] for entry in self.residual(system, arithmetic, [np.array([x]) for x in whole(free)])
-            ]
+            return [entry[0] for entry in self.residual(system, arithmetic, [np.array([x]) for x in whole(free)])]
 
         return whole(polished(function, guess, digits))

@@ -70,15 +70,10 @@ def _follow(
         found, converged, jacobians = newton_in_doubles(residual, guess[None], normal[None], steps=5)
         turned = _tangent(jacobians[0]) if converged[0] else tangent
         turned *= np.sign(turned @ tangent)
-        turn = np.arccos(min(1.0, turned @ tangent))
+        turn = np.arccos(min(1.0, float(turned @ tangent)))
         # A sharp turn or a long correction means that the step may have landed on another branch.
         outside = (found[0] < box[0] - 1e-9).any() or (found[0] > box[1] + 1e-9).any()
-        if (
-            outside
-            or not converged[0]
-            or turn > _MAX_TURN
-            or np.linalg.norm(found[0] - guess) > 0.2 * length + 1e-6
-        ):
+        if outside or not converged[0] or turn > _MAX_TURN or np.linalg.norm(found[0] - guess) > 0.2 * length + 1e-6:
             length = min(length, room[wall]) / 2
             if length < _MIN_STEP:
                 reason = "the curve turns too sharply" if converged[0] else "Newton's method did not converge"
@@ -115,7 +110,5 @@ def between(residual: Residual, polyline: Array, places: Array) -> Array:
     guesses = polyline[index] + (places - index)[:, None] * chords
     if polyline.shape[1] == 1:
         return guesses
-    found, converged, _ = newton_in_doubles(
-        residual, guesses, chords / np.linalg.norm(chords, axis=1, keepdims=True)
-    )
+    found, converged, _ = newton_in_doubles(residual, guesses, chords / np.linalg.norm(chords, axis=1, keepdims=True))
     return np.where(converged[:, None], found, np.nan)

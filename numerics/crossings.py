@@ -38,9 +38,7 @@ def crossings(function: Callable[[float], float], places: Array, values: Array, 
         if (a > 0) != (b > 0):
             known = {left: a, right: b}
             try:
-                found.append(
-                    brentq(lambda at, known=known: known.get(at) or function(at), left, right, xtol=1e-13)
-                )
+                found.append(brentq(lambda at, known=known: known.get(at) or function(at), left, right, xtol=1e-13))
             except ValueError:
                 unresolved.append((left + right) / 2)
     return Crossings(found, unresolved)

@@ -49,9 +49,7 @@ def window_of(axis: Parameter, asked: tuple[Expr, Expr] | None, reach: float) ->
         raise InputError(f"the range {written(low)}:{written(high)} must rise and keep to {axis.domain}")
     signed = is_signed(axis)
     top = max(reach, 10 * float(low)) if high.is_infinite else float(high)
-    bottom = (
-        min(-reach, 10 * top) if low.is_infinite else float(low) or (0 if signed else min(1, top) / reach)
-    )
+    bottom = min(-reach, 10 * top) if low.is_infinite else float(low) or (0 if signed else min(1, top) / reach)
     ends = [float(to_coordinate(value, signed)) for value in (bottom, top)]
     # The definition may degenerate at the very end of its domain, as a weight 1 - ρ does.
     return Window(ends[0] + 3e-6 * (low == axis.low != 0), ends[1] - 3e-6 * (high == axis.high), signed)
@@ -77,10 +75,7 @@ def _explicit_program(own: Equations, parameter: Symbol) -> Program | None:
 
 
 def is_explicit(system: System, index: int = 0) -> bool:
-    return (
-        system.spec.is_scalar
-        and _explicit_program(equations(system.spec), system.axes[index].symbol) is not None
-    )
+    return system.spec.is_scalar and _explicit_program(equations(system.spec), system.axes[index].symbol) is not None
 
 
 def _explicit_curves(system: System, window: Window) -> list[Curve]:
@@ -112,23 +107,17 @@ def _explicit_curves(system: System, window: Window) -> list[Curve]:
     for left, right in pairwise([t[0], *cuts, t[-1]]):
         reach = min(right - left, 1.0) * 0.8 * closing
         extra = [
-            end + side * np.append(reach[reach > 3e-13], 0)
-            for end, side in ((left, 1), (right, -1))
-            if end in cuts
+            end + side * np.append(reach[reach > 3e-13], 0) for end, side in ((left, 1), (right, -1)) if end in cuts
         ]
         chosen = (t >= left) & (t <= right)
         if (
             not inside(
-                values[chosen][len(values[chosen]) // 2]
-                if chosen.any()
-                else solved(np.array([(left + right) / 2]))[0]
+                values[chosen][len(values[chosen]) // 2] if chosen.any() else solved(np.array([(left + right) / 2]))[0]
             )
             > 0
         ):
             continue
-        points = np.vstack(
-            [coordinate(t[chosen], values[chosen]), *(coordinate(more, solved(more)) for more in extra)]
-        )
+        points = np.vstack([coordinate(t[chosen], values[chosen]), *(coordinate(more, solved(more)) for more in extra)])
         points = points[np.unique(points[:, 0], return_index=True)[1]]
         points = points[(points[:, 1] > window.low - 1e-3) & (points[:, 1] < window.high + 1e-3)]
 
@@ -143,9 +132,7 @@ def _explicit_curves(system: System, window: Window) -> list[Curve]:
 def slices(window: Window, count: int) -> Array:
     """Coordinates across the window, ends included, closer together where the parameter is of order 1."""
     centre = np.clip(0.5, window.low, window.high)
-    return centre + np.sinh(
-        np.linspace(np.arcsinh(window.low - centre), np.arcsinh(window.high - centre), count)
-    )
+    return centre + np.sinh(np.linspace(np.arcsinh(window.low - centre), np.arcsinh(window.high - centre), count))
 
 
 def _scalar_seeds(system: System, window: Window, t: Array) -> list[Array]:
@@ -166,9 +153,7 @@ def _scalar_seeds(system: System, window: Window, t: Array) -> list[Array]:
         return []
     # Neighbours on one curve add nothing, and each costs a Newton iteration.
     chosen = np.unique(np.round(np.array(guesses) / [1.5, 0.5]), axis=0, return_index=True)[1]
-    found, converged, _ = newton_in_doubles(
-        residual, np.array(guesses)[chosen], np.array(normals)[chosen], steps=20
-    )
+    found, converged, _ = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], steps=20)
     return sorted(found[converged], key=lambda point: abs(point[0]))
 
 
@@ -194,9 +179,7 @@ def _traced_curves(system: System, window: Window, notes: list[str]) -> list[Cur
         for stop in found.stops:
             state = system.state(DOUBLES, family, list(stop.point[:, None]), "m", "mmse")
             if not state["mmse"].max() < 1e-6:
-                place = (
-                    f"{system.axes[0].name} = {window.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
-                )
+                place = f"{system.axes[0].name} = {window.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
                 notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
         curves += [_through(system, family, found.points)] * (len(found.points) > 1)
     return curves
@@ -205,9 +188,7 @@ def _traced_curves(system: System, window: Window, notes: list[str]) -> list[Cur
 def curves(system: System, window: Window, notes: list[str], explicit: bool = True) -> list[Curve]:
     """Every curve in the window. What could not be completed is added to `notes`."""
     found = (
-        _explicit_curves(system, window)
-        if explicit and is_explicit(system)
-        else _traced_curves(system, window, notes)
+        _explicit_curves(system, window) if explicit and is_explicit(system) else _traced_curves(system, window, notes)
     )
     levels = slices(window, 40 if system.has_open_integrals else 120)[:, None]
     middle = system.pinned({0: window.value(levels[len(levels) // 2, 0])})

@@ -19,9 +19,7 @@ _CHUNK = 200_000
 
 
 class _Derivatives:
-    def __init__(
-        self, terms: tuple[Component, ...], field: Symbol, width: Symbol, constants: Constants
-    ) -> None:
+    def __init__(self, terms: tuple[Component, ...], field: Symbol, width: Symbol, constants: Constants) -> None:
         self.function, self.constants = partition(terms, field, width, 2, False), constants
         self.is_open = any(term.variable is not None for term in terms)
 
@@ -48,9 +46,7 @@ class InputFunction:
         self.least = 1e-12 if any(term.log_mass.has(Window) for term in terms) else -np.inf
 
     def __call__(self, field: Array, precision: Array) -> Array:
-        return self.derivatives(field.ravel(), np.maximum(precision, self.least).ravel()).reshape(
-            2, *field.shape
-        )
+        return self.derivatives(field.ravel(), np.maximum(precision, self.least).ravel()).reshape(2, *field.shape)
 
 
 class OutputFunction:
@@ -59,17 +55,13 @@ class OutputFunction:
     def __init__(self, channel: Channel, constants: Constants) -> None:
         self.channel, self.constants = channel, constants
         self.blur = value_of(channel.blur, DOUBLES, constants)
-        self.derivatives = [
-            _Derivatives(smoothed(output.measure), omega, V, constants) for output in channel.outputs
-        ]
+        self.derivatives = [_Derivatives(smoothed(output.measure), omega, V, constants) for output in channel.outputs]
 
     def sorted_into_outputs(self, observed: Array) -> Array:
         """The index of the output that each observation belongs to."""
         kinds = np.full(len(observed), -1, np.int16)
         # Single values come last, so that they win at the end of a range, as 0 does for max(z, 0).
-        for index, output in sorted(
-            enumerate(self.channel.outputs), key=lambda entry: entry[1].value is not None
-        ):
+        for index, output in sorted(enumerate(self.channel.outputs), key=lambda entry: entry[1].value is not None):
             ends = (output.low, output.high) if output.value is None else (output.value,) * 2
             low, high = (value_of(end, DOUBLES, self.constants) for end in ends)
             kinds[(observed >= low - 1e-9) & (observed <= high + 1e-9)] = index
@@ -85,9 +77,7 @@ class OutputFunction:
     def __call__(self, observed: Array, mean: Array, variance: Array, kinds: Array | None = None) -> Array:
         kinds = self.sorted_into_outputs(observed) if kinds is None else kinds
         found = np.empty((2, len(observed)))
-        for index, (output, derivatives) in enumerate(
-            zip(self.channel.outputs, self.derivatives, strict=True)
-        ):
+        for index, (output, derivatives) in enumerate(zip(self.channel.outputs, self.derivatives, strict=True)):
             chosen = slice(None) if len(self.derivatives) == 1 else kinds == index
             field = mean[chosen] - observed[chosen] if output.is_additive else mean[chosen]
             if len(field):

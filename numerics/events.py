@@ -91,9 +91,7 @@ class Analysis:
 
     def exact_energy(self, segment: Segment, level: float) -> float:
         return float(
-            free_energy(
-                self.system, DOUBLES, segment.family, list(self.exact_point(segment, level)[:, None])
-            )[0]
+            free_energy(self.system, DOUBLES, segment.family, list(self.exact_point(segment, level)[:, None]))[0]
         )
 
     def note_unresolved(self, what: str, level: float) -> None:
@@ -124,22 +122,14 @@ def _cut(analysis: Analysis, curve: Curve) -> None:
         def indicator(points: Array, kind: str = kind) -> Array:
             return INDICATORS[kind](system, DOUBLES, family, list(points.T))
 
-        found = crossings(
-            lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), _NOISE
-        )
+        found = crossings(lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), _NOISE)
         for place in found.places:
             events[place] = Event(Condition(kind, (family,)), tuple(curve.at(np.array([place]))[0]))
         for place in found.unresolved:
-            analysis.note_unresolved(
-                f"doubles cannot tell two {kind} points from none", curve.points[round(place), -1]
-            )
+            analysis.note_unresolved(f"doubles cannot tell two {kind} points from none", curve.points[round(place), -1])
     cuts = [0.0, *sorted(events), indices[-1]]
     # Near a narrow loop the samples must be as close together as its two ends.
-    extra = [
-        a + (b - a) * np.linspace(-3, 4, 29)
-        for a, b in pairwise(cuts)
-        if b - a < 6 and family.size and events
-    ]
+    extra = [a + (b - a) * np.linspace(-3, 4, 29) for a, b in pairwise(cuts) if b - a < 6 and family.size and events]
     places = np.concatenate([indices, *extra, [(a + b) / 2 for a, b in pairwise(cuts)]])
     places = np.union1d(places[(places >= 0) & (places <= indices[-1])], cuts)
     points, new = curve.points[np.round(places).astype(int)], places != np.round(places)
@@ -150,9 +140,7 @@ def _cut(analysis: Analysis, curve: Curve) -> None:
     energies = free_energy(system, DOUBLES, family, columns)
     excess = conditions.slope(system, DOUBLES, family, columns) - 1
     replicon = (
-        conditions.replicon(system, DOUBLES, family, columns)
-        if system.spec.mismatched
-        else -np.ones(len(places))
+        conditions.replicon(system, DOUBLES, family, columns) if system.spec.mismatched else -np.ones(len(places))
     )
     segments = []
     for left, right in pairwise(cuts):
@@ -189,8 +177,7 @@ def _compare(analysis: Analysis, first: Segment, second: Segment) -> None:
     if np.abs(gaps).max() < 1e-11:
         # Too narrow for doubles. Between two spinodals the free energies must cross, near the middle.
         if first.family.size and all(
-            any(e and e.kind == "spinodal" and low <= e.level <= high for e in s.ends)
-            for s in (first, second)
+            any(e and e.kind == "spinodal" and low <= e.level <= high for e in s.ends) for s in (first, second)
         ):
             analysis.events.append(Event(condition, tuple(guess_at((low + high) / 2))))
         return
@@ -200,15 +187,13 @@ def _compare(analysis: Analysis, first: Segment, second: Segment) -> None:
         level = levels[index] + share * (levels[index + 1] - levels[index])
         found, converged, _ = newton_in_doubles(condition.in_doubles(analysis.system), guess_at(level)[None])
         point = found[0]
-        if first.family == second.family and np.allclose(*condition.parts(point), atol=1e-4):
+        if first.family == second.family and np.ptp(condition.parts(point), axis=0).max() < 1e-4:
             # Two stretches of one curve, where its tracing broke off, are not two states.
             continue
         if not (converged[0] and low - 1e-12 <= point[-1] <= high + 1e-12):
             analysis.note_unresolved("two free energies seem to cross, but no crossing was found", level)
             continue
-        own = float(
-            free_energy(analysis.system, DOUBLES, first.family, condition.parts(point[:, None])[0])[0]
-        )
+        own = float(free_energy(analysis.system, DOUBLES, first.family, condition.parts(point[:, None])[0])[0])
         others = [s for s in analysis.stable_at(point[-1]) if s not in (first, second)]
         beaten = any(analysis.exact_energy(other, point[-1]) < own - 1e-9 for other in others)
         if not beaten and not _is_known(analysis, "first_order", point[-1]):
@@ -293,16 +278,10 @@ def _reach_one(analysis: Analysis, event: Event) -> None:
     level = event.level + 1e-3 * np.sign(before.points[:, -1].mean() - event.level)
     rivals = [s for s in analysis.stable_at(level) if not s.family.perfect]
     rival = min(rivals, key=lambda segment: analysis.exact_energy(segment, level), default=None)
-    ends = (
-        []
-        if rival is None or not rival.family.size
-        else [rival.points[k] for k in (0, -1) if rival.ends[k] is None]
-    )
+    ends = [] if rival is None or not rival.family.size else [rival.points[k] for k in (0, -1) if rival.ends[k] is None]
     joins = any(end[:-1].min() > 8 and abs(end[-1] - event.level) < 1e-3 for end in ends)
     _substitute(analysis, event, replace(event, continuous=joins))
     if rival is not None and not joins:
         analysis.events.append(
-            Event(
-                event.condition, event.guess, rival=(rival.family, analysis.exact_point(rival, event.level))
-            )
+            Event(event.condition, event.guess, rival=(rival.family, analysis.exact_point(rival, event.level)))
         )

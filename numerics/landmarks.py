@@ -76,9 +76,7 @@ def _features(marks: list[tuple[float, float]]) -> Features:
     return Features(centres[None], widths[None])
 
 
-def _searched(
-    piece: Piece, low: float, high: float, constants: Mapping[Any, Any]
-) -> list[tuple[float, float]]:
+def _searched(piece: Piece, low: float, high: float, constants: Mapping[Any, Any]) -> list[tuple[float, float]]:
     """A narrow peak has to be written somehow: it sits at a zero of a polynomial in the formula, or of that
     polynomial's derivative. A scan on all scales around these places then finds the broad ones."""
     function = compiled((x,), (log_shape(piece),))

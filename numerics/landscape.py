@@ -21,9 +21,7 @@ def landscape(system: System, digits: int, count: int, last: float) -> list[Bran
     overlap = system.state(DOUBLES, system.full, [t], "m")["m"][0]
     spacing = overlap / overlap[-1] + 0.15 * np.maximum(t - t[0] - 9, 0) / max(t[-1] - t[0] - 9, 1)
     points = []
-    for place in track(
-        list(np.interp(np.linspace(spacing[0], spacing[-1], count), spacing, t)), "Evaluating"
-    ):
+    for place in track(list(np.interp(np.linspace(spacing[0], spacing[-1], count), spacing, t)), "Evaluating"):
 
         def attempt(working: int, place: float = place) -> tuple[list[arb], list[arb]]:
             with balls(working) as arithmetic:

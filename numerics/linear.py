@@ -32,10 +32,8 @@ def leading_eigenvalue(matrix: Array) -> Array:
     if matrix.dtype == object:
         return np.array([_leading_ball(matrix[..., 0])])
     stack = np.moveaxis(matrix, 2, 0)
-    finite = np.isfinite(stack).all(axis=(1, 2))
-    return np.where(
-        finite, np.linalg.eigvals(np.where(finite[:, None, None], stack, 0)).real.max(axis=1), np.nan
-    )
+    finite = np.asarray(np.isfinite(stack).all(axis=(1, 2)))
+    return np.where(finite, np.linalg.eigvals(np.where(finite[:, None, None], stack, 0)).real.max(axis=1), np.nan)
 
 
 def _leading_ball(matrix: Array) -> arb:

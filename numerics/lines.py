@@ -67,7 +67,7 @@ def _is_over(system: System, seed: Seed, windows: Windows, crowded: bool, point:
     parts = condition.parts(point[:, None])
     if len(parts) == 2 and len(set(condition.families)) == 1:
         # Through a cusp the two states would change places, and the line would retrace itself.
-        now, before = (np.subtract(*condition.parts(own)) for own in (point, seed[1]))
+        now, before = (np.diff(condition.parts(own), axis=0)[0] for own in (point, seed[1]))
         if now @ before < 0.04 * np.linalg.norm(before):
             return True
     if any(
@@ -86,9 +86,7 @@ def traced_lines(system: System, windows: Windows, notes: list[str]) -> list[Tra
     seeds, crowded = _seeds(system, windows, notes)
     t, lines = sample_grid(system, 1), list[Traced]()
     # The widest loops first: their seeds are the best conditioned.
-    seeds.sort(
-        key=lambda seed: -min(0, seed[1][:-2].min(initial=0)) - np.ptp(np.append(seed[1][:-2], 0)) / 100
-    )
+    seeds.sort(key=lambda seed: -min(0, seed[1][:-2].min(initial=0)) - np.ptp(np.append(seed[1][:-2], 0)) / 100)
     for condition, seed in track(seeds, "Tracing lines"):
         signed = [system.signed[index] for family in condition.families for index in family.indices]
         # Doubles lose a difference of free energies sooner than they lose a spinodal.
@@ -98,19 +96,13 @@ def traced_lines(system: System, windows: Windows, notes: list[str]) -> list[Tra
         same = [
             line
             for line in lines
-            if line.condition.kind == condition.kind
-            and set(line.condition.families) == set(condition.families)
+            if line.condition.kind == condition.kind and set(line.condition.families) == set(condition.families)
         ]
         tail = 2 if condition.kind == "first_order" else len(seed)
-        if (
-            any(distance_to(line.points[:, -tail:], seed[-tail:]) < 0.02 for line in same)
-            or (seed < low - 1e-9).any()
-        ):
+        if any(distance_to(line.points[:, -tail:], seed[-tail:]) < 0.02 for line in same) or (seed < low - 1e-9).any():
             continue
         residual = condition.in_doubles(system)
-        found = trace(
-            residual, seed, (low, high), until=partial(_is_over, system, (condition, seed), windows, crowded)
-        )
+        found = trace(residual, seed, (low, high), until=partial(_is_over, system, (condition, seed), windows, crowded))
         for stop in found.stops:
             place = ", ".join(
                 f"{axis.name} = {w.value(u):.6g}"
@@ -118,9 +110,7 @@ def traced_lines(system: System, windows: Windows, notes: list[str]) -> list[Tra
             )
             notes.append(f"a {condition.kind} line could not be followed beyond {place}: {stop.reason}")
         if len(found.points) > 1:
-            finer = between(
-                residual, found.points, np.linspace(0, len(found.points) - 1, 3 * len(found.points) - 2)
-            )
+            finer = between(residual, found.points, np.linspace(0, len(found.points) - 1, 3 * len(found.points) - 2))
             lines.append(Traced(condition, finer[np.isfinite(finer).all(axis=1)]))
     return lines
 
@@ -143,40 +133,24 @@ def _candidates(system: System, line: Traced) -> list[Seed]:
     ends = points[[0, -1]]
     margins = conditions.instability(system, DOUBLES, system.origin, list(ends[:, 1:].T))
     far = ends[:, 0] > sample_grid(system, 1)[0] + 4.5
-    return [
-        (Condition("critical_end_point", condition.families), end)
-        for end in ends[far & (np.abs(margins) < 0.02)]
-    ]
+    return [(Condition("critical_end_point", condition.families), end) for end in ends[far & (np.abs(margins) < 0.02)]]
 
 
 def special_points(system: System, windows: Windows, lines: list[Traced], digits: int) -> list[SpecialPoint]:
     """Cusps, tricritical points and critical end points, for a model with one unknown."""
     found = []
-    for condition, guess in (
-        entry for line in lines if system.spec.is_scalar for entry in _candidates(system, line)
-    ):
+    for condition, guess in (entry for line in lines if system.spec.is_scalar for entry in _candidates(system, line)):
 
         def attempt(
             working: int, condition: Condition = condition, guess: Array = guess
         ) -> tuple[list[arb], list[arb]]:
             point = condition.polished(system, list(guess), working)
             with balls(working) as arithmetic:
-                overlap = describe(
-                    system, arithmetic, condition.families[-1], condition.parts(point)[-1], ("m",)
-                )["m"]
-                values = [
-                    from_coordinate(np.array([u]), w.signed)[0]
-                    for u, w in zip(point[-2:], windows, strict=True)
-                ]
+                overlap = describe(system, arithmetic, condition.families[-1], condition.parts(point)[-1], ("m",))["m"]
+                values = [from_coordinate(np.array([u]), w.signed)[0] for u, w in zip(point[-2:], windows, strict=True)]
             return values + overlap, values + overlap
 
         x, y, *overlap = to_digits(attempt, digits, precision_limit(digits, 0), f"the {condition.kind} point")
-        found.append(
-            SpecialPoint(condition.kind, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits)
-        )
-    repeats = {
-        id(b)
-        for a, b in combinations(found, 2)
-        if a.kind == b.kind and abs(a.x - b.x) + abs(a.y - b.y) < 1e-9
-    }
+        found.append(SpecialPoint(condition.kind, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits))
+    repeats = {id(b) for a, b in combinations(found, 2) if a.kind == b.kind and abs(a.x - b.x) + abs(a.y - b.y) < 1e-9}
     return [point for point in found if id(point) not in repeats]

@@ -45,27 +45,19 @@ def rough_roots(system: System, family: Family) -> list[Array]:
         usable = np.isfinite(points).all(axis=1) & (points < largest).all(axis=1)
         points = points[usable & (points[:, positive] > _SMALLEST + system.scales()[0]).all(axis=1)]
         # Starts that have met go on as one.
-        points = (
-            points[np.unique(np.round(points * 30), axis=0, return_index=True)[1]] if len(points) else points
-        )
+        points = points[np.unique(np.round(points * 30), axis=0, return_index=True)[1]] if len(points) else points
         if not len(points):
             break
         state = system.state(DOUBLES, family, list(points.T), "image", "jacobian")
         with np.errstate(all="ignore"):
             values = np.stack(system.residual(family, list(points.T), state), axis=1)
-            step = solved(
-                np.moveaxis(system.residual_jacobian(DOUBLES, family, list(points.T), state), 2, 0), values
-            )
+            step = solved(np.moveaxis(system.residual_jacobian(DOUBLES, family, list(points.T), state), 2, 0), values)
             length = np.abs(step).max(axis=1)
             points = points - step / np.maximum(1, length / 1.5)[:, None]
         for point in points[length < 1e-7]:
             found += [point] * all(np.abs(point - known).max() > 1e-5 for known in found)
         points = points[length >= 1e-7]
-    return [
-        point
-        for point in found
-        if stays_inside(system, family, point) and _is_physical(system, family, point)
-    ]
+    return [point for point in found if stays_inside(system, family, point) and _is_physical(system, family, point)]
 
 
 def _is_physical(system: System, family: Family, point: Array) -> bool:
@@ -98,9 +90,5 @@ def _root(system: System, family: Family, point: Array, zero_digits: int) -> Roo
             lambda a: conditions.slope(system, a, family, [np.array([x]) for x in locate(a.digits)])[0] - 1,
             zero_digits,
         )
-    note = (
-        "a solution has slope 1, so its stability is undecided; it is listed as not stable"
-        if excess == 0
-        else None
-    )
+    note = "a solution has slope 1, so its stability is undecided; it is listed as not stable" if excess == 0 else None
     return Root(family, bool(excess < 0), locate, tuple(point), note)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,9 +52,7 @@ def bracketed_root(
                 if not (low < moved < high and abs(step) < 8 * reach):
                     reach *= 2
                     bounded = low.is_finite() and high.is_finite()
-                    moved = (
-                        (low + high) / 2 if bounded else low + reach if low.is_finite() else high - reach
-                    ).mid()
+                    moved = ((low + high) / 2 if bounded else low + reach if low.is_finite() else high - reach).mid()
                 done = abs(moved - point) < _tiny(level if level == digits else level / 2 - 2)
                 point = moved
                 if done:
@@ -63,17 +62,13 @@ def bracketed_root(
         return point + arb(0, 2 * abs(value / slope)) if sign_of(slope) else arb(point, 1)
 
 
-def polished(
-    residual: Callable[[Arithmetic, list[arb]], list[arb]], guess: Sequence[Any], digits: int
-) -> list[arb]:
+def polished(residual: Callable[[Arithmetic, list[arb]], list[arb]], guess: Sequence[Any], digits: int) -> list[arb]:
     """Balls around the root of a system near `guess`. They are wide if it did not converge."""
     point = [arb(entry).mid() for entry in guess]
     errors = [arb(1)] * len(point)
     for level in _ladder(digits) if point else []:
         with balls(level) as arithmetic:
-            point, errors = _newton(
-                lambda at, own=arithmetic: residual(own, at), point, level, level == digits
-            )  # type: ignore[misc]
+            point, errors = _newton(partial(residual, arithmetic), point, level, level == digits)
     with balls(digits):
         return [entry + arb(0, error) for entry, error in zip(point, errors, strict=True)]
 
@@ -91,9 +86,7 @@ def _newton(
         # Once the steps are down to the nudge, the Jacobian no longer changes within its own accuracy.
         if inverse is None or previous > 1000 * nudge:
             moved = [residual([x + nudge * int(i == j) for i, x in enumerate(point)]) for j in range(size)]
-            matrix = arb_mat(
-                [[((row[i].mid() - values[i].mid()) / nudge).mid() for row in moved] for i in range(size)]
-            )
+            matrix = arb_mat([[((row[i].mid() - values[i].mid()) / nudge).mid() for row in moved] for i in range(size)])
             inverse = matrix.inv(nonstop=True).mid()
         steps = (inverse * arb_mat([[value] for value in values])).entries()
         length = max(abs(step).mid() for step in steps)
@@ -114,9 +107,7 @@ def precision_limit(digits: int, input_digits: int) -> int:
     return digits + digits // 4 + 100 + 5 * input_digits
 
 
-def to_digits(
-    attempt: Callable[[int], tuple[Result, Iterable[arb]]], digits: int, limit: int, what: str
-) -> Result:
+def to_digits(attempt: Callable[[int], tuple[Result, Iterable[arb]]], digits: int, limit: int, what: str) -> Result:
     """Run `attempt(working digits)` with more and more digits, until all its balls are tight enough."""
     working, best = digits + WORKING_GUARD, -math.inf
     while True:
@@ -186,7 +177,7 @@ def newton_in_doubles(
 
 def solved(matrices: Array, right: Array) -> Array:
     """A batch of linear systems, with NaN for the singular ones."""
-    usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(right).all(axis=1)
+    usable: Any = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(right).all(axis=1)
     usable[usable] = np.linalg.det(matrices[usable]) != 0
     answers = np.full(right.shape, np.nan)
     answers[usable] = np.linalg.solve(matrices[usable], right[usable, :, None])[..., 0]

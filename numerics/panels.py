@@ -63,14 +63,8 @@ def limits(interval: Interval, span: tuple[Array, Array]) -> tuple[Array, Array]
     """Finite limits for each integral: the interval's own, or else those of the span."""
     low, high = (None if end is None else float(floats(end).flat[0]) for end in interval[:2])
     size = (span[1] - span[0]) / 2
-    left = (
-        np.full(len(size), low)
-        if low is not None
-        else np.minimum(span[0], np.inf if high is None else high - size)
-    )
-    return left, np.full(len(size), high) if high is not None else np.maximum(
-        span[1], left + size * (low is not None)
-    )
+    left = np.full(len(size), low) if low is not None else np.minimum(span[0], np.inf if high is None else high - size)
+    return left, np.full(len(size), high) if high is not None else np.maximum(span[1], left + size * (low is not None))
 
 
 def graded(left: Array, right: Array, features: Features) -> Panels:

@@ -32,11 +32,7 @@ def _sum_rule(top: int) -> Compiled:
     rules = [own[0] + Softplus(other[0] - own[0])]
     for k in range(1, top + 1):
         # The term linear in the k-th derivatives is regrouped as their weighted mean.
-        rest = (
-            (first + Softplus(ratio)).diff(field, k)
-            - first.diff(field, k)
-            - Logistic(ratio) * ratio.diff(field, k)
-        )
+        rest = (first + Softplus(ratio)).diff(field, k) - first.diff(field, k) - Logistic(ratio) * ratio.diff(field, k)
         rules.append((Logistic(-ratio) * own[k] + Logistic(ratio) * other[k] + rest).xreplace(names))
     return Compiled([*own, *other], rules)
 
@@ -47,9 +43,7 @@ def _by_turns(
     """`first` where chosen and `second` elsewhere, on arguments that end with a field and a width."""
     *shared, field, width = given
     parts = [
-        (own, form(*shared, field[own], width[own]))
-        for form, own in ((first, chosen), (second, ~chosen))
-        if own.any()
+        (own, form(*shared, field[own], width[own])) for form, own in ((first, chosen), (second, ~chosen)) if own.any()
     ]
     results = np.empty((len(parts[0][1]), len(field)), dtype=field.dtype)
     for own, found in parts:
@@ -73,15 +67,11 @@ class _OpenTerm:
         self.moments = Compiled((*variables, height, centre), moments)
         self.narrow = _OpenTerm(term.narrow, field, width, top, centred) if term.narrow else None
 
-    def __call__(
-        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
-    ) -> list[Array]:
+    def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> list[Array]:
         if self.narrow is None:
             return self._integrated(arithmetic, constants, field, width)
         narrow = floats(width) < constants.landmarks(self.term.source).widths.min() ** 2
-        return _by_turns(
-            narrow, self.narrow._integrated, self._integrated, arithmetic, constants, field, width
-        )
+        return _by_turns(narrow, self.narrow._integrated, self._integrated, arithmetic, constants, field, width)
 
     def _features(self, constants: Constants, field: Array, width: Array) -> Features:
         own, field, width = constants.landmarks(self.term.source), field[:, None], width[:, None]
@@ -95,13 +85,9 @@ class _OpenTerm:
         seen = Features(np.clip((own.centres - field) / root, -60, 60), np.minimum(own.widths / root, 1))
         return seen.joined(Features(0 * field, 1 + 0 * field))
 
-    def _integrated(
-        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
-    ) -> list[Array]:
+    def _integrated(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> list[Array]:
         assert isinstance(self.term.source, Piece)
-        interval = (
-            interval_of(self.term.source, arithmetic, constants) if self.term.scale == 1 else Interval()
-        )
+        interval = interval_of(self.term.source, arithmetic, constants) if self.term.scale == 1 else Interval()
         near = floats(field), floats(width)
 
         def log_weight(points: Array, owner: Array) -> Array:
@@ -115,9 +101,7 @@ class _OpenTerm:
         offset = arithmetic.array(height)
 
         def integrand(points: Array, owner: Array) -> list[Array]:
-            found = self.moments(
-                arithmetic, constants, points, *(a[owner] for a in (field, width, offset, centre))
-            )
+            found = self.moments(arithmetic, constants, points, *(a[owner] for a in (field, width, offset, centre)))
             return found if arithmetic.precise else [np.where(found[0] > 0, entry, 0) for entry in found]
 
         mass, *moments = integrate(arithmetic, integrand, panels, len(field), interval, extend=False)
@@ -131,9 +115,7 @@ class _OpenTerm:
 class Partition:
     """[ln Z, ∂ ln Z, …] to order `top`. With `centred`, the first is the log-density of the field instead."""
 
-    def __init__(
-        self, terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool
-    ) -> None:
+    def __init__(self, terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool) -> None:
         self.top = top
         jets: list[Expr] = []
         for term in terms:
@@ -141,9 +123,7 @@ class Partition:
                 jets.append(term.log_density if centred else term.log_mass)
                 jets += [term.log_mass.diff(field, k) for k in range(1, top + 1)]
         self.closed = Compiled((field, width, y), jets)
-        self.open = [
-            _OpenTerm(term, field, width, top, centred) for term in terms if term.variable is not None
-        ]
+        self.open = [_OpenTerm(term, field, width, top, centred) for term in terms if term.variable is not None]
 
     def __call__(
         self,
@@ -161,9 +141,7 @@ class Partition:
 
 
 @cache
-def partition(
-    terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool
-) -> Partition:
+def partition(terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool) -> Partition:
     return Partition(terms, field, width, top, centred)
 
 
@@ -173,9 +151,7 @@ def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Arra
         return usual
     general = partition(side.at_any_width, side.field_symbol, side.width_symbol, top, centred)
 
-    def either(
-        arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, _: Any
-    ) -> list[Array]:
+    def either(arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, _: Any) -> list[Array]:
         return _by_turns(floats(width) > 1e-4, usual, general, arithmetic, constants, field, width)
 
     return either

@@ -38,9 +38,8 @@ def phases(system: System, ranges: tuple[Range, Range], digits: int) -> Phases:
         places = np.stack([from_coordinate(line.points[:, k - 2], windows[k].signed) for k in (0, 1)], axis=1)
         if line.condition.kind != "instability":
             places = _joined_to(places, points, np.ptp(box, axis=1), line.condition.kind)
-        lines.append(
-            Line(line.condition.kind, *(tuple(map(mpf, column)) for column in places.T), LINE_DIGITS)
-        )  # type: ignore[call-arg,arg-type]
+        x, y = (tuple(map(mpf, column)) for column in places.T)
+        lines.append(Line(line.condition.kind, x, y, LINE_DIGITS))
     return Phases(lines, points, *regions(system, lines, points, box, notes), list(dict.fromkeys(notes)))
 
 

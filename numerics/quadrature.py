@@ -89,9 +89,7 @@ class _Batch:
         values, order = values if stretch is None else values * stretch, values.shape[2]
         if not self.arithmetic.precise:
             return values @ _double_rule(order)[1] * half[:, None]
-        product = (
-            arb_mat(values.size // order, order, values.ravel().tolist()) * _ball_rule(order, ctx.prec)[1]
-        )
+        product = arb_mat(values.size // order, order, values.ravel().tolist()) * _ball_rule(order, ctx.prec)[1]
         return np.array(product.entries(), dtype=object).reshape(-1, len(half), 5) * half[:, None]
 
     def measured(self, panels: Panels, orders: Array) -> tuple[Array, Array, Array]:
@@ -173,19 +171,17 @@ def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
         tiny = panels.right - panels.left < 1e-14 * np.abs(panels.left)
         again = failing & ~crowded & ~tiny & (round_number < _MAX_ROUNDS - 1)
         done = panels.owner[~again]
-        np.add.at(total, (slice(None), done), values[:, ~again])
+        np.add.at(total.T, done, values[:, ~again].T)
         settled_size = _accumulated(settled_size, done, sizes[:, ~again])
         left_over = _accumulated(left_over, done, errors[:, ~again])
 
         raised = again & (orders < top_order) & precise
-        needed = np.where(errors > allowed, (allowed - sizes) / 1.5 / np.minimum(resolved, -1e-3), 0).max(
-            axis=0
-        )
+        needed = np.where(errors > allowed, (allowed - sizes) / 1.5 / np.minimum(resolved, -1e-3), 0).max(axis=0)
         growth = np.clip(0.9 * needed[raised], 1.2, 3 if digits < 200 else 6)
         following = [panels.where(raised), panels.where(again & ~raised).halves()]
         new_orders = [np.minimum(top_order, _order_at_least(orders[raised] * growth))]
         new_orders.append(np.tile(orders[again & ~raised], 2))
-        matters = (sizes > allowed).any(axis=0)
+        matters = np.asarray((sizes > allowed).any(axis=0))
         for side in open_ends:
             following.append(extended(side, panels.where(matters)))
             new_orders.append(np.full(len(following[-1].owner), _DOUBLE_ORDER))
@@ -204,7 +200,7 @@ def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
 
 def _accumulated(logs: Array, owner: Array, more: Array) -> Array:
     logs = logs.copy()
-    np.logaddexp.at(logs, (slice(None), owner), more)
+    np.logaddexp.at(logs.T, owner, more.T)
     return logs
 
 

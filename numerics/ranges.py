@@ -16,9 +16,7 @@ Range = tuple[Expr, Expr]
 
 def _round_up(value: float) -> Expr:
     unit = Rational(10) ** math.floor(math.log10(value))
-    return next(
-        unit * step for step in (1, S(3) / 2, 2, S(5) / 2, 3, 4, 5, 6, 8, 10) if unit * step >= 0.97 * value
-    )
+    return next(unit * step for step in (1, S(3) / 2, 2, S(5) / 2, 3, 4, 5, 6, 8, 10) if unit * step >= 0.97 * value)
 
 
 def _covering(axis: Parameter, found: Sequence[float], margin: float) -> Range:
@@ -47,11 +45,7 @@ def plane_ranges(
     other, own = system.axes[second], asked[first]
     if own is None and asymptotes is not None:
         own = _covering(system.axes[first], asymptotes, 2.4)
-    low, high = own or picture_range(
-        system.pinned({second: S(2) if other.symbol == lam else other.typical}), 2.4
-    )
+    low, high = own or picture_range(system.pinned({second: S(2) if other.symbol == lam else other.typical}), 2.4)
     ranges = {first: (low, high)}
-    ranges[second] = asked[second] or picture_range(
-        system.pinned({first: low + (high - low) * S(11) / 20}), 2.4
-    )
+    ranges[second] = asked[second] or picture_range(system.pinned({first: low + (high - low) * S(11) / 20}), 2.4)
     return ranges[0], ranges[1]

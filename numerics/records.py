@@ -1,13 +1,13 @@
 """What the solvers return. Every mpmath number in a record is right to the record's `digits`."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import mpmath
 from mpmath import mpf
 
 # One number, or one for each species (for each interaction, in the case of `test_mse`).
-Each = mpf | tuple[mpf, ...]
+Each: TypeAlias = mpf | tuple[mpf, ...]
 
 
 def decimal(value: mpf, digits: int) -> str:
@@ -22,7 +22,7 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as in JSON: high-precision numbers become decimal strings."""
-        names = [field.name for field in fields(self) if field.repr]  # type: ignore[arg-type]
+        names = [field.name for field in fields(cast(Any, self)) if field.repr]
         return {name: self._plain(getattr(self, name)) for name in names if name != "digits"}
 
     def _plain(self, value: Any) -> Any:

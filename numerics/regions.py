@@ -26,9 +26,7 @@ def _walls(lines: Sequence[Array], box: Box) -> Array:
         pixels = (line - low) / size * PIXELS
         length = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(pixels, axis=0).T))])
         along = np.linspace(0, length[-1], 2 + int(3 * length[-1]))
-        column, row = (
-            np.clip(np.interp(along, length, axis).astype(int), 0, PIXELS - 1) for axis in pixels.T
-        )
+        column, row = (np.clip(np.interp(along, length, axis).astype(int), 0, PIXELS - 1) for axis in pixels.T)
         walls[row, column] = True
     return ndimage.binary_dilation(walls)
 
@@ -57,9 +55,7 @@ def _region(system: System, x: float, y: float, divide: float | None) -> Region:
     best = min(range(len(stable)), key=lambda index: stable[index]["free_energy"])
     # From an uninformed start, message passing ends in the stable state of lowest overlap.
     inference = "impossible" if stable[best]["m"] <= 1e-12 else "easy" if best == 0 else "hard"
-    return Region(
-        tuple(names), names[best], inference, bool(stable[best]["trusted"]), round(x, 6), round(y, 6), 6
-    )
+    return Region(tuple(names), names[best], inference, bool(stable[best]["trusted"]), round(x, 6), round(y, 6), 6)
 
 
 def regions(
@@ -88,7 +84,7 @@ def regions(
             float(low + (high - low) * (pixel + 0.5) / PIXELS)
             for (low, high), pixel in zip(box, (column, row), strict=True)
         )
-        divide = float(cusps[0].m) if folded and (x - float(cusps[0].x)) * folded > 0 else None  # type: ignore[arg-type]
+        divide = floats(cusps[0].m).item() if folded and (x - float(cusps[0].x)) * folded > 0 else None
         try:
             region = _region(system, x, y, divide)
         except NoAnswerError as error:
@@ -98,7 +94,5 @@ def regions(
         found += [region] * (not twins)
         index_of[label] = twins[0] if twins else len(found) - 1
     # Walls and slivers take the region nearest to them.
-    nearest = ndimage.distance_transform_edt(
-        ~np.isin(labels, large), return_distances=False, return_indices=True
-    )
+    nearest = ndimage.distance_transform_edt(~np.isin(labels, large), return_distances=False, return_indices=True)
     return found, index_of[labels[tuple(nearest)]]

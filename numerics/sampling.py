@@ -22,11 +22,7 @@ def sample_prior(prior: Prior, constants: Constants, size: int, rng: np.random.G
     measure = prior.measure
     weights = [weight for _, weight in measure.atoms] + [piece_integral(piece) for piece in measure.pieces]
     chances = np.array([value_of(weight, DOUBLES, constants) for weight in weights])
-    chosen = (
-        rng.choice(len(chances), size, p=chances / chances.sum())
-        if len(chances) > 1
-        else np.zeros(size, np.int8)
-    )
+    chosen = rng.choice(len(chances), size, p=chances / chances.sum()) if len(chances) > 1 else np.zeros(size, np.int8)
     values = np.empty(size)
     for index, part in enumerate((*(place for place, _ in measure.atoms), *measure.pieces)):
         own = chosen == index
@@ -46,9 +42,7 @@ def _sample_piece(piece: Piece, constants: Constants, size: int, rng: np.random.
     # Otherwise invert the distribution function, on cells far finer than any feature and reaching far out.
     own, interval = constants.landmarks(piece), interval_of(piece, DOUBLES, constants)
     fine = np.where(own.widths > 0, own.widths, 1e-9 * own.widths.max() if any(interval.rough) else 0)
-    panels = graded(
-        *limits(interval, Features(own.centres, 1e5 * own.widths).span(1)), Features(own.centres, fine)
-    )
+    panels = graded(*limits(interval, Features(own.centres, 1e5 * own.widths).span(1)), Features(own.centres, fine))
     ends = np.unique(np.linspace(panels.left, panels.right, _CELLS + 1))
     nodes, weights = np.polynomial.legendre.leggauss(4)
     points = ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2

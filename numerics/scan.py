@@ -33,9 +33,7 @@ def sample_grid(system: System, step: float) -> Array:
     last = max(first, last)
     end = max(last + 8, first + (18 if system.has_open_integrals else 30))
     dense = np.arange(first - 3, last + 7, step)
-    return np.concatenate(
-        [np.arange(first - 9, first - 3.1, 3 * step), dense, np.arange(dense[-1], end, 4 * step)[1:]]
-    )
+    return np.concatenate([np.arange(first - 9, first - 3.1, 3 * step), dense, np.arange(dense[-1], end, 4 * step)[1:]])
 
 
 @dataclass(frozen=True)
@@ -78,9 +76,7 @@ class Scan:
     def __init__(self, system: System, zero_digits: int) -> None:
         self.system, self.zero_digits = system, zero_digits
         self.touching: list[Root] = []
-        self.coefficient = cache(
-            lambda k, less=0: sign_near(system, system.origin, SERIES[k], less, zero_digits)
-        )
+        self.coefficient = cache(lambda k, less=0: sign_near(system, system.origin, SERIES[k], less, zero_digits))
         self.grid = self._sampled()
         self.start = self._start()
         self.end = self._end()
@@ -105,10 +101,7 @@ class Scan:
                 step, (value, slope, bend) = np.diff(t), values.T
                 mismatch = np.diff(value) - step * (slope[1:] + slope[:-1]) / 2 + step**2 * np.diff(bend) / 12
                 steepest = np.maximum(abs(slope[1:]), abs(slope[:-1]))
-                near = (
-                    np.minimum(abs(value[1:]), abs(value[:-1]))
-                    < 4 * step * (steepest + step * abs(bend[1:])) + 0.5
-                )
+                near = np.minimum(abs(value[1:]), abs(value[:-1])) < 4 * step * (steepest + step * abs(bend[1:])) + 0.5
                 coarse = near & (abs(mismatch) > 1e-3 * step * steepest + 1e-6)
             if not coarse.any():
                 break
@@ -128,9 +121,7 @@ class Scan:
         if self.coefficient(1) == 0:
             return _Node(-math.inf, unknown, (-1, 1, 0))
         bend = self.coefficient(2) or self.coefficient(3)
-        first = (
-            self.coefficient(1, 1) or bend or next((node.signs[0] for node in self.grid if node.signs[0]), 0)
-        )
+        first = self.coefficient(1, 1) or bend or next((node.signs[0] for node in self.grid if node.signs[0]), 0)
         return _Node(-math.inf, unknown, (first, bend, bend))
 
     def _end(self) -> _Node:
@@ -149,9 +140,7 @@ class Scan:
         crossings = self._crossings(0)
         signs = [node.signs[0] for node in (self.start, *self.grid, self.end) if node.signs[0]]
         if not signs:
-            raise NoAnswerError(
-                "the equation holds for every m here, to the precision tried; move a parameter"
-            )
+            raise NoAnswerError("the equation holds for every m here, to the precision tried; move a parameter")
         found = []
         if self.coefficient(0) == 0:
             marginal = self.coefficient(1, 1) == 0

@@ -47,9 +47,7 @@ def free_energy(system: System, arithmetic: Arithmetic, family: Family, point: S
         return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
     if family == system.origin:
         return arithmetic.array(np.zeros(len(own)))
-    return (
-        own - system.state(arithmetic, system.origin, point[family.size :], "free_energy")["free_energy"][0]
-    )
+    return own - system.state(arithmetic, system.origin, point[family.size :], "free_energy")["free_energy"][0]
 
 
 def _above_paramagnet(system: System, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
@@ -80,9 +78,7 @@ def describe(
     for index, species in enumerate(system.spec.species):
         if not system.spec.mismatched and numbers["mmse"][index] < numbers["m"][index]:
             numbers["m"][index] = numbers["Q"][index] - numbers["mmse"][index]
-        for name, unknown in (
-            (("m", 3 * index), ("q", 3 * index + 1)) if system.spec.mismatched else (("m", index),)
-        ):
+        for name, unknown in (("m", 3 * index), ("q", 3 * index + 1)) if system.spec.mismatched else (("m", index),):
             if (
                 name in numbers
                 and not (family.active[unknown] or family.perfect)
@@ -161,19 +157,13 @@ def solve(system: System, digits: int) -> tuple[list[Solution], list[str]]:
             found[index] = described(roots[index], digits + zero_digits(system))
         lowest = _lowest(roots, found)
     if len(lowest) > 1:
-        notes.append(
-            "several solutions have free energies that cannot be told apart; each is marked dominant"
-        )
+        notes.append("several solutions have free energies that cannot be told apart; each is marked dominant")
     if system.is_singular and len(system.spec.species) > 1 and len(system.spec.interactions) > 1:
-        notes.append(
-            "the state m = 1 is not examined in a model with several species and several interactions"
-        )
+        notes.append("the state m = 1 is not examined in a model with several species and several interactions")
     if system.is_singular and system.spec.mismatched:
         notes.append("the state m = 1 is not examined for a mismatched student")
     order = sorted(range(len(roots)), key=lambda i: _rank(found[i]))
-    return [
-        _solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order
-    ], notes
+    return [_solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order], notes
 
 
 def _rank(numbers: Numbers) -> Any:

@@ -54,8 +54,7 @@ class Stage:
             return self._in_doubles(arithmetic, constants, self._within_reach(constants, arguments, strict))
         if self.bayes:
             return [
-                np.array([value])
-                for value in self._nearby(arithmetic, constants, arguments[0][0], arguments[1][0])
+                np.array([value]) for value in self._nearby(arithmetic, constants, arguments[0][0], arguments[1][0])
             ]
         return list(averages(arithmetic, constants, self.problem.sectors, self.polynomials, arguments))
 
@@ -68,14 +67,10 @@ class Stage:
             floor = self.floor * (arguments[power] + arguments[width])
             # The floor stands in for a smaller width only where the averages have levelled off by then.
             levelled = not self.bayes or ((floor < 1e-5) & (not strict))
-            arguments[width] = np.where(
-                arguments[width] >= floor, arguments[width], np.where(levelled, floor, np.nan)
-            )
+            arguments[width] = np.where(arguments[width] >= floor, arguments[width], np.where(levelled, floor, np.nan))
         return arguments
 
-    def _in_doubles(
-        self, arithmetic: Arithmetic, constants: Constants, arguments: list[Array]
-    ) -> list[Array]:
+    def _in_doubles(self, arithmetic: Arithmetic, constants: Constants, arguments: list[Array]) -> list[Array]:
         wanted = tuple(dict.fromkeys((*self.usual, *self.polynomials)))
         seen = constants.recent.setdefault((self.problem.sectors, wanted), {})
         if len(seen) > _REMEMBERED:
@@ -99,16 +94,14 @@ class Stage:
 
     def _nearby(self, arithmetic: Arithmetic, constants: Constants, power: arb, width: arb) -> list[arb]:
         """Newton's last steps are tiny, so one quadrature and its slopes serve them all."""
-        wanted = tuple(
-            dict.fromkeys((*self.usual, *self.polynomials, *(self._slope(P)[1] for P in self.polynomials)))
-        )
+        wanted = tuple(dict.fromkeys((*self.usual, *self.polynomials, *(self._slope(P)[1] for P in self.polynomials))))
         recent: list[_Expansion] = constants.recent.setdefault(self.problem.sectors, [])
         for at in recent:
             # A channel's slopes are along a fixed power + width, which a change of λ leaves.
             total = at.power + at.width
-            in_line = self.is_prior or (
-                power + width - total + arb(0, total * arb(10) ** -arithmetic.digits)
-            ).contains(0)
+            in_line = self.is_prior or (power + width - total + arb(0, total * arb(10) ** -arithmetic.digits)).contains(
+                0
+            )
             if in_line and all(polynomial in at.values for polynomial in wanted):
                 values, remainder = self._shifted(arithmetic, at, power, width)
                 if remainder < -(arithmetic.digits - 2) * math.log(10):
@@ -123,9 +116,7 @@ class Stage:
         ]
         return self._shifted(arithmetic, recent[0], power, width)[0]
 
-    def _shifted(
-        self, arithmetic: Arithmetic, at: _Expansion, power: arb, width: arb
-    ) -> tuple[list[arb], float]:
+    def _shifted(self, arithmetic: Arithmetic, at: _Expansion, power: arb, width: arb) -> tuple[list[arb], float]:
         """The averages by Taylor's formula, and the logarithm of its relative remainder."""
         step, scale = power - at.power, at.power if at.power > 0 else at.width
         if not (self.is_prior or at.power < at.width):

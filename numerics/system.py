@@ -79,9 +79,7 @@ class System:
         other = object.__new__(System)
         other.__dict__.update(self.__dict__, _constants={})
         other.axes = tuple(axis for index, axis in enumerate(self.axes) if index not in values)
-        held = {
-            self.axes[i].symbol: v if isinstance(v, Expr) else Rational(float(v)) for i, v in values.items()
-        }
+        held = {self.axes[i].symbol: v if isinstance(v, Expr) else Rational(float(v)) for i, v in values.items()}
         other.values = {**self.values, **held}
         return other
 
@@ -91,15 +89,11 @@ class System:
 
     @property
     def perfect(self) -> Family | None:
-        return self.recovery and Family(self.origin.active, perfect=True)
+        return Family(self.origin.active, perfect=True) if self.recovery else None
 
     def families(self) -> list[Family]:
         """The families that may hold solutions, smallest first."""
-        own = (
-            [(False, False, True), (False, True, True), (True,) * 3]
-            if self.spec.mismatched
-            else [(False,), (True,)]
-        )
+        own = [(False, False, True), (False, True, True), (True,) * 3] if self.spec.mismatched else [(False,), (True,)]
         found = [Family(sum(choice, ())) for choice in product(own, repeat=len(self.spec.species))]
         return sorted(found, key=lambda family: family.size)
 
@@ -157,17 +151,13 @@ class System:
         if not any(shapes):
             return self._batch(arithmetic, family, unknowns, axes, shapes, names, size)
         columns = [np.broadcast_to(values, size) for values in (*unknowns, *axes)]
-        keys = np.stack(
-            [floats(values) for values, shape in zip(columns[self.count :], shapes, strict=True) if shape]
-        )
+        keys = np.stack([floats(values) for values, shape in zip(columns[self.count :], shapes, strict=True) if shape])
         groups = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
         state: State = {}
         for group in range(groups.max() + 1):
             chosen = groups == group
             own = [values[chosen] for values in columns]
-            found = self._batch(
-                arithmetic, family, own[: self.count], own[self.count :], shapes, names, len(own[0])
-            )
+            found = self._batch(arithmetic, family, own[: self.count], own[self.count :], shapes, names, len(own[0]))
             for name, values in found.items():
                 state.setdefault(name, np.empty((len(values), size), values.dtype))[:, chosen] = values
         return state
@@ -182,15 +172,9 @@ class System:
         names: tuple[str, ...],
         size: int,
     ) -> State:
-        shaping = {
-            axis.symbol: values[0]
-            for axis, values, shape in zip(self.axes, axes, shapes, strict=True)
-            if shape
-        }
+        shaping = {axis.symbol: values[0] for axis, values, shape in zip(self.axes, axes, shapes, strict=True) if shape}
         batch = {
-            axis.symbol: values
-            for axis, values in zip(self.axes, axes, strict=True)
-            if axis.symbol not in shaping
+            axis.symbol: values for axis, values in zip(self.axes, axes, strict=True) if axis.symbol not in shaping
         }
         if lam in batch:
             batch[lam2] = batch[lam] * batch[lam]
@@ -198,9 +182,7 @@ class System:
         if family.perfect:
             assert self.recovery is not None
             found = {
-                name: compiled(tuple(batch), self.recovery.output(name))(
-                    arithmetic, constants, *batch.values()
-                )
+                name: compiled(tuple(batch), self.recovery.output(name))(arithmetic, constants, *batch.values())
                 for name in names
             }
             return {name: np.stack([np.broadcast_to(entry, size) for entry in found[name]]) for name in names}
@@ -224,9 +206,7 @@ class System:
             for index, own in zip(family.indices, point, strict=False)
         ]
 
-    def residual_jacobian(
-        self, arithmetic: Arithmetic, family: Family, point: Sequence[Array], state: State
-    ) -> Array:
+    def residual_jacobian(self, arithmetic: Arithmetic, family: Family, point: Sequence[Array], state: State) -> Array:
         unknowns, matrix = self.unknowns(arithmetic, family, point), square(state["jacobian"])
         with np.errstate(all="ignore"):
             return np.array(
@@ -248,9 +228,7 @@ class System:
         state, strength = self.state(arithmetic, self.full, point, *names), np.exp(point[0])
         with np.errstate(all="ignore"):
             image = state["image"][0]
-            a, b, c = ([state[name][0] * strength**k / image for k, name in enumerate(names) if k] + [0] * 3)[
-                :3
-            ]
+            a, b, c = ([state[name][0] * strength**k / image for k, name in enumerate(names) if k] + [0] * 3)[:3]
             found = [
                 np.log(image) - point[0],
                 a - 1,
@@ -263,11 +241,7 @@ class System:
         """ln r at which the priors' widest and narrowest features are resolved."""
         constants = self.constants(DOUBLES, {axis.symbol: float(axis.typical) for axis in self.axes})
         measures = [species.prior.measure for species in self.spec.species]
-        marks = [
-            constants.landmarks(part)
-            for m in measures
-            for part in (*m.pieces, *(place for place, _ in m.atoms))
-        ]
+        marks = [constants.landmarks(part) for m in measures for part in (*m.pieces, *(place for place, _ in m.atoms))]
         centres, widths = (np.concatenate([mark[k][0] for mark in marks]) for k in (0, 1))
         small = np.concatenate([widths[widths > 0], np.diff(np.unique(centres))])
         widest = float(np.max(centres**2 + widths**2))
@@ -278,11 +252,7 @@ class System:
         problems = (*equations(self.spec).priors, *equations(self.spec).channels)
         sectors = [sector for problem in problems for sector in problem.sectors]
         terms = [
-            term
-            for sector in sectors
-            for side in (sector.teacher, sector.student)
-            if side
-            for term in side.components
+            term for sector in sectors for side in (sector.teacher, sector.student) if side for term in side.components
         ]
         return any(s.output is not None for s in sectors) or any(
             t.variable is not None or t.log_mass.has(Integral) for t in terms

@@ -22,8 +22,7 @@ def tabulated(function: Function, field: Array, width: Array) -> list[Array]:
     level = np.log(width + floor) if width.min() > 0 else width
     to_width = (lambda at: np.exp(at) - floor) if width.min() > 0 else (lambda at: at)
     ranges = [
-        (values.min(), max(values.max(), values.min() + 1e-6 * (1 + abs(values.min()))))
-        for values in (field, level)
+        (values.min(), max(values.max(), values.min() + 1e-6 * (1 + abs(values.min())))) for values in (field, level)
     ]
     counts = [33, 6]
 
@@ -50,7 +49,6 @@ def tabulated(function: Function, field: Array, width: Array) -> list[Array]:
         for k in coarse:
             counts[k] = 2 * counts[k] - 1
     pieces = [
-        function(field[start : start + 20_000], width[start : start + 20_000])
-        for start in range(0, len(field), 20_000)
+        function(field[start : start + 20_000], width[start : start + 20_000]) for start in range(0, len(field), 20_000)
     ]
     return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]

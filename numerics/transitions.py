@@ -63,9 +63,7 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
     system, found = analysis.system, []
     for event in track(analysis.events, "Refining transitions"):
         try:
-            states = sorted(
-                described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"]))
-            )
+            states = sorted(described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"])))
         except NoAnswerError as error:
             analysis.notes.append(f"a transition is left out: {error}")
             continue
@@ -80,8 +78,6 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
         other = each(states[1]["m"], digits) if len(states) > 1 else None
         value = to_mpf(states[0]["value"][0], digits)
         found.append(
-            Transition(
-                event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits
-            )
+            Transition(event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits)
         )
     return sorted(found, key=lambda transition: transition.value)

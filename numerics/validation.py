@@ -46,9 +46,7 @@ def _sampled(piece: Piece, constants: Constants) -> tuple[Array, Array]:
     low, high = (value_of(end, DOUBLES, constants) for end in piece[1:])
     centres = constants.landmarks(piece).centres.reshape(-1, 1)
     points = np.unique(
-        np.append(
-            centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997)
-        )
+        np.append(centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997))
     )
     points = points[(points > low) & (points < high)]
     values = compiled((x,), (piece.formula,))(DOUBLES, constants, points)[0]
@@ -57,19 +55,13 @@ def _sampled(piece: Piece, constants: Constants) -> tuple[Array, Array]:
         with balls(15) as arithmetic:
             own = Constants(
                 arithmetic,
-                {
-                    key: arithmetic.array(value)[0]
-                    for key, value in constants.items()
-                    if not isinstance(key, Integral)
-                },
+                {key: arithmetic.array(value)[0] for key, value in constants.items() if not isinstance(key, Integral)},
             )
             if (
                 abs(point) < 1e3
                 and compiled((x,), (piece.formula,))(arithmetic, own, arithmetic.array(point))[0][0].is_nan()
             ):
-                raise InputError(
-                    f"the formula has no real value at {point:.4g}; restrict its range or use |...|"
-                )
+                raise InputError(f"the formula has no real value at {point:.4g}; restrict its range or use |...|")
     return points, values
 
 
@@ -106,9 +98,7 @@ def _check_measure(prior: Prior, needs_variance: bool) -> None:
             for piece in shapes:
                 total = constants[Integral(x**order * piece.formula, (x, piece.low, piece.high))]
                 if not 0 <= total < np.inf:
-                    raise InputError(
-                        f"the density {fault}, or too nearly so to integrate; tame its tails or its poles"
-                    )
+                    raise InputError(f"the density {fault}, or too nearly so to integrate; tame its tails or its poles")
     if (
         needs_variance
         and not prior.densities
@@ -139,9 +129,7 @@ def _check_channel(channel: Channel) -> None:
         constants = _constants(channel)
         for value, chance in channel.chances:
             for piece in channel.pieces(chance):
-                points, heights = (
-                    _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
-                )
+                points, heights = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
                 outside = (heights < -1e-14) | (heights > 1 + 1e-14)
                 if outside.any():
                     worst = np.flatnonzero(outside)[np.abs(points[outside]).argmin()]
@@ -149,9 +137,7 @@ def _check_channel(channel: Channel) -> None:
                         f"the chance of y = {written(value)} is {heights[worst]:.6g} at z = {points[worst]:.4g}; "
                         "a probability must lie in [0, 1]"
                     )
-        for piece in (
-            channel.pieces(sum((chance for _, chance in channel.chances), S.Zero)) if channel.chances else []
-        ):
+        for piece in channel.pieces(sum((chance for _, chance in channel.chances), S.Zero)) if channel.chances else []:
             if piece.formula != 1 and (np.abs(_sampled(piece, constants)[1] - 1) > 1e-12).any():
                 raise InputError("the chances of its outputs must add up to 1 for every z")
         for piece in channel.pieces(channel.function) if channel.function is not None else []:
@@ -190,9 +176,7 @@ def with_domain(spec: Spec, name: str) -> Spec:
         simple = Rational((good + bad) / 2).limit_denominator(100)
         return simple if min(good, bad) <= simple <= max(good, bad) else good
 
-    narrowed: Parameter = replace(
-        parameter, low=edge(parameter.low), high=edge(parameter.high), declared=True
-    )
+    narrowed: Parameter = replace(parameter, low=edge(parameter.low), high=edge(parameter.high), declared=True)
     # The symbol's assumptions follow the sign of `low`, and must stay as they are.
     narrowed = replace(narrowed, low=min(narrowed.low, -S(1) / 10**9) if parameter.low < 0 else narrowed.low)
     return spec.with_parameter(narrowed)

@@ -35,9 +35,7 @@ def cumulants(moments: list[Any]) -> list[Any]:
     return found
 
 
-def _from_ends(
-    log_mass: Array, ends: list[tuple[Array, Array]], centre: Array, top: int, tilted: bool
-) -> Jets:
+def _from_ends(log_mass: Array, ends: list[tuple[Array, Array]], centre: Array, top: int, tilted: bool) -> Jets:
     """Each end, as (distance from the centre, signed density there over mass), adds a Hermite term."""
     moments: list[Array] = []
     for distance, ratio in ends:
@@ -68,7 +66,7 @@ def in_balls(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
         mass = erfc(distances[0][1] * (distances[0][0] * root_half)) * arb(0.5)
     else:
         # Both tails are taken on the side away from the centre, where they are small.
-        side = np.where(floats(distances[0][1] + distances[1][1]) < 0, -root_half, root_half)
+        side = np.where(floats(distances[0][1] + distances[1][1]) < 0, -1, 1).astype(object) * root_half
         mass = np.abs(erfc(distances[0][1] * side) - erfc(distances[1][1] * side)) * arb(0.5)
     norm = (2 * arb.pi()).rsqrt()
     ends = [(d, np.exp(d * d * arb(-0.5)) * (sign * norm) / mass) for sign, d in distances]
@@ -85,9 +83,7 @@ def in_doubles(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
     log_mass = special.log_ndtr(-near)
     if all(bounded):
         log_mass = log_mass + np.log1p(-np.exp(special.log_ndtr(-near - length) - log_mass))
-    distances = [
-        (sign, end - centre) for sign, end, has in zip((1, -1), (low, high), bounded, strict=True) if has
-    ]
+    distances = [(sign, end - centre) for sign, end, has in zip((1, -1), (low, high), bounded, strict=True) if has]
     ends = [(d, sign * np.exp(-d * d / 2 - log_mass - _LOG_ROOT_2PI)) for sign, d in distances]
     jets = _from_ends(log_mass, ends, centre, top, bool(tilted))
     hard = (near > _FAR) | (length < _SHORT)

@@ -6,7 +6,7 @@ import numpy as np
 from sympy import Rational
 
 from amp.evolution import State, fixed_point, rough_trajectory
-from amp.runs import CONVERGED, DIVERGED, Options
+from amp.runs import CONVERGED, DIVERGED, Options, as_lists
 from amp.sizes import Layout
 from numerics.arithmetic import DOUBLES, Array
 from numerics.solving import rough_states
@@ -19,14 +19,9 @@ OVERLAP_MARGIN, ERROR_MARGIN = 0.02, 0.05
 LEAST_RANK, LEAST_RATIO = 30, 5
 
 
-def _plain(values: Array) -> Any:
-    """For JSON: one species needs no list, and what is unknown is null."""
-    values = np.asarray(values, dtype=float)
-    return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
-
-
 def _by_step(values: Array) -> Any:
-    return _plain(values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values)
+    """One species needs no list."""
+    return as_lists(values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values)
 
 
 def averaged(outcomes: list[dict[str, Any]]) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -47,17 +42,14 @@ def summarized(
 ) -> Simulation:
     means, errors = averaged(outcomes)
     statuses = [outcome["status"] for outcome in outcomes]
-    history, history_error = (
-        {name: _by_step(values) for name, values in group.items()} for group in (means, errors)
-    )
+    history, history_error = ({name: _by_step(values) for name, values in group.items()} for group in (means, errors))
     final, error = (
-        {name: group[name][-1] if name in group else None for name in MEASURED}
-        for group in (history, history_error)
+        {name: group[name][-1] if name in group else None for name in MEASURED} for group in (history, history_error)
     )
     advice = [outcome["advice"] for outcome in outcomes if outcome["status"] == worst(statuses) != CONVERGED]
     notes = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
     seconds = float(np.mean([outcome["seconds_per_iteration"] for outcome in outcomes]))
-    alone = {
+    alone: dict[str, Any] = {
         "theory": {},
         "replica": {},
         "agrees": None,
@@ -71,9 +63,7 @@ def summarized(
     )  # fmt: skip
 
 
-def compared(
-    system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
-) -> dict[str, Any]:
+def compared(system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]) -> dict[str, Any]:
     """The fields of a Simulation that come from the theory. The runs are not lost if the theory fails."""
     try:
         return _compared(system, layout, options, outcomes)
@@ -81,9 +71,7 @@ def compared(
         return {"verdict": f"There is no theory to compare with: {error}."}
 
 
-def _compared(
-    system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
-) -> dict[str, Any]:
+def _compared(system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]) -> dict[str, Any]:
     means, errors = averaged(outcomes)
     steps, statuses = len(means["q"]) - 1, [outcome["status"] for outcome in outcomes]
     start = [Rational(options.m0) * species.prior.second_moment for species in system.spec.species]
@@ -99,9 +87,7 @@ def _compared(
     else:
         end, settled = fixed_point(system, start, options.printed_a)
         theory, basis = measured(end), "the fixed point of state evolution"
-        notes += ["state evolution had not settled either: the point is close to a transition"] * (
-            not settled
-        )
+        notes += ["state evolution had not settled either: the point is close to a transition"] * (not settled)
     dominant = _dominant(system, notes)
     replica = {} if dominant is None else measured(dominant)
     agrees, verdict = _verdict(means, errors, theory, path[0], basis, statuses)
@@ -139,12 +125,8 @@ def _dominant(system: System, notes: list[str]) -> State | None:
     if best is None:
         return None
     if not best["trusted"]:
-        notes.append(
-            "replica symmetry is unstable here, so neither the theory nor message passing can be trusted"
-        )
-    state = system.state(
-        DOUBLES, best["family"], [DOUBLES.array(entry) for entry in best["point"]], *MEASURED
-    )
+        notes.append("replica symmetry is unstable here, so neither the theory nor message passing can be trusted")
+    state = system.state(DOUBLES, best["family"], [DOUBLES.array(entry) for entry in best["point"]], *MEASURED)
     return {name: values[:, 0] for name, values in state.items()}
 
 
@@ -156,7 +138,8 @@ def _size_warnings(system: System, layout: Layout) -> list[str]:
         )
     if min(layout.sizes) < LEAST_RATIO * layout.rank and any(k.order > 1 for k in system.spec.interactions):
         notes.append(
-            f"N/M = {min(layout.sizes) / layout.rank:.3g} is too small for the theory, which needs N ≫ M; use N/M of {LEAST_RATIO} or more"
+            f"N/M = {min(layout.sizes) / layout.rank:.3g} is too small for the theory, which needs N ≫ M; "
+            f"use N/M of {LEAST_RATIO} or more"
         )
     return notes + ["at lambda = inf the test error is in units of lambda²"] * system.spec.noiseless
 
@@ -172,10 +155,10 @@ def _verdict(
     if DIVERGED in statuses:
         return False, f"No agreement: {statuses.count(DIVERGED)} of {len(statuses)} runs diverged."
     # Where the test error is near 0, a share of it is no margin; a share of its starting size is.
-    floor = OVERLAP_MARGIN / 2 * max(start["test_mse"], theory["test_mse"], np.prod(start["Q"]))
+    floor = OVERLAP_MARGIN / 2 * np.max([start["test_mse"], theory["test_mse"], np.prod(start["Q"])])
     margins = {
         **dict.fromkeys("mqQ", OVERLAP_MARGIN * start["Q"]),
-        "test_mse": max(ERROR_MARGIN * theory["test_mse"], floor),
+        "test_mse": np.maximum(ERROR_MARGIN * theory["test_mse"], floor),
     }
     off = []
     for name in (name for name in MEASURED if name in means):

@@ -15,8 +15,7 @@ from symbolic.formula import plain, spelled
 from symbolic.printing import as_latex, as_sympy, as_text
 
 NOTATION = (
-    "Notation: $\\int\\!\\mathcal{D}z$ averages over a standard Gaussian $z$, "
-    "and $H(x)$ is the chance that $z > x$."
+    "Notation: $\\int\\!\\mathcal{D}z$ averages over a standard Gaussian $z$, and $H(x)$ is the chance that $z > x$."
 )
 _PLAIN = {
     r"\int\!\mathcal{D}": "∫D", r"\sqrt{r}": "√r", r"\lambda": "λ", r"\Lambda": "Λ", r"\omega": "ω", r"\psi": "ψ",
@@ -52,9 +51,7 @@ def _equation(formula: Formula) -> str:
 
 
 def _markdown(step: Step) -> str:
-    return "\n\n".join(
-        [f"**{step.title}.** {step.text}", *(f"$$\n{_equation(f)}\n$$" for f in step.formulas)]
-    )
+    return "\n\n".join([f"**{step.title}.** {step.text}", *(f"$$\n{_equation(f)}\n$$" for f in step.formulas)])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,19 +64,13 @@ class Derivation(Steps):
         """The steps that hold these formulas."""
         for name in names:
             self[name]
-        return Derivation(
-            tuple(s for s in self.steps if any(f.name in names for f in s.formulas)), self.model
-        )
+        return Derivation(tuple(s for s in self.steps if any(f.name in names for f in s.formulas)), self.model)
 
     def __repr__(self) -> str:
         blocks = [summary(self.model), _plain(NOTATION)]
         for number, step in enumerate(self.steps, 1):
-            formulas = (
-                f"    {as_text(formula.left)} = {as_text(formula.shown)}" for formula in step.formulas
-            )
-            blocks.append(
-                "\n".join([f"{number}. {step.title}", textwrap.fill(_plain(step.text), 100), "", *formulas])
-            )
+            formulas = (f"    {as_text(formula.left)} = {as_text(formula.shown)}" for formula in step.formulas)
+            blocks.append("\n".join([f"{number}. {step.title}", textwrap.fill(_plain(step.text), 100), "", *formulas]))
         return "\n\n".join(blocks)
 
     def _repr_markdown_(self) -> str:

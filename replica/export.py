@@ -24,9 +24,7 @@ def flattened(row: dict[str, Any]) -> dict[str, Any]:
     """Lists become numbered columns: m is m_1 and m_2 for two species."""
     flat = {}
     for name, value in row.items():
-        flat.update(
-            {f"{name}_{k}": v for k, v in enumerate(value, 1)} if isinstance(value, list) else {name: value}
-        )
+        flat.update({f"{name}_{k}": v for k, v in enumerate(value, 1)} if isinstance(value, list) else {name: value})
     return flat
 
 
@@ -38,21 +36,14 @@ def table(rows: list[dict[str, Any]]) -> str:
         for name in dict.fromkeys(key for row in rows for key in row)
         if any(row.get(name) is not None for row in rows)
     ]
-    grid = Table(
-        *(Column(Text(name)) for name in names), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False
-    )
+    grid = Table(*(Column(Text(name)) for name in names), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
         cells = (row.get(name) for name in names)
         grid.add_row(
-            *(
-                Text("" if c is None else ("yes" if c else "no") if isinstance(c, bool) else str(c))
-                for c in cells
-            )
+            *(Text("" if c is None else ("yes" if c else "no") if isinstance(c, bool) else str(c)) for c in cells)
         )
     buffer = io.StringIO()
-    Console(file=buffer, width=100_000, color_system=None, force_jupyter=False, legacy_windows=False).print(
-        grid
-    )
+    Console(file=buffer, width=100_000, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
@@ -91,9 +82,7 @@ class Result(Record):
     def to_csv(self, path: str | Path | None = None) -> str:
         """Each row ends with the model and the precision."""
         context = {"digits": self.digits, "model": summary(self.model)}
-        rows = [
-            {**flattened(row), **{k: v for k, v in context.items() if k not in row}} for row in self.rows()
-        ]
+        rows = [{**flattened(row), **{k: v for k, v in context.items() if k not in row}} for row in self.rows()]
         buffer = io.StringIO()
         writer = csv.DictWriter(
             buffer, list(dict.fromkeys(key for row in rows or [context] for key in row)), lineterminator="\n"
@@ -108,8 +97,7 @@ class Result(Record):
         """A structured array with a field for each column; numbers are rounded to doubles."""
         rows = [flattened(row) for row in self.rows()]
         columns = {
-            name: _column([row.get(name) for row in rows])
-            for name in dict.fromkeys(key for row in rows for key in row)
+            name: _column([row.get(name) for row in rows]) for name in dict.fromkeys(key for row in rows for key in row)
         }
         array = np.zeros(len(rows), [(name, column.dtype) for name, column in columns.items()])
         for name, column in columns.items():
@@ -120,9 +108,7 @@ class Result(Record):
         return table(self.rows())
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [summary(self.model), "", self.body(), *(f"Note: {note}." for note in self.notes)]
-        ).strip()
+        return "\n".join([summary(self.model), "", self.body(), *(f"Note: {note}." for note in self.notes)]).strip()
 
 
 def _column(cells: list[Any]) -> np.ndarray:

@@ -32,20 +32,16 @@ def load_result(path: str | Path) -> Any:
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
-        raise InputError(
-            f"'{path}' is not a complete result of replica; save one with --json or to_json"
-        ) from None
+        raise InputError(f"'{path}' is not a complete result of replica; save one with --json or to_json") from None
 
 
 def _restored(kind: Any, value: Any, digits: int) -> Any:
     if value is None:
         return None
     if isinstance(kind, types.UnionType):
-        options = [
-            option for option in get_args(kind) if (get_origin(option) is tuple) == isinstance(value, list)
-        ]
+        options = [option for option in get_args(kind) if (get_origin(option) is tuple) == isinstance(value, list)]
         return _restored(options[0], value, digits)
-    if is_dataclass(kind):
+    if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind)
         known = {"digits": digits, **value}
         own = {"lines": known.get("line_digits")}
@@ -55,7 +51,7 @@ def _restored(kind: Any, value: Any, digits: int) -> Any:
                 for f in fields(kind)
                 if f.name in known
             }
-        )  # type: ignore[operator]
+        )
     if get_origin(kind) is tuple:
         return tuple(_restored(get_args(kind)[0], entry, digits) for entry in value)
     if kind is mpmath.mpf:

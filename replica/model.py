@@ -46,9 +46,7 @@ class Model:
         interactions: Sequence[Mapping[str, Any]] | None = None,
         **values: Any,
     ) -> None:
-        shape = dict(
-            zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True)
-        )
+        shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
         shape.update(species=species, interactions=interactions)
         self._settings = overlaid({key: value for key, value in shape.items() if value is not None}, values)
         self._shape = settings.build(self._settings)
@@ -75,9 +73,7 @@ class Model:
     @property
     def settings(self) -> dict[str, Any]:
         """The model as text, with the keys of a model file."""
-        return settings.described(
-            self._settings, settings.with_values(self._shape, self._settings, lenient=True)
-        )
+        return settings.described(self._settings, settings.with_values(self._shape, self._settings, lenient=True))
 
     def __repr__(self) -> str:
         return f"Model({settings.summary(self.settings)})"
@@ -110,9 +106,7 @@ class Model:
 
         `explicit=False` traces by pseudo-arclength even where the curve is explicit in r.
         """
-        return solving.transitions(
-            *self._bound(values, [vary]), vary, read_range(range), read_digits(digits), explicit
-        )
+        return solving.transitions(*self._bound(values, [vary]), vary, read_range(range), read_digits(digits), explicit)
 
     def branches(
         self,
@@ -172,9 +166,7 @@ class Model:
         """
         from replica.claims.judging import judge
 
-        return judge(
-            *self._bound(values), claim, assume, where, read_digits(digits), settings.read_seconds(time_limit)
-        )
+        return judge(*self._bound(values), claim, assume, where, read_digits(digits), settings.read_seconds(time_limit))
 
     def evolve(
         self, *, m0: Any = "0.01", steps: int = 20, digits: int = 15, printed_a: bool = False, **values: Any
@@ -190,9 +182,7 @@ class Model:
             printed_a,
         )
 
-    def instance(
-        self, *, n: int, rank: int, spreading: str = "random", seed: int = 0, **values: Any
-    ) -> "Instance":
+    def instance(self, *, n: int, rank: int, spreading: str = "random", seed: int = 0, **values: Any) -> "Instance":
         """A teacher of n vectors with `rank` components, observed on a regular random hypergraph."""
         from replica.simulating import sample
 
@@ -227,9 +217,7 @@ class Model:
         from replica.simulating import simulate, split_options
 
         chosen, values = split_options(options)
-        return simulate([self._bound(values)], n, rank, instances, spreading, chosen, jobs, executor, output)[
-            0
-        ]
+        return simulate([self._bound(values)], n, rank, instances, spreading, chosen, jobs, executor, output)[0]
 
     def sweep(
         self,
@@ -261,8 +249,6 @@ class Model:
             points.append((bound, settings.described(at, bound)))
         found = simulate(points, n, rank, instances, spreading, chosen, jobs, executor, output)
         notes = dict.fromkeys(
-            f"at {name} = {level}, {note}"
-            for level, own in zip(levels, found, strict=True)
-            for note in own.notes
+            f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes
         )
         return Sweep(model, 6, tuple(notes), name, tuple(levels), tuple(found))

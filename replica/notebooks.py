@@ -19,9 +19,7 @@ def _libraries() -> tuple[Any, Any]:
         import nbclient
         import nbformat
     except ImportError:
-        raise InputError(
-            "notebooks need the extra 'notebooks': pip install \".[notebooks]\" in the checkout"
-        ) from None
+        raise InputError("notebooks need the extra 'notebooks': pip install \".[notebooks]\" in the checkout") from None
     return nbformat, nbclient
 
 
@@ -57,8 +55,10 @@ def _cells(spec: Spec, settings: dict[str, Any], digits: int) -> list[tuple[str,
     steps = Model(**keywords).derive().steps
     cells = [
         (
-            f"# Replica-symmetric derivation\n\nEvery formula below is derived from the model's prior and channel when the notebook runs. {NOTATION}",
-            f"import replica\n\nsettings = {pformat(keywords, sort_dicts=False)}\nmodel = replica.Model(**settings)\nderivation = model.derive()\nmodel",
+            "# Replica-symmetric derivation\n\nEvery formula below is derived from the model's prior and channel "
+            f"when the notebook runs. {NOTATION}",
+            f"import replica\n\nsettings = {pformat(keywords, sort_dicts=False)}\n"
+            "model = replica.Model(**settings)\nderivation = model.derive()\nmodel",
         ),
         *(("", f"derivation.only({step.formulas[0].name!r})") for step in steps),
     ]
@@ -79,9 +79,7 @@ def _cells(spec: Spec, settings: dict[str, Any], digits: int) -> list[tuple[str,
     ]
     axis = missing[0] if len(missing) == 1 else None if missing else axes[0]
     if axis is not None:
-        prose = (
-            "## Branches\n\nSolid lines are dominant states, dashed ones metastable, and thin ones unstable."
-        )
+        prose = "## Branches\n\nSolid lines are dominant states, dashed ones metastable, and thin ones unstable."
         cells.append((prose, f"ax = model.branches({axis!r}, digits=6, points=80).plot()"))
     elif len(missing) == 2 and resolved.is_scalar:
         prose = "## Phase diagram\n\nEach region is named by the stable states that it holds."

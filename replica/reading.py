@@ -34,9 +34,7 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
         return re.sub("\r\n?", "\n", data.decode(encoding))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"cannot read '{path}': line {line} is not UTF-8 or UTF-16; save it as UTF-8"
-        ) from None
+        raise InputError(f"cannot read '{path}': line {line} is not UTF-8 or UTF-16; save it as UTF-8") from None
 
 
 def read_toml(path: str | Path, version: int) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def _without(row: dict[str, Any], *names: str) -> dict[str, Any]:
 class Listing:
     """Indexing and iterating go to the field named by FORMAT."""
 
-    FORMAT: Any
+    FORMAT: ClassVar[str]
 
     def __getitem__(self, index: Any) -> Any:
         return getattr(self, self.FORMAT)[index]
@@ -73,10 +73,7 @@ class Transitions(Listing, Result):
         if not self.transitions:
             return f"No transition for {searched}."
         hidden = ("trusted",) * all(transition.trusted for transition in self.transitions)
-        rows = [
-            {self.vary if k == "value" else k: v for k, v in _without(row, *hidden).items()}
-            for row in self.rows()
-        ]
+        rows = [{self.vary if k == "value" else k: v for k, v in _without(row, *hidden).items()} for row in self.rows()]
         return f"{table(rows)}\n\nSearched {searched}."
 
 
@@ -144,10 +141,7 @@ class Landscape(Result):
     solutions: tuple[Solution, ...]
 
     def rows(self) -> list[dict[str, Any]]:
-        return [
-            {**_without(row, "value"), "r": row["value"]}
-            for row in (point.to_dict() for point in self.points)
-        ]
+        return [{**_without(row, "value"), "r": row["value"]} for row in (point.to_dict() for point in self.points)]
 
     def plot(
         self,
@@ -190,8 +184,8 @@ class PhaseDiagram(Result):
 
     def region_indices(self) -> np.ndarray:
         """[y, x]: the index in `regions` at each pixel of the ranges, or -1."""
-        runs = ([tuple(map(int, run.split(":"))) for run in row.split()] for row in self.picture)
-        return np.array([np.repeat(*zip(*row, strict=True)) for row in runs])
+        runs = (np.array([run.split(":") for run in row.split()], dtype=int) for row in self.picture)
+        return np.array([np.repeat(row[:, 0], row[:, 1]) for row in runs])
 
     def rows(self) -> list[dict[str, Any]]:
         lines = [line.to_dict() for line in self.lines]

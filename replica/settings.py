@@ -35,9 +35,7 @@ def checked(table: Any, where: str) -> dict[str, Any]:
                 raise InputError(f"in {where}, write each of the {key} under its own [[{key}]]")
             settings[key] = [known_keys(entry, names, f"[[{key}]] of {where}") for entry in settings[key]]
     if isinstance(settings.get("bipartite"), str):
-        settings["bipartite"] = {"true": True, "false": False}.get(
-            settings["bipartite"].lower(), settings["bipartite"]
-        )
+        settings["bipartite"] = {"true": True, "false": False}.get(settings["bipartite"].lower(), settings["bipartite"])
     return settings
 
 
@@ -49,15 +47,13 @@ def build(settings: Mapping[str, Any]) -> Spec:
         clash = [key for key in SHAPE if key in settings]
         if clash:
             raise InputError(f"with species and interactions, {clash[0]} belongs inside them; remove it here")
-        return building.named_species(settings.get("species"), settings.get("interactions"))  # type: ignore[arg-type]
+        return building.named_species(settings.get("species", []), settings.get("interactions", []))
     given = {**DEFAULTS, **settings}
     shape = building.bipartite if given.get("bipartite") else building.one_species
     return shape(*(given.get(key) for key in SHAPE[:5]))
 
 
-def with_values(
-    spec: Spec, settings: Mapping[str, Any], varying: Sequence[str] = (), lenient: bool = False
-) -> Spec:
+def with_values(spec: Spec, settings: Mapping[str, Any], varying: Sequence[str] = (), lenient: bool = False) -> Spec:
     """The model with its parameters set, checked for sense. `lenient` lets a short list of α pass."""
     values: dict[str, Any] = {}
     if "alpha" in settings:
@@ -86,9 +82,7 @@ def described(settings: Mapping[str, Any], spec: Spec, varying: Sequence[str] = 
     shape = settings if "species" in settings else {**DEFAULTS, **settings}
     found = {key: text(key, shape[key]) for key in (*SHAPE, "species", "interactions") if shape.get(key)}
     varied = {spec.parameter(name).name for name in varying}
-    fixed = {
-        p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied
-    }
+    fixed = {p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied}
     alphas = [p.name for p in spec.parameters if is_alpha(p)]
     if all(name in fixed for name in alphas):
         found["alpha"] = ",".join(fixed.pop(name) for name in alphas)
@@ -112,9 +106,7 @@ def summary(model: Mapping[str, Any]) -> str:
         else:
             shown = ", ".join(value) if isinstance(value, list) else value
             parts.append(
-                key
-                if value is True
-                else f"{key.replace('_', ' ')} {'= ' * (key in ('p', 'alpha', 'lambda'))}{shown}"
+                key if value is True else f"{key.replace('_', ' ')} {'= ' * (key in ('p', 'alpha', 'lambda'))}{shown}"
             )
     return ", ".join(parts)
 

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import asdict, fields, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -59,9 +60,7 @@ def _options(spec: Spec, chosen: dict[str, Any], has_teacher: bool = True) -> Op
             raise unknown(name, str(given[name]), choices)
     runs.kernels_of(given["backend"])
     given.setdefault("m0", "0.99" if given["init"] == "informative" else "0.01")
-    given.setdefault(
-        "sign_repair", given["init"] == "random" and len({k.order % 2 for k in spec.interactions}) > 1
-    )
+    given.setdefault("sign_repair", given["init"] == "random" and len({k.order % 2 for k in spec.interactions}) > 1)
     for name, domain, holds in (
         ("m0", "0 ≤ m0 < 1", lambda v: 0 <= v < 1),
         ("damping", "0 < damping ≤ 1", lambda v: 0 < v <= 1),
@@ -92,16 +91,12 @@ def _layout(spec: Spec, n: Any, rank: Any, spreading: str, algorithm: str, jobs:
 def sample(spec: Spec, model: Description, n: Any, rank: Any, spreading: str, seed: Any) -> Instance:
     spec = spec.resolved()
     layout = _layout(spec, n, rank, spreading, "gamp", 1)
-    return replace(
-        sampled(spec, layout, spreading, runs.generator(whole_number(seed, "seed", 0), 0, 0)), model=model
-    )
+    return replace(sampled(spec, layout, spreading, runs.generator(whole_number(seed, "seed", 0), 0, 0)), model=model)
 
 
 def infer(spec: Spec, instance: Instance, chosen: dict[str, Any]) -> Run:
     if not isinstance(instance, Instance):
-        raise InputError(
-            "infer takes an Instance; build one with Instance.from_observations or model.instance"
-        )
+        raise InputError("infer takes an Instance; build one with Instance.from_observations or model.instance")
     options = _options(spec, chosen, instance.teacher is not None)
     groups = [(len(group), group.edges.shape[1]) for group in instance.observed]
     sizes.check_memory(sizes.bytes_needed(instance.rank, instance.n, groups, options.algorithm))
@@ -160,9 +155,7 @@ def evolution(spec: Spec, model: Description, m0: Any, steps: int, digits: int, 
             raise InputError(f"m0 = {written(value)} is out of range: it needs 0 ≤ m0 ≤ {second:g}")
     path = trajectory(system, start, steps, digits, printed_a)
     flushed = any(
-        a != 0 and b == 0
-        for before, after in zip(path, path[1:], strict=False)
-        for a, b in zip(before["m"], after["m"], strict=True)
+        a != 0 and b == 0 for before, after in pairwise(path) for a, b in zip(before["m"], after["m"], strict=True)
     )
     notes = (f"overlaps below {NEGLIGIBLE:g} are shown as 0",) * flushed
     return Evolution(

@@ -66,11 +66,7 @@ class Simulation(Result):
         return [
             {
                 "step": step,
-                **{
-                    name + tag: values[step]
-                    for tag, group in groups.items()
-                    for name, values in group.items()
-                },
+                **{name + tag: values[step] for tag, group in groups.items() for name, values in group.items()},
             }
             for step in range(len(self.history["q"]))
         ]
@@ -139,10 +135,7 @@ class Sweep(Result):
     def body(self) -> str:
         return table(
             [
-                {
-                    name: _short(cell) if isinstance(cell, float) else cell
-                    for name, cell in flattened(row).items()
-                }
+                {name: _short(cell) if isinstance(cell, float) else cell for name, cell in flattened(row).items()}
                 for row in self.rows()
             ]
         )

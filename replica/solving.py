@@ -22,9 +22,7 @@ from symbolic.errors import InputError, ReplicaError
 from symbolic.spec import Spec
 
 Description = dict[str, Any]
-_SEEDED = (
-    "with several unknowns the branches are traced from solutions found by multistart, which can miss some"
-)
+_SEEDED = "with several unknowns the branches are traced from solutions found by multistart, which can miss some"
 
 
 def check_orders(spec: Spec) -> None:
@@ -72,9 +70,7 @@ def transitions(
     spec: Spec, model: Description, vary: str, asked: Range | None, digits: int, explicit: bool
 ) -> Transitions:
     system = system_for(spec, (vary,), (asked,))
-    analysis = analyse(
-        system, window_of(system.axes[0], asked, default_reach(system) if explicit else 1e4), explicit
-    )
+    analysis = analyse(system, window_of(system.axes[0], asked, default_reach(system) if explicit else 1e4), explicit)
     found = refining.transitions(analysis, digits)
     return Transitions(
         model,
@@ -117,9 +113,7 @@ def _finite(asked: Range | None) -> Range | None:
 @np.errstate(all="ignore")
 def landscape(spec: Spec, model: Description, digits: int, points: int) -> Landscape:
     if not spec.is_scalar:
-        raise InputError(
-            "f(m) is a curve only for one species with a Bayes-optimal student; use solve instead"
-        )
+        raise InputError("f(m) is a curve only for one species with a Bayes-optimal student; use solve instead")
     solutions = solve(spec, model, digits)
     system = system_for(spec)
     largest = max(float(solution.r) for solution in solutions)

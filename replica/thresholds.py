@@ -87,9 +87,7 @@ class Thresholds(Listing, Result):
                 )
                 line = f"{threshold.name} = {threshold.text}{here}"
             elif threshold.value is not None:
-                line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (
-                    threshold.m is not None
-                )
+                line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
             else:
                 line = f"{threshold.name}: {threshold.text}"
             blocks.append(f"{line}\n    {threshold.about}")
@@ -124,9 +122,7 @@ def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
             words.get(condition) or f"if {as_text(condition)}",
             None if condition in words else rf"\text{{if }} {as_latex(condition)}",
         )
-        return Threshold(
-            form.name, form.about, condition != false, None, condition, text, latex, None, None, digits
-        )
+        return Threshold(form.name, form.about, condition != false, None, condition, text, latex, None, None, digits)
     text, latex, value = as_text(expression), as_latex(expression), None
     if condition != true:
         text, latex = (
@@ -164,21 +160,18 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
 
     found, alpha = [], [p.name for p in spec.parameters if is_alpha(p)][-1]
     axes = [
-        name
-        for name in ["lambda"] * (not (spec.noiseless or spec.ignores_lambda)) + [alpha]
-        if is_fixed(spec, name)
+        name for name in ["lambda"] * (not (spec.noiseless or spec.ignores_lambda)) + [alpha] if is_fixed(spec, name)
     ]
     for name in axes:
         along = solving.transitions(given, {}, name, None, digits, True)
         notes += along.notes
         for transition in along:
             tagged = f"{name}_{TAGS[transition.kind]}"
-            found += [number(tagged, _ABOUT[transition.kind], transition.value, transition.m)] * (
-                tagged not in known
-            )
+            found += [number(tagged, _ABOUT[transition.kind], transition.value, transition.m)] * (tagged not in known)
     if not axes:
         notes.append(
-            "spinodals and first-order points with no closed form are given as numbers once the other parameters have values"
+            "spinodals and first-order points with no closed form are given as numbers once the other parameters "
+            "have values"
         )
     wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in found}]
     if wanted and spec.is_scalar:
@@ -199,9 +192,7 @@ def thresholds(given: Spec, model: dict[str, Any], digits: int, seconds: float) 
     spec, found, notes = given.resolved(), list[Threshold](), []
     for what, source in SOURCES.items():
         forms = closed_forms(spec, source, seconds)
-        notes += [f"deriving {what} took over {seconds:g} s and was given up; raise the time limit"] * (
-            forms is None
-        )
+        notes += [f"deriving {what} took over {seconds:g} s and was given up; raise the time limit"] * (forms is None)
         found += [_from_form(form, spec, digits) for form in forms or []]
     known = {threshold.name for threshold in found if threshold.value is not None or not threshold.exists}
     found += _numbers(spec, given, known, digits, notes)

@@ -55,9 +55,7 @@ def named_species(species: Sequence[Mapping[str, Any]], interactions: Sequence[M
         raise InputError("two species have the same name; rename one")
     sizes = [Parameter("size").at(entry.get("size", 1)).typical for entry in species]
     built = [
-        Species(
-            name, read_prior(entry["prior"]), size / sum(sizes), _optional(entry, "student_prior", read_prior)
-        )
+        Species(name, read_prior(entry["prior"]), size / sum(sizes), _optional(entry, "student_prior", read_prior))
         for name, size, entry in zip(names, sizes, species, strict=True)
     ]
     alphas, parts = _alphas(len(interactions)), []
@@ -80,9 +78,7 @@ def read_orders(p: Any) -> list[Expr]:
     orders = exact_list(p, "p")
     for order in orders:
         if not order.is_Integer or not 1 <= order <= MAX_ORDER:
-            raise InputError(
-                f"p = {written(order)} is not possible: p is a whole number from 1 to {MAX_ORDER}"
-            )
+            raise InputError(f"p = {written(order)} is not possible: p is a whole number from 1 to {MAX_ORDER}")
     return orders
 
 
@@ -97,21 +93,15 @@ def alpha_values(spec: Spec, alpha: Any, varying: Sequence[str] = ()) -> dict[st
     if len(values) != len(names):
         comma = ""
         if len(values) == 2 * len(names) == 2 and all(value.is_Integer for value in values):
-            comma = (
-                f" If that is a decimal comma, write {values[0]}.{str(alpha).split(',')[-1].strip(' )]')}."
-            )
-        raise InputError(
-            f"alpha has {len(values)} values but the model needs {len(names)}, one for each.{comma}"
-        )
+            comma = f" If that is a decimal comma, write {values[0]}.{str(alpha).split(',')[-1].strip(' )]')}."
+        raise InputError(f"alpha has {len(values)} values but the model needs {len(names)}, one for each.{comma}")
     return dict(zip(names, values, strict=True))
 
 
 def _members(entry: Mapping[str, Any], names: list[str]) -> tuple[tuple[int, Expr], ...]:
     if "species" not in entry:
         if len(names) > 1:
-            raise InputError(
-                "an interaction must list the species it joins, as species = ['rows', 'columns']"
-            )
+            raise InputError("an interaction must list the species it joins, as species = ['rows', 'columns']")
         return ((0, read_orders(exact(entry.get("p", 2), "p"))[0]),)
     joined = entry["species"]
     if not isinstance(joined, list | tuple) or not joined:

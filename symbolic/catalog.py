@@ -42,9 +42,7 @@ PRIORS = {
         lambda rho: Prior.discrete({-1 / sqrt(rho): rho / 2, 0: 1 - rho, 1 / sqrt(rho): rho / 2}),
         (RHO,),
     ),
-    "gauss-bernoulli": Entry(
-        "Gaussian of variance 1/rho with probability rho, else 0", _gauss_bernoulli, (RHO,)
-    ),
+    "gauss-bernoulli": Entry("Gaussian of variance 1/rho with probability rho, else 0", _gauss_bernoulli, (RHO,)),
     "uniform": Entry("flat on (-√3, √3)", lambda: Prior.density(1, -sqrt(3), sqrt(3))),
     "laplace": Entry("density ∝ exp(-√2|x|)", lambda: Prior.density(exp(-sqrt(2) * Abs(x)))),
 }
@@ -63,9 +61,7 @@ CHANNELS = {
         lambda variance: Channel.deterministic(sign(z), variance),
         (VARIANCE,),
     ),
-    "logistic": Entry(
-        "+1 with probability 1/(1 + exp(-z)), else -1", lambda: Channel.binary(1 / (1 + exp(-z)))
-    ),
+    "logistic": Entry("+1 with probability 1/(1 + exp(-z)), else -1", lambda: Channel.binary(1 / (1 + exp(-z)))),
     "laplace": Entry(
         "z plus Laplace noise",
         lambda variance: Channel.additive(exp(-sqrt(2 / variance) * Abs(w))),
@@ -73,9 +69,7 @@ CHANNELS = {
     ),
     "abs": Entry("|z|", lambda: Channel.deterministic(Abs(z))),
     "relu": Entry("max(z, 0)", lambda: Channel.deterministic(Max(z, 0))),
-    "door": Entry(
-        "+1 if |z| > width, else -1", lambda width: Channel.deterministic(sign(Abs(z) - width)), (WIDTH,)
-    ),
+    "door": Entry("+1 if |z| > width, else -1", lambda width: Channel.deterministic(sign(Abs(z) - width)), (WIDTH,)),
 }
 
 PRIOR_FORMS = {

@@ -48,11 +48,7 @@ class Averages:
         if not polynomial.has(*KAPPA, *TEACHER[1:]):
             return polynomial
         closed = problems.closed_average(self.sectors, polynomial)
-        return (
-            closed
-            if closed is None
-            else closed.xreplace(dict(zip(problems.ARGUMENTS, self.arguments, strict=True)))
-        )
+        return closed if closed is None else closed.xreplace(dict(zip(problems.ARGUMENTS, self.arguments, strict=True)))
 
 
 class _Product(NamedTuple):
@@ -63,9 +59,7 @@ class _Product(NamedTuple):
     gap: Expr
 
     def times(self, other: "_Product") -> "_Product":
-        return _Product(
-            self.full * other.full, self.part * other.part, self.gap * other.part + self.full * other.gap
-        )
+        return _Product(self.full * other.full, self.part * other.part, self.gap * other.part + self.full * other.gap)
 
     def power(self, count: Expr) -> "_Product":
         if count == 1:
@@ -83,9 +77,7 @@ def _joined(interaction: Interaction, factors: Sequence[_Product]) -> _Product:
 
 def _signal(interaction: Interaction, overlaps: Sequence[Expr]) -> Expr:
     """The covariance of two replicas' signals in one observation."""
-    return lam2 * reduce(
-        lambda a, b: a * b, (overlaps[index] ** count for index, count in interaction.members)
-    )
+    return lam2 * reduce(lambda a, b: a * b, (overlaps[index] ** count for index, count in interaction.members))
 
 
 class Equations:
@@ -96,10 +88,8 @@ class Equations:
 
     def __init__(self, spec: Spec, zeros: tuple[bool, ...]) -> None:
         self.spec = spec
-        self.conjugate_names, overlap_names = ((h, r, A), (m, q, Q)) if spec.mismatched else ((r,), (m,))
-        self.conjugates = [
-            {c: Dummy(c.name, **c.assumptions0) for c in self.conjugate_names} for _ in spec.species
-        ]
+        conjugate_names, overlap_names = ([h, r, A], [m, q, Q]) if spec.mismatched else ([r], [m])
+        self.conjugates = [{c: Dummy(c.name, **c.assumptions0) for c in conjugate_names} for _ in spec.species]
         self.overlaps = [{o: Dummy(o.name, positive=True) for o in overlap_names} for _ in spec.species]
         self.unknowns = [symbol for own in self.conjugates for symbol in own.values()]
         self.vanishing = {symbol: S.Zero for symbol, zero in zip(self.unknowns, zeros, strict=True) if zero}
@@ -121,9 +111,7 @@ class Equations:
         student = species.student or species.prior
         sectors = problems.blind_sectors(student) if blind else problems.prior_sectors(species.prior, student)
         power = S.One if blind else own[h] ** 2 / own[r]
-        averages = Averages(
-            sectors, (power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i])
-        )
+        averages = Averages(sectors, (power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i]))
 
         def without_teacher(polynomial: Expr) -> Expr:
             polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
@@ -140,20 +128,15 @@ class Equations:
             known = _joined(interaction, list(map(_Product, second, of[m], self.variances)))
             arguments = (lam2 * known.part, lam2 * known.gap) * 2
             sectors = problems.channel_sectors(interaction.channel, None)
-            return Averages(
-                sectors, arguments, (_signal(interaction, of[m]),), lambda P, _: calculus.along_channel(P)
-            )
+            return Averages(sectors, arguments, (_signal(interaction, of[m]),), lambda P, _: calculus.along_channel(P))
         explained = [
             S.Zero if own[h] in self.vanishing else overlap[m] ** 2 / overlap[q]
             for own, overlap in zip(self.conjugates, self.overlaps, strict=True)
         ]
         shared = [
-            S.Zero if own[r] in self.vanishing else value
-            for own, value in zip(self.conjugates, of[q], strict=True)
+            S.Zero if own[r] in self.vanishing else value for own, value in zip(self.conjugates, of[q], strict=True)
         ]
-        teacher = _joined(
-            interaction, [_Product(a, b, a - b) for a, b in zip(second, explained, strict=True)]
-        )
+        teacher = _joined(interaction, [_Product(a, b, a - b) for a, b in zip(second, explained, strict=True)])
         student = _joined(interaction, list(map(_Product, of[Q], shared, self.variances)))
         return Averages(
             problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
@@ -185,10 +168,7 @@ class Equations:
     @cached_property
     def closes(self) -> bool:
         """Whether every average has a closed form."""
-        return all(
-            problems.closed_average(own.sectors, KAPPA[2]) is not None
-            for own in (*self.priors, *self.channels)
-        )
+        return all(problems.closed_average(own.sectors, KAPPA[2]) is not None for own in (*self.priors, *self.channels))
 
     @cached_property
     def from_overlaps(self) -> "FromOverlaps":
@@ -276,19 +256,14 @@ class Equations:
             gradient = Matrix([_signal(interaction, shared)]).jacobian(shared)
             explicit = gradient.jacobian(shared) * averages(KAPPA[1] ** 2)
             matrix += interaction.density * (explicit + gradient.T * gradient * averages(response))
-        weights = [
-            averages(response) / s.share for averages, s in zip(self.priors, self.spec.species, strict=True)
-        ]
+        weights = [averages(response) / s.share for averages, s in zip(self.priors, self.spec.species, strict=True)]
         return list(Matrix.diag(*weights) * matrix)
 
     @cached_property
     def mmse(self) -> list[Expr]:
         if not self.spec.mismatched:
             return self.variances
-        return [
-            s.prior.second_moment - 2 * o[m] + o[q]
-            for s, o in zip(self.spec.species, self.overlaps, strict=True)
-        ]
+        return [s.prior.second_moment - 2 * o[m] + o[q] for s, o in zip(self.spec.species, self.overlaps, strict=True)]
 
     @cached_property
     def test_mse(self) -> list[Expr]:
@@ -316,9 +291,7 @@ class Equations:
 
     def closed(self, expression: Expr) -> Expr:
         """`expression` in the unknowns, with every average that has a closed form replaced by it."""
-        expression = _closed_in(
-            _closed_in(expression, self.channels).xreplace(self.overlap_values), self.priors
-        )
+        expression = _closed_in(_closed_in(expression, self.channels).xreplace(self.overlap_values), self.priors)
         return expression.xreplace(self.vanishing)
 
 
@@ -337,9 +310,7 @@ class FromOverlaps:
     def output(self, name: str) -> list[Expr]:
         if name == "printed_image":
             # The paper's algorithms leave out the part of A that is proportional to Q^(p-1) - q^(p-1).
-            entries = [
-                entry.xreplace({own[Q]: own[q] for own in self.whole.overlaps}) for entry in self.whole.image
-            ]
+            entries = [entry.xreplace({own[Q]: own[q] for own in self.whole.overlaps}) for entry in self.whole.image]
         else:
             entries = getattr(self.whole, name)
         return [self.closed(entry) for entry in entries]

@@ -21,17 +21,10 @@ def parameter_along_r(equations: Equations, parameter: Symbol) -> Expr | None:
             *(term.log_mass for s in sides for term in s.components),
         ]
         inside += [
-            end
-            for sector in problem.sectors
-            if sector.output
-            for end in (sector.output.low, sector.output.high)
+            end for sector in problem.sectors if sector.output for end in (sector.output.low, sector.output.high)
         ]
         inside += [
-            end
-            for s in sides
-            for term in s.components
-            if isinstance(term.source, tuple)
-            for end in term.source[1:]
+            end for s in sides for term in s.components if isinstance(term.source, tuple) for end in term.source[1:]
         ]
         is_open = any(problem.closed(symbol) is None for symbol in problem.polynomials)
         if is_open and any(entry.has(unknown) for entry in inside):

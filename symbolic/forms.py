@@ -31,6 +31,7 @@ from symbolic.channels import Channel, Output
 from symbolic.functions import elementary
 from symbolic.gaussian import GaussianAverage, closed_integral, gaussian_average, slope_and_curvature
 from symbolic.measure import Component, Measure, gaussian_shape, smoothed, tilted
+from symbolic.pieces import Piece
 from symbolic.priors import Prior
 from symbolic.problems import matching_output
 from symbolic.replicas import REPLICATED
@@ -57,14 +58,12 @@ def _product(parts: tuple[Expr, ...]) -> Expr:
 
 
 def _open_value(term: Component) -> Expr:
-    assert isinstance(term.source, tuple)
+    assert isinstance(term.source, Piece)
     constant, shape = term.source.formula.as_independent(x, as_Add=False)
     if term.narrow is not None:
         return constant * GaussianAverage(shape.subs(x, omega + sqrt(V) * u), u)
     kernel = (
-        exp(B * x - A * x**2 / 2)
-        if term.log_mass.has(B)
-        else exp(-((x - omega) ** 2) / (2 * V)) / sqrt(2 * pi * V)
+        exp(B * x - A * x**2 / 2) if term.log_mass.has(B) else exp(-((x - omega) ** 2) / (2 * V)) / sqrt(2 * pi * V)
     )
     return constant * Integral(shape * kernel, (x, term.source.low, term.source.high))
 
@@ -128,12 +127,7 @@ def over_teacher(prior: Prior, body: Expr, signal: Expr, noise: Expr) -> Expr:
             spread = sqrt(signal**2 * variance + noise)
             given = mean + signal * variance / spread * z + sqrt(variance * noise) / spread * u
             weight = (piece.formula.subs(x, mean) * sqrt(2 * pi * variance)).simplify()
-            inner = Add(
-                *(
-                    c * gaussian_average(expand(given**k), u)
-                    for k, c in enumerate(_coefficients(body, x_star))
-                )
-            )
+            inner = Add(*(c * gaussian_average(expand(given**k), u) for k, c in enumerate(_coefficients(body, x_star))))
             total += weight * gaussian_average(tidy(inner.subs(B, signal * mean + spread * z)), z)
         else:
             inner = gaussian_average(body.subs(B, signal * x_star + sqrt(noise) * z), z)
@@ -200,9 +194,7 @@ def channel_average(
             # Only y - ω matters, and its spread under the teacher includes that of ω₀ - ω.
             at_student = {omega: S.Zero, V: width}
             at_teacher = {omega: S.Zero, V: expand(teacher_width + (teacher_slope - slope) ** 2)}
-        weight = _teacher_weight(
-            polynomial.xreplace({k: v.subs(at_student) for k, v in jets.items()}), own, at_teacher
-        )
+        weight = _teacher_weight(polynomial.xreplace({k: v.subs(at_student) for k, v in jets.items()}), own, at_teacher)
         if output.value is not None:
             discrete.append(tidy(weight.subs(y, output.value)))
         elif output.is_additive:
@@ -228,16 +220,12 @@ def _derivative(partition: Expr, k: int) -> Expr:
 def _over_noise(integrand: Expr, weight: Expr) -> Expr:
     """∫dy integrand, which closes when its weight is one Gaussian and the rest a polynomial."""
     if weight.is_Mul and (curvature := -_logarithm(weight).diff(y, 2)) != 0 and not curvature.has(y):
-        rest = powsimp(
-            (integrand / weight).expand(mul=True, multinomial=False, power_exp=False, log=False, deep=False)
-        )
+        rest = powsimp((integrand / weight).expand(mul=True, multinomial=False, power_exp=False, log=False, deep=False))
         centre, standard = _logarithm(weight).diff(y).subs(y, 0) / curvature, Dummy(real=True)
         if rest.is_polynomial(y):
             constant, varying = expand(rest, log=False).as_independent(y, as_Add=True)
             moved = gaussian_average(expand(varying.subs(y, centre + standard / sqrt(curvature))), standard)
             logs, plain = constant.as_independent(log, as_Add=True)[::-1]
             return tidy(logs + (plain + moved).factor())
-    closed = (
-        None if integrand.is_Add or integrand.atoms(AppliedUndef) else closed_integral(integrand, y, -oo, oo)
-    )
+    closed = None if integrand.is_Add or integrand.atoms(AppliedUndef) else closed_integral(integrand, y, -oo, oo)
     return Integral(tidy(integrand), (y, -oo, oo)) if closed is None else closed

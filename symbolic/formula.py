@@ -204,11 +204,7 @@ class _Parser:
             return self.number(token.text) if token.kind == "number" else self.name(token.text)
         if self.take("√"):
             root = sympy.sqrt(self.nested(self.atom))
-            if (
-                self.next.kind == "name"
-                and not self.next.spaced
-                and self.tokens[self.position - 1].text != ")"
-            ):
+            if self.next.kind == "name" and not self.next.spaced and self.tokens[self.position - 1].text != ")":
                 raise self.refuse("√ab can mean √(a*b) or √a*b; add brackets")
             return root
         if self.take("|"):
@@ -258,9 +254,7 @@ class _Parser:
     def call(self, name: str, arguments: list[Expr]) -> Expr:
         grows = name in ("exp", "sinh", "cosh", "sech", "erfc", "H", "Phi", "sin", "cos", "tan")
         # exp(k ln a) is the power a^k, which SymPy would work out.
-        factors = [
-            term.as_coeff_Mul()[0] for term in sympy.Add.make_args(arguments[0]) if term.has(sympy.log)
-        ]
+        factors = [term.as_coeff_Mul()[0] for term in sympy.Add.make_args(arguments[0]) if term.has(sympy.log)]
         too_large = any(abs(factor) > MAX_EXPONENT for factor in factors)
         if grows and (too_large or _exceeds(arguments[0], MAX_FUNCTION_ARGUMENT)):
             raise self.refuse(f"the argument of {name} is too large")

@@ -47,9 +47,7 @@ def _ordered(expression: Expr) -> list[Expr]:
     """Positive terms first, and among them numbers, then the plain, then those with a Gaussian variable."""
     terms, remainder = expression.as_ordered_terms(), expression.getO()
     if remainder is not None:
-        powers = sorted(
-            set(terms) - {remainder}, key=lambda term: term.as_coeff_exponent(remainder.variables[0])[1]
-        )
+        powers = sorted(set(terms) - {remainder}, key=lambda term: term.as_coeff_exponent(remainder.variables[0])[1])
         return [*powers, remainder]
     return sorted(
         terms,
@@ -69,11 +67,7 @@ def _parts(name: str) -> tuple[str, list[str], bool]:
 def text_name(name: str) -> str:
     base, subscripts, hat = _parts(name)
     shown = (
-        f"{_PRIMED[base]}'"
-        if base in _PRIMED
-        else f"∂{_SLOPES[base]}"
-        if base in _SLOPES
-        else _GREEK.get(base, base)
+        f"{_PRIMED[base]}'" if base in _PRIMED else f"∂{_SLOPES[base]}" if base in _SLOPES else _GREEK.get(base, base)
     )
     tail = "".join(part.translate(_SUBSCRIPTS) if part.isdigit() else f"_{part}" for part in subscripts)
     return shown + "\u0302" * hat + tail
@@ -153,7 +147,8 @@ class _Text(StrPrinter):
 
     def _print_Integral(self, integral: Integral) -> str:
         variable, low, high = map(self._print, integral.limits[0])
-        return f"∫d{variable}{'' if (low, high) == ('-∞', '∞') else f'({low}..{high})'} [{self._print(integral.function)}]"
+        span = "" if (low, high) == ("-∞", "∞") else f"({low}..{high})"
+        return f"∫d{variable}{span} [{self._print(integral.function)}]"
 
     def _print_Derivative(self, derivative: Expr) -> str:
         variable, count = derivative.variable_count[0]
@@ -199,9 +194,7 @@ class _Latex(LatexPrinter):
         return super()._print_Pow(power)
 
     def _needs_mul_brackets(self, factor: Expr, first: bool = False, last: bool = False) -> bool:
-        return (isinstance(factor, GaussianAverage) and not last) or super()._needs_mul_brackets(
-            factor, first, last
-        )
+        return (isinstance(factor, GaussianAverage) and not last) or super()._needs_mul_brackets(factor, first, last)
 
 
 def as_text(expression: Expr) -> str:
@@ -224,12 +217,7 @@ class _Portable(StrPrinter):
 
     def _print_Symbol(self, symbol: Symbol) -> str:
         name = symbol.name
-        taken = (
-            hasattr(sympy, name)
-            or hasattr(builtins, name)
-            or keyword.iskeyword(name)
-            or not name.isidentifier()
-        )
+        taken = hasattr(sympy, name) or hasattr(builtins, name) or keyword.iskeyword(name) or not name.isidentifier()
         return f"Symbol({name!r})" if taken else name
 
     def _print_AppliedUndef(self, call: Function) -> str:

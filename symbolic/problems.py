@@ -116,11 +116,7 @@ def matching_output(output: Output, teacher: Channel, student: Channel) -> Outpu
     for candidate in student.outputs:
         if candidate.is_additive or (output.value is not None and candidate.value == output.value):
             return candidate
-        if (
-            output.branches
-            and candidate.branches
-            and (candidate.low, candidate.high) == (output.low, output.high)
-        ):
+        if output.branches and candidate.branches and (candidate.low, candidate.high) == (output.low, output.high):
             return candidate
     raise InputError(
         f"the student's channel {student} cannot produce all that the teacher's {teacher} does; "

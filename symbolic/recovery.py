@@ -59,13 +59,9 @@ def _recovery(spec: Spec) -> Recovery | None:
     if unknowns != 0 or not any(is_sharp(k.channel) for k in spec.interactions):
         return None
     if any(k.channel.blur != 0 for k in spec.interactions):
-        raise NoAnswerError(
-            "a discrete prior with one sharp and one blurred channel is not supported at m = 1"
-        )
+        raise NoAnswerError("a discrete prior with one sharp and one blurred channel is not supported at m = 1")
     entropy = sum(s.share * weight * log(weight) for s in spec.species for _, weight in s.prior.measure.atoms)
-    entropy += sum(
-        k.density * _log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions
-    )
+    entropy += sum(k.density * _log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions)
     return Recovery(spec, unknowns, equations, -entropy)
 
 

@@ -92,10 +92,7 @@ def prior_series(spec: Spec, terms: int) -> Expr:
     """M(r) through r^terms."""
     prior = spec.species[0].prior
     return Add(
-        *(
-            simplest(without_field(2 * prior_jet(k + 1), prior, S.Zero)) * r**k / factorial(k)
-            for k in range(terms + 1)
-        )
+        *(simplest(without_field(2 * prior_jet(k + 1), prior, S.Zero)) * r**k / factorial(k) for k in range(terms + 1))
     )
 
 
@@ -106,15 +103,9 @@ def _in_series(spec: Spec, expression: Expr, terms: int) -> Expr:
         power, variance = averages.coordinates[0], signal_variance(spec, interaction)
         count = (terms + 1) // interaction.order
         jets = [channel_at_zero(interaction.channel, 2 * channel_jet(k + 1), variance) for k in range(count)]
-        expansions[averages(KAPPA[1] ** 2)] = Add(
-            *(jet * power**k / factorial(k) for k, jet in enumerate(jets))
-        )
-        expansions[averages(KAPPA[0])] = Add(
-            *(jet * power**k / factorial(k) / 2 for k, jet in enumerate(jets, 1))
-        )
-    return expression.xreplace(expansions).xreplace(
-        {own.overlaps[0][m]: m, own.conjugates[0][r]: r, lam2: lam**2}
-    )
+        expansions[averages(KAPPA[1] ** 2)] = Add(*(jet * power**k / factorial(k) for k, jet in enumerate(jets)))
+        expansions[averages(KAPPA[0])] = Add(*(jet * power**k / factorial(k) / 2 for k, jet in enumerate(jets, 1)))
+    return expression.xreplace(expansions).xreplace({own.overlaps[0][m]: m, own.conjugates[0][r]: r, lam2: lam**2})
 
 
 def conjugate_series(spec: Spec, terms: int) -> Expr:
@@ -127,9 +118,7 @@ def free_energy_series(spec: Spec, terms: int, through_channel: bool) -> Expr:
     own, overlap = equations(spec), prior_series(spec, terms)
     strength = conjugate_series(spec, terms) if through_channel else S.Zero
     for _ in range(0 if through_channel else terms):
-        strength = truncated(
-            strength + (m - overlap.subs(r, strength)) / overlap.diff(r).subs(r, 0), m, terms
-        )
+        strength = truncated(strength + (m - overlap.subs(r, strength)) / overlap.diff(r).subs(r, 0), m, terms)
     entropy = own.free_entropy.xreplace({own.priors[0](KAPPA[0]): overlap.integrate(r) / 2})
     return truncated(-_in_series(spec, entropy, terms).subs(r, strength), m, terms)
 

@@ -74,7 +74,7 @@ class Spec:
     def ignores_lambda(self) -> bool:
         # A student who misreads exact observations misreads them differently at each scale.
         misread = any(
-            k.student not in (None, k.channel) and k.channel.outputs[-1].branches for k in self.interactions
+            k.student not in (None, k.channel) and bool(k.channel.outputs[-1].branches) for k in self.interactions
         )
         return not misread and all(channel.ignores_scale for channel in self.channels)
 
@@ -91,7 +91,10 @@ class Spec:
         role, _, bare = wanted.rpartition("_")
         short = re.sub("_(prior|channel)", "", wanted)
         candidates = [wanted, wanted.lower(), short, "alpha" * (wanted == "alpha1")]
-        owners = {"prior": [s.prior for s in self.species], "channel": [i.channel for i in self.interactions]}
+        owners: dict[str, list[Prior | Channel]] = {
+            "prior": [s.prior for s in self.species],
+            "channel": [i.channel for i in self.interactions],
+        }
         if any(p.name == bare for definition in owners.get(role, []) for p in definition.parameters):
             candidates.append(bare)
         # A name that several parts share means the one the user gave a value to, or else the channel's.
@@ -134,11 +137,7 @@ class Spec:
                 raise InputError("a mismatched student needs a finite lambda")
             parts = tuple(replace(part, channel=part.channel.noiseless) for part in spec.interactions)
             return replace(spec.at({"lambda": 1}), interactions=parts, noiseless=True)
-        return (
-            spec.at({"lambda": 1})
-            if value is None and not free & {"lambda"} and spec.ignores_lambda
-            else spec
-        )
+        return spec.at({"lambda": 1}) if value is None and not free & {"lambda"} and spec.ignores_lambda else spec
 
     def values(self, varying: Iterable[str] = ()) -> dict[Symbol, Expr]:
         """The exact value of each parameter that is not varied; all of them must have one."""
@@ -147,17 +146,13 @@ class Spec:
             if p.value is None and p.name not in free:
                 flag = re.fullmatch(r"(alpha|lambda)\d*", p.name)
                 how = f"--{flag[1]} (in Python, {flag[1].replace('lambda', 'lam')}=)" if flag else None
-                raise InputError(
-                    f"{p.name} has no value; give {how or f'it in the definition, as {p.name}=0.3'}"
-                )
+                raise InputError(f"{p.name} has no value; give {how or f'it in the definition, as {p.name}=0.3'}")
         return {p.symbol: p.value for p in self.parameters if p.name not in free}
 
     @cached_property
     def structure(self) -> "Spec":
         """The model without the values that leave its equations unchanged: the key under which they are kept."""
-        blank = tuple(
-            replace(p, value=None) if p.symbol == lam or is_alpha(p) else p for p in self.parameters
-        )
+        blank = tuple(replace(p, value=None) if p.symbol == lam or is_alpha(p) else p for p in self.parameters)
         return replace(self, parameters=blank)
 
     def _rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Spec":
@@ -171,9 +166,7 @@ class Spec:
 
         return Spec(
             tuple(replace(s, prior=update(s.prior), student=update(s.student)) for s in self.species),
-            tuple(
-                replace(i, channel=update(i.channel), student=update(i.student)) for i in self.interactions
-            ),
+            tuple(replace(i, channel=update(i.channel), student=update(i.student)) for i in self.interactions),
             parameters,
             self.noiseless,
         )
@@ -220,20 +213,10 @@ def assemble(species: list[Species], interactions: list[Interaction], alphas: li
 
     # A value the user stated has the first claim on a plain name; otherwise the channel has.
     stated = {
-        p.name
-        for s in species
-        for prior in (s.prior, s.student)
-        if prior
-        for p in prior.parameters
-        if not p.implicit
+        p.name for s in species for prior in (s.prior, s.student) if prior for p in prior.parameters if not p.implicit
     }
     stated -= {
-        p.name
-        for k in interactions
-        for c in (k.channel, k.student)
-        if c
-        for p in c.parameters
-        if not p.implicit
+        p.name for k in interactions for c in (k.channel, k.student) if c for p in c.parameters if not p.implicit
     }
     if stated:
         name_priors()

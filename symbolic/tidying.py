@@ -27,11 +27,7 @@ def tidy(expression: Expr) -> Expr:
         return min(natural(expression), natural(expression.factor()), key=lambda form: form.count_ops())
     rebuilt = expression.func(*map(tidy, expression.args))
     return (
-        natural(powsimp(rebuilt, combine="exp"))
-        if rebuilt.is_Mul
-        else natural(rebuilt)
-        if rebuilt.is_Pow
-        else rebuilt
+        natural(powsimp(rebuilt, combine="exp")) if rebuilt.is_Mul else natural(rebuilt) if rebuilt.is_Pow else rebuilt
     )
 
 

@@ -46,9 +46,7 @@ def case_id(case):
 def at(expression, **values):
     """Substitute by name, whatever a symbol's assumptions; lam stands for lambda."""
     values = {"lambda" if name == "lam" else name: sympy.S(value) for name, value in values.items()}
-    return expression.subs(
-        {symbol: values[symbol.name] for symbol in expression.free_symbols if symbol.name in values}
-    )
+    return expression.subs({symbol: values[symbol.name] for symbol in expression.free_symbols if symbol.name in values})
 
 
 def number(expression, digits=32, **values):

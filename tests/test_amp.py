@@ -126,9 +126,7 @@ def test_backends_and_thread_counts_give_one_run(monkeypatch):
 )
 def test_rbp_agrees_with_gamp(model):
     instance = model.instance(n=300, rank=32)
-    gamp, rbp = (
-        model.infer(instance, algorithm=name, m0=0.8, steps=20, damping=0.7) for name in ("gamp", "rbp")
-    )
+    gamp, rbp = (model.infer(instance, algorithm=name, m0=0.8, steps=20, damping=0.7) for name in ("gamp", "rbp"))
     assert all(abs(gamp.history[name][-1] - rbp.history[name][-1]) < 0.03 for name in "mqQ")
     assert np.corrcoef(gamp.mean.ravel(), rbp.mean.ravel())[0, 1] > 0.98
 
@@ -140,9 +138,7 @@ def test_rbp_agrees_with_gamp(model):
 )
 def test_fixed_points_of_state_evolution_are_the_stable_solutions(model):
     low, high = (solution.m for solution in model.solve() if solution.stable)
-    ends = [
-        model.evolve(m0=start, steps=steps, digits=8).m[-1] for start, steps in (("0.14", 150), ("0.99", 70))
-    ]
+    ends = [model.evolve(m0=start, steps=steps, digits=8).m[-1] for start, steps in (("0.14", 150), ("0.99", 70))]
     assert close(ends[0], low, 7) and close(ends[1], high, 7)
 
 
@@ -166,9 +162,7 @@ def test_state_evolution_is_right_to_its_digits(run_json):
     for printed in found["m"][:8]:
         assert close(printed, mpf(overlap.numerator) / overlap.denominator, 40)
         overlap = 16 * overlap / (5 - 4 * overlap**2 + 16 * overlap)
-    assert (
-        len(found["m"]) == 21 and found["q"] == found["m"] and {float(value) for value in found["Q"]} == {1}
-    )
+    assert len(found["m"]) == 21 and found["q"] == found["m"] and {float(value) for value in found["Q"]} == {1}
 
 
 def test_ising_is_recovered_from_a_random_start():
@@ -218,17 +212,13 @@ def test_printed_a_misses_the_replica_solution():
     found = GAUSSIAN.at(student_channel="gaussian(1.5)").amp(
         alpha=3, lam=1.2, n=600, rank=64, instances=1, m0=0.3, steps=40, printed_a=True
     )
-    assert found.final["Q"] == pytest.approx(1, abs=0.02) and found.replica["Q"] == pytest.approx(
-        0.904378, abs=1e-6
-    )
+    assert found.final["Q"] == pytest.approx(1, abs=0.02) and found.replica["Q"] == pytest.approx(0.904378, abs=1e-6)
 
 
 def test_sign_repair_frees_a_mixed_model():
     model = GAUSSIAN.at(p=[2, 3], alpha=[4, 1.5], lam=1.5)
     instance = model.instance(n=600, rank=32)
-    locked, repaired = (
-        model.infer(instance, init="random", steps=120, sign_repair=choice) for choice in (False, None)
-    )
+    locked, repaired = (model.infer(instance, init="random", steps=120, sign_repair=choice) for choice in (False, None))
     assert locked.history["m"][-1] < 0.5 and abs(repaired.history["m"][-1] - model.solve().dominant.m) < 0.04
 
 
@@ -281,10 +271,7 @@ def test_a_dask_cluster_gives_the_same(run_json):
         "scheduler_kwargs": {"dashboard": False},
     }
     with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
-        assert (
-            run_json(*arguments, "--scheduler", cluster.scheduler_address)["final"]
-            == run_json(*arguments)["final"]
-        )
+        assert run_json(*arguments, "--scheduler", cluster.scheduler_address)["final"] == run_json(*arguments)["final"]
 
 
 def test_finished_runs_survive_an_interruption(tmp_path, monkeypatch):

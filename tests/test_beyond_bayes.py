@@ -29,10 +29,7 @@ def test_mismatch_table(run_json, prior, alpha, variance, expected):
     )
     *others, best = found["solutions"]
     assert best["dominant"] and best["trusted"] and not found["exhaustive"] and "can miss" in found["search"]
-    assert all(
-        close(best[name], value, 12)
-        for name, value in zip(("m", "q", "Q", "replicon"), expected, strict=True)
-    )
+    assert all(close(best[name], value, 12) for name, value in zip(("m", "q", "Q", "replicon"), expected, strict=True))
     assert [(s["m"], s["q"] != "0", s["trusted"]) for s in others] == [
         ("0", False, False),
         ("0", True, False),
@@ -87,9 +84,7 @@ def test_a_students_parameter_crosses_the_replicon_line():
     found = model.branches("student.variance", range="0.6:2.5", points=10, digits=12)
     replicon, instability = found.transitions
     assert instability.kind == "instability" and close(instability.value, "2.16", 12)
-    assert replicon.kind == "replicon" and close(
-        model.solve(student_variance=replicon.value).dominant.replicon, 1, 11
-    )
+    assert replicon.kind == "replicon" and close(model.solve(student_variance=replicon.value).dominant.replicon, 1, 11)
     magnetized = [branch for branch in found if max(point.m for point in branch.points) > 0]
     assert {b.trusted: max(p.value for p in b.points) for b in magnetized} == {
         False: replicon.value,
@@ -99,9 +94,7 @@ def test_a_students_parameter_crosses_the_replicon_line():
 
 def test_printed_a_gives_the_other_fixed_point():
     model = Model("gaussian", alpha=3, lam="1.2", student_channel="gaussian(1.5)")
-    printed, full = (
-        model.evolve(m0="0.4", steps=250, digits=8, printed_a=choice) for choice in (True, False)
-    )
+    printed, full = (model.evolve(m0="0.4", steps=250, digits=8, printed_a=choice) for choice in (True, False))
     assert [round(float(values[-1]), 5) for values in (printed.m, printed.q, printed.Q)] == [
         0.43318,
         0.36348,
@@ -113,17 +106,13 @@ def test_printed_a_gives_the_other_fixed_point():
 def test_a_student_must_be_able_to_explain_the_data():
     with pytest.raises(InputError, match="cannot produce"):
         Model(student_channel="sign")
-    assert (
-        Model("gaussian", "sign", student_channel="gaussian").solve(alpha=5, lam=1, digits=6).dominant.m > 0.3
-    )
+    assert Model("gaussian", "sign", student_channel="gaussian").solve(alpha=5, lam=1, digits=6).dominant.m > 0.3
 
 
 def test_equal_species_are_one_species():
     one, two = Model(alpha="1.2"), Model(bipartite=True, alpha=["1.2", "1.2"])
     for own, expected in zip(two.solve(lam=4, digits=20), one.solve(lam=4, digits=20), strict=True):
-        assert all(close(value, expected.m, 20) for value in own.m) and close(
-            own.free_energy, expected.free_energy, 20
-        )
+        assert all(close(value, expected.m, 20) for value in own.m) and close(own.free_energy, expected.free_energy, 20)
         assert (own.stable, own.dominant) == (expected.stable, expected.dominant)
     for own, expected in zip(two.transitions(digits=20), one.transitions(digits=20), strict=True):
         assert own.kind == expected.kind and close(own.value, expected.value, 20)
@@ -132,23 +121,21 @@ def test_equal_species_are_one_species():
 def test_a_rectangular_matrix(run_json):
     rows, columns = map(
         mpmath.mpf,
-        run_json(
-            "solve", "--prior", "gaussian", "--bipartite", "--alpha", "3,1.5", "--lambda", 2, "--digits", 30
-        )["solutions"][-1]["m"],
+        run_json("solve", "--prior", "gaussian", "--bipartite", "--alpha", "3,1.5", "--lambda", 2, "--digits", 30)[
+            "solutions"
+        ][-1]["m"],
     )
     gain = 1 / (1.25 - rows * columns)
-    assert close(rows / (1 - rows), 3 * columns * gain, 28) and close(
-        columns / (1 - columns), 1.5 * rows * gain, 28
-    )
+    assert close(rows / (1 - rows), 3 * columns * gain, 28) and close(columns / (1 - columns), 1.5 * rows * gain, 28)
     (instability,) = Model("gaussian", bipartite=True).transitions(alpha="3,1.5", digits=25)
     assert close(instability.value, (mpmath.sqrt(4.5) - 1) ** -0.5, 25) and instability.continuous
 
 
 def test_named_species_reproduce_the_short_form():
     named = Model.from_file(ROOT / "examples" / "ratings.toml").solve()
-    short = Model(
-        ["gaussian", "sparse-ising(rho=0.5)"], "ratings(-1, 0, 1, noise=0.5)", bipartite=True
-    ).solve(alpha=[6, 3], lam=2)
+    short = Model(["gaussian", "sparse-ising(rho=0.5)"], "ratings(-1, 0, 1, noise=0.5)", bipartite=True).solve(
+        alpha=[6, 3], lam=2
+    )
     assert named.rows() == short.rows() and len(named) == 2
 
 
@@ -167,4 +154,4 @@ def test_a_species_can_be_known_while_another_is_not():
 def test_an_overconfident_paramagnet_has_negative_precision(prior):
     # A < 0 widens the student's prior. Closed forms must neither fail there nor go on past their pole.
     found = Model(prior, p=3, student_channel="gaussian(0.8)").solve(alpha=1, lam="0.5", digits=8)
-    assert [s.Q > 1 for s in found if s.q == 0][:1] == [True] and all(s.Q > s.q for s in found)
+    assert [s.Q > 1 for s in found if s.q == 0][:1] == [True] and all(s.q < s.Q for s in found)

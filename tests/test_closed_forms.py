@@ -52,8 +52,7 @@ def test_thresholds_of_the_gaussian_model():
     assert (
         sympy.simplify(
             at(
-                found["m"].expression.diff(lam).subs(lam, 1 / sqrt(alpha - 1))
-                - found["dm_dlambda"].expression,
+                found["m"].expression.diff(lam).subs(lam, 1 / sqrt(alpha - 1)) - found["dm_dlambda"].expression,
                 alpha=5,
             )
         )
@@ -66,9 +65,7 @@ def test_thresholds_of_the_gaussian_model():
 def test_thresholds_of_p3():
     found = GAUSSIAN.at(p=3).thresholds(alpha=5, digits=30)
     assert not found["lambda_c"].exists and not found["alpha_P"].exists and found["alpha_s"].expression == 3
-    assert found["m_d"].condition == (alpha > 3) and close(
-        found["m_d"].value, "0.612574113277206889333702151856", 30
-    )
+    assert found["m_d"].condition == (alpha > 3) and close(found["m_d"].value, "0.612574113277206889333702151856", 30)
     assert close(found["lambda_d"].value, "1.54949960473378567912854321515", 30)
     assert close(found["lambda_it"].value, "1.73552493720226887451371520646", 30)
     assert sympy.simplify(found["lambda_d_large_alpha"].expression ** 2 - 8 / (2 * alpha - 7)) == 0
@@ -95,9 +92,7 @@ def test_ising_thresholds_and_the_code_limit(run_json):
 
 
 def test_skewness_sets_the_order():
-    assert Model("discrete(-1/2:4/5, 2:1/5)").thresholds()["bend"].expression == -(
-        1 - Rational(3, 2) ** 2 / 2
-    )
+    assert Model("discrete(-1/2:4/5, 2:1/5)").thresholds()["bend"].expression == -(1 - Rational(3, 2) ** 2 / 2)
     assert Model("gauss-bernoulli").thresholds()["alpha_r"].expression == 2 * rho
 
 

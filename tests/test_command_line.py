@@ -74,10 +74,7 @@ def test_every_entry_of_the_catalogue_can_be_used(run_json):
         ("channels", "channel"),
         ("own_channels", "channel"),
     ):
-        assert (
-            all(Model(**{key: name}).settings[key] == name for name in listing[kind])
-            and len(listing[kind]) > 2
-        )
+        assert all(Model(**{key: name}).settings[key] == name for name in listing[kind]) and len(listing[kind]) > 2
 
 
 def test_an_interruption_leaves_the_old_file(run, tmp_path, monkeypatch):
@@ -91,18 +88,14 @@ def test_an_interruption_leaves_the_old_file(run, tmp_path, monkeypatch):
     assert result.exit_code == 130 and [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
-MODEL_FILE = (
-    'version = 1\nprior = "gauss-bernoulli(ρ=0.5)"\nchannel = "gaussian"\np = 2\nalpha = 1.6\nlambda = 2\n'
-)
+MODEL_FILE = 'version = 1\nprior = "gauss-bernoulli(ρ=0.5)"\nchannel = "gaussian"\np = 2\nalpha = 1.6\nlambda = 2\n'
 CLAIMS_FILE = 'version = 1\nprior = "gaussian"\n[[claims]]\nclaim = "λ_c = √(5/3)"\nalpha = 1.6\n'
 SAVED_AS = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf16": lambda text: text.encode("utf-16"),
     "utf16 without a mark": lambda text: text.encode("utf-16-be"),
     "windows": lambda text: text.replace("\n", "\r\n").encode(),
-    "quoted": lambda text: (
-        text.replace("1.6", '"1.6"').replace("= 2", '= "2"').replace("n = 1", 'n = "1"').encode()
-    ),
+    "quoted": lambda text: text.replace("1.6", '"1.6"').replace("= 2", '= "2"').replace("n = 1", 'n = "1"').encode(),
 }
 
 
@@ -121,8 +114,7 @@ def test_flags_override_a_model_file_and_never_overwrite_it(run, run_json, tmp_p
     found = run_json("solve", "--model", path, "--alpha", 3, "--set", "rho=1")
     assert found["solutions"] == Model("gaussian").solve(alpha=3, lam=2).rows()
     assert (
-        run("solve", "--model", path, "--csv", path).exit_code == 2
-        and path.read_text(encoding="utf-8") == MODEL_FILE
+        run("solve", "--model", path, "--csv", path).exit_code == 2 and path.read_text(encoding="utf-8") == MODEL_FILE
     )
 
 
@@ -235,7 +227,8 @@ def test_user_text_stays_text(tmp_path):
 def test_a_notebook_for_any_model(run, tmp_path):
     path = tmp_path / "model.toml"
     path.write_text(
-        f"lambda = 2\n[[species]]\nname = '{HOSTILE}'\nprior = 'sparse-ising(0.5)'\n[[interactions]]\nchannel = 'gaussian'\nalpha = 3"
+        f"lambda = 2\n[[species]]\nname = '{HOSTILE}'\nprior = 'sparse-ising(0.5)'\n[[interactions]]\nchannel = "
+        "'gaussian'\nalpha = 3"
     )
     assert run("derive", "--model", path, "--notebook", tmp_path / "out.ipynb").exit_code == 0
     cells = json.loads((tmp_path / "out.ipynb").read_text(encoding="utf-8"))["cells"]

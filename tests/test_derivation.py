@@ -129,9 +129,7 @@ class TestFiniteN:
             assert abs(derived - 2 * chance) < 1e-4
             return
         pairs = itertools.combinations(range(count + 1), 2)
-        angles = sum(
-            sympy.asin(covariance[a, b] / sqrt(covariance[a, a] * covariance[b, b])) for a, b in pairs
-        )
+        angles = sum(sympy.asin(covariance[a, b] / sqrt(covariance[a, a] * covariance[b, b])) for a, b in pairs)
         assert close(derived, number(2 * (S.Half ** (count + 1) + angles / (2**count * pi))), 28)
 
 
@@ -178,8 +176,7 @@ def test_a_prior_defined_here_needs_nothing_else():
     with mpmath.workdps(25):
         overlap = (
             sum(
-                x * gaussian_mean(lambda t, x=x: mean(solution.r * x + mpmath.sqrt(solution.r) * t))
-                for x in levels[2:]
+                x * gaussian_mean(lambda t, x=x: mean(solution.r * x + mpmath.sqrt(solution.r) * t)) for x in levels[2:]
             )
             / 2
         )

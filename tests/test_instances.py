@@ -33,9 +33,7 @@ def test_graphs_are_regular_and_simple_or_refused_with_sizes_that_work(p, n, ran
             sizes[name] = int(value)
     (observed,), (held_out,) = instance.observed, instance.held_out
     assert set(np.bincount(observed.edges.ravel(), minlength=sizes["n"])) == {float(alpha) * sizes["rank"]}
-    assert len(edge_set(observed.edges)) == len(observed) and {
-        len(edge) for edge in edge_set(observed.edges)
-    } == {p}
+    assert len(edge_set(observed.edges)) == len(observed) and {len(edge) for edge in edge_set(observed.edges)} == {p}
     assert not edge_set(observed.edges) & edge_set(held_out.edges)
 
 
@@ -60,12 +58,8 @@ def test_saving_and_loading(tmp_path):
     instance.save(tmp_path / "saved.npz")
     loaded = Instance.load(tmp_path / "saved.npz")
     assert (loaded.teacher == instance.teacher).all() and loaded.model == instance.model
-    for own, other in zip(
-        loaded.observed + loaded.held_out, instance.observed + instance.held_out, strict=True
-    ):
-        assert all(
-            (getattr(own, name) == getattr(other, name)).all() for name in ("edges", "values", "signs")
-        )
+    for own, other in zip(loaded.observed + loaded.held_out, instance.observed + instance.held_out, strict=True):
+        assert all((getattr(own, name) == getattr(other, name)).all() for name in ("edges", "values", "signs"))
 
 
 def test_damaged_newer_and_pickled_files_are_refused(tmp_path):
@@ -94,9 +88,7 @@ def test_own_data_with_uneven_degrees_and_no_teacher(tmp_path, run_json):
     signal = 2 / 8**0.5 * truth[pairs].prod(axis=1).sum(axis=1)
     seen = rng.random(len(pairs)) < 0.1 + 0.4 * pairs[:, 0] / 300
     y = signal[seen] + rng.standard_normal(seen.sum())
-    instance = Instance.from_observations(
-        pairs[seen], y, rank=8, n=301, held_out=(pairs[~seen], signal[~seen])
-    )
+    instance = Instance.from_observations(pairs[seen], y, rank=8, n=301, held_out=(pairs[~seen], signal[~seen]))
     found = Model("gaussian", lam=2).infer(instance, steps=60)
     error = np.mean((found.predict(pairs[~seen]) - signal[~seen]) ** 2)
     assert error < 0.4 and error == pytest.approx(found.history["test_mse"][-1]) and "m" not in found.history

@@ -99,9 +99,7 @@ def combined(parts):
         st.builds(binary, parts, parts, st.sampled_from("+−*/ ")),
         st.builds(lambda part, power: (inside(part, 3) + power[0], part[1] ** power[1], 2), parts, powers),
         st.builds(lambda part: (f"-{inside(part, 2)}", -part[1], 0), parts),
-        st.builds(
-            lambda part: (f"|{part[0]}|" if "|" not in part[0] else f"abs({part[0]})", abs(part[1]), 3), parts
-        ),
+        st.builds(lambda part: (f"|{part[0]}|" if "|" not in part[0] else f"abs({part[0]})", abs(part[1]), 3), parts),
     )
 
 
@@ -190,6 +188,4 @@ def test_an_own_parameter_is_varied_over_the_domain_where_it_makes_sense():
     own = Model("gaussian", "binary(c + (1 - 2c) step(z), c=0.1)").transitions("c", alpha=4)
     (named,) = Model("gaussian", "sign").transitions("flip", alpha=4)
     assert own.searched[1] == pytest.approx(1, abs=1e-4)
-    assert [float(t.value) for t in own] == pytest.approx(
-        [float(named.value), 1 - float(named.value)], abs=1e-14
-    )
+    assert [float(t.value) for t in own] == pytest.approx([float(named.value), 1 - float(named.value)], abs=1e-14)

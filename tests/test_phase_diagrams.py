@@ -34,10 +34,7 @@ def test_ising_p2(run_json, tmp_path):
         # No line runs back over itself, and each lies on the transitions found along one parameter.
         assert line["kind"] == "spinodal" or len(set(np.sign(np.diff(np.array(line["x"], float))))) == 1
         x, y = (line[axis][len(line["x"]) // 3] for axis in "xy")
-        assert any(
-            t.kind == line["kind"] and abs(t.value / float(y) - 1) < 2e-5
-            for t in Model().transitions(alpha=x)
-        )
+        assert any(t.kind == line["kind"] and abs(t.value / float(y) - 1) < 2e-5 for t in Model().transitions(alpha=x))
     assert (tmp_path / "diagram.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -39,9 +39,7 @@ def built(prior="ising", channel="gaussian", arithmetic=DOUBLES):
 
 
 def mean_of(constants, sectors, polynomials, *arguments):
-    return averages(
-        DOUBLES, constants, sectors, tuple(polynomials), [np.array([value]) for value in arguments]
-    )[:, 0]
+    return averages(DOUBLES, constants, sectors, tuple(polynomials), [np.array([value]) for value in arguments])[:, 0]
 
 
 @pytest.mark.parametrize("name", ALL_PRIORS)
@@ -58,9 +56,7 @@ def test_nishimori_identities_of_a_prior(name):
 def test_nishimori_identities_of_a_channel(name):
     _, channel, constants = built(channel=name)
     polynomials = [TEACHER[1] * KAPPA[1], KAPPA[1] ** 2, -KAPPA[2], KAPPA[0] ** 0]
-    m_hat, q_hat, chi, total = mean_of(
-        constants, channel_sectors(channel, channel), polynomials, 0.8, 0.6, 0.8, 0.6
-    )
+    m_hat, q_hat, chi, total = mean_of(constants, channel_sectors(channel, channel), polynomials, 0.8, 0.6, 0.8, 0.6)
     assert [m_hat, chi, total] == pytest.approx([q_hat, q_hat, 1], rel=1e-10)
 
 
@@ -143,16 +139,14 @@ def test_output_function_gives_the_posterior_moments_of_the_signal(name):
             return (z - mean) ** k * mpmath.npdf(z, mean, mpmath.sqrt(variance))
 
         return (
-            mpmath.quad(lambda z: likelihood(z) * weight(z), [-12, *cuts, 12])
-            if likelihood
-            else sum(map(weight, cuts))
+            mpmath.quad(lambda z: likelihood(z) * weight(z), [-12, *cuts, 12]) if likelihood else sum(map(weight, cuts))
         )
 
     with mpmath.workdps(18):
         total, first, second = (float(moment(k)) for k in range(3))
-    g, slope = OutputFunction(*built(channel=name)[1:])(
-        *(np.array([float(value)]) for value in (y, mean, variance))
-    )[:, 0]
+    g, slope = OutputFunction(*built(channel=name)[1:])(*(np.array([float(value)]) for value in (y, mean, variance)))[
+        :, 0
+    ]
     assert g == pytest.approx(first / total / variance, rel=1e-11)
     assert slope == pytest.approx((second / total - (first / total) ** 2 - variance) / variance**2, rel=1e-10)
 

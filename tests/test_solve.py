@@ -23,9 +23,7 @@ def test_reference_solutions(run_json, case):
     for own, expected in zip(found, case["solutions"], strict=True):
         assert all(close(own[name], expected[name], 30) for name in ("m", "mmse", "free_energy"))
         assert own["stable"] == expected["stable"]
-    best = min(
-        (entry for entry in (zero, *found) if entry["stable"]), key=lambda entry: mpf(entry["free_energy"])
-    )
+    best = min((entry for entry in (zero, *found) if entry["stable"]), key=lambda entry: mpf(entry["free_energy"]))
     assert [entry for entry in (zero, *found) if entry["dominant"]] == [best]
 
 
@@ -59,9 +57,7 @@ def test_beside_a_spinodal():
     for solution in (low, middle):
         strength = mpf("1.6") * solution.m / ((mpf(FOLD) - mpf("1e-12")) ** -2 + 1 - solution.m**2)
         with mpmath.workdps(32):
-            assert close(
-                gaussian_mean(lambda z, r=strength: mpmath.tanh(r + mpmath.sqrt(r) * z)), solution.m, 24
-            )
+            assert close(gaussian_mean(lambda z, r=strength: mpmath.tanh(r + mpmath.sqrt(r) * z)), solution.m, 24)
 
 
 def test_exactly_at_a_spinodal_the_pair_is_listed_once():
@@ -71,13 +67,9 @@ def test_exactly_at_a_spinodal_the_pair_is_listed_once():
 
 
 def test_large_lambda():
-    assert close(
-        Model("gaussian").solve(alpha=3, lam=1000, digits=30)[-1].mmse, 1 - gaussian_root(3, 1000), 30
-    )
+    assert close(Model("gaussian").solve(alpha=3, lam=1000, digits=30)[-1].mmse, 1 - gaussian_root(3, 1000), 30)
     solution, strength = Model().solve(alpha=2, lam=1000, digits=20)[-1], mpf(2_000_000)
-    tail = mpmath.quad(
-        lambda b: mpmath.npdf(b, 0, mpmath.sqrt(strength)) * mpmath.sech(b), [-90, -10, 0, 10, 90]
-    )
+    tail = mpmath.quad(lambda b: mpmath.npdf(b, 0, mpmath.sqrt(strength)) * mpmath.sech(b), [-90, -10, 0, 10, 90])
     assert close(solution.mmse, mpmath.exp(-strength / 2) * tail, 20)
     assert close(solution.test_mse, 2e6 * solution.mmse, 19)
 
@@ -109,9 +101,7 @@ def test_infinite_lambda(alpha, overlaps, stable):
 
 def test_a_thousand_digits():
     with mpmath.workdps(1020):
-        assert close(
-            Model("gaussian").solve(alpha="1.6", lam=2, digits=1000)[-1].m, gaussian_root(mpf("1.6"), 2), 1000
-        )
+        assert close(Model("gaussian").solve(alpha="1.6", lam=2, digits=1000)[-1].m, gaussian_root(mpf("1.6"), 2), 1000)
 
 
 @pytest.mark.parametrize(
@@ -152,15 +142,11 @@ def test_quadrature_matches_closed_forms_to_25_digits(through_quadrature, prior,
     closed = Model(prior, channel).solve(alpha=alpha, lam=lam, digits=30)
     through_quadrature()
     model = Model(prior, channel)
-    assert (
-        problems.prior_sectors(model._shape.species[0].prior, None)[0].teacher.components[0].variable
-        is not None
-    )
+    assert problems.prior_sectors(model._shape.species[0].prior, None)[0].teacher.components[0].variable is not None
     numerical = model.solve(alpha=alpha, lam=lam, digits=25)
     assert len(numerical) == len(closed) == 2
     assert all(
-        close(getattr(numerical[1], name), getattr(closed[1], name), 25)
-        for name in ("m", "mmse", "free_energy")
+        close(getattr(numerical[1], name), getattr(closed[1], name), 25) for name in ("m", "mmse", "free_energy")
     )
 
 
@@ -169,9 +155,7 @@ def test_a_narrow_distant_peak_is_found_inside_one_formula():
     prior = "density(exp(-x^2) + 1/(1 + (1000(|x| - 40))^2)^4)"
     peak = (
         2
-        * mpmath.quad(
-            lambda t: (40 + t / 1000) ** 2 / (1 + t * t) ** 4, [-40000, -100, -1, 0, 1, 100, mpmath.inf]
-        )
+        * mpmath.quad(lambda t: (40 + t / 1000) ** 2 / (1 + t * t) ** 4, [-40000, -100, -1, 0, 1, 100, mpmath.inf])
         / 1000
     )
     mass = 2 * mpmath.quad(lambda t: 1 / (1 + t * t) ** 4, [-40000, -100, -1, 0, 1, 100, mpmath.inf]) / 1000

@@ -17,15 +17,11 @@ def of_kind(found, kind):
 @pytest.mark.parametrize("case", [case for case in CASES if "transitions" in case], ids=case_id)
 def test_reference_transitions(run_json, case):
     kinds = ("spinodal",) if case["p"] == "1" or case.get("lambda") == "inf" else ("spinodal", "first_order")
-    found = [
-        t for t in run_json("transitions", *flags(case), "--digits", 30)["transitions"] if t["kind"] in kinds
-    ]
+    found = [t for t in run_json("transitions", *flags(case), "--digits", 30)["transitions"] if t["kind"] in kinds]
     expected = sorted(case["transitions"], key=lambda t: mpf(t["value"]))
     assert [t["kind"] for t in found] == [t["kind"] for t in expected]
     assert all(
-        close(own[name], other[name], 30)
-        for own, other in zip(found, expected, strict=True)
-        for name in ("value", "m")
+        close(own[name], other[name], 30) for own, other in zip(found, expected, strict=True) for name in ("value", "m")
     )
 
 
@@ -154,11 +150,7 @@ def test_the_landscape_is_the_printed_free_energy():
 def test_tracer_closes_a_loop_and_keeps_what_it_had():
     box = (np.full(2, -5.0), np.full(2, 5.0))
     circle = trace(lambda at: (at**2).sum(axis=1, keepdims=True) - 1, np.array([1.0, 0]), box)
-    assert (
-        not circle.stops
-        and (circle.points[0] == circle.points[-1]).all()
-        and circle.points[:, 0].min() < -0.99
-    )
+    assert not circle.stops and (circle.points[0] == circle.points[-1]).all() and circle.points[:, 0].min() < -0.99
     broken = trace(lambda at: np.where(at[:, :1] < 1, at[:, 1:] - at[:, :1], np.nan), np.zeros(2), box)
     (stop,) = broken.stops
     assert stop.point == pytest.approx([1, 1], abs=1e-4) and "converge" in stop.reason

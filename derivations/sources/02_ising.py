@@ -32,9 +32,7 @@ model.thresholds().only("lambda_c", "series", "bend", "dm_dlambda", "alpha_s", "
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 colours = plt.style.library["tableau-colorblind10"]["axes.prop_cycle"].by_key()["color"]
 for alpha, colour in zip(["0.9", "1.2", "1.6", "2.5"], colours[:2] + colours[3:], strict=False):
-    model.branches("lam", alpha=alpha, range="0:6", digits=6).plot(
-        ax=left, color=colour, label=f"α = {alpha}"
-    )
+    model.branches("lam", alpha=alpha, range="0:6", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
 for lam, colour in zip(["1.5", "2", "4", "inf"], colours[:2] + colours[3:], strict=False):
     model.branches("alpha", lam=lam, range="0:2.5", digits=6).plot(ax=right, color=colour, label=f"λ = {lam}")
 
@@ -71,7 +69,5 @@ diagram
 cubic = model.at(p=3)
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
 for alpha, colour in zip(["2", "3", "5"], colours[:2] + colours[3:], strict=False):
-    cubic.branches("lam", alpha=alpha, range="0:3", digits=6).plot(
-        ax=left, color=colour, label=f"α = {alpha}"
-    )
+    cubic.branches("lam", alpha=alpha, range="0:3", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
 ax = cubic.phase_diagram().plot(ax=right)

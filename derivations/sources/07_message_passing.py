@@ -62,9 +62,7 @@ for ax, (title, (model, start)) in zip(grid.flat, cases.items(), strict=True):
 figure, axes = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained", sharey=True)
 theory = gaussian.branches("lam", alpha=2, range="0:4", digits=6)
 for ax, rank in zip(axes, (20, 80), strict=True):
-    sweep = gaussian.sweep(
-        "lam", ["0.8", "1.2", "1.5", 2, 3], alpha=2, n=15 * rank, rank=rank, steps=120, instances=2
-    )
+    sweep = gaussian.sweep("lam", ["0.8", "1.2", "1.5", 2, 3], alpha=2, n=15 * rank, rank=rank, steps=120, instances=2)
     sweep.plot(ax=theory.plot(ax=ax)).set_title(f"M = {rank}")
 
 # %% [markdown]

@@ -9,9 +9,7 @@ import matplotlib.pyplot as plt
 
 import replica
 
-model = replica.Model(
-    "gaussian", "gaussian", p=2, student_channel="gaussian(variance=1.5)", alpha=3, lam="1.2"
-)
+model = replica.Model("gaussian", "gaussian", p=2, student_channel="gaussian(variance=1.5)", alpha=3, lam="1.2")
 model.derive().only("rs_A", "replicon")
 
 # %% [markdown]

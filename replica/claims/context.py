@@ -44,11 +44,7 @@ def shown(value: arb, digits: int = 15) -> str:
 
 def contrasted(claimed: arb, actual: arb, least: int = 6) -> tuple[str, str]:
     """Both numbers, to just enough digits to show that they differ."""
-    common = (
-        (log_size(actual) - log_size(claimed - actual)) / 2.3
-        if claimed.is_finite() and actual.is_finite()
-        else 0
-    )
+    common = (log_size(actual) - log_size(claimed - actual)) / 2.3 if claimed.is_finite() and actual.is_finite() else 0
     digits = max(least, int(min(max(common, 0), 3000)) + 3)
     return shown(claimed, digits), shown(actual, digits)
 
@@ -82,9 +78,7 @@ class Context:
     @cached_property
     def digits(self) -> int:
         """Enough to see the smallest number that the claim mentions."""
-        sizes = [
-            len(str(max(abs(n.p), n.q))) for side in self.claim.expressions for n in side.atoms(Rational)
-        ]
+        sizes = [len(str(max(abs(n.p), n.q))) for side in self.claim.expressions for n in side.atoms(Rational)]
         return min(2000, max(self.asked_digits, 15 if self.is_costly else 30, max(sizes, default=0) + 8))
 
     def parameters(self, *extra: Parameter, without: Symbol | None = None) -> list[Parameter]:
@@ -94,14 +88,10 @@ class Context:
         return [*free, *extra, *[Parameter(RATE.name)] * self.claim.has(RATE)]
 
     def points(self, free: Sequence[Parameter], cheap: bool, formulas: Sequence[Expr] = ()) -> list[Point]:
-        return sample_points(
-            free, self.values, self.claim.assumed, [*self.claim.expressions, *formulas], cheap
-        )
+        return sample_points(free, self.values, self.claim.assumed, [*self.claim.expressions, *formulas], cheap)
 
     def cover(self, *conditions: Any, extra: Sequence[Parameter] = ()) -> dict[Symbol, Expr]:
-        return coverings(
-            And(self.claim.assumed, *conditions), [*self.spec.parameters, Parameter(RATE.name), *extra]
-        )
+        return coverings(And(self.claim.assumed, *conditions), [*self.spec.parameters, Parameter(RATE.name), *extra])
 
     def proves(self, attempt: Callable[[Callable[[Expr], Expr]], bool]) -> bool:
         """Try a proof for all values of the parameters, and then for those that the user fixed."""
@@ -131,9 +121,7 @@ class Context:
     def label(self, point: Point, without: Symbol | None = None) -> dict[str, str]:
         stated = {p.symbol for p in self.given.parameters if p.implicit}
         return {
-            symbol.name: written(value)
-            for symbol, value in point.items()
-            if symbol not in stated and symbol != without
+            symbol.name: written(value) for symbol, value in point.items() if symbol not in stated and symbol != without
         }
 
     def sweep(

@@ -1,12 +1,13 @@
 """Judging an equation of state, up to rearrangement, and a free energy, up to a constant."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from flint import arb
-from sympy import Expr, Rational, Symbol
+from sympy import Expr, Rational
 
-from numerics.arithmetic import balls, sign_of
+from numerics.arithmetic import balls, floats, sign_of
 from numerics.formulas import ball_of
 from numerics.records import Solution
 from replica.claims.context import Context, Fields, Mismatch, contrasted, near, shown
@@ -30,7 +31,7 @@ _NO_SOLUTION = {
 
 def _interior(context: Context, point: Point) -> list[Solution]:
     """Solutions away from both ends, where a rearranged equation may rightly be singular."""
-    return [s for s in context.solutions(point) if s.m > 0 and s.mmse > 1e-9]  # type: ignore[operator]
+    return [s for s in context.solutions(point) if floats(s.m) > 0 and floats(s.mmse) > 1e-9]
 
 
 def _at_solution(context: Context, formula: Expr, point: Point, solution: Solution) -> arb:
@@ -54,18 +55,14 @@ def judge_equation(context: Context) -> Fields:
         solutions = _interior(context, point)
         for solution in solutions:
             left, right = (_at_solution(context, side, point, solution) for side in claim.expressions)
-            place = f"the solution m = {shown(near(solution.m, 20))}"  # type: ignore[arg-type]
+            place = f"the solution m = {shown(near(solution.m, 20))}"
             with balls(context.digits + 10):
                 if not (left.is_finite() and right.is_finite() and left.overlaps(right)):
                     sides = contrasted(left, right)
-                    return Mismatch(
-                        f"{place} makes the left side {sides[0]} and the right side {sides[1]}", *sides
-                    )
+                    return Mismatch(f"{place} makes the left side {sides[0]} and the right side {sides[1]}", *sides)
                 if (left - right).rad() > arb(10) ** (12 - context.digits) * (1 + abs(left)):
                     raise NoAnswerError("the equation could not be evaluated to enough digits")
-        extra = (
-            _other_root(context, point, solutions) if alone or (solutions and not claim.has(q, Q)) else None
-        )
+        extra = _other_root(context, point, solutions) if alone or (solutions and not claim.has(q, Q)) else None
         return extra or bool(solutions)
 
     found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
@@ -77,9 +74,7 @@ def judge_equation(context: Context) -> Fields:
         return {**found, "correct": derived}
     proved = alone and context.proves(lambda specialize: _is_equivalent(context, own, specialize))
     return (
-        {"verdict": PROVED, "reason": f"For 0 < m < 1 it is equivalent to the derived {derived}."}
-        if proved
-        else found
+        {"verdict": PROVED, "reason": f"For 0 < m < 1 it is equivalent to the derived {derived}."} if proved else found
     )
 
 
@@ -98,11 +93,7 @@ def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[
 def _other_root(context: Context, point: Point, solutions: list[Solution]) -> Mismatch | None:
     """A value of m that solves the claimed equation, and not the model's."""
     claim, top = context.claim, context.spec.species[0].prior.second_moment
-    known = (
-        [float(solution.m) for solution in context.solutions(point)]
-        if not solutions
-        else [float(s.m) for s in solutions]
-    )  # type: ignore[arg-type]
+    known = floats([solution.m for solution in solutions or context.solutions(point)])
     with balls(15) as arithmetic:
         scale = ball_of(top, arithmetic, point)
 
@@ -117,15 +108,11 @@ def _other_root(context: Context, point: Point, solutions: list[Solution]) -> Mi
             )
         for index in range(len(shares) - 1):
             low, high, side = shares[index], shares[index + 1], sign_of(values[index])
-            if side * sign_of(values[index + 1]) >= 0 or any(
-                low <= own / float(scale) <= high for own in known
-            ):
+            if side * sign_of(values[index + 1]) >= 0 or any(low <= own / float(scale) <= high for own in known):
                 continue
             for _ in range(30):
                 low, high = (
-                    ((low + high) / 2, high)
-                    if sign_of(residual((low + high) / 2)) == side
-                    else (low, (low + high) / 2)
+                    ((low + high) / 2, high) if sign_of(residual((low + high) / 2)) == side else (low, (low + high) / 2)
                 )
             # A sign change is a pole if the residual has grown on the way in.
             if abs(residual(low)) < 1e-4 * abs(values[index] - values[index + 1]):
@@ -159,9 +146,10 @@ def judge_free_energy(context: Context) -> Fields:
                 )
                 if not (claimed.is_finite() and claimed.overlaps(actual)):
                     sides = contrasted(claimed, actual)
-                    place = f"the solution m = {shown(near(solution.m, 20))}"  # type: ignore[arg-type]
+                    place = f"the solution m = {shown(near(solution.m, 20))}"
                     return Mismatch(
-                        f"{place} has f(m) - f(0) = {sides[1]}, but the claim gives {sides[0].replace('not real', 'no real value')}",
+                        f"{place} has f(m) - f(0) = {sides[1]}, but the claim gives "
+                        f"{sides[0].replace('not real', 'no real value')}",
                         *sides,
                     )
         return bool(solutions)
@@ -174,13 +162,13 @@ def judge_free_energy(context: Context) -> Fields:
             **found,
             "correct": own and f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}",
         }
-    top: Symbol = spec.species[0].prior.second_moment
+
+    def matches(form: Expr, specialize: Callable[[Expr], Expr]) -> bool:
+        top = spec.species[0].prior.second_moment
+        return differ_by_constant(specialize(energy), specialize(form), top, context.cover())
+
     for form in reversed(derived.values()):
-        if context.proves(
-            lambda specialize, form=form: differ_by_constant(
-                specialize(energy), specialize(form), top, context.cover()
-            )
-        ):  # type: ignore[misc]
+        if context.proves(partial(matches, form)):
             return {
                 "verdict": PROVED,
                 "reason": "It differs from the derived free energy by a term that is free of m.",

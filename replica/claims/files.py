@@ -27,10 +27,7 @@ def check_claims(
     **given: Any,
 ) -> Verdicts:
     model = Model(**given)
-    found = [
-        model.check(claim, assume=assume, where=where, digits=digits, time_limit=time_limit)
-        for claim in claims
-    ]
+    found = [model.check(claim, assume=assume, where=where, digits=digits, time_limit=time_limit) for claim in claims]
     return Verdicts(model.settings, settings.read_digits(digits), (), tuple(found))
 
 
@@ -45,21 +42,15 @@ def read_claims(path: str | Path) -> list[dict[str, Any]]:
         raise InputError(
             f"'{path}' holds no claims; put each under [[claims]], as claim = \"lambda_c = 1/sqrt(alpha-1)\""
         )
-    shared = settings.checked(table.pop("model", {}), f"[model] of '{path}'") | settings.checked(
-        table, f"'{path}'"
-    )
+    shared = settings.checked(table.pop("model", {}), f"[model] of '{path}'") | settings.checked(table, f"'{path}'")
     claims = []
     for number, entry in enumerate(entries, 1):
         place = f"claim {number} of '{path}'"
-        entry = known_keys(
-            {"claim": entry} if isinstance(entry, str) else entry, (*_OWN_KEYS, *settings.KEYS), place
-        )
+        entry = known_keys({"claim": entry} if isinstance(entry, str) else entry, (*_OWN_KEYS, *settings.KEYS), place)
         if "claim" not in entry:
             raise InputError(f'{place} has no line claim = "..."')
         own = {key: entry.pop(key) for key in _OWN_KEYS if key in entry}
-        claims.append(
-            {**own, "place": place, "settings": settings.overlaid(shared, settings.checked(entry, place))}
-        )
+        claims.append({**own, "place": place, "settings": settings.overlaid(shared, settings.checked(entry, place))})
     return claims
 
 
@@ -85,5 +76,6 @@ def check_file(
             )
         except InputError as error:
             raise InputError(f"{entry['place']}: {error}") from None
-        found.append(replace(verdict, **{key: str(entry[key]) for key in _LABELS if key in entry}))  # type: ignore[arg-type]
+        labels: dict[str, Any] = {key: str(entry[key]) for key in _LABELS if key in entry}
+        found.append(replace(verdict, **labels))
     return Verdicts({}, settings.read_digits(digits), (), tuple(found))

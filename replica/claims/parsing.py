@@ -34,9 +34,7 @@ _COMPARISONS = {
 }
 _THRESHOLD = re.compile(r"(?P<of>[A-Za-z][A-Za-z0-9_.]*?)_\{?(?P<tag>c|d|it|IT|s|r|P|t|rsb|code)\}?")
 _ENERGY = re.compile(r"(?P<sign>-?)\s*(?P<name>f|f_r)(?P<primes>'{0,3})(?:\((?P<at>0|m)\))?")
-_NUMBER = re.compile(
-    r"(?P<number>[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(?P<dots>…|\.\.\.)?"
-)
+_NUMBER = re.compile(r"(?P<number>[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(?P<dots>…|\.\.\.)?")
 
 
 class Rounded(NamedTuple):
@@ -66,9 +64,7 @@ class Claim:
         return [side for side in (self.subject, self.right) if isinstance(side, Expr)]
 
     def has(self, *symbols: Symbol) -> bool:
-        return any(
-            symbol in side.free_symbols for side in (*self.expressions, self.assumed) for symbol in symbols
-        )
+        return any(symbol in side.free_symbols for side in (*self.expressions, self.assumed) for symbol in symbols)
 
 
 def listed(given: Any, what: str) -> list[str]:
@@ -92,9 +88,7 @@ def _names(spec: Spec) -> dict[str, Expr]:
             names[alias] = symbol
     for index, interaction in enumerate(spec.interactions, 1):
         names.update(
-            dict.fromkeys(
-                ["p"] if len(spec.interactions) == 1 else [f"p{index}", f"p_{index}"], interaction.order
-            )
+            dict.fromkeys(["p"] if len(spec.interactions) == 1 else [f"p{index}", f"p_{index}"], interaction.order)
         )
     return names
 
@@ -121,15 +115,11 @@ def parse_claim(text: Any, spec: Spec, assume: Any, where: Any) -> Claim:
         name, equals, formula = definition.partition("=")
         name = spelled(name.strip())
         if not equals or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or name in names:
-            raise InputError(
-                f"cannot read '{excerpt(definition)}': write name = formula, with a name not yet in use"
-            )
+            raise InputError(f"cannot read '{excerpt(definition)}': write name = formula, with a name not yet in use")
         names[name] = _formula(formula, names)
     sides = re.split(r"(==|=|≈|≃|~)", statement)
     if len(sides) != 3:
-        raise InputError(
-            f"cannot read '{excerpt(text)}': a claim has one = or ≈, as in lambda_c = 1/sqrt(alpha-1)"
-        )
+        raise InputError(f"cannot read '{excerpt(text)}': a claim has one = or ≈, as in lambda_c = 1/sqrt(alpha-1)")
     left, relation, right = (side.strip() for side in sides)
     kind, subject = _subject(left, spec)
     if kind == "equation" and (turned := _subject(right, spec))[0] != "equation":
@@ -145,9 +135,7 @@ def parse_claim(text: Any, spec: Spec, assume: Any, where: Any) -> Claim:
     elif subject[:1] == "-" and value is not None:
         subject, value, number = subject[1:], -value, None
     rounded = _rounded(number, relation) if number and kind != "equation" else None
-    claim = Claim(
-        kind, subject, value, rounded, *_assumptions([*tails, *listed(assume, "assume")], names, spec)
-    )
+    claim = Claim(kind, subject, value, rounded, *_assumptions([*tails, *listed(assume, "assume")], names, spec))
     if claim.has(z):
         raise InputError("z is the variable of a Gaussian average, and belongs inside Dz(...)")
     if kind == "equation" and not claim.has(m, q, Q):
@@ -200,9 +188,7 @@ def _assumptions(
         parts = re.split(r"(>=|<=|≥|≤|>|<)", text)
         if len(parts) > 1:
             sides = [parse_formula(part, names) for part in parts[::2]]
-            conditions += [
-                _COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], sides, sides[1:], strict=False)
-            ]
+            conditions += [_COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], sides, sides[1:], strict=False)]
         elif found := re.fullmatch(r"(\S+?)\s*==?\s*(.+)", text):
             fixed[spec.parameter(found[1]).name] = parse_formula(found[2])
         else:

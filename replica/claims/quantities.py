@@ -36,15 +36,9 @@ class Quantity:
 
 def _named(context: Context, name: str, *sources: Callable[[Spec], list[ClosedForm]]) -> list[ClosedForm]:
     for source in sources:
-        forms = [
-            form for form in closed_forms(context.spec, source, context.seconds) or [] if form.name == name
-        ]
+        forms = [form for form in closed_forms(context.spec, source, context.seconds) or [] if form.name == name]
         if forms:
-            return (
-                forms
-                if all(form.expression is None or series.is_closed(form.expression) for form in forms)
-                else []
-            )
+            return forms if all(form.expression is None or series.is_closed(form.expression) for form in forms) else []
     return []
 
 
@@ -66,9 +60,7 @@ def threshold(context: Context) -> Quantity:
         return Quantity(name, _named(context, name, onset.onset), None, {axis.symbol})
     if tag in "sP" or (tag == "r" and is_alpha(axis)):
         if not is_alpha(axis):
-            raise InputError(
-                f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P"
-            )
+            raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
         def noiseless(point: Point, digits: int) -> list[mpf]:
             system = solving.system_for(context.at(point).at({"lambda": "inf"}), (axis.name,), (None,))
@@ -83,20 +75,14 @@ def threshold(context: Context) -> Quantity:
             t.m if owner == "m" else t.value
             for t in found
             if TAGS[t.kind] == tag and not (owner == "m" and isinstance(t.m, tuple))
-        ]  # type: ignore[misc]
+        ]
 
     def own_instability(spec: Spec) -> list[ClosedForm]:
-        slopes = [form.expression for form in onset.instability(spec) if form.name == "slope_at_zero"]
-        solved = (
-            solved_for(axis, slopes[0] - 1, spec.parameters)
-            if slopes and slopes[0].has(axis.symbol)
-            else None
-        )  # type: ignore[union-attr,operator]
+        slopes: list[Expr] = [form.expression for form in onset.instability(spec) if form.name == "slope_at_zero"]
+        solved = solved_for(axis, slopes[0] - 1, spec.parameters) if slopes and slopes[0].has(axis.symbol) else None
         return [] if solved is None else [ClosedForm(name, "", *solved)]
 
-    sources = {"c": (onset.instability, own_instability) * (owner != "m"), "d": (algebraic.branches,)}.get(
-        tag, ()
-    )
+    sources = {"c": (onset.instability, own_instability) * (owner != "m"), "d": (algebraic.branches,)}.get(tag, ())
     forms = _named(context, name, *sources)
     return Quantity(
         name,
@@ -120,9 +106,8 @@ def solution(context: Context) -> Quantity:
     forms = _named(context, "m", algebraic.branches)
     if name == "mmse":
         forms = [
-            ClosedForm(name, f.about, spec.species[0].prior.second_moment - f.expression, f.condition)
-            for f in forms
-        ]  # type: ignore[operator]
+            ClosedForm(name, f.about, spec.species[0].prior.second_moment - f.expression, f.condition) for f in forms
+        ]
     about_zero = name == "m" and context.claim.right == 0
 
     def numbers(point: Point, digits: int) -> list[mpf]:
@@ -161,12 +146,7 @@ def derivative(context: Context) -> Quantity:
                 ClosedForm(
                     name,
                     "",
-                    Add(
-                        *(
-                            series.simplest(term.diff(m, order))
-                            for term in energy.expand(log=False, deep=False).args
-                        )
-                    ),
+                    Add(*(series.simplest(term.diff(m, order)) for term in energy.expand(log=False, deep=False).args)),
                 )
             ]
         )

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from sympy import Abs, Expr, Heaviside, Max, Min, Pow, Rational, S, Symbol, sign, true
@@ -28,13 +29,9 @@ def _boundaries(expressions: Iterable[Expr], symbol: Symbol) -> list[Expr]:
         deciders += [power.base for power in expression.atoms(Pow) if not power.exp.is_Integer]
         for decider in deciders:
             numerator = decider.as_numer_denom()[0]
-            if (
-                decider.free_symbols == {symbol}
-                and numerator.is_polynomial(symbol)
-                and numerator.count_ops() < 30
-            ):
+            if decider.free_symbols == {symbol} and numerator.is_polynomial(symbol) and numerator.count_ops() < 30:
                 coefficients = numerator.as_poly(symbol).all_coeffs()
-                roots = np.roots([float(c) for c in coefficients]) if len(coefficients) < 8 else []
+                roots = np.roots([float(c) for c in coefficients] * (len(coefficients) < 8))
                 found |= {Rational(f"{root.real:.6g}") for root in roots if abs(root.imag) < 1e-6}
     return sorted(found)
 
@@ -48,13 +45,9 @@ def _values(parameter: Parameter, expressions: Sequence[Expr], cheap: bool) -> l
         values += [-value for value in values[:4]] * bool(parameter.low < 0)
     edges = _boundaries(expressions, parameter.symbol)
     beside = [edge * factor for edge in edges for factor in (S(21) / 20, S(19) / 20)]
-    beside += [(a + b) / 2 for a, b in zip(edges, edges[1:], strict=False)] + [
-        2 * edge + 1 for edge in edges[-1:]
-    ]
+    beside += [(a + b) / 2 for a, b in pairwise(edges)] + [2 * edge + 1 for edge in edges[-1:]]
     return [
-        value
-        for value in dict.fromkeys([*values[:2], *beside, *values[2:]])
-        if parameter.low < value < parameter.high
+        value for value in dict.fromkeys([*values[:2], *beside, *values[2:]]) if parameter.low < value < parameter.high
     ]
 
 
@@ -68,9 +61,7 @@ def sample_points(
         for k in range(max(map(len, columns), default=1))
     ]
     generator = random.Random(0)
-    rows += [
-        tuple(generator.choice(column) for column in columns) for _ in range(_MIXTURES * (len(free) > 1))
-    ]
+    rows += [tuple(generator.choice(column) for column in columns) for _ in range(_MIXTURES * (len(free) > 1))]
     points = [
         {**given, **{parameter.symbol: value for parameter, value in zip(free, row, strict=True)}}
         for row in dict.fromkeys(rows)

@@ -35,7 +35,8 @@ def judge_value(context: Context, quantity: Quantity) -> Fields:
     if not closed and quantity.numbers is None:
         return {
             "verdict": UNDECIDED,
-            "reason": f"{quantity.name} is known only through a closed form, and none was found for this model in time.",
+            "reason": f"{quantity.name} is known only through a closed form, "
+            "and none was found for this model in time.",
         }
     correct = "; ".join(f"{quantity.name} = {_described(form)}" for form in forms) or None
     if claim.large is not None:
@@ -80,9 +81,7 @@ def _is_proved(context: Context, quantity: Quantity, forms: list[ClosedForm], fo
         if not quantity.complete or any(other.condition != form.condition for other in forms):
             condition = specialize(form.condition)
             assumed, needed = ranges(claim.assumed, parameters), ranges(condition, parameters)
-            simple = all(
-                len(part.free_symbols) == 1 and part.is_Relational for part in And.make_args(condition)
-            )
+            simple = all(len(part.free_symbols) == 1 and part.is_Relational for part in And.make_args(condition))
             if condition != true and not (
                 simple and all(assumed[symbol].is_subset(needed[symbol]) for symbol in needed)
             ):
@@ -126,9 +125,7 @@ def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) 
             if correct_digits(claimed) < context.digits and claimed.rad() > arb(10) ** -context.digits:
                 raise NoAnswerError("the claimed formula could not be evaluated to enough digits")
             return True
-        nearest = (
-            min(actual, key=lambda value: abs(value - claimed).mid()) if claimed.is_finite() else actual[0]
-        )
+        nearest = min(actual, key=lambda value: abs(value - claimed).mid()) if claimed.is_finite() else actual[0]
         typed, true_value = contrasted(claimed, nearest, context.asked_digits)
     typed = written(claim.right) if claim.rounded else typed
     others = "".join(f" or {shown(value, context.asked_digits)}" for value in actual if value is not nearest)
@@ -156,9 +153,7 @@ def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Fields
         )
         for point in points[:6]:
             whole = {**{p.symbol: p.typical for p in context.parameters(without=axis.symbol)}, **point}
-            existing = [
-                f"{axis.name}_{TAGS[t.kind]} = {t.to_dict()['value']}" for t in along(context, whole, axis, 8)
-            ]
+            existing = [f"{axis.name}_{TAGS[t.kind]} = {t.to_dict()['value']}" for t in along(context, whole, axis, 8)]
             if existing:
                 place = where(context.label(whole, axis.symbol))
                 break

@@ -34,9 +34,7 @@ class Verdict(Record):
         return self.verdict in (PROVED, VERIFIED)
 
     def __repr__(self) -> str:
-        lines = [f"{self.verdict}: {self.claim}", self.reason] + [f"Correct: {self.correct}"] * bool(
-            self.correct
-        )
+        lines = [f"{self.verdict}: {self.claim}", self.reason] + [f"Correct: {self.correct}"] * bool(self.correct)
         return "\n    ".join(lines)
 
 
@@ -53,8 +51,7 @@ class Verdicts(Listing, Result):
     def rows(self) -> list[dict[str, Any]]:
         names = ("name", "claim", "verdict", "reason", "correct")
         return [
-            {**{name: getattr(claim, name) for name in names}, "model": summary(claim.model)}
-            for claim in self.claims
+            {**{name: getattr(claim, name) for name in names}, "model": summary(claim.model)} for claim in self.claims
         ]
 
     def body(self) -> str:

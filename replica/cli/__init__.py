@@ -9,9 +9,7 @@ from replica import __version__
 from replica.cli import checking, simulating, theory
 from replica.cli.options import command
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _version(wanted: bool) -> None:
@@ -22,9 +20,7 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def about(
-    version: bool = typer.Option(
-        False, "--version", callback=_version, is_eager=True, help="Print the version."
-    ),
+    version: bool = typer.Option(False, "--version", callback=_version, is_eager=True, help="Print the version."),
 ) -> None:
     """Derive, solve, simulate and check the replica theory of sparse-sampled tensor factorization.
 

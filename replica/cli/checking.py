@@ -41,12 +41,8 @@ def check(
     from replica.claims.files import check_claims, check_file
 
     if bool(claims) == bool(file):
-        raise InputError(
-            'give either a claim, as replica check "lambda_c = 1/sqrt(alpha-1)", or --file CLAIMS.toml'
-        )
+        raise InputError('give either a claim, as replica check "lambda_c = 1/sqrt(alpha-1)", or --file CLAIMS.toml')
     options = {"assume": assume or [], "where": where or [], "digits": digits, "time_limit": time_limit}
-    result = (
-        check_file(file, **options, **settings) if file else check_claims(claims or [], **options, **settings)
-    )
+    result = check_file(file, **options, **settings) if file else check_claims(claims or [], **options, **settings)
     emit(result, as_json, csv)
     return result.exit_code

@@ -19,21 +19,15 @@ from symbolic.errors import InputError, NoAnswerError
 REFUTED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
 PICTURES = (".png", ".pdf", ".svg")
 
-Digits = Annotated[
-    str, Option("--digits", metavar="N", help="Significant digits, all of them right (at most 2000).")
-]
+Digits = Annotated[str, Option("--digits", metavar="N", help="Significant digits, all of them right (at most 2000).")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.")]
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the data as CSV.")]
 
 
 def _model_options(
-    prior: Annotated[
-        str | None, Option(metavar="NAME", help="See `replica catalog`. [default: ising]")
-    ] = None,
-    channel: Annotated[
-        str | None, Option(metavar="NAME", help="One, or one for each p. [default: gaussian]")
-    ] = None,
+    prior: Annotated[str | None, Option(metavar="NAME", help="See `replica catalog`. [default: ising]")] = None,
+    channel: Annotated[str | None, Option(metavar="NAME", help="One, or one for each p. [default: gaussian]")] = None,
     p: Annotated[
         str | None,
         Option("--p", metavar="P", help="Vectors in an observation: 2, a list 2,3, or p. [default: 2]"),
@@ -44,12 +38,8 @@ def _model_options(
     lam: Annotated[
         str | None, Option("--lambda", "--lam", metavar="L", help="Signal strength: a number or inf.")
     ] = None,
-    student_prior: Annotated[
-        str | None, Option(metavar="NAME", help="The prior that the student assumes.")
-    ] = None,
-    student_channel: Annotated[
-        str | None, Option(metavar="NAME", help="The channel that the student assumes.")
-    ] = None,
+    student_prior: Annotated[str | None, Option(metavar="NAME", help="The prior that the student assumes.")] = None,
+    student_channel: Annotated[str | None, Option(metavar="NAME", help="The channel that the student assumes.")] = None,
     bipartite: Annotated[
         bool, Option("--bipartite", help="A rectangular matrix; --alpha then lists rows, columns.")
     ] = False,
@@ -70,7 +60,7 @@ def _model_options(
         if not equals:
             raise InputError("--set takes name=value, as --set rho=0.3")
         parameters[name.strip()] = value
-    flags = {
+    flags: dict[str, Any] = {
         "prior": prior,
         "channel": channel,
         "p": p,
@@ -78,7 +68,7 @@ def _model_options(
         "lam": lam,
         "bipartite": bipartite or None,
     }
-    flags.update(student_prior=student_prior, student_channel=student_channel, parameters=parameters or None)  # type: ignore[call-overload]
+    flags.update(student_prior=student_prior, student_channel=student_channel, parameters=parameters or None)
     return overlaid(read_model_file(model_file) if model_file else {}, flags)
 
 
@@ -102,7 +92,7 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
         raise typer.Exit(code or 0)
 
     parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in (*shared.values(), *own.values())]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {entry.name: entry.annotation for entry in parameters}
     return run
 
@@ -114,9 +104,7 @@ def _check_outputs(given: dict[str, Any]) -> None:
     for name, allowed in suffixes.items():
         if given.get(name):
             if writable(given[name], allowed).resolve() in taken:
-                raise InputError(
-                    f"'{given[name]}' is already an input or output of this command; choose another name"
-                )
+                raise InputError(f"'{given[name]}' is already an input or output of this command; choose another name")
             taken.append(given[name].resolve())
 
 
@@ -177,9 +165,7 @@ def _progress() -> Iterator[None]:
         bars.stop()
 
 
-def emit(
-    result: Any, as_json: bool, csv: Path | None = None, plot: Path | None = None, **drawing: Any
-) -> None:
+def emit(result: Any, as_json: bool, csv: Path | None = None, plot: Path | None = None, **drawing: Any) -> None:
     """Write the files asked for, print the result, and send its notes to standard error."""
     from replica.settings import summary
 

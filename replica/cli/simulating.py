@@ -8,9 +8,7 @@ from typer import Option
 from replica.cli.options import NO_ANSWER, Csv, Digits, Json, Plot, emit
 from symbolic.errors import InputError
 
-PrintedA = Annotated[
-    bool, Option("--printed-a", help="Leave out the second term of A, as the paper's algorithms do.")
-]
+PrintedA = Annotated[bool, Option("--printed-a", help="Leave out the second term of A, as the paper's algorithms do.")]
 
 
 def evolve(
@@ -32,9 +30,7 @@ def amp(
     n: Annotated[
         str | None, Option("--n", metavar="N", help="Vectors (of the first species). [default: near 2000]")
     ] = None,
-    rank: Annotated[
-        str | None, Option(metavar="M", help="Components of a vector. [default: near 64]")
-    ] = None,
+    rank: Annotated[str | None, Option(metavar="M", help="Components of a vector. [default: near 64]")] = None,
     algorithm: Annotated[Literal["gamp", "rbp"], Option()] = "gamp",
     spreading: Annotated[Literal["random", "none"], Option(help="F = ±1 at random, or F = 1.")] = "random",
     init: Annotated[
@@ -53,9 +49,7 @@ def amp(
         str, Option(metavar="EPS", help="The share of each update that is taken; 1 is undamped.")
     ] = "0.5",
     steps: Annotated[str, Option(metavar="N", help="The most steps to take.")] = "500",
-    tolerance: Annotated[
-        str, Option(metavar="D", help="Stop when predictions change by less than this.")
-    ] = "1e-4",
+    tolerance: Annotated[str, Option(metavar="D", help="Stop when predictions change by less than this.")] = "1e-4",
     instances: Annotated[str, Option(metavar="K", help="Instances to average over.")] = "3",
     seed: Annotated[str, Option(metavar="S")] = "0",
     backend: Annotated[Literal["numpy", "numba"] | None, Option(help="[default: numba if installed]")] = None,
@@ -64,19 +58,13 @@ def amp(
         bool | None,
         Option("--sign-repair/--no-sign-repair", help="[default: for mixed models from a random start]"),
     ] = None,
-    sweep: Annotated[
-        str | None, Option(metavar="NAME=V1,V2,…", help="Repeat at these values of a parameter.")
-    ] = None,
+    sweep: Annotated[str | None, Option(metavar="NAME=V1,V2,…", help="Repeat at these values of a parameter.")] = None,
     jobs: Annotated[str, Option(metavar="J", help="Local processes.")] = "1",
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
     output: Annotated[
         Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and skip those already there.")
     ] = None,
-    instance: Annotated[
-        Path | None, Option(metavar="FILE.npz", help="Run on this saved instance instead.")
-    ] = None,
+    instance: Annotated[Path | None, Option(metavar="FILE.npz", help="Run on this saved instance instead.")] = None,
     estimate: Annotated[
         Path | None,
         Option(metavar="FILE.npz", help="With --instance: save the posterior means and variances."),

@@ -9,9 +9,7 @@ from typer import Option
 
 from replica.cli.options import NO_ANSWER, Csv, Digits, Json, Plot, emit
 
-Vary = Annotated[
-    str, Option("--vary", metavar="NAME", help="lambda, alpha, alpha2, rho, student.variance, …")
-]
+Vary = Annotated[str, Option("--vary", metavar="NAME", help="lambda, alpha, alpha2, rho, student.variance, …")]
 Span = Annotated[str | None, Option("--range", metavar="A:B", help="Where to look.")]
 Points = Annotated[str, Option(metavar="N", help="About how many points.")]
 
@@ -23,9 +21,7 @@ def _status(result: Any) -> int:
 def derive(
     model: Any,
     format: Annotated[Literal["text", "latex"], Option(help="latex is a whole document.")] = "text",
-    notebook: Annotated[
-        Path | None, Option(metavar="OUT.ipynb", help="Write an executed notebook instead.")
-    ] = None,
+    notebook: Annotated[Path | None, Option(metavar="OUT.ipynb", help="Write an executed notebook instead.")] = None,
     digits: Digits = "15",
     as_json: Json = False,
 ) -> None:
@@ -40,11 +36,7 @@ def derive(
         derivation = model.derive()
         print(
             (
-                derivation.to_json()
-                if as_json
-                else derivation.to_latex()
-                if format == "latex"
-                else repr(derivation)
+                derivation.to_json() if as_json else derivation.to_latex() if format == "latex" else repr(derivation)
             ).rstrip()
         )
 
@@ -143,7 +135,5 @@ def catalog(as_json: Json = False) -> None:
             "",
             sep="\n",
         )
-    print(
-        "Named priors have mean 0 and, by default, variance 1. z is the signal. Declare your own parameters"
-    )
+    print("Named priors have mean 0 and, by default, variance 1. z is the signal. Declare your own parameters")
     print("after the formula, as in density(exp(-|x|^b), b=1.5).")

@@ -28,9 +28,7 @@ def diagram(result: PhaseDiagram, path: str | Path | None, ax: Axes | None) -> A
         _regions(result, axis)
         for line in result.lines:
             style = {"color": KIND_COLOURS[line.kind], "linestyle": _LINES[line.kind], "linewidth": 1.7}
-            axis.plot(
-                np.array(line.x, float), np.array(line.y, float), label=line.kind.replace("_", " "), **style
-            )
+            axis.plot(np.array(line.x, float), np.array(line.y, float), label=line.kind.replace("_", " "), **style)
         draw = axis.axhline if result.x == "lambda" else axis.axvline
         for asymptote in result.asymptotes:
             draw(
@@ -66,24 +64,16 @@ def _regions(result: PhaseDiagram, axis: Axes) -> None:
             axis.fill([], [], facecolor=fill, edgecolor=GREY, linewidth=0.4, label=inference)
     untrusted = np.isin(indices, [k for k, region in enumerate(result.regions) if not region.trusted])
     if untrusted.any():
-        hatched = axis.contourf(
-            untrusted, [0.5, 1.5], colors="none", hatches=["///"], origin="lower", extent=extent
-        )
+        hatched = axis.contourf(untrusted, [0.5, 1.5], colors="none", hatches=["///"], origin="lower", extent=extent)
         hatched.set_edgecolor("#999999")
         hatched.set_linewidth(0)
-        axis.fill(
-            [], [], facecolor="white", edgecolor="#999999", hatch="///", linewidth=0.4, label="not trusted"
-        )
+        axis.fill([], [], facecolor="white", edgecolor="#999999", hatch="///", linewidth=0.4, label="not trusted")
     if {("high",), ("magnetized",)} <= {region.states for region in result.regions}:
         cusp = next(point for point in result.points if point.kind == "cusp")
-        axis.plot(
-            [float(cusp.x)] * 2, [float(cusp.y), result.y_range[1]], color="white", linewidth=1.5, zorder=1
-        )
+        axis.plot([float(cusp.x)] * 2, [float(cusp.y), result.y_range[1]], color="white", linewidth=1.5, zorder=1)
     # Regions with the same stable states, which a first-order line divides, share one label.
     for states in dict.fromkeys(region.states for region in result.regions):
-        text = (
-            " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"
-        )
+        text = " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"
         masks = [indices[::2, ::2] == k for k, region in enumerate(result.regions) if region.states == states]
         _, rotation, place = max(
             (_room(text, mask, rotation) for mask in masks for rotation in (0, 90)),
@@ -104,9 +94,7 @@ def _regions(result: PhaseDiagram, axis: Axes) -> None:
 def _room(text: str, mask: np.ndarray, rotation: int) -> tuple[float, int, tuple[float, float]]:
     """How well the text fits in the region at this rotation, and where it fits best."""
     height, width = (0.016 * len(text), 0.03) if rotation else (0.04, 0.013 * len(text))
-    room = ndimage.distance_transform_edt(np.pad(mask, 1), sampling=(1 / height, 1 / width))[
-        1:-1, 1:-1
-    ] / len(mask)
+    room = ndimage.distance_transform_edt(np.pad(mask, 1), sampling=(1 / height, 1 / width))[1:-1, 1:-1] / len(mask)
     row, column = np.unravel_index(room.argmax(), room.shape)
     return (
         min(room.max(), 0.6) - 1e-3 * rotation + 1e-3 * room.max(),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -80,11 +81,9 @@ def panels(
             )
         yield ax
         if target:
-            suffix, first = target.suffix.lower(), ax if isinstance(ax, Axes) else ax[0]
+            suffix, first = target.suffix.lower(), np.ravel(ax)[0]
             with replacing(target) as scratch:
-                first.get_figure(root=True).savefig(
-                    scratch, format=suffix[1:], dpi=170, metadata=_METADATA[suffix]
-                )
+                first.get_figure(root=True).savefig(scratch, format=suffix[1:], dpi=170, metadata=_METADATA[suffix])
 
 
 def legend(ax: Axes, **options: Any) -> None:

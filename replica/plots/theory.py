@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from numerics.arithmetic import floats
 from replica.plots.style import BLUE, GREY, KIND_COLOURS, PALETTE, legend, panels, symbol
 from replica.results import Branches, Landscape
 from symbolic.errors import unknown
@@ -48,23 +49,14 @@ def branches(
                     name, style["alpha"] = None if label else "replica symmetry unstable", 0.3
                 axis.plot(across, column, label=name, **style)
             for end in (0, -1):
-                at_value.setdefault(across[end], []).append(
-                    (_floats([branch.points[end].m])[0], heights[end])
-                )
+                at_value.setdefault(across[end], []).append((_floats([branch.points[end].m])[0], heights[end]))
         for transition in result.transitions:
             value, overlaps = (
                 float(transition.value),
                 _floats([m for m in (transition.m, transition.m_other) if m is not None]),
             )
-            ends = [
-                end
-                for key, entries in at_value.items()
-                if np.isclose(key, value, 1e-10, 0)
-                for end in entries
-            ]
-            heights = np.array(
-                [height for m, height in ends if np.isclose(m, overlaps).all(axis=1).any()]
-            ).ravel()
+            ends = [end for key, entries in at_value.items() if np.isclose(key, value, 1e-10, 0) for end in entries]
+            heights = np.array([height for m, height in ends if np.isclose(m, overlaps).all(axis=1).any()]).ravel()
             colour = color or KIND_COLOURS[transition.kind]
             name = None if label else transition.kind.replace("_", " ")
             style = {
@@ -100,10 +92,10 @@ def landscape(
         axis.axhline(0, color=GREY, linewidth=0.5)
         axis.plot(overlaps, energies, color=color or BLUE, linewidth=2, label=label)
         marked = [
-            (float(s.m), float(s.free_energy), s.stable)
+            (floats(s.m), float(s.free_energy), s.stable)
             for s in result.solutions
             if s.free_energy is not None and np.isfinite(float(s.free_energy))
-        ]  # type: ignore[arg-type]
+        ]
         for overlap, energy, stable in marked:
             name = None if label else "stable" if stable else "unstable"
             axis.plot(

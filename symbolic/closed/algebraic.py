@@ -30,10 +30,7 @@ def is_algebraic(spec: Spec) -> bool:
 def vanishing_factors(expression: Expr, top: Expr) -> set[Expr]:
     """The factors of a numerator that can vanish for 0 < m < top."""
     t = Dummy(positive=True)
-    factors = (
-        factor.as_base_exp()[0]
-        for factor in Mul.make_args(expression.together().as_numer_denom()[0].factor())
-    )
+    factors = (factor.as_base_exp()[0] for factor in Mul.make_args(expression.together().as_numer_denom()[0].factor()))
     return {f for f in factors if f.has(m) and not deciding_part(f.subs(m, top * t / (1 + t))).is_number}
 
 
@@ -63,11 +60,7 @@ def physical_roots(spec: Spec, polynomial: Expr, positive: Expr = S.One) -> list
     else:
         square = (centre**2 - first).expand()
         constant, varying = square.as_independent(lam, as_Add=True)
-        spread = (
-            sqrt(natural((4 * constant).factor()) + 4 * varying) / 2
-            if varying
-            else sqrt(natural(square.factor()))
-        )
+        spread = sqrt(natural((4 * constant).factor()) + 4 * varying) / 2 if varying else sqrt(natural(square.factor()))
         both = [first, last, square, centre, top - centre]
         cases = [
             (centre - spread, [first, -last]),
@@ -77,8 +70,7 @@ def physical_roots(spec: Spec, polynomial: Expr, positive: Expr = S.One) -> list
         ]
     possible = [(place, signs) for place, signs in cases if all_positive(signs, spec.parameters) != false]
     found = [
-        (place, all_positive([*signs, positive.subs(m, place).expand()], spec.parameters))
-        for place, signs in possible
+        (place, all_positive([*signs, positive.subs(m, place).expand()], spec.parameters)) for place, signs in possible
     ]
     return [(place, condition) for place, condition in found if condition != false]
 
@@ -90,9 +82,7 @@ def branches(spec: Spec) -> list[ClosedForm]:
     if not polynomial.has(m):
         return []
     found = [ClosedForm("polynomial", "solutions with m > 0 are the roots of this", natural(polynomial))]
-    found += [
-        ClosedForm("m", "the solution with m > 0", *own) for own in physical_roots(spec, polynomial) or []
-    ]
+    found += [ClosedForm("m", "the solution with m > 0", *own) for own in physical_roots(spec, polynomial) or []]
     curves = {}
     for parameter in spec.parameters:
         solved = (
@@ -102,23 +92,15 @@ def branches(spec: Spec) -> list[ClosedForm]:
         )
         if solved is not None:
             curves[parameter.name] = solved[0]
-            found.append(
-                ClosedForm(f"{parameter.name}_of_m", f"the branch, as {parameter.name} for each m", solved[0])
-            )
-    name = (
-        next((name for name in ("lambda", "alpha") if name in curves), None)
-        if len(spec.interactions) == 1
-        else None
-    )
+            found.append(ClosedForm(f"{parameter.name}_of_m", f"the branch, as {parameter.name} for each m", solved[0]))
+    name = next((name for name in ("lambda", "alpha") if name in curves), None) if len(spec.interactions) == 1 else None
     folds = None if name is None else _spinodals(spec, name, curves[name])
     return found + (_parametric(spec, polynomial) if folds is None else folds)
 
 
 def _spinodals(spec: Spec, name: str, curve: Expr) -> list[ClosedForm] | None:
     height = curve**-2 if name == "lambda" else curve
-    roots = physical_roots(
-        spec, Mul(*vanishing_factors(height.diff(m), spec.species[0].prior.second_moment)), height
-    )
+    roots = physical_roots(spec, Mul(*vanishing_factors(height.diff(m), spec.species[0].prior.second_moment)), height)
     if roots is None:
         return None
     found = []
@@ -157,9 +139,7 @@ def _parametric(spec: Spec, polynomial: Expr) -> list[ClosedForm]:
     for pair in combinations([symbol for symbol in unknowns if equation.has(symbol)], 2):
         if equation.as_poly(*pair).total_degree() == 1:
             matrix, right = linear_eq_to_matrix([equation, equation.diff(m)], pair)
-            values = [
-                simplest(value.subs(noise, lam**-2)) for value in matrix.adjugate() * right / matrix.det()
-            ]
+            values = [simplest(value.subs(noise, lam**-2)) for value in matrix.adjugate() * right / matrix.det()]
             return [
                 ClosedForm(
                     f"{unknowns[symbol]}_d_of_m",

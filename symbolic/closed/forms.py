@@ -32,9 +32,7 @@ def in_units(spec: Spec, expression: Expr) -> Expr:
     return expression.subs(lam, 1) if spec.noiseless or spec.ignores_lambda else expression
 
 
-def solved_for(
-    parameter: Parameter, equation: Expr, parameters: Sequence[Parameter]
-) -> tuple[Expr, Boolean] | None:
+def solved_for(parameter: Parameter, equation: Expr, parameters: Sequence[Parameter]) -> tuple[Expr, Boolean] | None:
     """The value at which `equation` vanishes and where it lies in the domain, if the equation is linear in it."""
     symbol, squared = parameter.symbol, parameter.symbol == lam
     unknown = Dummy(positive=True)
@@ -46,8 +44,7 @@ def solved_for(
     slope, constant = polynomial.all_coeffs()
     value = natural(simplest(-constant / slope).xreplace({dummy: node for node, dummy in inner.items()}))
     bounds = (
-        [value - parameter.low] * parameter.low.is_finite
-        + [parameter.high - value] * parameter.high.is_finite
+        [value - parameter.low] * parameter.low.is_finite + [parameter.high - value] * parameter.high.is_finite
         if is_closed(value)
         else []
     )

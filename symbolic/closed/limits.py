@@ -62,9 +62,7 @@ def _extremes(spec: Spec) -> dict[str, ClosedForm]:
         limit(curve, m, top, "-"),
         *(curve.subs(m, t) for t in turns if 0 < t < top),
     ]
-    greatest = (
-        none("alpha_P", NEVER_REACHED) if max(values) == oo else ClosedForm("alpha_P", REACHED, max(values))
-    )
+    greatest = none("alpha_P", NEVER_REACHED) if max(values) == oo else ClosedForm("alpha_P", REACHED, max(values))
     return {"alpha_s": ClosedForm("alpha_s", EXISTS, min(values)), "alpha_P": greatest}
 
 
@@ -88,8 +86,6 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
             information / entropy,
         ),
     ]
-    solved = solved_for(
-        spec.parameter("lambda"), exp(2 * information) - exp(2 * entropy) ** RATE, spec.parameters
-    )
+    solved = solved_for(spec.parameter("lambda"), exp(2 * information) - exp(2 * entropy) ** RATE, spec.parameters)
     about = "p → ∞ at rate R = p/alpha: decoding succeeds above this"
     return found + ([] if solved is None else [ClosedForm("lambda_code", about, solved[0])])

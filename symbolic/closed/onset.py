@@ -41,9 +41,7 @@ def instability(spec: Spec) -> list[ClosedForm]:
             )
         elif (solved := solved_for(parameter, slope - 1, spec.parameters)) is not None:
             found.append(
-                ClosedForm(name, about, *solved)
-                if solved[1] != false
-                else none(name, "m = 0 never changes stability")
+                ClosedForm(name, about, *solved) if solved[1] != false else none(name, "m = 0 never changes stability")
             )
     return found
 
@@ -62,9 +60,7 @@ def onset(spec: Spec) -> list[ClosedForm]:
         )
     ]
     critical = {
-        form.name: form
-        for form in instability(spec)
-        if form.name.endswith("_c") and form.expression is not None
+        form.name: form for form in instability(spec) if form.name.endswith("_c") and form.expression is not None
     }
     bend = None
     for parameter in _controls(spec):
@@ -79,9 +75,7 @@ def onset(spec: Spec) -> list[ClosedForm]:
         bend = own if bend is None or own.count_ops() < bend.count_ops() else bend
         if own != 0:
             about = f"dm/d{parameter.name} where the branch leaves m = 0"
-            found.append(
-                ClosedForm(f"dm_d{parameter.name}", about, series.simplest(-growth / own), form.condition)
-            )
+            found.append(ClosedForm(f"dm_d{parameter.name}", about, series.simplest(-growth / own), form.condition))
     return found if bend is None or bend == 0 else [*found, *_order(spec, bend)]
 
 
@@ -93,13 +87,12 @@ def _order(spec: Spec, bend: Expr) -> list[ClosedForm]:
     ]
     if continuous in (true, false):
         return [*found, none("tricritical", "the order of the transition never changes")]
-    for parameter in sorted(reversed(spec.parameters), key=lambda p: (not is_alpha(p), p.symbol != lam)):
+    # The last α is the natural one to solve for, then λ, then anything else.
+    for parameter in sorted(spec.parameters, key=lambda p: (is_alpha(p), p.symbol == lam, p.name), reverse=True):
         solved = solved_for(parameter, bend, spec.parameters) if bend.has(parameter.symbol) else None
         if solved is not None and solved[1] != false:
             return [
                 *found,
-                ClosedForm(
-                    f"{parameter.name}_t", "tricritical: the order of the transition changes", *solved
-                ),
+                ClosedForm(f"{parameter.name}_t", "tricritical: the order of the transition changes", *solved),
             ]
     return [*found, ClosedForm("tricritical", "the order of the transition changes where this is 0", bend)]

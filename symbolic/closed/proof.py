@@ -57,9 +57,7 @@ def canonical(expression: Expr) -> Expr:
     if isinstance(expression, Abs | log):
         return expand_log(expression.func(parts[0].factor()))
     if isinstance(expression, Function):
-        return expression.func(
-            *(Add(*(term.factor() for term in Add.make_args(part.expand()))) for part in parts)
-        )
+        return expression.func(*(Add(*(term.factor() for term in Add.make_args(part.expand()))) for part in parts))
     return expression.func(*parts)
 
 
@@ -69,9 +67,7 @@ def _opaque_averages(expressions: Sequence[Expr]) -> list[Expr]:
 
     def named(average: GaussianAverage) -> Expr:
         variable = average.variable
-        bodies = [
-            canonical(average.body.subs(variable, sign * variable)).powsimp(combine="exp") for sign in (1, -1)
-        ]
+        bodies = [canonical(average.body.subs(variable, sign * variable)).powsimp(combine="exp") for sign in (1, -1)]
         split = [canonical(body).as_independent(variable, as_Add=False) for body in bodies]
         factor, body = next((pair for pair in split if pair[1] in names), split[0])
         return factor * names.setdefault(body, Dummy(positive=body.is_positive))
@@ -88,9 +84,7 @@ def is_zero(expression: Expr) -> bool:
     ):
         return bool(expression.factor() == 0)
     return (
-        expression == 0
-        or expression.expand().together().as_numer_denom()[0].expand() == 0
-        or simplify(expression) == 0
+        expression == 0 or expression.expand().together().as_numer_denom()[0].expand() == 0 or simplify(expression) == 0
     )
 
 
@@ -112,8 +106,7 @@ def have_same_roots(claimed: Expr, derived: Expr, top: Expr, cover: dict[Symbol,
     """Whether two equations in 0 < m < top differ only by factors that cannot vanish there."""
     if claimed.is_rational_function(m) and derived.is_rational_function(m):
         found = [
-            {(f / f.as_poly(m).LC()).factor() for f in vanishing_factors(side, top)}
-            for side in (claimed, derived)
+            {(f / f.as_poly(m).LC()).factor() for f in vanishing_factors(side, top)} for side in (claimed, derived)
         ]
         return found[0] == found[1] and bool(found[0])
     t = Dummy(positive=True)
@@ -124,10 +117,7 @@ def have_same_roots(claimed: Expr, derived: Expr, top: Expr, cover: dict[Symbol,
 
 def differ_by_constant(first: Expr, second: Expr, top: Expr, cover: dict[Symbol, Expr]) -> bool:
     """Whether their difference is free of m."""
-    if (
-        not (first - second).has(GaussianAverage)
-        and (slope := (first - second).diff(m)).is_rational_function()
-    ):
+    if not (first - second).has(GaussianAverage) and (slope := (first - second).diff(m)).is_rational_function():
         return slope.cancel() == 0
     t = Dummy(positive=True)
     (difference,) = _opaque_averages([(first - second).xreplace({**cover, m: top * t / (1 + t)})])

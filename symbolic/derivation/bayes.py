@@ -37,9 +37,7 @@ class BayesOptimal(Writer):
                 return readable(
                     name + tag,
                     Function(name + tag)(at),
-                    lambda named: tagged(
-                        forms.prior_average(prior, prior, polynomial, (at,) * 3, named), tag
-                    ),
+                    lambda named: tagged(forms.prior_average(prior, prior, polynomial, (at,) * 3, named), tag),
                 )
 
             # On the Nishimori line E[f²] = E[x₀ f], and the second is the customary form.
@@ -59,9 +57,7 @@ class BayesOptimal(Writer):
                 return readable(
                     name + tag,
                     Function(name + tag)(s),
-                    lambda named: tagged(
-                        forms.channel_average(channel, channel, polynomial, fields, named), tag
-                    ),
+                    lambda named: tagged(forms.channel_average(channel, channel, polynomial, fields, named), tag),
                 )
 
             found = (
@@ -85,9 +81,7 @@ class BayesOptimal(Writer):
         self.functions += [first, second]
         for k, formula in enumerate((potential, first, second)):
             meaning = formula.expression.subs(variable, at)
-            self.define(
-                averages, KAPPA[k] ** (2 if k else 1), formula.left.subs(variable, at), meaning, unit**k
-            )
+            self.define(averages, KAPPA[k] ** (2 if k else 1), formula.left.subs(variable, at), meaning, unit**k)
 
     def steps(self) -> Iterator[Step]:
         own, count = self.equations, len(self.spec.species)
@@ -114,16 +108,15 @@ class BayesOptimal(Writer):
         if count == 1:
             whole = overlaps[0].expression.subs(r, strengths[0].expression)
             whole = (
-                natural(whole.factor())
-                if whole.is_rational_function(m) and len(self.spec.interactions) == 1
-                else whole
+                natural(whole.factor()) if whole.is_rational_function(m) and len(self.spec.interactions) == 1 else whole
             )
             formulas.append(
                 stated("map", m, whole, None if whole.count_ops() < 40 else Function("M")(Function("r")(m)))
             )
         yield Step(
             "The equation of state",
-            "Stationarity in $r$ and in $m$ leaves one equation for each species, through $M = 2\\psi'$ and $G = 2\\Psi'$.",
+            "Stationarity in $r$ and in $m$ leaves one equation for each species, "
+            "through $M = 2\\psi'$ and $G = 2\\Psi'$.",
             tuple(formulas),
         )
         several = count > 1
@@ -137,15 +130,11 @@ class BayesOptimal(Writer):
             for j in range(count)
         ]
         text = "A solution is stable when one pass through the equations shrinks a small change: "
-        text += (
-            "when the largest eigenvalue of $J$ is below 1." if several else "when its slope $J$ is below 1."
-        )
+        text += "when the largest eigenvalue of $J$ is below 1." if several else "when its slope $J$ is below 1."
         if all(k.order.is_Integer for k in self.spec.interactions) and series.has_paramagnet(self.spec):
             at_zero = series.slope_at_zero(self.spec)
             if at_zero is not None:
-                short = (
-                    None if at_zero.count_ops() <= READABLE or several else slopes[0].shown.subs({m: 0, r: 0})
-                )
+                short = None if at_zero.count_ops() <= READABLE or several else slopes[0].shown.subs({m: 0, r: 0})
                 slopes.append(stated("slope_at_zero", Symbol("J_0"), at_zero, short))
                 text += " So $m = 0$ is stable while $J_0 < 1$."
         elif self.spec.interactions[0].order == symbols.p:

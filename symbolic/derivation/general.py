@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from sympy import Expr, Function, Symbol, expand, log
 
@@ -21,16 +22,12 @@ class General(Writer):
     """The (m, q, Q) equations, in which the student may differ from the teacher."""
 
     def __init__(self, spec: Spec) -> None:
-        super().__init__(
-            replace(spec, species=tuple(replace(s, student=s.student or s.prior) for s in spec.species))
-        )
+        super().__init__(replace(spec, species=tuple(replace(s, student=s.student or s.prior) for s in spec.species)))
 
     def prior(self, index: int, polynomial: Expr, named: bool) -> Expr:
         species = self.spec.species[index]
         conjugates = (self.of_species(h, index), self.of_species(r, index), self.of_species(A, index))
-        found = forms.prior_average(
-            species.prior, species.student or species.prior, polynomial, conjugates, named
-        )
+        found = forms.prior_average(species.prior, species.student or species.prior, polynomial, conjugates, named)
         return tagged(found, self.species_tag(index))
 
     def channel(self, index: int, polynomial: Expr, named: bool) -> Expr:
@@ -45,12 +42,10 @@ class General(Writer):
         )
         return tagged(found, self.tag(index))
 
-    def named(
-        self, is_prior: bool, index: int, polynomial: Expr, name: str, left: Expr | None = None
-    ) -> Formula:
+    def named(self, is_prior: bool, index: int, polynomial: Expr, name: str, left: Expr | None = None) -> Formula:
         build, tag = (self.prior, self.species_tag(index)) if is_prior else (self.channel, self.tag(index))
         left = Symbol(name + tag) if left is None else left
-        formula = readable(name + tag, left, lambda named: build(index, polynomial, named))
+        formula = readable(name + tag, left, partial(build, index, polynomial))
         self.define(
             (self.equations.priors if is_prior else self.equations.channels)[index],
             polynomial,
@@ -66,6 +61,9 @@ class General(Writer):
             tie = coupling().xreplace({symbol: self.of_species(symbol, i) for symbol in (m, q, Q, h, r, A)})
             return tie + log(self.prior(i, REPLICATED, named))
 
+        def interaction(k: int, named: bool) -> Expr:
+            return log(self.channel(k, REPLICATED, named))
+
         yield Step(
             "The entropic term at finite n",
             "Take $n$ students with overlap $m$ to the teacher, $q$ to each other and $Q$ to themselves, and fix these "
@@ -75,10 +73,10 @@ class General(Writer):
                 readable(
                     f"entropic{self.species_tag(i)}",
                     Function(f"S{self.species_tag(i)}")(n),
-                    lambda named, i=i: entropic(i, named),
+                    partial(entropic, i),
                 )
                 for i in species
-            ),  # type: ignore[misc]
+            ),
         )
         yield Step(
             "The interaction term at finite n",
@@ -89,10 +87,10 @@ class General(Writer):
                 readable(
                     f"interaction{self.tag(k)}",
                     Function(f"I{self.tag(k)}")(n),
-                    lambda named, k=k: log(self.channel(k, REPLICATED, named)),
+                    partial(interaction, k),
                 )
                 for k in interactions
-            ),  # type: ignore[misc]
+            ),
         )
         limits = [self.named(True, i, KAPPA[0], "Phi_in") for i in species]
         limits += [self.named(False, k, KAPPA[0], "Phi_out") for k in interactions]
@@ -105,15 +103,9 @@ class General(Writer):
         overlaps = []
         for i in species:
             for symbol, dummy in self.equations.overlaps[i].items():
-                polynomial = self.equations.overlap_values[dummy].xreplace(
-                    self.equations.priors[i].polynomials
-                )
+                polynomial = self.equations.overlap_values[dummy].xreplace(self.equations.priors[i].polynomials)
                 left = self.of_species(symbol, i)
-                overlaps.append(
-                    readable(
-                        f"rs_{left.name}", left, lambda named, i=i, P=polynomial: self.prior(i, P, named)
-                    )
-                )  # type: ignore[misc]
+                overlaps.append(readable(f"rs_{left.name}", left, partial(self.prior, i, polynomial)))
         hats = [self.named(False, k, P, name) for k in interactions for name, P in _CHANNEL_AVERAGES.items()]
         lefts = [self.plain[unknown] for unknown in self.equations.unknowns]
         conjugates = [

@@ -30,12 +30,8 @@ class Writer:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.equations = spec, equations(spec)
         self.plain: dict[Expr, Expr] = {lam2: lam**2}
-        for index, (own, overlap) in enumerate(
-            zip(self.equations.conjugates, self.equations.overlaps, strict=True)
-        ):
-            self.plain.update(
-                {dummy: self.of_species(symbol, index) for symbol, dummy in {**own, **overlap}.items()}
-            )
+        for index, (own, overlap) in enumerate(zip(self.equations.conjugates, self.equations.overlaps, strict=True)):
+            self.plain.update({dummy: self.of_species(symbol, index) for symbol, dummy in {**own, **overlap}.items()})
         self.names: dict[Expr, Expr] = {}
         self.meanings: dict[Expr, Expr] = {}
 
@@ -48,9 +44,7 @@ class Writer:
     def of_species(self, symbol: Symbol, index: int) -> Symbol:
         return Symbol(symbol.name + self.species_tag(index), **symbol.assumptions0)
 
-    def define(
-        self, averages: Averages, polynomial: Expr, name: Expr, meaning: Expr, factor: Expr = S.One
-    ) -> None:
+    def define(self, averages: Averages, polynomial: Expr, name: Expr, meaning: Expr, factor: Expr = S.One) -> None:
         """From now on `name` is written for factor·E[polynomial]."""
         number, symbol = averages(polynomial).as_coeff_Mul()
         self.names[symbol], self.meanings[name] = name / (number * factor), meaning
@@ -58,13 +52,9 @@ class Writer:
     def shown(self, expression: Expr) -> Expr:
         for averages in (*self.equations.priors, *self.equations.channels):
             sums = {
-                symbol: P
-                for symbol, P in list(averages.polynomials.items())
-                if P.is_Add and expression.has(symbol)
+                symbol: P for symbol, P in list(averages.polynomials.items()) if P.is_Add and expression.has(symbol)
             }
-            expression = expression.xreplace(
-                {symbol: Add(*map(averages, P.args)) for symbol, P in sums.items()}
-            )
+            expression = expression.xreplace({symbol: Add(*map(averages, P.args)) for symbol, P in sums.items()})
         return expression.xreplace(self.names).xreplace(self.plain)
 
     def formula(self, name: str, left: Expr, expression: Expr, inline: bool = False) -> Formula:
@@ -75,9 +65,7 @@ class Writer:
 
 def tagged(expression: Expr, tag: str) -> Expr:
     return (
-        expression.replace(
-            lambda e: isinstance(e, AppliedUndef), lambda e: Function(e.func.__name__ + tag)(*e.args)
-        )
+        expression.replace(lambda e: isinstance(e, AppliedUndef), lambda e: Function(e.func.__name__ + tag)(*e.args))
         if tag
         else expression
     )
