@@ -12,8 +12,9 @@ from numerics.arithmetic import Arithmetic, Array, log_size
 from numerics.averages import averages
 from numerics.compiled import Compiled
 from numerics.constants import Constants
+from symbolic.averages import Averages
 from symbolic.calculus import KAPPA, primitive
-from symbolic.equations import Averages, Equations, FromOverlaps
+from symbolic.equations import Equations, FromOverlaps
 from symbolic.pieces import Piece
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the

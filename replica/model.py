@@ -1,7 +1,6 @@
 """The model, and everything that can be asked of it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ from replica import settings, solving
 from replica.results import Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from replica.settings import overlaid, read_digits, read_range, whole_number
 from symbolic.errors import InputError
+from symbolic.exact import exact_list, written
 from symbolic.spec import Spec
 
 if TYPE_CHECKING:
@@ -189,66 +189,32 @@ class Model:
         return sample(*self._bound(values), n, rank, spreading, seed)
 
     def infer(self, instance: "Instance", **options: Any) -> "Run":
-        """Run message passing on one instance, which may be your own data. Options are those of `amp`."""
+        """Run message passing on one instance, which may be your own data. It takes the algorithm options of `amp`."""
         from replica.simulating import infer, split_options
 
         chosen, values = split_options(options)
         return infer(self._bound(values)[0], instance, chosen)
 
-    def amp(
-        self,
-        *,
-        n: int | None = None,
-        rank: int | None = None,
-        instances: int = 3,
-        spreading: str = "random",
-        jobs: int = 1,
-        executor: Executor | None = None,
-        output: str | Path | None = None,
-        **options: Any,
-    ) -> "Simulation":
+    def amp(self, **options: Any) -> "Simulation":
         """Message passing on random instances, beside state evolution and the replica solution.
 
-        `n` (vectors of the first species) and `rank` default to the nearest to 2000 and 64 that admit a graph.
-        Options: algorithm ("gamp", "rbp"), init ("informative", "uninformative", "random"), m0, damping, steps,
-        tolerance, seed, backend ("numpy", "numba"), printed_a and sign_repair. Instances run in `jobs` processes
-        or on `executor`; with `output`, finished runs are kept in that folder and not repeated.
+        Instances: n (vectors of the first species) and rank, by default the nearest to 2000 and 64 that admit a
+        graph; instances (3); spreading ("random", "none"); seed.
+        Algorithm: algorithm ("gamp", "rbp"), init ("informative", "uninformative", "random"), m0, damping, steps,
+        tolerance, backend ("numpy", "numba"), printed_a, sign_repair.
+        Many runs: jobs (processes), executor (of concurrent.futures), output (a folder that keeps finished runs).
         """
         from replica.simulating import simulate, split_options
 
         chosen, values = split_options(options)
-        return simulate([self._bound(values)], n, rank, instances, spreading, chosen, jobs, executor, output)[0]
+        return simulate([self._bound(values)], chosen)[0]
 
-    def sweep(
-        self,
-        vary: str,
-        values: Any,
-        *,
-        n: int | None = None,
-        rank: int | None = None,
-        instances: int = 3,
-        spreading: str = "random",
-        jobs: int = 1,
-        executor: Executor | None = None,
-        output: str | Path | None = None,
-        **options: Any,
-    ) -> "Sweep":
+    def sweep(self, vary: str, values: Any, **options: Any) -> "Sweep":
         """`amp` at each of `values` of one parameter, with all runs sharing the workers."""
-        from replica.simulating import simulate, split_options
-        from replica.simulation import Sweep
-        from symbolic.exact import exact_list, written
+        from replica.simulating import split_options, sweep
 
         chosen, fixed = split_options(options)
         spec, model = self._bound(fixed, [vary])
         name, levels = spec.parameter(vary).name, [written(value) for value in exact_list(values, vary)]
-        own = overlaid(self._settings, fixed)
-        points = []
-        for level in levels:
-            at = {**own, "parameters": {**own.get("parameters", {}), name: level}}
-            bound = settings.with_values(self._shape, at, [vary])
-            points.append((bound, settings.described(at, bound)))
-        found = simulate(points, n, rank, instances, spreading, chosen, jobs, executor, output)
-        notes = dict.fromkeys(
-            f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes
-        )
-        return Sweep(model, 6, tuple(notes), name, tuple(levels), tuple(found))
+        points = [(spec.at({name: level}), overlaid(model, {"parameters": {name: level}})) for level in levels]
+        return sweep(model, name, levels, [(own, settings.described(text, own)) for own, text in points], chosen)

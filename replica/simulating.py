@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from dataclasses import asdict, fields, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from amp.runs import Options, Run
 from numerics.arithmetic import DOUBLES
 from numerics.landmarks import value_of
 from numerics.solving import each
+from numerics.validation import validate
 from replica.comparing import compared, summarized
 from replica.settings import whole_number
-from replica.simulation import Evolution, Simulation
+from replica.simulation import Evolution, Simulation, Sweep
 from replica.solving import Description, check_orders, system_for
 from symbolic.errors import InputError, unknown
 from symbolic.exact import exact, exact_list, written
@@ -40,12 +41,23 @@ _DEFAULTS = {
 }
 
 
+class Batch(NamedTuple):
+    """The options that say which instances to draw, and where to run them."""
+
+    n: Any = None
+    rank: Any = None
+    instances: Any = 3
+    spreading: str = "random"
+    jobs: Any = 1
+    executor: Executor | None = None
+    output: str | Path | None = None
+
+
 def split_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options of message passing, and the rest, which are parameters of the model."""
-    names = {field.name for field in fields(Options)}
-    return {k: v for k, v in given.items() if k in names and v is not None}, {
-        k: v for k, v in given.items() if k not in names
-    }
+    names = {*(field.name for field in fields(Options)), *Batch._fields}
+    chosen = {name: value for name, value in given.items() if name in names and value is not None}
+    return chosen, {name: value for name, value in given.items() if name not in names}
 
 
 def _options(spec: Spec, chosen: dict[str, Any], has_teacher: bool = True) -> Options:
@@ -97,6 +109,8 @@ def sample(spec: Spec, model: Description, n: Any, rank: Any, spreading: str, se
 def infer(spec: Spec, instance: Instance, chosen: dict[str, Any]) -> Run:
     if not isinstance(instance, Instance):
         raise InputError("infer takes an Instance; build one with Instance.from_observations or model.instance")
+    for name in set(chosen) & set(Batch._fields):
+        raise InputError(f"{name} is for drawing instances, and infer is given one; leave it out")
     options = _options(spec, chosen, instance.teacher is not None)
     groups = [(len(group), group.edges.shape[1]) for group in instance.observed]
     sizes.check_memory(sizes.bytes_needed(instance.rank, instance.n, groups, options.algorithm))
@@ -110,17 +124,11 @@ def reported(model: Description, run: Run) -> Simulation:
 
 
 @np.errstate(all="ignore")
-def simulate(
-    points: list[tuple[Spec, Description]],
-    n: Any,
-    rank: Any,
-    instances: Any,
-    spreading: str,
-    chosen: dict[str, Any],
-    jobs: Any,
-    executor: Executor | None,
-    output: str | Path | None,
-) -> list[Simulation]:
+def simulate(points: list[tuple[Spec, Description]], given: dict[str, Any]) -> list[Simulation]:
+    n, rank, instances, spreading, jobs, executor, output = Batch(
+        **{k: v for k, v in given.items() if k in Batch._fields}
+    )
+    chosen = {name: value for name, value in given.items() if name not in Batch._fields}
     count, jobs = whole_number(instances, "instances", 1, 10**6), whole_number(jobs, "jobs", 1, 10**4)
     # A cluster's memory is not this machine's, so it cannot be checked here.
     local = 0 if executor else min(jobs, count * len(points))
@@ -142,6 +150,16 @@ def simulate(
         }
         found.append(summarized(model, settings, own, **compared(system, task.layout, task.options, own)))
     return found
+
+
+def sweep(
+    model: Description, name: str, levels: list[str], points: list[tuple[Spec, Description]], chosen: dict[str, Any]
+) -> Sweep:
+    for spec, _ in points:
+        validate(spec.resolved())
+    found = simulate(points, chosen)
+    notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]
+    return Sweep(model, found[0].digits, tuple(notes), name, tuple(levels), tuple(found))
 
 
 def evolution(spec: Spec, model: Description, m0: Any, steps: int, digits: int, printed_a: bool) -> Evolution:

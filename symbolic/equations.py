@@ -4,51 +4,18 @@ The unknowns are the conjugate parameters. One pass through the equations goes f
 (the priors' averages) and on to new conjugates, their `image` (the channels' averages).
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from functools import cache, cached_property, reduce
 from typing import NamedTuple
 
 from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix
 
 from symbolic import calculus, problems
+from symbolic.averages import Averages, closed_in, without_field
 from symbolic.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
-from symbolic.priors import Prior
-from symbolic.problems import Sector
 from symbolic.replicas import LOG_PARTITION, coupling_limit
 from symbolic.spec import Interaction, Spec
 from symbolic.symbols import A, Q, h, lam2, m, q, r
-
-
-@dataclass(eq=False)
-class Averages:
-    """The averages of one scalar problem, each standing in the equations as a symbol."""
-
-    sectors: tuple[Sector, ...]
-    arguments: tuple[Expr, ...]
-    # What the averages depend on, and the polynomial for an average's derivative in the i-th of these.
-    coordinates: tuple[Expr, ...]
-    differentiate: Callable[[Expr, int], Expr]
-    # Puts in what is known at a vanishing field; the result holds no κ if the average is then trivial.
-    specialize: Callable[[Expr], Expr] = lambda polynomial: polynomial
-    polynomials: dict[Symbol, Expr] = field(default_factory=dict)
-
-    def __call__(self, polynomial: Expr) -> Expr:
-        if polynomial == 0:
-            return S.Zero
-        factor, primitive = calculus.primitive(polynomial)
-        symbol = next((s for s, known in self.polynomials.items() if known == primitive), None)
-        if symbol is None:
-            symbol = Dummy("E", real=True)
-            self.polynomials[symbol] = primitive
-        return factor * symbol
-
-    def closed(self, symbol: Symbol) -> Expr | None:
-        polynomial = self.specialize(self.polynomials[symbol])
-        if not polynomial.has(*KAPPA, *TEACHER[1:]):
-            return polynomial
-        closed = problems.closed_average(self.sectors, polynomial)
-        return closed if closed is None else closed.xreplace(dict(zip(problems.ARGUMENTS, self.arguments, strict=True)))
 
 
 class _Product(NamedTuple):
@@ -291,7 +258,7 @@ class Equations:
 
     def closed(self, expression: Expr) -> Expr:
         """`expression` in the unknowns, with every average that has a closed form replaced by it."""
-        expression = _closed_in(_closed_in(expression, self.channels).xreplace(self.overlap_values), self.priors)
+        expression = closed_in(closed_in(expression, self.channels).xreplace(self.overlap_values), self.priors)
         return expression.xreplace(self.vanishing)
 
 
@@ -316,21 +283,7 @@ class FromOverlaps:
         return [self.closed(entry) for entry in entries]
 
     def closed(self, expression: Expr) -> Expr:
-        return _closed_in(expression, self.channels)
-
-
-def _closed_in(expression: Expr, group: list[Averages]) -> Expr:
-    for averages in group:
-        forms = {s: averages.closed(s) for s in averages.polynomials if expression.has(s)}
-        expression = expression.xreplace({s: form for s, form in forms.items() if form is not None})
-    return expression
-
-
-def without_field(polynomial: Expr, prior: Prior, log_mass: Expr) -> Expr:
-    """With no field the posterior is the prior."""
-    moments = [prior.moment(k) for k in range(calculus.order(polynomial) + 1)]
-    cumulants = [log_mass, *calculus.cumulants_from_moments([S.One, *moments[1:]])[1:]]
-    return polynomial.xreplace(dict(zip(KAPPA, cumulants, strict=False)))
+        return closed_in(expression, self.channels)
 
 
 @cache

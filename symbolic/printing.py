@@ -10,7 +10,7 @@ from sympy import Expr, Function, Integral, Symbol, erfc, sqrt
 from sympy.core.function import AppliedUndef
 from sympy.printing.conventions import split_super_sub
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
-from sympy.printing.precedence import precedence
+from sympy.printing.precedence import PRECEDENCE, precedence
 from sympy.printing.str import StrPrinter
 
 from symbolic.functions import H
@@ -61,6 +61,9 @@ def _ordered(expression: Expr) -> list[Expr]:
 
 def _parts(name: str) -> tuple[str, list[str], bool]:
     base, _, subscripts = split_super_sub(name)
+    if subscripts and base.rstrip("0123456789") in ("student", "prior", "channel"):
+        # A parameter's role reads better as its subscript.
+        base, subscripts = subscripts[-1], [base, *subscripts[:-1]]
     return base, [part for part in subscripts if part != "hat"], "hat" in subscripts
 
 
@@ -193,8 +196,22 @@ class _Latex(LatexPrinter):
             return rf"\left[{self._print(power.base)}\right]^{{{self._print(power.exp)}}}"
         return super()._print_Pow(power)
 
+    def _print_Mul(self, product: Expr) -> str:
+        """An integral stands after its coefficient, not shrunk into the numerator of a fraction."""
+        integrals = [factor for factor in product.args if isinstance(factor, GaussianAverage | Integral)]
+        if len(integrals) != 1:
+            return super()._print_Mul(product)
+        coefficient = sympy.Mul(*(factor for factor in product.args if factor is not integrals[0]))
+        shown = "-" if coefficient == -1 else self.parenthesize(coefficient, PRECEDENCE["Add"] * coefficient.is_Add)
+        return f"{shown} {self._print(integrals[0])}"
+
     def _needs_mul_brackets(self, factor: Expr, first: bool = False, last: bool = False) -> bool:
         return (isinstance(factor, GaussianAverage) and not last) or super()._needs_mul_brackets(factor, first, last)
+
+    def _print_ExpBase(self, call: Expr, exp: str | None = None) -> str:
+        if call.args[0].count_ops() < 5:
+            return super()._print_ExpBase(call, exp)
+        return self._do_exponent(rf"\exp\left({self._print(call.args[0])}\right)", exp)
 
 
 def as_text(expression: Expr) -> str:

@@ -4,9 +4,10 @@ from functools import cache
 
 from sympy import Add, Expr, Integral, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
 
+from symbolic.averages import without_field
 from symbolic.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.channels import Channel
-from symbolic.equations import equations, without_field
+from symbolic.equations import equations
 from symbolic.forms import channel_partition
 from symbolic.gaussian import GaussianAverage, closed_integral
 from symbolic.recovery import signal_variance

@@ -30,10 +30,10 @@ model.thresholds().only("lambda_c", "series", "bend", "dm_dlambda", "alpha_s", "
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-colours = plt.style.library["tableau-colorblind10"]["axes.prop_cycle"].by_key()["color"]
-for alpha, colour in zip(["0.9", "1.2", "1.6", "2.5"], colours[:2] + colours[3:], strict=False):
+colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
+for alpha, colour in zip(["0.9", "1.2", "1.6", "2.5"], colours, strict=False):
     model.branches("lam", alpha=alpha, range="0:6", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
-for lam, colour in zip(["1.5", "2", "4", "inf"], colours[:2] + colours[3:], strict=False):
+for lam, colour in zip(["1.5", "2", "4", "inf"], colours, strict=False):
     model.branches("alpha", lam=lam, range="0:2.5", digits=6).plot(ax=right, color=colour, label=f"λ = {lam}")
 
 # %%
@@ -44,7 +44,7 @@ model.transitions("lam", alpha="1.6", digits=25)
 
 # %%
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-for lam, colour in zip(["2", "2.12", "2.2"], colours[:2] + colours[3:], strict=False):
+for lam, colour in zip(["2", "2.12", "2.2"], colours, strict=False):
     model.landscape(alpha="1.6", lam=lam, digits=6).plot(ax=ax, color=colour, label=f"λ = {lam}")
 limits = ax.set_ylim(-0.025, 0.02)
 
@@ -68,6 +68,6 @@ diagram
 # %%
 cubic = model.at(p=3)
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
-for alpha, colour in zip(["2", "3", "5"], colours[:2] + colours[3:], strict=False):
+for alpha, colour in zip(["2", "3", "5"], colours, strict=False):
     cubic.branches("lam", alpha=alpha, range="0:3", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
 ax = cubic.phase_diagram().plot(ax=right)

@@ -29,9 +29,9 @@ for sign in "-+":
     print(model.check(f"m = alpha/2 {sign} sqrt((alpha - 2)^2 + 4/lambda^2)/2"))
 
 # %%
-colours = plt.style.library["tableau-colorblind10"]["axes.prop_cycle"].by_key()["color"]
+colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
-for alpha, colour in zip(["1.2", "1.6", "2", "4"], colours[:2] + colours[3:], strict=False):
+for alpha, colour in zip(["1.2", "1.6", "2", "4"], colours, strict=False):
     model.branches("lam", alpha=alpha, range="0:6", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
 ax = model.phase_diagram(y_range="0:4").plot(ax=right)
 
@@ -53,6 +53,6 @@ cubic.transitions("lam", alpha=5, digits=25)
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
-for alpha, colour in zip(["3.5", "5", "10"], colours[:2] + colours[3:], strict=False):
+for alpha, colour in zip(["3.5", "5", "10"], colours, strict=False):
     cubic.branches("lam", alpha=alpha, range="0:6", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
 ax = cubic.phase_diagram().plot(ax=right)

@@ -9,8 +9,8 @@ import sympy
 
 import replica
 
-w = sympy.Symbol("w", positive=True)
-prior = replica.Prior.discrete({sympy.sqrt((1 - w) / w): w, -sympy.sqrt(w / (1 - w)): 1 - w}, w="0.1")
+a = sympy.Symbol("a", positive=True)
+prior = replica.Prior.discrete({sympy.sqrt((1 - a) / a): a, -sympy.sqrt(a / (1 - a)): 1 - a}, a="0.1")
 model = replica.Model(prior, "ratings(-1, 1, noise=0.5)", p=2)
 model.derive().only("prior", "Z_in")
 
@@ -28,7 +28,7 @@ plain.thresholds().only("lambda_c", "bend", "continuous")
 # Any parameter can be an axis. The tricritical point is where that bend vanishes.
 
 # %%
-diagram = plain.phase_diagram("w", "lam", alpha=2, x_range="0.02:0.5", y_range="0.4:1.3")
+diagram = plain.phase_diagram("a", "lam", alpha=2, x_range="0.02:0.5", y_range="0.4:1.3")
 ax = diagram.plot()
 diagram.points
 

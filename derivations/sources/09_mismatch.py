@@ -30,7 +30,7 @@ ising = model.at(prior="ising", alpha="2.5")
 figure, (left, right) = plt.subplots(1, 2, figsize=(12.5, 4.2), layout="constrained")
 curves = ising.branches("student.variance", range="0.5:2.5", digits=6, points=100)
 curves.plot(ax=left)
-ising.phase_diagram("student.variance", "lam", x_range="0.4:2.5", y_range="0.5:1.6").plot(ax=right)
+ising.phase_diagram("student.variance", "lam", x_range="0.4:2", y_range="0.5:1.3").plot(ax=right)
 curves.transitions
 
 # %% [markdown]

@@ -75,10 +75,12 @@ def _regions(result: PhaseDiagram, axis: Axes) -> None:
     for states in dict.fromkeys(region.states for region in result.regions):
         text = " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"
         masks = [indices[::2, ::2] == k for k, region in enumerate(result.regions) if region.states == states]
-        _, rotation, place = max(
+        fit, rotation, place = max(
             (_room(text, mask, rotation) for mask in masks for rotation in (0, 90)),
             key=lambda option: option[0],
         )
+        if fit < 0.2:
+            continue
         axis.text(
             *place,
             text,

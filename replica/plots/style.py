@@ -71,12 +71,15 @@ def panels(
 ) -> Iterator[Any]:
     """The axes to draw on, made if not given, and saved to `path` afterwards if there is one."""
     target = None if path is None else writable(path, SUFFIXES)
+    figure = None
+    if ax is None:
+        # A figure that only goes to a file needs no window, and must not pile up in pyplot. It is made before
+        # the style is applied, as Jupyter turns on its display with the first one and that must outlast the style.
+        figure = (Figure if target else plt.figure)(figsize=size, layout="constrained")
     with plt.rc_context(_STYLE):
-        if ax is None:
-            # A figure that only goes to a file needs no window, and must not pile up in pyplot.
-            figure = (Figure if target else plt.figure)(figsize=size, layout="constrained")
+        if figure is not None:
             ax = figure.subplots(1, count)
-            (ax.set_title if isinstance(ax, Axes) else figure.suptitle)(
+            (ax.set_title if count == 1 else figure.suptitle)(
                 title(model, int(11 * size[0])), fontsize=10, parse_math=False
             )
         yield ax

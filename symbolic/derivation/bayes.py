@@ -6,11 +6,11 @@ from dataclasses import replace
 from sympy import Eq, Expr, Function, Piecewise, S, Symbol, sqrt
 
 from symbolic import forms, series, symbols
+from symbolic.averages import Averages
 from symbolic.calculus import KAPPA, TEACHER
 from symbolic.channels import Channel
 from symbolic.derivation.steps import Formula, Step
 from symbolic.derivation.writer import READABLE, Writer, readable, stated, tagged
-from symbolic.equations import Averages
 from symbolic.priors import Prior
 from symbolic.recovery import signal_variance
 from symbolic.spec import Spec

@@ -5,14 +5,15 @@ from collections.abc import Callable
 from sympy import Add, Expr, Function, S, Symbol
 from sympy.core.function import AppliedUndef
 
+from symbolic.averages import Averages
 from symbolic.derivation.steps import Formula
-from symbolic.equations import Averages, equations
+from symbolic.equations import equations
 from symbolic.spec import Spec
 from symbolic.symbols import lam, lam2
 from symbolic.tidying import tidy
 
 # Longer expressions are shown through the names of Z and its derivatives.
-READABLE = 75
+READABLE = 50
 
 
 def stated(name: str, left: Expr, expression: Expr, shown: Expr | None = None) -> Formula:

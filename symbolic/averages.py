@@ -1,0 +1,56 @@
+"""The averages of a scalar problem as symbols in the equations, and their closed forms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from sympy import Dummy, Expr, S, Symbol
+
+from symbolic import calculus, problems
+from symbolic.calculus import KAPPA, TEACHER
+from symbolic.priors import Prior
+from symbolic.problems import Sector
+
+
+@dataclass(eq=False)
+class Averages:
+    """The averages of one scalar problem, each standing in the equations as a symbol."""
+
+    sectors: tuple[Sector, ...]
+    arguments: tuple[Expr, ...]
+    # What the averages depend on, and the polynomial for an average's derivative in the i-th of these.
+    coordinates: tuple[Expr, ...]
+    differentiate: Callable[[Expr, int], Expr]
+    # Puts in what is known at a vanishing field; the result holds no κ if the average is then trivial.
+    specialize: Callable[[Expr], Expr] = lambda polynomial: polynomial
+    polynomials: dict[Symbol, Expr] = field(default_factory=dict)
+
+    def __call__(self, polynomial: Expr) -> Expr:
+        if polynomial == 0:
+            return S.Zero
+        factor, primitive = calculus.primitive(polynomial)
+        symbol = next((s for s, known in self.polynomials.items() if known == primitive), None)
+        if symbol is None:
+            symbol = Dummy("E", real=True)
+            self.polynomials[symbol] = primitive
+        return factor * symbol
+
+    def closed(self, symbol: Symbol) -> Expr | None:
+        polynomial = self.specialize(self.polynomials[symbol])
+        if not polynomial.has(*KAPPA, *TEACHER[1:]):
+            return polynomial
+        closed = problems.closed_average(self.sectors, polynomial)
+        return closed if closed is None else closed.xreplace(dict(zip(problems.ARGUMENTS, self.arguments, strict=True)))
+
+
+def closed_in(expression: Expr, group: list[Averages]) -> Expr:
+    for averages in group:
+        forms = {s: averages.closed(s) for s in averages.polynomials if expression.has(s)}
+        expression = expression.xreplace({s: form for s, form in forms.items() if form is not None})
+    return expression
+
+
+def without_field(polynomial: Expr, prior: Prior, log_mass: Expr) -> Expr:
+    """With no field the posterior is the prior."""
+    moments = [prior.moment(k) for k in range(calculus.order(polynomial) + 1)]
+    cumulants = [log_mass, *calculus.cumulants_from_moments([S.One, *moments[1:]])[1:]]
+    return polynomial.xreplace(dict(zip(KAPPA, cumulants, strict=False)))
