@@ -134,7 +134,7 @@ def integrate(
 def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
     precise, digits = batch.arithmetic.precise, batch.arithmetic.digits
     tolerance = -digits * math.log(10)
-    top_order = int(_order_at_least(np.array(max(40, 1.5 * digits))))
+    top_order = int(_order_at_least(np.array(max(40, min(1.5 * digits, 0.8 * digits + 80)))))
     if not len(panels.owner):
         panels = Panels(np.arange(1), np.full(1, np.nan), np.full(1, np.nan))
     if all(batch.interval.rough):
@@ -180,6 +180,8 @@ def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
         growth = np.clip(0.9 * needed[raised], 1.2, 3 if digits < 200 else 6)
         following = [panels.where(raised), panels.where(again & ~raised).halves()]
         new_orders = [np.minimum(top_order, _order_at_least(orders[raised] * growth))]
+        # A long rule costs more to compute than to use, so the panels that need one share the longest.
+        new_orders[0][new_orders[0] > 200] = new_orders[0].max(initial=0)
         new_orders.append(np.tile(orders[again & ~raised], 2))
         matters = np.asarray((sizes > allowed).any(axis=0))
         for side in open_ends:
