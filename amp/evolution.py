@@ -28,12 +28,9 @@ NEGLIGIBLE = 1e-30
 
 
 def _negligible(arithmetic: Arithmetic) -> dict[str, Any]:
-    variance = arb(10) ** -(arithmetic.digits + 5) if arithmetic.precise else 1e-13
-    return (
-        {"m": NEGLIGIBLE, "q": NEGLIGIBLE, "variances": variance}
-        if arithmetic.precise
-        else dict.fromkeys(("m", "q", "variances"), variance)
-    )
+    if arithmetic.precise:
+        return {"m": NEGLIGIBLE, "q": NEGLIGIBLE, "variances": arb(10) ** -arithmetic.digits}
+    return {"m": 1e-13, "q": 1e-13, "variances": 1e-7}
 
 
 def states(

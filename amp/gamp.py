@@ -24,8 +24,8 @@ class Gamp:
         self.problem, self.damping, self.extra_term, self.kernels = problem, damping, extra_term, kernels
         self.mean, self.variance, self.previous = mean, variance, np.zeros_like(mean)
         self.previous_g = [np.zeros(len(group)) for group in problem.instance.observed]
-        # Each interaction's part of B at the last step.
-        self.fields: list[Array] = []
+        # Each interaction's part of B, and A, at the last step.
+        self.fields, self.precision = list[Array](), np.zeros_like(mean)
 
     def step(self) -> None:
         problem, c, share = self.problem, self.problem.coupling, self.damping
@@ -43,6 +43,7 @@ class Gamp:
             )
             precision += c**2 * (incoming.precision + incoming.extra)
             previous_g += share * (g - previous_g)
+        self.precision = precision
         self.previous += share * (self.mean - self.previous)
         estimate = problem.denoised(np.sum(self.fields, axis=0), precision)
         self.mean, self.variance = damped((self.mean, self.variance), estimate, share)

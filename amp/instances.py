@@ -92,7 +92,7 @@ class Instance:
             for own, given in zip(observed, listed(held_out), strict=True)
         )
         largest = max(int(group.edges.max(initial=0)) for group in (*observed, *tests))
-        sizes = tuple(int(size) for size in np.atleast_1d(largest + 1 if n is None else n))
+        sizes = tuple(int(size) for size in np.atleast_1d(_numbers(largest + 1 if n is None else n, "n")))
         return cls(
             int(rank), sizes, observed, tests, None if teacher is None else _numbers(teacher, "teacher")
         ).checked()
@@ -171,9 +171,9 @@ class Instance:
 
 def _numbers(given: Any, name: str) -> Array:
     try:
-        values = np.asarray(given, dtype=float)
+        values = np.asarray(given).astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a rectangular array of numbers") from None
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
     if not np.isfinite(values).all():
         raise InputError(f"{name} holds NaN or inf; leave out entries that were not observed")
     return values

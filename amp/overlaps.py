@@ -8,6 +8,7 @@ from numerics.arithmetic import Array
 from symbolic.measure import gaussian_shape
 from symbolic.pieces import WHOLE_LINE
 from symbolic.priors import Prior
+from symbolic.spec import Spec
 
 
 def _is_isotropic(prior: Prior) -> bool:
@@ -53,14 +54,28 @@ class Alignment:
         return estimate
 
 
-def wrong_signs(problem: Problem, fields: list[Array]) -> Array:
-    """Components on whose sign the odd and the even interactions disagree, by two standard errors or more.
+def _is_skewed(spec: Spec) -> bool:
+    """Whether only the prior tells a component from its negative."""
+    students = [species.student or species.prior for species in spec.species]
+    return all(k.order % 2 == 0 for k in spec.interactions) and not all(prior.measure.is_even for prior in students)
 
-    Even interactions cannot see a component's sign, and can lock it in the wrong one from a random start.
+
+def needs_sign_repair(spec: Spec, init: str) -> bool:
+    is_mixed = len({k.order % 2 for k in spec.interactions}) > 1
+    return (is_mixed and init == "random") or (_is_skewed(spec) and init != "informative")
+
+
+def wrong_signs(problem: Problem, fields: list[Array], precision: Array) -> Array:
+    """Components whose sign is contradicted, by two standard errors or more.
+
+    Even interactions cannot see a component's sign, and can lock it in the wrong one. The odd interactions
+    see it, or else a skewed prior does.
     """
-    odd = [k.order % 2 for k in problem.spec.interactions]
-    agreement = np.prod(
-        [sum((f for f, own in zip(fields, odd, strict=True) if own == parity), 0 * fields[0]) for parity in (0, 1)],
-        axis=0,
-    )
+    if _is_skewed(problem.spec):
+        field = np.sum(fields, axis=0)
+        parts = zip(problem.inputs, problem.blocks, strict=True)
+        agreement = np.vstack([own.log_odds(field[block], precision[block]) for own, block in parts])
+    else:
+        odd = np.array([k.order % 2 == 1 for k in problem.spec.interactions])
+        agreement = np.sum(fields, axis=0, where=odd[:, None, None]) * np.sum(fields, axis=0, where=~odd[:, None, None])
     return np.flatnonzero(agreement.sum(axis=0) < -2 * np.sqrt((agreement**2).sum(axis=0)))

@@ -23,7 +23,10 @@ HELD_OUT = 30_000
 
 def constants_of(spec: Spec) -> Constants:
     """Message passing never uses α: the graph stands for it."""
-    return Constants.exact(DOUBLES, spec.values([p.name for p in spec.parameters if is_alpha(p)]))
+    constants = Constants.exact(DOUBLES, spec.values([p.name for p in spec.parameters if is_alpha(p)]))
+    if not 1e-50 < constants[lam] < 1e50:
+        raise InputError("message passing runs in doubles, and needs lambda from 1e-50 to 1e50, or inf")
+    return constants
 
 
 def check_spreading(spec: Spec, spreading: str) -> None:

@@ -22,14 +22,14 @@ class Rbp:
             np.stack([mean[group.edges.T], variance[group.edges.T]]) for group in problem.instance.observed
         ]
         self.replies = [np.empty_like(own) for own in self.messages]
-        self.fields: list[Array] = []
+        self.fields, self.precision = list[Array](), np.zeros_like(mean)
 
     def step(self) -> None:
         self.fields, precision = [np.zeros_like(self.mean) for _ in self.messages], np.zeros_like(self.mean)
         for index, group in enumerate(self.problem.instance.observed):
             for part in chunks(len(group), self.mean.shape[1], _CHUNK):
                 self._reply(index, part, [self.fields[index], precision])
-        field = np.sum(self.fields, axis=0)
+        field, self.precision = np.sum(self.fields, axis=0), precision
         for index, group in enumerate(self.problem.instance.observed):
             for part in chunks(len(group), self.mean.shape[1], _CHUNK):
                 self._update(index, part, field, precision)

@@ -63,11 +63,14 @@ class Run:
     history: dict[str, Array]
     seconds_per_iteration: float
     coupling: float
+    orders: tuple[int, ...]
     options: Options
 
     def predict(self, edges: Any, spreading: Any = None) -> Array:
         """The estimated signal π of these entries."""
         entries = entries_of(edges, None, spreading, rank=self.mean.shape[1])
+        if entries.edges.shape[1] not in self.orders:
+            raise InputError(f"an entry of this model joins {' or '.join(map(str, self.orders))} vectors")
         check_entries(entries, *self.mean.shape)
         return self.coupling * kernels.signal(entries, self.mean)
 
@@ -154,13 +157,14 @@ def run(problem: Problem, options: Options, rng: np.random.Generator) -> Run:
         mean, variance = algorithm.mean, algorithm.variance
         settled = monitor.record(mean, variance) < options.tolerance
         if options.sign_repair and step < options.steps and (settled or step % _REPAIR_EVERY == 0):
-            wrong = wrong_signs(problem, algorithm.fields)
+            wrong = wrong_signs(problem, algorithm.fields, algorithm.precision)
             algorithm.flip(wrong)
             settled &= not len(wrong)
         if settled:
             status = CONVERGED
             break
     history = {name: np.array([row[name] for row in monitor.rows]) for name in monitor.rows[0]}
+    orders = tuple(group.edges.shape[1] for group in problem.instance.observed)
     # The first step also compiles.
     typical = float(np.median(seconds[1:] or seconds or [0.0]))
     return Run(
@@ -171,6 +175,7 @@ def run(problem: Problem, options: Options, rng: np.random.Generator) -> Run:
         history,
         typical,
         problem.coupling,
+        orders,
         options,
     )
 

@@ -48,6 +48,16 @@ class InputFunction:
     def __call__(self, field: Array, precision: Array) -> Array:
         return self.derivatives(field.ravel(), np.maximum(precision, self.least).ravel()).reshape(2, *field.shape)
 
+    def log_odds(self, field: Array, precision: Array) -> Array:
+        """ln Z(B, A) - ln Z(-B, A): how much better the prior explains the field than its negative."""
+        own = self.derivatives
+
+        def odds(at: Array, width: Array) -> list[Array]:
+            return [np.subtract(*(own.function(DOUBLES, own.constants, sign * at, width)[0] for sign in (1, -1)))]
+
+        flat = field.ravel(), np.maximum(precision, self.least).ravel()
+        return (tabulated(odds, *flat) if own.is_open else odds(*flat))[0].reshape(field.shape)
+
 
 class OutputFunction:
     """(y, ω, V) → g = ∂ ln Z/∂ω and ∂g/∂ω."""

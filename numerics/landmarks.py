@@ -88,7 +88,8 @@ def _searched(piece: Piece, low: float, high: float, constants: Mapping[Any, Any
     places = {0.0, low, high}
     for coefficients in _polynomials(piece.formula):
         polynomial = np.array([value_of(c, DOUBLES, constants) for c in coefficients])
-        places.update(np.concatenate([np.roots(polynomial).real, np.roots(np.polyder(polynomial)).real]))
+        if np.isfinite(polynomial).all():
+            places.update(np.concatenate([np.roots(polynomial).real, np.roots(np.polyder(polynomial)).real]))
     centres = np.array(sorted(place for place in places if np.isfinite(place) and low <= place <= high))
     offsets = 2.0 ** np.arange(-20, 30, 1 / 16)
     scan = np.unique(centres[:, None] + np.concatenate([-offsets, offsets]))

@@ -11,6 +11,7 @@ import numpy as np
 from amp import runs, sizes
 from amp.evolution import NEGLIGIBLE, trajectory
 from amp.instances import Instance
+from amp.overlaps import needs_sign_repair
 from amp.parallel import Task, perform_all
 from amp.problem import Problem, check_spreading, sampled
 from amp.runs import Options, Run
@@ -72,7 +73,7 @@ def _options(spec: Spec, chosen: dict[str, Any], has_teacher: bool = True) -> Op
             raise unknown(name, str(given[name]), choices)
     runs.kernels_of(given["backend"])
     given.setdefault("m0", "0.99" if given["init"] == "informative" else "0.01")
-    given.setdefault("sign_repair", given["init"] == "random" and len({k.order % 2 for k in spec.interactions}) > 1)
+    given.setdefault("sign_repair", needs_sign_repair(spec, given["init"]))
     for name, domain, holds in (
         ("m0", "0 ≤ m0 < 1", lambda v: 0 <= v < 1),
         ("damping", "0 < damping ≤ 1", lambda v: 0 < v <= 1),
@@ -129,6 +130,8 @@ def simulate(points: list[tuple[Spec, Description]], given: dict[str, Any]) -> l
         **{k: v for k, v in given.items() if k in Batch._fields}
     )
     chosen = {name: value for name, value in given.items() if name not in Batch._fields}
+    if not isinstance(executor, Executor | None):
+        raise InputError("executor must be a concurrent.futures executor; for local processes give jobs")
     count, jobs = whole_number(instances, "instances", 1, 10**6), whole_number(jobs, "jobs", 1, 10**4)
     # A cluster's memory is not this machine's, so it cannot be checked here.
     local = 0 if executor else min(jobs, count * len(points))

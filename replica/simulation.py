@@ -81,7 +81,8 @@ class Simulation(Result):
         flat = {title: flattened(values) for title, values in columns.items()}
         rows = [
             {"": name, **{title: _short(values.get(name)) for title, values in flat.items()}}
-            for name in flat["simulation"]
+            for name, own in flat["simulation"].items()
+            if own is not None
         ]
         shown = ", ".join(
             f"{name} {self.settings[name]}"

@@ -176,11 +176,12 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
     wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in found}]
     if wanted and spec.is_scalar:
         try:
-            if is_fixed(limits.without_noise(spec), alpha):
+            if is_fixed(limits.without_noise(spec).resolved(), alpha):
                 values = noiseless_thresholds(
-                    solving.system_for(given.at({"lambda": "inf"}), (alpha,), (None,)), digits
+                    solving.system_for(limits.without_noise(given), (alpha,), (None,)), digits
                 )
                 about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
+                about.update({tag: "without noise, there is no such threshold" for tag in about if values[tag] is None})
                 found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
         except ReplicaError as error:
             notes.append(f"no noiseless thresholds are given: {error}")

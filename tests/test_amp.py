@@ -222,6 +222,18 @@ def test_sign_repair_frees_a_mixed_model():
     assert locked.history["m"][-1] < 0.5 and abs(repaired.history["m"][-1] - model.solve().dominant.m) < 0.04
 
 
+def test_sign_repair_uses_a_skewed_prior():
+    model = Model("discrete(-1/2:4/5, 2:1/5)", alpha=3, lam=2)
+    instance = model.instance(n=400, rank=32)
+    locked, repaired = (model.infer(instance, init="random", steps=100, sign_repair=choice) for choice in (False, None))
+    assert locked.history["test_mse"][-1] > 0.1 > 0.01 > repaired.history["test_mse"][-1]
+
+
+def test_theory_follows_a_run_to_perfect_recovery():
+    found = GAUSSIAN.at(p=1, channel="abs").amp(alpha=2, n=100, rank=64, init="informative", steps=60, instances=1)
+    assert found.theory["m"] == 1 and found.final["test_mse"] < 1e-4
+
+
 def test_divergence_is_reported_with_advice(run):
     # This student believes in far less noise than there is.
     sizes = ["--n", 150, "--rank", 16, "--instances", 1, "--damping", 1, "--json"]

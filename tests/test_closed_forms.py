@@ -11,6 +11,8 @@ from symbolic.symbols import lam, m
 
 alpha, alpha1, alpha2, flip, rho = sympy.symbols("alpha alpha1 alpha2 flip rho", positive=True)
 GAUSSIAN = Model("gaussian")
+AT_ONE_HALF = GAUSSIAN.at(alpha=2, lam=2)
+EXTRA_ROOTS = ["(m - 1/4)", "(m - 0.5001)", "(m - 1/3)^2", "(m - 0.001)", "(sqrt(m) - 1/2)^2", "ln(m/0.51)"]
 INSTABILITIES = [
     (Model("ising"), "lambda_c", 1 / sqrt(alpha - 1), "λ_c = 1/√(α−1)"),
     (GAUSSIAN, "lambda_c", 1 / sqrt(alpha - 1), "lambda_c = sqrt(1/(alpha-1))"),
@@ -109,6 +111,11 @@ def test_skewness_sets_the_order():
         (GAUSSIAN, "m/(1-m) = 2 alpha m/(1/lambda^2 + 1 - m^2)", "r/(1 + r)"),
         (GAUSSIAN, "(m - 1/3) m/(1-m) = (m - 1/3) alpha m/(1/lambda^2 + 1 - m^2)", "r/(1 + r)"),
         (GAUSSIAN, "m = m", "r/(1 + r)"),
+        *((AT_ONE_HALF, f"(m - 1/2) {extra} = 0", "r/(1 + r)") for extra in EXTRA_ROOTS),
+        (GAUSSIAN, "m/(1-m) = alpha m/(1/lambda^2 + 1 - m^2) * max(1, alpha lambda/400)", "r/(1 + r)"),
+        (Model(), "lambda_it = none for alpha > 1.9", "1.7"),
+        (GAUSSIAN, "m = 0 for lambda < 0.2", "m = 0."),
+        (GAUSSIAN.at(alpha=2, lam="0.5"), "m = 0.3", "m = "),
         (GAUSSIAN.at(lam="inf"), "m = 1", "α - 1"),
         (GAUSSIAN.at(lam="inf"), "m = alpha - 1", "α - 1"),
         (Model(), "alpha_P ≈ 1.30", "1.27746"),
@@ -131,6 +138,17 @@ def test_near_misses_are_refuted(model, claim, correct):
         (GAUSSIAN, "f = -(m + ln(1-m))/2 + alpha/4 * ln(1/lambda^2 + 1 - m^2) + 7 alpha", (), "proved"),
         (GAUSSIAN.at(lam="inf"), "m = 1", "alpha > 2", "verified"),
         (Model(), "alpha_P ≈ 1.28", (), "verified"),
+        *(
+            (GAUSSIAN.at(alpha=3, lam=2), claim, (), "verified")
+            for claim in ("q ≈ 0.793", "1 - m ≈ 0.207", "f ≈ -0.1335")
+        ),
+        (GAUSSIAN.at(alpha=3, lam="1.5"), "-f''(0) ≈ 0.538", (), "verified"),
+        (GAUSSIAN.at(alpha=2, lam="0.5"), "mmse = 1", (), "verified"),
+        (GAUSSIAN, "m = max(0, alpha/2 - sqrt((alpha-2)^2 + 4/lambda^2)/2)", (), "verified"),
+        (GAUSSIAN.at(p=[2, 3]), "alpha1_t = alpha2", (), "proved"),
+        (GAUSSIAN.at(lam=2), "mmse ~ 1/(4 alpha)", "alpha -> inf", "proved"),
+        # The door perceptron has no noise at a finite λ, and none of its information at an infinite one.
+        (Model("ising", "door(0.67449)", 1, lam=1), "alpha_P ≈ 1.566", (), "verified"),
         (Model(), "α_P = 1.2774…", (), "verified"),
         (Model(alpha="1.6"), "lambda_d ≈ 2.3448", (), "verified"),
         (Model(alpha="1.6", lam=2), "m ≈ 0.33713", (), "verified"),
@@ -177,11 +195,28 @@ def test_the_time_limit_stops_symbolic_work():
         "kappa_c = 1",
         "lambda_c = lambda",
         "m = 1 = 2",
+        "f''(m) = q",
+        "f'(m) = 0",
+        "lambda_c ≈ 1.0/alpha",
+        "m^2 = m for alpha -> inf",
+        "m = 1 for m > 1/2",
+        "m = 1/lambda for lambda = inf",
     ],
 )
 def test_unreadable_claims(claim):
     with pytest.raises(InputError):
         GAUSSIAN.check(claim)
+
+
+def test_assumptions_cannot_contradict_the_model():
+    for assumption in ("alpha = 5", "alpha -> inf"):
+        with pytest.raises(InputError, match="contradicts"):
+            GAUSSIAN.check("lambda_c = 1", alpha=2, assume=assumption)
+
+
+def test_only_the_first_order_point_is_left_in_the_code_limit(run):
+    assert Model().check("lambda_it = sqrt(4^R - 1)").holds and not Model().check("lambda_d = sqrt(4^R - 1)").holds
+    assert run("check", "--prior", "gaussian", "-f = (m + ln(1-m))/2 - alpha/4 ln(1 + lambda^2 (1-m^2))").exit_code == 0
 
 
 def test_the_papers_results_hold_and_its_misprints_are_refuted():

@@ -1,7 +1,7 @@
 """What the judges of the different kinds of claim share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ from flint import arb
 from sympy import And, Expr, Rational, Symbol, oo
 from sympy.polys.polyerrors import BasePolynomialError
 
-from numerics.arithmetic import from_mpf, log_size, to_mpf
+from numerics.arithmetic import balls, from_mpf, log_size, to_mpf
+from numerics.formulas import ball_of
 from numerics.progress import track
 from numerics.records import Solution, decimal
 from numerics.system import System
@@ -25,10 +26,10 @@ from symbolic.errors import NoAnswerError
 from symbolic.exact import exact, written
 from symbolic.parameters import Parameter
 from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import lam
+from symbolic.symbols import Q, lam, m, q
 
 # How many points are tested where each needs the solver, and how many may be tried to find them.
-ENOUGH, MOST_TRIED = 8, 40
+ENOUGH, MOST_TRIED = 10, 40
 Fields = dict[str, Any]
 
 
@@ -61,6 +62,7 @@ class Context:
     claim: Claim
     asked_digits: int
     seconds: float
+    _solved: dict[Any, tuple[Solution, ...]] = field(default_factory=dict)
 
     @cached_property
     def spec(self) -> Spec:
@@ -116,7 +118,15 @@ class Context:
         )
 
     def solutions(self, point: Point) -> tuple[Solution, ...]:
-        return solving.solve(self.at(point), {}, self.digits + 3).solutions
+        key = tuple(point.items())
+        if key not in self._solved:
+            self._solved[key] = solving.solve(self.at(point), {}, self.digits + 3).solutions
+        return self._solved[key]
+
+    def at_solution(self, formula: Expr, point: Point, solution: Solution) -> arb:
+        with balls(self.digits + 10) as arithmetic:
+            overlaps = {symbol: near(getattr(solution, symbol.name), self.digits + 2) for symbol in (m, q, Q)}
+            return ball_of(formula, arithmetic, point, overlaps)
 
     def label(self, point: Point, without: Symbol | None = None) -> dict[str, str]:
         stated = {p.symbol for p in self.given.parameters if p.implicit}
@@ -148,7 +158,7 @@ class Context:
                     "counterexample": example,
                 }
             passed += [label] * outcome
-            if not cheap and len(passed) >= ENOUGH // (1 + self.is_costly):
+            if not cheap and len(passed) >= (ENOUGH // 3 if self.is_costly else ENOUGH):
                 break
         if failures:
             return {

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 from flint import arb
 from sympy import Expr, Rational
 
-from numerics.arithmetic import balls, floats, sign_of
+from numerics.arithmetic import balls, floats
 from numerics.formulas import ball_of
 from numerics.records import Solution
 from replica.claims.context import Context, Fields, Mismatch, contrasted, near, shown
 from replica.claims.quantities import landscapes
+from replica.claims.roots import foreign_root
 from replica.claims.sampling import Point
 from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED
 from symbolic.closed import algebraic
@@ -22,7 +22,6 @@ from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing import as_text
 from symbolic.symbols import Q, lam, m, q, r
 
-_SCAN = [Rational(k, 40) for k in range(1, 40)]
 _NO_SOLUTION = {
     "verdict": UNDECIDED,
     "reason": "The model has no solution with 0 < m < 1 at the points tried, so there is nothing to compare with.",
@@ -32,12 +31,6 @@ _NO_SOLUTION = {
 def _interior(context: Context, point: Point) -> list[Solution]:
     """Solutions away from both ends, where a rearranged equation may rightly be singular."""
     return [s for s in context.solutions(point) if floats(s.m) > 0 and floats(s.mmse) > 1e-9]
-
-
-def _at_solution(context: Context, formula: Expr, point: Point, solution: Solution) -> arb:
-    with balls(context.digits + 10) as arithmetic:
-        overlaps = {symbol: near(getattr(solution, symbol.name), context.digits + 2) for symbol in (m, q, Q)}
-        return ball_of(formula, arithmetic, point, overlaps)
 
 
 def _check_scope(context: Context) -> None:
@@ -54,7 +47,7 @@ def judge_equation(context: Context) -> Fields:
     def test(point: Point) -> Mismatch | bool:
         solutions = _interior(context, point)
         for solution in solutions:
-            left, right = (_at_solution(context, side, point, solution) for side in claim.expressions)
+            left, right = (context.at_solution(side, point, solution) for side in claim.expressions)
             place = f"the solution m = {shown(near(solution.m, 20))}"
             with balls(context.digits + 10):
                 if not (left.is_finite() and right.is_finite() and left.overlaps(right)):
@@ -62,7 +55,7 @@ def judge_equation(context: Context) -> Fields:
                     return Mismatch(f"{place} makes the left side {sides[0]} and the right side {sides[1]}", *sides)
                 if (left - right).rad() > arb(10) ** (12 - context.digits) * (1 + abs(left)):
                     raise NoAnswerError("the equation could not be evaluated to enough digits")
-        extra = _other_root(context, point, solutions) if alone or (solutions and not claim.has(q, Q)) else None
+        extra = None if claim.has(q, Q) else _other_root(context, point)
         return extra or bool(solutions)
 
     found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
@@ -90,39 +83,20 @@ def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[
     return False
 
 
-def _other_root(context: Context, point: Point, solutions: list[Solution]) -> Mismatch | None:
+def _other_root(context: Context, point: Point) -> Mismatch | None:
     """A value of m that solves the claimed equation, and not the model's."""
-    claim, top = context.claim, context.spec.species[0].prior.second_moment
-    known = floats([solution.m for solution in solutions or context.solutions(point)])
+    residual = context.claim.subject - context.claim.right
+    known = [float(floats(solution.m)) for solution in context.solutions(point)]
     with balls(15) as arithmetic:
-        scale = ball_of(top, arithmetic, point)
-
-        def residual(share: float) -> arb:
-            return ball_of(claim.subject - claim.right, arithmetic, point, {m: scale * arb(share)})
-
-        shares = np.array(_SCAN, dtype=float)
-        values = [residual(share) for share in shares]
-        if all(value.is_finite() and value.contains(0) for value in values):
-            return Mismatch(
-                "the equation holds for every m, so it is not the equation of state", "every m", "only some"
-            )
-        for index in range(len(shares) - 1):
-            low, high, side = shares[index], shares[index + 1], sign_of(values[index])
-            if side * sign_of(values[index + 1]) >= 0 or any(low <= own / float(scale) <= high for own in known):
-                continue
-            for _ in range(30):
-                low, high = (
-                    ((low + high) / 2, high) if sign_of(residual((low + high) / 2)) == side else (low, (low + high) / 2)
-                )
-            # A sign change is a pole if the residual has grown on the way in.
-            if abs(residual(low)) < 1e-4 * abs(values[index] - values[index + 1]):
-                root = f"{low * float(scale):.6g}"
-                return Mismatch(
-                    f"the equation has the root m = {root}, which is no solution of the model",
-                    root,
-                    ", ".join(f"{own:.6g}" for own in known),
-                )
-    return None
+        top = ball_of(context.spec.species[0].prior.second_moment, arithmetic, point)
+        probes = [ball_of(residual, arithmetic, point, {m: top * share / arb.pi()}) for share in (1, 2, 3)]
+    if all(value.is_finite() and value.contains(0) for value in probes):
+        return Mismatch("the equation holds for every m, so it is not the equation of state", "every m", "only some")
+    root = foreign_root(residual, point, float(top), known)
+    if root is None:
+        return None
+    sentence = f"the equation has the root m = {root:.6g}, which is no solution of the model"
+    return Mismatch(sentence, f"{root:.6g}", ", ".join(f"{own:.6g}" for own in known))
 
 
 def judge_free_energy(context: Context) -> Fields:
@@ -141,7 +115,7 @@ def judge_free_energy(context: Context) -> Fields:
         for solution in solutions:
             with balls(context.digits + 10):
                 claimed, actual = (
-                    _at_solution(context, energy, point, solution) - origin,
+                    context.at_solution(energy, point, solution) - origin,
                     near(solution.free_energy, context.digits),
                 )
                 if not (claimed.is_finite() and claimed.overlaps(actual)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sympy import And, Expr, Rational, S, Symbol
+from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
 
 from symbolic.closed.limits import RATE
@@ -17,7 +17,7 @@ from symbolic.functions import normal_density
 from symbolic.gaussian import gaussian_average
 from symbolic.notation import split_outside_brackets
 from symbolic.spec import Spec
-from symbolic.symbols import Q, m, q, z
+from symbolic.symbols import Q, lam, m, q, z
 
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),
@@ -47,7 +47,7 @@ class Rounded(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
-    # threshold, solution, free_energy, derivative or equation.
+    # threshold, solution, observable (an expression against a rounded number), free_energy, derivative or equation.
     kind: str
     # The left side: a name such as lambda_c, m or f''(0); for an equation, an expression.
     subject: Any
@@ -130,20 +130,53 @@ def parse_claim(text: Any, spec: Spec, assume: Any, where: Any) -> Claim:
         if right.lower() == "none" and kind == "threshold"
         else _formula(number["number"] if number else right, names)
     )
+    rounded = _rounded(number, relation) if number else None
+    if relation in "≈≃" and not number and re.search(r"[0-9]\.[0-9]", right):
+        raise InputError("≈ is judged to the digits of a plain number, as in alpha_P ≈ 1.28; use = for a formula")
     if kind == "equation" or (kind == "solution" and value is not None and value.free_symbols & {m, q, Q}):
-        kind, subject = "equation", _formula(left, {**names, "mmse": 1 - m})
+        kind, subject = "observable" if rounded else "equation", _formula(left, {**names, "mmse": 1 - m})
     elif subject[:1] == "-" and value is not None:
-        subject, value, number = subject[1:], -value, None
-    rounded = _rounded(number, relation) if number and kind != "equation" else None
-    claim = Claim(kind, subject, value, rounded, *_assumptions([*tails, *listed(assume, "assume")], names, spec))
-    if claim.has(z):
-        raise InputError("z is the variable of a Gaussian average, and belongs inside Dz(...)")
-    if kind == "equation" and not claim.has(m, q, Q):
-        raise InputError(
-            f"'{excerpt(text)}' is not about m or a threshold; start it with a name such as lambda_c, alpha_d or m"
-        )
-    if kind == "threshold" and claim.has(m, q, Q):
-        raise InputError("a threshold cannot depend on m; state an equation in m instead")
+        subject, value = subject[1:], -value
+        rounded = rounded and Rounded(-rounded.high, -rounded.low, rounded.digits)
+    if kind == "free_energy" and rounded:
+        kind, subject = "solution", "free_energy"
+    return _checked(
+        Claim(kind, subject, value, rounded, *_assumptions([*tails, *listed(assume, "assume")], names, spec)), spec
+    )
+
+
+def _checked(claim: Claim, spec: Spec) -> Claim:
+    overlaps = [symbol for symbol in (m, q, Q) if claim.has(symbol)]
+    allowed = {"threshold": [], "derivative": [m] * ("(0)" not in str(claim.subject))}.get(claim.kind, [m, q, Q])
+    given = {parameter.name: parameter.value for parameter in spec.parameters if not parameter.implicit}
+    for is_wrong, message in (
+        (claim.has(z), "z is the variable of a Gaussian average, and belongs inside Dz(...)"),
+        (claim.assumed.has(m, q, Q), "assumptions are about parameters, not about m, q or Q"),
+        (
+            claim.kind in ("equation", "observable") and not overlaps,
+            "the claim is not about m or a threshold; start it with a name such as lambda_c, alpha_d or m",
+        ),
+        (set(overlaps) - set(allowed), f"{claim.subject} cannot depend on {overlaps}; state an equation in m instead"),
+        (
+            claim.kind == "derivative" and claim.right == 0 and allowed,
+            "a derivative of f is judged as a function of m; for where it vanishes, claim the equation of state",
+        ),
+        (
+            claim.has(lam) and oo in (given.get("lambda"), claim.fixed.get("lambda")),
+            "lambda is inf here, so it cannot appear in the claim; write the claim's limit",
+        ),
+        (
+            claim.large is not None and claim.kind in ("equation", "observable", "free_energy"),
+            "a limit can be claimed only for a named quantity, such as lambda_d or mmse",
+        ),
+        (
+            any(given.get(name) not in (None, value) for name, value in claim.fixed.items())
+            or (claim.large is not None and given.get(claim.large.name) is not None),
+            "an assumption contradicts the value that the model gives that parameter; remove one of them",
+        ),
+    ):
+        if is_wrong:
+            raise InputError(message)
     return claim
 
 
@@ -185,11 +218,11 @@ def _assumptions(
         if found := re.fullmatch(r"(\S+?)\s*(?:->|→)\s*(?:inf|infinity|oo)", text):
             large = spec.parameter(found[1]).symbol
             continue
-        parts = re.split(r"(>=|<=|≥|≤|>|<)", text)
+        parts = [text] if "->" in text else re.split(r"(>=|<=|≥|≤|>|<)", text)
         if len(parts) > 1:
             sides = [parse_formula(part, names) for part in parts[::2]]
             conditions += [_COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], sides, sides[1:], strict=False)]
-        elif found := re.fullmatch(r"(\S+?)\s*==?\s*(.+)", text):
+        elif found := re.fullmatch(r"([\w.]+)\s*==?\s*(.+)", text):
             fixed[spec.parameter(found[1]).name] = parse_formula(found[2])
         else:
             raise InputError(

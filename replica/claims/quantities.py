@@ -2,20 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from mpmath import mpf
-from sympy import Add, Expr, Symbol, factorial
+from sympy import Add, Expr, Max, Min, S, Symbol, factorial
 
+from numerics.arithmetic import to_mpf
 from numerics.noiseless import noiseless_thresholds
+from numerics.records import Solution
 from replica import solving
 from replica.claims.context import Context
 from replica.claims.sampling import Point
-from replica.thresholds import TAGS, closed_forms
+from replica.thresholds import TAGS, Source, closed_forms
 from symbolic import series
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.forms import ClosedForm, in_units, solved_for
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.parameters import Parameter
+from symbolic.printing import as_text
 from symbolic.recovery import recovery
 from symbolic.spec import Spec, is_alpha
 from symbolic.symbols import lam, m, r
@@ -32,9 +36,11 @@ class Quantity:
     extra: tuple[Parameter, ...] = ()
     # Whether it exists only where its forms hold.
     complete: bool = True
+    # Its value at m = 0, which a claim may give where that state is stable.
+    at_zero: Expr | None = None
 
 
-def _named(context: Context, name: str, *sources: Callable[[Spec], list[ClosedForm]]) -> list[ClosedForm]:
+def _named(context: Context, name: str, *sources: Source) -> list[ClosedForm]:
     for source in sources:
         forms = [form for form in closed_forms(context.spec, source, context.seconds) or [] if form.name == name]
         if forms:
@@ -42,9 +48,18 @@ def _named(context: Context, name: str, *sources: Callable[[Spec], list[ClosedFo
     return []
 
 
+def _vanishing(name: str, parameter: Parameter, source: Source, of: str, less: int, spec: Spec) -> list[ClosedForm]:
+    """The value of any parameter at which one of the source's forms equals `less`."""
+    expressions: list[Expr] = [form.expression for form in source(spec) if form.name == of]
+    if not (expressions and expressions[0].has(parameter.symbol)):
+        return []
+    solved = solved_for(parameter, expressions[0] - less, spec.parameters)
+    return [] if solved is None else [ClosedForm(name, "", *solved)]
+
+
 def threshold(context: Context) -> Quantity:
     owner, tag = context.claim.subject.rsplit("_", 1)
-    if tag == "code" or (context.claim.has(limits.RATE) and owner == "lambda"):
+    if tag == "code" or (context.claim.has(limits.RATE) and context.claim.subject in ("lambda_c", "lambda_it")):
         # In the limit of a code only the first-order point is left, and the paper calls it λ_c.
         name, alphas = f"{owner}_code", {p.symbol for p in context.spec.parameters if is_alpha(p)}
         return Quantity(
@@ -57,17 +72,20 @@ def threshold(context: Context) -> Quantity:
         raise InputError(f"there is no threshold named {owner}_{tag}; see `replica thresholds` for the names")
     axis, name = context.axis if owner == "m" else context.given.parameter(owner), context.claim.subject
     if tag == "t":
-        return Quantity(name, _named(context, name, onset.onset), None, {axis.symbol})
+        return Quantity(
+            name, _named(context, name, partial(_vanishing, name, axis, onset.onset, "bend", 0)), None, {axis.symbol}
+        )
     if tag in "sP" or (tag == "r" and is_alpha(axis)):
         if not is_alpha(axis):
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
         def noiseless(point: Point, digits: int) -> list[mpf]:
-            system = solving.system_for(context.at(point).at({"lambda": "inf"}), (axis.name,), (None,))
+            system = solving.system_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
             value = noiseless_thresholds(system, digits)[tag]
             return [] if value is None else [value]
 
-        return Quantity(name, _named(context, name, limits.noiseless), noiseless, {axis.symbol, lam})
+        unused = {axis.symbol} | ({lam} if limits.has_noise(context.spec) else set())
+        return Quantity(name, _named(context, name, limits.noiseless), noiseless, unused)
 
     def numbers(point: Point, digits: int) -> list[mpf]:
         found = along(context, point, axis, digits)
@@ -77,11 +95,7 @@ def threshold(context: Context) -> Quantity:
             if TAGS[t.kind] == tag and not (owner == "m" and isinstance(t.m, tuple))
         ]
 
-    def own_instability(spec: Spec) -> list[ClosedForm]:
-        slopes: list[Expr] = [form.expression for form in onset.instability(spec) if form.name == "slope_at_zero"]
-        solved = solved_for(axis, slopes[0] - 1, spec.parameters) if slopes and slopes[0].has(axis.symbol) else None
-        return [] if solved is None else [ClosedForm(name, "", *solved)]
-
+    own_instability = partial(_vanishing, name, axis, onset.instability, "slope_at_zero", 1)
     sources = {"c": (onset.instability, own_instability) * (owner != "m"), "d": (algebraic.branches,)}.get(tag, ())
     forms = _named(context, name, *sources)
     return Quantity(
@@ -99,23 +113,37 @@ def along(context: Context, point: Point, axis: Parameter, digits: int) -> tuple
     return found.transitions
 
 
+def _candidates(context: Context, point: Point) -> list[Solution]:
+    """m = 0 and m = 1 often solve the equation trivially, so they count only where they are stable."""
+    if len(context.spec.species) > 1:
+        raise InputError("claims about m are for one species; with several, claim a threshold")
+    return [s for s in context.solutions(point) if s.stable or (s.m != 0 and s.mmse != 0)]
+
+
 def solution(context: Context) -> Quantity:
     name, spec = context.claim.subject, context.spec
-    if len(spec.species) > 1:
-        raise InputError("claims about m are for one species; with several, claim a threshold")
-    forms = _named(context, "m", algebraic.branches)
+    top = spec.species[0].prior.second_moment
+    # A closed form leaves out m = 0, which a claim that is constant or has a max(...) in it may mean.
+    right: Expr = context.claim.right
+    may_mean_zero = right == (top if name == "mmse" else 0) or right.has(Max, Min)
+    forms = [] if name == "free_energy" or may_mean_zero else _named(context, "m", algebraic.branches)
     if name == "mmse":
-        forms = [
-            ClosedForm(name, f.about, spec.species[0].prior.second_moment - f.expression, f.condition) for f in forms
-        ]
-    about_zero = name == "m" and context.claim.right == 0
+        forms = [ClosedForm(name, form.about, top - form.expression, form.condition) for form in forms]
 
     def numbers(point: Point, digits: int) -> list[mpf]:
-        # m = 0 and m = 1 often solve the equation trivially, so they count only where they are stable.
-        found = [s for s in context.solutions(point) if s.stable or (s.m != 0 and s.mmse != 0)]
-        return [getattr(s, name) for s in found if about_zero or s.m != 0]
+        return [getattr(s, name) for s in _candidates(context, point) if getattr(s, name) is not None]
 
-    return Quantity(name, forms * (not about_zero), numbers, complete=recovery(spec) is None)
+    return Quantity(name, forms, numbers, complete=recovery(spec) is None, at_zero=top if name == "mmse" else S.Zero)
+
+
+def observable(context: Context) -> Quantity:
+    expression = context.claim.subject
+
+    def numbers(point: Point, digits: int) -> list[mpf]:
+        found = [context.at_solution(expression, point, own) for own in _candidates(context, point)]
+        return [to_mpf(value, digits) for value in found if value.is_finite()]
+
+    return Quantity(as_text(expression), [], numbers)
 
 
 def landscapes(spec: Spec) -> dict[str, Expr]:

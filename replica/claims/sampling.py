@@ -2,10 +2,10 @@
 
 import random
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
-from sympy import Abs, Expr, Heaviside, Max, Min, Pow, Rational, S, Symbol, sign, true
+from sympy import Abs, And, Expr, Heaviside, Max, Min, Pow, Rational, S, Symbol, sign, true
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
@@ -13,7 +13,7 @@ from symbolic.parameters import Parameter
 
 Point = dict[Symbol, Expr]
 # In an order that covers the range early. The extremes are used only where a value costs nothing.
-_ORDINARY = ["2.3", "1.3", "4.7", "1.7", "0.7", "7.3", "3.1", "1.1", "13", "0.3", "5.9", "23"]
+_ORDINARY = ["2.3", "1.3", "97", "4.7", "1.7", "0.7", "7.3", "3.1", "1.1", "13", "0.3", "5.9", "23"]
 _EXTREME = ["1.001", "0.011", "101", "1e-4", "1009", "1000003"]
 _FRACTIONS = ["0.3", "0.7", "0.1", "0.9", "0.5", "0.03", "0.97"]
 _MIXTURES = 60
@@ -44,7 +44,7 @@ def _values(parameter: Parameter, expressions: Sequence[Expr], cheap: bool) -> l
         values = [Rational(text) for text in _ORDINARY + _EXTREME * cheap]
         values += [-value for value in values[:4]] * bool(parameter.low < 0)
     edges = _boundaries(expressions, parameter.symbol)
-    beside = [edge * factor for edge in edges for factor in (S(21) / 20, S(19) / 20)]
+    beside = [edge * factor for edge in edges for factor in (S(1001) / 1000, S(999) / 1000)]
     beside += [(a + b) / 2 for a, b in pairwise(edges)] + [2 * edge + 1 for edge in edges[-1:]]
     return [
         value for value in dict.fromkeys([*values[:2], *beside, *values[2:]]) if parameter.low < value < parameter.high
@@ -60,6 +60,14 @@ def sample_points(
         tuple(column[(k + j) % len(column)] for j, column in enumerate(columns))
         for k in range(max(map(len, columns), default=1))
     ]
+    allowed = [
+        [v for v in column if holds_at(_about(assumed, own.symbol), {**given, own.symbol: v})] or column
+        for own, column in zip(free, columns, strict=True)
+    ]
+    # The corners come early: a claim that fails only for large or small values fails there.
+    rows[1:1] = product(
+        *((min(column), max(column)) for column in allowed[:3]), *(column[:1] for column in allowed[3:])
+    )
     generator = random.Random(0)
     rows += [tuple(generator.choice(column) for column in columns) for _ in range(_MIXTURES * (len(free) > 1))]
     points = [
@@ -67,6 +75,10 @@ def sample_points(
         for row in dict.fromkeys(rows)
     ]
     return [point for point in points if holds_at(assumed, point)]
+
+
+def _about(condition: Boolean, symbol: Symbol) -> Boolean:
+    return And(*(part for part in And.make_args(condition) if part.free_symbols == {symbol}))
 
 
 def holds_at(condition: Boolean, point: Point) -> bool:

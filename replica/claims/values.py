@@ -7,7 +7,7 @@ from sympy import And, Dummy, Expr, false, limit, oo, true
 
 from numerics.arithmetic import balls, correct_digits
 from numerics.formulas import ball_of, value_at
-from replica.claims.context import Context, Fields, Mismatch, contrasted, near, shown, where
+from replica.claims.context import MOST_TRIED, Context, Fields, Mismatch, contrasted, near, shown, where
 from replica.claims.quantities import Quantity, along
 from replica.claims.sampling import Point, holds_at
 from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED
@@ -42,22 +42,16 @@ def judge_value(context: Context, quantity: Quantity) -> Fields:
     if claim.large is not None:
         return _judge_limit(context, forms, correct)
     found = context.sweep(points, lambda point: _compared(context, quantity, closed, point), closed)
+    if found is not None and found["verdict"] == REFUTED:
+        return {**found, "correct": correct or f"{quantity.name} = {found['counterexample']['actual']} there"}
     if claim.right is None:
-        proved = closed and all(form.condition == false for form in quantity.forms)
-        reason = (
-            f"{quantity.forms[0].about}, for all values of the parameters"
-            if proved
-            else f"None was found at {min(len(points), 40)} points tried; that is not a proof"
-        )
-        return (
-            {**found, "correct": correct}
-            if found
-            else {"verdict": PROVED if proved else VERIFIED, "reason": f"{reason}."}
-        )
+        if closed and not forms:
+            return {"verdict": PROVED, "reason": f"{quantity.forms[0].about}, for all values of the parameters."}
+        tried = tuple(context.label(point) for point in (points if closed else points[:MOST_TRIED]))
+        reason = f"None was found at {len(tried)} points. That is a numerical check, not a proof."
+        return found or {"verdict": VERIFIED, "reason": reason, "points": tried}
     if found is None:
         return _absent(context, quantity, points)
-    if found["verdict"] == REFUTED:
-        return {**found, "correct": correct or f"{quantity.name} = {found['counterexample']['actual']} there"}
     form = next((form for form in forms if _is_proved(context, quantity, forms, form)), None)
     return (
         found
@@ -125,6 +119,13 @@ def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) 
             if correct_digits(claimed) < context.digits and claimed.rad() > arb(10) ** -context.digits:
                 raise NoAnswerError("the claimed formula could not be evaluated to enough digits")
             return True
+        if (
+            quantity.at_zero is not None
+            and len(actual) == 1
+            and actual[0].overlaps(ball_of(quantity.at_zero, arithmetic, point))
+        ):
+            # Only m = 0 is stable here, and a formula for the magnetized state says nothing of that.
+            return False
         nearest = min(actual, key=lambda value: abs(value - claimed).mid()) if claimed.is_finite() else actual[0]
         typed, true_value = contrasted(claimed, nearest, context.asked_digits)
     typed = written(claim.right) if claim.rounded else typed
@@ -132,14 +133,17 @@ def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) 
     return Mismatch(
         f"the claim gives {typed.replace('not real', 'no real value')}, but {quantity.name} = {true_value}{others}",
         typed,
-        true_value,
+        true_value + others,
     )
 
 
 def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Fields:
     """The named quantity exists at no point tried: say which thresholds do."""
     reason = f"This model has no {quantity.name} here"
-    if quantity.forms and quantity.forms[0].condition == false:
+    correct = "none" if quantity.at_zero is None else as_text(quantity.at_zero)
+    if quantity.at_zero is not None:
+        reason = "The only stable solution here is m = 0"
+    elif quantity.forms and quantity.forms[0].condition == false:
         reason = f"This model has no {quantity.name}: {quantity.forms[0].about}"
     elif quantity.forms:
         reason += f": it exists for {as_text(quantity.forms[0].condition)}"
@@ -162,12 +166,12 @@ def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Fields
         if existing
         else " It has no other transition there either." * (context.claim.kind == "threshold")
     )
-    example = {**context.label(points[0]), "claimed": as_text(context.claim.right), "actual": "none"}
+    example = {**context.label(points[0]), "claimed": as_text(context.claim.right), "actual": correct}
     return {
         "verdict": REFUTED,
         "reason": f"{reason}.{others}",
         "counterexample": example,
-        "correct": f"{quantity.name} = none",
+        "correct": f"{quantity.name} = {correct}",
     }
 
 
@@ -176,7 +180,7 @@ def _judge_limit(context: Context, forms: list[ClosedForm], correct: str | None)
     claim, small = context.claim, Dummy(positive=True)
     ratio = None
     if len(forms) == 1 and claim.right is not None:
-        quotient = (forms[0].expression / claim.right).subs(claim.large, 1 / small)
+        quotient = (forms[0].expression / claim.right).subs(context.values).subs(claim.large, 1 / small)
         ratio = within(context.seconds, lambda: limit(quotient, small, 0, "+"))
     if ratio is None or not (ratio.is_number and ratio.is_extended_real):
         return {

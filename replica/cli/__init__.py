@@ -32,7 +32,8 @@ for _function in (
     theory.derive, theory.solve, theory.transitions, theory.branches, theory.landscape, theory.phase_diagram,
     checking.thresholds, checking.check, simulating.evolve, simulating.amp, theory.catalog,
 ):  # fmt: skip
-    app.command()(command(_function))
+    # A claim may start with a minus sign, as -f = ... does.
+    app.command(context_settings={"ignore_unknown_options": _function is checking.check})(command(_function))
 
 
 def main() -> None:

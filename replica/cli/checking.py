@@ -40,6 +40,9 @@ def check(
     """Judge claims: proved, verified, refuted or undecided."""
     from replica.claims.files import check_claims, check_file
 
+    for claim in claims or []:
+        if claim.startswith("--"):
+            raise InputError(f"check has no option {claim.partition('=')[0]}; see replica check --help")
     if bool(claims) == bool(file):
         raise InputError('give either a claim, as replica check "lambda_c = 1/sqrt(alpha-1)", or --file CLAIMS.toml')
     options = {"assume": assume or [], "where": where or [], "digits": digits, "time_limit": time_limit}

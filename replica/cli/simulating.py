@@ -56,7 +56,7 @@ def amp(
     printed_a: PrintedA = False,
     sign_repair: Annotated[
         bool | None,
-        Option("--sign-repair/--no-sign-repair", help="[default: for mixed models from a random start]"),
+        Option("--sign-repair/--no-sign-repair", help="[default: where signs can lock]"),
     ] = None,
     sweep: Annotated[str | None, Option(metavar="NAME=V1,V2,…", help="Repeat at these values of a parameter.")] = None,
     jobs: Annotated[str, Option(metavar="J", help="Local processes.")] = "1",
@@ -88,6 +88,10 @@ def amp(
         "tolerance": tolerance,
     }
     options.update(seed=seed, backend=backend, printed_a=printed_a, sign_repair=sign_repair)
+    if instance and (n or rank or sweep or output or scheduler):
+        raise InputError(
+            "--instance fixes the sizes and runs once; leave out --n, --rank, --sweep, --output and --scheduler"
+        )
     if instance:
         from amp.instances import Instance
         from replica.simulating import reported

@@ -19,14 +19,19 @@ REACHED = "without noise, m = 1 is reached from an uninformed start above this"
 NEVER_REACHED = "without noise, an uninformed start never reaches m = 1"
 
 
+def has_noise(spec: Spec) -> bool:
+    return any(channel.function is None or channel.blur != 0 for channel in spec.channels)
+
+
 def without_noise(spec: Spec) -> Spec:
-    return spec if spec.noiseless else spec.at({"lambda": oo}).resolved()
+    """λ = ∞; but a deterministic channel is left as it is, since there λ only moves the thresholds it cuts at."""
+    return spec.at({"lambda": oo}) if has_noise(spec.resolved()) and not spec.noiseless else spec
 
 
 def noiseless(spec: Spec) -> list[ClosedForm]:
     if spec.mismatched:
         return []
-    spec = without_noise(spec)
+    spec = without_noise(spec).resolved()
     alpha, perfect = [p for p in spec.parameters if is_alpha(p)][-1], recovery(spec)
     name, single = alpha.name, spec.is_scalar and len(spec.interactions) == 1
     if perfect is None:

@@ -1,0 +1,68 @@
+"""The roots of a claimed equation in 0 < m < 1, to be compared with the model's solutions."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from sympy import Expr, Mul, Poly
+
+from numerics.arithmetic import balls, sign_of
+from numerics.formulas import ball_of
+from replica.claims.sampling import Point
+from symbolic.errors import NoAnswerError
+from symbolic.symbols import m
+
+_ENDS = 10.0 ** -np.arange(2, 7)
+# Off every round number, where a root would show no change of sign.
+_SCAN = np.sort(np.concatenate([_ENDS, np.linspace(0.02, 0.98, 33), 1 - _ENDS])) * (1 - 1e-7 * np.pi)
+_SAME = 1e-9
+
+
+def foreign_root(residual: Expr, point: Point, top: float, known: Sequence[float]) -> float | None:
+    """A root that is not among `known`: exactly for a rational equation, and otherwise by a scan of each factor."""
+    numerator, denominator = residual.xreplace(point).as_numer_denom()
+    polynomials = [part.as_poly(m) for part in (numerator, denominator)]
+    if all(own is not None and (own.domain.is_QQ or own.domain.is_ZZ) and own.degree() < 200 for own in polynomials):
+        found = _exact_roots(*polynomials)
+    else:
+        factors = {
+            factor.as_base_exp()[0] if factor.is_Pow and factor.exp.is_positive else factor
+            for factor in Mul.make_args(residual)
+        }
+        found = [
+            root
+            for factor in sorted(factors, key=str)
+            if factor.has(m)
+            for root in _scanned_roots(factor, point, top, known)
+        ]
+    return next((root for root in found if 0 < root < top and all(abs(root - own) > _SAME for own in known)), None)
+
+
+def _exact_roots(numerator: Poly, denominator: Poly) -> list[float]:
+    return [float(root) for root in numerator.quo(numerator.gcd(denominator)).sqf_part().real_roots()]
+
+
+def _scanned_roots(factor: Expr, point: Point, top: float, known: Sequence[float]) -> list[float]:
+    beside = [own + side * _SAME / 2 for own in known for side in (-1, 1) if _SAME < own < top - _SAME]
+    places = np.sort(np.append(top * _SCAN, beside))
+    with balls(15) as arithmetic:
+
+        def value(place: float) -> float:
+            try:
+                ball = ball_of(factor, arithmetic, point, {m: arithmetic.array(place)[0]})
+            except NoAnswerError:
+                return np.nan
+            return float(ball) if sign_of(ball) else np.nan
+
+        values = np.array([value(place) for place in places])
+        crossed = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.diff(places) > 2 * _SAME))
+        found = [_bisected(value, places[index], places[index + 1]) for index in crossed]
+    return [root for root in found if root is not None]
+
+
+def _bisected(value: Callable[[float], float], low: float, high: float) -> float | None:
+    """None for a pole, at which the function grows on the way in."""
+    first, size = value(low), max(abs(value(low)), abs(value(high)))
+    for _ in range(34):
+        middle = (low + high) / 2
+        low, high = (middle, high) if value(middle) * first > 0 else (low, middle)
+    return low if abs(value(low)) < 1e-4 * size else None
