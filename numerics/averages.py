@@ -57,7 +57,11 @@ class _SectorAverages:
                 jets += function(arithmetic, constants, field, width[owner], 0.0 if observed is None else observed)
             (weight,) = self.weight(arithmetic, constants, points, jets[0])
             found = self.integrands(arithmetic, constants, weight, *jets)
-            return found if arithmetic.precise else [np.where(weight == 0, 0, entry) for entry in found]
+            return (
+                found
+                if arithmetic.precise
+                else [np.where((weight < 1e-25) & ~np.isfinite(entry), 0, entry) for entry in found]
+            )
 
         def over_y(points: Array, owner: Array) -> list[Array]:
             slope, width = (floats(part)[owner] for part in geometry[0][1:])

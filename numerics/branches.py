@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 from sympy import Rational
 
-from numerics.arithmetic import DOUBLES, Array, balls, to_mpf
+from numerics.arithmetic import DOUBLES, Array, balls, floats, to_mpf
 from numerics.conditions import Condition
 from numerics.events import Analysis, Event, Segment
 from numerics.newton import precision_limit, to_digits
@@ -67,12 +67,8 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
 def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
     cuts = dict(zip(segment.places[[0, -1]], segment.ends, strict=True))
     for event in analysis.events if segment.stable else []:
-        meeting = [*event.condition.families, *(event.rival or [])[:1]]
-        if (
-            event.kind == "first_order"
-            and segment.family in meeting
-            and segment.span[0] < event.level < segment.span[1]
-        ):
+        inside = event.kind == "first_order" and segment.span[0] < event.level < segment.span[1]
+        if inside and _takes_part(analysis, segment, event):
             cuts[float(segment.along(event.level, segment.places))] = event
     places = segment.places
     return [
@@ -83,6 +79,21 @@ def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
         )
         for left, right in pairwise(sorted(cuts))
     ]
+
+
+def _takes_part(analysis: Analysis, segment: Segment, event: Event) -> bool:
+    """Whether the segment is one of the two states that meet, and not a third that passes by."""
+    states = [
+        *zip(event.condition.families, event.condition.parts(floats(event.guess)), strict=True),
+        *filter(None, [event.rival]),
+    ]
+    for family, point in states:
+        alike = [other for other in analysis.stable_at(event.level) if other.family == family]
+        if segment is min(
+            alike, key=lambda other: float(np.abs(other.point_at(event.level) - point).max()), default=None
+        ):
+            return True
+    return False
 
 
 def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:

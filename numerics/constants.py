@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Integral, Symbol
+from sympy import Expr, Integral, Symbol, exp
 
 from numerics.arithmetic import DOUBLES, Arithmetic, floats
 from numerics.compiled import compiled
@@ -48,7 +48,11 @@ class Constants(dict[Any, Any]):
         def integrand(points: Any, _: Any) -> list[Any]:
             (values,) = function(self.arithmetic, self, points)
             # Far out, a ratio of exponentials overflows to inf/inf in doubles where it is negligible.
-            return [values if self.arithmetic.precise else np.where(np.isnan(values) & (abs(points) > 30), 0, values)]
+            return [
+                values
+                if self.arithmetic.precise or not piece.formula.has(exp)
+                else np.where(np.isnan(values) & (abs(points) > 30), 0, values)
+            ]
 
         panels = graded(*limits(interval, features.span(self.arithmetic.digits)), features)
         self[integral] = integrate(self.arithmetic, integrand, panels, 1, interval)[0, 0]

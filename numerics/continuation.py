@@ -95,12 +95,24 @@ def _follow(
     return points, False, [Stop(here, f"it is longer than {_MAX_POINTS} steps")]
 
 
-def distance_to(polyline: Array, point: Array) -> float:
-    if len(polyline) < 2:
-        return float(np.linalg.norm(polyline[0] - point))
+def _nearest(polyline: Array, point: Array) -> tuple[float, float]:
+    """The distance to a polyline of two points or more, and the fractional index at which it is reached."""
     chords, offsets = np.diff(polyline, axis=0), point - polyline[:-1]
     along = np.clip((chords * offsets).sum(axis=1) / np.maximum((chords * chords).sum(axis=1), 1e-300), 0, 1)
-    return float(np.linalg.norm(offsets - along[:, None] * chords, axis=1).min())
+    distances = np.linalg.norm(offsets - along[:, None] * chords, axis=1)
+    return float(distances.min()), float(distances.argmin() + along[distances.argmin()])
+
+
+def distance_to(polyline: Array, point: Array) -> float:
+    return _nearest(polyline, point)[0]
+
+
+def lies_on(residual: Residual, polyline: Array, point: Array) -> bool:
+    """Whether a point of some curve is on this one. A long chord can pass far from the curve that it spans."""
+    distance, place = _nearest(polyline, point)
+    if not 0.01 < distance < 1:
+        return distance < 1
+    return bool(np.linalg.norm(between(residual, polyline, np.array([place]))[0] - point) < 0.01)
 
 
 def between(residual: Residual, polyline: Array, places: Array) -> Array:

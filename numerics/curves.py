@@ -13,12 +13,12 @@ from sympy import Expr, Symbol
 from numerics import multistart
 from numerics.arithmetic import DOUBLES, Array
 from numerics.conditions import Condition
-from numerics.continuation import between, distance_to, trace
+from numerics.continuation import between, lies_on, trace
 from numerics.crossings import crossings
 from numerics.newton import newton_in_doubles
 from numerics.program import Program
 from numerics.progress import track
-from numerics.scan import sample_grid
+from numerics.scan import is_nearly_perfect, sample_grid
 from numerics.system import Family, System, from_coordinate, is_signed, to_coordinate
 from symbolic.equations import Equations, equations
 from symbolic.errors import InputError
@@ -78,7 +78,7 @@ def is_explicit(system: System, index: int = 0) -> bool:
     return system.spec.is_scalar and _explicit_program(equations(system.spec), system.axes[index].symbol) is not None
 
 
-def _explicit_curves(system: System, window: Window) -> list[Curve]:
+def _explicit_curves(system: System, window: Window, notes: list[str]) -> list[Curve]:
     own = _explicit_program(equations(system.spec), system.axes[0].symbol)
     assert own is not None
     squared = system.axes[0].symbol == lam
@@ -97,6 +97,11 @@ def _explicit_curves(system: System, window: Window) -> list[Curve]:
 
     t = sample_grid(system, 0.2 if system.has_open_integrals else 0.12)
     values = solved(t)
+    first_lost = np.isnan(values).argmax()
+    if np.isnan(values).any() and not is_nearly_perfect(system, t[max(first_lost - 1, 0)]):
+        notes.append(
+            f"the curve could not be followed at r = {math.exp(t[first_lost]):.3g}: its averages did not converge"
+        )
     t, values = t[np.isfinite(values)], values[np.isfinite(values)]
     if len(t) < 2:
         return []
@@ -172,10 +177,11 @@ def _traced_curves(system: System, window: Window, notes: list[str]) -> list[Cur
     for family, seed in track(seeds, "Tracing branches"):
         low = np.array([-top if system.signed[index] else t[0] for index in family.indices] + [window.low])
         high = np.array([top] * family.size + [window.high])
-        known = any(curve.family == family and distance_to(curve.points, seed) < 0.04 for curve in curves)
+        residual = Condition("solution", (family,)).in_doubles(system)
+        known = any(curve.family == family and lies_on(residual, curve.points, seed) for curve in curves)
         if known or (seed < low - 1e-9).any() or (seed > high + 1e-9).any():
             continue
-        found = trace(Condition("solution", (family,)).in_doubles(system), seed, (low, high))
+        found = trace(residual, seed, (low, high))
         for stop in found.stops:
             state = system.state(DOUBLES, family, list(stop.point[:, None]), "m", "mmse")
             if not state["mmse"].max() < 1e-6:
@@ -188,7 +194,9 @@ def _traced_curves(system: System, window: Window, notes: list[str]) -> list[Cur
 def curves(system: System, window: Window, notes: list[str], explicit: bool = True) -> list[Curve]:
     """Every curve in the window. What could not be completed is added to `notes`."""
     found = (
-        _explicit_curves(system, window) if explicit and is_explicit(system) else _traced_curves(system, window, notes)
+        _explicit_curves(system, window, notes)
+        if explicit and is_explicit(system)
+        else _traced_curves(system, window, notes)
     )
     levels = slices(window, 40 if system.has_open_integrals else 120)[:, None]
     middle = system.pinned({0: window.value(levels[len(levels) // 2, 0])})

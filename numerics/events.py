@@ -17,6 +17,7 @@ from numerics.newton import newton_in_doubles
 from numerics.scan import SERIES, sample_grid
 from numerics.solving import free_energy, zero_digits
 from numerics.system import Family, System
+from numerics.tails import check_linear_response, valid_terms
 
 _NOISE = 1e-10
 
@@ -100,6 +101,7 @@ class Analysis:
 
 
 def analyse(system: System, window: Window, explicit: bool = True) -> Analysis:
+    check_linear_response(system.spec)
     analysis = Analysis(system, window)
     for curve in curves(system, window, analysis.notes, explicit):
         _cut(analysis, curve)
@@ -117,6 +119,8 @@ def analyse(system: System, window: Window, explicit: bool = True) -> Analysis:
 def _cut(analysis: Analysis, curve: Curve) -> None:
     system, family, indices = analysis.system, curve.family, np.arange(len(curve.points), dtype=float)
     events: dict[float, Event] = {}
+    # Transitions that coincide with one of `events`, as an instability and a replicon crossing can.
+    twins: list[tuple[Event, Event]] = []
     for kind in kinds_in(system, family):
 
         def indicator(points: Array, kind: str = kind) -> Array:
@@ -124,7 +128,9 @@ def _cut(analysis: Analysis, curve: Curve) -> None:
 
         found = crossings(lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), _NOISE)
         for place in found.places:
-            events[place] = Event(Condition(kind, (family,)), tuple(curve.at(np.array([place]))[0]))
+            event = Event(Condition(kind, (family,)), tuple(curve.at(np.array([place]))[0]))
+            first = events.setdefault(next((known for known in events if abs(known - place) < 1e-7), place), event)
+            twins += [(first, event)] * (first is not event)
         for place in found.unresolved:
             analysis.note_unresolved(f"doubles cannot tell two {kind} points from none", curve.points[round(place), -1])
     cuts = [0.0, *sorted(events), indices[-1]]
@@ -158,7 +164,7 @@ def _cut(analysis: Analysis, curve: Curve) -> None:
     for event in events.values():
         # What happens to a state that is unstable on both sides is no transition of the system.
         if any(segment.stable and event in segment.ends for segment in segments):
-            analysis.events.append(event)
+            analysis.events += [event, *(twin for first, twin in twins if first is event)]
 
 
 def _compare(analysis: Analysis, first: Segment, second: Segment) -> None:
@@ -174,14 +180,17 @@ def _compare(analysis: Analysis, first: Segment, second: Segment) -> None:
     def guess_at(level: float) -> Array:
         return np.concatenate([first.point_at(level)[:-1], second.point_at(level)])
 
-    if np.abs(gaps).max() < 1e-11:
-        # Too narrow for doubles. Between two spinodals the free energies must cross, near the middle.
-        if first.family.size and all(
-            any(e and e.kind == "spinodal" and low <= e.level <= high for e in s.ends) for s in (first, second)
-        ):
-            analysis.events.append(Event(condition, tuple(guess_at((low + high) / 2))))
-        return
+    widest = np.abs(gaps).max()
     levels, gaps = levels[np.abs(gaps) > 1e-13], gaps[np.abs(gaps) > 1e-13]
+    if widest < 1e-11 or (widest < 1e-9 and not (gaps[:-1] * gaps[1:] < 0).any()):
+        # Too narrow for doubles. Across a loop the free energies must cross: near its middle between two
+        # spinodals, and a ninth of the way from a spinodal to the instability of m = 0.
+        ends = [[e for e in s.ends if e and low - 1e-12 <= e.level <= high + 1e-12] for s in (first, second)]
+        if all(ends) and ends[1][0].kind == "spinodal":
+            share = 1 / 2 if ends[0][0].kind == "spinodal" else 1 / 9
+            level = ends[1][0].level + share * (ends[0][0].level - ends[1][0].level)
+            analysis.events.append(Event(condition, tuple(guess_at(level))))
+        return
     for index in np.flatnonzero(gaps[:-1] * gaps[1:] < 0):
         share = gaps[index] / (gaps[index] - gaps[index + 1])
         level = levels[index] + share * (levels[index + 1] - levels[index])
@@ -233,16 +242,21 @@ def _leave_zero(analysis: Analysis, event: Event) -> None:
     state = system.state(DOUBLES, system.origin, [np.array([event.level])], *SERIES[2:])
     second, third = state[SERIES[2]][0, 0], state[SERIES[3]][0, 0]
     level: Any = event.level
-    if abs(second) < 0.02 * math.exp(first + 9) * abs(third):
+    if valid_terms(system.spec) < 2:
+        second, third = 1.0, 0.0
+    # The series holds only well below the scale that the prior has at this value of the parameter.
+    scale = system.pinned({0: analysis.window.value(event.level)}).scales()[0]
+    if abs(second) < math.exp(scale - 6) * abs(third):
         with balls(zero_digits(system)) as arithmetic:
             (level,) = event.condition.polished(system, event.guess, arithmetic.digits)
             state = system.state(arithmetic, system.origin, [np.array([level])], *SERIES[2:])
             second, third = state[SERIES[2]][0, 0], state[SERIES[3]][0, 0]
             second = 0 if second.contains(0) else second
             # R/r - 1 = a₀ + a₁r + a₂r² folds at r = -a₁/2a₂, and meets f(0) at 4/3 of that.
-            if second > 0 and third < 0:
-                fold = (-3 * second / (2 * third)).log().mid()
+            fold = (-3 * second / (2 * third)).log().mid()
+            if second * third < 0 and (second > 0 or fold < first + 0.5):
                 _add_narrow(analysis, Condition("spinodal", (system.full,)), fold, level.mid())
+            if second > 0 and third < 0:
                 meeting = Condition("first_order", (system.origin, system.full))
                 _add_narrow(analysis, meeting, (fold + arb(4 / 3).log()).mid(), level.mid())
     new = replace(

@@ -14,12 +14,13 @@ from numerics.continuation import between, distance_to, trace
 from numerics.crossings import crossings
 from numerics.curves import Window, is_explicit
 from numerics.events import analyse
-from numerics.newton import precision_limit, to_digits
+from numerics.newton import newton_in_doubles, precision_limit, to_digits
 from numerics.progress import track
 from numerics.records import SpecialPoint
 from numerics.scan import sample_grid
 from numerics.solving import describe, each, rough_states
 from numerics.system import System, from_coordinate
+from symbolic.errors import NoAnswerError
 
 Windows = tuple[Window, Window]
 Seed = tuple[Condition, Array]
@@ -44,7 +45,9 @@ def _seeds(system: System, windows: Windows, notes: list[str]) -> tuple[list[See
             else 4
         )
         values = np.linspace(held.value(held.low), held.value(held.high), 2 * count + 1)
-        cuts += [(moving, value) for value in (*values[1:-2:2], values[-1])]
+        # The edges too, as most lines end on one; but not an edge that stands in for 0.
+        edges = [values[-1], *[values[0]] * bool(abs(values[0]) > 0.01 * abs(values[-1]))]
+        cuts += [(moving, value) for value in (*values[1:-2:2], *edges)]
     seeds, crowded = [], False
     for moving, value in track(cuts, "Finding lines"):
         analysis = analyse(system.pinned({1 - moving: float(value)}), windows[moving])
@@ -130,13 +133,16 @@ def _candidates(system: System, line: Traced) -> list[Seed]:
         return [(special, between(residual, points, np.array([place]))[0]) for place in places]
     if condition.families != (system.origin, system.full):
         return []
-    ends = points[[0, -1]]
-    margins = conditions.instability(system, DOUBLES, system.origin, list(ends[:, 1:].T))
-    far = ends[:, 0] > sample_grid(system, 1)[0] + 4.5
-    return [(Condition("critical_end_point", condition.families), end) for end in ends[far & (np.abs(margins) < 0.02)]]
+    # The line may end on the instability of m = 0; it may also just run close beside it.
+    special, ends = Condition("critical_end_point", condition.families), points[[0, -1]]
+    found, converged, _ = newton_in_doubles(special.in_doubles(system), ends)
+    near = converged & (np.abs(found - ends).max(axis=1) < 0.05) & (found[:, 0] > sample_grid(system, 1)[0] + 4.5)
+    return [(special, point) for point in found[near]]
 
 
-def special_points(system: System, windows: Windows, lines: list[Traced], digits: int) -> list[SpecialPoint]:
+def special_points(
+    system: System, windows: Windows, lines: list[Traced], digits: int, notes: list[str]
+) -> list[SpecialPoint]:
     """Cusps, tricritical points and critical end points, for a model with one unknown."""
     found = []
     for condition, guess in (entry for line in lines if system.spec.is_scalar for entry in _candidates(system, line)):
@@ -150,7 +156,12 @@ def special_points(system: System, windows: Windows, lines: list[Traced], digits
                 values = [from_coordinate(np.array([u]), w.signed)[0] for u, w in zip(point[-2:], windows, strict=True)]
             return values + overlap, values + overlap
 
-        x, y, *overlap = to_digits(attempt, digits, precision_limit(digits, 0), f"the {condition.kind} point")
+        try:
+            x, y, *overlap = to_digits(attempt, digits, precision_limit(digits, 0), condition.kind)
+        except NoAnswerError:
+            place = ", ".join(f"{window.value(u):.4g}" for window, u in zip(windows, guess[-2:], strict=True))
+            notes.append(f"a {condition.kind} near ({place}) could not be refined, and is left out")
+            continue
         found.append(SpecialPoint(condition.kind, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits))
     repeats = {id(b) for a, b in combinations(found, 2) if a.kind == b.kind and abs(a.x - b.x) + abs(a.y - b.y) < 1e-9}
     return [point for point in found if id(point) not in repeats]

@@ -19,7 +19,7 @@ from symbolic.functions import Logistic, Softplus
 from symbolic.measure import Component
 from symbolic.pieces import Piece
 from symbolic.problems import Side
-from symbolic.symbols import B, y
+from symbolic.symbols import B, x, y
 
 
 @cache
@@ -57,7 +57,10 @@ class _OpenTerm:
     def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
         self.term, self.top, self.is_prior = term, top, field == B
         weight = term.log_density if centred else term.log_mass
-        slopes = [term.log_mass.diff(field, k) for k in range(top + 1)]
+        # What does not depend on the variable is differentiated outside the integral, where it cannot cancel.
+        outside, inside = term.log_mass.as_independent(term.variable, as_Add=True)
+        self.outside = Compiled((field, width), [outside.diff(field, k) for k in range(1, top + 1)])
+        slopes = [inside.diff(field, k) for k in range(top + 1)]
         height, centre = Dummy(), Dummy()
         shifted = [slopes[0], *(slope - centre for slope in slopes[1:2]), *slopes[2:]]
         variables = (term.variable, field, width)
@@ -70,24 +73,31 @@ class _OpenTerm:
     def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> list[Array]:
         if self.narrow is None:
             return self._integrated(arithmetic, constants, field, width)
-        narrow = floats(width) < constants.landmarks(self.term.source).widths.min() ** 2
+        own, (centre, spread) = constants.landmarks(self.term.source), self._kernel(floats(field), floats(width))
+        # Far out in a heavy tail, too, doubles resolve the kernel only in its own variable.
+        narrow = (spread[:, 0] < own.widths.min()) | (np.abs(centre - own.centres).min(axis=1) > 1e5 * spread[:, 0])
         return _by_turns(narrow, self.narrow._integrated, self._integrated, arithmetic, constants, field, width)
 
+    def _kernel(self, field: Array, width: Array) -> Features:
+        """The Gaussian factor of the weight, in x."""
+        field, width = field[:, None], np.maximum(width[:, None], 1e-12 if self.is_prior else 1e-300)
+        return Features(field / width, width**-0.5) if self.is_prior else Features(field, np.sqrt(width))
+
     def _features(self, constants: Constants, field: Array, width: Array) -> Features:
-        own, field, width = constants.landmarks(self.term.source), field[:, None], width[:, None]
-        if self.is_prior:
-            width = np.maximum(width, 1e-12)
-            return own.joined(Features(field / width, width**-0.5))
-        if self.term.scale == 1:
-            return own.joined(Features(field, np.sqrt(width)))
-        # In the Gaussian's own variable, features many deviations away carry no weight.
-        root = np.sqrt(np.maximum(width, 1e-300))
-        seen = Features(np.clip((own.centres - field) / root, -60, 60), np.minimum(own.widths / root, 1))
-        return seen.joined(Features(0 * field, 1 + 0 * field))
+        own, kernel = constants.landmarks(self.term.source), self._kernel(field, width)
+        if self.term.variable != x:
+            # In the kernel's own variable, features many deviations away carry no weight.
+            own = Features(
+                np.clip((own.centres - kernel.centres) / kernel.widths, -60, 60),
+                np.minimum(own.widths / kernel.widths, 1),
+            )
+            kernel = Features(0 * kernel.centres, 1 + 0 * kernel.centres)
+        # Beyond the density's last feature the weight may fall no faster than the kernel does.
+        return own.joined(kernel).joined(Features(own.centres + 0 * kernel.centres, kernel.widths + 0 * own.centres))
 
     def _integrated(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> list[Array]:
         assert isinstance(self.term.source, Piece)
-        interval = interval_of(self.term.source, arithmetic, constants) if self.term.scale == 1 else Interval()
+        interval = interval_of(self.term.source, arithmetic, constants) if self.term.variable == x else Interval()
         near = floats(field), floats(width)
 
         def log_weight(points: Array, owner: Array) -> Array:
@@ -109,7 +119,10 @@ class _OpenTerm:
             if limit is None:
                 mass[log_weight(end, np.arange(len(end))) > height - arithmetic.digits] *= np.nan
         found = cumulants([moment / mass for moment in moments])
-        return [np.log(mass) + offset, *(first + centre for first in found[:1]), *found[1:]]
+        # Where doubles fail, the height still tells the caller whether this point has any weight.
+        log_mass = np.log(mass) if arithmetic.precise else np.nan_to_num(np.log(mass))
+        found[:1] = [first + centre for first in found[:1]]
+        return [log_mass + offset, *map(np.add, found, self.outside(arithmetic, constants, field, width))]
 
 
 class Partition:

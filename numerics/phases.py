@@ -32,7 +32,7 @@ def phases(system: System, ranges: tuple[Range, Range], digits: int) -> Phases:
     windows = (window_of(system.axes[0], ranges[0], _REACH), window_of(system.axes[1], ranges[1], _REACH))
     box = ((float(ranges[0][0]), float(ranges[0][1])), (float(ranges[1][0]), float(ranges[1][1])))
     traced = traced_lines(system, windows, notes)
-    points = special_points(system, windows, traced, digits)
+    points = special_points(system, windows, traced, digits, notes)
     lines = []
     for line in traced:
         places = np.stack([from_coordinate(line.points[:, k - 2], windows[k].signed) for k in (0, 1)], axis=1)

@@ -163,12 +163,15 @@ def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
         scale = _accumulated(settled_size, panels.owner, sizes)
         allowed = np.maximum(scale + tolerance, -np.inf if precise else -660)[:, panels.owner]
         resolved = np.where(np.isfinite(tails), tails - sizes, -np.inf)
-        errors = sizes + resolved * np.where(np.logical_or(*batch.rough(panels)), 1, 1.5)
+        rough = np.logical_or(*batch.rough(panels))
+        errors = sizes + resolved * np.where(rough, 1, 1.5)
         failing = (errors > allowed).any(axis=0)
         # Around a real feature few panels keep failing; on noise their number doubles each round.
         halving = failing & ((orders >= top_order) | (not precise)) & (round_number >= 2)
         crowded = np.bincount(panels.owner[halving], minlength=size)[panels.owner] > _MAX_FAILING[precise]
-        tiny = panels.right - panels.left < 1e-14 * np.abs(panels.left)
+        # Next to a branch point away from 0, doubles lose x - end long before they lose x.
+        finest = np.where(rough & (not precise), 1e-3, 1e-14)
+        tiny = panels.right - panels.left < finest * np.minimum(np.abs(panels.left), np.abs(panels.right))
         again = failing & ~crowded & ~tiny & (round_number < _MAX_ROUNDS - 1)
         done = panels.owner[~again]
         np.add.at(total.T, done, values[:, ~again].T)

@@ -58,6 +58,13 @@ def _region(system: System, x: float, y: float, divide: float | None) -> Region:
     return Region(tuple(names), names[best], inference, bool(stable[best]["trusted"]), round(x, 6), round(y, 6), 6)
 
 
+def _probes(inside: Array, depth: Array, count: int) -> list[tuple[Any, Any]]:
+    """The deepest pixel of a region, and then pixels toward its corners, as (row, column)."""
+    rows, columns = np.nonzero(inside & (depth >= min(6, depth[inside].max())))
+    scores = [depth[rows, columns], rows - columns, rows + columns, columns - rows, -rows - columns]
+    return [(rows[score.argmax()], columns[score.argmax()]) for score in scores[:count]]
+
+
 def regions(
     system: System, lines: Sequence[Line], points: Sequence[SpecialPoint], box: Box, notes: list[str]
 ) -> tuple[list[Region], Array]:
@@ -79,16 +86,25 @@ def regions(
     )
     found, index_of = list[Region](), np.full(count + 1, -1)
     for label in track(large, "Naming regions"):
-        row, column = np.unravel_index(np.where(labels == label, depth, 0).argmax(), labels.shape)
-        x, y = (
-            float(low + (high - low) * (pixel + 0.5) / PIXELS)
-            for (low, high), pixel in zip(box, (column, row), strict=True)
-        )
+        places = [
+            [float(low + (high - low) * (k + 0.5) / PIXELS) for (low, high), k in zip(box, pixel[::-1], strict=True)]
+            for pixel in _probes(
+                labels == label, depth, 5 if system.spec.is_scalar and not system.has_open_integrals else 2
+            )
+        ]
+        x, y = places[0]
         divide = floats(cusps[0].m).item() if folded and (x - float(cusps[0].x)) * folded > 0 else None
         try:
-            region = _region(system, x, y, divide)
+            region, *others = (_region(system, place[0], place[1], divide) for place in places)
         except NoAnswerError as error:
             notes.append(f"the region around ({x:.4g}, {y:.4g}) is not named: {error}")
+            continue
+        odd = [own for own in others if (len(own.states), own.inference) != (len(region.states), region.inference)]
+        if odd:
+            notes.append(
+                f"a line is missing between ({x:.4g}, {y:.4g}) and ({odd[0].x:.4g}, {odd[0].y:.4g}), "
+                "so that region is not named"
+            )
             continue
         twins = [k for k, known in enumerate(found) if replace(known, x=region.x, y=region.y) == region]
         found += [region] * (not twins)

@@ -20,6 +20,7 @@ from scipy.optimize import brentq
 from numerics.arithmetic import DOUBLES, Arithmetic, Array, balls, sign_of
 from numerics.newton import bracketed_root, decided_sign
 from numerics.system import Family, System
+from numerics.tails import check_linear_response, valid_terms
 from symbolic.errors import NoAnswerError
 
 # Below these sizes doubles do not decide the sign of H and of its two derivatives.
@@ -34,6 +35,13 @@ def sample_grid(system: System, step: float) -> Array:
     end = max(last + 8, first + (18 if system.has_open_integrals else 30))
     dense = np.arange(first - 3, last + 7, step)
     return np.concatenate([np.arange(first - 9, first - 3.1, 3 * step), dense, np.arange(dense[-1], end, 4 * step)[1:]])
+
+
+def is_nearly_perfect(system: System, t: float) -> bool:
+    """Doubles may give out from here on, where only the limit m → 1 is left."""
+    axes = [DOUBLES.array(float(axis.typical)) for axis in system.axes]
+    state = system.evaluate(DOUBLES, system.full, [DOUBLES.array(math.exp(t))], axes, ("mmse", "Q"))
+    return bool(state["mmse"][0, 0] < 1e-4 * state["Q"][0, 0])
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,7 @@ class Scan:
         self.system, self.zero_digits = system, zero_digits
         self.touching: list[Root] = []
         self.coefficient = cache(lambda k, less=0: sign_near(system, system.origin, SERIES[k], less, zero_digits))
+        check_linear_response(system.spec)
         self.grid = self._sampled()
         self.start = self._start()
         self.end = self._end()
@@ -90,10 +99,10 @@ class Scan:
         lost = np.isnan(values[:, 0])
         # Doubles give out as m → 1; the limit then takes over. A gap anywhere else is a failure.
         kept = int(lost.argmax()) if lost.any() else len(t)
-        if kept < len(t) and not (kept and self._is_nearly_perfect(t[kept])):
+        if kept < len(t) and not (kept and is_nearly_perfect(self.system, t[kept - 1])):
             raise NoAnswerError(
                 f"the averages could not be evaluated at r = {math.exp(t[kept]):.3g}, so solutions might be "
-                "missed; check that the prior and the channel are smooth between their kinks"
+                "missed; the prior or the channel is too singular, oscillating or heavy-tailed for the quadrature"
             )
         t, values = t[:kept], values[:kept]
         for _ in range(7):
@@ -110,17 +119,14 @@ class Scan:
             t, values = np.append(t, middles)[order], np.vstack([values, self.rough(middles)])[order]
         return list(map(_node, t, values))
 
-    def _is_nearly_perfect(self, t: float) -> bool:
-        state = self.system.state(DOUBLES, self.system.full, [DOUBLES.array(t)], "mmse", "Q")
-        return bool(state["mmse"][0, 0] < 1e-6 * state["Q"][0, 0])
-
     def _start(self) -> _Node:
         unknown = np.full(3, np.nan)
         if self.coefficient(0) > 0:
             return _Node(-math.inf, unknown, (1, -1, 0))
         if self.coefficient(1) == 0:
             return _Node(-math.inf, unknown, (-1, 1, 0))
-        bend = self.coefficient(2) or self.coefficient(3)
+        terms = valid_terms(self.system.spec)
+        bend = (self.coefficient(2) if terms > 1 else 1) or (self.coefficient(3) if terms > 2 else 1)
         first = self.coefficient(1, 1) or bend or next((node.signs[0] for node in self.grid if node.signs[0]), 0)
         return _Node(-math.inf, unknown, (first, bend, bend))
 

@@ -52,7 +52,7 @@ class Solutions(Listing, Result):
         return next((solution for solution in self.solutions if solution.dominant), None)
 
     def body(self) -> str:
-        general = any(solution.q != solution.m or not solution.trusted for solution in self.solutions)
+        general = "student_" in repr(self.model)
         hidden = ("r", "slope") + ("q", "Q", "replicon", "trusted") * (not general)
         text = table([_without(row, *hidden) for row in self.rows()])
         return text if self.exhaustive else f"{text}\n\nFound by {self.search}."

@@ -11,6 +11,7 @@ from numerics.arithmetic import correct_digits, to_mpf
 from numerics.formulas import value_at
 from numerics.noiseless import noiseless_thresholds
 from numerics.records import Each, Record
+from numerics.tails import MOST_TERMS, check_linear_response, valid_terms
 from replica import solving
 from replica.export import Result
 from replica.results import Listing
@@ -107,6 +108,9 @@ class Thresholds(Listing, Result):
 
 def closed_forms(spec: Spec, source: Source, seconds: float) -> list[ClosedForm] | None:
     """None if it takes too long. A limit that the model lacks, such as λ → ∞, gives no forms."""
+    check_linear_response(spec)
+    if source is onset.onset and valid_terms(spec) < MOST_TERMS:
+        return []
     try:
         return within(seconds, lambda: source(spec))
     except ReplicaError:

@@ -97,4 +97,9 @@ def stable_log(expression: Expr, variable: Expr) -> Expr:
     if expression.is_Add and expression.has(exp) and all(term.is_positive for term in expression.args):
         first, rest = (stable_log(part, variable) for part in expression.as_two_terms())
         return first + Softplus(rest - first)
+    if expression.is_Add and expression.has(exp):
+        gain, loss = (expression.func(*(t for t in expression.args if t.is_positive is side)) for side in (True, False))
+        if gain != 0 and gain + loss == expression and loss.is_negative:
+            first, rest = stable_log(gain, variable), stable_log(-loss, variable)
+            return first + log(1 - exp(rest - first))
     return log(expression)

@@ -68,7 +68,7 @@ def positive_terms(piece: Piece) -> list[Piece]:
 class Component:
     """One term of a partition function Z(field, width), through its logarithm.
 
-    An open term is ∫ d(variable) exp(log_mass) over its piece, at the point x = offset + scale·variable.
+    An open term is ∫ d(variable) exp(log_mass) over its piece. The variable is x, or u for the kernel's own.
     """
 
     log_mass: Expr
@@ -76,8 +76,6 @@ class Component:
     log_density: Expr
     source: Piece | Expr
     variable: Symbol | None = None
-    offset: Expr = S.Zero
-    scale: Expr = S.One
     # The same open term, written so that its derivatives do not cancel as the width goes to zero.
     narrow: "Component | None" = None
 
@@ -95,8 +93,11 @@ def tilted(measure: Measure, any_width: bool = False) -> tuple[Component, ...]:
     for piece in measure.pieces:
         mass, density = _closed_log(piece, kernel, Tilt), _closed_log(piece, centred, Window)
         if mass is None or (any_width and mass.has(Tilt)):
-            shape = stable_log(piece.formula, x)
-            components.append(Component(shape + kernel, shape + centred, piece, x))
+            shape, narrow = stable_log(piece.formula, x), None
+            if _is_smooth_and_positive(piece):
+                moved = shape.subs(x, B / A + u / sqrt(A)) - u**2 / 2 - log(A) / 2
+                narrow = Component(moved + B**2 / (2 * A), moved, piece, u)
+            components.append(Component(shape + kernel, shape + centred, piece, x, narrow))
         else:
             components.append(Component(mass, density, piece))
     return tuple(components)
@@ -114,13 +115,17 @@ def smoothed(measure: Measure) -> tuple[Component, ...]:
             continue
         shape = stable_log(piece.formula, x)
         component = Component(shape + kernel + norm, shape + kernel + norm, piece, x)
-        if (piece.low, piece.high) == WHOLE_LINE and not any(
-            not base.is_positive for base in branch_points(piece.formula, x)
-        ):
+        if _is_smooth_and_positive(piece):
             moved = shape.subs(x, omega + sqrt(V) * u) - u**2 / 2 - log(2 * pi) / 2
-            component = replace(component, narrow=Component(moved, moved, piece, u, omega, sqrt(V)))
+            component = replace(component, narrow=Component(moved, moved, piece, u))
         components.append(component)
     return tuple(components)
+
+
+def _is_smooth_and_positive(piece: Piece) -> bool:
+    """Whether derivatives in the field can be moved onto the logarithm of the piece."""
+    positive = [piece.formula.as_independent(x, as_Add=False)[1], *branch_points(piece.formula, x)]
+    return (piece.low, piece.high) == WHOLE_LINE and all(part.is_positive for part in positive)
 
 
 def gaussian_shape(piece: Piece) -> tuple[Expr, Expr, Expr] | None:

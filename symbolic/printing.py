@@ -155,7 +155,7 @@ class _Text(StrPrinter):
 
     def _print_Derivative(self, derivative: Expr) -> str:
         variable, count = derivative.variable_count[0]
-        power = str(count).translate(_SUPERSCRIPTS) * (count > 1)
+        power = str(count).translate(_SUPERSCRIPTS) * (int(count) > 1)
         return f"∂{power}/∂{self._print(variable)}{power} {self._print(derivative.expr)}"
 
     def _print_Piecewise(self, cases: Expr) -> str:

@@ -7,7 +7,7 @@ import subprocess
 import mpmath
 import pytest
 import sympy
-from helpers import at, close, gaussian_mean, number
+from helpers import CHANNELS, PRIORS, at, close, gaussian_mean, number
 from mpmath import mpf
 from sympy import Rational, S, log, pi, sqrt, tanh
 
@@ -214,3 +214,10 @@ def test_latex_compiles(tmp_path, settings):
         capture_output=True,
     )
     assert done.returncode == 0, done.stdout[-1500:]
+
+
+@pytest.mark.parametrize(("prior", "channel"), list(itertools.zip_longest(PRIORS, CHANNELS, fillvalue="ising")))
+def test_every_entry_of_the_catalogue_prints_in_every_format(prior, channel):
+    found = Model(prior, channel).derive()
+    assert "Stability of a solution" in repr(found) and found.to_latex().endswith("\\end{document}\n")
+    assert set(found.to_dict()["expressions"]) == set(found)

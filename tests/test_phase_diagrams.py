@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import close
 
+from numerics import phases
 from replica import Model, load_result
 
 
@@ -66,3 +67,12 @@ def test_the_replicon_line_bounds_the_untrusted_regions():
     x, y = (axis[len(axis) // 2] for axis in (line.x, line.y))
     assert abs(model.solve(student_variance=x, lam=y, digits=8).dominant.replicon - 1) < 1e-6
     assert {region.trusted for region in found.regions} == {True, False}
+
+
+def test_a_missing_line_is_noticed(monkeypatch):
+    traced = phases.traced_lines
+    monkeypatch.setattr(
+        phases, "traced_lines", lambda *given: [n for n in traced(*given) if n.condition.kind != "first_order"]
+    )
+    found = Model("gaussian", p=3).phase_diagram(x_range="4:6", y_range="1:2.5")
+    assert not found.complete and "a line is missing" in found.notes[0]

@@ -9,8 +9,14 @@ import pytest
 from helpers import CASES, case_id, close, flags, gaussian_mean
 from mpmath import mpf
 
+from numerics.arithmetic import DOUBLES
+from numerics.constants import Constants
+from numerics.denoisers import InputFunction, OutputFunction
+from numerics.sampling import sample_channel, sample_prior
+from numerics.tails import valid_terms
 from replica import Model, NoAnswerError
 from symbolic import measure, problems
+from symbolic.equations import _equations
 
 FOLD = "2.34480585551758612346906699935"
 
@@ -119,8 +125,6 @@ def through_quadrature(monkeypatch):
     def forget():
         problems.prior_sectors.cache_clear()
         problems.channel_sectors.cache_clear()
-        from symbolic.equations import _equations
-
         _equations.cache_clear()
 
     def force():
@@ -222,3 +226,40 @@ def test_digits_that_cannot_be_had_are_refused(monkeypatch):
     monkeypatch.setattr("numerics.quadrature._error_ball", lambda _: flint.arb(0, 1e-12))
     with pytest.raises(NoAnswerError, match="could be confirmed"):
         Model().solve(alpha=2, lam=2, digits=30)
+
+
+@pytest.mark.parametrize(
+    ("prior", "channel", "lam"),
+    [
+        ("gaussian", "logistic", 30),
+        ("density(1/sqrt(1 - x^2), -1, 1)", "gaussian", 2),
+        ("ising", "additive(1/(1 + w^2))", 2),
+    ],
+    ids=["wide kernel", "singular edges", "heavy tails"],
+)
+def test_hard_integrands_give_a_fixed_point_of_the_message_passing_functions(prior, channel, lam):
+    model = Model(prior, channel, alpha=3, lam=lam)
+    overlap, spec = float(model.solve(digits=4).dominant.m), model._bound({})[0].resolved()
+    (species,), (interaction,), rng = spec.species, spec.interactions, np.random.default_rng(0)
+    constants, size = Constants.exact(DOUBLES, spec.values()), 30_000
+    variance = np.full(size, lam**2 * (float(species.prior.second_moment.evalf()) ** 2 - overlap**2))
+    known = lam * overlap * rng.standard_normal(size)
+    y = np.clip(
+        sample_channel(interaction.channel, constants, known + variance**0.5 * rng.standard_normal(size), rng),
+        -300,
+        300,
+    )
+    strength = (
+        3 * lam**2 * overlap * np.mean(OutputFunction(interaction.channel, constants)(y, known, variance)[0] ** 2)
+    )
+    field = strength * sample_prior(species.prior, constants, size, rng) + strength**0.5 * rng.standard_normal(size)
+    assert np.mean(InputFunction(species.prior, constants)(field, np.full(size, strength))[0] ** 2) == pytest.approx(
+        overlap, rel=0.03
+    )
+
+
+def test_power_law_tails_limit_the_series():
+    specs = [Model(f"density(1/(1 + x^2)^{power})")._shape for power in (2, 3, 4, 5)]
+    assert [valid_terms(spec) for spec in specs] == [0, 1, 2, 3]
+    with pytest.raises(NoAnswerError, match="fourth moment"):
+        Model("density(1/(1 + x^2)^2)").solve(alpha=2, lam=2)

@@ -165,3 +165,32 @@ def test_an_unfinished_trace_is_reported(run, monkeypatch):
         and "could not be followed beyond lambda" in result.stderr
         and "instability" in result.stdout
     )
+
+
+SKEWED = Model("discrete(-1:a, a:1, a=a)", lam=1)
+
+
+def test_three_stable_states_along_a_parameter_of_the_prior():
+    found = SKEWED.transitions("a", alpha="1.05", range="2:6", digits=8)
+    assert [t.kind for t in found] == ["spinodal", "first_order", "spinodal", "spinodal", "instability"]
+    assert len({t.value for t in found}) == 5
+
+
+def test_a_branch_is_not_cut_by_a_transition_between_two_others():
+    found = Model("discrete(-10:1, -1:100, 1:100, 10:1)", lam=5).branches("alpha", points=30, digits=6)
+    for branch in found:
+        overlaps = [point.m for point in branch.points]
+        assert overlaps in (sorted(overlaps), sorted(overlaps, reverse=True))
+
+
+def test_a_spinodal_below_the_samples():
+    model = Model("sparse-ising(1e-6)", lam=2)
+    *_, instability, fold = model.transitions("alpha", digits=25)
+    assert (instability.kind, fold.kind) == ("instability", "spinodal")
+    assert len(model.solve(alpha=(instability.value + fold.value) / 2, digits=4)) == 4
+
+
+def test_transitions_that_coincide_are_both_reported():
+    found = Model(student_prior="gaussian").transitions("alpha", lam=3, range="0.5:2", digits=10)
+    assert sorted(t.kind for t in found) == ["instability", "replicon"]
+    assert all(close(t.value, mpf(10) / 9, 10) for t in found)
