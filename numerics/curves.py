@@ -97,7 +97,7 @@ def _explicit_curves(system: System, window: Window, notes: list[str]) -> list[C
 
     t = sample_grid(system, 0.2 if system.has_open_integrals else 0.12)
     values = solved(t)
-    first_lost = np.isnan(values).argmax()
+    first_lost = int(np.isnan(values).argmax())
     if np.isnan(values).any() and not is_nearly_perfect(system, t[max(first_lost - 1, 0)]):
         notes.append(
             f"the curve could not be followed at r = {math.exp(t[first_lost]):.3g}: its averages did not converge"
@@ -169,7 +169,9 @@ def _traced_curves(system: System, window: Window, notes: list[str]) -> list[Cur
         top = t[-1]
     else:
         top, seeds = system.scales()[0] + 14, []
-        for level in track(list(slices(window, 9)[[4, 3, 5, 2, 6, 1, 7, 0, 8]]), "Looking for branches"):
+        levels = slices(window, min(9, 3 + int(2 * (window.high - window.low))))
+        # From the middle outward, as a curve is best traced from where it is well conditioned.
+        for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
             pinned = system.pinned({0: window.value(level)})
             families = [family for family in system.families() if family.size]
             seeds += [(f, np.append(x, level)) for f in families for x in multistart.rough_roots(pinned, f)]

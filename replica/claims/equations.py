@@ -9,7 +9,7 @@ from sympy import Expr, Rational
 from numerics.arithmetic import balls, floats
 from numerics.formulas import ball_of
 from numerics.records import Solution
-from replica.claims.context import Context, Fields, Mismatch, contrasted, near, shown
+from replica.claims.context import MOST_TRIED, Context, Fields, Mismatch, contrasted, near, shown
 from replica.claims.quantities import landscapes
 from replica.claims.roots import foreign_root
 from replica.claims.sampling import Point
@@ -19,6 +19,7 @@ from symbolic.closed.deadline import within
 from symbolic.closed.forms import solved_for
 from symbolic.closed.proof import are_equal, differ_by_constant, have_same_roots
 from symbolic.errors import InputError, NoAnswerError
+from symbolic.gaussian import GaussianAverage
 from symbolic.printing import as_text
 from symbolic.symbols import Q, lam, m, q, r
 
@@ -44,6 +45,9 @@ def judge_equation(context: Context) -> Fields:
     # An equation in q or Q is one of several: it can be required to hold at solutions, but not to fail elsewhere.
     alone = spec.is_scalar and not claim.has(q, Q)
 
+    # Scanning for other roots is slow where the claim holds an average, and a few points then have to do.
+    scans = iter(range(4 if any(side.has(GaussianAverage) for side in claim.expressions) else MOST_TRIED))
+
     def test(point: Point) -> Mismatch | bool:
         solutions = _interior(context, point)
         for solution in solutions:
@@ -55,7 +59,7 @@ def judge_equation(context: Context) -> Fields:
                     return Mismatch(f"{place} makes the left side {sides[0]} and the right side {sides[1]}", *sides)
                 if (left - right).rad() > arb(10) ** (12 - context.digits) * (1 + abs(left)):
                     raise NoAnswerError("the equation could not be evaluated to enough digits")
-        extra = None if claim.has(q, Q) else _other_root(context, point)
+        extra = None if claim.has(q, Q) or next(scans, None) is None else _other_root(context, point)
         return extra or bool(solutions)
 
     found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
