@@ -20,7 +20,7 @@ def peak_gigabytes() -> float:
 def measure(p: int, alpha: str, n: int, rank: int, backend: str, steps: int) -> tuple[float, float, float]:
     """Seconds per iteration, peak memory, and the part of it that is above a tiny run's."""
     model = Model("gaussian", p=p, alpha=alpha, lam=2)
-    model.infer(model.instance(n=60, rank=5), steps=1, backend=backend)
+    model.infer(model.instance(n=60, rank=10), steps=1, backend=backend)
     before = peak_gigabytes()
     run = model.infer(model.instance(n=n, rank=rank), init="informative", steps=steps, backend=backend)
     return run.seconds_per_iteration, peak_gigabytes(), peak_gigabytes() - before
@@ -52,14 +52,14 @@ def main() -> int:
     print(table(rows), end="\n\n")
     rows = []
     for backend in ("numpy", "numba"):
-        small, large = (alone(2, "1.6", n, 100, backend, 4) for n in (4000, 40_000))
-        measured = {
-            "N = 4000, s": small[0],
-            "N = 40000, s": large[0],
-            "time ratio": large[0] / small[0],
-            "memory ratio": large[2] / small[2],
-        }
-        rows.append({"p = 2, M = 100": backend, **{name: f"{value:.3g}" for name, value in measured.items()}})
+        runs = {n: alone(2, "1.5", n, 32, backend, 4) for n in (1000, 10_000, 100_000)}
+        for n, (seconds, _, gigabytes) in runs.items():
+            before = runs.get(n // 10)
+            ratios = {"time ratio": seconds / before[0], "memory ratio": gigabytes / before[2]} if before else {}
+            measured = {"seconds": seconds, "GB": gigabytes, **ratios}
+            rows.append(
+                {"p = 2, M = 32": backend, "N": n, **{name: f"{value:.3g}" for name, value in measured.items()}}
+            )
     print(table(rows))
     return int(missed)
 

@@ -20,7 +20,7 @@ from replica.export import table
 BASELINE = Path(__file__).with_name("baseline_mpmath.py")
 
 
-def timed(work: Callable[[], object], repeats: int = 5) -> float:
+def timed(work: Callable[[], object], repeats: int = 15) -> float:
     """The median over repeats."""
     times = []
     for _ in range(repeats):

@@ -86,9 +86,9 @@ class _OpenTerm:
     def _features(self, constants: Constants, field: Array, width: Array) -> Features:
         own, kernel = constants.landmarks(self.term.source), self._kernel(field, width)
         if self.term.variable != x:
-            # In the kernel's own variable, features many deviations away carry no weight.
+            # In the kernel's own variable, features this many deviations away carry no weight.
             own = Features(
-                np.clip((own.centres - kernel.centres) / kernel.widths, -60, 60),
+                np.clip((own.centres - kernel.centres) / kernel.widths, -1e4, 1e4),
                 np.minimum(own.widths / kernel.widths, 1),
             )
             kernel = Features(0 * kernel.centres, 1 + 0 * kernel.centres)

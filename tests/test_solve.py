@@ -263,3 +263,13 @@ def test_power_law_tails_limit_the_series():
     assert [valid_terms(spec) for spec in specs] == [0, 1, 2, 3]
     with pytest.raises(NoAnswerError, match="fourth moment"):
         Model("density(1/(1 + x^2)^2)").solve(alpha=2, lam=2)
+
+
+@pytest.mark.parametrize(
+    ("prior", "channel"), [("density(exp(-x^4))", "gaussian"), ("gaussian", "additive(exp(-w^4))")]
+)
+def test_light_tails_far_from_the_kernel(prior, channel):
+    # The weight's peak then lies many deviations from the kernel's. State evolution must stay at the solution.
+    model = Model(prior, channel, alpha=4, lam=4)
+    overlap = model.solve().dominant.m
+    assert overlap > 0 and close(model.evolve(m0=overlap, steps=1, digits=10).m[1], overlap, 10)
