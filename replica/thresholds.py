@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 from mpmath import mpf
@@ -12,6 +13,7 @@ from numerics.formulas import value_at
 from numerics.noiseless import noiseless_thresholds
 from numerics.records import Each, Record
 from numerics.tails import MOST_TERMS, check_linear_response, valid_terms
+from numerics.validation import with_domain
 from replica import solving
 from replica.export import Result
 from replica.results import Listing
@@ -57,6 +59,11 @@ class Threshold(Record):
     m: Each | None
     digits: int
 
+    @property
+    def shows_value(self) -> bool:
+        """A rational closed form needs no decimal beside it."""
+        return self.value is not None and not getattr(self.expression, "is_Rational", False)
+
     def _plain(self, value: Any) -> Any:
         return as_sympy(value) if isinstance(value, Basic) else super()._plain(value)
 
@@ -83,9 +90,7 @@ class Thresholds(Listing, Result):
         blocks = []
         for threshold, row in zip(self, self.rows(), strict=True):
             if threshold.expression is not None:
-                here = f"  (here {row['value']})" * (
-                    threshold.value is not None and not getattr(threshold.expression, "is_Rational", False)
-                )
+                here = f"  (here {row['value']})" * threshold.shows_value
                 line = f"{threshold.name} = {threshold.text}{here}"
             elif threshold.value is not None:
                 line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
@@ -95,15 +100,12 @@ class Thresholds(Listing, Result):
         return "\n".join(blocks)
 
     def _repr_markdown_(self) -> str:
-        lines = ["| name | closed form | value | meaning |", "|:--|:--|:--|:--|"]
+        lines = []
         for threshold, row in zip(self, self.rows(), strict=True):
-            formula = (
-                f"$\\displaystyle {threshold.latex}$".replace("|", r"\vert ")
-                if threshold.latex
-                else threshold.text or ""
-            )
-            lines.append(f"| `{threshold.name}` | {formula} | {row['value'] or ''} | {threshold.about} |")
-        return "\n".join(lines)
+            formula = f"$\\displaystyle {threshold.latex}$" if threshold.latex else threshold.text
+            shown = [part for part in (formula, row["value"] if threshold.shows_value else None) if part]
+            lines.append(f"- `{threshold.name}` ({threshold.about}): {', here '.join(shown)}")
+        return "\n\n".join(lines)
 
 
 def closed_forms(spec: Spec, source: Source, seconds: float) -> list[ClosedForm] | None:
@@ -194,6 +196,7 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
 
 def thresholds(given: Spec, model: dict[str, Any], digits: int, seconds: float) -> Thresholds:
     solving.check_orders(given)
+    given = reduce(with_domain, [parameter.name for parameter in given.parameters], given)
     spec, found, notes = given.resolved(), list[Threshold](), []
     for what, source in SOURCES.items():
         forms = closed_forms(spec, source, seconds)

@@ -199,7 +199,8 @@ class _Latex(LatexPrinter):
     def _print_Mul(self, product: Expr) -> str:
         """An integral stands after its coefficient, not shrunk into the numerator of a fraction."""
         integrals = [factor for factor in product.args if isinstance(factor, GaussianAverage | Integral)]
-        if len(integrals) != 1:
+        # The printer also sends a reciprocal here.
+        if len(integrals) != 1 or not product.is_Mul:
             return super()._print_Mul(product)
         coefficient = sympy.Mul(*(factor for factor in product.args if factor is not integrals[0]))
         shown = "-" if coefficient == -1 else self.parenthesize(coefficient, PRECEDENCE["Add"] * coefficient.is_Add)

@@ -96,7 +96,17 @@ class Prior:
 
     def moment(self, order: int) -> Expr:
         moment = self.measure.moment(order)
-        return moment if moment.has(Integral) else moment.cancel()
+        if moment.has(Integral):
+            return moment
+        if order == 1 and moment.free_symbols and self._vanishes(moment):
+            return S.Zero
+        return moment.cancel()
+
+    def _vanishes(self, expression: Expr) -> bool:
+        """Roots can hide a zero from SymPy, as in √(1/a) - 1/√a. It is tried at the values and beside them."""
+        values = typical_values(self.parameters)
+        nearby = {symbol: value * (1 - S.One / (97 + k)) for k, (symbol, value) in enumerate(values.items())}
+        return all(abs(expression.subs(point).evalf(60)) < 1e-50 for point in (values, nearby))
 
     @property
     def continuous_weight(self) -> Expr:

@@ -221,3 +221,15 @@ def test_every_entry_of_the_catalogue_prints_in_every_format(prior, channel):
     found = Model(prior, channel).derive()
     assert "Stability of a solution" in repr(found) and found.to_latex().endswith("\\end{document}\n")
     assert set(found.to_dict()["expressions"]) == set(found)
+
+
+def test_a_ratio_of_integrals_is_typeset_as_one():
+    first, second = (sympy.Integral(sympy.exp(-(z**k)), (z, 0, 1)) for k in (3, 4))
+    assert replica.as_latex(first / second).startswith(r"\frac{1}{\int") and "- \\int" not in replica.as_latex(
+        1 / second
+    )
+
+
+def test_a_mean_that_only_looks_like_it_is_not_zero():
+    model = Model("discrete(sqrt((1-a)/a):a, -sqrt(a/(1-a)):1-a, a=0.1)")
+    assert model.derive()["slope_at_zero"] == Model().derive()["slope_at_zero"]

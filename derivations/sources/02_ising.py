@@ -37,7 +37,7 @@ for lam, colour in zip(["1.5", "2", "4", "inf"], colours, strict=False):
     model.branches("alpha", lam=lam, range="0:2.5", digits=6).plot(ax=right, color=colour, label=f"λ = {lam}")
 
 # %%
-model.transitions("lam", alpha="1.6", digits=25)
+model.transitions("lam", alpha="1.6", digits=18)
 
 # %% [markdown]
 # The free energy shows the same thing as a double well. Its two minima trade places at the first-order point.

@@ -26,8 +26,7 @@ limit
 # %% [markdown]
 # ## How fast the limit is reached
 #
-# At finite $p$ the first-order point is solved for. It approaches the limit from below, since a finite $p$
-# leaves some bits wrong even above it.
+# At finite $p$ the first-order point is solved for. It approaches the limit from below, and exponentially fast.
 
 # %%
 threshold = limit["lambda_code"].expression

@@ -30,7 +30,8 @@ run
 #
 # Damping takes part of each step, and must be applied to the Onsager memories too. It changes the path and
 # leaves the fixed points alone. Where the dotted line is out of reach, inference is hard: the run stays in the
-# metastable state that its start leads to.
+# metastable state that its start leads to. At these sizes and numbers of steps not every run comes within the
+# margin of agreement; the next section shows how the gap shrinks with $M$.
 
 # %% tags=["simulation"]
 sign = gaussian.at(channel="sign")

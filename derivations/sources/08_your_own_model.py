@@ -10,7 +10,8 @@ import sympy
 import replica
 
 a = sympy.Symbol("a", positive=True)
-prior = replica.Prior.discrete({sympy.sqrt((1 - a) / a): a, -sympy.sqrt(a / (1 - a)): 1 - a}, a="0.1")
+height = sympy.sqrt(1 - a) / sympy.sqrt(a)
+prior = replica.Prior.discrete({height: a, -1 / height: 1 - a}, a="0.15")
 model = replica.Model(prior, "ratings(-1, 1, noise=0.5)", p=2)
 model.derive().only("prior", "Z_in")
 
@@ -44,7 +45,7 @@ model.solve(alpha=2, lam="1.4")
 # runs at once.
 
 # %% tags=["simulation"]
-model.amp(alpha=2, lam="1.4", n=1500, rank=64, init="informative", instances=2)
+model.amp(alpha=4, lam="0.8", n=2000, rank=160, init="informative", instances=1, steps=100)
 
 # %% [markdown]
 # ## When an integral does not close

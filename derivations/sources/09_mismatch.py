@@ -17,7 +17,7 @@ model.derive().only("rs_A", "replicon")
 # and not with the teacher. A solution describes the system only if its replicon is below one.
 
 # %%
-model.solve(digits=8)
+model.solve(digits=5)
 
 # %% [markdown]
 # ## Too much and too little confidence

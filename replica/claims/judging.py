@@ -1,12 +1,13 @@
 """From the text of a claim to its verdict."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from sympy import S
 
-from numerics.validation import validate
+from numerics.validation import validate, with_domain
 from replica.claims import quantities
 from replica.claims.context import Context, Fields
 from replica.claims.equations import judge_equation, judge_free_energy
@@ -34,6 +35,7 @@ def judge(
             continue
         spec = spec.at(claim.fixed)
         validate(spec.resolved())
+        spec = reduce(with_domain, [p.name for p in spec.parameters if p.value is None], spec)
         fields = _judged(Context(spec, claim, digits, seconds))
         found.append({**fields, "reason": f"With p = {order}: {fields['reason']}"} if order else fields)
         if fields["verdict"] not in (PROVED, VERIFIED):
