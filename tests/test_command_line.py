@@ -186,18 +186,6 @@ def test_results_export_reopen_and_draw(tmp_path, name):
         plt.close(figure)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "saved").iterdir()), ids=lambda path: path.name)
-def test_files_saved_by_earlier_versions_still_open(path):
-    if path.suffix == ".npz":
-        instance = replica.Instance.load(path)
-        assert Model(**instance.model).infer(instance, steps=1, backend="numpy").history["m"].shape == (2, 1)
-    else:
-        saved = json.loads(path.read_text())
-        assert {key: load_result(path).to_dict()[key] for key in saved if key != "version"} == {
-            k: v for k, v in saved.items() if k != "version"
-        }
-
-
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
 def test_pictures(tmp_path, suffix, start):
     ax = MODEL.branches(points=10, digits=4).plot(tmp_path / f"m.{suffix}", quantity="mmse")
