@@ -18,8 +18,8 @@ from numerics.newton import precision_limit, to_digits
 from numerics.program import program
 from numerics.progress import track
 from numerics.system import Family, System
-from symbolic.equations import equations
 from symbolic.errors import NoAnswerError
+from symbolic.theory.equations import equations
 
 # m, q, Q and the mean posterior variance, each an array over species; then test_mse over interactions.
 State = dict[str, Array]

@@ -5,10 +5,10 @@ from scipy.optimize import linear_sum_assignment
 
 from amp.problem import Problem
 from numerics.arithmetic import Array
-from symbolic.measure import gaussian_shape
-from symbolic.pieces import WHOLE_LINE
-from symbolic.priors import Prior
-from symbolic.spec import Spec
+from symbolic.algebra.pieces import WHOLE_LINE
+from symbolic.models.measure import gaussian_shape
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec
 
 
 def _is_isotropic(prior: Prior) -> bool:

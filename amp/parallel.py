@@ -17,7 +17,7 @@ from symbolic.errors import InputError, NoAnswerError
 if TYPE_CHECKING:
     from amp.runs import Options
     from amp.sizes import Layout
-    from symbolic.spec import Spec
+    from symbolic.models.spec import Spec
 
 RUN_VERSION = 1
 Outcome = dict[str, Any]

@@ -14,9 +14,9 @@ from numerics.constants import Constants
 from numerics.denoisers import InputFunction, OutputFunction
 from numerics.landmarks import value_of
 from numerics.sampling import sample_channel, sample_prior
+from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import lam
+from symbolic.models.spec import Spec, is_alpha
 
 HELD_OUT = 30_000
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from sympy import Expr, Rational
 
 from amp.graphs import Slot, possible_edges
+from symbolic.algebra.exact import written
 from symbolic.errors import InputError
-from symbolic.exact import written
-from symbolic.spec import Spec
+from symbolic.models.spec import Spec
 
 DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
 

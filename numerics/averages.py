@@ -13,11 +13,11 @@ from numerics.landmarks import value_of
 from numerics.panels import Features, Interval, graded, limits
 from numerics.partition import partition_of
 from numerics.quadrature import integrate
-from symbolic.calculus import KAPPA, TEACHER, moment_in_cumulants, order
-from symbolic.channels import Output
-from symbolic.pieces import Piece, is_rough_at
-from symbolic.problems import ARGUMENTS, Sector, Side
-from symbolic.symbols import B, x, y, z
+from symbolic.algebra.pieces import Piece, is_rough_at
+from symbolic.algebra.symbols import B, x, y, z
+from symbolic.models.channels import Output
+from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
+from symbolic.theory.scalar_problems import ARGUMENTS, Sector, Side
 
 _STANDARD = Features(np.zeros((1, 1)), np.ones((1, 1)))
 
@@ -147,6 +147,6 @@ def averages(
     polynomials: tuple[Expr, ...],
     arguments: list[Array],
 ) -> Array:
-    """[polynomial, point]: the averages at each point of symbolic.problems.ARGUMENTS."""
+    """[polynomial, point]: the averages at each point of symbolic.theory.scalar_problems.ARGUMENTS."""
     with np.errstate(all="ignore"):
         return np.sum([sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0)

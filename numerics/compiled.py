@@ -13,8 +13,8 @@ from sympy.printing.str import StrPrinter
 
 from numerics import window
 from numerics.arithmetic import Arithmetic, Array
+from symbolic.algebra.functions import H, Logistic, Softplus, Tilt, Window
 from symbolic.errors import InputError
-from symbolic.functions import H, Logistic, Softplus, Tilt, Window
 
 _PLAIN = ("exp", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _JETS, _PICK, _LOG1P = Function("jets"), Function("pick"), Function("log1p")

@@ -11,8 +11,8 @@ from numerics.compiled import compiled
 from numerics.landmarks import interval_of, landmarks
 from numerics.panels import Features, graded, limits
 from numerics.quadrature import integrate
-from symbolic.pieces import Piece
-from symbolic.symbols import x
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import x
 
 
 class Constants(dict[Any, Any]):

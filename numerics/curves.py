@@ -20,12 +20,12 @@ from numerics.program import Program
 from numerics.progress import track
 from numerics.scan import is_nearly_perfect, sample_grid
 from numerics.system import Family, System, from_coordinate, is_signed, to_coordinate
-from symbolic.equations import Equations, equations
+from symbolic.algebra.exact import written
+from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
-from symbolic.exact import written
-from symbolic.explicit import parameter_along_r
-from symbolic.parameters import Parameter
-from symbolic.symbols import lam
+from symbolic.models.parameters import Parameter
+from symbolic.theory.equations import Equations, equations
+from symbolic.theory.explicit_curve import parameter_along_r
 
 
 class Window(NamedTuple):

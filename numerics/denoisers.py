@@ -8,12 +8,12 @@ from numerics.constants import Constants
 from numerics.landmarks import value_of
 from numerics.partition import partition
 from numerics.tables import tabulated
-from symbolic.channels import Channel
+from symbolic.algebra.functions import Window
+from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.errors import InputError
-from symbolic.functions import Window
-from symbolic.measure import Component, smoothed, tilted
-from symbolic.priors import Prior
-from symbolic.symbols import A, B, V, omega
+from symbolic.models.channels import Channel
+from symbolic.models.measure import Component, smoothed, tilted
+from symbolic.models.priors import Prior
 
 _CHUNK = 200_000
 

@@ -9,10 +9,10 @@ from sympy import Expr, Integral, Pow, S, Symbol, oo
 from numerics.arithmetic import Arithmetic, balls, correct_digits
 from numerics.constants import Constants
 from numerics.landmarks import value_of
+from symbolic.algebra.functions import normal_density
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import x
 from symbolic.errors import InputError, NoAnswerError
-from symbolic.functions import normal_density
-from symbolic.gaussian import GaussianAverage
-from symbolic.symbols import x
 
 
 def _with_integrals(formula: Expr) -> Expr:

@@ -10,11 +10,11 @@ from sympy import Expr, preorder_traversal
 from numerics.arithmetic import DOUBLES, Arithmetic, Array
 from numerics.compiled import compiled
 from numerics.panels import Features, Interval
-from symbolic.functions import stable_log
-from symbolic.gaussian import slope_and_curvature
-from symbolic.measure import gaussian_shape
-from symbolic.pieces import Piece, is_rough_at
-from symbolic.symbols import x
+from symbolic.algebra.functions import stable_log
+from symbolic.algebra.gaussian import slope_and_curvature
+from symbolic.algebra.pieces import Piece, is_rough_at
+from symbolic.algebra.symbols import x
+from symbolic.models.measure import gaussian_shape
 
 _STEPS = 2.0 ** np.arange(-50, 51)
 

@@ -14,12 +14,12 @@ from numerics.landmarks import interval_of
 from numerics.panels import Features, Interval, graded, limits, surveyed
 from numerics.quadrature import integrate
 from numerics.window import cumulants
-from symbolic.calculus import moment_in_cumulants
-from symbolic.functions import Logistic, Softplus
-from symbolic.measure import Component
-from symbolic.pieces import Piece
-from symbolic.problems import Side
-from symbolic.symbols import B, x, y
+from symbolic.algebra.functions import Logistic, Softplus
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import B, x, y
+from symbolic.models.measure import Component
+from symbolic.theory.calculus import moment_in_cumulants
+from symbolic.theory.scalar_problems import Side
 
 
 @cache

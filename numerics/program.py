@@ -12,7 +12,7 @@ from numerics.arithmetic import Arithmetic, Array
 from numerics.compiled import Compiled
 from numerics.constants import Constants
 from numerics.stages import Stage
-from symbolic.equations import Equations, FromOverlaps
+from symbolic.theory.equations import Equations, FromOverlaps
 
 
 class Program:

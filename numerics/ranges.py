@@ -8,8 +8,8 @@ from sympy import Expr, Rational, S
 from numerics.curves import default_reach, window_of
 from numerics.events import analyse
 from numerics.system import System, is_signed
-from symbolic.parameters import Parameter
-from symbolic.symbols import lam
+from symbolic.algebra.symbols import lam
+from symbolic.models.parameters import Parameter
 
 Range = tuple[Expr, Expr]
 

@@ -8,12 +8,12 @@ from numerics.compiled import compiled
 from numerics.constants import Constants
 from numerics.landmarks import interval_of, log_shape, value_of
 from numerics.panels import Features, graded, limits
-from symbolic.channels import Channel
-from symbolic.gaussian import slope_and_curvature
-from symbolic.measure import gaussian_shape, piece_integral
-from symbolic.pieces import WHOLE_LINE, Piece
-from symbolic.priors import Prior
-from symbolic.symbols import x
+from symbolic.algebra.gaussian import slope_and_curvature
+from symbolic.algebra.pieces import WHOLE_LINE, Piece
+from symbolic.algebra.symbols import x
+from symbolic.models.channels import Channel
+from symbolic.models.measure import gaussian_shape, piece_integral
+from symbolic.models.priors import Prior
 
 _CELLS = 512
 

@@ -15,8 +15,8 @@ from numerics.progress import track
 from numerics.records import Each, Solution
 from numerics.scan import Root, Scan
 from numerics.system import Family, System
-from symbolic.equations import equations
 from symbolic.errors import NoAnswerError
+from symbolic.theory.equations import equations
 
 SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
 Numbers = dict[str, list[arb]]

@@ -12,10 +12,10 @@ from numerics.arithmetic import Arithmetic, Array, log_size
 from numerics.averages import averages
 from numerics.compiled import Compiled
 from numerics.constants import Constants
-from symbolic.averages import Averages
-from symbolic.calculus import KAPPA, primitive
-from symbolic.equations import Equations, FromOverlaps
-from symbolic.pieces import Piece
+from symbolic.algebra.pieces import Piece
+from symbolic.theory.average_symbols import Averages
+from symbolic.theory.calculus import KAPPA, primitive
+from symbolic.theory.equations import Equations, FromOverlaps
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
 # derivatives of an open integral cancel. Below it they take the value at the floor.

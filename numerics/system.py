@@ -16,12 +16,12 @@ from numerics.compiled import compiled
 from numerics.constants import Constants
 from numerics.linear import square
 from numerics.program import program
-from symbolic.equations import equations, unknown_count
+from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import NoAnswerError
-from symbolic.parameters import Parameter
-from symbolic.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import lam, lam2
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.theory.equations import equations, unknown_count
+from symbolic.theory.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
 
 State = dict[str, Array]
 
@@ -132,7 +132,7 @@ class System:
         return values
 
     def state(self, arithmetic: Arithmetic, family: Family, point: Sequence[Array], *names: str) -> State:
-        """The named outputs of symbolic.equations, each as an array [entry, point]."""
+        """The named outputs of symbolic.theory.equations, each as an array [entry, point]."""
         unknowns = self.unknowns(arithmetic, family, point)
         return self.evaluate(arithmetic, family, unknowns, self.axis_values(point), names)
 

@@ -11,13 +11,13 @@ from sympy import Integral
 
 from numerics.arithmetic import DOUBLES
 from numerics.constants import Constants
+from symbolic.algebra.symbols import x
 from symbolic.errors import NoAnswerError
-from symbolic.measure import gaussian_shape
-from symbolic.parameters import typical_values
-from symbolic.priors import Prior
-from symbolic.series import has_paramagnet
-from symbolic.spec import Spec
-from symbolic.symbols import x
+from symbolic.models.measure import gaussian_shape
+from symbolic.models.parameters import typical_values
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec
+from symbolic.theory.series import has_paramagnet
 
 MOST_TERMS = 3
 

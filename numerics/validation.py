@@ -10,15 +10,15 @@ from numerics.arithmetic import DOUBLES, Array, balls
 from numerics.compiled import compiled
 from numerics.constants import Constants
 from numerics.landmarks import value_of
-from symbolic.channels import Channel
+from symbolic.algebra.exact import written
+from symbolic.algebra.pieces import Piece, smooth_pieces
+from symbolic.algebra.symbols import x
 from symbolic.errors import InputError
-from symbolic.exact import written
-from symbolic.parameters import Parameter, typical_values
-from symbolic.pieces import Piece, smooth_pieces
-from symbolic.priors import Prior
-from symbolic.problems import channel_sectors
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import x
+from symbolic.models.channels import Channel
+from symbolic.models.parameters import Parameter, typical_values
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.theory.scalar_problems import channel_sectors
 
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
 

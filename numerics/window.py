@@ -18,7 +18,7 @@ _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
 class Jets(NamedTuple):
-    """Window(k, …) and Tilt(k, …) of symbolic.functions, by k. The second is empty unless it was asked for."""
+    """Window(k, …) and Tilt(k, …) of symbolic.algebra.functions, by k. The second is empty unless it was asked for."""
 
     window: list[Any]
     tilt: list[Any]

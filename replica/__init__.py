@@ -10,12 +10,13 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "replica.model": ("Model",),
-    "symbolic.priors": ("Prior",),
-    "symbolic.channels": ("Channel",),
+    "symbolic.models.priors": ("Prior",),
+    "symbolic.models.channels": ("Channel",),
     "symbolic.errors": ("ReplicaError", "InputError", "NoAnswerError"),
-    "symbolic.functions": ("H",),
-    "symbolic.gaussian": ("GaussianAverage",),
-    "symbolic.printing": ("as_latex", "as_text"),
+    "symbolic.algebra.functions": ("H",),
+    "symbolic.algebra.gaussian": ("GaussianAverage",),
+    "symbolic.printing.latex": ("as_latex",),
+    "symbolic.printing.text": ("as_text",),
     "numerics.records": ("Solution", "Transition", "Branch", "BranchPoint", "Line", "SpecialPoint", "Region"),
     "amp.instances": ("Instance",),
     "amp.runs": ("Run",),

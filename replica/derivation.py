@@ -10,9 +10,11 @@ from typing import Any
 from numerics.files import write_text
 from replica.export import RESULT_VERSION
 from replica.settings import summary
+from symbolic.algebra.parser import plain, spelled
 from symbolic.derivation.steps import Formula, Step, Steps
-from symbolic.formula import plain, spelled
-from symbolic.printing import as_latex, as_sympy, as_text
+from symbolic.printing.latex import as_latex
+from symbolic.printing.portable import as_sympy
+from symbolic.printing.text import as_text
 
 NOTATION = (
     "Notation: $\\int\\!\\mathcal{D}z$ averages over a standard Gaussian $z$, and $H(x)$ is the chance that $z > x$."

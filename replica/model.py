@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from replica import settings, solving
 from replica.results import Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from replica.settings import overlaid, read_digits, read_range, whole_number
+from symbolic.algebra.exact import exact_list, written
 from symbolic.errors import InputError
-from symbolic.exact import exact_list, written
-from symbolic.spec import Spec
+from symbolic.models.spec import Spec
 
 if TYPE_CHECKING:
     from amp.instances import Instance
@@ -84,7 +84,7 @@ class Model:
         α, λ and the parameters you named stay symbols, except λ = ∞ and values at the end of a domain.
         """
         from replica.derivation import Derivation
-        from symbolic.derivation import derive
+        from symbolic.derivation.whole import derive
 
         spec, model = self._bound(values)
         return Derivation(derive(spec.resolved()), model)

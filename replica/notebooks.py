@@ -10,7 +10,7 @@ from numerics.files import writable, write_text
 from replica.derivation import NOTATION
 from replica.model import Model
 from symbolic.errors import InputError, NoAnswerError
-from symbolic.spec import Spec, is_alpha
+from symbolic.models.spec import Spec, is_alpha
 
 
 def _libraries() -> tuple[Any, Any]:

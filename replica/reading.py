@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from symbolic.algebra.parser import excerpt, spelled
 from symbolic.errors import InputError, unknown
-from symbolic.formula import excerpt, spelled
 
 MAX_BYTES = 1_000_000
 _MARKS = {

@@ -8,10 +8,10 @@ from sympy import Expr
 
 from numerics.validation import validate
 from replica.reading import known_keys, read_toml
-from symbolic import building
+from symbolic.algebra.exact import exact, exact_list, written
 from symbolic.errors import InputError
-from symbolic.exact import exact, exact_list, written
-from symbolic.spec import Spec, is_alpha
+from symbolic.models import building
+from symbolic.models.spec import Spec, is_alpha
 
 MODEL_VERSION = 1
 DEFAULTS = {"prior": "ising", "channel": "gaussian", "p": 2}

@@ -23,9 +23,9 @@ from replica.comparing import compared, summarized
 from replica.settings import whole_number
 from replica.simulation import Evolution, Simulation, Sweep
 from replica.solving import Description, check_orders, system_for
+from symbolic.algebra.exact import exact, exact_list, written
 from symbolic.errors import InputError, unknown
-from symbolic.exact import exact, exact_list, written
-from symbolic.spec import Spec
+from symbolic.models.spec import Spec
 
 _CHOICES = {
     "algorithm": ("gamp", "rbp"),

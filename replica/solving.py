@@ -19,7 +19,7 @@ from numerics.system import System
 from numerics.validation import validate, with_domain
 from replica.results import UNTRUSTED, Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from symbolic.errors import InputError, ReplicaError
-from symbolic.spec import Spec
+from symbolic.models.spec import Spec
 
 Description = dict[str, Any]
 _SEEDED = "with several unknowns the branches are traced from solutions found by multistart, which can miss some"

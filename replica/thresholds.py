@@ -18,11 +18,13 @@ from replica import solving
 from replica.export import Result
 from replica.results import Listing
 from symbolic.closed import algebraic, limits, onset
+from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
-from symbolic.closed.forms import ClosedForm
 from symbolic.errors import ReplicaError, unknown
-from symbolic.printing import as_latex, as_sympy, as_text
-from symbolic.spec import Spec, is_alpha
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.printing.latex import as_latex
+from symbolic.printing.portable import as_sympy
+from symbolic.printing.text import as_text
 
 Source = Callable[[Spec], list[ClosedForm]]
 SOURCES: dict[str, Source] = {

@@ -6,8 +6,8 @@ from helpers import ROOT, at, close, number
 from sympy import Rational, pi, sqrt
 
 from replica import InputError, Model, check_file
+from symbolic.algebra.symbols import lam, m
 from symbolic.closed.deadline import within
-from symbolic.symbols import lam, m
 
 alpha, alpha1, alpha2, flip, rho = sympy.symbols("alpha alpha1 alpha2 flip rho", positive=True)
 GAUSSIAN = Model("gaussian")

@@ -13,8 +13,8 @@ from sympy import Rational, S, log, pi, sqrt, tanh
 
 import replica
 from replica import GaussianAverage, H, Model
-from symbolic import replicas
-from symbolic.symbols import A, Q, h, lam, m, n, p, q, r, s, z
+from symbolic.algebra.symbols import A, Q, h, lam, m, n, p, q, r, s, z
+from symbolic.theory import replicas
 
 alpha = sympy.Symbol("alpha", positive=True)
 OVERLAPS = {"m": Rational(3, 10), "q": Rational(2, 5), "Q": Rational(9, 10), "lam": Rational(6, 5)}

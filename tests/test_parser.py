@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sympy import Abs, Rational, exp, log, sqrt
 
 from replica import InputError, Model
-from symbolic.formula import parse_formula
-from symbolic.notation import read_channel, read_prior
+from symbolic.algebra.parser import parse_formula
+from symbolic.models.notation import read_channel, read_prior
 
 x, a, lam = sympy.symbols("x a lambda", real=True)
 NAMES = {"x": x, "a": a, "lambda": lam}

@@ -13,11 +13,11 @@ from numerics.denoisers import InputFunction, OutputFunction
 from numerics.partition import partition
 from numerics.sampling import sample_channel, sample_prior
 from numerics.tables import ACCURACY
-from symbolic.building import one_species
-from symbolic.calculus import KAPPA, TEACHER, channel_jet, prior_jet
-from symbolic.measure import smoothed, tilted
-from symbolic.problems import channel_sectors, prior_sectors
-from symbolic.symbols import A, B, V, omega
+from symbolic.algebra.symbols import A, B, V, omega
+from symbolic.models.building import one_species
+from symbolic.models.measure import smoothed, tilted
+from symbolic.theory.calculus import KAPPA, TEACHER, channel_jet, prior_jet
+from symbolic.theory.scalar_problems import channel_sectors, prior_sectors
 
 ALL_PRIORS = [
     *PRIORS,

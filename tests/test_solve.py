@@ -15,8 +15,9 @@ from numerics.denoisers import InputFunction, OutputFunction
 from numerics.sampling import sample_channel, sample_prior
 from numerics.tails import valid_terms
 from replica import Model, NoAnswerError
-from symbolic import measure, problems
-from symbolic.equations import _equations
+from symbolic.models import measure
+from symbolic.theory import scalar_problems
+from symbolic.theory.equations import _equations
 
 FOLD = "2.34480585551758612346906699935"
 
@@ -123,8 +124,8 @@ def through_quadrature(monkeypatch):
     """Call it to stop recognizing Gaussians, so that their integrals are done numerically."""
 
     def forget():
-        problems.prior_sectors.cache_clear()
-        problems.channel_sectors.cache_clear()
+        scalar_problems.prior_sectors.cache_clear()
+        scalar_problems.channel_sectors.cache_clear()
         _equations.cache_clear()
 
     def force():
@@ -146,7 +147,9 @@ def test_quadrature_matches_closed_forms_to_25_digits(through_quadrature, prior,
     closed = Model(prior, channel).solve(alpha=alpha, lam=lam, digits=30)
     through_quadrature()
     model = Model(prior, channel)
-    assert problems.prior_sectors(model._shape.species[0].prior, None)[0].teacher.components[0].variable is not None
+    assert (
+        scalar_problems.prior_sectors(model._shape.species[0].prior, None)[0].teacher.components[0].variable is not None
+    )
     numerical = model.solve(alpha=alpha, lam=lam, digits=25)
     assert len(numerical) == len(closed) == 2
     assert all(

@@ -13,7 +13,8 @@ import sympy
 from IPython.display import Math, display
 
 import replica
-from symbolic import calculus, replicas, symbols
+from symbolic.algebra import symbols
+from symbolic.theory import calculus, replicas
 
 # %% [markdown]
 # ## The ansatz

@@ -19,14 +19,14 @@ from replica import solving
 from replica.claims.parsing import Claim
 from replica.claims.sampling import Point, sample_points
 from replica.claims.verdicts import REFUTED, UNDECIDED, VERIFIED
+from symbolic.algebra.exact import exact, written
+from symbolic.algebra.symbols import Q, lam, m, q
 from symbolic.closed.deadline import within
 from symbolic.closed.limits import RATE
 from symbolic.closed.proof import coverings
 from symbolic.errors import NoAnswerError
-from symbolic.exact import exact, written
-from symbolic.parameters import Parameter
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import Q, lam, m, q
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Spec, is_alpha
 
 # How many points are tested where each needs the solver, and how many may be tried to find them.
 ENOUGH, MOST_TRIED = 10, 40

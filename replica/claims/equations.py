@@ -14,14 +14,14 @@ from replica.claims.quantities import landscapes
 from replica.claims.roots import foreign_root
 from replica.claims.sampling import Point
 from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import Q, lam, m, q, r
 from symbolic.closed import algebraic
+from symbolic.closed.closed_form import solved_for
 from symbolic.closed.deadline import within
-from symbolic.closed.forms import solved_for
 from symbolic.closed.proof import are_equal, differ_by_constant, have_same_roots
 from symbolic.errors import InputError, NoAnswerError
-from symbolic.gaussian import GaussianAverage
-from symbolic.printing import as_text
-from symbolic.symbols import Q, lam, m, q, r
+from symbolic.printing.text import as_text
 
 _NO_SOLUTION = {
     "verdict": UNDECIDED,

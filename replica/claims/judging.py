@@ -14,9 +14,9 @@ from replica.claims.equations import judge_equation, judge_free_energy
 from replica.claims.parsing import parse_claim
 from replica.claims.values import judge_value
 from replica.claims.verdicts import PROVED, VERIFIED, Verdict
-from symbolic import symbols
+from symbolic.algebra import symbols
 from symbolic.errors import InputError
-from symbolic.spec import Spec
+from symbolic.models.spec import Spec
 
 # The orders at which a claim about a model with symbolic p is tested.
 _ORDERS = (2, 3, 4)

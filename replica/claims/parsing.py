@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
 
+from symbolic.algebra.functions import normal_density
+from symbolic.algebra.gaussian import gaussian_average
+from symbolic.algebra.parser import MAX_LENGTH, excerpt, parse_formula, plain, spelled
+from symbolic.algebra.symbols import Q, lam, m, q, z
 from symbolic.closed.limits import RATE
 from symbolic.errors import InputError
-from symbolic.formula import MAX_LENGTH, excerpt, parse_formula, plain, spelled
-from symbolic.functions import normal_density
-from symbolic.gaussian import gaussian_average
-from symbolic.notation import split_outside_brackets
-from symbolic.spec import Spec
-from symbolic.symbols import Q, lam, m, q, z
+from symbolic.models.notation import split_outside_brackets
+from symbolic.models.spec import Spec
 
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),

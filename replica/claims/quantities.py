@@ -14,15 +14,15 @@ from replica import solving
 from replica.claims.context import Context
 from replica.claims.sampling import Point
 from replica.thresholds import TAGS, Source, closed_forms
-from symbolic import series
+from symbolic.algebra.symbols import lam, m, r
 from symbolic.closed import algebraic, limits, onset
-from symbolic.closed.forms import ClosedForm, in_units, solved_for
+from symbolic.closed.closed_form import ClosedForm, in_units, solved_for
 from symbolic.errors import InputError, NoAnswerError
-from symbolic.parameters import Parameter
-from symbolic.printing import as_text
-from symbolic.recovery import recovery
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import lam, m, r
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.printing.text import as_text
+from symbolic.theory import series
+from symbolic.theory.recovery import recovery
 
 
 @dataclass

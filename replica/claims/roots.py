@@ -8,8 +8,8 @@ from sympy import Expr, Mul, Poly
 from numerics.arithmetic import balls, sign_of
 from numerics.formulas import ball_of
 from replica.claims.sampling import Point
+from symbolic.algebra.symbols import m
 from symbolic.errors import NoAnswerError
-from symbolic.symbols import m
 
 _ENDS = 10.0 ** -np.arange(2, 7)
 # Off every round number, where a root would show no change of sign.

@@ -9,7 +9,7 @@ from sympy import Abs, And, Expr, Heaviside, Max, Min, Pow, Rational, S, Symbol,
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from symbolic.parameters import Parameter
+from symbolic.models.parameters import Parameter
 
 Point = dict[Symbol, Expr]
 # In an order that covers the range early. The extremes are used only where a value costs nothing.

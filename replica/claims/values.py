@@ -12,13 +12,13 @@ from replica.claims.quantities import Quantity, along
 from replica.claims.sampling import Point, holds_at
 from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED
 from replica.thresholds import TAGS
+from symbolic.algebra.exact import written
+from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
 from symbolic.closed.domains import ranges
-from symbolic.closed.forms import ClosedForm
 from symbolic.closed.proof import are_equal
 from symbolic.errors import InputError, NoAnswerError
-from symbolic.exact import written
-from symbolic.printing import as_text
+from symbolic.printing.text import as_text
 
 
 def judge_value(context: Context, quantity: Quantity) -> Fields:

@@ -110,8 +110,8 @@ def phase_diagram(
 
 def catalog(as_json: Json = False) -> None:
     """List the named priors and channels, and the forms for your own."""
-    from symbolic import catalog as known
-    from symbolic.exact import written
+    from symbolic.algebra.exact import written
+    from symbolic.models import catalog as known
 
     listing: dict[str, dict[str, str]] = {}
     for title, entries in (("priors", known.PRIORS), ("channels", known.CHANNELS)):

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from replica.plots.style import BLUE, GREY, PALETTE, VERMILION, legend, panels, symbol
 from replica.simulation import Evolution, Simulation, Sweep
-from symbolic.exact import exact
+from symbolic.algebra.exact import exact
 
 
 def _columns(values: Any) -> np.ndarray:

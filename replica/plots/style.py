@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from numerics.files import replacing, writable
 from replica.settings import summary
-from symbolic.printing import latex_name, text_name
+from symbolic.printing.names import latex_name, text_name
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.

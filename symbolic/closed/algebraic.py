@@ -5,14 +5,14 @@ from itertools import combinations
 from sympy import Dummy, Expr, Mul, S, false, linear_eq_to_matrix, sqrt
 from sympy.logic.boolalg import Boolean
 
+from symbolic.algebra.symbols import lam, m, r
+from symbolic.algebra.tidying import natural
+from symbolic.closed.closed_form import ClosedForm, in_units, none, root, solved_for
 from symbolic.closed.domains import all_positive, deciding_part
-from symbolic.closed.forms import ClosedForm, in_units, none, root, solved_for
 from symbolic.derivation.bayes import BayesOptimal
-from symbolic.equations import equations
-from symbolic.series import simplest
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import lam, m, r
-from symbolic.tidying import natural
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.theory.equations import equations
+from symbolic.theory.series import simplest
 
 
 def written_out(spec: Spec) -> dict[str, Expr]:

@@ -6,9 +6,9 @@ from sympy import And, Dummy, Expr, Interval, Mul, Or, S, Set, Symbol, Union, fa
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from symbolic.parameters import Parameter
-from symbolic.spec import is_alpha
-from symbolic.tidying import natural
+from symbolic.algebra.tidying import natural
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import is_alpha
 
 
 def interval(parameter: Parameter) -> Set:

@@ -2,15 +2,15 @@
 
 from sympy import S, Symbol, exp, limit, log, oo
 
-from symbolic import forms
-from symbolic.calculus import KAPPA
+from symbolic.algebra.symbols import V, lam, m
 from symbolic.closed.algebraic import is_algebraic, state_polynomial
-from symbolic.closed.forms import ClosedForm, in_units, none, solved_for
+from symbolic.closed.closed_form import ClosedForm, in_units, none, solved_for
 from symbolic.closed.onset import instability
-from symbolic.recovery import recovery
-from symbolic.series import has_paramagnet, is_closed
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import V, lam, m
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.theory import written_averages
+from symbolic.theory.calculus import KAPPA
+from symbolic.theory.recovery import recovery
+from symbolic.theory.series import has_paramagnet, is_closed
 
 RATE = Symbol("R", positive=True)
 EXISTS = "without noise, a state with m > 0 exists above this"
@@ -78,7 +78,7 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
     if spec.mismatched or spec.noiseless or others or more or prior.densities or prior.second_moment != 1:
         return []
     # Ψ(s) needs no average over z at either end for additive noise, the only kind for which it closes.
-    unknown = forms.channel_average(channel, channel, KAPPA[0], (S.Zero, V) * 2) if channel.noise else None
+    unknown = written_averages.channel_average(channel, channel, KAPPA[0], (S.Zero, V) * 2) if channel.noise else None
     if unknown is None or not is_closed(unknown):
         return []
     information = log(exp(2 * (unknown.subs(V, 0) - unknown.subs(V, lam**2))).factor()) / 2

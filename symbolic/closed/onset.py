@@ -2,12 +2,12 @@
 
 from sympy import Add, Expr, Order, false, true
 
-from symbolic import series
+from symbolic.algebra.symbols import lam, m
+from symbolic.closed.closed_form import ClosedForm, in_units, none, solved_for
 from symbolic.closed.domains import all_positive
-from symbolic.closed.forms import ClosedForm, in_units, none, solved_for
-from symbolic.parameters import Parameter
-from symbolic.spec import Spec, is_alpha
-from symbolic.symbols import lam, m
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.theory import series
 
 
 def _controls(spec: Spec) -> list[Parameter]:

@@ -20,11 +20,11 @@ from sympy import (
 )
 from sympy.logic.boolalg import Boolean
 
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import m
 from symbolic.closed.algebraic import vanishing_factors
 from symbolic.closed.domains import ranges
-from symbolic.gaussian import GaussianAverage
-from symbolic.parameters import Parameter
-from symbolic.symbols import m
+from symbolic.models.parameters import Parameter
 
 
 def _covering(allowed: Set) -> Expr | None:

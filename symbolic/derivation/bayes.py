@@ -5,17 +5,18 @@ from dataclasses import replace
 
 from sympy import Eq, Expr, Function, Piecewise, S, Symbol, sqrt
 
-from symbolic import forms, series, symbols
-from symbolic.averages import Averages
-from symbolic.calculus import KAPPA, TEACHER
-from symbolic.channels import Channel
+from symbolic.algebra import symbols
+from symbolic.algebra.symbols import lam, lam2, m, r, s
+from symbolic.algebra.tidying import natural
 from symbolic.derivation.steps import Formula, Step
 from symbolic.derivation.writer import READABLE, Writer, readable, stated, tagged
-from symbolic.priors import Prior
-from symbolic.recovery import signal_variance
-from symbolic.spec import Spec
-from symbolic.symbols import lam, lam2, m, r, s
-from symbolic.tidying import natural
+from symbolic.models.channels import Channel
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec
+from symbolic.theory import series, written_averages
+from symbolic.theory.average_symbols import Averages
+from symbolic.theory.calculus import KAPPA, TEACHER
+from symbolic.theory.recovery import signal_variance
 
 
 class BayesOptimal(Writer):
@@ -37,7 +38,9 @@ class BayesOptimal(Writer):
                 return readable(
                     name + tag,
                     Function(name + tag)(at),
-                    lambda named: tagged(forms.prior_average(prior, prior, polynomial, (at,) * 3, named), tag),
+                    lambda named: tagged(
+                        written_averages.prior_average(prior, prior, polynomial, (at,) * 3, named), tag
+                    ),
                 )
 
             # On the Nishimori line E[f²] = E[x₀ f], and the second is the customary form.
@@ -57,7 +60,9 @@ class BayesOptimal(Writer):
                 return readable(
                     name + tag,
                     Function(name + tag)(s),
-                    lambda named: tagged(forms.channel_average(channel, channel, polynomial, fields, named), tag),
+                    lambda named: tagged(
+                        written_averages.channel_average(channel, channel, polynomial, fields, named), tag
+                    ),
                 )
 
             found = (

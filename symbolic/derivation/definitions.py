@@ -18,13 +18,13 @@ from sympy import (
 )
 from sympy.logic.boolalg import Boolean
 
-from symbolic import symbols
-from symbolic.channels import Channel
+from symbolic.algebra import symbols
+from symbolic.algebra.symbols import A, B, V, omega, x, y, z
 from symbolic.derivation.steps import Formula, Step
 from symbolic.derivation.writer import READABLE, Writer, stated
-from symbolic.forms import channel_partition, log_derivative, prior_partition
-from symbolic.priors import Prior
-from symbolic.symbols import A, B, V, omega, x, y, z
+from symbolic.models.channels import Channel
+from symbolic.models.priors import Prior
+from symbolic.theory.written_averages import channel_partition, log_derivative, prior_partition
 
 
 def _inside(variable: Symbol, low: Expr, high: Expr) -> Boolean:

@@ -6,14 +6,14 @@ from functools import partial
 
 from sympy import Expr, Function, Symbol, expand, log
 
-from symbolic import forms
-from symbolic.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, channel_fields
+from symbolic.algebra.symbols import A, Q, h, lam, m, n, q, r, z
 from symbolic.derivation.steps import Formula, Step
 from symbolic.derivation.writer import Writer, readable, tagged
-from symbolic.recovery import signal_variance
-from symbolic.replicas import REPLICATED, coupling
-from symbolic.spec import Spec
-from symbolic.symbols import A, Q, h, lam, m, n, q, r, z
+from symbolic.models.spec import Spec
+from symbolic.theory import written_averages
+from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, channel_fields
+from symbolic.theory.recovery import signal_variance
+from symbolic.theory.replicas import REPLICATED, coupling
 
 _CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}
 
@@ -27,7 +27,9 @@ class General(Writer):
     def prior(self, index: int, polynomial: Expr, named: bool) -> Expr:
         species = self.spec.species[index]
         conjugates = (self.of_species(h, index), self.of_species(r, index), self.of_species(A, index))
-        found = forms.prior_average(species.prior, species.student or species.prior, polynomial, conjugates, named)
+        found = written_averages.prior_average(
+            species.prior, species.student or species.prior, polynomial, conjugates, named
+        )
         return tagged(found, self.species_tag(index))
 
     def channel(self, index: int, polynomial: Expr, named: bool) -> Expr:
@@ -37,7 +39,7 @@ class General(Writer):
         teacher, teacher_width, student, width = (field.subs(covariances) for field in channel_fields())
         teacher_width += self.shown(signal_variance(self.spec, interaction))
         fields = (teacher.diff(z), _in_lambda(teacher_width), student.diff(z), _in_lambda(width))
-        found = forms.channel_average(
+        found = written_averages.channel_average(
             interaction.channel, interaction.student or interaction.channel, polynomial, fields, named
         )
         return tagged(found, self.tag(index))

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from sympy import Add, Expr, Function, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from symbolic.averages import Averages
+from symbolic.algebra.symbols import lam, lam2
+from symbolic.algebra.tidying import tidy
 from symbolic.derivation.steps import Formula
-from symbolic.equations import equations
-from symbolic.spec import Spec
-from symbolic.symbols import lam, lam2
-from symbolic.tidying import tidy
+from symbolic.models.spec import Spec
+from symbolic.theory.average_symbols import Averages
+from symbolic.theory.equations import equations
 
 # Longer expressions are shown through the names of Z and its derivatives.
 READABLE = 50

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from sympy import Expr, Matrix, S, exp, expand
 
-from symbolic.calculus import KAPPA
-from symbolic.symbols import A, Q, h, m, n, q, r
+from symbolic.algebra.symbols import A, Q, h, m, n, q, r
+from symbolic.theory.calculus import KAPPA
 
 
 class ReplicaMatrix(NamedTuple):

@@ -5,15 +5,15 @@ from functools import cache
 
 from sympy import Expr, Integral, S, limit, log, oo, sqrt
 
-from symbolic.channels import Channel
+from symbolic.algebra.functions import gaussian_mass, normal_density
+from symbolic.algebra.gaussian import scaled
+from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point
+from symbolic.algebra.symbols import lam2, x
 from symbolic.errors import NoAnswerError
-from symbolic.functions import gaussian_mass, normal_density
-from symbolic.gaussian import scaled
-from symbolic.measure import Measure, piece_integral
-from symbolic.parameters import typical_values
-from symbolic.pieces import Piece, cut_at_zeros, inner_point
-from symbolic.spec import Interaction, Spec
-from symbolic.symbols import lam2, x
+from symbolic.models.channels import Channel
+from symbolic.models.measure import Measure, piece_integral
+from symbolic.models.parameters import typical_values
+from symbolic.models.spec import Interaction, Spec
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Recovery:
         return any(entry is not None and entry.has(Integral) for entry in (self.equations, self.free_energy))
 
     def output(self, name: str) -> tuple[Expr, ...]:
-        """Its values for the outputs of symbolic.equations; for a diverging f, the slope less 1."""
+        """Its values for the outputs of symbolic.theory.equations; for a diverging f, the slope less 1."""
         if name in ("m", "q", "Q"):
             return tuple(species.prior.second_moment for species in self.spec.species)
         if name in ("mmse", "test_mse"):

@@ -4,16 +4,16 @@ from functools import cache
 
 from sympy import Add, Expr, Integral, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
 
-from symbolic.averages import without_field
-from symbolic.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
-from symbolic.channels import Channel
-from symbolic.equations import equations
-from symbolic.forms import channel_partition
-from symbolic.gaussian import GaussianAverage, closed_integral
-from symbolic.recovery import signal_variance
-from symbolic.spec import Spec
-from symbolic.symbols import V, lam, lam2, m, omega, r, y
-from symbolic.tidying import natural, tidy
+from symbolic.algebra.gaussian import GaussianAverage, closed_integral
+from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
+from symbolic.algebra.tidying import natural, tidy
+from symbolic.models.channels import Channel
+from symbolic.models.spec import Spec
+from symbolic.theory.average_symbols import without_field
+from symbolic.theory.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
+from symbolic.theory.equations import equations
+from symbolic.theory.recovery import signal_variance
+from symbolic.theory.written_averages import channel_partition
 
 
 def is_closed(expression: Expr) -> bool:
@@ -56,7 +56,7 @@ def _cumulants(moments: list[Expr]) -> list[Expr]:
 
 
 def at_zero(spec: Spec, name: str) -> list[Expr]:
-    """An output of symbolic.equations at r = 0, in λ and the other parameters."""
+    """An output of symbolic.theory.equations at r = 0, in λ and the other parameters."""
     own = equations(spec, (True,) * len(spec.species))
     entries = own.output(name)
     for interaction, averages in zip(spec.interactions, own.channels, strict=True):
@@ -98,7 +98,7 @@ def prior_series(spec: Spec, terms: int) -> Expr:
 
 
 def _in_series(spec: Spec, expression: Expr, terms: int) -> Expr:
-    """An expression of symbolic.equations with the channels' Ψ and G replaced by series, good through m^terms."""
+    """An expression of the equations with the channels' Ψ and G replaced by series, good through m^terms."""
     own, expansions = equations(spec), {}
     for interaction, averages in zip(spec.interactions, own.channels, strict=True):
         power, variance = averages.coordinates[0], signal_variance(spec, interaction)

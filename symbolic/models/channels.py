@@ -8,14 +8,14 @@ from typing import Any
 
 from sympy import AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign, solve
 
+from symbolic.algebra.exact import written
+from symbolic.algebra.functions import H
+from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point, smooth_pieces
+from symbolic.algebra.symbols import x, y, z
 from symbolic.errors import InputError
-from symbolic.exact import written
-from symbolic.functions import H
-from symbolic.measure import Measure, positive_terms
-from symbolic.parameters import Parameter, adopt, typical_values
-from symbolic.pieces import Piece, cut_at_zeros, inner_point, smooth_pieces
-from symbolic.priors import Prior, declarations, in_exponentials
-from symbolic.symbols import x, y, z
+from symbolic.models.measure import Measure, positive_terms
+from symbolic.models.parameters import Parameter, adopt, typical_values
+from symbolic.models.priors import Prior, declarations, in_exponentials
 
 
 @dataclass(frozen=True)

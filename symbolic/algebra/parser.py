@@ -9,8 +9,8 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Integer, Rational, S
 
+from symbolic.algebra.functions import H
 from symbolic.errors import InputError
-from symbolic.functions import H
 
 MAX_LENGTH = 4000
 MAX_NESTING = 40

@@ -6,13 +6,13 @@ from typing import Any
 
 from sympy import Expr, S
 
-from symbolic import symbols
+from symbolic.algebra import symbols
+from symbolic.algebra.exact import exact, exact_list, written
+from symbolic.algebra.parser import excerpt
 from symbolic.errors import InputError, unknown
-from symbolic.exact import exact, exact_list, written
-from symbolic.formula import excerpt
-from symbolic.notation import read_channel, read_prior, split_outside_brackets
-from symbolic.parameters import Parameter
-from symbolic.spec import Interaction, Spec, Species, assemble, is_alpha
+from symbolic.models.notation import read_channel, read_prior, split_outside_brackets
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Interaction, Spec, Species, assemble, is_alpha
 
 MAX_ORDER = 10_000
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")

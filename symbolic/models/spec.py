@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 from sympy import Expr, S, Symbol, oo
 
-from symbolic.channels import Channel
+from symbolic.algebra.parser import excerpt, spelled
+from symbolic.algebra.symbols import RESERVED, lam
 from symbolic.errors import InputError, unknown
-from symbolic.formula import excerpt, spelled
-from symbolic.parameters import Parameter
-from symbolic.priors import Prior
-from symbolic.symbols import RESERVED, lam
+from symbolic.models.channels import Channel
+from symbolic.models.parameters import Parameter
+from symbolic.models.priors import Prior
 
 LAMBDA = Parameter("lambda", closed=(False, True))
 Definition = TypeVar("Definition", Prior, Channel)

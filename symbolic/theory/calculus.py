@@ -11,7 +11,7 @@ from functools import cache
 
 from sympy import Dummy, Expr, S, Symbol, bell, expand, sqrt, symbols
 
-from symbolic.symbols import A, B, V, h, omega, r, x, x_star, z
+from symbolic.algebra.symbols import A, B, V, h, omega, r, x, x_star, z
 
 DEPTH = 14
 # KAPPA[0] is the student's ln Z and KAPPA[k] its k-th derivative: the cumulants of x for a prior.

@@ -7,12 +7,12 @@ from typing import Any
 
 from sympy import Expr, Integral, S, Symbol, cosh, exp, oo, sinh, tanh
 
+from symbolic.algebra.exact import written
+from symbolic.algebra.pieces import Piece, smooth_pieces
+from symbolic.algebra.symbols import x
 from symbolic.errors import InputError
-from symbolic.exact import written
-from symbolic.measure import Measure, piece_integral, positive_terms
-from symbolic.parameters import Parameter, adopt, merged, typical_values
-from symbolic.pieces import Piece, smooth_pieces
-from symbolic.symbols import x
+from symbolic.models.measure import Measure, piece_integral, positive_terms
+from symbolic.models.parameters import Parameter, adopt, merged, typical_values
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix
 
-from symbolic import calculus, problems
-from symbolic.averages import Averages, closed_in, without_field
-from symbolic.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
-from symbolic.replicas import LOG_PARTITION, coupling_limit
-from symbolic.spec import Interaction, Spec
-from symbolic.symbols import A, Q, h, lam2, m, q, r
+from symbolic.algebra.symbols import A, Q, h, lam2, m, q, r
+from symbolic.models.spec import Interaction, Spec
+from symbolic.theory import calculus, scalar_problems
+from symbolic.theory.average_symbols import Averages, closed_in, without_field
+from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
+from symbolic.theory.replicas import LOG_PARTITION, coupling_limit
 
 
 class _Product(NamedTuple):
@@ -68,7 +68,7 @@ class Equations:
         species, own = self.spec.species[index], self.conjugates[index]
         coordinates = tuple(own.values())
         if not self.spec.mismatched:
-            sectors = problems.prior_sectors(species.prior, None)
+            sectors = scalar_problems.prior_sectors(species.prior, None)
             averages = Averages(sectors, (own[r],) * 4, coordinates, lambda P, _: calculus.along_prior(P))
             if own[r] in self.vanishing:
                 # κ₀ stands for log_density, whose average at r = 0 is -1/2.
@@ -76,7 +76,9 @@ class Equations:
             return averages
         blind = own[h] in self.vanishing
         student = species.student or species.prior
-        sectors = problems.blind_sectors(student) if blind else problems.prior_sectors(species.prior, student)
+        sectors = (
+            scalar_problems.blind_sectors(student) if blind else scalar_problems.prior_sectors(species.prior, student)
+        )
         power = S.One if blind else own[h] ** 2 / own[r]
         averages = Averages(sectors, (power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i]))
 
@@ -94,7 +96,7 @@ class Equations:
         if not self.spec.mismatched:
             known = _joined(interaction, list(map(_Product, second, of[m], self.variances)))
             arguments = (lam2 * known.part, lam2 * known.gap) * 2
-            sectors = problems.channel_sectors(interaction.channel, None)
+            sectors = scalar_problems.channel_sectors(interaction.channel, None)
             return Averages(sectors, arguments, (_signal(interaction, of[m]),), lambda P, _: calculus.along_channel(P))
         explained = [
             S.Zero if own[h] in self.vanishing else overlap[m] ** 2 / overlap[q]
@@ -106,7 +108,7 @@ class Equations:
         teacher = _joined(interaction, [_Product(a, b, a - b) for a, b in zip(second, explained, strict=True)])
         student = _joined(interaction, list(map(_Product, of[Q], shared, self.variances)))
         return Averages(
-            problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
+            scalar_problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
             tuple(lam2 * entry for entry in (*teacher[1:], *student[1:])),
             tuple(_signal(interaction, of[name]) for name in (m, q, Q)),
             lambda polynomial, i: d_channel(polynomial, (C_M, C_Q, C_SELF)[i]),
@@ -135,7 +137,9 @@ class Equations:
     @cached_property
     def closes(self) -> bool:
         """Whether every average has a closed form."""
-        return all(problems.closed_average(own.sectors, KAPPA[2]) is not None for own in (*self.priors, *self.channels))
+        return all(
+            scalar_problems.closed_average(own.sectors, KAPPA[2]) is not None for own in (*self.priors, *self.channels)
+        )
 
     @cached_property
     def from_overlaps(self) -> "FromOverlaps":

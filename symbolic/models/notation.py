@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol
 
-from symbolic import catalog
-from symbolic.channels import Channel
+from symbolic.algebra.exact import written
+from symbolic.algebra.parser import MAX_LENGTH, MAX_NESTING, excerpt, parse_formula, plain, spelled
+from symbolic.algebra.symbols import w, x, z
 from symbolic.errors import InputError, unknown
-from symbolic.exact import written
-from symbolic.formula import MAX_LENGTH, MAX_NESTING, excerpt, parse_formula, plain, spelled
-from symbolic.parameters import Parameter, own_parameter
-from symbolic.priors import Prior
-from symbolic.symbols import w, x, z
+from symbolic.models import catalog
+from symbolic.models.channels import Channel
+from symbolic.models.parameters import Parameter, own_parameter
+from symbolic.models.priors import Prior
 
 _CALL = re.compile(r"\s*([A-Za-z][A-Za-z0-9_ -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")

@@ -4,8 +4,8 @@ from functools import cache
 
 from sympy import Add, Expr, Function, Integral, Mul, Rational, S, powsimp
 
-from symbolic.gaussian import GaussianAverage
-from symbolic.symbols import lam
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import lam
 
 # A point in the physical range, at which a sum is written so as to be positive: 1 - m, not m - 1.
 _TYPICAL = {"Q": S.One, "p": S(2), "q": Rational(2, 5), "alpha": S(7), "flip": Rational(1, 9)}

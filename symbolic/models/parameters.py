@@ -6,9 +6,9 @@ from typing import Any
 
 from sympy import Basic, Expr, S, Symbol, oo
 
+from symbolic.algebra.exact import exact, rationalized, written
+from symbolic.algebra.pieces import inner_point
 from symbolic.errors import InputError
-from symbolic.exact import exact, rationalized, written
-from symbolic.pieces import inner_point
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from sympy import Dummy, Expr, Symbol, false, sqrt, true
 from sympy.logic.boolalg import Boolean
 
+from symbolic.algebra.symbols import lam
+from symbolic.algebra.tidying import natural
 from symbolic.closed.domains import all_positive
-from symbolic.parameters import Parameter
-from symbolic.series import is_closed, simplest
-from symbolic.spec import Spec
-from symbolic.symbols import lam
-from symbolic.tidying import natural
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Spec
+from symbolic.theory.series import is_closed, simplest
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from sympy import Abs, Expr, Heaviside, Max, S, Symbol, exp, sign, sqrt
 
-from symbolic.channels import Channel
-from symbolic.parameters import Parameter
-from symbolic.priors import Prior
-from symbolic.symbols import w, x, z
+from symbolic.algebra.symbols import w, x, z
+from symbolic.models.channels import Channel
+from symbolic.models.parameters import Parameter
+from symbolic.models.priors import Prior
 
 
 class Entry(NamedTuple):

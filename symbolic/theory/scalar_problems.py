@@ -5,15 +5,15 @@ from functools import cache
 
 from sympy import Dummy, Expr, S, Symbol, expand_log, log, pi, sqrt, symbols
 
-from symbolic.calculus import KAPPA, TEACHER, moment_in_cumulants, order
-from symbolic.channels import Channel, Output
+from symbolic.algebra.functions import Window
+from symbolic.algebra.gaussian import gaussian_average, slope_and_curvature
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import A, B, V, omega, y, z
 from symbolic.errors import InputError
-from symbolic.functions import Window
-from symbolic.gaussian import gaussian_average, slope_and_curvature
-from symbolic.measure import Component, Measure, smoothed, tilted
-from symbolic.pieces import Piece
-from symbolic.priors import Prior
-from symbolic.symbols import A, B, V, omega, y, z
+from symbolic.models.channels import Channel, Output
+from symbolic.models.measure import Component, Measure, smoothed, tilted
+from symbolic.models.priors import Prior
+from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 
 # Each side's field is √power·z. For a prior the width is A; for a channel it is V.
 TEACHER_POWER, TEACHER_WIDTH, POWER, WIDTH = ARGUMENTS = symbols("a_0 b_0 a b", positive=True, cls=Dummy)

@@ -2,8 +2,8 @@
 
 from sympy import Dummy, Expr, Symbol
 
-from symbolic.equations import Equations
-from symbolic.symbols import lam, lam2
+from symbolic.algebra.symbols import lam, lam2
+from symbolic.theory.equations import Equations
 
 
 def parameter_along_r(equations: Equations, parameter: Symbol) -> Expr | None:

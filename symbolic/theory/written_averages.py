@@ -26,17 +26,17 @@ from sympy import (
 )  # fmt: skip
 from sympy.core.function import AppliedUndef
 
-from symbolic.calculus import KAPPA, TEACHER, order
-from symbolic.channels import Channel, Output
-from symbolic.functions import elementary
-from symbolic.gaussian import GaussianAverage, closed_integral, gaussian_average, slope_and_curvature
-from symbolic.measure import Component, Measure, gaussian_shape, smoothed, tilted
-from symbolic.pieces import Piece
-from symbolic.priors import Prior
-from symbolic.problems import matching_output
-from symbolic.replicas import REPLICATED
-from symbolic.symbols import A, B, V, n, omega, u, x, x_star, y, z
-from symbolic.tidying import tidy
+from symbolic.algebra.functions import elementary
+from symbolic.algebra.gaussian import GaussianAverage, closed_integral, gaussian_average, slope_and_curvature
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import A, B, V, n, omega, u, x, x_star, y, z
+from symbolic.algebra.tidying import tidy
+from symbolic.models.channels import Channel, Output
+from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed, tilted
+from symbolic.models.priors import Prior
+from symbolic.theory.calculus import KAPPA, TEACHER, order
+from symbolic.theory.replicas import REPLICATED
+from symbolic.theory.scalar_problems import matching_output
 
 # A body in which these stand for a model's ln Z and its derivatives stays short enough to read.
 Z_IN, F_IN, V_IN = (Function(name) for name in ("Z_in", "f_in", "v_in"))
@@ -159,7 +159,7 @@ def _jets(polynomial: Expr, partition: Expr, field: Symbol, names: list[Expr] | 
 def prior_average(
     teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr], named: bool = False
 ) -> Expr:
-    """E[polynomial] of symbolic.calculus, at the conjugates (h, r, A). `named` keeps Z_in, f_in and v_in."""
+    """E[polynomial] of symbolic.theory.calculus, at the conjugates (h, r, A). `named` keeps Z_in, f_in and v_in."""
     names = [function(B, A) for function in (Z_IN, F_IN, V_IN)] if named else None
     jets = _jets(polynomial, prior_partition(student), B, names)
     body = polynomial.xreplace({**jets, **{TEACHER[k]: x_star**k for k in (1, 2)}})

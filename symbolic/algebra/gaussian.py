@@ -6,7 +6,7 @@ from typing import Any
 import mpmath
 from sympy import Add, Dummy, Expr, Float, Integral, S, Symbol, exp, expand, factorial, lambdify, oo, pi, sqrt
 
-from symbolic.functions import gaussian_mass, normal_density
+from symbolic.algebra.functions import gaussian_mass, normal_density
 
 
 def split_exponential(term: Expr, variable: Symbol) -> tuple[Expr, Expr] | None:

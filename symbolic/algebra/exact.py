@@ -7,8 +7,8 @@ from typing import Any
 import mpmath
 from sympy import Basic, Expr, Float, Rational
 
+from symbolic.algebra.parser import excerpt, parse_formula
 from symbolic.errors import InputError
-from symbolic.formula import excerpt, parse_formula
 
 
 def exact(value: Any, what: str = "a number") -> Expr:

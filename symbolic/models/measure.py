@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from sympy import Add, Expr, Integral, S, Symbol, expand, log, oo, pi, sqrt
 
-from symbolic.functions import Tilt, Window, stable_log
-from symbolic.gaussian import closed_integral, scaled, slope_and_curvature, split_exponential
-from symbolic.pieces import WHOLE_LINE, Piece, branch_points
-from symbolic.symbols import A, B, V, omega, u, x
+from symbolic.algebra.functions import Tilt, Window, stable_log
+from symbolic.algebra.gaussian import closed_integral, scaled, slope_and_curvature, split_exponential
+from symbolic.algebra.pieces import WHOLE_LINE, Piece, branch_points
+from symbolic.algebra.symbols import A, B, V, omega, u, x
 
 
 @dataclass(frozen=True)

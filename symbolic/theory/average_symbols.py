@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from sympy import Dummy, Expr, S, Symbol
 
-from symbolic import calculus, problems
-from symbolic.calculus import KAPPA, TEACHER
-from symbolic.priors import Prior
-from symbolic.problems import Sector
+from symbolic.models.priors import Prior
+from symbolic.theory import calculus, scalar_problems
+from symbolic.theory.calculus import KAPPA, TEACHER
+from symbolic.theory.scalar_problems import Sector
 
 
 @dataclass(eq=False)
@@ -38,8 +38,12 @@ class Averages:
         polynomial = self.specialize(self.polynomials[symbol])
         if not polynomial.has(*KAPPA, *TEACHER[1:]):
             return polynomial
-        closed = problems.closed_average(self.sectors, polynomial)
-        return closed if closed is None else closed.xreplace(dict(zip(problems.ARGUMENTS, self.arguments, strict=True)))
+        closed = scalar_problems.closed_average(self.sectors, polynomial)
+        return (
+            closed
+            if closed is None
+            else closed.xreplace(dict(zip(scalar_problems.ARGUMENTS, self.arguments, strict=True)))
+        )
 
 
 def closed_in(expression: Expr, group: list[Averages]) -> Expr:

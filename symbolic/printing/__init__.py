@@ -1,0 +1,1 @@
+"""Expressions for readers: as text, as LaTeX, and for plain SymPy."""

@@ -1,0 +1,1 @@
+"""The replica calculation for any model: its averages, equations and series."""
