@@ -12,12 +12,12 @@ import numpy as np
 from flint import arb
 from sympy import Expr
 
-from numerics.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
-from numerics.landmarks import value_of
-from numerics.newton import precision_limit, to_digits
-from numerics.program import program
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
+from numerics.methods.newton import precision_limit, to_digits
 from numerics.progress import track
-from numerics.system import Family, System
+from numerics.solutions.equation_system import EquationSystem, Family
+from numerics.solutions.evaluator import evaluator
 from symbolic.errors import NoAnswerError
 from symbolic.theory.equations import equations
 
@@ -34,7 +34,7 @@ def _negligible(arithmetic: Arithmetic) -> dict[str, Any]:
 
 
 def states(
-    system: System, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
+    system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
 ) -> Iterator[State]:
     """From m = q = start, with Q the teacher's second moment."""
     spec, constants = system.spec, system.constants(arithmetic)
@@ -64,7 +64,7 @@ def states(
         ]
         half = equations(spec, tuple(bool(zero) for own in vanishing for zero in own)).from_overlaps
         given = [state[name][index : index + 1] for index in range(len(spec.species)) for name in names]
-        found = program(half, (image, "test_mse"))(arithmetic, constants, {}, given)
+        found = evaluator(half, (image, "test_mse"))(arithmetic, constants, {}, given)
         yield {**state, "test_mse": found["test_mse"][:, 0]}
         conjugates = [_settled(value, arithmetic) for value in found[image]]
         if np.isnan(floats(conjugates)).any():
@@ -94,7 +94,7 @@ def _settled(values: Array, arithmetic: Arithmetic) -> Array:
     return np.array([value.mid() for value in values]) if arithmetic.precise else values
 
 
-def trajectory(system: System, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[State]:
+def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[State]:
     """Steps 0 to `steps`, as balls whose radius is the difference between runs at two precisions."""
 
     def run(working: int) -> list[State]:
@@ -122,12 +122,12 @@ def trajectory(system: System, start: list[Expr], steps: int, digits: int, print
 
 
 @np.errstate(all="ignore")
-def rough_trajectory(system: System, start: list[Expr], steps: int, printed_a: bool) -> list[State]:
+def rough_trajectory(system: EquationSystem, start: list[Expr], steps: int, printed_a: bool) -> list[State]:
     return list(islice(states(system, DOUBLES, start, printed_a), steps + 1))
 
 
 @np.errstate(all="ignore")
-def fixed_point(system: System, start: list[Expr], printed_a: bool) -> tuple[State, bool]:
+def fixed_point(system: EquationSystem, start: list[Expr], printed_a: bool) -> tuple[State, bool]:
     """Where state evolution ends, and whether it had settled. Damping keeps a mismatched one from oscillating."""
     iteration = states(system, DOUBLES, start, printed_a, 0.4 if system.spec.mismatched else 1)
     state = next(iteration)

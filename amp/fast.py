@@ -14,7 +14,7 @@ from numba import njit
 
 from amp.instances import Entries
 from amp.kernels import Beliefs, Incoming
-from numerics.arithmetic import Array
+from numerics.methods.arithmetic import Array
 
 _FACTORS = 1.0 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 # Sums may be reordered, so that they vectorize; NaN and inf must still come through.

@@ -6,7 +6,7 @@ import numpy as np
 
 from amp.kernels import Beliefs
 from amp.problem import Problem
-from numerics.arithmetic import Array
+from numerics.methods.arithmetic import Array
 
 
 def damped(old: Any, new: Any, share: float) -> tuple[Array, Array]:

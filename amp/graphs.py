@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numerics.arithmetic import Array
+from numerics.methods.arithmetic import Array
 from symbolic.errors import NoAnswerError
 
 # Edges are ordered by blocks of this many vertices, which keeps the rows they read in the cache.

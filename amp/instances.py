@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arithmetic import Array
 from numerics.files import replacing
+from numerics.methods.arithmetic import Array
 from symbolic.errors import InputError
 
 INSTANCE_VERSION = 1

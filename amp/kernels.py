@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from amp.instances import Entries
-from numerics.arithmetic import Array
+from numerics.methods.arithmetic import Array
 
 _CHUNK = 2**15
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from amp.problem import Problem
-from numerics.arithmetic import Array
+from numerics.methods.arithmetic import Array
 from symbolic.algebra.pieces import WHOLE_LINE
 from symbolic.models.measure import gaussian_shape
 from symbolic.models.priors import Prior

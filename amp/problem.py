@@ -9,11 +9,11 @@ import numpy as np
 from amp import graphs, kernels
 from amp.instances import Entries, Instance
 from amp.sizes import Layout, slots
-from numerics.arithmetic import DOUBLES, Array
-from numerics.constants import Constants
-from numerics.denoisers import InputFunction, OutputFunction
-from numerics.landmarks import value_of
-from numerics.sampling import sample_channel, sample_prior
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.scalar.denoisers import InputFunction, OutputFunction
+from numerics.scalar.sampling import sample_channel, sample_prior
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec, is_alpha

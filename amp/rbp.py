@@ -8,7 +8,7 @@ import numpy as np
 from amp.gamp import damped
 from amp.kernels import add_by_vertex, chunks, products
 from amp.problem import Problem
-from numerics.arithmetic import Array
+from numerics.methods.arithmetic import Array
 
 _CHUNK = 2**17
 

@@ -15,8 +15,8 @@ from amp.instances import check_entries, entries_of
 from amp.overlaps import Alignment, wrong_signs
 from amp.problem import Problem
 from amp.rbp import Rbp
-from numerics.arithmetic import Array
 from numerics.files import replacing
+from numerics.methods.arithmetic import Array
 from numerics.progress import track
 from symbolic.errors import InputError
 

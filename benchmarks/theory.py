@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mpmath import mpf, workdps
 
-from numerics import quadrature
+from numerics.methods import quadrature
 from replica import Model
 from replica.export import table
 

@@ -17,7 +17,7 @@ _EXPORTS = {
     "symbolic.algebra.gaussian": ("GaussianAverage",),
     "symbolic.printing.latex": ("as_latex",),
     "symbolic.printing.text": ("as_text",),
-    "numerics.records": ("Solution", "Transition", "Branch", "BranchPoint", "Line", "SpecialPoint", "Region"),
+    "numerics.solutions.records": ("Solution", "Transition", "Branch", "BranchPoint", "Line", "SpecialPoint", "Region"),
     "amp.instances": ("Instance",),
     "amp.runs": ("Run",),
     "replica.results": ("Solutions", "Transitions", "Branches", "Landscape", "PhaseDiagram"),

@@ -8,9 +8,9 @@ from sympy import Rational
 from amp.evolution import State, fixed_point, rough_trajectory
 from amp.runs import CONVERGED, DIVERGED, Options, as_lists
 from amp.sizes import Layout
-from numerics.arithmetic import DOUBLES, Array
-from numerics.solving import rough_states
-from numerics.system import System
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.refinement import rough_states
 from replica.simulation import MEASURED, Simulation, worst
 from symbolic.errors import NoAnswerError
 
@@ -63,7 +63,9 @@ def summarized(
     )  # fmt: skip
 
 
-def compared(system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]) -> dict[str, Any]:
+def compared(
+    system: EquationSystem, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
+) -> dict[str, Any]:
     """The fields of a Simulation that come from the theory. The runs are not lost if the theory fails."""
     try:
         return _compared(system, layout, options, outcomes)
@@ -71,7 +73,9 @@ def compared(system: System, layout: Layout, options: Options, outcomes: list[di
         return {"verdict": f"There is no theory to compare with: {error}."}
 
 
-def _compared(system: System, layout: Layout, options: Options, outcomes: list[dict[str, Any]]) -> dict[str, Any]:
+def _compared(
+    system: EquationSystem, layout: Layout, options: Options, outcomes: list[dict[str, Any]]
+) -> dict[str, Any]:
     means, errors = averaged(outcomes)
     steps, statuses = len(means["q"]) - 1, [outcome["status"] for outcome in outcomes]
     start = [Rational(options.m0) * species.prior.second_moment for species in system.spec.species]
@@ -112,7 +116,7 @@ def _compared(system: System, layout: Layout, options: Options, outcomes: list[d
     }
 
 
-def _dominant(system: System, notes: list[str]) -> State | None:
+def _dominant(system: EquationSystem, notes: list[str]) -> State | None:
     try:
         best = min(
             (state for state in rough_states(system) if state["stable"]),
@@ -130,7 +134,7 @@ def _dominant(system: System, notes: list[str]) -> State | None:
     return {name: values[:, 0] for name, values in state.items()}
 
 
-def _size_warnings(system: System, layout: Layout) -> list[str]:
+def _size_warnings(system: EquationSystem, layout: Layout) -> list[str]:
     notes = []
     if layout.rank < LEAST_RANK:
         notes.append(

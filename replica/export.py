@@ -14,7 +14,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from numerics.files import write_text
-from numerics.records import Record
+from numerics.solutions.records import Record
 from replica.settings import summary
 
 RESULT_VERSION = 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from numerics.records import Branch, BranchPoint, Line, Region, Solution, SpecialPoint, Transition
+from numerics.solutions.records import Branch, BranchPoint, Line, Region, Solution, SpecialPoint, Transition
 from replica.export import Result, table
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sympy import Expr
 
-from numerics.validation import validate
+from numerics.scalar.validation import validate
 from replica.reading import known_keys, read_toml
 from symbolic.algebra.exact import exact, exact_list, written
 from symbolic.errors import InputError

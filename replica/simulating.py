@@ -15,10 +15,10 @@ from amp.overlaps import needs_sign_repair
 from amp.parallel import Task, perform_all
 from amp.problem import Problem, check_spreading, sampled
 from amp.runs import Options, Run
-from numerics.arithmetic import DOUBLES
-from numerics.landmarks import value_of
-from numerics.solving import each
-from numerics.validation import validate
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES
+from numerics.scalar.validation import validate
+from numerics.solutions.refinement import each
 from replica.comparing import compared, summarized
 from replica.settings import whole_number
 from replica.simulation import Evolution, Simulation, Sweep

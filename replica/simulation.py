@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from amp.runs import CONVERGED, DIVERGED, OUT_OF_STEPS
-from numerics.records import Each
+from numerics.solutions.records import Each
 from replica.export import Result, flattened, table
 
 if TYPE_CHECKING:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from sympy import oo
 
-from numerics import branches as drawing
-from numerics import landscape as landscapes
-from numerics import multistart, solving
-from numerics import transitions as refining
-from numerics.curves import Window, default_reach, window_of
-from numerics.events import Analysis, analyse
-from numerics.phases import LINE_DIGITS, phases
-from numerics.ranges import Range, picture_range, plane_ranges
-from numerics.records import Transition
-from numerics.system import System
-from numerics.validation import validate, with_domain
+from numerics.branches import branch_points as drawing
+from numerics.branches import transitions as refining
+from numerics.branches.curves import SearchRange, default_reach, search_range
+from numerics.branches.events import Analysis, analyse
+from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
+from numerics.diagrams.picture_ranges import Range, picture_range, plane_ranges
+from numerics.scalar.validation import validate, with_domain
+from numerics.solutions import landscape as landscapes
+from numerics.solutions import multistart, refinement
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.records import Transition
 from replica.results import UNTRUSTED, Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from symbolic.errors import InputError, ReplicaError
 from symbolic.models.spec import Spec
@@ -30,7 +30,7 @@ def check_orders(spec: Spec) -> None:
         raise InputError("numbers need a value of p; give one, as p = 2")
 
 
-def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | None, ...] = ()) -> System:
+def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | None, ...] = ()) -> EquationSystem:
     check_orders(spec)
     if len({spec.parameter(name).name for name in varying}) < len(varying):
         raise InputError("the two axes are the same parameter; choose two different ones")
@@ -41,20 +41,20 @@ def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | 
         for value in inside if asked and len(inside) == 2 else []:
             validate(spec.at({name: value}).resolved())
         spec = spec if asked and len(inside) == 2 else with_domain(spec, name)
-    return System(spec, varying)
+    return EquationSystem(spec, varying)
 
 
 @np.errstate(all="ignore")
 def solve(spec: Spec, model: Description, digits: int) -> Solutions:
     system = system_for(spec)
-    found, notes = solving.solve(system, digits)
+    found, notes = refinement.solve(system, digits)
     notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
-    method = solving.SCAN_METHOD if spec.is_scalar else multistart.method(system)
+    method = refinement.SCAN_METHOD if spec.is_scalar else multistart.method(system)
     return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar)
 
 
-def _searched(window: Window) -> tuple[float, float]:
-    return float(f"{window.value(window.low):.5g}"), float(f"{window.value(window.high):.5g}")
+def _searched(search: SearchRange) -> tuple[float, float]:
+    return float(f"{search.value(search.low):.5g}"), float(f"{search.value(search.high):.5g}")
 
 
 def _caveats(spec: Spec, parts: Any) -> list[str]:
@@ -70,14 +70,16 @@ def transitions(
     spec: Spec, model: Description, vary: str, asked: Range | None, digits: int, explicit: bool
 ) -> Transitions:
     system = system_for(spec, (vary,), (asked,))
-    analysis = analyse(system, window_of(system.axes[0], asked, default_reach(system) if explicit else 1e4), explicit)
+    analysis = analyse(
+        system, search_range(system.axes[0], asked, default_reach(system) if explicit else 1e4), explicit
+    )
     found = refining.transitions(analysis, digits)
     return Transitions(
         model,
         digits,
         _notes(analysis, *found),
         system.axes[0].name,
-        _searched(analysis.window),
+        _searched(analysis.search),
         tuple(found),
         not analysis.notes,
     )
@@ -89,7 +91,7 @@ def branches(
 ) -> Branches:
     system = system_for(spec, (vary,), (asked,))
     asked = _finite(asked) or picture_range(system)
-    analysis = analyse(system, window_of(system.axes[0], asked, 1e3), explicit)
+    analysis = analyse(system, search_range(system.axes[0], asked, 1e3), explicit)
     marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
     searched = float(asked[0]), float(asked[1])
     return Branches(

@@ -8,12 +8,12 @@ from typing import Any
 from mpmath import mpf
 from sympy import Basic, false, true
 
-from numerics.arithmetic import correct_digits, to_mpf
-from numerics.formulas import value_at
-from numerics.noiseless import noiseless_thresholds
-from numerics.records import Each, Record
-from numerics.tails import MOST_TERMS, check_linear_response, valid_terms
-from numerics.validation import with_domain
+from numerics.branches.noiseless import noiseless_thresholds
+from numerics.compile.formula_values import value_at
+from numerics.methods.arithmetic import correct_digits, to_mpf
+from numerics.scalar.tails import MOST_TERMS, check_linear_response, valid_terms
+from numerics.scalar.validation import with_domain
+from numerics.solutions.records import Each, Record
 from replica import solving
 from replica.export import Result
 from replica.results import Listing

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import close
 
-from numerics import phases
+from numerics.diagrams import phase_diagram
 from replica import Model, load_result
 
 
@@ -70,9 +70,9 @@ def test_the_replicon_line_bounds_the_untrusted_regions():
 
 
 def test_a_missing_line_is_noticed(monkeypatch):
-    traced = phases.traced_lines
+    traced = phase_diagram.traced_lines
     monkeypatch.setattr(
-        phases, "traced_lines", lambda *given: [n for n in traced(*given) if n.condition.kind != "first_order"]
+        phase_diagram, "traced_lines", lambda *given: [n for n in traced(*given) if n.condition.kind != "first_order"]
     )
     found = Model("gaussian", p=3).phase_diagram(x_range="4:6", y_range="1:2.5")
     assert not found.complete and "a line is missing" in found.notes[0]

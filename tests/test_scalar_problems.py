@@ -6,13 +6,13 @@ import pytest
 from helpers import CHANNELS, PRIORS, close
 from mpmath import mpf
 
-from numerics.arithmetic import DOUBLES, balls, floats, to_mpf
-from numerics.averages import averages
-from numerics.constants import Constants
-from numerics.denoisers import InputFunction, OutputFunction
-from numerics.partition import partition
-from numerics.sampling import sample_channel, sample_prior
-from numerics.tables import ACCURACY
+from numerics.compile.constants import Constants
+from numerics.methods.arithmetic import DOUBLES, balls, floats, to_mpf
+from numerics.methods.splines import ACCURACY
+from numerics.scalar.averages import averages
+from numerics.scalar.denoisers import InputFunction, OutputFunction
+from numerics.scalar.partition import partition
+from numerics.scalar.sampling import sample_channel, sample_prior
 from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.models.building import one_species
 from symbolic.models.measure import smoothed, tilted

@@ -9,11 +9,11 @@ import pytest
 from helpers import CASES, case_id, close, flags, gaussian_mean
 from mpmath import mpf
 
-from numerics.arithmetic import DOUBLES
-from numerics.constants import Constants
-from numerics.denoisers import InputFunction, OutputFunction
-from numerics.sampling import sample_channel, sample_prior
-from numerics.tails import valid_terms
+from numerics.compile.constants import Constants
+from numerics.methods.arithmetic import DOUBLES
+from numerics.scalar.denoisers import InputFunction, OutputFunction
+from numerics.scalar.sampling import sample_channel, sample_prior
+from numerics.scalar.tails import valid_terms
 from replica import Model, NoAnswerError
 from symbolic.models import measure
 from symbolic.theory import scalar_problems
@@ -226,7 +226,7 @@ def test_no_global_state_changes():
 
 
 def test_digits_that_cannot_be_had_are_refused(monkeypatch):
-    monkeypatch.setattr("numerics.quadrature._error_ball", lambda _: flint.arb(0, 1e-12))
+    monkeypatch.setattr("numerics.methods.quadrature._error_ball", lambda _: flint.arb(0, 1e-12))
     with pytest.raises(NoAnswerError, match="could be confirmed"):
         Model().solve(alpha=2, lam=2, digits=30)
 

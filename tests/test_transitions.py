@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mpf
 
-from numerics.continuation import trace
+from numerics.methods.continuation import trace
 from replica import Model
 
 
@@ -158,7 +158,7 @@ def test_tracer_closes_a_loop_and_keeps_what_it_had():
 
 
 def test_an_unfinished_trace_is_reported(run, monkeypatch):
-    monkeypatch.setattr("numerics.continuation._MAX_POINTS", 5)
+    monkeypatch.setattr("numerics.methods.continuation._MAX_POINTS", 5)
     result = run("transitions", "--prior", "gaussian", "--p", "2,3", "--alpha", "2,4")
     assert (
         result.exit_code == 3

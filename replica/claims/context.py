@@ -10,11 +10,11 @@ from flint import arb
 from sympy import And, Expr, Rational, Symbol, oo
 from sympy.polys.polyerrors import BasePolynomialError
 
-from numerics.arithmetic import balls, from_mpf, log_size, to_mpf
-from numerics.formulas import ball_of
+from numerics.compile.formula_values import ball_of
+from numerics.methods.arithmetic import balls, from_mpf, log_size, to_mpf
 from numerics.progress import track
-from numerics.records import Solution, decimal
-from numerics.system import System
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.records import Solution, decimal
 from replica import solving
 from replica.claims.parsing import Claim
 from replica.claims.sampling import Point, sample_points
@@ -75,7 +75,7 @@ class Context:
 
     @cached_property
     def is_costly(self) -> bool:
-        return System(self.spec, [p.name for p in self.spec.parameters if p.value is None]).has_open_integrals
+        return EquationSystem(self.spec, [p.name for p in self.spec.parameters if p.value is None]).has_open_integrals
 
     @cached_property
     def digits(self) -> int:

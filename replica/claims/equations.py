@@ -6,9 +6,9 @@ from functools import partial
 from flint import arb
 from sympy import Expr, Rational
 
-from numerics.arithmetic import balls, floats
-from numerics.formulas import ball_of
-from numerics.records import Solution
+from numerics.compile.formula_values import ball_of
+from numerics.methods.arithmetic import balls, floats
+from numerics.solutions.records import Solution
 from replica.claims.context import MOST_TRIED, Context, Fields, Mismatch, contrasted, near, shown
 from replica.claims.quantities import landscapes
 from replica.claims.roots import foreign_root

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sympy import S
 
-from numerics.validation import validate, with_domain
+from numerics.scalar.validation import validate, with_domain
 from replica.claims import quantities
 from replica.claims.context import Context, Fields
 from replica.claims.equations import judge_equation, judge_free_energy

@@ -7,9 +7,9 @@ from functools import partial
 from mpmath import mpf
 from sympy import Add, Expr, Max, Min, S, Symbol, factorial
 
-from numerics.arithmetic import to_mpf
-from numerics.noiseless import noiseless_thresholds
-from numerics.records import Solution
+from numerics.branches.noiseless import noiseless_thresholds
+from numerics.methods.arithmetic import to_mpf
+from numerics.solutions.records import Solution
 from replica import solving
 from replica.claims.context import Context
 from replica.claims.sampling import Point

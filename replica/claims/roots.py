@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from sympy import Expr, Mul, Poly
 
-from numerics.arithmetic import balls, sign_of
-from numerics.formulas import ball_of
+from numerics.compile.formula_values import ball_of
+from numerics.methods.arithmetic import balls, sign_of
 from replica.claims.sampling import Point
 from symbolic.algebra.symbols import m
 from symbolic.errors import NoAnswerError

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from flint import arb
 from sympy import And, Dummy, Expr, false, limit, oo, true
 
-from numerics.arithmetic import balls, correct_digits
-from numerics.formulas import ball_of, value_at
+from numerics.compile.formula_values import ball_of, value_at
+from numerics.methods.arithmetic import balls, correct_digits
 from replica.claims.context import MOST_TRIED, Context, Fields, Mismatch, contrasted, near, shown, where
 from replica.claims.quantities import Quantity, along
 from replica.claims.sampling import Point, holds_at

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from numerics.records import Record
+from numerics.solutions.records import Record
 from replica.export import Result
 from replica.results import Listing
 from replica.settings import summary

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from numerics.arithmetic import floats
+from numerics.methods.arithmetic import floats
 from replica.plots.style import BLUE, GREY, KIND_COLOURS, PALETTE, legend, panels, symbol
 from replica.results import Branches, Landscape
 from symbolic.errors import unknown

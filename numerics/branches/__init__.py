@@ -1,0 +1,1 @@
+"""The curves of solutions as one parameter varies, and the transitions on them."""

@@ -1,0 +1,171 @@
+"""Curves of solutions as lists of points, each refined to the digits asked for."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+from sympy import Rational
+
+from numerics.branches.events import Analysis, Event, Segment
+from numerics.branches.transitions import described
+from numerics.methods.arithmetic import DOUBLES, Array, balls, floats, to_mpf
+from numerics.methods.newton import precision_limit, to_digits
+from numerics.progress import track
+from numerics.solutions.conditions import Condition
+from numerics.solutions.equation_system import Family, from_coordinate
+from numerics.solutions.records import Branch, BranchPoint
+from numerics.solutions.refinement import Numbers, describe, each
+from symbolic.errors import NoAnswerError
+
+_NAMES = ("m", "mmse", "free_energy")
+
+
+class _Piece(NamedTuple):
+    """A stretch of a segment in which it stays dominant, metastable or unstable."""
+
+    segment: Segment
+    places: Array
+    ends: tuple[Event | None, Event | None]
+
+
+class _Sample(NamedTuple):
+    point: Array
+    # The coordinate that changes fastest here, which is held while the others are refined.
+    held: int
+    # If set, the sample is this transition, and `point` only says which of its states is meant.
+    event: Event | None = None
+
+
+@np.errstate(all="ignore")
+def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
+    """About `count` points in all, evenly spaced along the curves as they are drawn."""
+    pieces = [piece for segment in analysis.segments for piece in _pieces(analysis, segment)]
+    lengths = [_drawn_length(analysis, piece) for piece in pieces]
+    total = sum(length[-1] for piece, length in zip(pieces, lengths, strict=True) if piece.segment.family.size)
+    jobs = []
+    for index, (piece, length) in enumerate(zip(pieces, lengths, strict=True)):
+        family = piece.segment.family
+        size = max(5, round(count * length[-1] / total)) if family.size else 5 if family.perfect else 2
+        jobs += [
+            (index, sample)
+            for sample in _samples(piece, np.interp(np.linspace(0, length[-1], size), length, piece.places))
+        ]
+    points: dict[int, list[BranchPoint]] = {}
+    for index, sample in track(jobs, "Refining branches"):
+        try:
+            refined = _refined(analysis, pieces[index].segment.family, sample, digits)
+        except NoAnswerError as error:
+            analysis.notes.append(f"a point is left out: {error}")
+            continue
+        points.setdefault(index, []).append(refined)
+    return [
+        Branch(_state(analysis, pieces[k]), pieces[k].segment.trusted, tuple(own), digits) for k, own in points.items()
+    ]
+
+
+def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
+    cuts = dict(zip(segment.places[[0, -1]], segment.ends, strict=True))
+    for event in analysis.events if segment.stable else []:
+        inside = event.kind == "first_order" and segment.span[0] < event.level < segment.span[1]
+        if inside and _takes_part(analysis, segment, event):
+            cuts[float(segment.along(event.level, segment.places))] = event
+    places = segment.places
+    return [
+        _Piece(
+            segment,
+            np.concatenate([[left], places[(places > left) & (places < right)], [right]]),
+            (cuts[left], cuts[right]),
+        )
+        for left, right in pairwise(sorted(cuts))
+    ]
+
+
+def _takes_part(analysis: Analysis, segment: Segment, event: Event) -> bool:
+    """Whether the segment is one of the two states that meet, and not a third that passes by."""
+    states = [
+        *zip(event.condition.families, event.condition.parts(floats(event.guess)), strict=True),
+        *filter(None, [event.rival]),
+    ]
+    for family, point in states:
+        alike = [other for other in analysis.stable_at(event.level) if other.family == family]
+        if segment is min(
+            alike, key=lambda other: float(np.abs(other.point_at(event.level) - point).max()), default=None
+        ):
+            return True
+    return False
+
+
+def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:
+    segment, search = piece.segment, analysis.search
+    columns = [np.interp(piece.places, segment.places, column) for column in segment.points.T]
+    state = analysis.system.state(DOUBLES, segment.family, columns, "m", "Q")
+    across = from_coordinate(columns[-1], search.signed) / (search.value(search.high) - search.value(search.low))
+    steps = np.hypot(np.diff(across), np.diff(np.nan_to_num(state["m"] / state["Q"]).mean(axis=0)))
+    return np.concatenate([[0], np.cumsum(steps + 1e-12)])
+
+
+def _samples(piece: _Piece, places: Array) -> list[_Sample]:
+    curve = piece.segment.curve
+    chords = np.abs(np.diff(curve.points, axis=0))[np.minimum(places.astype(int), len(curve.points) - 2)]
+    samples = [
+        _Sample(point, int(chord.argmax()))
+        for point, chord in zip(curve.at(places), chords, strict=True)
+        if np.isfinite(point).all()
+    ]
+    for end in piece.ends if samples else ():
+        if end is not None:
+            # A branch that leaves m = 0 gains that point; any other end becomes the transition itself.
+            own = piece.segment.family in (*end.condition.families, *(end.rival or [])[:1])
+            samples[: int(own)] = [samples[0]._replace(event=end)]
+        samples.reverse()
+    return samples
+
+
+def _state(analysis: Analysis, piece: _Piece) -> str:
+    segment = piece.segment
+    if not segment.stable:
+        return "unstable"
+    level = np.interp(piece.places[[0, -1]], segment.places, segment.points[:, -1]).mean()
+    others = [analysis.exact_energy(other, level) for other in analysis.stable_at(level) if other is not segment]
+    return "metastable" if others and min(others) < analysis.exact_energy(segment, level) else "dominant"
+
+
+def _refined(analysis: Analysis, family: Family, sample: _Sample, digits: int) -> BranchPoint:
+    if sample.event is None:
+        numbers = _on_curve(analysis, family, sample, digits)
+    else:
+        near = analysis.system.state(DOUBLES, family, list(sample.point[:, None]), "m")["m"].sum()
+        numbers = min(
+            described(analysis, sample.event, _NAMES, digits),
+            key=lambda state: abs(float(sum(state["m"])) - near),
+        )
+    energy = to_mpf(numbers["free_energy"][0], digits) if numbers["free_energy"] else None
+    return BranchPoint(
+        to_mpf(numbers["value"][0], digits),
+        each(numbers["m"], digits),
+        each(numbers["mmse"], digits),
+        energy,
+        digits,
+    )
+
+
+def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) -> Numbers:
+    search, level = analysis.search, sample.point[-1]
+    edge = next((end for end in search[:2] if abs(level - end) < 1e-8), None)
+    # At an end of the range the parameter is exactly the number that was asked for.
+    exact = None if edge is None else Rational(f"{search.value(edge):.12g}")
+    system = analysis.system if exact is None else analysis.system.pinned({0: exact})
+
+    def attempt(working: int) -> tuple[Numbers, list[arb]]:
+        guess, held = (sample.point, sample.held) if exact is None else (sample.point[:-1], None)
+        point = Condition("solution", (family,)).polished(system, list(guess), working, held)
+        with balls(working) as arithmetic:
+            found = describe(system, arithmetic, family, point, _NAMES)
+            found["value"] = [
+                from_coordinate(np.array(point[-1:]), search.signed)[0] if exact is None else arithmetic.number(exact)
+            ]
+        return found, [value for values in found.values() for value in values]
+
+    place = f"{analysis.system.axes[0].name} ≈ {search.value(level):.8g}"
+    return to_digits(attempt, digits, precision_limit(digits, 0), f"the solution at {place}")

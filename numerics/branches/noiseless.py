@@ -1,0 +1,36 @@
+"""The thresholds in α without noise, as numbers."""
+
+import numpy as np
+from mpmath import mpf
+
+from numerics.branches.curves import default_reach, search_range
+from numerics.branches.events import analyse
+from numerics.branches.transitions import described
+from numerics.methods.arithmetic import to_mpf
+from numerics.solutions.equation_system import EquationSystem
+from symbolic.errors import NoAnswerError
+
+
+@np.errstate(all="ignore")
+def noiseless_thresholds(system: EquationSystem, digits: int) -> dict[str, mpf | None]:
+    """s: m > 0 first exists. r: m = 1 turns stable. P: no other state is stable. None where that never happens."""
+    search = search_range(system.axes[0], None, default_reach(system))
+    analysis = analyse(system, search)
+    if analysis.notes:
+        raise NoAnswerError(analysis.notes[0])
+    stable = [segment for segment in analysis.segments if segment.stable]
+
+    def at(level: float) -> mpf | None:
+        nearest = min(analysis.events, key=lambda event: abs(event.level - level), default=None)
+        if nearest is not None and abs(nearest.level - level) < 2e-3:
+            return to_mpf(described(analysis, nearest, ("m",), digits)[0]["value"][0], digits)
+        # A curve that ends at no transition runs on, to α = 0 or α = ∞.
+        return mpf(0) if level < 0 else None
+
+    return {
+        "s": at(min((s.span[0] for s in stable if s.family != system.origin), default=search.high)),
+        "r": at(min((s.span[0] for s in stable if s.family.perfect), default=search.high)),
+        "P": at(max((s.span[1] for s in stable if not s.family.perfect), default=search.low))
+        if system.perfect
+        else None,
+    }

@@ -1,0 +1,83 @@
+"""Transitions along one parameter, refined from their defining equations."""
+
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from numerics.branches.events import Analysis, Event
+from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
+from numerics.methods.newton import precision_limit, to_digits
+from numerics.progress import track
+from numerics.solutions import conditions
+from numerics.solutions.conditions import Condition
+from numerics.solutions.equation_system import EquationSystem, Family, from_coordinate
+from numerics.solutions.records import Transition
+from numerics.solutions.refinement import Numbers, describe, each
+from symbolic.errors import NoAnswerError
+
+Located = list[tuple[Family, list[arb]]]
+
+
+def _located(system: EquationSystem, event: Event, guess: list[Any], working: int) -> Located:
+    """The states that meet at an event. `guess` is improved in place, for a further attempt."""
+    point = event.condition.polished(system, guess, working)
+    if all(entry.rad() < 1e-3 for entry in point):
+        guess[:] = point
+    states = list(zip(event.condition.families, event.condition.parts(point), strict=True))
+    if event.rival is not None:
+        family, near = event.rival
+        states.append(
+            (
+                family,
+                Condition("solution", (family,)).polished_at(system, list(near[:-1]), point[-1:], working),
+            )
+        )
+    return states
+
+
+def described(analysis: Analysis, event: Event, names: tuple[str, ...], digits: int) -> list[Numbers]:
+    system, guess = analysis.system, list(event.guess)
+
+    def attempt(working: int) -> tuple[list[Numbers], list[arb]]:
+        states = _located(system, event, guess, working)
+        with balls(working) as arithmetic:
+            found = [describe(system, arithmetic, family, point, names) for family, point in states]
+            for numbers, (_, point) in zip(found, states, strict=True):
+                numbers["value"] = [from_coordinate(np.array([point[-1]]), analysis.search.signed)[0]]
+                # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
+                if "free_energy" in names and system.origin in event.condition.families:
+                    numbers["free_energy"] = [arb(0)]
+                elif "free_energy" in names and event.condition.kind == "recovery":
+                    numbers["free_energy"] = []
+        return found, [value for numbers in found for values in numbers.values() for value in values]
+
+    place = f"{system.axes[0].name} ≈ {analysis.search.value(event.level):.8g}"
+    return to_digits(
+        attempt, digits, precision_limit(digits, system.input_digits), f"the {event.kind} point at {place}"
+    )
+
+
+@np.errstate(all="ignore")
+def transitions(analysis: Analysis, digits: int) -> list[Transition]:
+    system, found = analysis.system, []
+    for event in track(analysis.events, "Refining transitions"):
+        try:
+            states = sorted(described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"])))
+        except NoAnswerError as error:
+            analysis.notes.append(f"a transition is left out: {error}")
+            continue
+        trusted = True
+        if system.spec.mismatched:
+            parts = event.condition.parts([np.array([float(entry)]) for entry in event.guess])
+            margins = [
+                conditions.replicon(system, DOUBLES, *pair)[0]
+                for pair in zip(event.condition.families, parts, strict=True)
+            ]
+            trusted = bool(max(margins) < 1e-7)
+        other = each(states[1]["m"], digits) if len(states) > 1 else None
+        value = to_mpf(states[0]["value"][0], digits)
+        found.append(
+            Transition(event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits)
+        )
+    return sorted(found, key=lambda transition: transition.value)

@@ -1,0 +1,1 @@
+"""SymPy expressions as functions of arrays, and the constants that they need."""

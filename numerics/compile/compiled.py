@@ -1,0 +1,151 @@
+"""SymPy expressions as functions of arrays, in either arithmetic."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+from scipy import special
+from sympy import Expr, Function, Integral, Symbol
+from sympy.printing.str import StrPrinter
+
+from numerics.compile import window_jets
+from numerics.methods.arithmetic import Arithmetic, Array
+from symbolic.algebra.functions import H, Logistic, Softplus, Tilt, Window
+from symbolic.errors import InputError
+
+_PLAIN = ("exp", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_JETS, _PICK, _LOG1P = Function("jets"), Function("pick"), Function("log1p")
+
+
+def _integer_power(base: Any, exponent: int) -> Any:
+    """By multiplication: Arb's own power is undefined on a ball around 0, and NumPy's is slow."""
+    if exponent == 1:
+        return base
+    half = _integer_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _shared(jets: Callable[..., window_jets.Jets]) -> dict[str, Any]:
+    return {"ipow": _integer_power, "jets": jets, "pick": lambda found, kind, k: found[kind][k], "oo": None}
+
+
+def _elementwise(method: Callable[..., Any], arity: int = 1) -> Any:
+    return np.frompyfunc(method, arity, 1)
+
+
+_DOUBLES = {
+    **_shared(window_jets.in_doubles),
+    **{name: getattr(np, name) for name in (*_PLAIN, "sign")},
+    "atan": np.arctan,
+    "Abs": np.abs,
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "power": np.power,
+    "Logistic": special.expit,
+    "Softplus": lambda t: np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t))),
+    "Min": np.minimum,
+    "Max": np.maximum,
+}
+_BALLS = {
+    **_shared(window_jets.in_balls),
+    **{name: _elementwise(getattr(arb, name)) for name in (*_PLAIN, "atan", "erf", "erfc")},
+    "sign": _elementwise(arb.sgn),
+    "Abs": np.abs,
+    "power": _elementwise(lambda a, b: a**b, 2),
+    "Min": _elementwise(lambda a, b: arb(a).min(b), 2),
+    "Max": _elementwise(lambda a, b: arb(a).max(b), 2),
+}
+
+
+class _Printer(StrPrinter):
+    def _print_Pow(self, power: Expr, rational: bool = False) -> str:
+        base, exponent = self._print(power.base), power.exp
+        if not (2 * exponent).is_Integer:
+            return f"power({base}, {self._print(exponent)})"
+        root, count = (f"({base})", abs(exponent)) if exponent.is_Integer else (f"sqrt({base})", abs(exponent.p))
+        text = root if count == 1 else f"ipow({root}, {count})"
+        return text if exponent > 0 else f"(1/{text})"
+
+    def _print_NegativeInfinity(self, _: Expr) -> str:
+        return "oo"
+
+
+class Compiled:
+    """A list of expressions, called with arrays for `variables` and a mapping for all other symbols.
+
+    The mapping also gives the value of each definite Integral.
+    """
+
+    def __init__(self, variables: Sequence[Symbol], expressions: Sequence[Expr]) -> None:
+        self.variables = tuple(variables)
+        self.expressions = [sympy.S(expression) for expression in expressions]
+        self._code: dict[bool, tuple[Callable[..., list[Any]], list[Expr], list[Expr]]] = {}
+
+    def __call__(self, arithmetic: Arithmetic, constants: Mapping[Any, Any], *values: Any) -> list[Array]:
+        """One array for each expression, all of the shape that the values broadcast to."""
+        if arithmetic.precise not in self._code:
+            self._code[arithmetic.precise] = self._build(arithmetic.precise)
+        function, looked_up, numbers = self._code[arithmetic.precise]
+        arguments = [*values, *(constants[key] for key in looked_up)]
+        with np.errstate(all="ignore"):
+            results = function(*arguments, *map(arithmetic.number, numbers))
+        shape = np.broadcast_shapes((1,), *(a.shape for a in arguments if isinstance(a, np.ndarray)))
+        return [
+            r if isinstance(r, np.ndarray) and r.shape == shape else np.broadcast_to(arithmetic.array(r), shape)
+            for r in results
+        ]
+
+    def _build(self, precise: bool) -> tuple[Callable[..., list[Any]], list[Expr], list[Expr]]:
+        names = {variable: Symbol(f"v{i}") for i, variable in enumerate(self.variables)}
+        looked_up: dict[Expr, Symbol] = {}
+        numbers: dict[Expr, Symbol] = {}
+        top = max((int(w.args[0]) for e in self.expressions for w in e.atoms(Window)), default=0)
+        tilted = int(any(expression.has(Tilt) for expression in self.expressions))
+
+        @cache
+        def lower(node: Expr) -> Expr:
+            if node in names:
+                return names[node]
+            if node.is_Symbol or isinstance(node, Integral):
+                return looked_up.setdefault(node, Symbol(f"c{len(looked_up)}"))
+            if node.is_infinite or (node.is_Integer and abs(node) < 2**53):
+                return node
+            if not node.free_symbols and not node.has(Integral, Window, Softplus, Logistic):
+                return numbers.setdefault(node, Symbol(f"n{len(numbers)}"))
+            if node.is_Pow and (2 * node.exp).is_Integer:
+                return sympy.Pow(lower(node.base), node.exp)
+            if node.is_Add or node.is_Mul:
+                number, rest = node.as_independent(*node.free_symbols, Integral, Window, as_Add=node.is_Add)
+                parts = [number, *node.func.make_args(rest)] if rest != node else node.args
+                return node.func(*map(lower, parts))
+            parts = [lower(argument) for argument in node.args]
+            if isinstance(node, Window):
+                return _PICK(_JETS(top, tilted, *parts[1:]), int(isinstance(node, Tilt)), parts[0])
+            if isinstance(node, H):
+                # Not SymPy's own erfc, which would turn erfc(-x) into 2 - erfc(x) and lose the tail.
+                return Function("erfc")(parts[0] * lower(1 / sympy.sqrt(2))) * lower(sympy.S.Half)
+            if precise and isinstance(node, Logistic | Softplus):
+                # Balls cannot overflow, so one exponential serves an argument and its negative.
+                flipped = parts[0].could_extract_minus_sign()
+                growth = 1 / Function("exp")(-parts[0]) if flipped else Function("exp")(parts[0])
+                return _LOG1P(growth) if isinstance(node, Softplus) else (growth / (1 + growth)).together()
+            if not node.is_Pow and node.func.__name__ not in _DOUBLES:
+                raise InputError(f"the function {node.func.__name__} cannot be evaluated; write it in exp, log, erf")
+            return node.func(*parts)
+
+        lowered = [lower(expression) for expression in self.expressions]
+        arguments = [*names.values(), *looked_up.values(), *numbers.values()]
+        # Every name in the generated code is one of the above or a function of the namespace: no user text.
+        namespace = dict(_BALLS if precise else _DOUBLES)
+        function = sympy.lambdify(
+            arguments, lowered, [namespace], _Printer, use_imps=False, cse=True, docstring_limit=0
+        )
+        return function, list(looked_up), list(numbers)
+
+
+@cache
+def compiled(variables: tuple[Symbol, ...], expressions: tuple[Expr, ...]) -> Compiled:
+    return Compiled(variables, expressions)

@@ -1,0 +1,59 @@
+"""The value of a formula, Gaussian averages and all, at exact or nearly exact parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flint import arb
+from sympy import Expr, Integral, Pow, S, Symbol, oo
+
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import Arithmetic, balls, correct_digits
+from symbolic.algebra.functions import normal_density
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import x
+from symbolic.errors import InputError, NoAnswerError
+
+
+def _with_integrals(formula: Expr) -> Expr:
+    def integral(node: Expr) -> Expr:
+        variable, low, high = node.limits[0] if isinstance(node, Integral) else (node.variable, -oo, oo)
+        body = node.function if isinstance(node, Integral) else normal_density(variable) * node.body
+        constant, varying = body.as_independent(variable, as_Add=False)
+        if any(inner.has(variable) and variable in inner.free_symbols for inner in varying.atoms(Integral)):
+            raise InputError("an integral inside an integral cannot be evaluated here; close the inner one")
+        return constant * Integral(varying.xreplace({variable: x}), (x, low, high))
+
+    return formula.replace(lambda node: isinstance(node, Integral | GaussianAverage), integral)
+
+
+def ball_of(
+    formula: Expr,
+    arithmetic: Arithmetic,
+    exact: Mapping[Symbol, Expr],
+    near: Mapping[Symbol, Any] | None = None,
+) -> arb:
+    """NaN where the formula has no real value. `near` holds the symbols whose values are balls."""
+    # A value in an exponent goes in as a ball: exactly, 4^R can have millions of digits.
+    raised = {symbol for power in formula.atoms(Pow) for symbol in power.exp.free_symbols if symbol in exact}
+    near = {**(near or {}), **{symbol: arithmetic.number(exact[symbol]) for symbol in raised}}
+    formula = formula.xreplace({symbol: value for symbol, value in exact.items() if symbol not in raised})
+    if formula.has(S.ImaginaryUnit, S.NaN, S.ComplexInfinity) or any(
+        part.is_number and part.is_extended_real is False for part in formula.atoms(Pow)
+    ):
+        return arb("nan")
+    constants = Constants(arithmetic, near)
+    value = value_of(_with_integrals(formula), arithmetic, constants)
+    if not all(found.is_finite() for key, found in constants.items() if isinstance(key, Integral)):
+        raise NoAnswerError("an integral in the formula does not converge, or its integrand is not real")
+    return value
+
+
+def value_at(formula: Expr, exact: Mapping[Symbol, Expr], digits: int) -> arb:
+    """A ball with `digits` correct, unless the value is 0 or not real."""
+    for working in (digits + 8, 2 * digits + 40):
+        with balls(working) as arithmetic:
+            value = ball_of(formula, arithmetic, exact)
+        if correct_digits(value) > digits + 2:
+            break
+    return value

@@ -1,0 +1,110 @@
+"""The places and scales at which a density does something: its edges, peaks and shoulders."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sympy import Expr, preorder_traversal
+
+from numerics.compile.compiled import compiled
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
+from numerics.methods.panels import Features, Interval
+from symbolic.algebra.functions import stable_log
+from symbolic.algebra.gaussian import slope_and_curvature
+from symbolic.algebra.pieces import Piece, is_rough_at
+from symbolic.algebra.symbols import x
+from symbolic.models.measure import gaussian_shape
+
+_STEPS = 2.0 ** np.arange(-50, 51)
+
+
+def value_of(expression: Expr, arithmetic: Arithmetic, constants: Mapping[Any, Any]) -> Any:
+    """A scalar expression in the parameters."""
+    if expression.is_Rational or expression.is_infinite:
+        return arithmetic.number(expression)
+    return compiled((), (expression,))(arithmetic, constants)[0][0]
+
+
+@cache
+def _roughness(piece: Piece) -> tuple[bool, bool]:
+    return is_rough_at(piece, piece.low, x), is_rough_at(piece, piece.high, x)
+
+
+def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Mapping[Any, Any]) -> Interval:
+    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in piece[1:])
+    return Interval(low, high, _roughness(piece))
+
+
+@cache
+def _gaussian_terms(piece: Piece) -> tuple[Expr, Expr] | None:
+    shape = gaussian_shape(piece)
+    return None if shape is None else slope_and_curvature(shape[1], x)
+
+
+@cache
+def log_shape(piece: Piece) -> Expr:
+    return stable_log(piece.formula.as_independent(x, as_Add=False)[1], x)
+
+
+@cache
+def _polynomials(formula: Expr) -> list[tuple[Expr, ...]]:
+    parts = {part for part in preorder_traversal(formula) if isinstance(part, Expr) and part.has(x)}
+    found = [part.as_poly(x) for part in parts if part.is_polynomial(x) and not part.is_Pow]
+    return [tuple(polynomial.all_coeffs()) for polynomial in found if 0 < polynomial.degree() <= 20]
+
+
+def landmarks(source: Piece | Expr, constants: Mapping[Any, Any]) -> Features:
+    """The features of an atom or of a piece of density, in doubles. Atoms and edges have width 0."""
+    if not isinstance(source, Piece):
+        return _features([(value_of(source, DOUBLES, constants), 0.0)])
+    low, high = (value_of(end, DOUBLES, constants) for end in source[1:])
+    marks = [(end, 0.0) for end in (low, high) if np.isfinite(end)]
+    terms = _gaussian_terms(source)
+    if terms is None:
+        return _features(marks + _searched(source, low, high, constants))
+    slope, curvature = (value_of(term, DOUBLES, constants) for term in terms)
+    if curvature > 0:
+        marks.append((float(np.clip(slope / curvature, low, high)), curvature**-0.5))
+    elif slope != 0:
+        marks.append((high if slope > 0 else low, 1 / abs(slope)))
+    return _features(marks or [(0.0, 1.0)])
+
+
+def _features(marks: list[tuple[float, float]]) -> Features:
+    centres, widths = np.array(sorted(set(marks)), dtype=float).T
+    return Features(centres[None], widths[None])
+
+
+def _searched(piece: Piece, low: float, high: float, constants: Mapping[Any, Any]) -> list[tuple[float, float]]:
+    """A narrow peak has to be written somehow: it sits at a zero of a polynomial in the formula, or of that
+    polynomial's derivative. A scan on all scales around these places then finds the broad ones."""
+    function = compiled((x,), (log_shape(piece),))
+
+    def height(points: Array) -> Array:
+        values = function(DOUBLES, constants, points)[0]
+        return np.where((points >= low) & (points <= high), values, np.nan)
+
+    places = {0.0, low, high}
+    for coefficients in _polynomials(piece.formula):
+        polynomial = np.array([value_of(c, DOUBLES, constants) for c in coefficients])
+        if np.isfinite(polynomial).all():
+            places.update(np.concatenate([np.roots(polynomial).real, np.roots(np.polyder(polynomial)).real]))
+    centres = np.array(sorted(place for place in places if np.isfinite(place) and low <= place <= high))
+    offsets = 2.0 ** np.arange(-20, 30, 1 / 16)
+    scan = np.unique(centres[:, None] + np.concatenate([-offsets, offsets]))
+    heights = height(scan)
+    rises = np.diff(heights) / (1e-9 * (1 + np.abs(heights[1:])))
+    peaks = np.flatnonzero((rises[:-1] > 1) & (rises[1:] < -1)) + 1
+    peaks = peaks[np.argsort(-heights[peaks])[:40]]
+    marks: list[tuple[float, float]] = []
+    for centre in (*centres, *scan[peaks]):
+        with np.errstate(all="ignore"):
+            change = np.abs(height(centre + np.array([-_STEPS, _STEPS])) - height(np.array([centre])))
+        changed = (change > 0.5).any(axis=0)
+        if changed[0] and not np.isfinite(change[:, 0]).any():
+            continue
+        width = min(_STEPS[changed.argmax()] if changed.any() else np.inf, high - low)
+        if np.isfinite(width) and not any(abs(centre - c) < w and w <= 2 * width for c, w in marks):
+            marks.append((float(centre), float(width)))
+    return marks or [(float(np.clip(0, low, high)), min(1.0, high - low))]

@@ -1,0 +1,117 @@
+"""The derivatives of the logarithm of a Gaussian's mass on an interval, accurate far into the tails."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb
+from scipy import special
+
+from numerics.methods.arithmetic import Array, floats
+
+# Beyond this many deviations, and on intervals this short, the closed forms cancel in doubles.
+_FAR, _SHORT = 6.0, 0.5
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_LAGUERRE = np.polynomial.laguerre.laggauss(14)
+_ZERO = arb(0)
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+
+
+class Jets(NamedTuple):
+    """Window(k, …) and Tilt(k, …) of symbolic.algebra.functions, by k. The second is empty unless it was asked for."""
+
+    window: list[Any]
+    tilt: list[Any]
+
+
+def cumulants(moments: list[Any]) -> list[Any]:
+    """[κ₁, κ₂, …] from [μ₁, μ₂, …]."""
+    found: list[Any] = []
+    for k, cumulant in enumerate(moments):
+        for j in range(k):
+            term = found[j] * moments[k - 1 - j]
+            cumulant = cumulant - (math.comb(k, j) * term if j else term)
+        found.append(cumulant)
+    return found
+
+
+def _from_ends(log_mass: Array, ends: list[tuple[Array, Array]], centre: Array, top: int, tilted: bool) -> Jets:
+    """Each end, as (distance from the centre, signed density there over mass), adds a Hermite term."""
+    moments: list[Array] = []
+    for distance, ratio in ends:
+        terms = [ratio, distance * ratio]
+        for k in range(1, top - 1):
+            terms.append(distance * terms[k] - (k * terms[k - 1] if k > 1 else ratio))
+        moments = [a + b for a, b in zip(moments, terms, strict=True)] if moments else terms
+    window = [log_mass, *cumulants(moments)]
+    if not tilted:
+        return Jets(window, [])
+    return Jets(window, [log_mass + centre * centre / 2, window[1] + centre, window[2] + 1, *window[3:]])
+
+
+def _erfc(argument: arb) -> arb:
+    value = argument.erfc()
+    if value > _ZERO:
+        return value
+    # Far out, Arb's erfc gives only an upper bound; Tricomi's function keeps the relative accuracy.
+    square = argument * argument
+    return (-square).exp() * square.hypgeom_u(0.5, 0.5) / arb.const_sqrt_pi()
+
+
+def in_balls(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
+    centre = np.atleast_1d(np.asarray(centre, dtype=object))
+    distances = [(sign, end - centre) for sign, end in ((1, low), (-1, high)) if end is not None]
+    root_half, erfc = arb(2).rsqrt(), np.frompyfunc(_erfc, 1, 1)
+    if len(distances) == 1:
+        mass = erfc(distances[0][1] * (distances[0][0] * root_half)) * arb(0.5)
+    else:
+        # Both tails are taken on the side away from the centre, where they are small.
+        side = np.where(floats(distances[0][1] + distances[1][1]) < 0, -1, 1).astype(object) * root_half
+        mass = np.abs(erfc(distances[0][1] * side) - erfc(distances[1][1] * side)) * arb(0.5)
+    norm = (2 * arb.pi()).rsqrt()
+    ends = [(d, np.exp(d * d * arb(-0.5)) * (sign * norm) / mass) for sign, d in distances]
+    return _from_ends(np.log(mass), ends, centre, top, bool(tilted))
+
+
+def in_doubles(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
+    bounded = (low is not None, high is not None)
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    centre, low, high = np.broadcast_arrays(np.atleast_1d(centre), low, high)
+    side = np.where(low + high - 2 * centre < 0, -1.0, 1.0)
+    edge = np.where(side > 0, low, high)
+    near, length = side * (edge - centre), high - low
+    log_mass = special.log_ndtr(-near)
+    if all(bounded):
+        log_mass = log_mass + np.log1p(-np.exp(special.log_ndtr(-near - length) - log_mass))
+    distances = [(sign, end - centre) for sign, end, has in zip((1, -1), (low, high), bounded, strict=True) if has]
+    ends = [(d, sign * np.exp(-d * d / 2 - log_mass - _LOG_ROOT_2PI)) for sign, d in distances]
+    jets = _from_ends(log_mass, ends, centre, top, bool(tilted))
+    hard = (near > _FAR) | (length < _SHORT)
+    if hard.any():
+        better = _by_quadrature(len(jets.window) - 1, *(a[hard] for a in (centre, edge, side, near, length)))
+        for old, new in zip(jets.window + jets.tilt, better.window + better.tilt, strict=False):
+            old[hard] = new
+    return jets
+
+
+def _by_quadrature(top: int, centre: Array, edge: Array, side: Array, near: Array, length: Array) -> Jets:
+    """Integrate inward from the nearer edge, as far as the weight matters."""
+    if np.isinf(length).all():
+        depth = _LAGUERRE[0] / near[:, None]
+        weights = np.exp(-depth * depth / 2) * (_LAGUERRE[1] / near[:, None])
+    else:
+        reach = np.minimum(length, 84 / (np.sqrt(near * near + 84) + near))[:, None]
+        depth = reach * (_NODES + 1) / 2
+        weights = np.exp(-depth * (near[:, None] + depth / 2)) * _WEIGHTS * (reach / 2)
+    mass = weights.sum(axis=1)
+    weights /= mass[:, None]
+    mean = np.einsum("ij,ij->i", weights, depth)
+    moments, spread = [0 * mean], side[:, None] * (depth - mean[:, None])
+    weights *= spread
+    for _ in range(top - 1):
+        weights *= spread
+        moments.append(weights.sum(axis=1))
+    _, variance, *higher = cumulants(moments)
+    inward = np.log(mass) - _LOG_ROOT_2PI
+    window = [inward - near * near / 2, side * (near + mean), variance - 1, *higher]
+    return Jets(window, [inward + edge * (centre - edge / 2), edge + side * mean, variance, *higher])

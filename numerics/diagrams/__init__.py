@@ -1,0 +1,1 @@
+"""Lines of transitions, and the regions between them, as two parameters vary."""

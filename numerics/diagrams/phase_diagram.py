@@ -1,0 +1,53 @@
+"""A phase diagram: lines, special points and regions put together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from mpmath import mpf
+
+from numerics.branches.curves import search_range
+from numerics.diagrams.picture_ranges import Range
+from numerics.diagrams.regions import regions
+from numerics.diagrams.transition_lines import special_points, traced_lines
+from numerics.methods.arithmetic import Array
+from numerics.solutions.equation_system import EquationSystem, from_coordinate
+from numerics.solutions.records import Line, Region, SpecialPoint
+
+# Lines are traced in doubles, and this is how many of their digits are reported.
+LINE_DIGITS = 7
+_REACH = 2000
+
+
+class Phases(NamedTuple):
+    lines: list[Line]
+    points: list[SpecialPoint]
+    regions: list[Region]
+    picture: Array
+    notes: list[str]
+
+
+@np.errstate(all="ignore")
+def phases(system: EquationSystem, ranges: tuple[Range, Range], digits: int) -> Phases:
+    notes: list[str] = []
+    plane = (search_range(system.axes[0], ranges[0], _REACH), search_range(system.axes[1], ranges[1], _REACH))
+    box = ((float(ranges[0][0]), float(ranges[0][1])), (float(ranges[1][0]), float(ranges[1][1])))
+    traced = traced_lines(system, plane, notes)
+    points = special_points(system, plane, traced, digits, notes)
+    lines = []
+    for line in traced:
+        places = np.stack([from_coordinate(line.points[:, k - 2], plane[k].signed) for k in (0, 1)], axis=1)
+        if line.condition.kind != "instability":
+            places = _joined_to(places, points, np.ptp(box, axis=1), line.condition.kind)
+        x, y = (tuple(map(mpf, column)) for column in places.T)
+        lines.append(Line(line.condition.kind, x, y, LINE_DIGITS))
+    return Phases(lines, points, *regions(system, lines, points, box, notes), list(dict.fromkeys(notes)))
+
+
+def _joined_to(places: Array, points: list[SpecialPoint], size: Array, kind: str) -> Array:
+    """Tracing stops just short of a special point, where the line's equations degenerate."""
+    for point in points:
+        target = np.array([float(point.x), float(point.y)])
+        distances = np.linalg.norm((places[[0, -1]] - target) / size, axis=1)
+        if distances.min() < 0.02 and (kind == "first_order" or point.kind == "tricritical"):
+            places = np.vstack([target, places] if distances.argmin() == 0 else [places, target])
+    return places

@@ -1,0 +1,114 @@
+"""The regions into which transition lines cut the plane, each named by the states found inside it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from numerics.methods.arithmetic import Array, floats
+from numerics.progress import track
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.records import Line, Region, SpecialPoint
+from numerics.solutions.refinement import rough_states
+from symbolic.errors import NoAnswerError
+
+PIXELS = 600
+_SMALLEST = 60
+Box = tuple[tuple[float, float], tuple[float, float]]
+
+
+def _walls(lines: Sequence[Array], box: Box) -> Array:
+    walls = np.zeros((PIXELS, PIXELS), bool)
+    low, size = np.array(box)[:, 0], np.ptp(box, axis=1)
+    for line in lines:
+        pixels = (line - low) / size * PIXELS
+        length = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(pixels, axis=0).T))])
+        along = np.linspace(0, length[-1], 2 + int(3 * length[-1]))
+        column, row = (np.clip(np.interp(along, length, axis).astype(int), 0, PIXELS - 1) for axis in pixels.T)
+        walls[row, column] = True
+    return ndimage.binary_dilation(walls)
+
+
+def _names(stable: list[dict[str, Any]], divide: float | None) -> list[str]:
+    """`divide` is the overlap between low and high, where a lone magnetized state is one or the other."""
+    names = []
+    magnetized = [state for state in stable if state["m"] > 1e-12 and not state["family"].perfect]
+    for state in stable:
+        if state["family"].perfect:
+            names.append("perfect")
+        elif state not in magnetized:
+            names.append("glass" if state["q"] > 1e-12 else "paramagnet")
+        elif len(magnetized) > 1:
+            names.append("low" if state is magnetized[0] else "high" if state is magnetized[-1] else "middle")
+        else:
+            names.append("magnetized" if divide is None else "low" if state["m"] < divide else "high")
+    return names
+
+
+def _region(system: EquationSystem, x: float, y: float, divide: float | None) -> Region:
+    stable = [state for state in rough_states(system.pinned({0: x, 1: y})) if state["stable"]]
+    if not stable:
+        raise NoAnswerError("no stable state was found")
+    names = _names(stable, divide)
+    best = min(range(len(stable)), key=lambda index: stable[index]["free_energy"])
+    # From an uninformed start, message passing ends in the stable state of lowest overlap.
+    inference = "impossible" if stable[best]["m"] <= 1e-12 else "easy" if best == 0 else "hard"
+    return Region(tuple(names), names[best], inference, bool(stable[best]["trusted"]), round(x, 6), round(y, 6), 6)
+
+
+def _probes(inside: Array, depth: Array, count: int) -> list[tuple[Any, Any]]:
+    """The deepest pixel of a region, and then pixels toward its corners, as (row, column)."""
+    rows, columns = np.nonzero(inside & (depth >= min(6, depth[inside].max())))
+    scores = [depth[rows, columns], rows - columns, rows + columns, columns - rows, -rows - columns]
+    return [(rows[score.argmax()], columns[score.argmax()]) for score in scores[:count]]
+
+
+def regions(
+    system: EquationSystem, lines: Sequence[Line], points: Sequence[SpecialPoint], box: Box, notes: list[str]
+) -> tuple[list[Region], Array]:
+    """The regions, and a picture [y, x] of their indices, with -1 where none could be named."""
+    borders = [np.stack([floats(line.x), floats(line.y)], axis=1) for line in lines]
+    cusps = [point for point in points if point.kind == "cusp"]
+    folded = 0.0
+    if len(cusps) == 1:
+        # Past a cusp low and high are one state, so their regions are closed off at its x.
+        borders.append(np.array([[float(cusps[0].x), end] for end in box[1]]))
+        spinodals = np.vstack([b for b, line in zip(borders, lines, strict=False) if line.kind == "spinodal"])
+        folded = np.sign(np.median(spinodals[:, 0]) - float(cusps[0].x))
+    walls = _walls(borders, box)
+    labels, count = ndimage.label(~walls)
+    depth = ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
+    areas = np.bincount(labels.ravel())
+    large = sorted(
+        (label for label in range(1, count + 1) if areas[label] > _SMALLEST), key=lambda label: -areas[label]
+    )
+    found, index_of = list[Region](), np.full(count + 1, -1)
+    for label in track(large, "Naming regions"):
+        places = [
+            [float(low + (high - low) * (k + 0.5) / PIXELS) for (low, high), k in zip(box, pixel[::-1], strict=True)]
+            for pixel in _probes(
+                labels == label, depth, 5 if system.spec.is_scalar and not system.has_open_integrals else 2
+            )
+        ]
+        x, y = places[0]
+        divide = floats(cusps[0].m).item() if folded and (x - float(cusps[0].x)) * folded > 0 else None
+        try:
+            region, *others = (_region(system, place[0], place[1], divide) for place in places)
+        except NoAnswerError as error:
+            notes.append(f"the region around ({x:.4g}, {y:.4g}) is not named: {error}")
+            continue
+        odd = [own for own in others if (len(own.states), own.inference) != (len(region.states), region.inference)]
+        if odd:
+            notes.append(
+                f"a line is missing between ({x:.4g}, {y:.4g}) and ({odd[0].x:.4g}, {odd[0].y:.4g}), "
+                "so that region is not named"
+            )
+            continue
+        twins = [k for k, known in enumerate(found) if replace(known, x=region.x, y=region.y) == region]
+        found += [region] * (not twins)
+        index_of[label] = twins[0] if twins else len(found) - 1
+    # Walls and slivers take the region nearest to them.
+    nearest = ndimage.distance_transform_edt(~np.isin(labels, large), return_distances=False, return_indices=True)
+    return found, index_of[labels[tuple(nearest)]]

@@ -1,0 +1,54 @@
+"""Tabulating a costly function of (field, width) over the points at which it is needed."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from numerics.methods.arithmetic import Array
+
+# The largest error allowed between the nodes, relative to the function's largest value in the table.
+ACCURACY = 1e-7
+_MAX_NODES = 60_000
+Function = Callable[[Array, Array], list[Array]]
+
+
+def tabulated(function: Function, field: Array, width: Array) -> list[Array]:
+    """`function` at these points, from splines that are refined until they match it midway between nodes.
+
+    Where a table would cost as much as the points themselves, they are evaluated directly.
+    """
+    floor = 0.05 * width.mean()
+    level = np.log(width + floor) if width.min() > 0 else width
+    to_width = (lambda at: np.exp(at) - floor) if width.min() > 0 else (lambda at: at)
+    ranges = [
+        (values.min(), max(values.max(), values.min() + 1e-6 * (1 + abs(values.min())))) for values in (field, level)
+    ]
+    counts = [33, 6]
+
+    def exact(axes: list[Array]) -> list[Array]:
+        across, up = np.meshgrid(*axes, indexing="ij")
+        return [values.reshape(across.shape) for values in function(across.ravel(), to_width(up.ravel()))]
+
+    while 3 * counts[0] * counts[1] < min(len(field), 3 * _MAX_NODES) and np.isfinite(ranges).all():
+        axes = [np.linspace(*ends, count) for ends, count in zip(ranges, counts, strict=True)]
+        values = exact(axes)
+        if not np.isfinite(values).all():
+            break
+        splines = [RectBivariateSpline(*axes, table, kx=5, ky=5) for table in values]
+        coarse = []
+        for k in (0, 1):
+            probes = [(axis[1:] + axis[:-1]) / 2 if i == k else axis[::2] for i, axis in enumerate(axes)]
+            errors = [
+                np.abs(s(*probes) - true).max() / (np.abs(true).max() + 1e-300)
+                for s, true in zip(splines, exact(probes), strict=True)
+            ]
+            coarse += [k] * (not max(errors) <= ACCURACY / 2)
+        if not coarse:
+            return [spline.ev(field, level) for spline in splines]
+        for k in coarse:
+            counts[k] = 2 * counts[k] - 1
+    pieces = [
+        function(field[start : start + 20_000], width[start : start + 20_000]) for start in range(0, len(field), 20_000)
+    ]
+    return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]

@@ -1,0 +1,152 @@
+"""The averages E[polynomial] of a scalar problem, by quadrature over its field and its observation."""
+
+from functools import cache, reduce
+from itertools import chain
+
+import numpy as np
+from sympy import Add, Dummy, Expr, exp, pi, sqrt
+
+from numerics.compile.compiled import Compiled, compiled
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
+from numerics.methods.panels import Features, Interval, graded, limits
+from numerics.methods.quadrature import integrate
+from numerics.scalar.partition import partition_of
+from symbolic.algebra.pieces import Piece, is_rough_at
+from symbolic.algebra.symbols import B, x, y, z
+from symbolic.models.channels import Output
+from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
+from symbolic.theory.scalar_problems import ARGUMENTS, Sector, Side
+
+_STANDARD = Features(np.zeros((1, 1)), np.ones((1, 1)))
+
+
+class _SectorAverages:
+    def __init__(self, sector: Sector, polynomials: tuple[Expr, ...]) -> None:
+        self.sector = sector
+        self.sides = [side for side in (sector.teacher, sector.student) if side]
+        self.is_prior = sector.teacher.field_symbol == B
+        self.has_gaussian_weight = sector.log_weight.has(z)
+        tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
+        tops = tops if sector.student else tops[1:]
+        self.partitions = [
+            partition_of(side, top, side is sector.teacher) for side, top in zip(self.sides, tops, strict=True)
+        ]
+        jets = [[Dummy() for _ in range(top + 1)] for top in tops]
+        names = {TEACHER[k]: moment_in_cumulants(k, jets[0]) for k in range(1, tops[0] + 1)}
+        names.update(zip(KAPPA, jets[-1], strict=False))
+        weight = Dummy()
+        self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
+        self.integrands = Compiled([weight, *chain(*jets)], [weight * P.xreplace(names) for P in polynomials])
+        # Each side's field is offset + slope·z, less y where the student takes the noise to be additive.
+        self.geometry = [
+            Compiled(ARGUMENTS, [side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width]) for side in self.sides
+        ]
+
+    def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: list[Array]) -> Array:
+        geometry = [function(arithmetic, constants, *arguments) for function in self.geometry]
+        size = len(geometry[0][0])
+
+        def at(points: Array, owner: Array, observed: Array | None = None) -> list[Array]:
+            jets = []
+            for side, function, (offset, slope, width) in zip(self.sides, self.partitions, geometry, strict=True):
+                field = slope[owner] * points
+                if side.field.is_Add:
+                    field = field + offset[owner] - (observed if side.field.has(y) else 0)
+                jets += function(arithmetic, constants, field, width[owner], 0.0 if observed is None else observed)
+            (weight,) = self.weight(arithmetic, constants, points, jets[0])
+            found = self.integrands(arithmetic, constants, weight, *jets)
+            return (
+                found
+                if arithmetic.precise
+                else [np.where((weight < 1e-25) & ~np.isfinite(entry), 0, entry) for entry in found]
+            )
+
+        def over_y(points: Array, owner: Array) -> list[Array]:
+            slope, width = (floats(part)[owner] for part in geometry[0][1:])
+            interval, features = self._observations(arithmetic, constants, slope * floats(points), width)
+            panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
+
+            def integrand(observed: Array, inner: Array) -> list[Array]:
+                return at(points[inner], owner[inner], observed)
+
+            return list(integrate(arithmetic, integrand, panels, len(points), interval))
+
+        integrand = at if self.sector.output is None else over_y
+        if self.has_gaussian_weight and all((slope == 0).all() for _, slope, _ in geometry):
+            return np.stack(integrand(arithmetic.array(np.zeros(size)), np.arange(size))) * arithmetic.number(
+                sqrt(2 * pi)
+            )
+        seen = [
+            self._features(side, constants, *map(floats, part)) for side, part in zip(self.sides, geometry, strict=True)
+        ]
+        span = (_STANDARD if self.has_gaussian_weight else seen[0]).span(arithmetic.digits)
+        features = reduce(Features.joined, seen + [_STANDARD] * self.has_gaussian_weight)
+        interval = Interval(arithmetic.array(0.0)[0] if self.sector.mirrored else None)
+        ends = limits(interval, (np.broadcast_to(span[0], size), np.broadcast_to(span[1], size)))
+        found = integrate(arithmetic, integrand, graded(*ends, features), size, interval)
+        return 2 * found if self.sector.mirrored else found
+
+    def _features(self, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
+        """Where in z a side's posterior changes, and where it passes from one feature to the next."""
+        sources: list[Piece | Expr] = [term.source for term in side.components]
+        if self.sector.output is not None:
+            sources = [piece._replace(formula=x**0) for piece in self.sector.output.branches]
+        own = reduce(Features.joined, map(constants.landmarks, sources))
+        own = Features(*np.unique(np.vstack(own), axis=1)[:, None])
+        offset, slope, width = offset[:, None], slope[:, None], np.abs(width[:, None])
+        gain = width if self.is_prior else 1.0
+        centres = (gain * own.centres - offset) / slope
+        widths = np.sqrt(width + (gain * own.widths) ** 2) / slope
+        left, right = widths[:, :-1], widths[:, 1:]
+        between = (centres[:, :-1] * right + centres[:, 1:] * left) / (left + right)
+        sharpness = np.minimum(left * right / np.diff(centres, axis=1), np.minimum(left, right))
+        # A switch between far features carries weight only for atoms, whose whole variance it is.
+        atoms = not any(isinstance(source, Piece) for source in sources)
+        relevant = atoms | (np.diff(centres, axis=1) < 60 * (left + right))
+        return Features(centres, widths).joined(Features(np.where(relevant, between, np.nan), sharpness))
+
+    def _observations(
+        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
+    ) -> tuple[Interval, Features]:
+        """The range of y, and the values that each branch of y(signal) takes around the field."""
+        output = self.sector.output
+        assert output is not None
+        centres, widths = [], []
+        for branch in output.branches:
+            ends = [value_of(end, DOUBLES, constants.doubles) for end in branch[1:]]
+            function, middle = compiled((x,), (branch.formula,)), np.clip(field, *ends)
+            values = [
+                function(DOUBLES, constants.doubles, np.clip(middle + step * np.sqrt(width), *ends))[0]
+                for step in (0, -1, 1)
+            ]
+            centres.append(values[0])
+            widths.append(np.maximum(np.abs(values[1] - values[0]), np.abs(values[2] - values[0])))
+        low, high = (
+            None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high)
+        )
+        return Interval(low, high, _rough_ends(output)), Features(np.stack(centres, axis=1), np.stack(widths, axis=1))
+
+
+@cache
+def _rough_ends(output: Output) -> tuple[bool, bool]:
+    piece = Piece(Add(*(weight for _, weight in output.measure.atoms)), output.low, output.high)
+    return is_rough_at(piece, output.low, y), is_rough_at(piece, output.high, y)
+
+
+@cache
+def _prepared(sectors: tuple[Sector, ...], polynomials: tuple[Expr, ...]) -> list[_SectorAverages]:
+    return [_SectorAverages(sector, polynomials) for sector in sectors]
+
+
+def averages(
+    arithmetic: Arithmetic,
+    constants: Constants,
+    sectors: tuple[Sector, ...],
+    polynomials: tuple[Expr, ...],
+    arguments: list[Array],
+) -> Array:
+    """[polynomial, point]: the averages at each point of symbolic.theory.scalar_problems.ARGUMENTS."""
+    with np.errstate(all="ignore"):
+        return np.sum([sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0)

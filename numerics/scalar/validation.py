@@ -1,0 +1,182 @@
+"""Refusing definitions that make no sense, each with its reason. The checks are numerical."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from sympy import Expr, Integral, Rational, S, oo
+
+from numerics.compile.compiled import compiled
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Array, balls
+from symbolic.algebra.exact import written
+from symbolic.algebra.pieces import Piece, smooth_pieces
+from symbolic.algebra.symbols import x
+from symbolic.errors import InputError
+from symbolic.models.channels import Channel
+from symbolic.models.parameters import Parameter, typical_values
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec, is_alpha
+from symbolic.theory.scalar_problems import channel_sectors
+
+_OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
+
+
+def validate(spec: Spec) -> None:
+    """Raise InputError unless the model makes sense at its parameters' values, or at typical ones."""
+    with np.errstate(all="ignore"):
+        for prior in spec.priors:
+            _check_prior(prior, "prior")
+        for channel in spec.channels:
+            _check_channel(channel)
+        for interaction in spec.interactions:
+            channel_sectors(interaction.channel, interaction.student)
+            for index, _ in interaction.members if interaction.order != 1 else ():
+                for prior in filter(None, (spec.species[index].prior, spec.species[index].student)):
+                    _check_centred(prior)
+
+
+def _constants(definition: Prior | Channel) -> Constants:
+    return Constants.exact(DOUBLES, typical_values(definition.parameters))
+
+
+def _sampled(piece: Piece, constants: Constants) -> tuple[Array, Array]:
+    """Points on every scale around the piece's features, and its values there."""
+    low, high = (value_of(end, DOUBLES, constants) for end in piece[1:])
+    centres = constants.landmarks(piece).centres.reshape(-1, 1)
+    points = np.unique(
+        np.append(centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997))
+    )
+    points = points[(points > low) & (points < high)]
+    values = compiled((x,), (piece.formula,))(DOUBLES, constants, points)[0]
+    for point in points[np.isnan(values)][:: max(1, np.isnan(values).sum() // 8)]:
+        # In doubles inf/inf is NaN too; balls do not overflow.
+        with balls(15) as arithmetic:
+            own = Constants(
+                arithmetic,
+                {key: arithmetic.array(value)[0] for key, value in constants.items() if not isinstance(key, Integral)},
+            )
+            if (
+                abs(point) < 1e3
+                and compiled((x,), (piece.formula,))(arithmetic, own, arithmetic.array(point))[0][0].is_nan()
+            ):
+                raise InputError(f"the formula has no real value at {point:.4g}; restrict its range or use |...|")
+    return points, values
+
+
+def _named(what: str, definition: Prior | Channel, error: InputError) -> InputError:
+    return InputError(f"the {what} {definition} makes no sense: {error}")
+
+
+@cache
+def _check_prior(prior: Prior, what: str) -> None:
+    try:
+        _check_measure(prior, needs_variance=what == "prior")
+    except InputError as error:
+        raise _named(what, prior, error) from None
+
+
+def _check_measure(prior: Prior, needs_variance: bool) -> None:
+    values, constants = typical_values(prior.parameters), _constants(prior)
+    for weight in (*(weight for _, weight in prior.atoms), *(weight for weight, _ in prior.densities)):
+        if not weight.subs(values).is_nonnegative:
+            raise InputError(f"a weight is {written(weight.subs(values))}; weights must be 0 or more")
+    for _, density in prior.densities:
+        if not (density.high > density.low).subs(values):
+            raise InputError("its lower limit must be below its upper limit")
+        for piece in smooth_pieces(density.formula, x, density.low, density.high, values):
+            points, heights = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
+            negative = heights < -1e-14 * np.abs(heights[np.isfinite(heights)]).max(initial=0)
+            if negative.any():
+                place = points[negative][np.abs(points[negative]).argmin()]
+                raise InputError(f"the density is negative at {place:.4g}; restrict its range or change it")
+        shapes = prior.shapes(density)
+        if not shapes:
+            raise InputError("the density is 0 everywhere")
+        for order, fault in ((0, "is not integrable"), (2, "has infinite variance"))[: 1 + needs_variance]:
+            for piece in shapes:
+                total = constants[Integral(x**order * piece.formula, (x, piece.low, piece.high))]
+                if not 0 <= total < np.inf:
+                    raise InputError(f"the density {fault}, or too nearly so to integrate; tame its tails or its poles")
+    if (
+        needs_variance
+        and not prior.densities
+        and len({place.subs(values) for place, weight in prior.atoms if weight.subs(values)}) < 2
+    ):
+        raise InputError("it has only one value, so there is nothing to infer; add another")
+
+
+@cache
+def _check_centred(prior: Prior) -> None:
+    mean = prior.moment(1)
+    if mean == 0:
+        return
+    with balls(30) as arithmetic:
+        value = value_of(mean, arithmetic, Constants.exact(arithmetic, typical_values(prior.parameters)))
+        if not value.contains(0):
+            raise InputError(
+                f"the prior {prior} has mean {float(value):.6g}, but with p ≥ 2 the dense limit needs mean 0; "
+                "shift its values, or use p = 1"
+            )
+
+
+@cache
+def _check_channel(channel: Channel) -> None:
+    if channel.noise is not None:
+        return _check_prior(replace(channel.noise, label=channel.label), "channel")
+    try:
+        constants = _constants(channel)
+        for value, chance in channel.chances:
+            for piece in channel.pieces(chance):
+                points, heights = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
+                outside = (heights < -1e-14) | (heights > 1 + 1e-14)
+                if outside.any():
+                    worst = np.flatnonzero(outside)[np.abs(points[outside]).argmin()]
+                    raise InputError(
+                        f"the chance of y = {written(value)} is {heights[worst]:.6g} at z = {points[worst]:.4g}; "
+                        "a probability must lie in [0, 1]"
+                    )
+        for piece in channel.pieces(sum((chance for _, chance in channel.chances), S.Zero)) if channel.chances else []:
+            if piece.formula != 1 and (np.abs(_sampled(piece, constants)[1] - 1) > 1e-12).any():
+                raise InputError("the chances of its outputs must add up to 1 for every z")
+        for piece in channel.pieces(channel.function) if channel.function is not None else []:
+            if piece.formula.has(x):
+                _sampled(piece, constants)
+    except InputError as error:
+        raise _named("channel", channel, error) from None
+    return None
+
+
+def with_domain(spec: Spec, name: str) -> Spec:
+    """A user's own parameter has no stated domain: narrow it to where the definition still makes sense."""
+    parameter = spec.parameter(name)
+    if parameter.declared or is_alpha(parameter):
+        return spec
+
+    def makes_sense(value: Expr) -> bool:
+        try:
+            validate(spec.at({name: value}))
+        except InputError:
+            return False
+        return True
+
+    def edge(limit: Expr) -> Expr:
+        good, direction = parameter.typical, 1 if limit == oo else -1
+        for k in (1, 2, 4, 7):
+            bad = good / 2**k if limit == 0 else good + direction * 2**k * max(1, abs(good)) / 2
+            if not makes_sense(bad):
+                break
+            good = bad
+        else:
+            return limit
+        for _ in range(14):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if makes_sense(middle) else (good, middle)
+        simple = Rational((good + bad) / 2).limit_denominator(100)
+        return simple if min(good, bad) <= simple <= max(good, bad) else good
+
+    narrowed: Parameter = replace(parameter, low=edge(parameter.low), high=edge(parameter.high), declared=True)
+    # The symbol's assumptions follow the sign of `low`, and must stay as they are.
+    narrowed = replace(narrowed, low=min(narrowed.low, -S(1) / 10**9) if parameter.low < 0 else narrowed.low)
+    return spec.with_parameter(narrowed)

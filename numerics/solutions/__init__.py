@@ -1,0 +1,1 @@
+"""The solutions of a model at fixed parameters."""

@@ -1,0 +1,60 @@
+"""A model's derived equations, compiled: the priors' averages, then the channels', then the outputs."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from numerics.compile.compiled import Compiled
+from numerics.compile.constants import Constants
+from numerics.methods.arithmetic import Arithmetic, Array
+from numerics.scalar.reused_averages import Stage
+from symbolic.theory.equations import Equations, FromOverlaps
+
+
+class Evaluator:
+    """Evaluates lists of expressions in the symbols of `equations`."""
+
+    def __init__(self, equations: Equations | FromOverlaps, outputs: Mapping[str, list[Expr]]) -> None:
+        self.unknowns = equations.unknowns
+        self.counts = {name: len(entries) for name, entries in outputs.items()}
+        flat = [entry for entries in outputs.values() for entry in entries]
+        self.outputs = Compiled((), flat)
+        needed = {symbol for entry in flat for symbol in entry.free_symbols}
+        self.stages: list[Stage] = []
+        for problem in (*equations.channels, *equations.priors):
+            symbols = [symbol for symbol in problem.polynomials if symbol in needed]
+            if symbols:
+                self.stages.insert(0, Stage(equations, problem, symbols))
+                needed.update(*(argument.free_symbols for argument in self.stages[0].arguments.expressions))
+
+    def __call__(
+        self,
+        arithmetic: Arithmetic,
+        constants: Constants,
+        batch: Mapping[Symbol, Any],
+        unknowns: list[Any],
+        strict: bool = False,
+    ) -> dict[str, Array]:
+        """For each name, an array [entry, point]. `batch` holds the parameters that may differ by point.
+
+        `strict` says that the channels' averages diverge as m → 1: doubles then give NaN beyond their reach.
+        """
+        known = ChainMap({**batch, **dict(zip(self.unknowns, unknowns, strict=True))}, constants)
+        for stage in self.stages:
+            known.update(zip(stage.symbols, stage(arithmetic, constants, known, strict), strict=True))
+        size = max(np.size(value) for value in (1, *batch.values(), *unknowns))
+        flat = [np.broadcast_to(entry, size) for entry in self.outputs(arithmetic, known)]
+        ends = np.cumsum(list(self.counts.values()))
+        return {
+            name: np.stack(flat[end - count : end])
+            for (name, count), end in zip(self.counts.items(), ends, strict=True)
+        }
+
+
+@cache
+def evaluator(equations: Equations | FromOverlaps, names: tuple[str, ...]) -> Evaluator:
+    return Evaluator(equations, {name: equations.output(name) for name in names})

@@ -1,0 +1,198 @@
+"""All solutions of a model at fixed parameters, each described to the digits asked for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats, to_mpf
+from numerics.methods.linear import leading_eigenvalue, square
+from numerics.methods.newton import precision_limit, to_digits
+from numerics.progress import track
+from numerics.solutions import multistart
+from numerics.solutions.conditions import Condition
+from numerics.solutions.equation_system import EquationSystem, Family
+from numerics.solutions.records import Each, Solution
+from numerics.solutions.scan import Root, Scan
+from symbolic.errors import NoAnswerError
+from symbolic.theory.equations import equations
+
+SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
+Numbers = dict[str, list[arb]]
+
+
+def each(values: Sequence[arb], digits: int) -> Each:
+    numbers = tuple(to_mpf(value, digits) for value in values)
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def zero_digits(system: EquationSystem) -> int:
+    """A quantity that vanishes to this many digits is taken to be exactly 0, and the result says so."""
+    return 40 + 3 * system.input_digits
+
+
+def find_roots(system: EquationSystem) -> list[Root]:
+    return (
+        Scan(system, zero_digits(system)).roots()
+        if system.spec.is_scalar
+        else multistart.roots(system, zero_digits(system))
+    )
+
+
+def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[Array]) -> Array:
+    """f less its value with no field at all; ±∞ for a state m = 1 whose f diverges."""
+    own = system.state(arithmetic, family, point, "free_energy")["free_energy"][0]
+    if family.perfect and system.recovery and system.recovery.free_energy is None:
+        return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
+    if family == system.origin:
+        return arithmetic.array(np.zeros(len(own)))
+    return own - system.state(arithmetic, system.origin, point[family.size :], "free_energy")["free_energy"][0]
+
+
+def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
+    """f(m) - f(0). For a mismatched student the state m = q = 0 has an A of its own, which is solved for."""
+    own = free_energy(system, arithmetic, family, [np.array([entry]) for entry in point])[0]
+    if not system.spec.mismatched:
+        return own
+    paramagnet, axes = system.families()[0], list(point[family.size :])
+    values = system.axis_values([floats(entry) for entry in axes])
+    roots = multistart.rough_roots(system.pinned(dict(enumerate(map(float, values)))), paramagnet)
+    if not roots:
+        return own
+    guess = min(roots, key=lambda root: np.abs(root).sum())
+    if family == paramagnet and np.allclose(floats(point[: family.size]), guess, atol=1e-6):
+        return arb(0)
+    reference = Condition("solution", (paramagnet,)).polished_at(system, list(guess), axes, arithmetic.digits)
+    return own - free_energy(system, arithmetic, paramagnet, [np.array([entry]) for entry in reference])[0]
+
+
+def describe(
+    system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb], names: tuple[str, ...]
+) -> Numbers:
+    """Named outputs at a solution, with what vanishes in its family set to exactly 0."""
+    at = [np.array([entry]) for entry in point]
+    asked = tuple(dict.fromkeys((*names, "m", "mmse", "Q")))
+    state = system.state(arithmetic, family, at, *asked)
+    numbers = {name: list(state[name][:, 0]) for name in asked}
+    for index, species in enumerate(system.spec.species):
+        if not system.spec.mismatched and numbers["mmse"][index] < numbers["m"][index]:
+            numbers["m"][index] = numbers["Q"][index] - numbers["mmse"][index]
+        for name, unknown in (("m", 3 * index), ("q", 3 * index + 1)) if system.spec.mismatched else (("m", index),):
+            if (
+                name in numbers
+                and not (family.active[unknown] or family.perfect)
+                and (species.prior.measure.is_even or numbers[name][index].contains(0))
+            ):
+                numbers[name][index] = arb(0)
+    if "free_energy" in names:
+        numbers["free_energy"] = [_above_paramagnet(system, arithmetic, family, point)]
+    return {name: numbers[name] for name in names}
+
+
+def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
+    point, family, mismatched = root.locate(working), root.family, system.spec.mismatched
+    names = ("jacobian", "free_energy", "m", "mmse", "test_mse", "Q") + ("q", "replicon") * mismatched
+    with balls(working) as arithmetic:
+        numbers = describe(system, arithmetic, family, point, names)
+        for name in ("jacobian", "replicon")[: 1 + mismatched]:
+            value = leading_eigenvalue(square(np.array(numbers[name])))[0]
+            # An eigenvalue that vanishes by symmetry comes out as a ball around 0.
+            numbers[name] = [
+                arb(0)
+                if value.contains(0) and value.rad() < arb(10) ** (6 - working) and family != system.full
+                else value
+            ]
+        unknowns = system.unknowns(arithmetic, family, [np.array([entry]) for entry in point])
+        numbers["r"] = [
+            arb("inf") if family.perfect else own[0] for own in (unknowns[1::3] if mismatched else unknowns)
+        ]
+        if system.spec.noiseless and not family.perfect:
+            numbers["test_mse"] = [arb("inf")] * len(numbers["test_mse"])
+        if (
+            family.perfect
+            and system.recovery
+            and system.recovery.free_energy is None
+            and (numbers["jacobian"][0] - 1).contains(0)
+        ):
+            numbers["free_energy"] = _marginal_free_energy(system, arithmetic)
+    return numbers
+
+
+def _marginal_free_energy(system: EquationSystem, arithmetic: Arithmetic) -> list[arb]:
+    """With as many equations as unknowns f(1) is finite. It is found as a limit where the averages close."""
+    if not (system.spec.is_scalar and equations(system.spec).closes):
+        return []
+    far = arithmetic.array(2.4 * arithmetic.digits)
+    return [free_energy(system, arithmetic, system.full, [far])[0] + arb(0, arb(10) ** -arithmetic.digits)]
+
+
+def _lowest(roots: list[Root], described: list[Numbers]) -> list[int]:
+    """The stable solutions that could have the lowest free energy."""
+    stable = [i for i, root in enumerate(roots) if root.stable]
+    unknown = [i for i in stable if not described[i]["free_energy"]]
+    energies = {i: described[i]["free_energy"][0] for i in stable if i not in unknown}
+    return [i for i in energies if not any(other < energies[i] for other in energies.values())] + unknown
+
+
+def solve(system: EquationSystem, digits: int) -> tuple[list[Solution], list[str]]:
+    """The solutions by rising m, and notes on anything that was not clear-cut."""
+    roots = find_roots(system)
+    if not roots:
+        raise NoAnswerError(f"no solution was found by {multistart.method(system)}")
+    limit = precision_limit(digits, system.input_digits)
+
+    def described(root: Root, wanted: int) -> Numbers:
+        def attempt(working: int) -> tuple[Numbers, list[arb]]:
+            numbers = _numbers(system, root, working)
+            return numbers, [value for values in numbers.values() for value in values]
+
+        return to_digits(attempt, wanted, limit + wanted - digits, "a solution did not converge")
+
+    found = [described(root, digits) for root in track(roots, "Refining solutions")]
+    notes = [root.note for root in roots if root.note]
+    lowest = _lowest(roots, found)
+    if len(lowest) > 1 and all(found[i]["free_energy"] for i in lowest):
+        for index in lowest:
+            found[index] = described(roots[index], digits + zero_digits(system))
+        lowest = _lowest(roots, found)
+    if len(lowest) > 1:
+        notes.append("several solutions have free energies that cannot be told apart; each is marked dominant")
+    if system.is_singular and len(system.spec.species) > 1 and len(system.spec.interactions) > 1:
+        notes.append("the state m = 1 is not examined in a model with several species and several interactions")
+    if system.is_singular and system.spec.mismatched:
+        notes.append("the state m = 1 is not examined for a mismatched student")
+    order = sorted(range(len(roots)), key=lambda i: _rank(found[i]))
+    return [_solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order], notes
+
+
+def _rank(numbers: Numbers) -> Any:
+    return float(sum(numbers["m"])), [value.mid() for value in numbers["r"]]
+
+
+def _solution(numbers: Numbers, stable: bool, dominant: bool, mismatched: bool, digits: int) -> Solution:
+    values = {name: each(entries, digits) if entries else None for name, entries in numbers.items()}
+    values["slope"] = values.pop("jacobian")
+    values = {"q": values["m"], "replicon": values["slope"], **values}
+    trusted = not mismatched or bool(numbers["replicon"][0] < 1)
+    return Solution(stable=stable, dominant=dominant, trusted=trusted, digits=digits, **values)
+
+
+def rough_states(system: EquationSystem) -> list[dict[str, Any]]:
+    """The solutions in doubles, by rising m."""
+    states = []
+    for root in find_roots(system):
+        point = [DOUBLES.array(entry) for entry in root.rough]
+        state = system.state(DOUBLES, root.family, point, "m", "q", "replicon")
+        states.append(
+            {
+                "family": root.family,
+                "point": root.rough,
+                "stable": root.stable,
+                "m": float(state["m"].mean()),
+                "q": float(state["q"].mean()),
+                "trusted": not system.spec.mismatched or leading_eigenvalue(square(state["replicon"]))[0] < 1,
+                "free_energy": float(free_energy(system, DOUBLES, root.family, point)[0]),
+            }
+        )
+    return sorted(states, key=lambda state: (round(state["m"], 12), state["q"]))
