@@ -22,9 +22,10 @@ _EXPORTS = {
     "amp.runs": ("Run",),
     "replica.results": ("Solutions", "Transitions", "Branches", "Landscape", "PhaseDiagram"),
     "replica.derivation": ("Derivation",),
-    "replica.thresholds": ("Threshold", "Thresholds"),
+    "numerics.claims.thresholds": ("Threshold",),
+    "replica.closed_forms": ("Thresholds", "Verdicts"),
     "replica.simulation": ("Evolution", "Simulation", "Sweep"),
-    "replica.claims.verdicts": ("Verdict", "Verdicts"),
+    "numerics.claims.verdicts": ("Verdict",),
     "replica.claims.files": ("check_file",),
     "replica.loading": ("load_result",),
 }

@@ -13,7 +13,7 @@ from replica.export import RESULT_VERSION, Result
 from replica.reading import read_text
 from symbolic.errors import InputError
 
-_HOMES = ("replica.results", "replica.simulation", "replica.thresholds", "replica.claims.verdicts")
+_HOMES = ("replica.results", "replica.simulation", "replica.closed_forms")
 
 
 def load_result(path: str | Path) -> Any:

@@ -14,10 +14,10 @@ from symbolic.models.spec import Spec
 if TYPE_CHECKING:
     from amp.instances import Instance
     from amp.runs import Run
-    from replica.claims.verdicts import Verdict
+    from numerics.claims.verdicts import Verdict
+    from replica.closed_forms import Thresholds
     from replica.derivation import Derivation
     from replica.simulation import Evolution, Simulation, Sweep
-    from replica.thresholds import Thresholds
 
 MAX_POINTS = 100_000
 
@@ -146,9 +146,13 @@ class Model:
 
     def thresholds(self, *, digits: int = 15, time_limit: float = 20, **values: Any) -> "Thresholds":
         """Closed forms such as λ_c = 1/√(α - 1) with their conditions, and numbers for what has none."""
-        from replica.thresholds import thresholds
 
-        return thresholds(*self._bound(values), read_digits(digits), settings.read_seconds(time_limit))
+        from numerics.claims.thresholds import find_thresholds
+        from replica.closed_forms import Thresholds
+
+        (spec, model), digits = self._bound(values), read_digits(digits)
+        found, notes = find_thresholds(spec, digits, settings.read_seconds(time_limit))
+        return Thresholds(model, digits, tuple(notes), tuple(found))
 
     def check(
         self,
@@ -164,7 +168,7 @@ class Model:
 
         `assume` narrows the domain ("alpha > 2"), and `where` defines names that the claim uses ("A = ...").
         """
-        from replica.claims.judging import judge
+        from numerics.claims.judging import judge
 
         return judge(*self._bound(values), claim, assume, where, read_digits(digits), settings.read_seconds(time_limit))
 

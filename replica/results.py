@@ -13,8 +13,6 @@ from replica.export import Result, table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-UNTRUSTED = "replica symmetry is unstable where trusted is 'no': those numbers do not describe the system"
-
 
 def _without(row: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: value for name, value in row.items() if name not in names}

@@ -18,11 +18,12 @@ from amp.runs import Options, Run
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES
 from numerics.scalar.validation import validate
+from numerics.solutions.equation_system import check_orders, system_for
 from numerics.solutions.refinement import each
 from replica.comparing import compared, summarized
 from replica.settings import whole_number
 from replica.simulation import Evolution, Simulation, Sweep
-from replica.solving import Description, check_orders, system_for
+from replica.solving import Description
 from symbolic.algebra.exact import exact, exact_list, written
 from symbolic.errors import InputError, unknown
 from symbolic.models.spec import Spec

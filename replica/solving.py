@@ -8,40 +8,22 @@ from sympy import oo
 
 from numerics.branches import branch_points as drawing
 from numerics.branches import transitions as refining
-from numerics.branches.curves import SearchRange, default_reach, search_range
-from numerics.branches.events import Analysis, analyse
+from numerics.branches.curves import SearchRange, search_range
+from numerics.branches.events import analyse
+from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
-from numerics.diagrams.picture_ranges import Range, picture_range, plane_ranges
-from numerics.scalar.validation import validate, with_domain
+from numerics.diagrams.picture_ranges import picture_range, plane_ranges
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import multistart, refinement
-from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.caveats import UNTRUSTED, caveats
+from numerics.solutions.equation_system import system_for
 from numerics.solutions.records import Transition
-from replica.results import UNTRUSTED, Branches, Landscape, PhaseDiagram, Solutions, Transitions
+from replica.results import Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from symbolic.errors import InputError, ReplicaError
+from symbolic.models.parameters import Range
 from symbolic.models.spec import Spec
 
 Description = dict[str, Any]
-_SEEDED = "with several unknowns the branches are traced from solutions found by multistart, which can miss some"
-
-
-def check_orders(spec: Spec) -> None:
-    if not all(interaction.order.is_Integer for interaction in spec.interactions):
-        raise InputError("numbers need a value of p; give one, as p = 2")
-
-
-def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | None, ...] = ()) -> EquationSystem:
-    check_orders(spec)
-    if len({spec.parameter(name).name for name in varying}) < len(varying):
-        raise InputError("the two axes are the same parameter; choose two different ones")
-    for name, asked in zip(varying, ranges, strict=True):
-        parameter = spec.parameter(name)
-        inside = [end for end in asked or () if parameter.low < end < parameter.high]
-        # A prior that is centred at one value of its parameter may not be at another.
-        for value in inside if asked and len(inside) == 2 else []:
-            validate(spec.at({name: value}).resolved())
-        spec = spec if asked and len(inside) == 2 else with_domain(spec, name)
-    return EquationSystem(spec, varying)
 
 
 @np.errstate(all="ignore")
@@ -57,28 +39,16 @@ def _searched(search: SearchRange) -> tuple[float, float]:
     return float(f"{search.value(search.low):.5g}"), float(f"{search.value(search.high):.5g}")
 
 
-def _caveats(spec: Spec, parts: Any) -> list[str]:
-    return [_SEEDED] * (not spec.is_scalar) + [UNTRUSTED] * any(not part.trusted for part in parts)
-
-
-def _notes(analysis: Analysis, *parts: Any) -> tuple[str, ...]:
-    return (*dict.fromkeys(analysis.notes), *_caveats(analysis.system.spec, parts))
-
-
 @np.errstate(all="ignore")
 def transitions(
     spec: Spec, model: Description, vary: str, asked: Range | None, digits: int, explicit: bool
 ) -> Transitions:
-    system = system_for(spec, (vary,), (asked,))
-    analysis = analyse(
-        system, search_range(system.axes[0], asked, default_reach(system) if explicit else 1e4), explicit
-    )
-    found = refining.transitions(analysis, digits)
+    found, analysis = transitions_along(spec, vary, digits, asked, explicit)
     return Transitions(
         model,
         digits,
-        _notes(analysis, *found),
-        system.axes[0].name,
+        analysis.notes_on(found),
+        analysis.system.axes[0].name,
         _searched(analysis.search),
         tuple(found),
         not analysis.notes,
@@ -97,7 +67,7 @@ def branches(
     return Branches(
         model,
         digits,
-        _notes(analysis, *found),
+        analysis.notes_on(found),
         system.axes[0].name,
         searched,
         tuple(found),
@@ -149,7 +119,7 @@ def phase_diagram(
     limits = None if asymptotes is None else [float(asymptote.value) for asymptote in asymptotes]
     ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])), limits)
     found = phases(system, ranges, digits)
-    notes += found.notes + _caveats(spec, found.regions)
+    notes += found.notes + caveats(spec, found.regions)
     if not spec.is_scalar:
         notes.append("special points are located only for one species with a Bayes-optimal student")
     picture = tuple(

@@ -27,6 +27,9 @@ from symbolic.models.parameters import Parameter
 from symbolic.theory.equations import Equations, equations
 from symbolic.theory.explicit_curve import parameter_along_r
 
+# How far toward 0 and ∞ doubles can follow a curve that is explicit, one that is traced, and one in several unknowns.
+EXPLICIT_REACH, TRACED_REACH, SEEDED_REACH = 1e7, 1e4, math.exp(5)
+
 
 class SearchRange(NamedTuple):
     """The stretch of a parameter that is searched, in its coordinate."""
@@ -211,5 +214,6 @@ def curves(system: EquationSystem, search: SearchRange, notes: list[str], explic
 
 
 def default_reach(system: EquationSystem, index: int = 0) -> float:
-    """How far toward 0 and ∞ doubles can follow the curves."""
-    return 1e7 if is_explicit(system, index) else 1e4 if system.spec.is_scalar else math.exp(5)
+    if is_explicit(system, index):
+        return EXPLICIT_REACH
+    return TRACED_REACH if system.spec.is_scalar else SEEDED_REACH

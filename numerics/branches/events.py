@@ -1,6 +1,7 @@
 """Transitions located in doubles, and the stretches of curve between them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations, pairwise
 from typing import Any
@@ -14,8 +15,10 @@ from numerics.methods.crossings import crossings
 from numerics.methods.newton import newton_in_doubles
 from numerics.scalar.tails import check_linear_response, valid_terms
 from numerics.solutions import conditions
+from numerics.solutions.caveats import caveats
 from numerics.solutions.conditions import INDICATORS, Condition, kinds_in
 from numerics.solutions.equation_system import EquationSystem, Family
+from numerics.solutions.records import Branch, Transition
 from numerics.solutions.refinement import free_energy, zero_digits
 from numerics.solutions.scan import SERIES, sample_grid
 
@@ -94,6 +97,10 @@ class Analysis:
         return float(
             free_energy(self.system, DOUBLES, segment.family, list(self.exact_point(segment, level)[:, None]))[0]
         )
+
+    def notes_on(self, parts: Iterable[Transition | Branch]) -> tuple[str, ...]:
+        """What could not be completed, and then the caveats on these parts of the result."""
+        return (*dict.fromkeys(self.notes), *caveats(self.system.spec, parts))
 
     def note_unresolved(self, what: str, level: float) -> None:
         place = f"{self.system.axes[0].name} = {self.search.value(level):.8g}"

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from numerics.branches.events import Analysis, Event
+from numerics.branches.curves import TRACED_REACH, default_reach, search_range
+from numerics.branches.events import Analysis, Event, analyse
 from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
 from numerics.methods.newton import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions import conditions
 from numerics.solutions.conditions import Condition
-from numerics.solutions.equation_system import EquationSystem, Family, from_coordinate
+from numerics.solutions.equation_system import EquationSystem, Family, from_coordinate, system_for
 from numerics.solutions.records import Transition
 from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError
+from symbolic.models.parameters import Range
+from symbolic.models.spec import Spec
 
 Located = list[tuple[Family, list[arb]]]
 
@@ -81,3 +84,14 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
             Transition(event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits)
         )
     return sorted(found, key=lambda transition: transition.value)
+
+
+@np.errstate(all="ignore")
+def transitions_along(
+    spec: Spec, vary: str, digits: int, asked: Range | None = None, explicit: bool = True
+) -> tuple[list[Transition], Analysis]:
+    """Every transition as one parameter varies, and the analysis that they came from."""
+    system = system_for(spec, (vary,), (asked,))
+    reach = default_reach(system) if explicit else TRACED_REACH
+    analysis = analyse(system, search_range(system.axes[0], asked, reach), explicit)
+    return transitions(analysis, digits), analysis

@@ -6,12 +6,12 @@ import numpy as np
 from mpmath import mpf
 
 from numerics.branches.curves import search_range
-from numerics.diagrams.picture_ranges import Range
 from numerics.diagrams.regions import regions
 from numerics.diagrams.transition_lines import special_points, traced_lines
 from numerics.methods.arithmetic import Array
 from numerics.solutions.equation_system import EquationSystem, from_coordinate
 from numerics.solutions.records import Line, Region, SpecialPoint
+from symbolic.models.parameters import Range
 
 # Lines are traced in doubles, and this is how many of their digits are reported.
 LINE_DIGITS = 7

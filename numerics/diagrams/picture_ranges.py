@@ -9,9 +9,7 @@ from numerics.branches.curves import default_reach, search_range
 from numerics.branches.events import analyse
 from numerics.solutions.equation_system import EquationSystem, is_signed
 from symbolic.algebra.symbols import lam
-from symbolic.models.parameters import Parameter
-
-Range = tuple[Expr, Expr]
+from symbolic.models.parameters import Parameter, Range
 
 
 def _round_up(value: float) -> Expr:

@@ -15,10 +15,11 @@ from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.methods.linear import square
+from numerics.scalar.validation import validate, with_domain
 from numerics.solutions.evaluator import evaluator
 from symbolic.algebra.symbols import lam, lam2
-from symbolic.errors import NoAnswerError
-from symbolic.models.parameters import Parameter
+from symbolic.errors import InputError, NoAnswerError
+from symbolic.models.parameters import Parameter, Range
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.theory.equations import equations, unknown_count
 from symbolic.theory.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
@@ -261,3 +262,22 @@ class EquationSystem:
 
 def is_signed(parameter: Parameter) -> bool:
     return bool(parameter.low < 0)
+
+
+def check_orders(spec: Spec) -> None:
+    if not all(interaction.order.is_Integer for interaction in spec.interactions):
+        raise InputError("numbers need a value of p; give one, as p = 2")
+
+
+def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | None, ...] = ()) -> EquationSystem:
+    check_orders(spec)
+    if len({spec.parameter(name).name for name in varying}) < len(varying):
+        raise InputError("the two axes are the same parameter; choose two different ones")
+    for name, asked in zip(varying, ranges, strict=True):
+        parameter = spec.parameter(name)
+        inside = [end for end in asked or () if parameter.low < end < parameter.high]
+        # A prior that is centred at one value of its parameter may not be at another.
+        for value in inside if asked and len(inside) == 2 else []:
+            validate(spec.at({name: value}).resolved())
+        spec = spec if asked and len(inside) == 2 else with_domain(spec, name)
+    return EquationSystem(spec, varying)

@@ -135,6 +135,7 @@ def _lowest(roots: list[Root], described: list[Numbers]) -> list[int]:
     return [i for i in energies if not any(other < energies[i] for other in energies.values())] + unknown
 
 
+@np.errstate(all="ignore")
 def solve(system: EquationSystem, digits: int) -> tuple[list[Solution], list[str]]:
     """The solutions by rising m, and notes on anything that was not clear-cut."""
     roots = find_roots(system)

@@ -6,10 +6,10 @@ from typing import Any
 
 from numerics.progress import track
 from replica import settings
-from replica.claims.parsing import listed
-from replica.claims.verdicts import Verdicts
+from replica.closed_forms import Verdicts
 from replica.model import Model
 from replica.reading import known_keys, read_toml
+from symbolic.claims.statements import listed
 from symbolic.errors import InputError
 
 CLAIMS_VERSION = 1

@@ -1,7 +1,6 @@
 """The steps for a Bayes-optimal student: the free energy, the equation of state and its slope."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from sympy import Eq, Expr, Function, Piecewise, S, Symbol, sqrt
 
@@ -143,16 +142,11 @@ class BayesOptimal(Writer):
                 slopes.append(stated("slope_at_zero", Symbol("J_0"), at_zero, short))
                 text += " So $m = 0$ is stable while $J_0 < 1$."
         elif self.spec.interactions[0].order == symbols.p:
-            pair = self.spec.interactions[0]
-            two = replace(
-                self.spec,
-                interactions=(replace(pair, members=((0, S(2)),), density=pair.density.subs(symbols.p, 2)),),
-            )
             slopes.append(
                 stated(
                     "slope_at_zero",
                     Symbol("J_0"),
-                    Piecewise((series.slope_at_zero(two), Eq(symbols.p, 2)), (0, symbols.p > 2)),
+                    Piecewise((series.slope_at_zero(self.spec.at_order(2)), Eq(symbols.p, 2)), (0, symbols.p > 2)),
                 )
             )
             text += " So $m = 0$ is stable while $J_0 < 1$."

@@ -10,6 +10,9 @@ from symbolic.algebra.exact import exact, rationalized, written
 from symbolic.algebra.pieces import inner_point
 from symbolic.errors import InputError
 
+# The two ends of a stretch of a parameter.
+Range = tuple[Expr, Expr]
+
 
 @dataclass(frozen=True)
 class Parameter:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from sympy import Expr, S, Symbol, oo
+from sympy import Expr, S, Symbol, oo, symbols
 
 from symbolic.algebra.parser import excerpt, spelled
 from symbolic.algebra.symbols import RESERVED, lam
@@ -116,6 +116,13 @@ class Spec:
             freed = replace(parameter, value=None, implicit=False)
             changed[parameter.name] = freed if value is None else parameter.at(value)
         return self._rewritten({}, tuple(changed.get(p.name, p) for p in self.parameters))
+
+    def at_order(self, order: int) -> "Spec":
+        """A model with symbolic p, at this p."""
+        (own,) = self.interactions
+        return replace(
+            self, interactions=(replace(own, members=((0, S(order)),), density=own.density.subs(symbols.p, order)),)
+        )
 
     def with_parameter(self, new: Parameter) -> "Spec":
         return self._rewritten({}, tuple(new if p.name == new.name else p for p in self.parameters))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
@@ -18,6 +18,8 @@ from symbolic.closed.limits import RATE
 from symbolic.errors import InputError
 from symbolic.models.notation import split_outside_brackets
 from symbolic.models.spec import Spec
+
+Texts = str | Iterable[str]
 
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),
@@ -67,8 +69,8 @@ class Claim:
         return any(symbol in side.free_symbols for side in (*self.expressions, self.assumed) for symbol in symbols)
 
 
-def listed(given: Any, what: str) -> list[str]:
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str | dict) else [given]
+def listed(given: Texts, what: str) -> list[str]:
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str | dict) else [cast(str, given)]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{what} is text, or a list of texts")
     if any(len(item) > MAX_LENGTH for item in items):
@@ -107,7 +109,7 @@ def _formula(text: str, names: dict[str, Expr]) -> Expr:
     return parse_formula(text, names, _FUNCTIONS)
 
 
-def parse_claim(text: Any, spec: Spec, assume: Any, where: Any) -> Claim:
+def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
     (text,) = listed([text], "a claim")
     statement, *tails = re.split(r"\s+(?:for|if)\s+", plain(text).replace("′", "'").replace("″", "''"))
     names = _names(spec)

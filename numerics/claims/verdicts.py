@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from numerics.solutions.records import Record
-from replica.export import Result
-from replica.results import Listing
-from replica.settings import summary
 
 PROVED, VERIFIED, REFUTED, UNDECIDED = "proved", "verified", "refuted", "undecided"
 
@@ -38,30 +35,13 @@ class Verdict(Record):
         return "\n    ".join(lines)
 
 
-@dataclass(frozen=True, repr=False)
-class Verdicts(Listing, Result):
-    FORMAT = "claims"
-    claims: tuple[Verdict, ...]
+@dataclass(frozen=True)
+class Finding:
+    """What a judge concludes: the fields of a Verdict that do not come from the claim itself."""
 
-    @property
-    def exit_code(self) -> int:
-        found = {claim.verdict for claim in self.claims}
-        return 1 if REFUTED in found else 3 if UNDECIDED in found else 0
-
-    def rows(self) -> list[dict[str, Any]]:
-        names = ("name", "claim", "verdict", "reason", "correct")
-        return [
-            {**{name: getattr(claim, name) for name in names}, "model": summary(claim.model)} for claim in self.claims
-        ]
-
-    def body(self) -> str:
-        blocks = [
-            f"[{claim.name or k}] {summary(claim.model)}\n" * (not self.model) + repr(claim)
-            for k, claim in enumerate(self.claims, 1)
-        ]
-        counts = [
-            f"{n} {kind}"
-            for kind in (PROVED, VERIFIED, REFUTED, UNDECIDED)
-            if (n := sum(c.verdict == kind for c in self.claims))
-        ]
-        return "\n\n".join(blocks + [", ".join(counts)] * (len(blocks) > 1))
+    verdict: str
+    reason: str
+    points: tuple[dict[str, str], ...] = ()
+    checked_digits: int | None = None
+    counterexample: dict[str, str] | None = None
+    correct: str | None = None

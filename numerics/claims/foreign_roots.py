@@ -7,8 +7,8 @@ from sympy import Expr, Mul, Poly
 
 from numerics.compile.formula_values import ball_of
 from numerics.methods.arithmetic import balls, sign_of
-from replica.claims.sampling import Point
 from symbolic.algebra.symbols import m
+from symbolic.claims.trial_points import Point
 from symbolic.errors import NoAnswerError
 
 _ENDS = 10.0 ** -np.arange(2, 7)

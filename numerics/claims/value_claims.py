@@ -1,18 +1,19 @@
 """Judging a claim that gives a value or a formula for a named quantity."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from flint import arb
 from sympy import And, Dummy, Expr, false, limit, oo, true
 
+from numerics.claims.context import MOST_TRIED, Context, Mismatch, contrasted, near, shown, where
+from numerics.claims.quantities import Quantity, along
+from numerics.claims.thresholds import TAGS
+from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED, Finding
 from numerics.compile.formula_values import ball_of, value_at
 from numerics.methods.arithmetic import balls, correct_digits
-from replica.claims.context import MOST_TRIED, Context, Fields, Mismatch, contrasted, near, shown, where
-from replica.claims.quantities import Quantity, along
-from replica.claims.sampling import Point, holds_at
-from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED
-from replica.thresholds import TAGS
 from symbolic.algebra.exact import written
+from symbolic.claims.trial_points import Point, holds_at
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
 from symbolic.closed.domains import ranges
@@ -21,7 +22,7 @@ from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing.text import as_text
 
 
-def judge_value(context: Context, quantity: Quantity) -> Fields:
+def judge_value(context: Context, quantity: Quantity) -> Finding:
     claim, forms = context.claim, [form for form in quantity.forms if form.expression is not None]
     for symbol in quantity.without:
         if claim.has(symbol):
@@ -33,33 +34,29 @@ def judge_value(context: Context, quantity: Quantity) -> Fields:
     if not points:
         raise InputError("no value of the parameters meets the assumptions; loosen them")
     if not closed and quantity.numbers is None:
-        return {
-            "verdict": UNDECIDED,
-            "reason": f"{quantity.name} is known only through a closed form, "
-            "and none was found for this model in time.",
-        }
+        return Finding(
+            UNDECIDED,
+            (f"{quantity.name} is known only through a closed form, and none was found for this model in time."),
+        )
     correct = "; ".join(f"{quantity.name} = {_described(form)}" for form in forms) or None
     if claim.large is not None:
         return _judge_limit(context, forms, correct)
     found = context.sweep(points, lambda point: _compared(context, quantity, closed, point), closed)
-    if found is not None and found["verdict"] == REFUTED:
-        return {**found, "correct": correct or f"{quantity.name} = {found['counterexample']['actual']} there"}
+    if found is not None and found.counterexample is not None:
+        return replace(found, correct=correct or f"{quantity.name} = {found.counterexample['actual']} there")
     if claim.right is None:
         if closed and not forms:
-            return {"verdict": PROVED, "reason": f"{quantity.forms[0].about}, for all values of the parameters."}
+            return Finding(PROVED, f"{quantity.forms[0].about}, for all values of the parameters.")
         tried = tuple(context.label(point) for point in (points if closed else points[:MOST_TRIED]))
         reason = f"None was found at {len(tried)} points. That is a numerical check, not a proof."
-        return found or {"verdict": VERIFIED, "reason": reason, "points": tried}
+        return found or Finding(VERIFIED, reason, points=tried)
     if found is None:
         return _absent(context, quantity, points)
     form = next((form for form in forms if _is_proved(context, quantity, forms, form)), None)
     return (
         found
         if form is None
-        else {
-            "verdict": PROVED,
-            "reason": f"It is identical to the derived {quantity.name} = {_described(form)}.",
-        }
+        else Finding(PROVED, f"It is identical to the derived {quantity.name} = {_described(form)}.")
     )
 
 
@@ -137,7 +134,7 @@ def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) 
     )
 
 
-def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Fields:
+def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Finding:
     """The named quantity exists at no point tried: say which thresholds do."""
     reason = f"This model has no {quantity.name} here"
     correct = "none" if quantity.at_zero is None else as_text(quantity.at_zero)
@@ -167,15 +164,10 @@ def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Fields
         else " It has no other transition there either." * (context.claim.kind == "threshold")
     )
     example = {**context.label(points[0]), "claimed": as_text(context.claim.right), "actual": correct}
-    return {
-        "verdict": REFUTED,
-        "reason": f"{reason}.{others}",
-        "counterexample": example,
-        "correct": f"{quantity.name} = {correct}",
-    }
+    return Finding(REFUTED, f"{reason}.{others}", counterexample=example, correct=f"{quantity.name} = {correct}")
 
 
-def _judge_limit(context: Context, forms: list[ClosedForm], correct: str | None) -> Fields:
+def _judge_limit(context: Context, forms: list[ClosedForm], correct: str | None) -> Finding:
     """With a parameter sent to infinity, a claim says that the ratio of the two sides tends to 1."""
     claim, small = context.claim, Dummy(positive=True)
     ratio = None
@@ -183,16 +175,15 @@ def _judge_limit(context: Context, forms: list[ClosedForm], correct: str | None)
         quotient = (forms[0].expression / claim.right).subs(context.values).subs(claim.large, 1 / small)
         ratio = within(context.seconds, lambda: limit(quotient, small, 0, "+"))
     if ratio is None or not (ratio.is_number and ratio.is_extended_real):
-        return {
-            "verdict": UNDECIDED,
-            "reason": "A claim about a limit needs a closed form whose limit can be taken, and there is none here.",
-        }
+        return Finding(
+            UNDECIDED, "A claim about a limit needs a closed form whose limit can be taken, and there is none here."
+        )
     reason = f"As {claim.large} → ∞, the derived form over the claimed one tends to {as_text(ratio)}."
     if ratio == 1:
-        return {"verdict": PROVED, "reason": reason}
-    return {
-        "verdict": REFUTED,
-        "reason": reason,
-        "correct": correct,
-        "counterexample": {str(claim.large): written(oo), "claimed": "1", "actual": as_text(ratio)},
-    }
+        return Finding(PROVED, reason)
+    return Finding(
+        REFUTED,
+        reason,
+        correct=correct,
+        counterexample={str(claim.large): written(oo), "claimed": "1", "actual": as_text(ratio)},
+    )

@@ -8,13 +8,14 @@ from mpmath import mpf
 from sympy import Add, Expr, Max, Min, S, Symbol, factorial
 
 from numerics.branches.noiseless import noiseless_thresholds
+from numerics.branches.transitions import transitions_along
+from numerics.claims.context import Context
+from numerics.claims.thresholds import TAGS, Source, closed_forms
 from numerics.methods.arithmetic import to_mpf
-from numerics.solutions.records import Solution
-from replica import solving
-from replica.claims.context import Context
-from replica.claims.sampling import Point
-from replica.thresholds import TAGS, Source, closed_forms
+from numerics.solutions.equation_system import system_for
+from numerics.solutions.records import Solution, Transition
 from symbolic.algebra.symbols import lam, m, r
+from symbolic.claims.trial_points import Point
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm, in_units, solved_for
 from symbolic.errors import InputError, NoAnswerError
@@ -80,7 +81,7 @@ def threshold(context: Context) -> Quantity:
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
         def noiseless(point: Point, digits: int) -> list[mpf]:
-            system = solving.system_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
+            system = system_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
             value = noiseless_thresholds(system, digits)[tag]
             return [] if value is None else [value]
 
@@ -106,11 +107,11 @@ def threshold(context: Context) -> Quantity:
     )
 
 
-def along(context: Context, point: Point, axis: Parameter, digits: int) -> tuple:
-    found = solving.transitions(context.at(point), {}, axis.name, None, digits, True)
-    if not found.complete:
-        raise NoAnswerError(found.notes[0])
-    return found.transitions
+def along(context: Context, point: Point, axis: Parameter, digits: int) -> list[Transition]:
+    found, analysis = transitions_along(context.at(point), axis.name, digits)
+    if analysis.notes:
+        raise NoAnswerError(analysis.notes[0])
+    return found
 
 
 def _candidates(context: Context, point: Point) -> list[Solution]:

@@ -1,21 +1,22 @@
 """Judging an equation of state, up to rearrangement, and a free energy, up to a constant."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from flint import arb
 from sympy import Expr, Rational
 
+from numerics.claims.context import MOST_TRIED, Context, Mismatch, contrasted, near, shown
+from numerics.claims.foreign_roots import foreign_root
+from numerics.claims.quantities import landscapes
+from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, Finding
 from numerics.compile.formula_values import ball_of
 from numerics.methods.arithmetic import balls, floats
 from numerics.solutions.records import Solution
-from replica.claims.context import MOST_TRIED, Context, Fields, Mismatch, contrasted, near, shown
-from replica.claims.quantities import landscapes
-from replica.claims.roots import foreign_root
-from replica.claims.sampling import Point
-from replica.claims.verdicts import PROVED, REFUTED, UNDECIDED
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import Q, lam, m, q, r
+from symbolic.claims.trial_points import Point
 from symbolic.closed import algebraic
 from symbolic.closed.closed_form import solved_for
 from symbolic.closed.deadline import within
@@ -23,10 +24,9 @@ from symbolic.closed.proof import are_equal, differ_by_constant, have_same_roots
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing.text import as_text
 
-_NO_SOLUTION = {
-    "verdict": UNDECIDED,
-    "reason": "The model has no solution with 0 < m < 1 at the points tried, so there is nothing to compare with.",
-}
+_NO_SOLUTION = Finding(
+    UNDECIDED, "The model has no solution with 0 < m < 1 at the points tried, so there is nothing to compare with."
+)
 
 
 def _interior(context: Context, point: Point) -> list[Solution]:
@@ -39,7 +39,7 @@ def _check_scope(context: Context) -> None:
         raise InputError("claims about m are for one species; with several, claim a threshold")
 
 
-def judge_equation(context: Context) -> Fields:
+def judge_equation(context: Context) -> Finding:
     _check_scope(context)
     claim, spec = context.claim, context.spec
     # An equation in q or Q is one of several: it can be required to hold at solutions, but not to fail elsewhere.
@@ -67,12 +67,10 @@ def judge_equation(context: Context) -> Fields:
     if own is None:
         return found
     derived = f"m = {as_text(own['M'])}, with r = {as_text(own['r'])}"
-    if found["verdict"] == REFUTED:
-        return {**found, "correct": derived}
+    if found.verdict == REFUTED:
+        return replace(found, correct=derived)
     proved = alone and context.proves(lambda specialize: _is_equivalent(context, own, specialize))
-    return (
-        {"verdict": PROVED, "reason": f"For 0 < m < 1 it is equivalent to the derived {derived}."} if proved else found
-    )
+    return Finding(PROVED, f"For 0 < m < 1 it is equivalent to the derived {derived}.") if proved else found
 
 
 def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[[Expr], Expr]) -> bool:
@@ -103,7 +101,7 @@ def _other_root(context: Context, point: Point) -> Mismatch | None:
     return Mismatch(sentence, f"{root:.6g}", ", ".join(f"{own:.6g}" for own in known))
 
 
-def judge_free_energy(context: Context) -> Fields:
+def judge_free_energy(context: Context) -> Finding:
     """Ways of eliminating r differ between solutions and agree at them, so it is at solutions that numbers decide."""
     _check_scope(context)
     claim, spec = context.claim, context.spec
@@ -134,12 +132,11 @@ def judge_free_energy(context: Context) -> Fields:
 
     found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
     derived: dict[str, Expr] = within(context.seconds, lambda: landscapes(spec)) or {}
-    if found["verdict"] == REFUTED:
+    if found.verdict == REFUTED:
         own = within(context.seconds, lambda: algebraic.written_out(spec))
-        return {
-            **found,
-            "correct": own and f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}",
-        }
+        return replace(
+            found, correct=f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}" if own else None
+        )
 
     def matches(form: Expr, specialize: Callable[[Expr], Expr]) -> bool:
         top = spec.species[0].prior.second_moment
@@ -147,8 +144,5 @@ def judge_free_energy(context: Context) -> Fields:
 
     for form in reversed(derived.values()):
         if context.proves(partial(matches, form)):
-            return {
-                "verdict": PROVED,
-                "reason": "It differs from the derived free energy by a term that is free of m.",
-            }
+            return Finding(PROVED, "It differs from the derived free energy by a term that is free of m.")
     return found

@@ -1,7 +1,7 @@
 """A model's thresholds: closed forms where they can be derived, and numbers for the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -9,18 +9,17 @@ from mpmath import mpf
 from sympy import Basic, false, true
 
 from numerics.branches.noiseless import noiseless_thresholds
+from numerics.branches.transitions import transitions_along
 from numerics.compile.formula_values import value_at
 from numerics.methods.arithmetic import correct_digits, to_mpf
 from numerics.scalar.tails import MOST_TERMS, check_linear_response, valid_terms
 from numerics.scalar.validation import with_domain
+from numerics.solutions.equation_system import check_orders, system_for
 from numerics.solutions.records import Each, Record
-from replica import solving
-from replica.export import Result
-from replica.results import Listing
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
-from symbolic.errors import ReplicaError, unknown
+from symbolic.errors import ReplicaError
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.printing.latex import as_latex
 from symbolic.printing.portable import as_sympy
@@ -68,46 +67,6 @@ class Threshold(Record):
 
     def _plain(self, value: Any) -> Any:
         return as_sympy(value) if isinstance(value, Basic) else super()._plain(value)
-
-
-@dataclass(frozen=True, repr=False)
-class Thresholds(Listing, Result):
-    """Index it by position, or by a name such as "lambda_c"."""
-
-    FORMAT = "thresholds"
-    thresholds: tuple[Threshold, ...]
-
-    def __getitem__(self, index: Any) -> Any:
-        if not isinstance(index, str):
-            return self.thresholds[index]
-        for threshold in self.thresholds:
-            if threshold.name == index:
-                return threshold
-        raise KeyError(str(unknown("threshold", index, dict.fromkeys(t.name for t in self.thresholds))))
-
-    def only(self, *names: str) -> "Thresholds":
-        return replace(self, thresholds=tuple(t for t in self.thresholds if t.name in names), notes=())
-
-    def body(self) -> str:
-        blocks = []
-        for threshold, row in zip(self, self.rows(), strict=True):
-            if threshold.expression is not None:
-                here = f"  (here {row['value']})" * threshold.shows_value
-                line = f"{threshold.name} = {threshold.text}{here}"
-            elif threshold.value is not None:
-                line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
-            else:
-                line = f"{threshold.name}: {threshold.text}"
-            blocks.append(f"{line}\n    {threshold.about}")
-        return "\n".join(blocks)
-
-    def _repr_markdown_(self) -> str:
-        lines = []
-        for threshold, row in zip(self, self.rows(), strict=True):
-            formula = f"$\\displaystyle {threshold.latex}$" if threshold.latex else threshold.text
-            shown = [part for part in (formula, row["value"] if threshold.shows_value else None) if part]
-            lines.append(f"- `{threshold.name}` ({threshold.about}): {', here '.join(shown)}")
-        return "\n\n".join(lines)
 
 
 def closed_forms(spec: Spec, source: Source, seconds: float) -> list[ClosedForm] | None:
@@ -171,8 +130,8 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
         name for name in ["lambda"] * (not (spec.noiseless or spec.ignores_lambda)) + [alpha] if is_fixed(spec, name)
     ]
     for name in axes:
-        along = solving.transitions(given, {}, name, None, digits, True)
-        notes += along.notes
+        along, analysis = transitions_along(given, name, digits)
+        notes += analysis.notes_on(along)
         for transition in along:
             tagged = f"{name}_{TAGS[transition.kind]}"
             found += [number(tagged, _ABOUT[transition.kind], transition.value, transition.m)] * (tagged not in known)
@@ -185,9 +144,7 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
     if wanted and spec.is_scalar:
         try:
             if is_fixed(limits.without_noise(spec).resolved(), alpha):
-                values = noiseless_thresholds(
-                    solving.system_for(limits.without_noise(given), (alpha,), (None,)), digits
-                )
+                values = noiseless_thresholds(system_for(limits.without_noise(given), (alpha,), (None,)), digits)
                 about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
                 about.update({tag: "without noise, there is no such threshold" for tag in about if values[tag] is None})
                 found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
@@ -196,8 +153,9 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
     return found
 
 
-def thresholds(given: Spec, model: dict[str, Any], digits: int, seconds: float) -> Thresholds:
-    solving.check_orders(given)
+def find_thresholds(given: Spec, digits: int, seconds: float) -> tuple[list[Threshold], list[str]]:
+    """The thresholds, and notes on what is left out."""
+    check_orders(given)
     given = reduce(with_domain, [parameter.name for parameter in given.parameters], given)
     spec, found, notes = given.resolved(), list[Threshold](), []
     for what, source in SOURCES.items():
@@ -206,4 +164,4 @@ def thresholds(given: Spec, model: dict[str, Any], digits: int, seconds: float) 
         found += [_from_form(form, spec, digits) for form in forms or []]
     known = {threshold.name for threshold in found if threshold.value is not None or not threshold.exists}
     found += _numbers(spec, given, known, digits, notes)
-    return Thresholds(model, digits, tuple(dict.fromkeys(notes)), tuple(found))
+    return found, list(dict.fromkeys(notes))

@@ -3,24 +3,25 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 from flint import arb
 from sympy import And, Expr, Rational, Symbol, oo
+from sympy.logic.boolalg import Boolean
 from sympy.polys.polyerrors import BasePolynomialError
 
+from numerics.claims.verdicts import REFUTED, UNDECIDED, VERIFIED, Finding
 from numerics.compile.formula_values import ball_of
 from numerics.methods.arithmetic import balls, from_mpf, log_size, to_mpf
 from numerics.progress import track
-from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.equation_system import EquationSystem, system_for
 from numerics.solutions.records import Solution, decimal
-from replica import solving
-from replica.claims.parsing import Claim
-from replica.claims.sampling import Point, sample_points
-from replica.claims.verdicts import REFUTED, UNDECIDED, VERIFIED
+from numerics.solutions.refinement import solve
 from symbolic.algebra.exact import exact, written
 from symbolic.algebra.symbols import Q, lam, m, q
+from symbolic.claims.statements import Claim
+from symbolic.claims.trial_points import Point, sample_points
 from symbolic.closed.deadline import within
 from symbolic.closed.limits import RATE
 from symbolic.closed.proof import coverings
@@ -30,7 +31,6 @@ from symbolic.models.spec import Spec, is_alpha
 
 # How many points are tested where each needs the solver, and how many may be tried to find them.
 ENOUGH, MOST_TRIED = 10, 40
-Fields = dict[str, Any]
 
 
 class Mismatch(NamedTuple):
@@ -62,7 +62,7 @@ class Context:
     claim: Claim
     asked_digits: int
     seconds: float
-    _solved: dict[Any, tuple[Solution, ...]] = field(default_factory=dict)
+    _solved: dict[tuple[tuple[Symbol, Expr], ...], tuple[Solution, ...]] = field(default_factory=dict)
 
     @cached_property
     def spec(self) -> Spec:
@@ -92,7 +92,7 @@ class Context:
     def points(self, free: Sequence[Parameter], cheap: bool, formulas: Sequence[Expr] = ()) -> list[Point]:
         return sample_points(free, self.values, self.claim.assumed, [*self.claim.expressions, *formulas], cheap)
 
-    def cover(self, *conditions: Any, extra: Sequence[Parameter] = ()) -> dict[Symbol, Expr]:
+    def cover(self, *conditions: Boolean, extra: Sequence[Parameter] = ()) -> dict[Symbol, Expr]:
         return coverings(And(self.claim.assumed, *conditions), [*self.spec.parameters, Parameter(RATE.name), *extra])
 
     def proves(self, attempt: Callable[[Callable[[Expr], Expr]], bool]) -> bool:
@@ -120,7 +120,7 @@ class Context:
     def solutions(self, point: Point) -> tuple[Solution, ...]:
         key = tuple(point.items())
         if key not in self._solved:
-            self._solved[key] = solving.solve(self.at(point), {}, self.digits + 3).solutions
+            self._solved[key] = tuple(solve(system_for(self.at(point)), self.digits + 3)[0])
         return self._solved[key]
 
     def at_solution(self, formula: Expr, point: Point, solution: Solution) -> arb:
@@ -140,7 +140,7 @@ class Context:
         test: Callable[[Point], Mismatch | bool],
         cheap: bool,
         without: Symbol | None = None,
-    ) -> Fields | None:
+    ) -> Finding | None:
         """Test point after point. `test` gives False where the claim says nothing; None if that is everywhere."""
         passed, failures = [], []
         for point in track(points if cheap else points[:MOST_TRIED], "Testing points"):
@@ -152,20 +152,14 @@ class Context:
                 continue
             if isinstance(outcome, Mismatch):
                 example = {**label, "claimed": outcome.claimed, "actual": outcome.actual}
-                return {
-                    "verdict": REFUTED,
-                    "reason": _sentence(where(label) + outcome.sentence),
-                    "counterexample": example,
-                }
+                return Finding(REFUTED, _sentence(where(label) + outcome.sentence), counterexample=example)
             passed += [label] * outcome
             if not cheap and len(passed) >= (ENOUGH // 3 if self.is_costly else ENOUGH):
                 break
         if failures:
-            return {
-                "verdict": UNDECIDED,
-                "reason": _sentence(f"no counterexample was found, but {failures[0]}"),
-                "points": tuple(passed),
-            }
+            return Finding(
+                UNDECIDED, _sentence(f"no counterexample was found, but {failures[0]}"), points=tuple(passed)
+            )
         if not passed:
             return None
         digits = self.claim.rounded.digits if self.claim.rounded else self.digits
@@ -176,7 +170,7 @@ class Context:
             else f" at {where(passed[0])[3:-2]}" * bool(passed[0])
         )
         reason = f"It agrees to {digits} digits{places}. That is a numerical check, not a proof."
-        return {"verdict": VERIFIED, "reason": reason, "points": tuple(passed), "checked_digits": digits}
+        return Finding(VERIFIED, reason, points=tuple(passed), checked_digits=digits)
 
     @property
     def axis(self) -> Parameter:

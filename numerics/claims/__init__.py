@@ -1,0 +1,1 @@
+"""Closed forms and claims, set against the solvers: thresholds, and verdicts."""

@@ -1,0 +1,1 @@
+"""What a claim says, and the points at which to try it."""
