@@ -8,7 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from replica import Model
-from replica.export import table
+from replica.results.tables import table
 
 MOST_GIGABYTES, LEAST_RATIO = 1.5, 6
 

@@ -15,7 +15,7 @@ from mpmath import mpf, workdps
 
 from numerics.methods import quadrature
 from replica import Model
-from replica.export import table
+from replica.results.tables import table
 
 BASELINE = Path(__file__).with_name("baseline_mpmath.py")
 

@@ -13,10 +13,10 @@ from typing import Any
 import jupytext
 
 import replica
-from numerics.files import write_text
-from replica.claims.files import read_claims
-from replica.notebooks import executed
-from replica.settings import summary
+from replica.calls.notebooks import executed
+from replica.claims import read_claims
+from replica.files.writing import write_text
+from replica.inputs.settings import summary
 
 HERE = Path(__file__).resolve().parent
 DOCS = HERE.parent / "docs"

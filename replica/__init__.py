@@ -1,42 +1,23 @@
 """Replica theory of sparse-sampled tensor factorization in the dense limit: derive, solve, simulate, check.
 
-Everything public is listed here. Each name is imported when first used, so that importing is quick.
+Everything public is listed in __init__.pyi, where editors and type checkers read it. Each name is imported from
+there when first used, so that importing is quick.
 """
 
-from importlib import import_module
-from typing import Any
+import ast as _ast
+from importlib import import_module as _import_module
 
 __version__ = "0.1.0"
 
-_EXPORTS = {
-    "replica.model": ("Model",),
-    "symbolic.models.priors": ("Prior",),
-    "symbolic.models.channels": ("Channel",),
-    "symbolic.errors": ("ReplicaError", "InputError", "NoAnswerError"),
-    "symbolic.algebra.functions": ("H",),
-    "symbolic.algebra.gaussian": ("GaussianAverage",),
-    "symbolic.printing.latex": ("as_latex",),
-    "symbolic.printing.text": ("as_text",),
-    "numerics.solutions.records": ("Solution", "Transition", "Branch", "BranchPoint", "Line", "SpecialPoint", "Region"),
-    "amp.instances": ("Instance",),
-    "amp.runs": ("Run",),
-    "replica.results": ("Solutions", "Transitions", "Branches", "Landscape", "PhaseDiagram"),
-    "replica.derivation": ("Derivation",),
-    "numerics.claims.thresholds": ("Threshold",),
-    "replica.closed_forms": ("Thresholds", "Verdicts"),
-    "replica.simulation": ("Evolution", "Simulation", "Sweep"),
-    "numerics.claims.verdicts": ("Verdict",),
-    "replica.claims.files": ("check_file",),
-    "replica.loading": ("load_result",),
-}
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+_STUB = _ast.parse(__spec__.loader.get_data(f"{__path__[0]}/__init__.pyi"))
+_HOMES = {name.name: line.module for line in _STUB.body if isinstance(line, _ast.ImportFrom) for name in line.names}
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'replica' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(_import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,224 +1,539 @@
-"""The model, and everything that can be asked of it."""
+"""The model, and everything that can be asked of it. What only some calls need is imported by them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from replica import settings, solving
-from replica.results import Branches, Landscape, PhaseDiagram, Solutions, Transitions
-from replica.settings import overlaid, read_digits, read_range, whole_number
-from symbolic.algebra.exact import exact_list, written
+from amp.choices import Algorithm, Backend, Spreading, Start
+from replica.calls import solving
+from replica.inputs import settings
+from replica.inputs.arguments import (
+    MAX_POINTS,
+    ChannelLike,
+    NumberList,
+    PriorLike,
+    RangeLike,
+    WholeNumber,
+    read_digits,
+    read_range,
+    read_seconds,
+    whole_number,
+)
+from replica.inputs.choices import BatchChoices, RunChoices
+from replica.inputs.settings import Settings, overlaid
+from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
+from symbolic.algebra.exact import NumberLike
+from symbolic.algebra.parser import Texts
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 
 if TYPE_CHECKING:
-    from amp.instances import Instance
-    from amp.runs import Run
     from numerics.claims.verdicts import Verdict
-    from replica.closed_forms import Thresholds
-    from replica.derivation import Derivation
-    from replica.simulation import Evolution, Simulation, Sweep
-
-MAX_POINTS = 100_000
+    from replica.results.checked import Thresholds
+    from replica.results.derived import Derivation
+    from replica.results.instances import Instance, Run
+    from replica.results.simulated import Evolution, Simulation, Sweep
 
 
 class Model:
     """y ~ P(y | π),  π = (λ/√M) Σ_μ F_μ Π_j x_jμ,  x ~ prior,  with each vector in αM observations.
 
-    `prior` and `channel` are text such as "gauss-bernoulli(rho=0.2)", or Prior and Channel objects. `p` is a
-    whole number, a list for a mixed model, or "p". With `bipartite`, rows and columns are two species; other
-    shapes list their `species` and `interactions` as tables. The default is ising, gaussian, p = 2.
+    Parameters can be given here or to any method. Numbers are exact: "1.6", 1.6 and "8/5" all mean 8/5.
+    Bad input raises InputError, and an answer that cannot be trusted NoAnswerError.
 
-    Parameters (`alpha`, `lam`, `rho`, …) can be given here or to any method. Numbers are exact: "1.6", 1.6 and
-    "8/5" all mean 8/5. Bad input raises InputError, and an answer that cannot be trusted NoAnswerError.
+    Args:
+        prior: Text such as "gauss-bernoulli(rho=0.2)", or a Prior; two for a bipartite model. By default "ising".
+        channel: Text such as "sign(flip=0.05)", or a Channel; or one for each p. By default "gaussian".
+        p: The vectors in an observation: a whole number, a list for a mixed model, or "p". By default 2.
+        student_prior: The prior that the student assumes, if it is not the teacher's.
+        student_channel: The channel that the student assumes, if it is not the teacher's.
+        bipartite: Whether rows and columns are two species.
+        species: For any other shape, tables with `name`, `prior`, `size` and `student_prior`.
+        interactions: With `species`, tables with `species`, `channel`, `alpha` and `student_channel`.
+        alpha: α, or a list with one for each interaction or, if bipartite, for rows and columns.
+        lam: λ, which may be "inf".
+        **values: Parameters of the priors and channels, such as rho=0.3.
     """
 
     def __init__(
         self,
-        prior: Any = None,
-        channel: Any = None,
-        p: Any = None,
+        prior: PriorLike | None = None,
+        channel: ChannelLike | None = None,
+        p: NumberList | None = None,
         *,
-        student_prior: Any = None,
-        student_channel: Any = None,
+        student_prior: PriorLike | None = None,
+        student_channel: ChannelLike | None = None,
         bipartite: bool | None = None,
-        species: Sequence[Mapping[str, Any]] | None = None,
-        interactions: Sequence[Mapping[str, Any]] | None = None,
-        **values: Any,
+        species: Sequence[Mapping[str, object]] | None = None,
+        interactions: Sequence[Mapping[str, object]] | None = None,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        **values: NumberLike,
     ) -> None:
         shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
-        shape.update(species=species, interactions=interactions)
-        self._settings = overlaid({key: value for key, value in shape.items() if value is not None}, values)
+        tables = {"species": species, "interactions": interactions}
+        self._settings = overlaid({}, {**shape, **tables, "alpha": alpha, "lam": lam, **values})
         self._shape = settings.build(self._settings)
         # A short list of α may leave out any that a later call varies.
         settings.with_values(self._shape, self._settings, lenient=True)
 
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> "Model":
-        """Read a model file. Keywords, as for Model, override it."""
+        """Read a model file.
+
+        Args:
+            path: The TOML file.
+            **overrides: Arguments of Model, which take the place of the file's.
+
+        Returns:
+            The model.
+        """
         return cls(**overlaid(settings.read_model_file(path), overrides))
 
-    def at(self, **values: Any) -> "Model":
-        """The same model with these parameters set."""
-        return Model(**overlaid(self._settings, values))
+    def at(
+        self,
+        *,
+        prior: PriorLike | None = None,
+        channel: ChannelLike | None = None,
+        p: NumberList | None = None,
+        student_prior: PriorLike | None = None,
+        student_channel: ChannelLike | None = None,
+        bipartite: bool | None = None,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        **values: Any,
+    ) -> "Model":
+        """The same model with some of its settings changed.
 
-    def _bound(self, values: Mapping[str, Any], varying: Sequence[str] = ()) -> tuple[Spec, dict[str, Any]]:
+        Args:
+            prior, channel, p, student_prior, student_channel, bipartite, alpha, lam, **values: As for Model.
+
+        Returns:
+            A new model.
+        """
+        shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
+        return Model(**overlaid(self._settings, {**shape, "alpha": alpha, "lam": lam, **values}))
+
+    def _bound(
+        self, alpha: NumberList | None, lam: NumberLike | None, values: Mapping[str, NumberLike], *varying: str
+    ) -> tuple[Spec, Settings]:
+        """The model at the parameters of one call, and its description for the result."""
         for key in values:
             if key in (*settings.SHAPE, "species", "interactions"):
                 raise InputError(f"{key} belongs to the model: give it to Model(...) or model.at(...)")
-        own = overlaid(self._settings, values)
+        own = overlaid(self._settings, {"alpha": alpha, "lam": lam, **values})
         spec = settings.with_values(self._shape, own, varying)
         return spec, settings.described(own, spec, varying)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The model as text, with the keys of a model file."""
         return settings.described(self._settings, settings.with_values(self._shape, self._settings, lenient=True))
 
     def __repr__(self) -> str:
         return f"Model({settings.summary(self.settings)})"
 
-    def derive(self, **values: Any) -> "Derivation":
+    def derive(
+        self, *, alpha: NumberList | None = None, lam: NumberLike | None = None, **values: NumberLike
+    ) -> "Derivation":
         """-f = ext[ψ(r) - rm/2 + (α/p) Ψ(mᵖ)], its saddle points and their stability, from finite n.
 
-        α, λ and the parameters you named stay symbols, except λ = ∞ and values at the end of a domain.
+        Args:
+            alpha, lam, **values: Parameters. They stay symbols, except λ = ∞ and values at the end of a domain.
+
+        Returns:
+            The steps, and their SymPy expressions by name.
         """
-        from replica.derivation import Derivation
+        from replica.results.derived import Derivation
         from symbolic.derivation.whole import derive
 
-        spec, model = self._bound(values)
+        spec, model = self._bound(alpha, lam, values)
         return Derivation(derive(spec.resolved()), model)
 
-    def notebook(self, path: str | Path, *, digits: int = 15, **values: Any) -> None:
-        """Write the derivation, thresholds and solutions as an executed Jupyter notebook (extra `notebooks`)."""
-        from replica.notebooks import write_notebook
+    def notebook(
+        self,
+        path: str | Path,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        digits: WholeNumber = 15,
+        **values: NumberLike,
+    ) -> None:
+        """Write the derivation, thresholds and solutions as an executed Jupyter notebook (extra `notebooks`).
 
-        write_notebook(*self._bound(values), read_digits(digits), path)
+        Args:
+            path: The .ipynb file.
+            digits: Significant digits, all of them right; at most 2000.
+            alpha, lam, **values: Parameters, in place of the model's own.
+        """
+        from replica.calls.notebooks import write_notebook
 
-    def solve(self, *, digits: int = 15, **values: Any) -> Solutions:
-        """m = M(r), r = Σ α m^(p-1) G(mᵖ): every solution, stable or not, by rising m."""
-        return solving.solve(*self._bound(values), read_digits(digits))
+        write_notebook(*self._bound(alpha, lam, values), read_digits(digits), path)
+
+    def solve(
+        self,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        digits: WholeNumber = 15,
+        **values: NumberLike,
+    ) -> Solutions:
+        """m = M(r), r = Σ α m^(p-1) G(mᵖ).
+
+        Args:
+            digits: Significant digits, all of them right; at most 2000.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            Every solution, stable or not, by rising m.
+        """
+        return solving.solve(*self._bound(alpha, lam, values), read_digits(digits))
 
     def transitions(
-        self, vary: str = "lam", *, range: Any = None, digits: int = 15, explicit: bool = True, **values: Any
+        self,
+        vary: str = "lam",
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        range: RangeLike | None = None,
+        digits: WholeNumber = 15,
+        explicit: bool = True,
+        **values: NumberLike,
     ) -> Transitions:
-        """Instabilities, spinodals and first-order points as one parameter varies over `range`, or its domain.
+        """Instabilities, spinodals and first-order points as one parameter varies.
 
-        `explicit=False` traces by pseudo-arclength even where the curve is explicit in r.
+        Args:
+            vary: The parameter, such as "lam", "alpha", "alpha2", "rho" or "student.variance".
+            range: Where to look, as (0.5, 3) or "0.5:3". By default, the parameter's whole domain.
+            digits: Significant digits, all of them right; at most 2000.
+            explicit: False traces by pseudo-arclength even where the curve is explicit in r.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The transitions by rising parameter, and the range that was searched.
         """
-        return solving.transitions(*self._bound(values, [vary]), vary, read_range(range), read_digits(digits), explicit)
+        bound = self._bound(alpha, lam, values, vary)
+        return solving.transitions(*bound, vary, read_range(range), read_digits(digits), explicit)
 
     def branches(
         self,
         vary: str = "lam",
         *,
-        range: Any = None,
-        digits: int = 15,
-        points: int = 120,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        range: RangeLike | None = None,
+        digits: WholeNumber = 15,
+        points: WholeNumber = 120,
         explicit: bool = True,
-        **values: Any,
+        **values: NumberLike,
     ) -> Branches:
-        """m(parameter) through its folds, at about `points` points, each right to `digits`."""
-        count = whole_number(points, "points", 2, MAX_POINTS)
-        return solving.branches(
-            *self._bound(values, [vary]), vary, read_range(range), read_digits(digits), count, explicit
-        )
+        """m(parameter), through its folds.
 
-    def landscape(self, *, digits: int = 15, points: int = 100, **values: Any) -> Landscape:
-        """f(m) - f(0), with r eliminated through m = M(r). Its stationary points are the solutions."""
-        return solving.landscape(
-            *self._bound(values), read_digits(digits), whole_number(points, "points", 2, MAX_POINTS)
-        )
+        Args:
+            vary: The parameter, such as "lam", "alpha", "alpha2", "rho" or "student.variance".
+            range: What to cover, as (0.5, 3) or "0.5:3". By default, enough to show the transitions.
+            digits: Significant digits, all of them right; at most 2000.
+            points: About how many points, on all branches together.
+            explicit: False traces by pseudo-arclength even where the curve is explicit in r.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The stretches between transitions, and those transitions.
+        """
+        count, bound = whole_number(points, "points", 2, MAX_POINTS), self._bound(alpha, lam, values, vary)
+        return solving.branches(*bound, vary, read_range(range), read_digits(digits), count, explicit)
+
+    def landscape(
+        self,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        digits: WholeNumber = 15,
+        points: WholeNumber = 100,
+        **values: NumberLike,
+    ) -> Landscape:
+        """f(m) - f(0), with r eliminated through m = M(r).
+
+        Args:
+            digits: Significant digits, all of them right; at most 2000.
+            points: How many points.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The curve, and its stationary points, which are the solutions.
+        """
+        bound = self._bound(alpha, lam, values)
+        return solving.landscape(*bound, read_digits(digits), whole_number(points, "points", 2, MAX_POINTS))
 
     def phase_diagram(
         self,
         x: str = "alpha",
         y: str = "lam",
         *,
-        x_range: Any = None,
-        y_range: Any = None,
-        digits: int = 15,
-        **values: Any,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        x_range: RangeLike | None = None,
+        y_range: RangeLike | None = None,
+        digits: WholeNumber = 15,
+        **values: NumberLike,
     ) -> PhaseDiagram:
-        """Transition lines in two parameters, in doubles, with special points and asymptotes to `digits`."""
+        """Lines of transitions in two parameters, and the regions between them.
+
+        Args:
+            x, y: The horizontal and the vertical parameter.
+            x_range, y_range: What to cover, as (0.5, 3) or "0.5:3". By default, enough to show the transitions.
+            digits: Significant digits of the special points and asymptotes. Lines are traced in doubles.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The lines, special points, asymptotes and regions.
+        """
         ranges = read_range(x_range), read_range(y_range)
-        return solving.phase_diagram(*self._bound(values, [x, y]), (x, y), ranges, read_digits(digits))
+        return solving.phase_diagram(*self._bound(alpha, lam, values, x, y), (x, y), ranges, read_digits(digits))
 
-    def thresholds(self, *, digits: int = 15, time_limit: float = 20, **values: Any) -> "Thresholds":
-        """Closed forms such as λ_c = 1/√(α - 1) with their conditions, and numbers for what has none."""
+    def thresholds(
+        self,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        digits: WholeNumber = 15,
+        time_limit: NumberLike = 20,
+        **values: NumberLike,
+    ) -> "Thresholds":
+        """Closed forms such as λ_c = 1/√(α - 1) with their conditions, and numbers for what has none.
 
+        Args:
+            digits: Significant digits, all of them right; at most 2000.
+            time_limit: Seconds for each piece of symbolic work, after which numbers take over.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The thresholds, by position or by name.
+        """
         from numerics.claims.thresholds import find_thresholds
-        from replica.closed_forms import Thresholds
+        from replica.results.checked import Thresholds
 
-        (spec, model), digits = self._bound(values), read_digits(digits)
-        found, notes = find_thresholds(spec, digits, settings.read_seconds(time_limit))
-        return Thresholds(model, digits, tuple(notes), tuple(found))
+        (spec, model), count = self._bound(alpha, lam, values), read_digits(digits)
+        found, notes = find_thresholds(spec, count, read_seconds(time_limit))
+        return Thresholds(model, count, tuple(notes), tuple(found))
 
     def check(
         self,
         claim: str,
         *,
-        assume: str | Iterable[str] = (),
-        where: str | Iterable[str] = (),
-        digits: int = 15,
-        time_limit: float = 20,
-        **values: Any,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        assume: Texts = (),
+        where: Texts = (),
+        digits: WholeNumber = 15,
+        time_limit: NumberLike = 20,
+        **values: NumberLike,
     ) -> "Verdict":
-        """Judge a claim such as "lambda_c = 1/sqrt(alpha-1)": proved, verified, refuted or undecided.
+        """Judge a claim, over every parameter that has no value.
 
-        `assume` narrows the domain ("alpha > 2"), and `where` defines names that the claim uses ("A = ...").
+        Args:
+            claim: Such as "lambda_c = 1/sqrt(alpha-1)".
+            assume: Conditions that narrow the domain, such as "alpha > 2".
+            where: Definitions of names that the claim uses, such as "A = alpha m".
+            digits: The fewest digits to which numbers are compared.
+            time_limit: Seconds for each piece of symbolic work, after which numbers take over.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            Proved, verified, refuted or undecided, with the reason.
         """
         from numerics.claims.judging import judge
 
-        return judge(*self._bound(values), claim, assume, where, read_digits(digits), settings.read_seconds(time_limit))
+        bound = self._bound(alpha, lam, values)
+        return judge(*bound, claim, assume, where, read_digits(digits), read_seconds(time_limit))
 
     def evolve(
-        self, *, m0: Any = "0.01", steps: int = 20, digits: int = 15, printed_a: bool = False, **values: Any
+        self,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        m0: NumberList = "0.01",
+        steps: WholeNumber = 20,
+        digits: WholeNumber = 15,
+        printed_a: bool = False,
+        **values: NumberLike,
     ) -> "Evolution":
-        """State evolution mᵗ⁺¹ = M(r(mᵗ)) from m = q = m0. `printed_a` leaves out the second term of A."""
-        from replica.simulating import evolution
+        """State evolution, mᵗ⁺¹ = M(r(mᵗ)).
 
-        return evolution(
-            *self._bound(values),
-            m0,
-            whole_number(steps, "steps", 0, MAX_POINTS),
-            read_digits(digits),
-            printed_a,
-        )
+        Args:
+            m0: The overlaps m = q at step 0: one number, or one for each species.
+            steps: How many steps.
+            digits: Significant digits, all of them right; at most 2000.
+            printed_a: Leave out the second term of the precision A, as the paper's algorithms do.
+            alpha, lam, **values: Parameters, in place of the model's own.
 
-    def instance(self, *, n: int, rank: int, spreading: str = "random", seed: int = 0, **values: Any) -> "Instance":
-        """A teacher of n vectors with `rank` components, observed on a regular random hypergraph."""
-        from replica.simulating import sample
+        Returns:
+            m, q and Q from step 0.
+        """
+        from replica.calls.simulating import evolution
 
-        return sample(*self._bound(values), n, rank, spreading, seed)
+        bound = self._bound(alpha, lam, values)
+        return evolution(*bound, m0, whole_number(steps, "steps", 0, MAX_POINTS), read_digits(digits), printed_a)
 
-    def infer(self, instance: "Instance", **options: Any) -> "Run":
-        """Run message passing on one instance, which may be your own data. It takes the algorithm options of `amp`."""
-        from replica.simulating import infer, split_options
+    def instance(
+        self,
+        *,
+        n: WholeNumber,
+        rank: WholeNumber,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        spreading: Spreading = "random",
+        seed: WholeNumber = 0,
+        **values: NumberLike,
+    ) -> "Instance":
+        """Draw a teacher, and observe it on a regular random hypergraph.
 
-        chosen, values = split_options(options)
-        return infer(self._bound(values)[0], instance, chosen)
+        Args:
+            n: N, the vectors of the first species.
+            rank: M, the components of a vector.
+            spreading: F = ±1 at random, or "none" for F = 1.
+            seed: Fixes all that is drawn.
+            alpha, lam, **values: Parameters, in place of the model's own.
 
-    def amp(self, **options: Any) -> "Simulation":
+        Returns:
+            The instance, with its teacher and some held-out entries.
+        """
+        from replica.calls.simulating import sample
+
+        return sample(*self._bound(alpha, lam, values), n, rank, spreading, seed)
+
+    def infer(
+        self,
+        instance: "Instance",
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        algorithm: Algorithm = "gamp",
+        init: Start | None = None,
+        m0: NumberLike | None = None,
+        damping: NumberLike = "0.5",
+        steps: WholeNumber = 500,
+        tolerance: NumberLike = "1e-4",
+        seed: WholeNumber = 0,
+        backend: Backend | None = None,
+        printed_a: bool = False,
+        sign_repair: bool | None = None,
+        **values: NumberLike,
+    ) -> "Run":
+        """Run message passing on one instance, which may be your own data.
+
+        Args:
+            instance: From `Model.instance`, `Instance.from_observations` or `Instance.load`.
+            init: As for `amp`. Without a teacher it is "random".
+            algorithm, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair: As for `amp`.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The posterior means and variances, and how the run went.
+        """
+        from replica.calls.simulating import infer
+
+        for name in (name for name in vars(BatchChoices()) if values.get(name) is not None):
+            raise InputError(f"{name} is for drawing instances, and infer is given one; leave it out")
+        chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
+        return infer(self._bound(alpha, lam, values)[0], instance, chosen)
+
+    def amp(
+        self,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        n: WholeNumber | None = None,
+        rank: WholeNumber | None = None,
+        instances: WholeNumber = 3,
+        spreading: Spreading = "random",
+        algorithm: Algorithm = "gamp",
+        init: Start | None = None,
+        m0: NumberLike | None = None,
+        damping: NumberLike = "0.5",
+        steps: WholeNumber = 500,
+        tolerance: NumberLike = "1e-4",
+        seed: WholeNumber = 0,
+        backend: Backend | None = None,
+        printed_a: bool = False,
+        sign_repair: bool | None = None,
+        jobs: WholeNumber = 1,
+        executor: Executor | None = None,
+        output: str | Path | None = None,
+        **values: NumberLike,
+    ) -> "Simulation":
         """Message passing on random instances, beside state evolution and the replica solution.
 
-        Instances: n (vectors of the first species) and rank, by default the nearest to 2000 and 64 that admit a
-        graph; instances (3); spreading ("random", "none"); seed.
-        Algorithm: algorithm ("gamp", "rbp"), init ("informative", "uninformative", "random"), m0, damping, steps,
-        tolerance, backend ("numpy", "numba"), printed_a, sign_repair.
-        Many runs: jobs (processes), executor (of concurrent.futures), output (a folder that keeps finished runs).
+        Args:
+            n: N, the vectors of the first species. By default the nearest to 2000 that admits a regular graph.
+            rank: M, the components of a vector. By default the nearest to 64 that admits one.
+            instances: How many to average over.
+            spreading: F = ±1 at random, or "none" for F = 1.
+            algorithm: G-AMP, or "rbp" for relaxed belief propagation.
+            init: "uninformative" (the default), "informative", or "random", which knows nothing of the teacher.
+            m0: The starting overlap, as a fraction. By default 0.99 if informative, and else 0.01.
+            damping: The share of each update that is taken; 1 is undamped.
+            steps: The most steps to take.
+            tolerance: A run stops when its predictions change by less than this.
+            seed: Fixes the instances and the starts.
+            backend: By default "numba" if it is installed, and else "numpy".
+            printed_a: Leave out the second term of the precision A, as the paper's algorithms do.
+            sign_repair: Whether to flip components that lock in the wrong sign. By default, where they can.
+            jobs: How many local processes.
+            executor: Any executor of concurrent.futures, to use in their place.
+            output: A folder that keeps finished runs, which are then not repeated.
+            alpha, lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The mean over instances by step, the theory, and whether they agree.
         """
-        from replica.simulating import simulate, split_options
+        from replica.calls.simulating import simulate
 
-        chosen, values = split_options(options)
-        return simulate([self._bound(values)], chosen)[0]
+        chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
+        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output)
+        return simulate([self._bound(alpha, lam, values)], chosen, batch)[0]
 
-    def sweep(self, vary: str, values: Any, **options: Any) -> "Sweep":
-        """`amp` at each of `values` of one parameter, with all runs sharing the workers."""
-        from replica.simulating import split_options, sweep
+    def sweep(
+        self,
+        vary: str,
+        values: NumberList,
+        *,
+        alpha: NumberList | None = None,
+        lam: NumberLike | None = None,
+        n: WholeNumber | None = None,
+        rank: WholeNumber | None = None,
+        instances: WholeNumber = 3,
+        spreading: Spreading = "random",
+        algorithm: Algorithm = "gamp",
+        init: Start | None = None,
+        m0: NumberLike | None = None,
+        damping: NumberLike = "0.5",
+        steps: WholeNumber = 500,
+        tolerance: NumberLike = "1e-4",
+        seed: WholeNumber = 0,
+        backend: Backend | None = None,
+        printed_a: bool = False,
+        sign_repair: bool | None = None,
+        jobs: WholeNumber = 1,
+        executor: Executor | None = None,
+        output: str | Path | None = None,
+        **fixed: NumberLike,
+    ) -> "Sweep":
+        """`amp` at several values of one parameter, with all runs sharing the workers.
 
-        chosen, fixed = split_options(options)
-        spec, model = self._bound(fixed, [vary])
-        name, levels = spec.parameter(vary).name, [written(value) for value in exact_list(values, vary)]
-        points = [(spec.at({name: level}), overlaid(model, {"parameters": {name: level}})) for level in levels]
-        return sweep(model, name, levels, [(own, settings.described(text, own)) for own, text in points], chosen)
+        Args:
+            vary: The parameter, such as "lam", "alpha", "alpha2", "rho" or "student.variance".
+            values: Its values.
+            n, rank, instances, spreading, jobs, executor, output: As for `amp`.
+            algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair: As for `amp`.
+            alpha, lam, **fixed: The other parameters, in place of the model's own.
+
+        Returns:
+            A simulation for each value.
+        """
+        from replica.calls.simulating import sweep
+
+        chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
+        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output)
+        return sweep(*self._bound(alpha, lam, fixed, vary), vary, values, chosen, batch)

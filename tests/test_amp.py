@@ -7,7 +7,8 @@ import pytest
 from helpers import close
 from mpmath import mpf
 
-from amp import fast, kernels, parallel
+from amp.algorithms import kernels, numba_kernels
+from amp.running import parallel
 from replica import InputError, Instance, Model
 
 GAUSSIAN = Model("gaussian")
@@ -55,11 +56,11 @@ def test_gamp_tracks_state_evolution(model, overlap, steps, tolerance):
 @pytest.mark.parametrize("term", ["reaction", "echo"])
 @pytest.mark.parametrize(("model", "overlap", "steps", "tolerance"), QUICK, ids=repr)
 def test_it_does_not_without_an_onsager_term(monkeypatch, term, model, overlap, steps, tolerance):
-    gather, scatter = fast.gather, fast.scatter
+    gather, scatter = numba_kernels.gather, numba_kernels.scatter
     if term == "reaction":
-        monkeypatch.setattr(fast, "gather", lambda *given: gather(*given) * [[1], [0], [1]])
+        monkeypatch.setattr(numba_kernels, "gather", lambda *given: gather(*given) * [[1], [0], [1]])
     else:
-        monkeypatch.setattr(fast, "scatter", lambda *given: scatter(*given)._replace(echo=0))
+        monkeypatch.setattr(numba_kernels, "scatter", lambda *given: scatter(*given)._replace(echo=0))
     assert worst_error(model, overlap, steps, backend="numba") > tolerance
 
 
@@ -97,7 +98,7 @@ def test_kernels_against_the_formulas_and_each_other(p, spreading):
                 g[e] * previous_g[e] * reaction + 0 * product,
                 (-slope[e] - g[e] ** 2) * spread,
             ]
-    for backend in (kernels, fast):
+    for backend in (kernels, numba_kernels):
         assert backend.gather(group, beliefs) == pytest.approx(gathered, abs=1e-12)
         assert np.array(backend.scatter(group, beliefs, g, slope, previous_g, True)) == pytest.approx(
             scattered, abs=1e-12

@@ -242,7 +242,7 @@ def test_digits_that_cannot_be_had_are_refused(monkeypatch):
 )
 def test_hard_integrands_give_a_fixed_point_of_the_message_passing_functions(prior, channel, lam):
     model = Model(prior, channel, alpha=3, lam=lam)
-    overlap, spec = float(model.solve(digits=4).dominant.m), model._bound({})[0].resolved()
+    overlap, spec = float(model.solve(digits=4).dominant.m), model._bound(None, None, {})[0].resolved()
     (species,), (interaction,), rng = spec.species, spec.interactions, np.random.default_rng(0)
     constants, size = Constants.exact(DOUBLES, spec.values()), 30_000
     variance = np.full(size, lam**2 * (float(species.prior.second_moment.evalf()) ** 2 - overlap**2))

@@ -14,7 +14,8 @@ from numerics.claims.value_claims import judge_value
 from numerics.claims.verdicts import PROVED, VERIFIED, Finding, Verdict
 from numerics.scalar.validation import validate, with_domain
 from symbolic.algebra import symbols
-from symbolic.claims.statements import Texts, parse_claim
+from symbolic.algebra.parser import Texts
+from symbolic.claims.statements import parse_claim
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 

@@ -1,13 +1,17 @@
 """What the solvers return. Every mpmath number in a record is right to the record's `digits`."""
 
 from dataclasses import dataclass, fields
-from typing import Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import mpmath
 from mpmath import mpf
 
 # One number, or one for each species (for each interaction, in the case of `test_mse`).
-Each: TypeAlias = mpf | tuple[mpf, ...]
+if TYPE_CHECKING:
+    # The model decides which, so callers are not made to narrow it.
+    Each: TypeAlias = mpf | Any
+else:
+    Each = mpf | tuple[mpf, ...]
 
 
 def decimal(value: mpf, digits: int) -> str:

@@ -6,8 +6,8 @@ import sys
 import typer
 
 from replica import __version__
-from replica.cli import checking, simulating, theory
-from replica.cli.options import command
+from replica.cli import claim_commands, dynamics_commands, solver_commands
+from replica.cli.shared import command
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -29,11 +29,22 @@ def about(
 
 
 for _function in (
-    theory.derive, theory.solve, theory.transitions, theory.branches, theory.landscape, theory.phase_diagram,
-    checking.thresholds, checking.check, simulating.evolve, simulating.amp, theory.catalog,
-):  # fmt: skip
+    solver_commands.derive,
+    solver_commands.solve,
+    solver_commands.transitions,
+    solver_commands.branches,
+    solver_commands.landscape,
+    solver_commands.phase_diagram,
+    claim_commands.thresholds,
+    claim_commands.check,
+    dynamics_commands.evolve,
+    dynamics_commands.amp,
+    solver_commands.catalog,
+):
     # A claim may start with a minus sign, as -f = ... does.
-    app.command(context_settings={"ignore_unknown_options": _function is checking.check})(command(_function))
+    _settings = {"ignore_unknown_options": _function is claim_commands.check}
+    # Left to itself, the list of commands cuts a line short where it could wrap it.
+    app.command(short_help=_function.__doc__, context_settings=_settings)(command(_function))
 
 
 def main() -> None:

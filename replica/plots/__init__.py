@@ -1,1 +1,1 @@
-"""Figures. Each takes an axis or makes one, and returns it."""
+"""Figures. Each function draws records on the axes that it is given."""

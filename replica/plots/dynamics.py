@@ -1,18 +1,27 @@
 """State evolution and message passing, step by step and across a sweep."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from replica.plots.style import BLUE, GREY, PALETTE, VERMILION, legend, panels, symbol
-from replica.simulation import Evolution, Simulation, Sweep
-from symbolic.algebra.exact import exact
+from numerics.solutions.records import Each
+from replica.plots.style import BLUE, GREY, PALETTE, VERMILION, legend
 
 
-def _columns(values: Any) -> np.ndarray:
+class Trajectories(NamedTuple):
+    """The fields of a simulation that are drawn."""
+
+    history: Mapping[str, list[Each]]
+    history_error: Mapping[str, list[Each]]
+    evolution: Mapping[str, list[Each]]
+    replica: Mapping[str, Each]
+    damping: float
+
+
+def _columns(values: Sequence[Each]) -> np.ndarray:
     """[species, step]."""
     return np.array(values, dtype=float).reshape(len(values), -1).T
 
@@ -21,27 +30,25 @@ def _name(name: str, index: int, count: int) -> str:
     return f"${name}_{index + 1}$" if count > 1 else f"${name}$"
 
 
-def evolution(result: Evolution, path: str | Path | None, ax: Axes | None) -> Axes:
-    with panels(path, ax, result.model) as axis:
-        for name in "m" if result.m == result.q else "mqQ":
-            columns = _columns(getattr(result, name))
-            for index, column in enumerate(columns):
-                axis.plot(
-                    column,
-                    "o-",
-                    markersize=3.5,
-                    color=PALETTE[len(axis.lines) % len(PALETTE)],
-                    label=_name(name, index, len(columns)),
-                )
-        axis.set(xlabel="step", ylabel="overlap")
-        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
-        legend(axis)
-    return axis
+def draw_evolution(axis: Axes, overlaps: Mapping[str, Sequence[Each]]) -> None:
+    for name, values in overlaps.items():
+        columns = _columns(values)
+        for index, column in enumerate(columns):
+            axis.plot(
+                column,
+                "o-",
+                markersize=3.5,
+                color=PALETTE[len(axis.lines) % len(PALETTE)],
+                label=_name(name, index, len(columns)),
+            )
+    axis.set(xlabel="step", ylabel="overlap")
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(axis)
 
 
-def _against_theory(axis: Axes, result: Simulation, name: str, colours: Any, marker: str) -> None:
+def _against_theory(axis: Axes, result: Trajectories, name: str, colours: Iterator[str], marker: str) -> None:
     means, errors = _columns(result.history[name]), _columns(result.history_error[name])
-    steps, damping = np.arange(means.shape[1]), result.settings["damping"]
+    steps, damping = np.arange(means.shape[1]), result.damping
     shown = steps[:: 1 + len(steps) // 40]
     for index, (mean, error) in enumerate(zip(means, errors, strict=True)):
         colour, label = next(colours), None if name == "test_mse" else _name(name, index, len(means))
@@ -73,46 +80,40 @@ def _against_theory(axis: Axes, result: Simulation, name: str, colours: Any, mar
     axis.set(xlabel="step", xlim=(-0.02 * steps[-1], 1.02 * steps[-1] + 0.1))
 
 
-def simulation(result: Simulation, path: str | Path | None, ax: Any) -> Any:
-    with panels(path, ax, result.model, count=3, size=(11.5, 3.8)) as axes:
-        first, *rest = [axes] if isinstance(axes, Axes) else axes
-        colours = iter(PALETTE * 20)
-        for name, marker in (("m", "o"), ("q", "x"), ("Q", "s")):
-            if name in result.history:
-                _against_theory(first, result, name, colours, marker)
-        first.set_ylabel("overlap")
-        legend(first)
-        if rest:
-            if "test_mse" in result.history:
-                _against_theory(rest[0], result, "test_mse", iter([BLUE]), "o")
-            rest[0].set(xlabel="step", ylabel="test error")
-            rest[1].semilogy(np.maximum(_columns(result.history["change"])[0], 1e-17), color=BLUE)
-            rest[1].set(xlabel="step", ylabel="relative change in predictions")
-        for axis in (first, *rest):
-            axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    return axes
+def draw_simulation(axes: Sequence[Axes], result: Trajectories) -> None:
+    """The overlaps on the first axis; with three, the test error and the convergence too."""
+    first, *rest = axes
+    colours = iter(PALETTE * 20)
+    for name, marker in (("m", "o"), ("q", "x"), ("Q", "s")):
+        if name in result.history:
+            _against_theory(first, result, name, colours, marker)
+    first.set_ylabel("overlap")
+    legend(first)
+    if rest:
+        if "test_mse" in result.history:
+            _against_theory(rest[0], result, "test_mse", iter([BLUE]), "o")
+        rest[0].set(xlabel="step", ylabel="test error")
+        rest[1].semilogy(np.maximum(_columns(result.history["change"])[0], 1e-17), color=BLUE)
+        rest[1].set(xlabel="step", ylabel="relative change in predictions")
+    for axis in (first, *rest):
+        axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def sweep(result: Sweep, path: str | Path | None, ax: Axes | None) -> Axes:
-    with panels(path, ax, result.model) as axis:
-        across = np.array([float(exact(value)) for value in result.values])
-        means, errors, theory = (
-            _columns([getattr(own, group)["m"] for own in result.simulations])
-            for group in ("final", "standard_error", "theory")
+def draw_sweep(
+    axis: Axes, across: Sequence[float], means: Sequence[Each], errors: Sequence[Each], theory: Sequence[Each] | None
+) -> None:
+    for index, (mean, error) in enumerate(zip(_columns(means), _columns(errors), strict=True)):
+        axis.errorbar(
+            across,
+            mean,
+            np.nan_to_num(error),
+            fmt="o",
+            color=VERMILION,
+            markersize=5,
+            zorder=6,
+            label="message passing",
         )
-        for mean, error, expected in zip(means, errors, theory, strict=True):
-            axis.errorbar(
-                across,
-                mean,
-                np.nan_to_num(error),
-                fmt="o",
-                color=VERMILION,
-                markersize=5,
-                zorder=6,
-                label="message passing",
-            )
-            if ax is None:
-                axis.plot(across, expected, "_", markersize=16, color=BLUE, label="state evolution")
-        axis.set(xlabel=symbol(result.vary), ylabel="$m$")
-        legend(axis)
-    return axis
+        if theory is not None:
+            axis.plot(across, _columns(theory)[index], "_", markersize=16, color=BLUE, label="state evolution")
+    axis.set_ylabel("$m$")
+    legend(axis)

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from numerics.files import replacing, writable
-from replica.settings import summary
+from replica.files.writing import replacing, writable
+from replica.inputs.settings import Settings, summary
 from symbolic.printing.names import latex_name, text_name
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -54,7 +54,7 @@ def symbol(name: str) -> str:
     return f"${latex_name(name)}$"
 
 
-def title(model: Mapping[str, Any], width: int = 70) -> str:
+def title(model: Settings, width: int = 70) -> str:
     text = re.sub(r"\b(alpha\d*|lambda)(?= =)", lambda found: text_name(found[0]), summary(model)).replace(
         "= inf", "= ∞"
     )
@@ -65,7 +65,7 @@ def title(model: Mapping[str, Any], width: int = 70) -> str:
 def panels(
     path: str | Path | None,
     ax: Any,
-    model: Mapping[str, Any],
+    model: Settings,
     count: int = 1,
     size: tuple[float, float] = (6, 4.2),
 ) -> Iterator[Any]:

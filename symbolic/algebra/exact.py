@@ -2,7 +2,8 @@
 
 import numbers
 from decimal import Decimal
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 import mpmath
 from sympy import Basic, Expr, Float, Rational
@@ -10,8 +11,10 @@ from sympy import Basic, Expr, Float, Rational
 from symbolic.algebra.parser import excerpt, parse_formula
 from symbolic.errors import InputError
 
+NumberLike: TypeAlias = int | float | str | Fraction | Decimal | mpmath.mpf | Expr
 
-def exact(value: Any, what: str = "a number") -> Expr:
+
+def exact(value: NumberLike, what: str = "a number") -> Expr:
     if isinstance(value, Basic) and value.is_number and value.is_extended_real:
         return rationalized(value)
     if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):

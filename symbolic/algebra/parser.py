@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy import Expr, Integer, Rational, S
 
 from symbolic.algebra.functions import H
 from symbolic.errors import InputError
+
+Texts: TypeAlias = str | Iterable[str]
 
 MAX_LENGTH = 4000
 MAX_NESTING = 40

@@ -12,14 +12,12 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.algebra.functions import normal_density
 from symbolic.algebra.gaussian import gaussian_average
-from symbolic.algebra.parser import MAX_LENGTH, excerpt, parse_formula, plain, spelled
+from symbolic.algebra.parser import MAX_LENGTH, Texts, excerpt, parse_formula, plain, spelled
 from symbolic.algebra.symbols import Q, lam, m, q, z
 from symbolic.closed.limits import RATE
 from symbolic.errors import InputError
 from symbolic.models.notation import split_outside_brackets
 from symbolic.models.spec import Spec
-
-Texts = str | Iterable[str]
 
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),

@@ -1,0 +1,1 @@
+"""G-AMP, r-BP and state evolution, one step at a time."""

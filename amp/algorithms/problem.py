@@ -1,0 +1,73 @@
+"""A model and an instance together: what the algorithms need of them, in doubles."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from amp.instances.drawing import constants_of
+from amp.instances.finite_system import FiniteSystem
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.scalar.denoisers import InputFunction, OutputFunction
+from symbolic.algebra.symbols import lam
+from symbolic.errors import InputError
+from symbolic.models.spec import Spec
+
+
+class Problem:
+    def __init__(self, spec: Spec, instance: FiniteSystem) -> None:
+        self.spec, self.instance, self.constants = spec, instance, constants_of(spec)
+        ends = np.cumsum([0, *instance.sizes])
+        self.blocks = [slice(start, end) for start, end in pairwise(ends)]
+        self._check_shape(ends)
+        self.coupling = self.constants[lam] / math.sqrt(instance.rank)
+        self.second_moments = [value_of(s.prior.second_moment, DOUBLES, self.constants) for s in spec.species]
+        self.inputs = [InputFunction(s.student or s.prior, self.constants) for s in spec.species]
+        self.outputs = [OutputFunction(k.student or k.channel, self.constants) for k in spec.interactions]
+        self.kinds = [
+            own.sorted_into_outputs(group.values) for own, group in zip(self.outputs, instance.observed, strict=True)
+        ]
+
+    def _check_shape(self, ends: Array) -> None:
+        spec, instance = self.spec, self.instance
+        orders = [group.edges.shape[1] for group in instance.observed]
+        if orders != [k.order for k in spec.interactions] or len(instance.sizes) != len(spec.species):
+            raise InputError(
+                f"the instance has p = {orders} and {len(instance.sizes)} species, but the model has "
+                f"p = {[k.order for k in spec.interactions]} and {len(spec.species)}; make them agree"
+            )
+        for interaction, group in zip(spec.interactions, instance.observed, strict=True):
+            wanted = sorted(index for index, count in interaction.members for _ in range(count))
+            if (
+                len(spec.species) > 1
+                and (np.sort(np.searchsorted(ends, group.edges, "right") - 1, axis=1) != wanted).any()
+            ):
+                raise InputError(
+                    "an edge joins other species than its interaction does; number one species after another"
+                )
+
+    @cached_property
+    def signal_variances(self) -> list[float]:
+        return [
+            self.constants[lam] ** 2 * math.prod(self.second_moments[i] ** int(count) for i, count in k.members)
+            for k in self.spec.interactions
+        ]
+
+    def denoised(self, field: Array, precision: Array) -> Array:
+        """[mean, variance] of each component."""
+        return np.concatenate(
+            [own(field[block], precision[block]) for own, block in zip(self.inputs, self.blocks, strict=True)],
+            axis=1,
+        )
+
+    def scored(self, index: int, mean: Array, variance: Array, part: slice = slice(None)) -> Array:
+        """[g, ∂g] for these observations; `mean` may have a column for each component."""
+        repeats = 1 if mean.ndim == 1 else mean.shape[1]
+        observed, kinds = (
+            np.repeat(own[part], repeats) for own in (self.instance.observed[index].values, self.kinds[index])
+        )
+        # A sharp channel has no limit at V = 0, which exact recovery would reach.
+        variance = np.maximum(variance.ravel(), 1e-12 * self.signal_variances[index])
+        return self.outputs[index](observed, mean.ravel(), variance, kinds).reshape(2, *mean.shape)

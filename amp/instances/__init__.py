@@ -1,0 +1,1 @@
+"""Finite systems: their graphs, sizes and entries, and drawing one from a model."""

@@ -1,0 +1,60 @@
+"""Drawing a teacher, a graph and observations from a model."""
+
+import math
+from typing import get_args
+
+import numpy as np
+
+from amp.choices import Spreading
+from amp.instances import graphs
+from amp.instances.entries import Entries, signal
+from amp.instances.finite_system import FiniteSystem
+from amp.instances.sizes import Layout, slots
+from numerics.compile.constants import Constants
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.scalar.sampling import sample_channel, sample_prior
+from symbolic.algebra.symbols import lam
+from symbolic.errors import InputError
+from symbolic.models.spec import Spec, is_alpha
+
+# Unobserved entries to score on: their mean square error is then good to about 1%.
+HELD_OUT = 30_000
+
+
+def constants_of(spec: Spec) -> Constants:
+    """Message passing never uses α: the graph stands for it."""
+    constants = Constants.exact(DOUBLES, spec.values([p.name for p in spec.parameters if is_alpha(p)]))
+    if not 1e-50 < constants[lam] < 1e50:
+        raise InputError("message passing runs in doubles, and needs lambda from 1e-50 to 1e50, or inf")
+    return constants
+
+
+def check_spreading(spec: Spec, spreading: str) -> None:
+    if spreading not in get_args(Spreading):
+        raise InputError("spreading is 'random' or 'none'")
+    if spreading == "none" and any(k.order == 1 for k in spec.interactions):
+        raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use random spreading")
+
+
+def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator) -> FiniteSystem:
+    constants, rank = constants_of(spec), layout.rank
+    parts = [
+        sample_prior(s.prior, constants, size * rank, rng) for s, size in zip(spec.species, layout.sizes, strict=True)
+    ]
+    teacher = np.concatenate(parts).reshape(-1, rank)
+
+    def signals(edges: Array) -> Entries:
+        signs = rng.integers(256, size=(len(edges), -(-rank // 8)), dtype=np.uint8) if spreading == "random" else None
+        blank = Entries(edges, np.zeros(len(edges)), signs)
+        return Entries(edges, constants[lam] / math.sqrt(rank) * signal(blank, teacher), signs)
+
+    observed, held_out = [], []
+    for index, interaction in enumerate(spec.interactions):
+        own = slots(spec, index, layout.sizes)
+        seen = signals(graphs.regular(own, layout.counts[index], rng))
+        observed.append(
+            Entries(seen.edges, sample_channel(interaction.channel, constants, seen.values, rng), seen.signs)
+        )
+        # In proportion to the observations, so that the test error weights interactions as they do.
+        held_out.append(signals(graphs.unobserved(own, seen.edges, HELD_OUT * len(seen) // sum(layout.counts), rng)))
+    return FiniteSystem(rank, layout.sizes, tuple(observed), tuple(held_out), teacher)

@@ -1,0 +1,59 @@
+"""Entries of the tensor, and their signal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.methods.arithmetic import Array
+from symbolic.errors import InputError
+
+# Numbers handled at a time, so that the arrays between the steps stay in the cache.
+_CHUNK = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Entries of the tensor: the vectors each joins [entry, p], and a value for each."""
+
+    edges: Array
+    values: Array
+    # The spreading factors F = ±1 as packed bits [entry, ⌈M/8⌉], with 1 for -1; None for F = 1.
+    signs: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.edges)
+
+    def __getitem__(self, part: slice) -> "Entries":
+        return Entries(self.edges[part], self.values[part], None if self.signs is None else self.signs[part])
+
+    def factors(self, rank: int) -> Array | float:
+        return 1.0 if self.signs is None else 1.0 - 2.0 * np.unpackbits(self.signs, axis=1, count=rank)
+
+
+def check_entries(group: Entries, n: int, rank: int) -> None:
+    if group.values.shape != (len(group),):
+        raise InputError(f"there are {len(group)} edges but the values have shape {group.values.shape}; give one each")
+    if len(group) and not 0 <= group.edges.min() <= group.edges.max() < n:
+        raise InputError(
+            f"vectors are numbered from 0 to {n - 1}, but an edge names {group.edges.min()} or {group.edges.max()}"
+        )
+    if (np.diff(np.sort(group.edges, axis=1), axis=1) == 0).any():
+        raise InputError(
+            "an edge names the same vector twice; for a rectangular matrix, number the columns after the rows"
+        )
+    if group.signs is not None and (group.signs.dtype != np.uint8 or group.signs.shape != (len(group), -(-rank // 8))):
+        raise InputError("the spreading factors do not match the edges and the rank")
+
+
+def chunks(count: int, rank: int, elements: int = _CHUNK) -> Iterator[slice]:
+    size = max(16, elements // rank)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def signal(group: Entries, mean: Array) -> Array:
+    """Σ_μ F Π m for each entry."""
+    found = np.empty(len(group))
+    for part in chunks(len(group), mean.shape[1]):
+        found[part] = (group[part].factors(mean.shape[1]) * mean[group.edges[part]].prod(axis=1)).sum(axis=1)
+    return found

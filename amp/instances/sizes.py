@@ -1,0 +1,74 @@
+"""Which sizes admit a regular graph."""
+
+import math
+from typing import NamedTuple
+
+from sympy import Expr, Rational
+
+from amp.instances.graphs import Slot, possible_edges
+from symbolic.algebra.exact import written
+from symbolic.errors import InputError
+from symbolic.models.spec import Spec
+
+DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
+
+
+class Layout(NamedTuple):
+    rank: int
+    # The number of vectors of each species, and of observations in each interaction.
+    sizes: tuple[int, ...]
+    counts: tuple[int, ...]
+
+
+def slots(spec: Spec, index: int, sizes: tuple[int, ...]) -> list[Slot]:
+    return [Slot(sum(sizes[:k]), sizes[k], int(count)) for k, count in spec.interactions[index].members]
+
+
+def _nearest(value: int, step: int) -> int:
+    return max(step, round(value / step) * step)
+
+
+def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
+    """Sizes left open are the nearest to the defaults that work. Sizes given are kept, or refused."""
+    values = spec.values()
+    degrees: list[Expr] = [spec.degree(k, index).subs(values) for k in spec.interactions for index, _ in k.members]
+    rank_step = math.lcm(*(int(d.q) if d.is_Rational else 10**9 for d in degrees))
+    if rank is None:
+        rank = _nearest(DEFAULT_RANK, rank_step) if rank_step <= 250 else DEFAULT_RANK
+    if rank % rank_step:
+        odd = next(degree for degree in degrees if not (degree * rank).is_Integer)
+        fixes = [f"rank {_nearest(rank, rank_step)}"] * (rank_step < 10**4)
+        fixes.append(f"alpha = {written(Rational(max(1, round(odd * rank)), rank))}")
+        raise InputError(
+            f"no regular graph has degree alpha·rank = {float(odd * rank):g}, which is not whole; "
+            f"use {' or '.join(fixes)}"
+        )
+    first = spec.species[0].share
+    relative = [(species.share / first).subs(values) for species in spec.species]
+    per_vector = [(k.density * rank / first).subs(values) for k in spec.interactions]
+    step = math.lcm(*(int(ratio.q) if ratio.is_Rational else 10**9 for ratio in (*relative, *per_vector)))
+
+    def at(vectors: int) -> Layout:
+        return Layout(
+            rank,
+            tuple(int(vectors * ratio) for ratio in relative),
+            tuple(int(vectors * ratio) for ratio in per_vector),
+        )
+
+    def has_room(vectors: int) -> bool:
+        own = at(vectors)
+        return all(
+            k.order == 1 or own.counts[i] <= possible_edges(slots(spec, i, own.sizes))
+            for i, k in enumerate(spec.interactions)
+        )
+
+    def with_room(vectors: int) -> int:
+        return next(more for more in range(vectors, 10**18, step) if has_room(more))
+
+    if n is None:
+        return at(with_room(_nearest(DEFAULT_VECTORS, step)))
+    if n % step == 0 and has_room(n):
+        return at(n)
+    working = sorted({with_room(max(step, n - n % step)), with_room(n - n % step + step)})
+    why = "the edges do not come to a whole number" if n % step else "there are too few vectors for distinct edges"
+    raise InputError(f"no regular graph has n = {n} at rank {rank}: {why}; use n = {' or '.join(map(str, working))}")

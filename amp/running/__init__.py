@@ -1,0 +1,1 @@
+"""Whole runs: starting and stopping them, many at once, and their comparison with the theory."""

@@ -1,0 +1,85 @@
+"""Many runs, through a concurrent.futures executor."""
+
+import multiprocessing
+import signal
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager, nullcontext
+from typing import Any, NamedTuple
+
+from amp.algorithms.problem import Problem
+from amp.instances.drawing import sampled
+from amp.instances.sizes import Layout
+from amp.running.options import Options
+from amp.running.outcomes import Outcome, outcome
+from amp.running.runs import generator, run
+from symbolic.errors import InputError, NoAnswerError
+from symbolic.models.spec import Spec
+
+
+class Task(NamedTuple):
+    spec: Spec
+    layout: Layout
+    spreading: str
+    options: Options
+    number: int
+    # All of the above as plain data, which names the run's file.
+    key: dict[str, Any]
+
+
+def perform(task: Task) -> Outcome:
+    """Its random numbers come from the seed and its number alone, so it does not matter where it runs."""
+
+    instance = sampled(task.spec, task.layout, task.spreading, generator(task.options.seed, task.number, 0))
+    return outcome(run(Problem(task.spec, instance), task.options, generator(task.options.seed, task.number, 1)))
+
+
+def finished(
+    tasks: list[Task], pending: list[int], jobs: int, executor: Executor | None
+) -> Iterator[tuple[int, Outcome]]:
+    """The pending tasks, each with its index, in the order in which they finish."""
+    if executor is None and min(jobs, len(pending)) <= 1:
+        yield from ((index, perform(tasks[index])) for index in pending)
+        return
+    with nullcontext(executor) if executor else _processes(min(jobs, len(pending))) as workers:
+        futures = {workers.submit(perform, tasks[index]): index for index in pending}
+        try:
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        except BrokenExecutor:
+            raise NoAnswerError("a worker died, most likely for lack of memory; use fewer jobs") from None
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    """Workers ignore Ctrl-C, which would make each print a traceback; the parent stops them instead."""
+    pool = ProcessPoolExecutor(count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    others = set(multiprocessing.active_children())
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """An executor on the Dask cluster at `address`, whose workers must have this package installed."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs the extra 'cluster': install it, or use --jobs") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at '{address}' ({error}); check the address") from None
+    with client:
+        yield client.get_executor(pure=False)

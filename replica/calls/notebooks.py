@@ -1,0 +1,96 @@
+"""Executed Jupyter notebooks: writing one for any model, and running one reproducibly."""
+
+import os
+import subprocess
+from pathlib import Path
+from pprint import pformat
+from typing import Any
+
+from replica.files.writing import writable, write_text
+from replica.inputs.settings import Settings
+from replica.results.derived import NOTATION
+from symbolic.derivation.whole import derive
+from symbolic.errors import InputError, NoAnswerError
+from symbolic.models.spec import Spec, is_alpha
+
+
+def _libraries() -> tuple[Any, Any]:
+    try:
+        import ipykernel  # noqa: F401
+        import nbclient
+        import nbformat
+    except ImportError:
+        raise InputError("notebooks need the extra 'notebooks': pip install \".[notebooks]\" in the checkout") from None
+    return nbformat, nbclient
+
+
+def executed(notebook: Any, folder: str | Path = ".") -> str:
+    """The notebook's JSON after running it. Nothing in it depends on when or where it ran."""
+    nbformat, nbclient = _libraries()
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    client = nbclient.NotebookClient(
+        notebook,
+        timeout=1800,
+        kernel_name="python3",
+        record_timing=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": str(folder)}},
+    )
+    try:
+        client.execute(env=environment, stderr=subprocess.DEVNULL)
+    except nbclient.exceptions.CellExecutionError as error:
+        raise NoAnswerError(f"a cell of the notebook failed with {error.ename}: {error.evalue}") from None
+    notebook.metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+        "language_info": {"name": "python"},
+    }
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
+    return str(nbformat.writes(nbformat.from_dict(notebook))) + "\n"
+
+
+def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]:
+    """Pairs of prose and code. A user's text appears only as string literals in the code."""
+    keywords = {"lam" if key == "lambda" else key: value for key, value in settings.items()}
+    steps = derive(spec.resolved())
+    cells = [
+        (
+            "# Replica-symmetric derivation\n\nEvery formula below is derived from the model's prior and channel "
+            f"when the notebook runs. {NOTATION}",
+            f"import replica\n\nsettings = {pformat(keywords, sort_dicts=False)}\n"
+            "model = replica.Model(**settings)\nderivation = model.derive()\nmodel",
+        ),
+        *(("", f"derivation.only({step.formulas[0].name!r})") for step in steps),
+    ]
+    if not all(interaction.order.is_Integer for interaction in spec.interactions):
+        return cells
+    cells.append(
+        (
+            "## Thresholds\n\nClosed forms where they exist, and numbers for the rest.",
+            f"model.thresholds(digits={digits})",
+        )
+    )
+    resolved = spec.resolved()
+    missing = [p.name for p in resolved.parameters if p.value is None]
+    if not missing:
+        cells.append(("## Solutions\n\nStable or not, by rising overlap.", f"model.solve(digits={digits})"))
+    axes = ["lambda"] * (not (resolved.noiseless or resolved.ignores_lambda)) + [
+        p.name for p in resolved.parameters if is_alpha(p)
+    ]
+    axis = missing[0] if len(missing) == 1 else None if missing else axes[0]
+    if axis is not None:
+        prose = "## Branches\n\nSolid lines are dominant states, dashed ones metastable, and thin ones unstable."
+        cells.append((prose, f"ax = model.branches({axis!r}, digits=6, points=80).plot()"))
+    elif len(missing) == 2 and resolved.is_scalar:
+        prose = "## Phase diagram\n\nEach region is named by the stable states that it holds."
+        cells.append((prose, f"ax = model.phase_diagram({missing[0]!r}, {missing[1]!r}).plot()"))
+    return cells
+
+
+def write_notebook(spec: Spec, settings: Settings, digits: int, path: str | Path) -> None:
+    path, (nbformat, _) = writable(path, (".ipynb",)), _libraries()
+    cells = []
+    for prose, code in _cells(spec, settings, digits):
+        cells += [nbformat.v4.new_markdown_cell(prose)] * bool(prose) + [nbformat.v4.new_code_cell(code)]
+    write_text(path, executed(nbformat.v4.new_notebook(cells=cells)))

@@ -1,0 +1,175 @@
+"""From a model and a user's options to instances, runs and state evolution."""
+
+from concurrent.futures import Executor
+from dataclasses import asdict
+from itertools import pairwise
+from typing import cast
+
+import numpy as np
+
+from amp.algorithms.problem import Problem
+from amp.algorithms.state_evolution import NEGLIGIBLE, trajectory
+from amp.choices import Algorithm, Spreading
+from amp.instances import sizes
+from amp.instances.drawing import check_spreading, sampled
+from amp.running import runs
+from amp.running.comparison import Comparison, compared
+from amp.running.memory import bytes_needed, check_memory
+from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, outcome, worst
+from amp.running.parallel import Task, finished
+from amp.running.runs import CONVERGED
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES
+from numerics.progress import track
+from numerics.scalar.validation import validate
+from numerics.solutions.equation_system import check_orders, system_for
+from numerics.solutions.refinement import each
+from replica.files.kept_runs import KeptRuns
+from replica.inputs.arguments import NumberList, WholeNumber, whole_number
+from replica.inputs.choices import BatchChoices, RunChoices, with_defaults
+from replica.inputs.run_options import read_options
+from replica.inputs.settings import Settings, described, overlaid
+from replica.results.instances import Instance, Run
+from replica.results.simulated import Evolution, Measured, Simulation, Sweep
+from symbolic.algebra.exact import exact_list, written
+from symbolic.errors import InputError
+from symbolic.models.spec import Spec
+
+# Simulations give plain doubles, of which about this many digits are worth showing.
+_SIMULATED_DIGITS = 6
+
+
+def _layout(
+    spec: Spec, n: WholeNumber | None, rank: WholeNumber | None, spreading: Spreading, algorithm: Algorithm, jobs: int
+) -> sizes.Layout:
+    check_orders(spec)
+    check_spreading(spec, spreading)
+    layout = sizes.layout(
+        spec,
+        n if n is None else whole_number(n, "n", 1),
+        rank if rank is None else whole_number(rank, "rank", 1, 10**6),
+    )
+    groups = [(count, int(k.order)) for count, k in zip(layout.counts, spec.interactions, strict=True)]
+    check_memory(bytes_needed(layout.rank, sum(layout.sizes), groups, algorithm), jobs)
+    return layout
+
+
+@np.errstate(all="ignore")
+def sample(
+    spec: Spec, model: Settings, n: WholeNumber, rank: WholeNumber, spreading: Spreading, seed: WholeNumber
+) -> Instance:
+    spec = spec.resolved()
+    layout = _layout(spec, n, rank, spreading, "gamp", 1)
+    drawn = sampled(spec, layout, spreading, runs.generator(whole_number(seed, "seed", 0), 0, 0))
+    return Instance(**{**vars(drawn), "model": model})
+
+
+def infer(spec: Spec, instance: Instance, chosen: RunChoices) -> Run:
+    if not isinstance(instance, Instance):
+        raise InputError("infer takes an Instance; build one with Instance.from_observations or model.instance")
+    options = read_options(spec, chosen, instance.teacher is not None)
+    groups = [(len(group), group.edges.shape[1]) for group in instance.observed]
+    check_memory(bytes_needed(instance.rank, instance.n, groups, options.algorithm))
+    return Run(**vars(runs.run(Problem(spec.resolved(), instance), options, runs.generator(options.seed, 0, 1))))
+
+
+def reported(model: Settings, run: Run) -> Simulation:
+    settings = {**asdict(run.options), "n": len(run.mean), "rank": run.mean.shape[1]}
+    return _summarized(model, settings, [outcome(run)], Comparison("A given instance is not compared with the theory."))
+
+
+def _summarized(model: Settings, settings: Settings, outcomes: list[Outcome], comparison: Comparison) -> Simulation:
+    statuses = [own["status"] for own in outcomes]
+    history, history_error = ({name: by_step(values) for name, values in group.items()} for group in averaged(outcomes))
+    final, error = (
+        {name: group[name][-1] if name in group else None for name in MEASURED} for group in (history, history_error)
+    )
+    advice = [own["advice"] for own in outcomes if own["status"] == worst(statuses) != CONVERGED]
+    notes = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
+    return Simulation(
+        model=model,
+        digits=_SIMULATED_DIGITS,
+        notes=(*notes, *comparison.notes),
+        settings=settings,
+        status=worst(statuses),
+        statuses=tuple(statuses),
+        final=cast(Measured, final),
+        standard_error=cast(Measured, error),
+        theory=cast(Measured, comparison.theory),
+        replica=cast(Measured, comparison.replica),
+        agrees=comparison.agrees,
+        verdict=comparison.verdict,
+        seconds_per_iteration=float(np.mean([own["seconds_per_iteration"] for own in outcomes])),
+        history=history,
+        history_error=history_error,
+        evolution=comparison.evolution,
+    )
+
+
+def _performed(tasks: list[Task], jobs: int, batch: BatchChoices) -> list[Outcome]:
+    """Each task's outcome. With a folder, a run is kept as it finishes, and one that was kept is not repeated."""
+    kept = None if batch.output is None else KeptRuns(batch.output)
+    outcomes = {index: own for index, task in enumerate(tasks) if kept and (own := kept.get(task))}
+    pending = [index for index in range(len(tasks)) if index not in outcomes]
+    for index, own in track(finished(tasks, pending, jobs, batch.executor), "Running instances", len(pending)):
+        outcomes[index] = own
+        if kept:
+            kept.keep(tasks[index], own)
+    return [outcomes[index] for index in range(len(tasks))]
+
+
+@np.errstate(all="ignore")
+def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: BatchChoices) -> list[Simulation]:
+    batch = BatchChoices(**with_defaults(batch))
+    if not isinstance(batch.executor, Executor | None):
+        raise InputError("executor must be a concurrent.futures executor; for local processes give jobs")
+    count, jobs = whole_number(batch.instances, "instances", 1, 10**6), whole_number(batch.jobs, "jobs", 1, 10**4)
+    # A cluster's memory is not this machine's, so it cannot be checked here.
+    local = 0 if batch.executor else min(jobs, count * len(points))
+    systems, tasks = [system_for(spec) for spec, _ in points], []
+    for system, (_, model) in zip(systems, points, strict=True):
+        options = read_options(system.spec, chosen)
+        layout = _layout(system.spec, batch.n, batch.rank, batch.spreading, options.algorithm, local)
+        key = {**asdict(options), "n": layout.sizes[0], "rank": layout.rank, "spreading": batch.spreading}
+        tasks += [
+            Task(system.spec, layout, batch.spreading, options, k, {**key, "model": model, "instance": k})
+            for k in range(count)
+        ]
+    outcomes, found = _performed(tasks, jobs, batch), []
+    for index, (system, (_, model)) in enumerate(zip(systems, points, strict=True)):
+        task, own = tasks[index * count], outcomes[index * count : (index + 1) * count]
+        settings = {name: value for name, value in task.key.items() if name not in ("model", "instance")}
+        comparison = compared(system, task.layout, task.options, own)
+        found.append(_summarized(model, {**settings, "instances": count}, own, comparison))
+    return found
+
+
+def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
+    name, levels = spec.parameter(vary).name, [written(value) for value in exact_list(values, vary)]
+    points = []
+    for level in levels:
+        at_level = spec.at({name: level})
+        validate(at_level.resolved())
+        points.append((at_level, described(overlaid(model, {"parameters": {name: level}}), at_level)))
+    found = simulate(points, chosen, batch)
+    notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]
+    return Sweep(model, found[0].digits, tuple(notes), name, tuple(levels), tuple(found))
+
+
+def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: int, printed_a: bool) -> Evolution:
+    system, start = system_for(spec), exact_list(m0, "m0")
+    if len(start) not in (1, len(spec.species)):
+        raise InputError(f"m0 has {len(start)} values; give one, or one for each species")
+    start *= len(spec.species) // len(start)
+    for value, species in zip(start, system.spec.species, strict=True):
+        second = value_of(species.prior.second_moment, DOUBLES, system.constants(DOUBLES))
+        if not 0 <= value <= second:
+            raise InputError(f"m0 = {written(value)} is out of range: it needs 0 ≤ m0 ≤ {second:g}")
+    path = trajectory(system, start, steps, digits, printed_a)
+    flushed = any(
+        a != 0 and b == 0 for before, after in pairwise(path) for a, b in zip(before["m"], after["m"], strict=True)
+    )
+    notes = (f"overlaps below {NEGLIGIBLE:g} are shown as 0",) * flushed
+    return Evolution(
+        model, digits, notes, *(tuple(each(list(state[name]), digits) for state in path) for name in "mqQ")
+    )

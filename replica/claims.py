@@ -1,0 +1,94 @@
+"""Checking several claims, typed or kept in a TOML file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numerics.progress import track
+from replica.files.reading import known_keys, read_toml
+from replica.inputs import settings
+from replica.inputs.arguments import WholeNumber, read_digits
+from replica.model import Model
+from replica.results.checked import Verdicts
+from symbolic.algebra.exact import NumberLike
+from symbolic.algebra.parser import Texts
+from symbolic.claims.statements import listed
+from symbolic.errors import InputError
+
+CLAIMS_VERSION = 1
+_LABELS = ("name", "source", "corrects")
+_OWN_KEYS = ("claim", "assume", "where", *_LABELS)
+
+
+def check_claims(
+    claims: list[str],
+    *,
+    assume: Texts = (),
+    where: Texts = (),
+    digits: WholeNumber = 15,
+    time_limit: NumberLike = 20,
+    **given: Any,
+) -> Verdicts:
+    model = Model(**given)
+    found = [model.check(claim, assume=assume, where=where, digits=digits, time_limit=time_limit) for claim in claims]
+    return Verdicts(model.settings, read_digits(digits), (), tuple(found))
+
+
+def read_claims(path: str | Path) -> list[dict[str, Any]]:
+    """Each claim with its model's settings: those at the top of the file, and its own over them."""
+    table = read_toml(path, CLAIMS_VERSION)
+    if isinstance(table.get("claim"), list) and "claims" not in table:
+        table["claims"] = table.pop("claim")
+    table = known_keys(table, ("claims", "model", *settings.KEYS), f"'{path}'")
+    entries = table.pop("claims", None)
+    if not isinstance(entries, list) or not entries:
+        raise InputError(
+            f"'{path}' holds no claims; put each under [[claims]], as claim = \"lambda_c = 1/sqrt(alpha-1)\""
+        )
+    shared = settings.checked(table.pop("model", {}), f"[model] of '{path}'") | settings.checked(table, f"'{path}'")
+    claims = []
+    for number, entry in enumerate(entries, 1):
+        place = f"claim {number} of '{path}'"
+        entry = known_keys({"claim": entry} if isinstance(entry, str) else entry, (*_OWN_KEYS, *settings.KEYS), place)
+        if "claim" not in entry:
+            raise InputError(f'{place} has no line claim = "..."')
+        own = {key: entry.pop(key) for key in _OWN_KEYS if key in entry}
+        claims.append({**own, "place": place, "settings": settings.overlaid(shared, settings.checked(entry, place))})
+    return claims
+
+
+def check_file(
+    path: str | Path,
+    *,
+    assume: Texts = (),
+    where: Texts = (),
+    digits: WholeNumber = 15,
+    time_limit: NumberLike = 20,
+    **overrides: Any,
+) -> Verdicts:
+    """Judge every claim of a file.
+
+    Args:
+        path: The TOML file.
+        assume, where: As for `Model.check`, in addition to each claim's own.
+        digits, time_limit: As for `Model.check`.
+        **overrides: Arguments of Model, which take the place of the file's.
+
+    Returns:
+        A verdict for each claim.
+    """
+    found = []
+    for entry in track(read_claims(path), "Checking claims"):
+        try:
+            verdict = Model(**settings.overlaid(entry["settings"], overrides)).check(
+                entry["claim"],
+                assume=listed(entry.get("assume", ()), "assume") + listed(assume, "assume"),
+                where=listed(where, "where") + listed(entry.get("where", ()), "where"),
+                digits=digits,
+                time_limit=time_limit,
+            )
+        except InputError as error:
+            raise InputError(f"{entry['place']}: {error}") from None
+        labels: dict[str, Any] = {key: str(entry[key]) for key in _LABELS if key in entry}
+        found.append(replace(verdict, **labels))
+    return Verdicts({}, read_digits(digits), (), tuple(found))

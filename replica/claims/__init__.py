@@ -1,1 +1,0 @@
-"""Claims: reading them, and judging them against the derived equations."""

@@ -1,0 +1,54 @@
+"""The commands that generate and check closed forms."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from replica.cli.shared import Csv, Digits, Json, emit
+from symbolic.errors import InputError
+
+if TYPE_CHECKING:
+    from replica.model import Model
+
+TimeLimit = Annotated[
+    str, Option(metavar="SECONDS", help="For each piece of symbolic work; numbers take over after it.")
+]
+
+
+def thresholds(
+    model: "Model", digits: Digits = "15", time_limit: TimeLimit = "20", as_json: Json = False, csv: Csv = None
+) -> None:
+    """Derive closed forms where they exist, and give numbers for the rest."""
+    emit(model.thresholds(digits=digits, time_limit=time_limit), as_json, csv)
+
+
+def check(
+    settings: dict[str, Any],
+    claims: Annotated[
+        list[str] | None, Argument(metavar="[CLAIM]...", help='Such as "lambda_c = 1/sqrt(alpha-1)".')
+    ] = None,
+    file: Annotated[
+        Path | None, Option(metavar="CLAIMS.toml", help="A file of claims; model flags override it.")
+    ] = None,
+    assume: Annotated[list[str] | None, Option(metavar="CONDITION", help='Such as "alpha > 2".')] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="NAME=FORMULA", help="Define a name that the claim uses.")
+    ] = None,
+    digits: Digits = "15",
+    time_limit: TimeLimit = "20",
+    as_json: Json = False,
+    csv: Csv = None,
+) -> int:
+    """Judge claims: proved, verified, refuted or undecided."""
+    from replica.claims import check_claims, check_file
+
+    for claim in claims or []:
+        if claim.startswith("--"):
+            raise InputError(f"check has no option {claim.partition('=')[0]}; see replica check --help")
+    if bool(claims) == bool(file):
+        raise InputError('give either a claim, as replica check "lambda_c = 1/sqrt(alpha-1)", or --file CLAIMS.toml')
+    options: dict[str, Any] = {"assume": assume or [], "where": where or [], "digits": digits, "time_limit": time_limit}
+    result = check_file(file, **options, **settings) if file else check_claims(claims or [], **options, **settings)
+    emit(result, as_json, csv)
+    return result.exit_code

@@ -1,0 +1,178 @@
+"""What the commands share: the model's options, error handling, progress and output."""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from numerics.progress import reporting
+from replica.files.writing import writable
+from symbolic.errors import InputError, NoAnswerError
+
+REFUTED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
+PICTURES = (".png", ".pdf", ".svg")
+
+Digits = Annotated[str, Option("--digits", metavar="N", help="Significant digits, all of them right (at most 2000).")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.")]
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the data as CSV.")]
+
+
+def _model_options(
+    prior: Annotated[str | None, Option(metavar="NAME", help="See `replica catalog`. [default: ising]")] = None,
+    channel: Annotated[str | None, Option(metavar="NAME", help="One, or one for each p. [default: gaussian]")] = None,
+    p: Annotated[
+        str | None,
+        Option("--p", metavar="P", help="Vectors in an observation: 2, a list 2,3, or p. [default: 2]"),
+    ] = None,
+    alpha: Annotated[
+        str | None, Option(metavar="A", help="Observations of a vector, over M: 1.6, or a list 2,4.")
+    ] = None,
+    lam: Annotated[
+        str | None, Option("--lambda", "--lam", metavar="L", help="Signal strength: a number or inf.")
+    ] = None,
+    student_prior: Annotated[str | None, Option(metavar="NAME", help="The prior that the student assumes.")] = None,
+    student_channel: Annotated[str | None, Option(metavar="NAME", help="The channel that the student assumes.")] = None,
+    bipartite: Annotated[
+        bool, Option("--bipartite", help="A rectangular matrix; --alpha then lists rows, columns.")
+    ] = False,
+    assigned: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Set a parameter of the prior or channel."),
+    ] = None,
+    model_file: Annotated[
+        Path | None, Option("--model", metavar="FILE.toml", help="A model file; flags override it.")
+    ] = None,
+) -> dict[str, Any]:
+    """The settings that the flags and the model file give, as keywords for Model."""
+    from replica.inputs.settings import overlaid, read_model_file
+
+    parameters = {}
+    for assignment in assigned or []:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError("--set takes name=value, as --set rho=0.3")
+        parameters[name.strip()] = value
+    flags: dict[str, Any] = {
+        "prior": prior,
+        "channel": channel,
+        "p": p,
+        "alpha": alpha,
+        "lam": lam,
+        "bipartite": bipartite or None,
+    }
+    flags.update(student_prior=student_prior, student_channel=student_channel, parameters=parameters or None)
+    return overlaid(read_model_file(model_file) if model_file else {}, flags)
+
+
+def command(function: Callable[..., int | None]) -> Callable[..., None]:
+    """Give a function the model's options in place of its argument `model` or `settings`, and its exit codes."""
+    own = dict(inspect.signature(function).parameters)
+    wanted = next((name for name in ("model", "settings") if own.pop(name, None)), None)
+    shared = inspect.signature(_model_options).parameters if wanted else {}
+
+    @wraps(function)
+    def run(**given: Any) -> None:
+        with _exit_codes(), _progress():
+            _check_outputs(given)
+            if wanted:
+                settings = _model_options(**{name: given.pop(name) for name in shared})
+                from replica.model import Model
+
+                given[wanted] = Model(**settings) if wanted == "model" else settings
+            code = function(**given)
+            sys.stdout.flush()
+        raise typer.Exit(code or 0)
+
+    parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in (*shared.values(), *own.values())]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {entry.name: entry.annotation for entry in parameters}
+    return run
+
+
+def _check_outputs(given: dict[str, Any]) -> None:
+    """Refuse a bad output path before the work, and one that would overwrite an input or another output."""
+    suffixes = {"plot": PICTURES, "notebook": (".ipynb",), "csv": (), "markdown": (), "estimate": (".npz",)}
+    taken = [given[name].resolve() for name in ("model_file", "file", "instance") if given.get(name)]
+    for name, allowed in suffixes.items():
+        if given.get(name):
+            if writable(given[name], allowed).resolve() in taken:
+                raise InputError(f"'{given[name]}' is already an input or output of this command; choose another name")
+            taken.append(given[name].resolve())
+
+
+@contextmanager
+def _exit_codes() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        _fail(f"Error: {error}", BAD_INPUT)
+    except NoAnswerError as error:
+        _fail(f"No trustworthy answer: {error}", NO_ANSWER)
+    except KeyboardInterrupt:
+        _fail("Interrupted", INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit from None
+    except Exception as error:
+        if os.environ.get("REPLICA_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        _fail(
+            f"No trustworthy answer: replica failed on this model ({cause}). Set REPLICA_DEBUG=1 to see where",
+            NO_ANSWER,
+        )
+
+
+def _fail(message: str, code: int) -> None:
+    print(message.rstrip(".") + ".", file=sys.stderr)
+    raise typer.Exit(code)
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+    def report(items: Iterable[Any], total: int, description: str) -> Iterator[Any]:
+        task = bars.add_task(description, total=total or None)
+        bars.start()
+        try:
+            for item in items:
+                yield item
+                bars.advance(task)
+        finally:
+            bars.remove_task(task)
+            if not bars.tasks:
+                bars.stop()
+
+    try:
+        with reporting(report):
+            yield
+    finally:
+        bars.stop()
+
+
+def emit(result: Any, as_json: bool, csv: Path | None = None, plot: Path | None = None, **drawing: Any) -> None:
+    """Write the files asked for, print the result, and send its notes to standard error."""
+    from replica.inputs.settings import summary
+
+    if plot:
+        result.plot(plot, **drawing)
+    if csv:
+        result.to_csv(csv)
+    print(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
+    for note in result.notes:
+        print(f"Note: {note}.", file=sys.stderr)

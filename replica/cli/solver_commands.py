@@ -1,0 +1,143 @@
+"""The commands that derive and solve."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit
+
+if TYPE_CHECKING:
+    from replica.model import Model
+    from replica.results.solved import Branches, PhaseDiagram, Transitions
+
+Vary = Annotated[str, Option("--vary", metavar="NAME", help="lambda, alpha, alpha2, rho, student.variance, …")]
+Span = Annotated[str | None, Option("--range", metavar="A:B", help="Where to look.")]
+Points = Annotated[str, Option(metavar="N", help="About how many points.")]
+
+
+def _status(result: "Transitions | Branches | PhaseDiagram") -> int:
+    return NO_ANSWER * (not result.complete)
+
+
+def derive(
+    model: "Model",
+    format: Annotated[Literal["text", "latex"], Option(help="latex is a whole document.")] = "text",
+    notebook: Annotated[Path | None, Option(metavar="OUT.ipynb", help="Write an executed notebook instead.")] = None,
+    digits: Digits = "15",
+    as_json: Json = False,
+) -> None:
+    """Derive the free energy, the saddle-point equations and their stability."""
+    from replica.inputs.arguments import read_digits
+
+    read_digits(digits)
+    if notebook:
+        model.notebook(notebook, digits=digits)
+        print(f"Wrote {notebook}.", file=sys.stderr)
+    if as_json or not notebook or format == "latex":
+        derivation = model.derive()
+        print(
+            (
+                derivation.to_json() if as_json else derivation.to_latex() if format == "latex" else repr(derivation)
+            ).rstrip()
+        )
+
+
+def solve(model: "Model", digits: Digits = "15", as_json: Json = False, csv: Csv = None) -> None:
+    """Find every solution, stable or not."""
+    emit(model.solve(digits=digits), as_json, csv)
+
+
+def transitions(
+    model: "Model",
+    vary: Vary = "lambda",
+    span: Span = None,
+    digits: Digits = "15",
+    as_json: Json = False,
+    csv: Csv = None,
+) -> int:
+    """Find every transition along one parameter."""
+    result = model.transitions(vary, range=span, digits=digits)
+    emit(result, as_json, csv)
+    return _status(result)
+
+
+def branches(
+    model: "Model",
+    vary: Vary = "lambda",
+    span: Span = None,
+    points: Points = "120",
+    quantity: Annotated[
+        Literal["m", "mmse", "free_energy"], Option(help="What to plot; mmse is on a log scale.")
+    ] = "m",
+    digits: Digits = "15",
+    as_json: Json = False,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> int:
+    """Trace the curves m(parameter)."""
+    result = model.branches(vary, range=span, digits=digits, points=points)
+    emit(result, as_json, csv, plot, quantity=quantity)
+    return _status(result)
+
+
+def landscape(
+    model: "Model",
+    points: Points = "100",
+    digits: Digits = "15",
+    as_json: Json = False,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> None:
+    """Tabulate the free energy f(m)."""
+    emit(model.landscape(digits=digits, points=points), as_json, csv, plot)
+
+
+def phase_diagram(
+    model: "Model",
+    x: Annotated[str, Option("--x", metavar="NAME", help="The horizontal parameter.")] = "alpha",
+    y: Annotated[str, Option("--y", metavar="NAME", help="The vertical parameter.")] = "lambda",
+    x_range: Annotated[str | None, Option(metavar="A:B", help="[default: past the transitions]")] = None,
+    y_range: Annotated[str | None, Option(metavar="A:B", help="[default: past the transitions]")] = None,
+    digits: Digits = "15",
+    as_json: Json = False,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> int:
+    """Trace transition lines in two parameters, and name the regions."""
+    result = model.phase_diagram(x, y, x_range=x_range, y_range=y_range, digits=digits)
+    emit(result, as_json, csv, plot)
+    return _status(result)
+
+
+def catalog(as_json: Json = False) -> None:
+    """List the named priors and channels, and the forms for your own."""
+    from symbolic.algebra.exact import written
+    from symbolic.models import catalog as known
+
+    listing: dict[str, dict[str, str]] = {}
+    for title, entries in (("priors", known.PRIORS), ("channels", known.CHANNELS)):
+        for name, entry in entries.items():
+            parameters = ", ".join(
+                p.name if p.value is None else f"{p.name}={written(p.value)}" for p in entry.parameters
+            )
+            listing.setdefault(title, {})[f"{name}({parameters})" if parameters else name] = entry.about
+    for title, forms in (("own_priors", known.PRIOR_FORMS), ("own_channels", known.CHANNEL_FORMS)):
+        listing[title] = dict(
+            usage.rsplit("): ", 1) for usage in (form.replace("): ", ")): ") for form in forms.values())
+        )
+    if as_json:
+        print(json.dumps(listing, indent=1))
+        return
+    for title, described in listing.items():
+        width = max(map(len, described))
+        print(
+            title.replace("_", " ").capitalize(),
+            *(f"  {name:{width}}  {about}" for name, about in described.items()),
+            "",
+            sep="\n",
+        )
+    print("Named priors have mean 0 and, by default, variance 1. z is the signal. Declare your own parameters")
+    print("after the formula, as in density(exp(-|x|^b), b=1.5).")

@@ -1,0 +1,71 @@
+"""Reading the TOML files that users write, however their editor saved them."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from symbolic.algebra.parser import excerpt, spelled
+from symbolic.errors import InputError, unknown
+
+MAX_BYTES = 1_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read '{path}': {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"cannot read '{path}': it is larger than {limit} bytes")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return re.sub("\r\n?", "\n", data.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(f"cannot read '{path}': line {line} is not UTF-8 or UTF-16; save it as UTF-8") from None
+
+
+def read_toml(path: str | Path, version: int) -> dict[str, Any]:
+    """The file's tables, less its `version`. Decimals stay text, so that 1.6 is exactly 8/5."""
+    text = read_text(path).replace("\u00a0", " ")
+    try:
+        table = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        hint = "write decimals with a point, lists in [brackets], and names and formulas in straight quotes"
+        raise InputError(f"cannot read '{path}' as TOML: {error}: '{excerpt(line)}'; {hint}") from None
+    stated = table.pop("version", version)
+    if str(stated) not in map(str, range(1, version + 1)):
+        raise InputError(
+            f"'{path}' has version {excerpt(str(stated))}, and this replica reads up to {version}; upgrade it"
+        )
+    return table
+
+
+def known_keys(table: object, known: Iterable[str], what: str) -> dict[str, Any]:
+    """The table under the keys as we spell them: student-prior is student_prior, and λ is lambda."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{what} must be a table of key = value lines")
+    names, found = list(known), {}
+    for key, value in table.items():
+        name = spelled(key).lower().replace("-", "_")
+        name = "lambda" if name == "lam" else name
+        if name not in names:
+            raise unknown(f"key in {what}", excerpt(key), names)
+        if name in found:
+            raise InputError(f"{what} gives {name} twice; remove one")
+        found[name] = value
+    return found

@@ -1,0 +1,1 @@
+"""From what a user passes, as flags, files or keywords, to exact and checked values."""

@@ -1,0 +1,50 @@
+"""The arguments of the public calls: their types, and reading those that are plain numbers."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from symbolic.algebra.exact import NumberLike, exact, exact_list, written
+from symbolic.errors import InputError
+from symbolic.models.channels import Channel
+from symbolic.models.parameters import Range
+from symbolic.models.priors import Prior
+
+WholeNumber: TypeAlias = int | str
+# One number, a list of them, or text such as "2,4".
+NumberList: TypeAlias = NumberLike | Sequence[NumberLike]
+# Two ends, as (0.5, 3) or "0.5:3".
+RangeLike: TypeAlias = str | Sequence[NumberLike]
+# A name from the catalogue, a definition as text, or an object; in a list, one for each species or interaction.
+PriorLike: TypeAlias = str | Prior | Sequence[str | Prior]
+ChannelLike: TypeAlias = str | Channel | Sequence[str | Channel]
+
+MAX_DIGITS = 2000
+MAX_POINTS = 100_000
+
+
+def whole_number(value: WholeNumber, name: str, low: int, high: int | None = None) -> int:
+    number = exact(value, name)
+    if not number.is_Integer or number < low or (high is not None and number > high):
+        limits = f"from {low} to {high}" if high is not None else f"of at least {low}"
+        raise InputError(f"{name} = {written(number)} is out of range: give a whole number {limits}")
+    return int(number)
+
+
+def read_digits(digits: WholeNumber) -> int:
+    return whole_number(digits, "digits", 1, MAX_DIGITS)
+
+
+def read_range(given: RangeLike | None) -> Range | None:
+    if given is None:
+        return None
+    ends = exact_list(given.split(":") if isinstance(given, str) else given, "the range")
+    if len(ends) != 2:
+        raise InputError("a range has two ends, as 0.5:3")
+    return ends[0], ends[1]
+
+
+def read_seconds(given: NumberLike) -> float:
+    seconds = exact(given, "the time limit")
+    if not 0 <= seconds < 1e6:
+        raise InputError("the time limit is a number of seconds, 0 or more")
+    return float(seconds)

@@ -1,0 +1,45 @@
+"""What a user may choose about message passing, with the defaults. It imports nothing that runs it."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from amp.choices import Algorithm, Backend, Spreading, Start
+from replica.inputs.arguments import WholeNumber
+from symbolic.algebra.exact import NumberLike
+
+
+@dataclass(frozen=True)
+class RunChoices:
+    """None stands for a default that depends on the model, the instance or the other choices."""
+
+    algorithm: Algorithm = "gamp"
+    init: Start | None = None
+    m0: NumberLike | None = None
+    damping: NumberLike = "0.5"
+    steps: WholeNumber = 500
+    tolerance: NumberLike = "1e-4"
+    seed: WholeNumber = 0
+    backend: Backend | None = None
+    printed_a: bool = False
+    sign_repair: bool | None = None
+
+
+@dataclass(frozen=True)
+class BatchChoices:
+    """Which instances to draw, and where to run them."""
+
+    n: WholeNumber | None = None
+    rank: WholeNumber | None = None
+    instances: WholeNumber = 3
+    spreading: Spreading = "random"
+    jobs: WholeNumber = 1
+    executor: Executor | None = None
+    output: str | Path | None = None
+
+
+def with_defaults(choices: RunChoices | BatchChoices) -> dict[str, Any]:
+    """The choices that have a value. None asks for the default, as leaving an argument out does."""
+    given = {name: value for name, value in vars(choices).items() if value is not None}
+    return {**{name: value for name, value in vars(type(choices)()).items() if value is not None}, **given}

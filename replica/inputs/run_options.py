@@ -1,0 +1,37 @@
+"""The options of message passing as a user gives them, checked and with their defaults filled in."""
+
+from typing import Any, get_args
+
+from amp.algorithms.overlaps import needs_sign_repair
+from amp.choices import Algorithm, Backend, Start
+from amp.running.options import Options, default_backend, kernels_of
+from replica.inputs.arguments import whole_number
+from replica.inputs.choices import RunChoices, with_defaults
+from symbolic.algebra.exact import exact, written
+from symbolic.errors import InputError, unknown
+from symbolic.models.spec import Spec
+
+_CHOICES = {"algorithm": Algorithm, "init": Start, "backend": Backend}
+_DOMAINS = {
+    "m0": ("0 ≤ m0 < 1", lambda value: 0 <= value < 1),
+    "damping": ("0 < damping ≤ 1", lambda value: 0 < value <= 1),
+    "tolerance": ("0 ≤ tolerance < 1", lambda value: 0 <= value < 1),
+}
+
+
+def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Options:
+    given: dict[str, Any] = {"init": "uninformative" if has_teacher else "random", "backend": default_backend()}
+    given |= with_defaults(chosen)
+    for name, kind in _CHOICES.items():
+        if given[name] not in get_args(kind):
+            raise unknown(name, str(given[name]), get_args(kind))
+    kernels_of(given["backend"])
+    given.setdefault("m0", "0.99" if given["init"] == "informative" else "0.01")
+    given.setdefault("sign_repair", needs_sign_repair(spec, given["init"]))
+    for name, (domain, holds) in _DOMAINS.items():
+        value = exact(given[name], name)
+        if not holds(value):
+            raise InputError(f"{name} = {written(value)} is out of range: it needs {domain}")
+        given[name] = float(value)
+    given.update({name: whole_number(given[name], name, low) for name, low in (("steps", 1), ("seed", 0))})
+    return Options(**given)

@@ -1,0 +1,128 @@
+"""A model's settings: the one table that model files, command-line flags and saved results all share."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from numerics.scalar.validation import validate
+from replica.files.reading import known_keys, read_toml
+from symbolic.algebra.exact import exact_list, written
+from symbolic.errors import InputError
+from symbolic.models import building
+from symbolic.models.spec import Spec, is_alpha
+
+# The keys of a model file, with their values as given or, in a result, as text.
+Settings: TypeAlias = dict[str, Any]
+
+MODEL_VERSION = 1
+DEFAULTS = {"prior": "ising", "channel": "gaussian", "p": 2}
+SHAPE = ("prior", "channel", "p", "student_prior", "student_channel", "bipartite")
+KEYS = (*SHAPE, "alpha", "lambda", "parameters", "species", "interactions")
+
+
+def read_model_file(path: str | Path) -> Settings:
+    settings = checked(read_toml(path, MODEL_VERSION), f"'{path}'")
+    if not settings:
+        raise InputError(f'\'{path}\' is empty; give at least prior = "..." and channel = "..."')
+    return settings
+
+
+def checked(table: object, where: str) -> Settings:
+    settings = known_keys(table, KEYS, where)
+    for key, names in (("species", building.SPECIES_KEYS), ("interactions", building.INTERACTION_KEYS)):
+        if key in settings:
+            if not isinstance(settings[key], list):
+                raise InputError(f"in {where}, write each of the {key} under its own [[{key}]]")
+            settings[key] = [known_keys(entry, names, f"[[{key}]] of {where}") for entry in settings[key]]
+    if isinstance(settings.get("bipartite"), str):
+        settings["bipartite"] = {"true": True, "false": False}.get(settings["bipartite"].lower(), settings["bipartite"])
+    return settings
+
+
+def build(settings: Settings) -> Spec:
+    """The model without the values of α and λ, which `with_values` puts in."""
+    if not isinstance(settings.get("bipartite", False), bool):
+        raise InputError("bipartite must be true or false")
+    if "species" in settings or "interactions" in settings:
+        clash = [key for key in SHAPE if key in settings]
+        if clash:
+            raise InputError(f"with species and interactions, {clash[0]} belongs inside them; remove it here")
+        return building.named_species(settings.get("species", []), settings.get("interactions", []))
+    given = {**DEFAULTS, **settings}
+    shape = building.bipartite if given.get("bipartite") else building.one_species
+    return shape(*(given.get(key) for key in SHAPE[:5]))
+
+
+def with_values(spec: Spec, settings: Settings, varying: Sequence[str] = (), lenient: bool = False) -> Spec:
+    """The model with its parameters set, checked for sense. `lenient` lets a short list of α pass."""
+    values: dict[str, Any] = {}
+    if "alpha" in settings:
+        alphas = [p.name for p in spec.parameters if is_alpha(p)]
+        unlisted = alphas[len(exact_list(settings["alpha"], "alpha")) :] if lenient else varying
+        values = building.alpha_values(spec, settings["alpha"], unlisted)
+    if "lambda" in settings:
+        values["lambda"] = settings["lambda"]
+    spec = spec.at(values).at(settings.get("parameters", {}))
+    validate(spec.resolved())
+    return spec
+
+
+def described(settings: Settings, spec: Spec, varying: Sequence[str] = ()) -> Settings:
+    """The settings as text, from which the same model can be built again."""
+
+    def text(key: str, value: Any) -> Any:
+        if isinstance(value, list | tuple) and key != "p":
+            return [text(key, entry) for entry in value]
+        if isinstance(value, Mapping):
+            return {name: text(name, entry) for name, entry in value.items() if entry is not None}
+        if key == "p":
+            return ",".join(map(str, building.read_orders(value)))
+        return value if isinstance(value, bool) else " ".join(str(value).split())
+
+    shape = settings if "species" in settings else {**DEFAULTS, **settings}
+    found = {key: text(key, shape[key]) for key in (*SHAPE, "species", "interactions") if shape.get(key)}
+    varied = {spec.parameter(name).name for name in varying}
+    fixed = {p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied}
+    alphas = [p.name for p in spec.parameters if is_alpha(p)]
+    if all(name in fixed for name in alphas):
+        found["alpha"] = ",".join(fixed.pop(name) for name in alphas)
+    if "lambda" in fixed:
+        found["lambda"] = fixed.pop("lambda")
+    stated = {spec.parameter(name).name for name in settings.get("parameters", {})} | set(alphas)
+    extra = {name: value for name, value in fixed.items() if name in stated}
+    return {**found, "parameters": extra} if extra else found
+
+
+def summary(model: Mapping[str, Any]) -> str:
+    """A description on one line."""
+    parts = []
+    for key, value in model.items():
+        if key == "parameters":
+            parts += [f"{name} = {entry}" for name, entry in value.items()]
+        elif key == "species":
+            parts += [f"{entry['name']}: {entry['prior']}" for entry in value]
+        elif key == "interactions":
+            parts += [f"{'×'.join(entry.get('species', ['all']))}: {entry['channel']}" for entry in value]
+        else:
+            shown = ", ".join(value) if isinstance(value, list) else value
+            parts.append(
+                key if value is True else f"{key.replace('_', ' ')} {'= ' * (key in ('p', 'alpha', 'lambda'))}{shown}"
+            )
+    return ", ".join(parts)
+
+
+def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
+    """Settings with these keywords laid over them."""
+    merged, parameters = dict(given), given.get("parameters", {})
+    for key, value in values.items():
+        key = "lambda" if key in ("lam", "λ") else key
+        if value is None:
+            continue
+        if key == "parameters" or key not in KEYS:
+            more = value if key == "parameters" else {key: value}
+            if not isinstance(more, Mapping) or not isinstance(parameters, Mapping):
+                raise InputError("parameters must be a table, as [parameters] with rho = 0.3 under it")
+            merged["parameters"] = parameters = {**parameters, **more}
+        else:
+            merged[key] = value
+    return merged

@@ -1,0 +1,126 @@
+"""Branches and free-energy landscapes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from numerics.methods.arithmetic import Array, floats
+from numerics.solutions.records import Branch, BranchPoint, Each, Solution, Transition
+from replica.plots.style import BLUE, GREY, KIND_COLOURS, PALETTE, legend
+from symbolic.errors import unknown
+
+_QUANTITIES = {"m": "$m$", "mmse": "mmse", "free_energy": "$f(m) - f(0)$"}
+_STATES: dict[str, dict[str, Any]] = {
+    "dominant": {"linestyle": "-", "linewidth": 2.2},
+    "metastable": {"linestyle": "--", "linewidth": 2.0},
+    "unstable": {"linestyle": "-", "linewidth": 0.7},
+}
+_MARKERS = {"instability": "o", "spinodal": "D", "first_order": "s", "recovery": "^", "replicon": "X"}
+
+
+def _floats(values: Sequence[Each | None]) -> np.ndarray:
+    """[point, species]."""
+    return np.array([np.array(np.nan if value is None else value, dtype=float).ravel() for value in values])
+
+
+def check_quantity(quantity: str) -> None:
+    if quantity not in _QUANTITIES:
+        raise unknown("quantity", quantity, _QUANTITIES)
+
+
+class _End(NamedTuple):
+    """Where a branch ends: the parameter, and for each species the overlap and the height drawn."""
+
+    value: float
+    overlaps: Array
+    heights: Array
+
+
+def draw_branches(
+    axis: Axes,
+    branches: Sequence[Branch],
+    transitions: Sequence[Transition],
+    quantity: str,
+    color: str | None,
+    label: str | None,
+) -> None:
+    ends = []
+    for branch in sorted(branches, key=lambda branch: list(_STATES).index(branch.state)):
+        across = _floats([point.value for point in branch.points])[:, 0]
+        heights = _floats([getattr(point, quantity) for point in branch.points])
+        several = heights.shape[1] > 1
+        for index, column in enumerate(heights.T):
+            name: str | None = label or (f"species {index + 1}" if several else branch.state)
+            name = name if branch.state == "dominant" or name == branch.state else None
+            style = {**_STATES[branch.state], "color": color or PALETTE[index % len(PALETTE)]}
+            if not branch.trusted and branch.state != "unstable":
+                name, style["alpha"] = None if label else "replica symmetry unstable", 0.3
+            axis.plot(across, column, label=name, **style)
+        ends += [_End(across[k], _floats([branch.points[k].m])[0], heights[k]) for k in (0, -1)]
+    for transition in transitions:
+        value, overlaps = (
+            float(transition.value),
+            _floats([m for m in (transition.m, transition.m_other) if m is not None]),
+        )
+        here = [end for end in ends if np.isclose(end.value, value, 1e-10, 0)]
+        heights = np.array(
+            [end.heights for end in here if np.isclose(end.overlaps, overlaps).all(axis=1).any()]
+        ).ravel()
+        axis.plot(
+            [value] * len(heights),
+            heights,
+            linestyle=":" if transition.kind == "first_order" else "",
+            linewidth=1,
+            color=color or KIND_COLOURS[transition.kind],
+            label=None if label else transition.kind.replace("_", " "),
+            clip_on=quantity == "mmse",
+            marker=_MARKERS[transition.kind],
+            markersize=5.5,
+            markerfacecolor="white",
+            zorder=5,
+        )
+    axis.set_ylabel(_QUANTITIES[quantity])
+    if quantity == "mmse":
+        axis.set_yscale("log", nonpositive="mask")
+    legend(axis)
+
+
+def draw_landscape(
+    axis: Axes,
+    points: Sequence[BranchPoint],
+    solutions: Sequence[Solution],
+    color: str | None,
+    label: str | None,
+    alone: bool,
+) -> None:
+    """`alone` says that nothing else is on the axis, so that its limits are ours to set."""
+    overlaps, energies = (_floats([getattr(point, name) for point in points])[:, 0] for name in ("m", "free_energy"))
+    axis.axhline(0, color=GREY, linewidth=0.5)
+    axis.plot(overlaps, energies, color=color or BLUE, linewidth=2, label=label)
+    marked = [
+        (floats(s.m), float(s.free_energy), s.stable)
+        for s in solutions
+        if s.free_energy is not None and np.isfinite(float(s.free_energy))
+    ]
+    for overlap, energy, stable in marked:
+        name = None if label else "stable" if stable else "unstable"
+        axis.plot(
+            overlap,
+            energy,
+            "o",
+            color=color or BLUE,
+            markerfacecolor=None if stable else "white",
+            label=name,
+            zorder=5,
+        )
+    # Beyond the last solution f rises without bound, which would flatten everything else.
+    inside = np.append(
+        energies[overlaps <= max([0.5 * overlaps[-1], *(entry[0] for entry in marked)])],
+        [0, *(entry[1] for entry in marked)],
+    )
+    if alone:
+        axis.set_ylim(inside.min() - 0.15 * np.ptp(inside), inside.max() + 0.6 * np.ptp(inside))
+    axis.set(xlabel="$m$", ylabel=_QUANTITIES["free_energy"])
+    legend(axis)

@@ -1,0 +1,98 @@
+"""Phase diagrams."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from scipy import ndimage
+
+from numerics.methods.arithmetic import Array
+from numerics.solutions.records import Line, Region, SpecialPoint, Transition
+from replica.plots.style import GREY, KIND_COLOURS
+
+# Tints that also differ in lightness, so that they survive printing in grey.
+_FILLS = {"impossible": "#D9D9D9", "hard": "#FCE3B0", "easy": "#E9F4FB"}
+_LINES: dict[str, Any] = {
+    "instability": "-",
+    "spinodal": "--",
+    "first_order": "-",
+    "recovery": "-.",
+    "replicon": (0, (1, 1)),
+}
+_POINTS = {"cusp": "D", "tricritical": "o", "critical_end_point": "s"}
+
+
+def draw_lines(axis: Axes, lines: Sequence[Line]) -> None:
+    for line in lines:
+        style = {"color": KIND_COLOURS[line.kind], "linestyle": _LINES[line.kind], "linewidth": 1.7}
+        axis.plot(np.array(line.x, float), np.array(line.y, float), label=line.kind.replace("_", " "), **style)
+
+
+def draw_asymptotes(axis: Axes, asymptotes: Sequence[Transition], horizontal: bool) -> None:
+    draw = axis.axhline if horizontal else axis.axvline
+    for asymptote in asymptotes:
+        draw(float(asymptote.value), 0.88, 1, color=GREY, linestyle=":", linewidth=1.2, label=r"$\lambda \to \infty$")
+
+
+def draw_points(axis: Axes, points: Sequence[SpecialPoint]) -> None:
+    style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markersize": 6, "zorder": 5}
+    for point in points:
+        axis.plot(float(point.x), float(point.y), _POINTS[point.kind], label=point.kind.replace("_", " "), **style)
+
+
+def draw_regions(
+    axis: Axes,
+    regions: Sequence[Region],
+    indices: Array,
+    extent: tuple[float, float, float, float],
+    points: Sequence[SpecialPoint],
+) -> None:
+    """`indices` [y, x] gives the region at each pixel of the extent."""
+    colours = np.array([*(to_rgba(_FILLS[region.inference]) for region in regions), (1, 1, 1, 0)])
+    axis.imshow(colours[indices], origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    for inference, fill in _FILLS.items():
+        if any(region.inference == inference for region in regions):
+            axis.fill([], [], facecolor=fill, edgecolor=GREY, linewidth=0.4, label=inference)
+    untrusted = np.isin(indices, [k for k, region in enumerate(regions) if not region.trusted])
+    if untrusted.any():
+        hatched = axis.contourf(untrusted, [0.5, 1.5], colors="none", hatches=["///"], origin="lower", extent=extent)
+        hatched.set_edgecolor("#999999")
+        hatched.set_linewidth(0)
+        axis.fill([], [], facecolor="white", edgecolor="#999999", hatch="///", linewidth=0.4, label="not trusted")
+    if {("high",), ("magnetized",)} <= {region.states for region in regions}:
+        cusp = next(point for point in points if point.kind == "cusp")
+        axis.plot([float(cusp.x)] * 2, [float(cusp.y), extent[3]], color="white", linewidth=1.5, zorder=1)
+    # Regions with the same stable states, which a first-order line divides, share one label.
+    for states in dict.fromkeys(region.states for region in regions):
+        text = " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"
+        masks = [indices[::2, ::2] == k for k, region in enumerate(regions) if region.states == states]
+        fit, rotation, place = max(
+            (_room(text, mask, rotation) for mask in masks for rotation in (0, 90)),
+            key=lambda option: option[0],
+        )
+        if fit < 0.2:
+            continue
+        axis.text(
+            *place,
+            text,
+            transform=axis.transAxes,
+            ha="center",
+            va="center",
+            rotation=rotation,
+            fontsize=9.5,
+            zorder=6,
+        )
+
+
+def _room(text: str, mask: np.ndarray, rotation: int) -> tuple[float, int, tuple[float, float]]:
+    """How well the text fits in the region at this rotation, and where it fits best."""
+    height, width = (0.016 * len(text), 0.03) if rotation else (0.04, 0.013 * len(text))
+    room = ndimage.distance_transform_edt(np.pad(mask, 1), sampling=(1 / height, 1 / width))[1:-1, 1:-1] / len(mask)
+    row, column = np.unravel_index(room.argmax(), room.shape)
+    return (
+        min(room.max(), 0.6) - 1e-3 * rotation + 1e-3 * room.max(),
+        rotation,
+        ((column + 0.5) / len(mask), (row + 0.5) / len(mask)),
+    )

@@ -1,0 +1,100 @@
+"""What every result can do: be shown as a table, and go to JSON, CSV and NumPy."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar, overload
+
+import numpy as np
+
+from numerics.solutions.records import Record
+from replica.files.writing import write_text
+from replica.inputs.settings import Settings, summary
+from replica.results.tables import Row, as_column, flattened, inert, table
+
+RESULT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Record):
+    FORMAT: ClassVar[str]
+    # The settings it was computed for, as in a model file.
+    model: Settings
+    digits: int
+    # Anything that was not clear-cut, or could not be completed.
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": self.FORMAT, "version": RESULT_VERSION, "digits": self.digits, **super().to_dict()}
+
+    def rows(self) -> list[Row]:
+        """The result as one table."""
+        raise NotImplementedError
+
+    def to_json(self, path: str | Path | None = None) -> str:
+        text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+        if path is not None:
+            write_text(path, text)
+        return text
+
+    def to_csv(self, path: str | Path | None = None) -> str:
+        """Each row ends with the model and the precision."""
+        context = {"digits": self.digits, "model": summary(self.model)}
+        rows = [{**flattened(row), **{k: v for k, v in context.items() if k not in row}} for row in self.rows()]
+        buffer = io.StringIO()
+        writer = csv.DictWriter(
+            buffer, list(dict.fromkeys(key for row in rows or [context] for key in row)), lineterminator="\n"
+        )
+        writer.writeheader()
+        writer.writerows({name: inert(cell) for name, cell in row.items()} for row in rows)
+        if path is not None:
+            write_text(path, buffer.getvalue())
+        return buffer.getvalue()
+
+    def to_numpy(self) -> np.ndarray:
+        """A structured array with a field for each column; numbers are rounded to doubles."""
+        rows = [flattened(row) for row in self.rows()]
+        columns = {
+            name: as_column([row.get(name) for row in rows])
+            for name in dict.fromkeys(key for row in rows for key in row)
+        }
+        array = np.zeros(len(rows), [(name, column.dtype) for name, column in columns.items()])
+        for name, column in columns.items():
+            array[name] = column
+        return array
+
+    def body(self) -> str:
+        return table(self.rows())
+
+    def __repr__(self) -> str:
+        return "\n".join([summary(self.model), "", self.body(), *(f"Note: {note}." for note in self.notes)]).strip()
+
+
+Item = TypeVar("Item", bound=Record)
+
+
+class Listing(Generic[Item]):
+    """Indexing and iterating go to the field named by FORMAT."""
+
+    FORMAT: ClassVar[str]
+
+    @overload
+    def __getitem__(self, index: int) -> Item: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Item, ...]: ...
+
+    def __getitem__(self, index: int | slice) -> Item | tuple[Item, ...]:
+        return getattr(self, self.FORMAT)[index]
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(getattr(self, self.FORMAT))
+
+    def __len__(self) -> int:
+        return len(getattr(self, self.FORMAT))
+
+    def rows(self) -> list[Row]:
+        return [entry.to_dict() for entry in self]

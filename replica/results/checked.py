@@ -1,0 +1,86 @@
+"""What `thresholds` and `check` return."""
+
+from dataclasses import dataclass, replace
+from typing import overload
+
+from numerics.claims.thresholds import Threshold
+from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED, Verdict
+from replica.inputs.settings import summary
+from replica.results.base import Listing, Result
+from replica.results.tables import Row
+from symbolic.errors import unknown
+
+
+@dataclass(frozen=True, repr=False)
+class Thresholds(Listing[Threshold], Result):
+    """Index it by position, or by a name such as "lambda_c"."""
+
+    FORMAT = "thresholds"
+    thresholds: tuple[Threshold, ...]
+
+    @overload
+    def __getitem__(self, index: int | str) -> Threshold: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Threshold, ...]: ...
+
+    def __getitem__(self, index: int | str | slice) -> Threshold | tuple[Threshold, ...]:
+        if not isinstance(index, str):
+            return self.thresholds[index]
+        for threshold in self.thresholds:
+            if threshold.name == index:
+                return threshold
+        raise KeyError(str(unknown("threshold", index, dict.fromkeys(t.name for t in self.thresholds))))
+
+    def only(self, *names: str) -> "Thresholds":
+        return replace(self, thresholds=tuple(t for t in self.thresholds if t.name in names), notes=())
+
+    def body(self) -> str:
+        blocks = []
+        for threshold, row in zip(self, self.rows(), strict=True):
+            if threshold.expression is not None:
+                here = f"  (here {row['value']})" * threshold.shows_value
+                line = f"{threshold.name} = {threshold.text}{here}"
+            elif threshold.value is not None:
+                line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
+            else:
+                line = f"{threshold.name}: {threshold.text}"
+            blocks.append(f"{line}\n    {threshold.about}")
+        return "\n".join(blocks)
+
+    def _repr_markdown_(self) -> str:
+        lines = []
+        for threshold, row in zip(self, self.rows(), strict=True):
+            formula = f"$\\displaystyle {threshold.latex}$" if threshold.latex else threshold.text
+            shown = [part for part in (formula, row["value"] if threshold.shows_value else None) if part]
+            lines.append(f"- `{threshold.name}` ({threshold.about}): {', here '.join(shown)}")
+        return "\n\n".join(lines)
+
+
+@dataclass(frozen=True, repr=False)
+class Verdicts(Listing[Verdict], Result):
+    FORMAT = "claims"
+    claims: tuple[Verdict, ...]
+
+    @property
+    def exit_code(self) -> int:
+        found = {claim.verdict for claim in self.claims}
+        return 1 if REFUTED in found else 3 if UNDECIDED in found else 0
+
+    def rows(self) -> list[Row]:
+        names = ("name", "claim", "verdict", "reason", "correct")
+        return [
+            {**{name: getattr(claim, name) for name in names}, "model": summary(claim.model)} for claim in self.claims
+        ]
+
+    def body(self) -> str:
+        blocks = [
+            f"[{claim.name or k}] {summary(claim.model)}\n" * (not self.model) + repr(claim)
+            for k, claim in enumerate(self.claims, 1)
+        ]
+        counts = [
+            f"{n} {kind}"
+            for kind in (PROVED, VERIFIED, REFUTED, UNDECIDED)
+            if (n := sum(c.verdict == kind for c in self.claims))
+        ]
+        return "\n\n".join(blocks + [", ".join(counts)] * (len(blocks) > 1))

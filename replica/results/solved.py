@@ -1,0 +1,256 @@
+"""The results of solving: solutions, transitions, branches, landscapes and phase diagrams."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from numerics.solutions.records import Branch, BranchPoint, Line, Region, Solution, SpecialPoint, Transition
+from replica.results.base import Listing, Result
+from replica.results.tables import Row, table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _without(row: Row, *names: str) -> Row:
+    return {name: value for name, value in row.items() if name not in names}
+
+
+@dataclass(frozen=True, repr=False)
+class Solutions(Listing[Solution], Result):
+    FORMAT = "solutions"
+    solutions: tuple[Solution, ...]
+    # How they were sought, and whether that method finds all of them.
+    search: str
+    exhaustive: bool
+
+    @property
+    def dominant(self) -> Solution | None:
+        """The stable solution of lowest free energy."""
+        return next((solution for solution in self.solutions if solution.dominant), None)
+
+    def body(self) -> str:
+        general = "student_" in repr(self.model)
+        hidden = ("r", "slope") + ("q", "Q", "replicon", "trusted") * (not general)
+        text = table([_without(row, *hidden) for row in self.rows()])
+        return text if self.exhaustive else f"{text}\n\nFound by {self.search}."
+
+
+@dataclass(frozen=True, repr=False)
+class Transitions(Listing[Transition], Result):
+    FORMAT = "transitions"
+    vary: str
+    # The stretch of the parameter that was searched.
+    searched: tuple[float, float]
+    transitions: tuple[Transition, ...]
+    # False if a curve could not be followed to its end; the notes say where and why.
+    complete: bool
+
+    def body(self) -> str:
+        searched = f"{self.vary} from {self.searched[0]:g} to {self.searched[1]:g}"
+        if not self.transitions:
+            return f"No transition for {searched}."
+        hidden = ("trusted",) * all(transition.trusted for transition in self.transitions)
+        rows = [{self.vary if k == "value" else k: v for k, v in _without(row, *hidden).items()} for row in self.rows()]
+        return f"{table(rows)}\n\nSearched {searched}."
+
+
+@dataclass(frozen=True, repr=False)
+class Branches(Listing[Branch], Result):
+    FORMAT = "branches"
+    vary: str
+    searched: tuple[float, float]
+    branches: tuple[Branch, ...]
+    transitions: tuple[Transition, ...]
+    complete: bool
+
+    def rows(self) -> list[Row]:
+        return [
+            {
+                "branch": index,
+                "state": branch.state,
+                "trusted": branch.trusted,
+                self.vary: row["value"],
+                **_without(row, "value"),
+            }
+            for index, branch in enumerate(self.branches)
+            for row in (point.to_dict() for point in branch.points)
+        ]
+
+    def body(self) -> str:
+        rows = []
+        for branch in self.branches:
+            first, last = (branch.points[k].to_dict() for k in (0, -1))
+            ends = {
+                f"{self.vary} from": first["value"],
+                "to": last["value"],
+                "m from": first["m"],
+                "m to": last["m"],
+            }
+            rows.append(
+                {
+                    "state": branch.state + ", not trusted" * (not branch.trusted),
+                    **ends,
+                    "points": len(branch.points),
+                }
+            )
+        return table(rows) if rows else "No branch in this range."
+
+    def plot(
+        self,
+        path: str | Path | None = None,
+        *,
+        ax: "Axes | None" = None,
+        quantity: Literal["m", "mmse", "free_energy"] = "m",
+        color: str | None = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw the branches: dominant ones solid, metastable ones dashed and unstable ones thin.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+            ax: The axis to draw on. By default a new figure is made.
+            quantity: What to draw; mmse is on a logarithmic scale.
+            color: One colour for all, to tell it from others on the same axis.
+            label: Its name in the legend.
+
+        Returns:
+            The axis.
+        """
+        from replica.plots import branch_curves, style
+
+        branch_curves.check_quantity(quantity)
+        with style.panels(path, ax, self.model) as axis:
+            branch_curves.draw_branches(axis, self.branches, self.transitions, quantity, color, label)
+            axis.set(xlabel=style.symbol(self.vary), xlim=self.searched)
+        return axis
+
+
+@dataclass(frozen=True, repr=False)
+class Landscape(Result):
+    FORMAT = "landscape"
+    # Each point's `value` is its r.
+    points: tuple[BranchPoint, ...]
+    solutions: tuple[Solution, ...]
+
+    def rows(self) -> list[Row]:
+        return [{**_without(row, "value"), "r": row["value"]} for row in (point.to_dict() for point in self.points)]
+
+    def plot(
+        self,
+        path: str | Path | None = None,
+        *,
+        ax: "Axes | None" = None,
+        color: str | None = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw f(m) - f(0), with its solutions marked.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+            ax: The axis to draw on. By default a new figure is made.
+            color: One colour for all, to tell it from others on the same axis.
+            label: Its name in the legend.
+
+        Returns:
+            The axis.
+        """
+        from replica.plots import branch_curves, style
+
+        with style.panels(path, ax, self.model) as axis:
+            branch_curves.draw_landscape(axis, self.points, self.solutions, color, label, alone=ax is None)
+        return axis
+
+
+@dataclass(frozen=True, repr=False)
+class PhaseDiagram(Result):
+    FORMAT = "phase_diagram"
+    x: str
+    y: str
+    x_range: tuple[float, float]
+    y_range: tuple[float, float]
+    lines: tuple[Line, ...]
+    line_digits: int
+    points: tuple[SpecialPoint, ...]
+    # The transitions in the other parameter at λ = ∞, which the lines tend to.
+    asymptotes: tuple[Transition, ...]
+    regions: tuple[Region, ...]
+    complete: bool
+    # Each row of the picture of regions, from the bottom, as "index:length index:length …".
+    picture: tuple[str, ...] = field(repr=False, default=())
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        for entry in data["points"]:
+            named = {self.x: entry["x"], self.y: entry["y"]}
+            # One α of a mixed model also goes by the plain name.
+            entry.update({**{name.rstrip("0123456789"): value for name, value in named.items()}, **named})
+        return {**data, "picture": list(self.picture)}
+
+    def region_indices(self) -> np.ndarray:
+        """[y, x]: the index in `regions` at each pixel of the ranges, or -1."""
+        runs = (np.array([run.split(":") for run in row.split()], dtype=int) for row in self.picture)
+        return np.array([np.repeat(row[:, 0], row[:, 1]) for row in runs])
+
+    def rows(self) -> list[Row]:
+        lines = [line.to_dict() for line in self.lines]
+        return [
+            {"line": index, "kind": line["kind"], self.x: x, self.y: y, "digits": self.line_digits}
+            for index, line in enumerate(lines)
+            for x, y in zip(line["x"], line["y"], strict=True)
+        ]
+
+    def body(self) -> str:
+        lines = [line.to_dict() for line in self.lines]
+        sections = {
+            "Lines": [
+                {
+                    "kind": n["kind"],
+                    f"from ({self.x}, {self.y})": f"{n['x'][0]}, {n['y'][0]}",
+                    "to": f"{n['x'][-1]}, {n['y'][-1]}",
+                }
+                for n in lines
+            ],
+            "Special points": [
+                {"kind": p["kind"], self.x: p["x"], self.y: p["y"], "m": p["m"]}
+                for p in (q.to_dict() for q in self.points)
+            ],
+            "As lambda → inf": [
+                {"kind": t.kind, self.y if self.x == "lambda" else self.x: t.to_dict()["value"]}
+                for t in self.asymptotes
+            ],
+            "Regions": [
+                {
+                    "stable states": " + ".join(r.states),
+                    "dominant": r.dominant,
+                    "inference": r.inference + ", not trusted" * (not r.trusted),
+                    "around": f"{r.x:.3g}, {r.y:.3g}",
+                }
+                for r in self.regions
+            ],
+        }
+        text = "\n\n".join(f"{title}\n{table(rows)}" for title, rows in sections.items() if rows)
+        return text if lines else f"No transition in these ranges.\n\n{text}"
+
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the regions, lines and special points.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+            ax: The axis to draw on. By default a new figure is made.
+
+        Returns:
+            The axis.
+        """
+        from replica.plots import diagram, style
+
+        with style.panels(path, ax, self.model, size=(7.6, 4.8)) as axis:
+            diagram.draw_regions(axis, self.regions, self.region_indices(), (*self.x_range, *self.y_range), self.points)
+            diagram.draw_lines(axis, self.lines)
+            diagram.draw_asymptotes(axis, self.asymptotes, horizontal=self.x == "lambda")
+            diagram.draw_points(axis, self.points)
+            axis.set(xlabel=style.symbol(self.x), ylabel=style.symbol(self.y), xlim=self.x_range, ylim=self.y_range)
+            style.legend(axis, loc="upper left", bbox_to_anchor=(1.01, 1))
+        return axis

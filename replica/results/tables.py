@@ -1,0 +1,59 @@
+"""Rows of plain values, as aligned text and as columns."""
+
+import io
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+Row: TypeAlias = dict[str, Any]
+
+
+def flattened(row: Mapping[str, object]) -> Row:
+    """Lists become numbered columns: m is m_1 and m_2 for two species."""
+    flat: Row = {}
+    for name, value in row.items():
+        flat.update({f"{name}_{k}": v for k, v in enumerate(value, 1)} if isinstance(value, list) else {name: value})
+    return flat
+
+
+def table(rows: list[Row]) -> str:
+    """Rows as aligned text. Nothing is cut short, and nothing is read as markup."""
+    rows = [flattened(row) for row in rows]
+    names = [
+        name
+        for name in dict.fromkeys(key for row in rows for key in row)
+        if any(row.get(name) is not None for row in rows)
+    ]
+    grid = Table(*(Column(Text(name)) for name in names), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        cells = (row.get(name) for name in names)
+        grid.add_row(
+            *(Text("" if c is None else ("yes" if c else "no") if isinstance(c, bool) else str(c)) for c in cells)
+        )
+    buffer = io.StringIO()
+    Console(file=buffer, width=100_000, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def inert(cell: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula."""
+    if isinstance(cell, str) and cell[:1] in tuple("=+-@\t\r"):
+        try:
+            float(cell)
+        except ValueError:
+            return "'" + cell
+    return cell
+
+
+def as_column(cells: list[Any]) -> np.ndarray:
+    if all(isinstance(cell, int) for cell in cells):
+        return np.array(cells)
+    try:
+        return np.array([np.nan if cell is None else float(cell) for cell in cells])
+    except ValueError:
+        return np.array(["" if cell is None else str(cell) for cell in cells])
