@@ -76,7 +76,7 @@ def judge_equation(context: Context) -> Finding:
 def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[[Expr], Expr]) -> bool:
     claim, spec, cover = context.claim, context.spec, context.cover()
     top, derived = spec.species[0].prior.second_moment, own["M"].subs(r, own["r"]) - m
-    if have_same_roots(specialize(claim.subject - claim.right), specialize(derived), top, cover):
+    if have_same_roots(specialize(claim.residual), specialize(derived), top, cover):
         return True
     # λ = f(m) with a root on the right is no polynomial, but can be compared with the explicit branch.
     if claim.subject == lam and algebraic.is_algebraic(spec):
@@ -87,7 +87,7 @@ def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[
 
 def _other_root(context: Context, point: Point) -> Mismatch | None:
     """A value of m that solves the claimed equation, and not the model's."""
-    residual = context.claim.subject - context.claim.right
+    residual = context.claim.residual
     known = [float(floats(solution.m)) for solution in context.solutions(point)]
     with balls(15) as arithmetic:
         top = ball_of(context.spec.species[0].prior.second_moment, arithmetic, point)

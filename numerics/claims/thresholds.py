@@ -6,7 +6,8 @@ from functools import reduce
 from typing import Any
 
 from mpmath import mpf
-from sympy import Basic, false, true
+from sympy import Basic, Expr, false, true
+from sympy.logic.boolalg import Boolean
 
 from numerics.branches.noiseless import noiseless_thresholds
 from numerics.branches.transitions import transitions_along
@@ -45,27 +46,37 @@ _ABOUT = {
 
 @dataclass(frozen=True, repr=False)
 class Threshold(Record):
+    """A closed form, a number, or the statement that the model has no such threshold.
+
+    Attributes:
+        name: Such as "lambda_c".
+        about: What it is, in words.
+        exists: False where the model has no such threshold.
+        expression: A SymPy expression; None where there is only a number.
+        condition: The SymPy condition under which it holds.
+        text, latex: Both, as a reader would write them.
+        value: At the parameters given, if they fix it.
+        m: The overlap there, for a transition that was solved for.
+        digits: How many digits of its numbers are right.
+    """
+
     name: str
     about: str
-    # False where the model has no such threshold.
     exists: bool
-    # A SymPy expression and the condition under which it holds; None where there is only a number.
-    expression: Any
-    condition: Any
-    # Both as a reader would write them.
+    expression: Expr | Any
+    condition: Boolean | Any
     text: str | None
     latex: str | None
-    # At the parameters given, if they fix it.
     value: mpf | None
     m: Each | None
     digits: int
 
     @property
     def shows_value(self) -> bool:
-        """A rational closed form needs no decimal beside it."""
+        """Whether a decimal is printed beside it; a rational closed form needs none."""
         return self.value is not None and not getattr(self.expression, "is_Rational", False)
 
-    def _plain(self, value: Any) -> Any:
+    def _plain(self, value: object) -> object:
         return as_sympy(value) if isinstance(value, Basic) else super()._plain(value)
 
 

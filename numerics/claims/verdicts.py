@@ -10,17 +10,29 @@ PROVED, VERIFIED, REFUTED, UNDECIDED = "proved", "verified", "refuted", "undecid
 
 @dataclass(frozen=True, repr=False)
 class Verdict(Record):
+    """What became of a claim.
+
+    Attributes:
+        claim: As it was typed.
+        verdict: proved (a symbolic identity), verified (a numerical check, not a proof), refuted or undecided.
+        reason: Why, in words.
+        model: The settings that it was judged for.
+        points: The values of the parameters at which numbers were compared.
+        checked_digits: To how many digits they agreed.
+        counterexample: For a refuted claim, a point with the `claimed` and the `actual` value there.
+        correct: For a refuted claim, the right expression or value.
+        name, source, corrects: Labels carried over from a claims file.
+        digits: The digits that were asked for.
+    """
+
     claim: str
-    # proved: a symbolic identity. verified: equal to `checked_digits` at `points`, which is not a proof.
     verdict: str
     reason: str
     model: dict[str, Any]
     points: tuple[dict[str, str], ...] = ()
     checked_digits: int | None = None
-    # For a refuted claim: a point with the claimed and the actual value there, and the right expression or value.
     counterexample: dict[str, str] | None = None
     correct: str | None = None
-    # Carried over from a claims file.
     name: str | None = None
     source: str | None = None
     corrects: str | None = None
@@ -28,6 +40,7 @@ class Verdict(Record):
 
     @property
     def holds(self) -> bool:
+        """Whether it was proved or verified."""
         return self.verdict in (PROVED, VERIFIED)
 
     def __repr__(self) -> str:

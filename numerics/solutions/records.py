@@ -25,11 +25,15 @@ class Record:
     digits: int
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as in JSON: high-precision numbers become decimal strings."""
+        """The same as plain data.
+
+        Returns:
+            What its JSON holds, in which high-precision numbers are decimal strings.
+        """
         names = [field.name for field in fields(cast(Any, self)) if field.repr]
         return {name: self._plain(getattr(self, name)) for name in names if name != "digits"}
 
-    def _plain(self, value: Any) -> Any:
+    def _plain(self, value: object) -> object:
         if isinstance(value, Record):
             return value.to_dict()
         if isinstance(value, tuple | list):
@@ -45,19 +49,34 @@ class Record:
 
 @dataclass(frozen=True, repr=False)
 class Solution(Record):
+    """A solution of the saddle-point equations. With several species, each overlap is a tuple.
+
+    Attributes:
+        m: The overlap with the teacher.
+        mmse: The mean square error of a component, to full relative precision.
+        test_mse: The error of the signal on unobserved entries; a tuple in a mixed model.
+        free_energy: f(m) - f(0); None where it has no limit that can be computed.
+        stable: Whether a small change shrinks.
+        dominant: Whether it is the stable solution of lowest free energy.
+        slope: The largest real part among the eigenvalues of one pass through the equations.
+        q: The overlap between two students.
+        Q: A student's overlap with itself.
+        replicon: Replica symmetry is stable while this is below 1.
+        trusted: False where replica symmetry is unstable, so that the numbers do not describe the system.
+        r: The conjugate of q.
+        digits: How many digits of its numbers are right.
+    """
+
     m: Each
     mmse: Each
     test_mse: Each
-    # f(m) - f(0); None where it has no limit that can be computed.
     free_energy: mpf | None
     stable: bool
     dominant: bool
-    # The largest real part among the eigenvalues of one pass through the equations.
     slope: mpf
     q: Each
     Q: Each
     replicon: mpf
-    # False where replica symmetry is unstable, so that the numbers do not describe the system.
     trusted: bool
     r: Each
     digits: int
@@ -65,13 +84,22 @@ class Solution(Record):
 
 @dataclass(frozen=True, repr=False)
 class Transition(Record):
-    # instability, spinodal, first_order, recovery (m = 1 changes stability) or replicon.
+    """A transition along one parameter.
+
+    Attributes:
+        kind: instability, spinodal, first_order, recovery (m = 1 changes stability) or replicon.
+        value: The parameter.
+        m: The overlap; the larger one, where two states meet.
+        m_other: The smaller overlap, where two states meet.
+        continuous: For an instability or a recovery, whether a stable branch joins it without a jump.
+        trusted: False where replica symmetry is unstable.
+        digits: How many digits of its numbers are right.
+    """
+
     kind: str
     value: mpf
-    # The larger overlap, and the smaller one where two states meet.
     m: Each
     m_other: Each | None
-    # For an instability or a recovery: whether a stable branch joins it without a jump.
     continuous: bool | None
     trusted: bool
     digits: int
@@ -79,6 +107,14 @@ class Transition(Record):
 
 @dataclass(frozen=True, repr=False)
 class BranchPoint(Record):
+    """A point of a branch or of a landscape.
+
+    Attributes:
+        value: The parameter; in a landscape, r.
+        m, mmse, free_energy: As in a Solution.
+        digits: How many digits of its numbers are right.
+    """
+
     value: mpf
     m: Each
     mmse: Each
@@ -88,9 +124,15 @@ class BranchPoint(Record):
 
 @dataclass(frozen=True, repr=False)
 class Branch(Record):
-    """A stretch of a curve of solutions between transitions."""
+    """A stretch of a curve of solutions between transitions.
 
-    # dominant, metastable or unstable.
+    Attributes:
+        state: dominant, metastable or unstable.
+        trusted: False where replica symmetry is unstable.
+        points: In order along the curve.
+        digits: How many digits of its numbers are right.
+    """
+
     state: str
     trusted: bool
     points: tuple[BranchPoint, ...]
@@ -99,7 +141,13 @@ class Branch(Record):
 
 @dataclass(frozen=True, repr=False)
 class Line(Record):
-    """A line of transitions in the plane of two parameters."""
+    """A line of transitions in the plane of two parameters.
+
+    Attributes:
+        kind: As in a Transition.
+        x, y: Its points, in order.
+        digits: How many digits of its numbers are right.
+    """
 
     kind: str
     x: tuple[mpf, ...]
@@ -109,7 +157,15 @@ class Line(Record):
 
 @dataclass(frozen=True, repr=False)
 class SpecialPoint(Record):
-    # cusp, tricritical or critical_end_point.
+    """A point at which lines of transitions meet or end.
+
+    Attributes:
+        kind: cusp, tricritical or critical_end_point.
+        x, y: Its place.
+        m: The overlap there.
+        digits: How many digits of its numbers are right.
+    """
+
     kind: str
     x: mpf
     y: mpf
@@ -119,13 +175,21 @@ class SpecialPoint(Record):
 
 @dataclass(frozen=True, repr=False)
 class Region(Record):
-    # The stable states by rising m, and the one of lowest free energy.
+    """A part of a phase diagram in which the same states are stable.
+
+    Attributes:
+        states: The stable states, by rising m.
+        dominant: The one of lowest free energy.
+        inference: impossible, hard or easy.
+        trusted: False where replica symmetry is unstable.
+        x, y: A point well inside it.
+        digits: How many digits of its numbers are right.
+    """
+
     states: tuple[str, ...]
     dominant: str
-    # impossible, hard or easy.
     inference: str
     trusted: bool
-    # A point well inside it.
     x: float
     y: float
     digits: int

@@ -20,28 +20,53 @@ RESULT_VERSION = 1
 
 @dataclass(frozen=True, repr=False)
 class Result(Record):
+    """What every result of a call has, and can do.
+
+    Attributes:
+        model: The settings that it was computed for, as in a model file.
+        digits: How many digits of its numbers are right.
+        notes: Anything that was not clear-cut, or could not be completed.
+    """
+
     FORMAT: ClassVar[str]
-    # The settings it was computed for, as in a model file.
     model: Settings
     digits: int
-    # Anything that was not clear-cut, or could not be completed.
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": self.FORMAT, "version": RESULT_VERSION, "digits": self.digits, **super().to_dict()}
 
     def rows(self) -> list[Row]:
-        """The result as one table."""
+        """The result as one table.
+
+        Returns:
+            A dictionary for each solution, transition, point or step.
+        """
         raise NotImplementedError
 
     def to_json(self, path: str | Path | None = None) -> str:
+        """The result as JSON, which `load_result` opens.
+
+        Args:
+            path: A file to write it to as well.
+
+        Returns:
+            The text.
+        """
         text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
         if path is not None:
             write_text(path, text)
         return text
 
     def to_csv(self, path: str | Path | None = None) -> str:
-        """Each row ends with the model and the precision."""
+        """The rows as CSV, each ending with the precision and the model.
+
+        Args:
+            path: A file to write it to as well.
+
+        Returns:
+            The text.
+        """
         context = {"digits": self.digits, "model": summary(self.model)}
         rows = [{**flattened(row), **{k: v for k, v in context.items() if k not in row}} for row in self.rows()]
         buffer = io.StringIO()
@@ -55,7 +80,11 @@ class Result(Record):
         return buffer.getvalue()
 
     def to_numpy(self) -> np.ndarray:
-        """A structured array with a field for each column; numbers are rounded to doubles."""
+        """The rows for NumPy.
+
+        Returns:
+            A structured array with a field for each column; numbers are rounded to doubles.
+        """
         rows = [flattened(row) for row in self.rows()]
         columns = {
             name: as_column([row.get(name) for row in rows])
@@ -67,6 +96,11 @@ class Result(Record):
         return array
 
     def body(self) -> str:
+        """The result for reading.
+
+        Returns:
+            What the command prints, less the model and the notes.
+        """
         return table(self.rows())
 
     def __repr__(self) -> str:

@@ -13,7 +13,11 @@ from symbolic.errors import unknown
 
 @dataclass(frozen=True, repr=False)
 class Thresholds(Listing[Threshold], Result):
-    """Index it by position, or by a name such as "lambda_c"."""
+    """What `Model.thresholds` returns. Index it by position, or by a name such as "lambda_c".
+
+    Attributes:
+        thresholds: Closed forms first, and then numbers.
+    """
 
     FORMAT = "thresholds"
     thresholds: tuple[Threshold, ...]
@@ -33,6 +37,14 @@ class Thresholds(Listing[Threshold], Result):
         raise KeyError(str(unknown("threshold", index, dict.fromkeys(t.name for t in self.thresholds))))
 
     def only(self, *names: str) -> "Thresholds":
+        """A selection.
+
+        Args:
+            *names: The names to keep.
+
+        Returns:
+            The thresholds of those names.
+        """
         return replace(self, thresholds=tuple(t for t in self.thresholds if t.name in names), notes=())
 
     def body(self) -> str:
@@ -59,11 +71,18 @@ class Thresholds(Listing[Threshold], Result):
 
 @dataclass(frozen=True, repr=False)
 class Verdicts(Listing[Verdict], Result):
+    """What `check_file` returns. Indexing and iterating go to `claims`.
+
+    Attributes:
+        claims: A verdict for each.
+    """
+
     FORMAT = "claims"
     claims: tuple[Verdict, ...]
 
     @property
     def exit_code(self) -> int:
+        """That of the command: 1 if a claim is refuted, else 3 if one is undecided, else 0."""
         found = {claim.verdict for claim in self.claims}
         return 1 if REFUTED in found else 3 if UNDECIDED in found else 0
 

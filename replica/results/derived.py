@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from replica.files.writing import write_text
-from replica.inputs.settings import summary
+from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
 from symbolic.algebra.parser import plain, spelled
 from symbolic.derivation.steps import Formula, Step, Steps
@@ -58,12 +58,24 @@ def _markdown(step: Step) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Derivation(Steps):
-    """The steps of a derivation. `derivation["G"]` is a SymPy expression; `list(derivation)` gives the names."""
+    """What `Model.derive` returns. `derivation["G"]` is a SymPy expression, and `list(derivation)` gives the names.
 
-    model: dict[str, Any]
+    Attributes:
+        steps: Each with a `title`, a `text` and its `formulas`.
+        model: The settings that it was derived for.
+    """
+
+    model: Settings
 
     def only(self, *names: str) -> "Derivation":
-        """The steps that hold these formulas."""
+        """A selection.
+
+        Args:
+            *names: Names of formulas.
+
+        Returns:
+            The steps that hold them.
+        """
         for name in names:
             self[name]
         return Derivation(tuple(s for s in self.steps if any(f.name in names for f in s.formulas)), self.model)
@@ -79,7 +91,14 @@ class Derivation(Steps):
         return "\n\n".join(map(_markdown, self.steps))
 
     def to_latex(self, path: str | Path | None = None) -> str:
-        """A whole document, for pdflatex."""
+        """A whole document, for pdflatex.
+
+        Args:
+            path: A file to write it to as well.
+
+        Returns:
+            The text.
+        """
         lines = [
             r"\section*{Replica-symmetric derivation}",
             rf"\texttt{{{latex_text(summary(self.model))}}}",
@@ -99,7 +118,11 @@ class Derivation(Steps):
         return text
 
     def to_dict(self) -> dict[str, Any]:
-        """`expressions` holds text for `sympy.sympify`, in which λ is named lam."""
+        """The same as plain data.
+
+        Returns:
+            The `steps`, and `expressions` as text for `sympy.sympify`, in which λ is named lam.
+        """
         steps = [
             {
                 "title": step.title,
@@ -121,6 +144,14 @@ class Derivation(Steps):
         }
 
     def to_json(self, path: str | Path | None = None) -> str:
+        """`to_dict` as JSON.
+
+        Args:
+            path: A file to write it to as well.
+
+        Returns:
+            The text.
+        """
         text = json.dumps(self.to_dict(), indent=1) + "\n"
         if path is not None:
             write_text(path, text)

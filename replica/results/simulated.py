@@ -28,7 +28,11 @@ class Measured(TypedDict, total=False):
 
 @dataclass(frozen=True, repr=False)
 class Evolution(Result):
-    """m, q and Q from step 0."""
+    """What `Model.evolve` returns.
+
+    Attributes:
+        m, q, Q: The overlaps, from step 0.
+    """
 
     FORMAT = "evolution"
     m: tuple[Each, ...]
@@ -60,24 +64,34 @@ class Evolution(Result):
 
 @dataclass(frozen=True, repr=False)
 class Simulation(Result):
-    """Each dictionary has m, q, Q and test_mse, as doubles; m, q and Q are lists with several species."""
+    """What `Model.amp` returns. The four summaries have m, q, Q and test_mse, as doubles.
+
+    Attributes:
+        settings: The sizes and options that it ran with.
+        status: The worst of `statuses`.
+        statuses: For each instance: converged, out_of_steps or diverged.
+        final, standard_error: The mean over the instances that did not diverge, and its error.
+        theory: State evolution from the same start: at its fixed point, or at the last step of an unfinished
+            undamped run.
+        replica: The dominant replica solution.
+        agrees: Whether `final` agrees with `theory`; None if there is nothing to compare with.
+        verdict: The same, in words.
+        seconds_per_iteration: The typical time of a step.
+        history, history_error: By step from 0, the means with the convergence parameter `change`, and their errors.
+        evolution: State evolution, by step from 0.
+    """
 
     FORMAT = "simulation"
     settings: dict[str, Any]
-    # The worst of `statuses`: converged, out_of_steps or diverged.
     status: str
     statuses: tuple[str, ...]
-    # The mean over the instances that did not diverge, and its standard error.
     final: Measured
     standard_error: Measured
-    # State evolution from the same start: at its fixed point, or at the last step of an unfinished undamped run.
     theory: Measured
-    # The dominant replica solution.
     replica: Measured
     agrees: bool | None
     verdict: str
     seconds_per_iteration: float
-    # By step, from 0: the means with the convergence parameter `change`, their errors, and state evolution.
     history: dict[str, Any]
     history_error: dict[str, Any]
     evolution: dict[str, Any]
@@ -139,6 +153,14 @@ def _short(value: float | None, digits: int = 5) -> str | None:
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Result):
+    """What `Model.sweep` returns.
+
+    Attributes:
+        vary: The name of the parameter.
+        values: Its exact values, as text.
+        simulations: One for each value.
+    """
+
     FORMAT = "sweep"
     vary: str
     values: tuple[str, ...]
@@ -146,6 +168,7 @@ class Sweep(Result):
 
     @property
     def status(self) -> str:
+        """The worst status of the simulations."""
         return worst([simulation.status for simulation in self.simulations])
 
     def rows(self) -> list[Row]:

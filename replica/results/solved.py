@@ -20,9 +20,16 @@ def _without(row: Row, *names: str) -> Row:
 
 @dataclass(frozen=True, repr=False)
 class Solutions(Listing[Solution], Result):
+    """What `Model.solve` returns. Indexing and iterating go to `solutions`.
+
+    Attributes:
+        solutions: By rising m.
+        search: How they were sought.
+        exhaustive: Whether that method finds all of them.
+    """
+
     FORMAT = "solutions"
     solutions: tuple[Solution, ...]
-    # How they were sought, and whether that method finds all of them.
     search: str
     exhaustive: bool
 
@@ -40,12 +47,19 @@ class Solutions(Listing[Solution], Result):
 
 @dataclass(frozen=True, repr=False)
 class Transitions(Listing[Transition], Result):
+    """What `Model.transitions` returns. Indexing and iterating go to `transitions`.
+
+    Attributes:
+        vary: The name of the parameter.
+        searched: The stretch of it that was searched.
+        transitions: By rising parameter.
+        complete: False if a curve could not be followed to its end; the notes say where and why.
+    """
+
     FORMAT = "transitions"
     vary: str
-    # The stretch of the parameter that was searched.
     searched: tuple[float, float]
     transitions: tuple[Transition, ...]
-    # False if a curve could not be followed to its end; the notes say where and why.
     complete: bool
 
     def body(self) -> str:
@@ -59,6 +73,16 @@ class Transitions(Listing[Transition], Result):
 
 @dataclass(frozen=True, repr=False)
 class Branches(Listing[Branch], Result):
+    """What `Model.branches` returns. Indexing and iterating go to `branches`.
+
+    Attributes:
+        vary: The name of the parameter.
+        searched: The stretch of it that is covered.
+        branches: The stretches of curve between transitions.
+        transitions: By rising parameter.
+        complete: False if a curve could not be followed to its end; the notes say where and why.
+    """
+
     FORMAT = "branches"
     vary: str
     searched: tuple[float, float]
@@ -130,8 +154,14 @@ class Branches(Listing[Branch], Result):
 
 @dataclass(frozen=True, repr=False)
 class Landscape(Result):
+    """What `Model.landscape` returns.
+
+    Attributes:
+        points: By rising m, each with its r as `value`.
+        solutions: The stationary points.
+    """
+
     FORMAT = "landscape"
-    # Each point's `value` is its r.
     points: tuple[BranchPoint, ...]
     solutions: tuple[Solution, ...]
 
@@ -166,6 +196,20 @@ class Landscape(Result):
 
 @dataclass(frozen=True, repr=False)
 class PhaseDiagram(Result):
+    """What `Model.phase_diagram` returns.
+
+    Attributes:
+        x, y: The names of the two parameters.
+        x_range, y_range: What is covered.
+        lines: The lines of transitions.
+        line_digits: The digits of the lines, which are traced in doubles.
+        points: Cusps, tricritical points and critical end points.
+        asymptotes: The transitions in the other parameter at λ = ∞, which the lines tend to.
+        regions: The regions that could be named.
+        complete: False if a curve could not be followed to its end; the notes say where and why.
+        picture: Each row of pixels, from the bottom, as "index:length index:length …".
+    """
+
     FORMAT = "phase_diagram"
     x: str
     y: str
@@ -174,11 +218,9 @@ class PhaseDiagram(Result):
     lines: tuple[Line, ...]
     line_digits: int
     points: tuple[SpecialPoint, ...]
-    # The transitions in the other parameter at λ = ∞, which the lines tend to.
     asymptotes: tuple[Transition, ...]
     regions: tuple[Region, ...]
     complete: bool
-    # Each row of the picture of regions, from the bottom, as "index:length index:length …".
     picture: tuple[str, ...] = field(repr=False, default=())
 
     def to_dict(self) -> dict[str, Any]:
@@ -190,7 +232,11 @@ class PhaseDiagram(Result):
         return {**data, "picture": list(self.picture)}
 
     def region_indices(self) -> np.ndarray:
-        """[y, x]: the index in `regions` at each pixel of the ranges, or -1."""
+        """The regions as a picture of the ranges.
+
+        Returns:
+            For each pixel [y, x] its index in `regions`, or -1.
+        """
         runs = (np.array([run.split(":") for run in row.split()], dtype=int) for row in self.picture)
         return np.array([np.repeat(row[:, 0], row[:, 1]) for row in runs])
 

@@ -1,8 +1,9 @@
 """Special functions that keep derived expressions short, and stable when evaluated."""
 
-from typing import Any
+from collections.abc import Callable
 
 import mpmath
+from mpmath import mpf
 from sympy import Expr, Function, S, erfc, exp, log, pi, sqrt
 
 
@@ -20,10 +21,10 @@ class H(Function):
     def fdiff(self, argindex: int = 1) -> Expr:
         return -normal_density(self.args[0])
 
-    def _eval_rewrite_as_erfc(self, argument: Expr, **hints: Any) -> Expr:
+    def _eval_rewrite_as_erfc(self, argument: Expr, **hints: object) -> Expr:
         return erfc(argument / sqrt(2)) / 2
 
-    def _eval_mpmath(self) -> Any:
+    def _eval_mpmath(self) -> tuple[Callable[[mpf], mpf], tuple[Expr, ...]]:
         return (lambda argument: mpmath.ncdf(-argument)), self.args
 
     def _eval_is_positive(self) -> bool | None:

@@ -1,10 +1,11 @@
 """Gaussian integrals: in closed form where there is one, otherwise as the expression ∫Dz."""
 
 from collections.abc import Callable
-from typing import Any
 
 import mpmath
+from mpmath import mpf
 from sympy import Add, Dummy, Expr, Float, Integral, S, Symbol, exp, expand, factorial, lambdify, oo, pi, sqrt
+from sympy.printing.printer import Printer
 
 from symbolic.algebra.functions import gaussian_mass, normal_density
 
@@ -87,14 +88,17 @@ def gaussian_average(body: Expr, variable: Symbol) -> Expr:
     return constant * GaussianAverage(varying, variable)
 
 
-def _mpmath_function(body: Expr, variable: Symbol) -> Callable[[Any], Any]:
+def _mpmath_function(body: Expr, variable: Symbol) -> Callable[[mpf], mpf]:
     if body.has(GaussianAverage, Integral):
         return lambda point: body.subs(variable, Float(point)).evalf(mpmath.mp.dps)._to_mpmath(mpmath.mp.prec)
     return lambdify(variable, body, [{"H": lambda t: mpmath.ncdf(-t)}, "mpmath"], dummify=True)
 
 
 class GaussianAverage(Expr):
-    """∫Dz body, with Dz the standard Gaussian measure. It differentiates, expands, typesets and evaluates."""
+    """GaussianAverage(body, z) = ∫Dz body, with Dz the standard Gaussian measure.
+
+    It is a SymPy expression that differentiates, expands, typesets and evaluates.
+    """
 
     is_commutative = True
 
@@ -111,9 +115,14 @@ class GaussianAverage(Expr):
         return self.body.free_symbols - {self.variable}
 
     def as_integral(self) -> Integral:
+        """The same in plain SymPy.
+
+        Returns:
+            An Integral over the whole line.
+        """
         return Integral(normal_density(self.variable) * self.body, (self.variable, -oo, oo))
 
-    def doit(self, **hints: Any) -> Expr:
+    def doit(self, **hints: object) -> Expr:
         return gaussian_average(self.body.doit(**hints), self.variable)
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr:
@@ -128,7 +137,7 @@ class GaussianAverage(Expr):
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         return gaussian_average(self.body.diff(symbol), self.variable)
 
-    def _eval_nseries(self, symbol: Symbol, n: int, logx: Any = None, cdir: int = 0) -> Expr:
+    def _eval_nseries(self, symbol: Symbol, n: int, logx: Expr | None = None, cdir: int = 0) -> Expr:
         # Bodies hold √symbol, whose odd powers average to zero: expand in the root.
         from sympy import Order
 
@@ -147,7 +156,7 @@ class GaussianAverage(Expr):
 
         body = _mpmath_function(self.body, self.variable)
 
-        def integrand(point: Any) -> Any:
+        def integrand(point: mpf) -> mpf:
             return mpmath.npdf(point) * body(point)
 
         with mpmath.workdps(digits):
@@ -157,10 +166,10 @@ class GaussianAverage(Expr):
             # Unconverged, it stays symbolic: SymPy has no other way to say so.
             return Float(value, precision=prec) if error <= 2.0**-prec * (abs(value) or 1) else None
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         body = printer._print(self.body)
         body = rf"\left[{body}\right]" if self.body.is_Add else body
         return rf"\int\!\mathcal{{D}}{printer._print(self.variable)}\, {body}"
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"∫D{self.variable} [{printer._print(self.body)}]"

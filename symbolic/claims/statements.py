@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
@@ -50,7 +50,7 @@ class Claim:
     # threshold, solution, observable (an expression against a rounded number), free_energy, derivative or equation.
     kind: str
     # The left side: a name such as lambda_c, m or f''(0); for an equation, an expression.
-    subject: Any
+    subject: str | Expr
     # None for the word "none".
     right: Expr | None
     rounded: Rounded | None
@@ -62,6 +62,12 @@ class Claim:
     @property
     def expressions(self) -> list[Expr]:
         return [side for side in (self.subject, self.right) if isinstance(side, Expr)]
+
+    @property
+    def residual(self) -> Expr:
+        """For an equation: its left side less its right."""
+        left, right = self.expressions
+        return left - right
 
     def has(self, *symbols: Symbol) -> bool:
         return any(symbol in side.free_symbols for side in (*self.expressions, self.assumed) for symbol in symbols)

@@ -4,7 +4,8 @@ import inspect
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from types import FrameType
+from typing import TypeVar
 
 Result = TypeVar("Result")
 
@@ -17,7 +18,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result | None:
     """The result of `work`, or None if it takes longer. A profile hook works in any thread, as a signal does not."""
     deadline, previous = time.monotonic() + seconds, sys.getprofile()
 
-    def watch(frame: Any, event: str, argument: Any) -> None:
+    def watch(frame: FrameType, event: str, argument: object) -> None:
         # Only on entering a plain function of SymPy: an exception raised in a finalizer would be lost.
         if (
             event == "call"

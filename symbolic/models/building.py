@@ -1,7 +1,7 @@
 """A Spec from what users write: one species, the bipartite short form, or named species."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sympy import Expr, S
@@ -10,16 +10,18 @@ from symbolic.algebra import symbols
 from symbolic.algebra.exact import exact, exact_list, written
 from symbolic.algebra.parser import excerpt
 from symbolic.errors import InputError, unknown
+from symbolic.models.channels import Channel
 from symbolic.models.notation import read_channel, read_prior, split_outside_brackets
 from symbolic.models.parameters import Parameter
-from symbolic.models.spec import Interaction, Spec, Species, assemble, is_alpha
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Definition, Interaction, Spec, Species, assemble, is_alpha
 
 MAX_ORDER = 10_000
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")
 INTERACTION_KEYS = ("species", "p", "alpha", "channel", "student_channel")
 
 
-def one_species(prior: Any, channel: Any, p: Any, student_prior: Any, student_channel: Any) -> Spec:
+def one_species(prior: object, channel: object, p: object, student_prior: object, student_channel: object) -> Spec:
     orders = read_orders(p)
     channels = _each(channel, len(orders), read_channel, "channel", "p")
     students = _each(student_channel, len(orders), read_channel, "student channel", "p")
@@ -32,7 +34,7 @@ def one_species(prior: Any, channel: Any, p: Any, student_prior: Any, student_ch
     return assemble([Species("x", teacher, S.One, student)], interactions, alphas)
 
 
-def bipartite(prior: Any, channel: Any, p: Any, student_prior: Any, student_channel: Any) -> Spec:
+def bipartite(prior: object, channel: object, p: object, student_prior: object, student_channel: object) -> Spec:
     """Rows and columns of a matrix. A row is in α₁M observations and a column in α₂M, which fixes its shape."""
     if read_orders(p) != [2]:
         raise InputError("a bipartite model has p = 2; for other shapes list the species in a model file")
@@ -72,7 +74,7 @@ def named_species(species: Sequence[Mapping[str, Any]], interactions: Sequence[M
     return assemble(built, parts, alphas)
 
 
-def read_orders(p: Any) -> list[Expr]:
+def read_orders(p: object) -> list[Expr]:
     if p is symbols.p or (isinstance(p, str) and p.strip() == "p") or getattr(p, "is_Symbol", False):
         return [symbols.p]
     orders = exact_list(p, "p")
@@ -82,7 +84,7 @@ def read_orders(p: Any) -> list[Expr]:
     return orders
 
 
-def alpha_values(spec: Spec, alpha: Any, varying: Sequence[str] = ()) -> dict[str, Expr]:
+def alpha_values(spec: Spec, alpha: object, varying: Sequence[str] = ()) -> dict[str, Expr]:
     """The values of α₁, α₂, … from one number or a list, which may leave out those that are varied."""
     names = [p.name for p in spec.parameters if is_alpha(p)]
     values = exact_list(alpha, "alpha")
@@ -114,7 +116,7 @@ def _members(entry: Mapping[str, Any], names: list[str]) -> tuple[tuple[int, Exp
     return tuple((names.index(name), S(count)) for name, count in Counter(joined).items())
 
 
-def _check_tables(tables: Any, what: str, known: tuple[str, ...], needed: tuple[str, ...]) -> None:
+def _check_tables(tables: object, what: str, known: tuple[str, ...], needed: tuple[str, ...]) -> None:
     if not isinstance(tables, list | tuple) or not tables or not all(isinstance(t, Mapping) for t in tables):
         raise InputError(f"give at least one {what}, each as a table with {' and '.join(needed)}")
     for table in tables:
@@ -126,7 +128,7 @@ def _check_tables(tables: Any, what: str, known: tuple[str, ...], needed: tuple[
                 raise InputError(f"each {what} needs a {key}")
 
 
-def _optional(entry: Mapping[str, Any], key: str, read: Any) -> Any:
+def _optional(entry: Mapping[str, Any], key: str, read: Callable[[object], Definition]) -> Definition | None:
     return None if entry.get(key) is None else read(entry[key])
 
 
@@ -134,7 +136,7 @@ def _alphas(count: int) -> list[Parameter]:
     return [Parameter("alpha" if count == 1 else f"alpha{k + 1}") for k in range(count)]
 
 
-def _each(given: Any, count: int, read: Any, what: str, per: str) -> list[Any]:
+def _each(given: object, count: int, read: Callable[[object], Prior | Channel], what: str, per: str) -> list[Any]:
     if given is None:
         return [None] * count
     items = split_outside_brackets(given) if isinstance(given, str) else given

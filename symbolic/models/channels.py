@@ -8,7 +8,7 @@ from typing import Any
 
 from sympy import AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign, solve
 
-from symbolic.algebra.exact import written
+from symbolic.algebra.exact import NumberLike, written
 from symbolic.algebra.functions import H
 from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point, smooth_pieces
 from symbolic.algebra.symbols import x, y, z
@@ -54,8 +54,19 @@ class Channel:
     parameters: tuple[Parameter, ...] = ()
 
     @staticmethod
-    def additive(noise: Any, low: Any = -oo, high: Any = oo, /, **parameters: Any) -> "Channel":
-        """y = z + w, with w drawn from a Prior, or from a density ∝ `noise` in the symbol named w."""
+    def additive(
+        noise: Prior | Expr, low: NumberLike = -oo, high: NumberLike = oo, /, **parameters: NumberLike | Parameter
+    ) -> "Channel":
+        """y = z + w.
+
+        Args:
+            noise: The Prior of w, or its density up to a factor, in the symbol named w.
+            low, high: The ends of that density's support.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The channel.
+        """
         if not isinstance(noise, Prior):
             (formula, low, high), found = adopt([noise, low, high], Symbol("w"), parameters, x)
             noise = Prior.density(formula, low, high, **{p.name: p for p in found})
@@ -64,8 +75,16 @@ class Channel:
         return Channel(f"additive({noise.label})", noise=noise, parameters=noise.parameters)
 
     @staticmethod
-    def discrete(chances: Mapping[Any, Any], /, **parameters: Any) -> "Channel":
-        """Finitely many outputs, from {y: chance of y given z}. The chances must add up to 1."""
+    def discrete(chances: Mapping[Any, NumberLike], /, **parameters: NumberLike | Parameter) -> "Channel":
+        """Finitely many outputs.
+
+        Args:
+            chances: {y: the chance of y given z}. They must add up to 1.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The channel.
+        """
         flat, found = adopt([entry for pair in chances.items() for entry in pair], z, parameters, z)
         pairs = tuple(zip(flat[::2], flat[1::2], strict=True))
         if any(value.free_symbols for value, _ in pairs) or len(dict(pairs)) < max(len(pairs), 2):
@@ -75,15 +94,32 @@ class Channel:
         return Channel(f"discrete({label}{declarations(found)})", None, pairs, None, blur, found)
 
     @staticmethod
-    def binary(chance: Any, /, **parameters: Any) -> "Channel":
-        """y = +1 with this chance, and -1 otherwise."""
+    def binary(chance: NumberLike, /, **parameters: NumberLike | Parameter) -> "Channel":
+        """y = ±1.
+
+        Args:
+            chance: That of y = +1, given z.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The channel.
+        """
         (chance,), found = adopt([chance], z, parameters, z)
         channel = Channel.discrete({1: chance, -1: 1 - chance}, **{p.name: p for p in found})
         return replace(channel, label=f"binary({chance}{declarations(found)})")
 
     @staticmethod
-    def deterministic(function: Any, blur: Any = 0, /, **parameters: Any) -> "Channel":
-        """y = function(z + √blur·u), with u a standard Gaussian. The function may have kinks and jumps."""
+    def deterministic(function: NumberLike, blur: NumberLike = 0, /, **parameters: NumberLike | Parameter) -> "Channel":
+        """y = function(z + √blur·u), with u a standard Gaussian.
+
+        Args:
+            function: A SymPy expression in z. It may have kinks and jumps.
+            blur: The variance of the noise.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The channel.
+        """
         (function, blur), found = adopt([function, blur], z, parameters, z)
         if not blur.subs(typical_values(found)).is_nonnegative:
             raise InputError(f"the variance of the noise must be a number, 0 or more, not {written(blur)}")

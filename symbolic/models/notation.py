@@ -1,7 +1,7 @@
 """Priors and channels from text such as `gauss-bernoulli(rho=0.2)` or `density(exp(-|x|^b), b=1.5)`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from symbolic.models import catalog
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter, own_parameter
 from symbolic.models.priors import Prior
+from symbolic.models.spec import Definition
 
 _CALL = re.compile(r"\s*([A-Za-z][A-Za-z0-9_ -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
@@ -40,7 +41,7 @@ def split_outside_brackets(text: str, separator: str = ",") -> list[str]:
     return [part.strip() for part in parts]
 
 
-def read_prior(given: Any) -> Prior:
+def read_prior(given: object) -> Prior:
     if isinstance(given, Prior):
         return given
     call = _call(given, "prior")
@@ -61,7 +62,7 @@ def read_prior(given: Any) -> Prior:
     return replace(prior, label=_label(given))
 
 
-def read_channel(given: Any) -> Channel:
+def read_channel(given: object) -> Channel:
     if isinstance(given, Channel):
         return given
     call = _call(given, "channel")
@@ -97,7 +98,7 @@ def _own_channel(call: _Call) -> Channel:
     return Channel.discrete(dict(pairs), **parameters)
 
 
-def _call(given: Any, what: str) -> _Call:
+def _call(given: object, what: str) -> _Call:
     if not isinstance(given, str):
         raise InputError(f"a {what} is text such as 'gaussian', or a replica.{what.title()}")
     if len(given) > MAX_LENGTH:
@@ -118,8 +119,8 @@ def _call(given: Any, what: str) -> _Call:
     return _Call(re.sub("[ _]+", "-", found[1].lower()), arguments, keywords)
 
 
-def _label(text: str) -> str:
-    return " ".join(text.split())
+def _label(text: object) -> str:
+    return " ".join(str(text).split())
 
 
 def _named(call: _Call, entry: catalog.Entry) -> Any:
@@ -147,7 +148,7 @@ def _valued(parameter: Parameter, keywords: Mapping[str, str | None]) -> Paramet
     return replace(parameter, value=None, implicit=False) if value is None else parameter.at(value)
 
 
-def _with(definition: Any, parameters: Mapping[str, Parameter]) -> Any:
+def _with(definition: Definition, parameters: Mapping[str, Parameter]) -> Definition:
     """The definition, with the values and domains of its parameters filled in."""
     mapping = {old.symbol: parameters[old.name].symbol for old in definition.parameters}
     return definition.rewritten(mapping, tuple(parameters.values()))
@@ -161,7 +162,7 @@ def _declared(call: _Call, *taken: str) -> tuple[dict[str, Parameter], dict[str,
     return parameters, {name: parameter.symbol for name, parameter in parameters.items()}
 
 
-def _formulas(call: _Call, names: Mapping[str, Expr], counts: Any, usage: str) -> list[Expr]:
+def _formulas(call: _Call, names: Mapping[str, Expr], counts: Collection[int], usage: str) -> list[Expr]:
     if len(call.arguments) not in counts:
         raise InputError(f"wrong number of arguments; write {usage}")
     try:

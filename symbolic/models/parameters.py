@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from sympy import Basic, Expr, S, Symbol, oo
 
-from symbolic.algebra.exact import exact, rationalized, written
+from symbolic.algebra.exact import NumberLike, exact, rationalized, written
 from symbolic.algebra.pieces import inner_point
 from symbolic.errors import InputError
 
@@ -40,7 +39,7 @@ class Parameter:
     def at_an_end(self) -> bool:
         return self.value in (self.low, self.high)
 
-    def at(self, given: Any) -> "Parameter":
+    def at(self, given: NumberLike) -> "Parameter":
         value = exact(given, self.name)
         above = value > self.low or (value == self.low and self.closed[0])
         below = value < self.high or (value == self.high and self.closed[1])
@@ -57,7 +56,7 @@ class Parameter:
         return f"{written(self.low)} {less[0]} {self.name} {less[1]} {written(self.high)}"
 
 
-def own_parameter(name: str, given: Any) -> Parameter:
+def own_parameter(name: str, given: NumberLike | Parameter | None) -> Parameter:
     """A user's parameter. It is taken to be positive unless its value says otherwise."""
     if isinstance(given, Parameter):
         return replace(given, name=name)
@@ -67,7 +66,10 @@ def own_parameter(name: str, given: Any) -> Parameter:
 
 
 def adopt(
-    formulas: Iterable[Any], variable: Symbol | None, given: Mapping[str, Any], target: Symbol | None = None
+    formulas: Iterable[NumberLike],
+    variable: Symbol | None,
+    given: Mapping[str, NumberLike | Parameter],
+    target: Symbol | None = None,
 ) -> tuple[list[Expr], tuple[Parameter, ...]]:
     """A user's SymPy formulas in the toolkit's symbols. Every symbol but `variable` becomes a parameter."""
     expressions = [rationalized(f) if isinstance(f, Basic) else exact(f) for f in formulas]

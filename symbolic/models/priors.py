@@ -7,7 +7,7 @@ from typing import Any
 
 from sympy import Expr, Integral, S, Symbol, cosh, exp, oo, sinh, tanh
 
-from symbolic.algebra.exact import written
+from symbolic.algebra.exact import NumberLike, written
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x
 from symbolic.errors import InputError
@@ -29,8 +29,20 @@ class Prior:
     parameters: tuple[Parameter, ...] = ()
 
     @staticmethod
-    def discrete(weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]], /, **parameters: Any) -> "Prior":
-        """P(x) ∝ Σ weight·δ(x - value), from {value: weight}."""
+    def discrete(
+        weights: Mapping[Any, NumberLike] | Iterable[tuple[NumberLike, NumberLike]],
+        /,
+        **parameters: NumberLike | Parameter,
+    ) -> "Prior":
+        """P(x) ∝ Σ weight·δ(x - value).
+
+        Args:
+            weights: {value: weight}, or such pairs.
+            **parameters: Values of the symbols in it.
+
+        Returns:
+            The prior.
+        """
         pairs = list(weights.items() if isinstance(weights, Mapping) else weights)
         flat, found = adopt([entry for pair in pairs for entry in pair], None, parameters)
         if not pairs or any(entry.has(oo, -oo) for entry in flat):
@@ -40,8 +52,19 @@ class Prior:
         return Prior(f"discrete({label}{declarations(found)})", atoms, (), found)
 
     @staticmethod
-    def density(formula: Any, low: Any = -oo, high: Any = oo, /, **parameters: Any) -> "Prior":
-        """P(x) ∝ formula on (low, high). The variable is the symbol named x."""
+    def density(
+        formula: NumberLike, low: NumberLike = -oo, high: NumberLike = oo, /, **parameters: NumberLike | Parameter
+    ) -> "Prior":
+        """P(x) ∝ formula.
+
+        Args:
+            formula: A SymPy expression in the symbol named x.
+            low, high: The ends of its support.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The prior.
+        """
         (formula, low, high), found = adopt([formula, low, high], x, parameters, x)
         if low.has(x) or high.has(x) or not (high > low).subs(typical_values(found)):
             raise InputError(f"a density needs low < high, not {written(low)} and {written(high)}")
@@ -49,8 +72,16 @@ class Prior:
         return Prior(label, (), ((S.One, Piece(formula, low, high)),), found)
 
     @staticmethod
-    def mixture(parts: Iterable[tuple["Prior", Any]], /, **parameters: Any) -> "Prior":
-        """P ∝ Σ weight·prior, from pairs (prior, weight)."""
+    def mixture(parts: Iterable[tuple["Prior", NumberLike]], /, **parameters: NumberLike | Parameter) -> "Prior":
+        """P ∝ Σ weight·prior.
+
+        Args:
+            parts: Pairs (prior, weight).
+            **parameters: Values of the symbols in the weights.
+
+        Returns:
+            The prior.
+        """
         pairs = list(parts)
         weights, found = adopt([weight for _, weight in pairs], None, parameters)
         weighted = list(zip((prior for prior, _ in pairs), _shares(weights, found), strict=True))

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from sympy import Expr, S, Symbol, oo, symbols
 
+from symbolic.algebra.exact import NumberLike
 from symbolic.algebra.parser import excerpt, spelled
 from symbolic.algebra.symbols import RESERVED, lam
 from symbolic.errors import InputError, unknown
@@ -108,7 +109,7 @@ class Spec:
                 return known[candidate]
         raise unknown("parameter", excerpt(str(name)), known)
 
-    def at(self, values: Mapping[str, Any]) -> "Spec":
+    def at(self, values: Mapping[str, NumberLike | None]) -> "Spec":
         """The model with these parameters set; None frees one."""
         changed = {}
         for name, value in values.items():

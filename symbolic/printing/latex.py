@@ -1,7 +1,5 @@
 """Derived expressions as LaTeX."""
 
-from typing import Any
-
 import sympy
 from sympy import Expr, Integral, Symbol
 from sympy.core.function import AppliedUndef
@@ -14,7 +12,7 @@ from symbolic.printing.ordering import ordered_terms
 
 
 class _Latex(LatexPrinter):
-    def _as_ordered_terms(self, expression: Expr, order: Any = None) -> list[Expr]:
+    def _as_ordered_terms(self, expression: Expr, order: str | None = None) -> list[Expr]:
         return ordered_terms(expression)
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
@@ -53,4 +51,12 @@ class _Latex(LatexPrinter):
 
 
 def as_latex(expression: Expr) -> str:
+    """An expression typeset as in a derivation.
+
+    Args:
+        expression: Any SymPy expression.
+
+    Returns:
+        LaTeX, without dollar signs.
+    """
     return _Latex({"ln_notation": True}).doprint(expression)

@@ -1,7 +1,5 @@
 """Derived expressions as one line of Unicode text."""
 
-from typing import Any
-
 import sympy
 from sympy import Expr, Integral, Symbol
 from sympy.core.function import AppliedUndef
@@ -13,7 +11,7 @@ from symbolic.printing.ordering import ordered_terms
 
 
 class _Text(StrPrinter):
-    def _as_ordered_terms(self, expression: Expr, order: Any = None) -> list[Expr]:
+    def _as_ordered_terms(self, expression: Expr, order: str | None = None) -> list[Expr]:
         return ordered_terms(expression)
 
     def _print_Symbol(self, symbol: Symbol) -> str:
@@ -87,4 +85,12 @@ class _Text(StrPrinter):
 
 
 def as_text(expression: Expr) -> str:
+    """An expression written as in a derivation.
+
+    Args:
+        expression: Any SymPy expression.
+
+    Returns:
+        One line of Unicode.
+    """
     return _Text().doprint(expression)
