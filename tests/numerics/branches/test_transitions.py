@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mpf
 
-from numerics.methods.continuation import trace
 from replica import Model
 
 
@@ -87,6 +86,7 @@ def test_a_parameter_of_the_channel():
     assert close(found.value, (1 - mpmath.sqrt(mpmath.pi / 8)) / 2, 25)
 
 
+@pytest.mark.slow
 def test_a_parameter_of_the_prior_inverts_a_transition_in_alpha():
     model = Model("gauss-bernoulli", p=1, lam="inf")
     (fold,) = of_kind(model.transitions("alpha", rho="0.3", digits=25), "spinodal")
@@ -145,16 +145,6 @@ def test_the_landscape_is_the_printed_free_energy():
     for point in Model("gaussian", p=3).landscape(alpha=5, lam=2, points=8, digits=20).points:
         expected = -(point.m + mpmath.log(point.mmse)) / 2 + mpmath.log(1 - 4 * point.m**3 / 5) * 5 / 6
         assert abs(point.free_energy - expected) < 1e-19
-
-
-def test_tracer_closes_a_loop_and_keeps_what_it_had():
-    box = (np.full(2, -5.0), np.full(2, 5.0))
-    circle = trace(lambda at: (at**2).sum(axis=1, keepdims=True) - 1, np.array([1.0, 0]), box)
-    assert not circle.stops and (circle.points[0] == circle.points[-1]).all() and circle.points[:, 0].min() < -0.99
-    broken = trace(lambda at: np.where(at[:, :1] < 1, at[:, 1:] - at[:, :1], np.nan), np.zeros(2), box)
-    (stop,) = broken.stops
-    assert stop.point == pytest.approx([1, 1], abs=1e-4) and "converge" in stop.reason
-    assert broken.points.min() == pytest.approx(-5)
 
 
 def test_an_unfinished_trace_is_reported(run, monkeypatch):

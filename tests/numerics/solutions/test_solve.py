@@ -136,6 +136,7 @@ def through_quadrature(monkeypatch):
     forget()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "channel", "alpha", "lam"),
     [
@@ -231,6 +232,7 @@ def test_digits_that_cannot_be_had_are_refused(monkeypatch):
         Model().solve(alpha=2, lam=2, digits=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "channel", "lam"),
     [

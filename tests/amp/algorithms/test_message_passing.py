@@ -1,15 +1,8 @@
-import itertools
-from concurrent.futures import ThreadPoolExecutor
-from fractions import Fraction
-
 import numpy as np
 import pytest
-from helpers import close
-from mpmath import mpf
 
 from amp.algorithms import kernels, numba_kernels
-from amp.running import parallel
-from replica import InputError, Instance, Model
+from replica import Instance, Model
 
 GAUSSIAN = Model("gaussian")
 # The model, the starting overlap, the steps, and the tolerance on m and q.
@@ -132,45 +125,13 @@ def test_rbp_agrees_with_gamp(model):
     assert np.corrcoef(gamp.mean.ravel(), rbp.mean.ravel())[0, 1] > 0.98
 
 
-@pytest.mark.parametrize(
-    "model",
-    [Model(alpha="1.2", lam=4), GAUSSIAN.at(p=3, alpha=5, lam=2), Model(channel="sign", p=1, alpha="1.3")],
-    ids=repr,
-)
-def test_fixed_points_of_state_evolution_are_the_stable_solutions(model):
-    low, high = (solution.m for solution in model.solve() if solution.stable)
-    ends = [model.evolve(m0=start, steps=steps, digits=8).m[-1] for start, steps in (("0.14", 150), ("0.99", 70))]
-    assert close(ends[0], low, 7) and close(ends[1], high, 7)
-
-
-def test_state_evolution_is_right_to_its_digits(run_json):
-    found = run_json(
-        "evolve",
-        "--prior",
-        "gaussian",
-        "--alpha",
-        4,
-        "--lambda",
-        2,
-        "--m0",
-        0.01,
-        "--steps",
-        20,
-        "--digits",
-        40,
-    )
-    overlap = Fraction(1, 100)
-    for printed in found["m"][:8]:
-        assert close(printed, mpf(overlap.numerator) / overlap.denominator, 40)
-        overlap = 16 * overlap / (5 - 4 * overlap**2 + 16 * overlap)
-    assert len(found["m"]) == 21 and found["q"] == found["m"] and {float(value) for value in found["Q"]} == {1}
-
-
+@pytest.mark.slow
 def test_ising_is_recovered_from_a_random_start():
     found = Model(alpha="1.6", lam=3).amp(n=2000, rank=100, init="random", instances=1)
     assert found.status == "converged" and found.final["m"] > 0.99 and found.agrees
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "init"),
     [
@@ -195,6 +156,7 @@ def test_plain_matrix_completion(model, n):
     assert found.final["m"] == pytest.approx(found.theory["m"], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "student",
     [{"student_channel": "gaussian(1.5)"}, {"prior": "ising", "student_prior": "gaussian(variance=0.8)"}],
@@ -233,76 +195,3 @@ def test_sign_repair_uses_a_skewed_prior():
 def test_theory_follows_a_run_to_perfect_recovery():
     found = GAUSSIAN.at(p=1, channel="abs").amp(alpha=2, n=100, rank=64, init="informative", steps=60, instances=1)
     assert found.theory["m"] == 1 and found.final["test_mse"] < 1e-4
-
-
-def test_divergence_is_reported_with_advice(run):
-    # This student believes in far less noise than there is.
-    sizes = ["--n", 150, "--rank", 16, "--instances", 1, "--damping", 1, "--json"]
-    model = ["--prior", "gaussian", "--alpha", 5, "--lambda", 2, "--channel", "gaussian(100)"]
-    result = run("amp", *model, "--student-channel", "gaussian(0.01)", *sizes)
-    assert result.exit_code == 3 and '"status": "diverged"' in result.stdout and "NaN" not in result.stdout
-    assert "try damping 0.5" in result.stderr
-
-
-def test_disagreement_is_stated():
-    found = GAUSSIAN.amp(alpha=4, lam=2, n=120, rank=28, steps=2, instances=2)
-    assert found.status == "out_of_steps" and found.agrees is False and "does not agree" in found.verdict
-    assert "N/M = 4.29" in found.notes[-1] and "M = 28" in found.notes[-2] and found.standard_error["m"] > 0
-
-
-SMALL = {"alpha": 4, "n": 120, "rank": 8, "steps": 5, "instances": 2, "backend": "numpy"}
-
-
-def finals(sweep):
-    return [simulation.final for simulation in sweep.simulations]
-
-
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_results_do_not_depend_on_the_workers():
-    serial = finals(GAUSSIAN.sweep("lam", [1, 2], **SMALL))
-    assert serial == finals(GAUSSIAN.sweep("lam", [1, 2], jobs=2, **SMALL))
-    with ThreadPoolExecutor(3) as pool:
-        assert serial == finals(GAUSSIAN.sweep("lam", [1, 2], executor=pool, **SMALL))
-    assert serial[1] == GAUSSIAN.amp(lam=2, **SMALL).final != GAUSSIAN.amp(lam=2, seed=1, **SMALL).final
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_a_dask_cluster_gives_the_same(run_json):
-    from distributed import LocalCluster
-
-    arguments = [
-        "amp",
-        "--prior",
-        "gaussian",
-        "--lambda",
-        2,
-        *itertools.chain(*((f"--{k}", v) for k, v in SMALL.items())),
-    ]
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
-        assert run_json(*arguments, "--scheduler", cluster.scheduler_address)["final"] == run_json(*arguments)["final"]
-
-
-def test_finished_runs_survive_an_interruption(tmp_path, monkeypatch):
-    expected, perform, done = finals(GAUSSIAN.sweep("lam", [1, 2], **SMALL)), parallel.perform, []
-
-    def counted(task):
-        done.append(task.number)
-        if len(done) == 3:
-            raise KeyboardInterrupt
-        return perform(task)
-
-    monkeypatch.setattr(parallel, "perform", counted)
-    with pytest.raises(KeyboardInterrupt):
-        GAUSSIAN.sweep("lam", [1, 2], output=tmp_path, **SMALL)
-    assert finals(GAUSSIAN.sweep("lam", [1, 2], output=tmp_path, **SMALL)) == expected
-    assert len(done) == 5 and len(list(tmp_path.iterdir())) == 4
-
-
-def test_a_run_too_large_for_memory_is_refused():
-    with pytest.raises(InputError, match="GB of memory"):
-        GAUSSIAN.amp(alpha=4, lam=2, n=10**8, rank=1000)

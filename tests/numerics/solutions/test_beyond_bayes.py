@@ -56,6 +56,7 @@ MATCHED += [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "channel", "p", "alpha", "lam"), MATCHED)
 def test_a_student_equal_to_the_teacher_is_bayes_optimal(prior, channel, p, alpha, lam):
     model = Model(prior, channel, p, alpha=alpha, lam=lam)
@@ -79,6 +80,7 @@ def test_an_eigenvalue_below_minus_one_is_not_instability():
     assert abs(wrong.Q[-1] - 1) > 20 * abs(wrong.Q[1] - 1)
 
 
+@pytest.mark.slow
 def test_a_students_parameter_crosses_the_replicon_line():
     model = Model(alpha="2.5", lam="1.2", student_channel="gaussian")
     found = model.branches("student.variance", range="0.6:2.5", points=4, digits=12)

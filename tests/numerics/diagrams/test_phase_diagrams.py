@@ -60,6 +60,7 @@ def test_the_mixed_model_is_tricritical_at_equal_alphas(tmp_path):
     assert load_result(tmp_path / "diagram.json").to_dict() == found.to_dict()
 
 
+@pytest.mark.slow
 def test_the_replicon_line_bounds_the_untrusted_regions():
     model = Model(student_channel="gaussian", alpha="2.5")
     found = model.phase_diagram("student.variance", x_range="0.6:1.3", y_range="1:1.4")

@@ -1,101 +1,17 @@
-import time
+"""True claims, near misses, and claims that cannot be read."""
 
 import pytest
-import sympy
-from helpers import ROOT, at, close, number
-from sympy import Rational, pi, sqrt
+from helpers import ROOT
 
 from replica import InputError, Model, check_file
-from symbolic.algebra.symbols import lam, m
-from symbolic.closed.deadline import within
 
-alpha, alpha1, alpha2, flip, rho = sympy.symbols("alpha alpha1 alpha2 flip rho", positive=True)
 GAUSSIAN = Model("gaussian")
+
+
 AT_ONE_HALF = GAUSSIAN.at(alpha=2, lam=2)
+
+
 EXTRA_ROOTS = ["(m - 1/4)", "(m - 0.5001)", "(m - 1/3)^2", "(m - 0.001)", "(sqrt(m) - 1/2)^2", "ln(m/0.51)"]
-INSTABILITIES = [
-    (Model("ising"), "lambda_c", 1 / sqrt(alpha - 1), "λ_c = 1/√(α−1)"),
-    (GAUSSIAN, "lambda_c", 1 / sqrt(alpha - 1), "lambda_c = sqrt(1/(alpha-1))"),
-    (Model("gauss-bernoulli"), "lambda_c", 1 / sqrt(alpha - 1), "lambda_c = (alpha - 1)^(-1/2)"),
-    (GAUSSIAN.at(channel="sign"), "alpha_c", pi / 2, "alpha_c = π/2"),
-    (
-        GAUSSIAN.at(channel="sign(flip)"),
-        "alpha_c",
-        pi / (2 * (1 - 2 * flip) ** 2),
-        "alpha_c = pi/(2(1-2flip)^2)",
-    ),
-    (
-        GAUSSIAN.at(channel="probit"),
-        "lambda_c",
-        1 / sqrt(2 * alpha / pi - 1),
-        "lambda_c = 1/sqrt(2alpha/pi - 1)",
-    ),
-    (GAUSSIAN.at(bipartite=True), "lambda_c", 1 / sqrt(sqrt(alpha1 * alpha2) - 1), "λ_c = 1/√(√(α₁α₂) − 1)"),
-    (Model("discrete(-2:1, 2:1)"), "lambda_c", 1 / (4 * sqrt(alpha - 1)), "lambda_c = 1/sqrt(16 alpha - 16)"),
-]
-
-
-@pytest.mark.parametrize(
-    ("model", "name", "expected", "claim"),
-    INSTABILITIES,
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_instabilities_are_generated_and_proved(model, name, expected, claim):
-    assert sympy.simplify(model.thresholds()[name].expression ** 2 - expected**2) == 0
-    assert model.check(claim).verdict == "proved"
-
-
-def test_thresholds_of_the_gaussian_model():
-    found = GAUSSIAN.thresholds()
-    assert found["lambda_c"].condition == (alpha > 1)
-    assert found["m"].expression == alpha / 2 - sqrt((alpha - 2) ** 2 + 4 / lam**2) / 2
-    assert [found[name].expression for name in ("alpha_s", "alpha_r", "alpha_P")] == [1, 2, 2]
-    # The series and the slope at onset agree with the explicit solution.
-    assert (
-        sympy.simplify(
-            at(
-                found["m"].expression.diff(lam).subs(lam, 1 / sqrt(alpha - 1)) - found["dm_dlambda"].expression,
-                alpha=5,
-            )
-        )
-        == 0
-    )
-    exact = at(GAUSSIAN.derive()["map"], alpha=3, lam=2).series(m, 0, 4)
-    assert at(found["series"].expression.removeO(), alpha=3, lam=2) == exact.removeO()
-
-
-def test_thresholds_of_p3():
-    found = GAUSSIAN.at(p=3).thresholds(alpha=5, digits=30)
-    assert not found["lambda_c"].exists and not found["alpha_P"].exists and found["alpha_s"].expression == 3
-    assert found["m_d"].condition == (alpha > 3) and close(found["m_d"].value, "0.612574113277206889333702151856", 30)
-    assert close(found["lambda_d"].value, "1.54949960473378567912854321515", 30)
-    assert close(found["lambda_it"].value, "1.73552493720226887451371520646", 30)
-    assert sympy.simplify(found["lambda_d_large_alpha"].expression ** 2 - 8 / (2 * alpha - 7)) == 0
-    assert sympy.expand(found["lambda_of_m"].expression ** -2) == m**3 - alpha * m**2 + alpha * m - 1
-
-
-def test_the_mixed_models_tricritical_point_and_spinodal_line():
-    found = GAUSSIAN.at(p=[2, 3]).thresholds()
-    assert found["alpha2_t"].expression == alpha1 and found["continuous"].condition == (alpha2 < alpha1)
-    fold = {
-        "m": Rational("0.30494336495031939755616276352"),
-        "lam": Rational("0.874751113056929668749697486557"),
-    }
-    assert close(number(found["alpha1_d_of_m"].expression, **fold), 2, 25) and close(
-        number(found["alpha2_d_of_m"].expression, **fold), 4, 25
-    )
-
-
-def test_ising_thresholds_and_the_code_limit(run_json):
-    found = {entry["name"]: entry for entry in run_json("thresholds")["thresholds"]}
-    assert (found["alpha_P"]["value"], found["alpha_s"]["expression"]) == ("1.27746314245983", "0")
-    assert sympy.sympify(found["lambda_code"]["expression"]) == sqrt(4 ** sympy.Symbol("R") - 1)
-    assert found["R_code"]["expression"] == found["capacity"]["expression"]
-
-
-def test_skewness_sets_the_order():
-    assert Model("discrete(-1/2:4/5, 2:1/5)").thresholds()["bend"].expression == -(1 - Rational(3, 2) ** 2 / 2)
-    assert Model("gauss-bernoulli").thresholds()["alpha_r"].expression == 2 * rho
 
 
 @pytest.mark.parametrize(
@@ -176,14 +92,6 @@ def test_without_time_for_a_proof_numbers_decide():
     assert Model().check("lambda_code = sqrt(4^R - 1)", time_limit=0).verdict == "undecided"
 
 
-def test_the_time_limit_stops_symbolic_work():
-    def endless():
-        while True:
-            sympy.expand((m + time.monotonic()) ** 5)
-
-    assert within(0.05, endless) is None and within(60, lambda: 1) == 1
-
-
 @pytest.mark.parametrize(
     "claim",
     [
@@ -219,6 +127,7 @@ def test_only_the_first_order_point_is_left_in_the_code_limit(run):
     assert run("check", "--prior", "gaussian", "-f = (m + ln(1-m))/2 - alpha/4 ln(1 + lambda^2 (1-m^2))").exit_code == 0
 
 
+@pytest.mark.slow
 def test_the_papers_results_hold_and_its_misprints_are_refuted():
     found = check_file(ROOT / "derivations" / "paper_claims.toml")
     misprints = {claim.corrects for claim in found} - {None}

@@ -1,0 +1,84 @@
+"""How runs end, and many of them at once."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from amp.running import parallel
+from replica import InputError, Model
+
+GAUSSIAN = Model("gaussian")
+
+
+def test_divergence_is_reported_with_advice(run):
+    # This student believes in far less noise than there is.
+    sizes = ["--n", 150, "--rank", 16, "--instances", 1, "--damping", 1, "--json"]
+    model = ["--prior", "gaussian", "--alpha", 5, "--lambda", 2, "--channel", "gaussian(100)"]
+    result = run("amp", *model, "--student-channel", "gaussian(0.01)", *sizes)
+    assert result.exit_code == 3 and '"status": "diverged"' in result.stdout and "NaN" not in result.stdout
+    assert "try damping 0.5" in result.stderr
+
+
+def test_disagreement_is_stated():
+    found = GAUSSIAN.amp(alpha=4, lam=2, n=120, rank=28, steps=2, instances=2)
+    assert found.status == "out_of_steps" and found.agrees is False and "does not agree" in found.verdict
+    assert "N/M = 4.29" in found.notes[-1] and "M = 28" in found.notes[-2] and found.standard_error["m"] > 0
+
+
+SMALL = {"alpha": 4, "n": 120, "rank": 8, "steps": 5, "instances": 2, "backend": "numpy"}
+
+
+def finals(sweep):
+    return [simulation.final for simulation in sweep.simulations]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_results_do_not_depend_on_the_workers():
+    serial = finals(GAUSSIAN.sweep("lam", [1, 2], **SMALL))
+    assert serial == finals(GAUSSIAN.sweep("lam", [1, 2], jobs=2, **SMALL))
+    with ThreadPoolExecutor(3) as pool:
+        assert serial == finals(GAUSSIAN.sweep("lam", [1, 2], executor=pool, **SMALL))
+    assert serial[1] == GAUSSIAN.amp(lam=2, **SMALL).final != GAUSSIAN.amp(lam=2, seed=1, **SMALL).final
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dask_cluster_gives_the_same(run_json):
+    from distributed import LocalCluster
+
+    arguments = [
+        "amp",
+        "--prior",
+        "gaussian",
+        "--lambda",
+        2,
+        *itertools.chain(*((f"--{k}", v) for k, v in SMALL.items())),
+    ]
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        assert run_json(*arguments, "--scheduler", cluster.scheduler_address)["final"] == run_json(*arguments)["final"]
+
+
+def test_finished_runs_survive_an_interruption(tmp_path, monkeypatch):
+    expected, perform, done = finals(GAUSSIAN.sweep("lam", [1, 2], **SMALL)), parallel.perform, []
+
+    def counted(task):
+        done.append(task.number)
+        if len(done) == 3:
+            raise KeyboardInterrupt
+        return perform(task)
+
+    monkeypatch.setattr(parallel, "perform", counted)
+    with pytest.raises(KeyboardInterrupt):
+        GAUSSIAN.sweep("lam", [1, 2], output=tmp_path, **SMALL)
+    assert finals(GAUSSIAN.sweep("lam", [1, 2], output=tmp_path, **SMALL)) == expected
+    assert len(done) == 5 and len(list(tmp_path.iterdir())) == 4
+
+
+def test_a_run_too_large_for_memory_is_refused():
+    with pytest.raises(InputError, match="GB of memory"):
+        GAUSSIAN.amp(alpha=4, lam=2, n=10**8, rank=1000)

@@ -1,0 +1,74 @@
+"""Model and claims files, however they were saved."""
+
+import pytest
+from helpers import ROOT
+
+from replica import InputError, Model
+
+MODEL_FILE = 'version = 1\nprior = "gauss-bernoulli(ρ=0.5)"\nchannel = "gaussian"\np = 2\nalpha = 1.6\nlambda = 2\n'
+
+
+CLAIMS_FILE = 'version = 1\nprior = "gaussian"\n[[claims]]\nclaim = "λ_c = √(5/3)"\nalpha = 1.6\n'
+
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf16": lambda text: text.encode("utf-16"),
+    "utf16 without a mark": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode(),
+    "quoted": lambda text: text.replace("1.6", '"1.6"').replace("= 2", '= "2"').replace("n = 1", 'n = "1"').encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_files_read_the_same_however_they_were_saved(run_json, tmp_path, form):
+    (tmp_path / "model.toml").write_bytes(SAVED_AS[form](MODEL_FILE))
+    (tmp_path / "claims.toml").write_bytes(SAVED_AS[form](CLAIMS_FILE))
+    expected = Model("gauss-bernoulli(0.5)").solve(alpha="8/5", lam=2, digits=25).rows()
+    assert run_json("solve", "--model", tmp_path / "model.toml", "--digits", 25)["solutions"] == expected
+    assert run_json("check", "--file", tmp_path / "claims.toml")["claims"][0]["verdict"] == "proved"
+
+
+def test_flags_override_a_model_file_and_never_overwrite_it(run, run_json, tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text(MODEL_FILE, encoding="utf-8")
+    found = run_json("solve", "--model", path, "--alpha", 3, "--set", "rho=1")
+    assert found["solutions"] == Model("gaussian").solve(alpha=3, lam=2).rows()
+    assert (
+        run("solve", "--model", path, "--csv", path).exit_code == 2 and path.read_text(encoding="utf-8") == MODEL_FILE
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b'chanel = "sign"', "did you mean 'channel'"),
+        (b"version = 2\np = 2", "upgrade"),
+        (b"alpha = 1,6", "decimals with a point"),
+        (b'prior = "\xe9"', "save it as UTF-8"),
+        (b"", "empty"),
+        (b"prior = 3", "is text"),
+        (b"alpha = true", "must be a number"),
+        (b"alpha = 1979-05-27", "must be a number"),
+        (b'[[species]]\nname = "a"\npriro = "ising"', "did you mean 'prior'"),
+        (
+            b'[[species]]\nname = "a"\nprior = "ising"\n[[interactions]]\nchannel = "sign"\nspecies = ["a", "b"]',
+            "unknown species 'b'",
+        ),
+    ],
+)
+def test_bad_model_files(tmp_path, content, message):
+    (tmp_path / "model.toml").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        Model.from_file(tmp_path / "model.toml")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)
+def test_examples(run_json, path):
+    if "claims" in path.name:
+        assert {claim["verdict"] for claim in run_json("check", "--file", path)["claims"]} == {
+            "proved",
+            "verified",
+        }
+    else:
+        assert run_json("solve", "--model", path, "--digits", 8)["solutions"][-1]["stable"]

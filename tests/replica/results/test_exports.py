@@ -1,0 +1,85 @@
+"""Results as JSON, CSV, pictures and notebooks."""
+
+import csv
+import json
+
+import matplotlib.pyplot as plt
+import pytest
+
+from replica import Model, load_result
+
+MODEL = Model("gaussian", p=3, alpha=5, lam=2)
+
+
+RESULTS = {
+    "solutions": lambda: MODEL.solve(digits=30),
+    "species": lambda: Model("gaussian", bipartite=True).solve(alpha=[3, 2], lam=2),
+    "transitions": MODEL.transitions,
+    "branches": lambda: MODEL.branches(points=10),
+    "landscape": lambda: MODEL.landscape(points=10),
+    "evolution": lambda: MODEL.evolve(m0=0.5, steps=3),
+    "thresholds": lambda: Model(channel="sign").thresholds(),
+    "simulation": lambda: MODEL.amp(n=60, rank=6, steps=3, m0=0.5, backend="numpy"),
+    "sweep": lambda: MODEL.sweep("lam", [1, 2], n=60, rank=6, steps=3, m0=0.5, backend="numpy"),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_results_export_reopen_and_draw(tmp_path, name):
+    result = RESULTS[name]()
+    result.to_json(tmp_path / "result.json")
+    reopened = load_result(tmp_path / "result.json")
+    assert reopened.to_dict() == result.to_dict() == json.loads(result.to_json())
+    rows = list(csv.DictReader(result.to_csv().splitlines()))
+    assert (
+        len(rows) == len(result.to_numpy()) > 0
+        and rows[0]["model"].startswith("prior")
+        and rows[0]["digits"] == str(result.digits)
+    )
+    assert Model(**result.model).settings == result.model and "prior" in repr(result)
+    if hasattr(result, "plot"):
+        figure, ax = plt.subplots()
+        assert reopened.plot(ax=ax) is ax and ax.lines
+        plt.close(figure)
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_pictures(tmp_path, suffix, start):
+    ax = MODEL.branches(points=10, digits=4).plot(tmp_path / f"m.{suffix}", quantity="mmse")
+    styles = {line.get_label(): (line.get_linestyle(), line.get_linewidth() > 1) for line in ax.lines}
+    assert [styles[state] for state in ("dominant", "metastable", "unstable")] == [
+        ("-", True),
+        ("--", True),
+        ("-", False),
+    ]
+    assert ax.get_yscale() == "log" and (tmp_path / f"m.{suffix}").read_bytes().startswith(start)
+
+
+HOSTILE = '=cmd|"); import os #$\\frac{$ <b>'
+
+
+def test_user_text_stays_text(tmp_path):
+    model = Model(
+        species=[{"name": HOSTILE, "prior": "gaussian"}],
+        interactions=[{"channel": "gaussian", "alpha": 3}],
+        lam=2,
+    )
+    assert next(csv.DictReader(model.solve().to_csv().splitlines()))["model"].startswith("'=cmd")
+    assert "$\\frac{$" in model.evolve(steps=1).plot(tmp_path / "m.png").get_title()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_notebook_for_any_model(run, tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text(
+        f"lambda = 2\n[[species]]\nname = '{HOSTILE}'\nprior = 'sparse-ising(0.5)'\n[[interactions]]\nchannel = "
+        "'gaussian'\nalpha = 3"
+    )
+    assert run("derive", "--model", path, "--notebook", tmp_path / "out.ipynb").exit_code == 0
+    cells = json.loads((tmp_path / "out.ipynb").read_text(encoding="utf-8"))["cells"]
+    outputs = [output["data"] for cell in cells for output in cell.get("outputs", [])]
+    assert HOSTILE in "".join(outputs[0]["text/plain"]) and any("image/png" in output for output in outputs)
+    markdown = [cell["source"] for cell in cells if cell["cell_type"] == "markdown"] + [
+        output.get("text/markdown", []) for output in outputs
+    ]
+    assert "cmd" not in str(markdown) and "cosh" in str(markdown)
