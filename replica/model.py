@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from amp.choices import Algorithm, Backend, Spreading, Start
+from amp.option_names import Algorithm, Backend, Spreading, Start
 from replica.calls import solving
 from replica.inputs import settings
 from replica.inputs.arguments import (

@@ -5,11 +5,11 @@ from typing import get_args
 
 import numpy as np
 
-from amp.choices import Spreading
 from amp.instances import graphs
 from amp.instances.entries import Entries, signal
 from amp.instances.finite_system import FiniteSystem
 from amp.instances.sizes import Layout, slots
+from amp.option_names import Spreading
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.scalar.sampling import sample_channel, sample_prior

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 from amp.algorithms import kernels
 from amp.algorithms.kernels import Kernels
-from amp.choices import Algorithm, Backend, Start
+from amp.option_names import Algorithm, Backend, Start
 from symbolic.errors import InputError
 
 

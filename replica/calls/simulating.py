@@ -9,9 +9,9 @@ import numpy as np
 
 from amp.algorithms.problem import Problem
 from amp.algorithms.state_evolution import NEGLIGIBLE, trajectory
-from amp.choices import Algorithm, Spreading
 from amp.instances import sizes
 from amp.instances.drawing import check_spreading, sampled
+from amp.option_names import Algorithm, Spreading
 from amp.running import runs
 from amp.running.comparison import Comparison, compared
 from amp.running.memory import bytes_needed, check_memory

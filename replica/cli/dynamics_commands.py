@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from amp.choices import Algorithm, Backend, Spreading, Start
+from amp.option_names import Algorithm, Backend, Spreading, Start
 from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit
 from symbolic.errors import InputError
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from amp.choices import Algorithm, Backend, Spreading, Start
+from amp.option_names import Algorithm, Backend, Spreading, Start
 from replica.inputs.arguments import WholeNumber
 from symbolic.algebra.exact import NumberLike
 

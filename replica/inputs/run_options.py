@@ -3,7 +3,7 @@
 from typing import Any, get_args
 
 from amp.algorithms.overlaps import needs_sign_repair
-from amp.choices import Algorithm, Backend, Start
+from amp.option_names import Algorithm, Backend, Start
 from amp.running.options import Options, default_backend, kernels_of
 from replica.inputs.arguments import whole_number
 from replica.inputs.choices import RunChoices, with_defaults

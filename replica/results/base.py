@@ -34,6 +34,11 @@ class Result(Record):
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain data.
+
+        Returns:
+            What its JSON holds, in which high-precision numbers are decimal strings.
+        """
         return {"format": self.FORMAT, "version": RESULT_VERSION, "digits": self.digits, **super().to_dict()}
 
     def rows(self) -> list[Row]:
