@@ -1,21 +1,28 @@
 # Each target makes the environment it needs, in .venv.
 PYTHON ?= python3
 BIN = .venv/bin
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test lint notebooks check-notebooks check-docs check-wheel benchmark
+.PHONY: demo test test-slow lint api notebooks check-notebooks check-docs check-wheel check-lowest benchmark
 
 demo: .venv/base
 	$(BIN)/replica derive --prior ising --channel gaussian --p 2
 	$(BIN)/replica solve --prior ising --channel gaussian --p 2 --alpha 1.2 --lambda 4
 
 test: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/dev
+	$(PYTEST) -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+api: .venv/dev
+	$(BIN)/python docs/write_api.py
 
 notebooks: .venv/dev
 	$(BIN)/python derivations/regenerate.py
@@ -24,10 +31,14 @@ check-notebooks: .venv/dev
 	$(BIN)/python derivations/regenerate.py --check
 
 check-docs: .venv/dev
+	$(BIN)/python docs/write_api.py --check
 	$(BIN)/python .ci/check_docs.py
 
 check-wheel: .venv/base
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-wheel
+
+check-lowest: .venv/base
+	PYTHON=$(abspath $(BIN)/python) bash .ci/check-lowest
 
 benchmark: .venv/dev
 	$(BIN)/python benchmarks/theory.py
