@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mpmath import mpf, workdps
 
-from numerics.methods import quadrature
+from numerics.methods.legendre import ball_rule
 from replica import Model
 from replica.results.tables import table
 
@@ -24,7 +24,7 @@ def timed(work: Callable[[], object], repeats: int = 15) -> float:
     """The median over repeats."""
     times = []
     for _ in range(repeats):
-        quadrature._ball_rule.cache_clear()
+        ball_rule.cache_clear()
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)

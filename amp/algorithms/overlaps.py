@@ -16,7 +16,7 @@ def _is_isotropic(prior: Prior) -> bool:
     return (
         not prior.measure.atoms
         and len(pieces) == 1
-        and pieces[0][1:] == WHOLE_LINE
+        and pieces[0].ends == WHOLE_LINE
         and gaussian_shape(pieces[0]) is not None
     )
 

@@ -14,9 +14,10 @@ from sympy import Expr
 
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
-from numerics.methods.newton import precision_limit, to_digits
+from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
-from numerics.solutions.equation_system import EquationSystem, Family
+from numerics.solutions.coordinates import Family
+from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.evaluator import evaluator
 from symbolic.errors import NoAnswerError
 from symbolic.theory.equations import equations
@@ -75,7 +76,8 @@ def states(
         )
         if spec.mismatched:
             # The signal h cannot outlive the noise r, which bounds it.
-            active = tuple(own and (index % 3 != 0 or active[index + 1]) for index, own in enumerate(active))
+            silent = {h for h, r in zip(system.signal_indices, system.noise_indices, strict=True) if not active[r]}
+            active = tuple(own and index not in silent for index, own in enumerate(active))
         new = system.evaluate(arithmetic, Family(active), conjugates, [], ("m", "q", "Q", "variances"))
         for name, values in new.items():
             values = _settled(

@@ -12,8 +12,9 @@ from amp.running.options import Options
 from amp.running.outcomes import MEASURED, Outcome, Series, averaged, by_step, worst
 from amp.running.runs import CONVERGED, DIVERGED
 from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.solutions.coordinates import as_batch
 from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.refinement import rough_states
+from numerics.solutions.refinement import rough_stable_states
 from symbolic.errors import NoAnswerError
 
 # Theory holds for N ≫ M ≫ 1. Agreement means within these margins, each widened by up to 3 standard errors.
@@ -77,19 +78,15 @@ def _compared(system: EquationSystem, layout: Layout, options: Options, outcomes
 
 def _dominant(system: EquationSystem, notes: list[str]) -> State | None:
     try:
-        best = min(
-            (state for state in rough_states(system) if state["stable"]),
-            key=lambda state: state["free_energy"],
-            default=None,
-        )
+        best = min(rough_stable_states(system), key=lambda state: state.free_energy, default=None)
     except NoAnswerError as error:
         notes.append(f"there is no replica solution to compare with: {error}")
         return None
     if best is None:
         return None
-    if not best["trusted"]:
+    if not best.trusted:
         notes.append("replica symmetry is unstable here, so neither the theory nor message passing can be trusted")
-    state = system.state(DOUBLES, best["family"], [DOUBLES.array(entry) for entry in best["point"]], *MEASURED)
+    state = system.state(DOUBLES, best.family, as_batch(best.point), *MEASURED)
     return {name: values[:, 0] for name, values in state.items()}
 
 

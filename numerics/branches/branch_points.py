@@ -7,18 +7,23 @@ import numpy as np
 from flint import arb
 from sympy import Rational
 
-from numerics.branches.events import Analysis, Event, Segment
+from numerics.branches.analysis import Analysis
+from numerics.branches.segments import Event, Segment
 from numerics.branches.transitions import described
 from numerics.methods.arithmetic import DOUBLES, Array, balls, floats, to_mpf
-from numerics.methods.newton import precision_limit, to_digits
+from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions.conditions import Condition
-from numerics.solutions.equation_system import Family, from_coordinate
+from numerics.solutions.coordinates import Family, as_batch, from_coordinate
 from numerics.solutions.records import Branch, BranchPoint
 from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError
 
 _NAMES = ("m", "mmse", "free_energy")
+# Even the shortest stretch gets enough points to show its bend. Along m = 0 nothing changes, so two will do.
+_FEWEST_POINTS = 5
+# A sample this close to an end of the range is that end.
+_AT_THE_END = 1e-8
 
 
 class _Piece(NamedTuple):
@@ -46,7 +51,13 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
     jobs = []
     for index, (piece, length) in enumerate(zip(pieces, lengths, strict=True)):
         family = piece.segment.family
-        size = max(5, round(count * length[-1] / total)) if family.size else 5 if family.perfect else 2
+        size = (
+            max(_FEWEST_POINTS, round(count * length[-1] / total))
+            if family.size
+            else _FEWEST_POINTS
+            if family.perfect
+            else 2
+        )
         jobs += [
             (index, sample)
             for sample in _samples(piece, np.interp(np.linspace(0, length[-1], size), length, piece.places))
@@ -67,7 +78,7 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
 def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
     cuts = dict(zip(segment.places[[0, -1]], segment.ends, strict=True))
     for event in analysis.events if segment.stable else []:
-        inside = event.kind == "first_order" and segment.span[0] < event.level < segment.span[1]
+        inside = event.kind == "first_order" and segment.lowest < event.level < segment.highest
         if inside and _takes_part(analysis, segment, event):
             cuts[float(segment.along(event.level, segment.places))] = event
     places = segment.places
@@ -126,7 +137,7 @@ def _state(analysis: Analysis, piece: _Piece) -> str:
     segment = piece.segment
     if not segment.stable:
         return "unstable"
-    level = np.interp(piece.places[[0, -1]], segment.places, segment.points[:, -1]).mean()
+    level = np.interp(piece.places[[0, -1]], segment.places, segment.levels).mean()
     others = [analysis.exact_energy(other, level) for other in analysis.stable_at(level) if other is not segment]
     return "metastable" if others and min(others) < analysis.exact_energy(segment, level) else "dominant"
 
@@ -135,7 +146,7 @@ def _refined(analysis: Analysis, family: Family, sample: _Sample, digits: int) -
     if sample.event is None:
         numbers = _on_curve(analysis, family, sample, digits)
     else:
-        near = analysis.system.state(DOUBLES, family, list(sample.point[:, None]), "m")["m"].sum()
+        near = analysis.system.state(DOUBLES, family, as_batch(sample.point), "m")["m"].sum()
         numbers = min(
             described(analysis, sample.event, _NAMES, digits),
             key=lambda state: abs(float(sum(state["m"])) - near),
@@ -152,19 +163,17 @@ def _refined(analysis: Analysis, family: Family, sample: _Sample, digits: int) -
 
 def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) -> Numbers:
     search, level = analysis.search, sample.point[-1]
-    edge = next((end for end in search[:2] if abs(level - end) < 1e-8), None)
+    edge = next((end for end in (search.low, search.high) if abs(level - end) < _AT_THE_END), None)
     # At an end of the range the parameter is exactly the number that was asked for.
     exact = None if edge is None else Rational(f"{search.value(edge):.12g}")
     system = analysis.system if exact is None else analysis.system.pinned({0: exact})
 
     def attempt(working: int) -> tuple[Numbers, list[arb]]:
         guess, held = (sample.point, sample.held) if exact is None else (sample.point[:-1], None)
-        point = Condition("solution", (family,)).polished(system, list(guess), working, held)
+        point = Condition.solution(family).polished(system, list(guess), working, held)
         with balls(working) as arithmetic:
             found = describe(system, arithmetic, family, point, _NAMES)
-            found["value"] = [
-                from_coordinate(np.array(point[-1:]), search.signed)[0] if exact is None else arithmetic.number(exact)
-            ]
+            found["value"] = [search.ball(point[-1]) if exact is None else arithmetic.number(exact)]
         return found, [value for values in found.values() for value in values]
 
     place = f"{analysis.system.axes[0].name} ≈ {search.value(level):.8g}"

@@ -3,217 +3,137 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr, Symbol
 
+from numerics.branches.explicit_curves import ExplicitCurve, is_explicit
+from numerics.branches.search_range import SearchRange
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.methods.continuation import between, lies_on, trace
-from numerics.methods.crossings import crossings
+from numerics.methods.continuation import Box, between, lies_on, trace
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import track
 from numerics.solutions import multistart
 from numerics.solutions.conditions import Condition
-from numerics.solutions.equation_system import EquationSystem, Family, from_coordinate, is_signed, to_coordinate
-from numerics.solutions.evaluator import Evaluator
-from numerics.solutions.scan import is_nearly_perfect, sample_grid
-from symbolic.algebra.exact import written
-from symbolic.algebra.symbols import lam
-from symbolic.errors import InputError
-from symbolic.models.parameters import Parameter
-from symbolic.theory.equations import Equations, equations
-from symbolic.theory.explicit_curve import parameter_along_r
+from numerics.solutions.coordinates import Family, as_batch
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.grid import sample_grid
 
 # How far toward 0 and ∞ doubles can follow a curve that is explicit, one that is traced, and one in several unknowns.
 EXPLICIT_REACH, TRACED_REACH, SEEDED_REACH = 1e7, 1e4, math.exp(5)
 
-
-class SearchRange(NamedTuple):
-    """The stretch of a parameter that is searched, in its coordinate."""
-
-    low: float
-    high: float
-    signed: bool
-
-    def value(self, coordinate: float) -> float:
-        return float(from_coordinate(coordinate, self.signed))
-
-    def holds(self, coordinates: Array) -> Array:
-        return (coordinates >= self.low) & (coordinates <= self.high)
-
-
-def search_range(axis: Parameter, asked: tuple[Expr, Expr] | None, reach: float) -> SearchRange:
-    """The range asked for, or the whole domain. Ends at 0 and ∞ are searched to 1/reach and reach."""
-    low, high = asked or (axis.low, axis.high)
-    if not axis.low <= low < high <= axis.high:
-        raise InputError(f"the range {written(low)}:{written(high)} must rise and keep to {axis.domain}")
-    signed = is_signed(axis)
-    top = max(reach, 10 * float(low)) if high.is_infinite else float(high)
-    bottom = min(-reach, 10 * top) if low.is_infinite else float(low) or (0 if signed else min(1, top) / reach)
-    ends = [float(to_coordinate(value, signed)) for value in (bottom, top)]
-    # The definition may degenerate at the very end of its domain, as a weight 1 - ρ does.
-    return SearchRange(ends[0] + 3e-6 * (low == axis.low != 0), ends[1] - 3e-6 * (high == axis.high), signed)
+# Seeds come from a grid with about this step in ln r, and so many slices; fewer where each point costs more.
+_SEED_STEP, _EVERY_THIRD, _SEED_SLICES, _SEED_SLICES_IF_OPEN = 0.3, 3, 21, 7
+# On that grid a residual is clipped, as it can be infinite, and has no sign where it is as small as its noise.
+_LARGEST_RESIDUAL, _NOISE = 50, 1e-9
+# Neighbours on one curve add nothing, so there is one seed in each cell of this size in (ln r, level).
+_SEED_CELL = (1.5, 0.5)
+# A guess from so coarse a grid needs more of Newton's steps than a prediction does.
+_SEED_CORRECTIONS = 20
+# With several unknowns each slice is a whole multistart, so there are few: two for each unit of level.
+_FEWEST_SLICES, _MOST_SLICES = 3, 9
+# They are followed to r ≈ 1e6 times the prior's scale. A trace that fails with an mmse below this has reached m = 1.
+_SEEDED_END, _AS_GOOD_AS_PERFECT = 14, 1e-6
+# The samples along m = 0 and m = 1, in which transitions are looked for.
+_FLAT_SAMPLES, _FLAT_SAMPLES_IF_OPEN = 120, 40
 
 
 @dataclass(frozen=True)
 class Curve:
     family: Family
+    # [point, coordinate], with the level last.
     points: Array
-    # Points of the curve at fractional indices of `points`.
+    # Points of the curve at fractional indices of `points`, which are called places.
     at: Callable[[Array], Array]
 
 
-def _through(system: EquationSystem, family: Family, points: Array) -> Curve:
-    residual = Condition("solution", (family,)).in_doubles(system)
-    return Curve(family, points, lambda places: between(residual, points, places))
-
-
-@cache
-def _explicit_evaluator(own: Equations, parameter: Symbol) -> Evaluator | None:
-    formula = parameter_along_r(own, parameter)
-    return None if formula is None else Evaluator(own, {"solved": [formula]})
-
-
-def is_explicit(system: EquationSystem, index: int = 0) -> bool:
-    return system.spec.is_scalar and _explicit_evaluator(equations(system.spec), system.axes[index].symbol) is not None
-
-
-def _explicit_curves(system: EquationSystem, search: SearchRange, notes: list[str]) -> list[Curve]:
-    own = _explicit_evaluator(equations(system.spec), system.axes[0].symbol)
-    assert own is not None
-    squared = system.axes[0].symbol == lam
-
-    def solved(t: Array) -> Array:
-        return own(DOUBLES, system.constants(DOUBLES), {}, [np.exp(t)], system.is_singular)["solved"][0]
-
-    def coordinate(t: Array, values: Array) -> Array:
-        return np.stack([t, to_coordinate(values, search.signed) / (1 + squared)], axis=1)
-
-    def inside(values: Array) -> Array:
-        """Positive within the range, and smooth where the parameter passes through infinity."""
-        low, high = (search.value(end) ** (1 + squared) for end in search[:2])
-        shrunk = 1 / np.hypot(1, values)
-        return (values - low) * shrunk * (high - values) * shrunk / np.hypot(1, high)
-
-    t = sample_grid(system, 0.2 if system.has_open_integrals else 0.12)
-    values = solved(t)
-    first_lost = int(np.isnan(values).argmax())
-    if np.isnan(values).any() and not is_nearly_perfect(system, t[max(first_lost - 1, 0)]):
-        notes.append(
-            f"the curve could not be followed at r = {math.exp(t[first_lost]):.3g}: its averages did not converge"
-        )
-    t, values = t[np.isfinite(values)], values[np.isfinite(values)]
-    if len(t) < 2:
-        return []
-    cuts = crossings(lambda at: inside(solved(np.array([at])))[0], t, inside(values), 1e-300).places
-    # Where the parameter runs off to the range's edge, samples crowd in on that place.
-    closing = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
-    curves = []
-    for left, right in pairwise([t[0], *cuts, t[-1]]):
-        reach = min(right - left, 1.0) * 0.8 * closing
-        extra = [
-            end + side * np.append(reach[reach > 3e-13], 0) for end, side in ((left, 1), (right, -1)) if end in cuts
-        ]
-        chosen = (t >= left) & (t <= right)
-        if (
-            not inside(
-                values[chosen][len(values[chosen]) // 2] if chosen.any() else solved(np.array([(left + right) / 2]))[0]
-            )
-            > 0
-        ):
-            continue
-        points = np.vstack([coordinate(t[chosen], values[chosen]), *(coordinate(more, solved(more)) for more in extra)])
-        points = points[np.unique(points[:, 0], return_index=True)[1]]
-        points = points[(points[:, 1] > search.low - 1e-3) & (points[:, 1] < search.high + 1e-3)]
-
-        def at(places: Array, known: Array = points[:, 0]) -> Array:
-            chosen = np.interp(places, np.arange(len(known)), known)
-            return coordinate(chosen, solved(chosen))
-
-        curves += [Curve(system.full, points, at)] * (len(points) > 1)
-    return curves
-
-
-def slices(search: SearchRange, count: int) -> Array:
-    """Coordinates across the range, ends included, closer together where the parameter is of order 1."""
-    centre = np.clip(0.5, search.low, search.high)
-    return centre + np.sinh(np.linspace(np.arcsinh(search.low - centre), np.arcsinh(search.high - centre), count))
-
-
-def _scalar_seeds(system: EquationSystem, search: SearchRange, t: Array) -> list[Array]:
-    """Points where the curves cross the lines of a grid in r and the parameter."""
-    t = np.append(t[:-1:3], t[-1])
-    levels = slices(search, 7 if system.has_open_integrals else 21)
-    residual = Condition("solution", (system.full,)).in_doubles(system)
-    grid = np.stack(np.meshgrid(t, levels, indexing="ij"), axis=-1)
-    values = np.clip(residual(grid.reshape(-1, 2)).reshape(grid.shape[:2]), -50, 50)
-    values[np.abs(values) < 1e-9] = np.nan
-    guesses, normals = [], []
-    for axis, (a, b) in enumerate([(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]):
-        crossed = values[a] * values[b] < 0
-        share = (values[a][crossed] / (values[a][crossed] - values[b][crossed]))[:, None]
-        guesses += list(grid[a][crossed] * (1 - share) + grid[b][crossed] * share)
-        normals += [np.eye(2)[1 - axis]] * int(crossed.sum())
-    if not guesses:
-        return []
-    # Neighbours on one curve add nothing, and each costs a Newton iteration.
-    chosen = np.unique(np.round(np.array(guesses) / [1.5, 0.5]), axis=0, return_index=True)[1]
-    found, converged, _ = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], steps=20)
-    return sorted(found[converged], key=lambda point: abs(point[0]))
-
-
-def _traced_curves(system: EquationSystem, search: SearchRange, notes: list[str]) -> list[Curve]:
-    t = sample_grid(system, 0.3)
-    if system.spec.is_scalar:
-        seeds = [(system.full, seed) for seed in _scalar_seeds(system, search, t)]
-        top = t[-1]
-    else:
-        top, seeds = system.scales()[0] + 14, []
-        levels = slices(search, min(9, 3 + int(2 * (search.high - search.low))))
-        # From the middle outward, as a curve is best traced from where it is well conditioned.
-        for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
-            pinned = system.pinned({0: search.value(level)})
-            families = [family for family in system.families() if family.size]
-            seeds += [(f, np.append(x, level)) for f in families for x in multistart.rough_roots(pinned, f)]
-    curves: list[Curve] = []
-    for family, seed in track(seeds, "Tracing branches"):
-        low = np.array([-top if system.signed[index] else t[0] for index in family.indices] + [search.low])
-        high = np.array([top] * family.size + [search.high])
-        residual = Condition("solution", (family,)).in_doubles(system)
-        known = any(curve.family == family and lies_on(residual, curve.points, seed) for curve in curves)
-        if known or (seed < low - 1e-9).any() or (seed > high + 1e-9).any():
-            continue
-        found = trace(residual, seed, (low, high))
-        for stop in found.stops:
-            state = system.state(DOUBLES, family, list(stop.point[:, None]), "m", "mmse")
-            if not state["mmse"].max() < 1e-6:
-                place = f"{system.axes[0].name} = {search.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
-                notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
-        curves += [_through(system, family, found.points)] * (len(found.points) > 1)
-    return curves
+class _Seed(NamedTuple):
+    family: Family
+    point: Array
 
 
 def curves(system: EquationSystem, search: SearchRange, notes: list[str], explicit: bool = True) -> list[Curve]:
     """Every curve in the range. What could not be completed is added to `notes`."""
-    found = (
-        _explicit_curves(system, search, notes)
-        if explicit and is_explicit(system)
-        else _traced_curves(system, search, notes)
-    )
-    levels = slices(search, 40 if system.has_open_integrals else 120)[:, None]
-    middle = system.pinned({0: search.value(levels[len(levels) // 2, 0])})
-    flat = (
-        [system.origin]
-        if not system.spec.mismatched and multistart.stays_inside(middle, system.origin, np.zeros(0))
-        else []
-    )
-    return [_through(system, family, levels) for family in (*flat, system.perfect) if family] + found
+    if explicit and is_explicit(system):
+        found = [Curve(system.full, *stretch) for stretch in ExplicitCurve(system, search).stretches(notes)]
+    else:
+        found = _traced_curves(system, search, notes)
+    return _flat_curves(system, search) + found
 
 
 def default_reach(system: EquationSystem, index: int = 0) -> float:
     if is_explicit(system, index):
         return EXPLICIT_REACH
     return TRACED_REACH if system.spec.is_scalar else SEEDED_REACH
+
+
+def _through(system: EquationSystem, family: Family, points: Array) -> Curve:
+    residual = Condition.solution(family).in_doubles(system)
+    return Curve(family, points, lambda places: between(residual, points, places))
+
+
+def _flat_curves(system: EquationSystem, search: SearchRange) -> list[Curve]:
+    """m = 0 and m = 1, where they are solutions. They have no coordinate but the level."""
+    levels = search.slices(_FLAT_SAMPLES_IF_OPEN if system.has_open_integrals else _FLAT_SAMPLES)
+    middle = system.pinned({0: search.value(levels[len(levels) // 2])})
+    has_origin = not system.spec.mismatched and multistart.stays_inside(middle, system.origin, np.zeros(0))
+    families = (system.origin if has_origin else None, system.perfect)
+    return [_through(system, family, levels[:, None]) for family in families if family]
+
+
+def _traced_curves(system: EquationSystem, search: SearchRange, notes: list[str]) -> list[Curve]:
+    t = sample_grid(system, _SEED_STEP)
+    if system.spec.is_scalar:
+        seeds, top = _seeds_on_grid(system, search, t), t[-1]
+    else:
+        seeds, top = _seeds_on_slices(system, search), system.scales().widest + _SEEDED_END
+    found: list[Curve] = []
+    for family, seed in track(seeds, "Tracing branches"):
+        lowest = [-top if system.signed[index] else t[0] for index in family.indices]
+        box = Box(np.array([*lowest, search.low]), np.array([top] * family.size + [search.high]))
+        residual = Condition.solution(family).in_doubles(system)
+        if any(curve.family == family and lies_on(residual, curve.points, seed) for curve in found) or box.excludes(
+            seed
+        ):
+            continue
+        traced = trace(residual, seed, box)
+        for stop in traced.stops:
+            state = system.state(DOUBLES, family, as_batch(stop.point), "m", "mmse")
+            if not state["mmse"].max() < _AS_GOOD_AS_PERFECT:
+                place = f"{system.axes[0].name} = {search.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
+                notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
+        found += [_through(system, family, traced.points)] * (len(traced.points) > 1)
+    return found
+
+
+def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> list[_Seed]:
+    """With one unknown: the points where the curves cross the lines of a grid in ln r and the level."""
+    levels = search.slices(_SEED_SLICES_IF_OPEN if system.has_open_integrals else _SEED_SLICES)
+    grid = np.stack(np.meshgrid(np.append(t[:-1:_EVERY_THIRD], t[-1]), levels, indexing="ij"), axis=-1)
+    residual = Condition.solution(system.full).in_doubles(system)
+    values = np.clip(residual(grid.reshape(-1, 2)).reshape(grid.shape[:2]), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    values[np.abs(values) < _NOISE] = np.nan
+    guesses, normals = [], []
+    for axis, (before, after) in enumerate([(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]):
+        crossed = values[before] * values[after] < 0
+        share = (values[before][crossed] / (values[before][crossed] - values[after][crossed]))[:, None]
+        guesses += list(grid[before][crossed] * (1 - share) + grid[after][crossed] * share)
+        # Each is corrected along its own line of the grid.
+        normals += [np.eye(2)[1 - axis]] * int(crossed.sum())
+    if not guesses:
+        return []
+    chosen = np.unique(np.round(np.array(guesses) / _SEED_CELL), axis=0, return_index=True)[1]
+    found = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], _SEED_CORRECTIONS)
+    # A curve is best traced from where it is well conditioned, at r of order 1.
+    return [_Seed(system.full, point) for point in sorted(found.points[found.converged], key=lambda own: abs(own[0]))]
+
+
+def _seeds_on_slices(system: EquationSystem, search: SearchRange) -> list[_Seed]:
+    """With several unknowns: the solutions at a few levels, from the middle of the range outward."""
+    levels = search.slices(min(_MOST_SLICES, _FEWEST_SLICES + int(2 * (search.high - search.low))))
+    families, seeds = [family for family in system.families() if family.size], []
+    for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
+        pinned = system.pinned({0: search.value(level)})
+        for family in families:
+            seeds += [_Seed(family, np.append(root, level)) for root in multistart.rough_roots(pinned, family)]
+    return seeds

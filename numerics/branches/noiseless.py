@@ -3,12 +3,16 @@
 import numpy as np
 from mpmath import mpf
 
-from numerics.branches.curves import default_reach, search_range
+from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
+from numerics.branches.search_range import search_range
 from numerics.branches.transitions import described
 from numerics.methods.arithmetic import to_mpf
 from numerics.solutions.equation_system import EquationSystem
 from symbolic.errors import NoAnswerError
+
+# A curve that runs into m = 0 or m = 1 stops this short of the transition, in ln α.
+_AT_AN_EVENT = 2e-3
 
 
 @np.errstate(all="ignore")
@@ -22,15 +26,15 @@ def noiseless_thresholds(system: EquationSystem, digits: int) -> dict[str, mpf |
 
     def at(level: float) -> mpf | None:
         nearest = min(analysis.events, key=lambda event: abs(event.level - level), default=None)
-        if nearest is not None and abs(nearest.level - level) < 2e-3:
+        if nearest is not None and abs(nearest.level - level) < _AT_AN_EVENT:
             return to_mpf(described(analysis, nearest, ("m",), digits)[0]["value"][0], digits)
         # A curve that ends at no transition runs on, to α = 0 or α = ∞.
         return mpf(0) if level < 0 else None
 
     return {
-        "s": at(min((s.span[0] for s in stable if s.family != system.origin), default=search.high)),
-        "r": at(min((s.span[0] for s in stable if s.family.perfect), default=search.high)),
-        "P": at(max((s.span[1] for s in stable if not s.family.perfect), default=search.low))
+        "s": at(min((s.lowest for s in stable if s.family != system.origin), default=search.high)),
+        "r": at(min((s.lowest for s in stable if s.family.perfect), default=search.high)),
+        "P": at(max((s.highest for s in stable if not s.family.perfect), default=search.low))
         if system.perfect
         else None,
     }

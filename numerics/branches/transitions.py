@@ -1,18 +1,20 @@
 """Transitions along one parameter, refined from their defining equations."""
 
-from typing import Any
-
 import numpy as np
 from flint import arb
 
-from numerics.branches.curves import TRACED_REACH, default_reach, search_range
-from numerics.branches.events import Analysis, Event, analyse
-from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
-from numerics.methods.newton import precision_limit, to_digits
+from numerics.branches.analysis import Analysis
+from numerics.branches.curves import TRACED_REACH, default_reach
+from numerics.branches.events import analyse
+from numerics.branches.search_range import search_range
+from numerics.branches.segments import Event
+from numerics.methods.arithmetic import DOUBLES, Real, balls, floats, to_mpf
+from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions import conditions
 from numerics.solutions.conditions import Condition
-from numerics.solutions.equation_system import EquationSystem, Family, from_coordinate, system_for
+from numerics.solutions.coordinates import Family, as_batch
+from numerics.solutions.equation_system import EquationSystem, system_for
 from numerics.solutions.records import Transition
 from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError
@@ -20,12 +22,16 @@ from symbolic.models.parameters import Range
 from symbolic.models.spec import Spec
 
 Located = list[tuple[Family, list[arb]]]
+# A polished point this tight has converged, and is a better guess than the last.
+_CONVERGED = 1e-3
+# On the replicon's own transition its excess over 1 is 0, up to this error of a guess in doubles.
+_REPLICON_NOISE = 1e-7
 
 
-def _located(system: EquationSystem, event: Event, guess: list[Any], working: int) -> Located:
+def _located(system: EquationSystem, event: Event, guess: list[Real], working: int) -> Located:
     """The states that meet at an event. `guess` is improved in place, for a further attempt."""
     point = event.condition.polished(system, guess, working)
-    if all(entry.rad() < 1e-3 for entry in point):
+    if all(entry.rad() < _CONVERGED for entry in point):
         guess[:] = point
     states = list(zip(event.condition.families, event.condition.parts(point), strict=True))
     if event.rival is not None:
@@ -33,7 +39,7 @@ def _located(system: EquationSystem, event: Event, guess: list[Any], working: in
         states.append(
             (
                 family,
-                Condition("solution", (family,)).polished_at(system, list(near[:-1]), point[-1:], working),
+                Condition.solution(family).polished_at(system, list(near[:-1]), point[-1:], working),
             )
         )
     return states
@@ -47,7 +53,7 @@ def described(analysis: Analysis, event: Event, names: tuple[str, ...], digits: 
         with balls(working) as arithmetic:
             found = [describe(system, arithmetic, family, point, names) for family, point in states]
             for numbers, (_, point) in zip(found, states, strict=True):
-                numbers["value"] = [from_coordinate(np.array([point[-1]]), analysis.search.signed)[0]]
+                numbers["value"] = [analysis.search.ball(point[-1])]
                 # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
                 if "free_energy" in names and system.origin in event.condition.families:
                     numbers["free_energy"] = [arb(0)]
@@ -72,12 +78,12 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
             continue
         trusted = True
         if system.spec.mismatched:
-            parts = event.condition.parts([np.array([float(entry)]) for entry in event.guess])
+            parts = event.condition.parts(as_batch(floats(event.guess)))
             margins = [
                 conditions.replicon(system, DOUBLES, *pair)[0]
                 for pair in zip(event.condition.families, parts, strict=True)
             ]
-            trusted = bool(max(margins) < 1e-7)
+            trusted = bool(max(margins) < _REPLICON_NOISE)
         other = each(states[1]["m"], digits) if len(states) > 1 else None
         value = to_mpf(states[0]["value"][0], digits)
         found.append(

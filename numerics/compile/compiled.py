@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -12,15 +12,18 @@ from sympy import Expr, Function, Integral, Symbol
 from sympy.printing.str import StrPrinter
 
 from numerics.compile import window_jets
-from numerics.methods.arithmetic import Arithmetic, Array
+from numerics.methods.arithmetic import Arithmetic, Array, Real
 from symbolic.algebra.functions import H, Logistic, Softplus, Tilt, Window
 from symbolic.errors import InputError
+
+# The value of each symbol and definite integral: a number of either arithmetic, or an array of them.
+Lookup = Mapping[Expr, Any]
 
 _PLAIN = ("exp", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _JETS, _PICK, _LOG1P = Function("jets"), Function("pick"), Function("log1p")
 
 
-def _integer_power(base: Any, exponent: int) -> Any:
+def _integer_power(base: Array, exponent: int) -> Array:
     """By multiplication: Arb's own power is undefined on a ball around 0, and NumPy's is slow."""
     if exponent == 1:
         return base
@@ -32,7 +35,7 @@ def _shared(jets: Callable[..., window_jets.Jets]) -> dict[str, Any]:
     return {"ipow": _integer_power, "jets": jets, "pick": lambda found, kind, k: found[kind][k], "oo": None}
 
 
-def _elementwise(method: Callable[..., Any], arity: int = 1) -> Any:
+def _elementwise(method: Callable[..., arb], arity: int = 1) -> np.ufunc:
     return np.frompyfunc(method, arity, 1)
 
 
@@ -73,6 +76,14 @@ class _Printer(StrPrinter):
         return "oo"
 
 
+class _Code(NamedTuple):
+    """A function of the variables, then of the symbols to look up, and then of the exact numbers in it."""
+
+    function: Callable[..., list[Any]]
+    looked_up: list[Expr]
+    numbers: list[Expr]
+
+
 class Compiled:
     """A list of expressions, called with arrays for `variables` and a mapping for all other symbols.
 
@@ -82,9 +93,9 @@ class Compiled:
     def __init__(self, variables: Sequence[Symbol], expressions: Sequence[Expr]) -> None:
         self.variables = tuple(variables)
         self.expressions = [sympy.S(expression) for expression in expressions]
-        self._code: dict[bool, tuple[Callable[..., list[Any]], list[Expr], list[Expr]]] = {}
+        self._code: dict[bool, _Code] = {}
 
-    def __call__(self, arithmetic: Arithmetic, constants: Mapping[Any, Any], *values: Any) -> list[Array]:
+    def __call__(self, arithmetic: Arithmetic, constants: Lookup, *values: Array | Real) -> list[Array]:
         """One array for each expression, all of the shape that the values broadcast to."""
         if arithmetic.precise not in self._code:
             self._code[arithmetic.precise] = self._build(arithmetic.precise)
@@ -98,7 +109,7 @@ class Compiled:
             for r in results
         ]
 
-    def _build(self, precise: bool) -> tuple[Callable[..., list[Any]], list[Expr], list[Expr]]:
+    def _build(self, precise: bool) -> _Code:
         names = {variable: Symbol(f"v{i}") for i, variable in enumerate(self.variables)}
         looked_up: dict[Expr, Symbol] = {}
         numbers: dict[Expr, Symbol] = {}
@@ -143,7 +154,7 @@ class Compiled:
         function = sympy.lambdify(
             arguments, lowered, [namespace], _Printer, use_imps=False, cse=True, docstring_limit=0
         )
-        return function, list(looked_up), list(numbers)
+        return _Code(function, list(looked_up), list(numbers))
 
 
 @cache

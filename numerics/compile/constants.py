@@ -1,6 +1,6 @@
 """The values of the parameters in one arithmetic, and what depends on them alone."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,24 +8,27 @@ from sympy import Expr, Integral, Symbol, exp
 
 from numerics.compile.compiled import compiled
 from numerics.compile.landmarks import interval_of, landmarks
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, floats
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
 from numerics.methods.panels import Features, graded, limits
 from numerics.methods.quadrature import integrate
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
 
+# Beyond this |x|, a ratio of exponentials that overflows to inf/inf in doubles is taken to be negligible.
+_FAR_OUT = 30
 
-class Constants(dict[Any, Any]):
+
+class Constants(dict[Expr, Any]):
     """Maps each parameter's symbol to a number, and works out definite integrals as they are asked for."""
 
-    def __init__(self, arithmetic: Arithmetic, values: Mapping[Symbol, Any]) -> None:
+    def __init__(self, arithmetic: Arithmetic, values: Mapping[Symbol, Real]) -> None:
         super().__init__(values)
         self.arithmetic = arithmetic
-        rounded = {symbol: floats(value)[()] for symbol, value in values.items()}
+        rounded = {symbol: floats(value).flat[0] for symbol, value in values.items()}
         self.doubles: Constants = Constants(DOUBLES, rounded) if arithmetic.precise else self
-        self._landmarks: dict[Any, Features] = {}
-        # What numerics.scalar.reused_averages has computed with these values, for the length of one call.
-        self.recent: dict[Any, Any] = {}
+        self._landmarks: dict[Piece | Expr, Features] = {}
+        # The averages that have been computed with these values, for the length of one call.
+        self.recent: dict[Hashable, Any] = {}
 
     @classmethod
     def exact(cls, arithmetic: Arithmetic, values: Mapping[Symbol, Expr]) -> "Constants":
@@ -45,13 +48,12 @@ class Constants(dict[Any, Any]):
         features, interval = self.landmarks(piece), interval_of(piece, self.arithmetic, self)
         function = compiled((x,), (piece.formula,))
 
-        def integrand(points: Any, _: Any) -> list[Any]:
+        def integrand(points: Array, _: Array) -> list[Array]:
             (values,) = function(self.arithmetic, self, points)
-            # Far out, a ratio of exponentials overflows to inf/inf in doubles where it is negligible.
             return [
                 values
                 if self.arithmetic.precise or not piece.formula.has(exp)
-                else np.where(np.isnan(values) & (abs(points) > 30), 0, values)
+                else np.where(np.isnan(values) & (abs(points) > _FAR_OUT), 0, values)
             ]
 
         panels = graded(*limits(interval, features.span(self.arithmetic.digits)), features)

@@ -1,13 +1,12 @@
 """The places and scales at which a density does something: its edges, peaks and shoulders."""
 
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 from sympy import Expr, preorder_traversal
 
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import Lookup, compiled
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
 from numerics.methods.panels import Features, Interval
 from symbolic.algebra.functions import stable_log
@@ -16,10 +15,17 @@ from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import x
 from symbolic.models.measure import gaussian_shape
 
-_STEPS = 2.0 ** np.arange(-50, 51)
+# A feature's width is the first of these steps over which ln of the density changes by this much.
+_STEPS, _CHANGE = 2.0 ** np.arange(-50, 51), 0.5
+# Where broad peaks are looked for, around each place that the formula names: 4% apart, on all scales.
+_OFFSETS = 2.0 ** np.arange(-20, 30, 1 / 16)
+# A peak must rise above the rounding of ln of the density. Of an oscillating one, only the highest are kept.
+_ROUNDING, _MOST_PEAKS = 1e-9, 40
+# The roots of a polynomial of higher degree mean little in doubles.
+_HIGHEST_DEGREE = 20
 
 
-def value_of(expression: Expr, arithmetic: Arithmetic, constants: Mapping[Any, Any]) -> Any:
+def value_of(expression: Expr, arithmetic: Arithmetic, constants: Lookup) -> Any:
     """A scalar expression in the parameters."""
     if expression.is_Rational or expression.is_infinite:
         return arithmetic.number(expression)
@@ -31,8 +37,8 @@ def _roughness(piece: Piece) -> tuple[bool, bool]:
     return is_rough_at(piece, piece.low, x), is_rough_at(piece, piece.high, x)
 
 
-def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Mapping[Any, Any]) -> Interval:
-    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in piece[1:])
+def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Lookup) -> Interval:
+    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in piece.ends)
     return Interval(low, high, _roughness(piece))
 
 
@@ -51,14 +57,14 @@ def log_shape(piece: Piece) -> Expr:
 def _polynomials(formula: Expr) -> list[tuple[Expr, ...]]:
     parts = {part for part in preorder_traversal(formula) if isinstance(part, Expr) and part.has(x)}
     found = [part.as_poly(x) for part in parts if part.is_polynomial(x) and not part.is_Pow]
-    return [tuple(polynomial.all_coeffs()) for polynomial in found if 0 < polynomial.degree() <= 20]
+    return [tuple(polynomial.all_coeffs()) for polynomial in found if 0 < polynomial.degree() <= _HIGHEST_DEGREE]
 
 
-def landmarks(source: Piece | Expr, constants: Mapping[Any, Any]) -> Features:
+def landmarks(source: Piece | Expr, constants: Lookup) -> Features:
     """The features of an atom or of a piece of density, in doubles. Atoms and edges have width 0."""
     if not isinstance(source, Piece):
         return _features([(value_of(source, DOUBLES, constants), 0.0)])
-    low, high = (value_of(end, DOUBLES, constants) for end in source[1:])
+    low, high = (value_of(end, DOUBLES, constants) for end in source.ends)
     marks = [(end, 0.0) for end in (low, high) if np.isfinite(end)]
     terms = _gaussian_terms(source)
     if terms is None:
@@ -76,7 +82,7 @@ def _features(marks: list[tuple[float, float]]) -> Features:
     return Features(centres[None], widths[None])
 
 
-def _searched(piece: Piece, low: float, high: float, constants: Mapping[Any, Any]) -> list[tuple[float, float]]:
+def _searched(piece: Piece, low: float, high: float, constants: Lookup) -> list[tuple[float, float]]:
     """A narrow peak has to be written somehow: it sits at a zero of a polynomial in the formula, or of that
     polynomial's derivative. A scan on all scales around these places then finds the broad ones."""
     function = compiled((x,), (log_shape(piece),))
@@ -91,17 +97,16 @@ def _searched(piece: Piece, low: float, high: float, constants: Mapping[Any, Any
         if np.isfinite(polynomial).all():
             places.update(np.concatenate([np.roots(polynomial).real, np.roots(np.polyder(polynomial)).real]))
     centres = np.array(sorted(place for place in places if np.isfinite(place) and low <= place <= high))
-    offsets = 2.0 ** np.arange(-20, 30, 1 / 16)
-    scan = np.unique(centres[:, None] + np.concatenate([-offsets, offsets]))
+    scan = np.unique(centres[:, None] + np.concatenate([-_OFFSETS, _OFFSETS]))
     heights = height(scan)
-    rises = np.diff(heights) / (1e-9 * (1 + np.abs(heights[1:])))
+    rises = np.diff(heights) / (_ROUNDING * (1 + np.abs(heights[1:])))
     peaks = np.flatnonzero((rises[:-1] > 1) & (rises[1:] < -1)) + 1
-    peaks = peaks[np.argsort(-heights[peaks])[:40]]
+    peaks = peaks[np.argsort(-heights[peaks])[:_MOST_PEAKS]]
     marks: list[tuple[float, float]] = []
     for centre in (*centres, *scan[peaks]):
         with np.errstate(all="ignore"):
             change = np.abs(height(centre + np.array([-_STEPS, _STEPS])) - height(np.array([centre])))
-        changed = (change > 0.5).any(axis=0)
+        changed = (change > _CHANGE).any(axis=0)
         if changed[0] and not np.isfinite(change[:, 0]).any():
             continue
         width = min(_STEPS[changed.argmax()] if changed.any() else np.inf, high - low)

@@ -11,6 +11,8 @@ from numerics.methods.arithmetic import Array, floats
 
 # Beyond this many deviations, and on intervals this short, the closed forms cancel in doubles.
 _FAR, _SHORT = 6.0, 0.5
+# There, rules of these lengths reach the precision of doubles, on the stretch where the weight falls by e⁻⁴².
+_FALL = 42
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LAGUERRE = np.polynomial.laguerre.laggauss(14)
 _ZERO = arb(0)
@@ -20,13 +22,13 @@ _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 class Jets(NamedTuple):
     """Window(k, …) and Tilt(k, …) of symbolic.algebra.functions, by k. The second is empty unless it was asked for."""
 
-    window: list[Any]
-    tilt: list[Any]
+    window: list[Array]
+    tilt: list[Array]
 
 
-def cumulants(moments: list[Any]) -> list[Any]:
+def cumulants(moments: list[Array]) -> list[Array]:
     """[κ₁, κ₂, …] from [μ₁, μ₂, …]."""
-    found: list[Any] = []
+    found: list[Array] = []
     for k, cumulant in enumerate(moments):
         for j in range(k):
             term = found[j] * moments[k - 1 - j]
@@ -100,7 +102,7 @@ def _by_quadrature(top: int, centre: Array, edge: Array, side: Array, near: Arra
         depth = _LAGUERRE[0] / near[:, None]
         weights = np.exp(-depth * depth / 2) * (_LAGUERRE[1] / near[:, None])
     else:
-        reach = np.minimum(length, 84 / (np.sqrt(near * near + 84) + near))[:, None]
+        reach = np.minimum(length, 2 * _FALL / (np.sqrt(near * near + 2 * _FALL) + near))[:, None]
         depth = reach * (_NODES + 1) / 2
         weights = np.exp(-depth * (near[:, None] + depth / 2)) * _WEIGHTS * (reach / 2)
     mass = weights.sum(axis=1)

@@ -5,17 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from mpmath import mpf
 
-from numerics.branches.curves import search_range
+from numerics.branches.search_range import search_range
 from numerics.diagrams.regions import regions
-from numerics.diagrams.transition_lines import special_points, traced_lines
+from numerics.diagrams.special_points import special_points
+from numerics.diagrams.transition_lines import traced_lines
 from numerics.methods.arithmetic import Array
-from numerics.solutions.equation_system import EquationSystem, from_coordinate
+from numerics.solutions.coordinates import from_coordinate
+from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Line, Region, SpecialPoint
 from symbolic.models.parameters import Range
 
 # Lines are traced in doubles, and this is how many of their digits are reported.
 LINE_DIGITS = 7
+# An end at 0 is searched to within 1/2000 of the range, which is less than a pixel.
 _REACH = 2000
+# A line that stops within this share of the picture from a special point is drawn on to it.
+_JOINING = 0.02
 
 
 class Phases(NamedTuple):
@@ -48,6 +53,6 @@ def _joined_to(places: Array, points: list[SpecialPoint], size: Array, kind: str
     for point in points:
         target = np.array([float(point.x), float(point.y)])
         distances = np.linalg.norm((places[[0, -1]] - target) / size, axis=1)
-        if distances.min() < 0.02 and (kind == "first_order" or point.kind == "tricritical"):
+        if distances.min() < _JOINING and (kind == "first_order" or point.kind == "tricritical"):
             places = np.vstack([target, places] if distances.argmin() == 0 else [places, target])
     return places

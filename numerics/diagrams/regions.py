@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -11,15 +10,22 @@ from numerics.methods.arithmetic import Array, floats
 from numerics.progress import track
 from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Line, Region, SpecialPoint
-from numerics.solutions.refinement import rough_states
+from numerics.solutions.refinement import RoughState, rough_stable_states
 from symbolic.errors import NoAnswerError
 
-PIXELS = 600
-_SMALLEST = 60
-Box = tuple[tuple[float, float], tuple[float, float]]
+# The picture is about as fine as a printed figure. A region of fewer pixels than the second is a sliver between lines.
+PIXELS, _SMALLEST = 600, 60
+# Pixels from a line, at which a probe is surely on its side of it.
+_CLEAR_OF_WALLS = 6
+# An overlap in doubles that stands for 0.
+_ZERO = 1e-12
 
 
-def _walls(lines: Sequence[Array], box: Box) -> Array:
+# The two ends of the horizontal parameter, and those of the vertical one.
+Frame = tuple[tuple[float, float], tuple[float, float]]
+
+
+def _walls(lines: Sequence[Array], box: Frame) -> Array:
     walls = np.zeros((PIXELS, PIXELS), bool)
     low, size = np.array(box)[:, 0], np.ptp(box, axis=1)
     for line in lines:
@@ -31,42 +37,42 @@ def _walls(lines: Sequence[Array], box: Box) -> Array:
     return ndimage.binary_dilation(walls)
 
 
-def _names(stable: list[dict[str, Any]], divide: float | None) -> list[str]:
+def _names(stable: list[RoughState], divide: float | None) -> list[str]:
     """`divide` is the overlap between low and high, where a lone magnetized state is one or the other."""
     names = []
-    magnetized = [state for state in stable if state["m"] > 1e-12 and not state["family"].perfect]
+    magnetized = [state for state in stable if state.m > _ZERO and not state.family.perfect]
     for state in stable:
-        if state["family"].perfect:
+        if state.family.perfect:
             names.append("perfect")
         elif state not in magnetized:
-            names.append("glass" if state["q"] > 1e-12 else "paramagnet")
+            names.append("glass" if state.q > _ZERO else "paramagnet")
         elif len(magnetized) > 1:
             names.append("low" if state is magnetized[0] else "high" if state is magnetized[-1] else "middle")
         else:
-            names.append("magnetized" if divide is None else "low" if state["m"] < divide else "high")
+            names.append("magnetized" if divide is None else "low" if state.m < divide else "high")
     return names
 
 
 def _region(system: EquationSystem, x: float, y: float, divide: float | None) -> Region:
-    stable = [state for state in rough_states(system.pinned({0: x, 1: y})) if state["stable"]]
+    stable = rough_stable_states(system.pinned({0: x, 1: y}))
     if not stable:
         raise NoAnswerError("no stable state was found")
     names = _names(stable, divide)
-    best = min(range(len(stable)), key=lambda index: stable[index]["free_energy"])
+    best = min(range(len(stable)), key=lambda index: stable[index].free_energy)
     # From an uninformed start, message passing ends in the stable state of lowest overlap.
-    inference = "impossible" if stable[best]["m"] <= 1e-12 else "easy" if best == 0 else "hard"
-    return Region(tuple(names), names[best], inference, bool(stable[best]["trusted"]), round(x, 6), round(y, 6), 6)
+    inference = "impossible" if stable[best].m <= _ZERO else "easy" if best == 0 else "hard"
+    return Region(tuple(names), names[best], inference, bool(stable[best].trusted), round(x, 6), round(y, 6), 6)
 
 
-def _probes(inside: Array, depth: Array, count: int) -> list[tuple[Any, Any]]:
+def _probes(inside: Array, depth: Array, count: int) -> list[tuple[int, int]]:
     """The deepest pixel of a region, and then pixels toward its corners, as (row, column)."""
-    rows, columns = np.nonzero(inside & (depth >= min(6, depth[inside].max())))
+    rows, columns = np.nonzero(inside & (depth >= min(_CLEAR_OF_WALLS, depth[inside].max())))
     scores = [depth[rows, columns], rows - columns, rows + columns, columns - rows, -rows - columns]
     return [(rows[score.argmax()], columns[score.argmax()]) for score in scores[:count]]
 
 
 def regions(
-    system: EquationSystem, lines: Sequence[Line], points: Sequence[SpecialPoint], box: Box, notes: list[str]
+    system: EquationSystem, lines: Sequence[Line], points: Sequence[SpecialPoint], box: Frame, notes: list[str]
 ) -> tuple[list[Region], Array]:
     """The regions, and a picture [y, x] of their indices, with -1 where none could be named."""
     borders = [np.stack([floats(line.x), floats(line.y)], axis=1) for line in lines]

@@ -5,7 +5,7 @@ and quadrature errors by estimate, so a loss of digits shows in the result.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,10 +14,13 @@ from typing import Any
 import mpmath
 import numpy as np
 from flint import arb, ctx, fmpq
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
 Array = NDArray[Any]
+Real = float | arb
+# What a double is kept above where it divides.
+TINY = 1e-300
 # Digits carried beyond the tolerance, for the cancellation inside integrands.
 _ROUNDING_GUARD = 12
 _LOG_2 = math.log(2)
@@ -33,12 +36,13 @@ class Arithmetic:
         """An exact SymPy number, which never passes through a double on its way to a ball."""
         return _ball(value, ctx.prec) if self.precise else _double(value)
 
-    def array(self, values: Any) -> Array:
+    def array(self, values: ArrayLike | Real | Sequence[Real]) -> Array:
         if not self.precise:
             return np.atleast_1d(np.asarray(values, dtype=float))
         return np.atleast_1d(_to_balls(np.asarray(values)))
 
 
+# A sum of a few hundred doubles keeps about 13 of their 16 digits.
 DOUBLES = Arithmetic(13, False)
 
 
@@ -73,7 +77,7 @@ def _ball(value: Expr, bits: int) -> arb:
 _to_balls = np.frompyfunc(lambda v: v if isinstance(v, arb) else arb(float(v)), 1, 1)
 
 
-def floats(values: Any) -> Array:
+def floats(values: ArrayLike | Real | Sequence[Real]) -> Array:
     return np.asarray(values).astype(float)
 
 

@@ -1,6 +1,7 @@
 """Adaptive pseudo-arclength continuation of a curve F(x) = 0, with one equation fewer than unknowns.
 
-It knows nothing of the physics. It works in doubles; points are refined afterwards.
+Each step goes along the tangent and is corrected at right angles to it. One that may have left the curve is
+halved, and one that went easily is lengthened. It knows nothing of the physics, and works in doubles.
 """
 
 from collections.abc import Callable
@@ -8,11 +9,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numerics.methods.arithmetic import Array
-from numerics.methods.newton import newton_in_doubles
+from numerics.methods.arithmetic import TINY, Array
+from numerics.methods.newton import NUDGE, linearized, newton_in_doubles
 
 Residual = Callable[[Array], Array]
-_MAX_POINTS, _MIN_STEP, _MAX_TURN = 3000, 1e-7, 0.2
+
+# Coordinates are logarithms, so a step of this length changes a quantity by about a quarter.
+_USUAL_STEP = 0.25
+# Below the nudge of the finite differences a shorter step cannot help. No curve in a box needs so many points.
+_MIN_STEP, _MAX_POINTS = 1e-7, 3000
+# A turn in radians, or a correction relative to the step, beyond which it may have landed on another branch.
+_MAX_TURN, _MAX_CORRECTION = 0.2, 0.2
+# A good prediction converges in this many of Newton's steps; for a poor one, halving is cheaper than more.
+_CORRECTIONS = 5
+# Below 2, so that a step that was halved does not return at once to the length that failed.
+_GROWTH = 1.7
+# Beyond this size of the coordinates curves are nearly straight, and steps grow in proportion.
+_FAR_OUT = 3
+# The place where `until` starts to hold is closed in on, down to this step.
+_LAST_STEP = _USUAL_STEP / 30
+# A loop has closed when a chord passes its start within this share of its length, and is not one of the first.
+_CLOSING_SHARE, _LEAST_LOOP = 0.05, 4
+# The rounding of a point that was placed on a wall of the box.
+_ON_WALL = 1e-9
+# A point this close to a curve is on it; one further than the second from its polyline is not.
+_ON_CURVE, _OFF_CURVE = 0.01, 1
+
+
+class Box(NamedTuple):
+    low: Array
+    high: Array
+
+    def is_above(self, point: Array) -> bool:
+        return bool((point < self.low - _ON_WALL).any())
+
+    def excludes(self, point: Array) -> bool:
+        return self.is_above(point) or bool((point > self.high + _ON_WALL).any())
+
+    def wall_ahead(self, point: Array, direction: Array) -> tuple[int, float]:
+        """The coordinate that reaches its limit first in this direction, and the distance to there."""
+        room = np.where(direction > 0, self.high - point, point - self.low) / np.maximum(np.abs(direction), TINY)
+        return int(room.argmin()), room.min()
 
 
 class Stop(NamedTuple):
@@ -26,79 +63,72 @@ class Trace(NamedTuple):
     stops: list[Stop]
 
 
-def trace(
-    residual: Residual,
-    start: Array,
-    box: tuple[Array, Array],
-    step: float = 0.25,
-    until: Callable[[Array], bool] | None = None,
-) -> Trace:
+class _Half(NamedTuple):
+    """The curve on one side of its start."""
+
+    points: list[Array]
+    stop: Stop | None = None
+    is_loop: bool = False
+
+
+def trace(residual: Residual, start: Array, box: Box, until: Callable[[Array], bool] | None = None) -> Trace:
     """Follow the curve through `start` both ways, until it leaves the box. It keeps what it has if it fails."""
-    with np.errstate(all="ignore"):
-        values = residual(start + 1e-6 * np.vstack([np.zeros(len(start)), np.eye(len(start))]))
-    if not np.isfinite(values).all():
+    _, (jacobian,) = linearized(residual, start[None])
+    if not np.isfinite(jacobian).all():
         return Trace(start[None], [Stop(start, "the equations could not be evaluated")])
-    tangent = _tangent((values[1:] - values[:1]).T / 1e-6)
-    ahead, closed, first = _follow(residual, start, tangent, box, step, until)
-    behind, _, second = ([], False, []) if closed else _follow(residual, start, -tangent, box, step, until)
-    return Trace(np.array([*behind[::-1], start, *ahead]), first + second)
+    tangent = _tangent(jacobian)
+    ahead = _follow(residual, start, tangent, box, until)
+    behind = _Half([]) if ahead.is_loop else _follow(residual, start, -tangent, box, until)
+    stops = [half.stop for half in (ahead, behind) if half.stop]
+    return Trace(np.array([*behind.points[::-1], start, *ahead.points]), stops)
 
 
 def _tangent(jacobian: Array) -> Array:
-    # Rows differ in size by many orders near m = 0; the null vector does not depend on their scale.
-    scaled = jacobian / np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
+    # Rows can differ in size by many orders; the null vector does not depend on their scale.
+    scaled = jacobian / np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), TINY)
     return np.linalg.svd(scaled)[2][-1]
 
 
-def _follow(
-    residual: Residual,
-    start: Array,
-    tangent: Array,
-    box: tuple[Array, Array],
-    longest: float,
-    until: Callable[[Array], bool] | None,
-) -> tuple[list[Array], bool, list[Stop]]:
-    points, here, length = list[Array](), start, longest / 4
+def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: Callable[[Array], bool] | None) -> _Half:
+    points, here, length = list[Array](), start, _USUAL_STEP / 4
     while len(points) < _MAX_POINTS:
-        room = np.where(tangent > 0, box[1] - here, here - box[0]) / np.maximum(np.abs(tangent), 1e-300)
-        wall = int(room.argmin())
-        if room[wall] < 1e-6:
-            return points, False, []
-        landing = room[wall] <= length
-        guess = here + min(length, room[wall]) * tangent
+        wall, room = box.wall_ahead(here, tangent)
+        if room < NUDGE:
+            return _Half(points)
+        # A step that would leave the box lands on its wall, and is corrected along it.
+        landing, guess = room <= length, here + min(length, room) * tangent
         normal = np.eye(len(here))[wall] if landing else tangent
-        found, converged, jacobians = newton_in_doubles(residual, guess[None], normal[None], steps=5)
-        turned = _tangent(jacobians[0]) if converged[0] else tangent
+        (found,), (converged,), (jacobian,) = newton_in_doubles(residual, guess[None], normal[None], _CORRECTIONS)
+        turned = _tangent(jacobian) if converged else tangent
         turned *= np.sign(turned @ tangent)
         turn = np.arccos(min(1.0, float(turned @ tangent)))
-        # A sharp turn or a long correction means that the step may have landed on another branch.
-        outside = (found[0] < box[0] - 1e-9).any() or (found[0] > box[1] + 1e-9).any()
-        if outside or not converged[0] or turn > _MAX_TURN or np.linalg.norm(found[0] - guess) > 0.2 * length + 1e-6:
-            length = min(length, room[wall]) / 2
+        strayed = turn > _MAX_TURN or np.linalg.norm(found - guess) > _MAX_CORRECTION * length + NUDGE
+        if strayed or not converged or box.excludes(found):
+            length = min(length, room) / 2
             if length < _MIN_STEP:
-                reason = "the curve turns too sharply" if converged[0] else "Newton's method did not converge"
-                return points, False, [Stop(here, reason)]
+                reason = "the curve turns too sharply" if converged else "Newton's method did not converge"
+                return _Half(points, Stop(here, reason))
             continue
-        if until is not None and until(found[0]):
-            if length < longest / 30:
-                return points, False, []
+        if until is not None and until(found):
+            if length < _LAST_STEP:
+                return _Half(points)
             length /= 2
             continue
-        previous, here, tangent = here, found[0], turned
-        if len(points) > 4 and distance_to(np.array([previous, here]), start) < 0.05 * length:
-            return [*points, start], True, []
+        if len(points) > _LEAST_LOOP and distance_to(np.array([here, found]), start) < _CLOSING_SHARE * length:
+            return _Half([*points, start], is_loop=True)
+        here, tangent = found, turned
         points.append(here)
         if landing:
-            return points, False, []
-        # Far out in logarithmic coordinates curves are nearly straight.
-        length = min(length * (1.7 if turn < _MAX_TURN / 2 else 1), longest * max(1, np.abs(here).max() / 3))
-    return points, False, [Stop(here, f"it is longer than {_MAX_POINTS} steps")]
+            return _Half(points)
+        longest = _USUAL_STEP * max(1, np.abs(here).max() / _FAR_OUT)
+        length = min(length * (_GROWTH if turn < _MAX_TURN / 2 else 1), longest)
+    return _Half(points, Stop(here, f"it is longer than {_MAX_POINTS} steps"))
 
 
 def _nearest(polyline: Array, point: Array) -> tuple[float, float]:
     """The distance to a polyline of two points or more, and the fractional index at which it is reached."""
     chords, offsets = np.diff(polyline, axis=0), point - polyline[:-1]
-    along = np.clip((chords * offsets).sum(axis=1) / np.maximum((chords * chords).sum(axis=1), 1e-300), 0, 1)
+    along = np.clip((chords * offsets).sum(axis=1) / np.maximum((chords * chords).sum(axis=1), TINY), 0, 1)
     distances = np.linalg.norm(offsets - along[:, None] * chords, axis=1)
     return float(distances.min()), float(distances.argmin() + along[distances.argmin()])
 
@@ -110,9 +140,9 @@ def distance_to(polyline: Array, point: Array) -> float:
 def lies_on(residual: Residual, polyline: Array, point: Array) -> bool:
     """Whether a point of some curve is on this one. A long chord can pass far from the curve that it spans."""
     distance, place = _nearest(polyline, point)
-    if not 0.01 < distance < 1:
-        return distance < 1
-    return bool(np.linalg.norm(between(residual, polyline, np.array([place]))[0] - point) < 0.01)
+    if not _ON_CURVE < distance < _OFF_CURVE:
+        return distance < _OFF_CURVE
+    return bool(np.linalg.norm(between(residual, polyline, np.array([place]))[0] - point) < _ON_CURVE)
 
 
 def between(residual: Residual, polyline: Array, places: Array) -> Array:
@@ -122,5 +152,5 @@ def between(residual: Residual, polyline: Array, places: Array) -> Array:
     guesses = polyline[index] + (places - index)[:, None] * chords
     if polyline.shape[1] == 1:
         return guesses
-    found, converged, _ = newton_in_doubles(residual, guesses, chords / np.linalg.norm(chords, axis=1, keepdims=True))
-    return np.where(converged[:, None], found, np.nan)
+    found = newton_in_doubles(residual, guesses, chords / np.linalg.norm(chords, axis=1, keepdims=True))
+    return np.where(found.converged[:, None], found.points, np.nan)

@@ -1,6 +1,6 @@
 """Zeros of a sampled smooth function, including close pairs that fall between two samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +9,11 @@ from scipy.optimize import brentq, minimize_scalar
 
 from numerics.methods.arithmetic import Array
 
+# In units of the noise: a dip's shoulders must stand clear of it, and a bottom within the second touches zero.
+_CLEAR_OF_NOISE, _TOUCHING = 100, 0.1
+# A zero is placed as well as doubles allow; a minimum is flat, and can be placed only to the root of that.
+_ZERO_TOLERANCE, _MINIMUM_TOLERANCE = 1e-13, 1e-7
+
 
 class Crossings(NamedTuple):
     places: list[float]
@@ -16,29 +21,42 @@ class Crossings(NamedTuple):
     unresolved: list[float]
 
 
+class _Sample(NamedTuple):
+    place: float
+    value: float
+
+
 def crossings(function: Callable[[float], float], places: Array, values: Array, noise: float) -> Crossings:
-    samples = [(place, value) for place, value in zip(places, values, strict=True) if abs(value) > noise]
-    dips, unresolved = [], []
-    for (left, a), (_, b), (right, c) in zip(samples, samples[1:], samples[2:], strict=False):
-        side = np.sign(b)
-        a, b, c = side * a, side * b, side * c
-        if b <= min(a, c) and b < a + c - 2 * b < np.inf and min(a, c) > 100 * noise:
-            lowest = minimize_scalar(
-                lambda at, side=side: side * function(at),
-                bounds=(left, right),
-                method="bounded",
-                options={"xatol": 1e-7},
-            )
-            if lowest.fun < -noise / 10:
-                dips.append((lowest.x, side * lowest.fun))
-            elif lowest.fun < noise / 10:
-                unresolved.append(float(lowest.x))
-    found = []
-    for (left, a), (right, b) in pairwise(sorted(samples + dips)):
-        if (a > 0) != (b > 0):
-            known = {left: a, right: b}
+    samples = [sample for sample in map(_Sample, places, values) if abs(sample.value) > noise]
+    found = Crossings([], [])
+    for side, bottom in list(_dips(function, samples, noise)):
+        if side * bottom.value < -_TOUCHING * noise:
+            samples.append(bottom)
+        elif side * bottom.value < _TOUCHING * noise:
+            found.unresolved.append(float(bottom.place))
+    for left, right in pairwise(sorted(samples)):
+        if (left.value > 0) != (right.value > 0):
+            # The ends keep the values that they were sampled with, whatever a second evaluation would give.
+            known = dict([left, right])
             try:
-                found.append(brentq(lambda at, known=known: known.get(at) or function(at), left, right, xtol=1e-13))
+                zero = brentq(lambda at, known=known: known.get(at) or function(at), *known, xtol=_ZERO_TOLERANCE)
+                found.places.append(zero)
             except ValueError:
-                unresolved.append((left + right) / 2)
-    return Crossings(found, unresolved)
+                found.unresolved.append((left.place + right.place) / 2)
+    return found
+
+
+def _dips(function: Callable[[float], float], samples: list[_Sample], noise: float) -> Iterator[tuple[int, _Sample]]:
+    """Where three samples of one sign dip toward zero by more than is left: that sign, and the dip's bottom."""
+    for left, middle, right in zip(samples, samples[1:], samples[2:], strict=False):
+        side = int(np.sign(middle.value))
+        before, lowest, after = (side * sample.value for sample in (left, middle, right))
+        shoulder, bend = min(before, after), before + after - 2 * lowest
+        if lowest <= shoulder and lowest < bend < np.inf and shoulder > _CLEAR_OF_NOISE * noise:
+            bottom = minimize_scalar(
+                lambda at, side=side: side * function(at),
+                bounds=(left.place, right.place),
+                method="bounded",
+                options={"xatol": _MINIMUM_TOLERANCE},
+            )
+            yield side, _Sample(bottom.x, side * bottom.fun)

@@ -54,3 +54,12 @@ def _leading_ball(matrix: Array) -> arb:
     middle = leading(0 * ones)
     spread = sum(abs(leading(pattern) - middle) for pattern in (ones, 2 * np.triu(ones) - 1))
     return middle + arb(0, 10 * spread + abs(middle) * arb(10) ** (3 - digits))
+
+
+def solved(matrices: Array, right: Array) -> Array:
+    """A batch of linear systems in doubles, [point, row, column] and [point, row], with NaN for the singular ones."""
+    usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(right).all(axis=1))
+    usable[usable] = np.linalg.det(matrices[usable]) != 0
+    answers = np.full(right.shape, np.nan)
+    answers[usable] = np.linalg.solve(matrices[usable], right[usable, :, None])[..., 0]
+    return answers

@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from numerics.methods.arithmetic import Array, floats
+from numerics.methods.arithmetic import Array, Real, floats
 
 # A panel may be this many widths long at a feature, and grow by this factor of its distance from it.
 _AT_FEATURE, _GROWTH = 3.5, 2.0
+# Doubles cannot cut finer than this, relative to the place.
+_FINEST = 1e-15
+# Deviations added to the reach of a Gaussian, and e-folds to the cutoff of a weight, for the polynomials beside it.
+_EXTRA_DEVIATIONS, _EXTRA_CUTOFF = 1.5, 10
+# Where in a panel a weight is probed: just inside its ends, at which a density may diverge, and three places between.
+_PROBES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
+# After so many halvings a panel is as short as doubles can usefully make it.
+_MAX_CUTS = 40
 
 
 class Features(NamedTuple):
@@ -29,17 +37,21 @@ class Features(NamedTuple):
 
     def span(self, digits: int) -> tuple[Array, Array]:
         """The range outside which Gaussian peaks of these widths are negligible."""
-        reach = (math.sqrt(2 * math.log(10) * digits) + 1.5) * self.widths
+        reach = (math.sqrt(2 * math.log(10) * digits) + _EXTRA_DEVIATIONS) * self.widths
         return np.fmin.reduce(self.centres - reach, axis=1), np.fmax.reduce(self.centres + reach, axis=1)
 
 
 class Interval(NamedTuple):
     """Limits of integration in the working arithmetic, with None for an infinite one."""
 
-    low: Any = None
-    high: Any = None
+    low: Real | None = None
+    high: Real | None = None
     # Whether the integrand has a branch point at each end.
     rough: tuple[bool, bool] = (False, False)
+
+    @property
+    def ends(self) -> tuple[Real | None, Real | None]:
+        return self.low, self.high
 
 
 class Panels(NamedTuple):
@@ -60,18 +72,20 @@ def concatenated(groups: list[Panels]) -> Panels:
 
 
 def limits(interval: Interval, span: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Finite limits for each integral: the interval's own, or else those of the span."""
-    low, high = (None if end is None else float(floats(end).flat[0]) for end in interval[:2])
-    size = (span[1] - span[0]) / 2
-    left = np.full(len(size), low) if low is not None else np.minimum(span[0], np.inf if high is None else high - size)
-    return left, np.full(len(size), high) if high is not None else np.maximum(span[1], left + size * (low is not None))
+    """Finite limits for each integral: the interval's own, or else the span's, at least half its length apart."""
+    low, high = (None if end is None else float(floats(end).flat[0]) for end in interval.ends)
+    first, last = span
+    half = (last - first) / 2
+    left = np.full(len(half), low) if low is not None else np.minimum(first, np.inf if high is None else high - half)
+    right = np.full(len(half), high) if high is not None else np.maximum(last, left + half * (low is not None))
+    return left, right
 
 
 def graded(left: Array, right: Array, features: Features) -> Panels:
+    """Halve each interval until every panel is short enough for its distance from every feature."""
     centres, widths = (np.broadcast_to(part, (len(left), part.shape[1])) for part in features)
     usable = np.isfinite(centres) & (widths > 0)
-    # Doubles cannot cut finer than this around a point.
-    widths = np.where(usable, np.maximum(widths, 1e-15 * np.abs(centres)), np.inf)
+    widths = np.where(usable, np.maximum(widths, _FINEST * np.abs(centres)), np.inf)
     centres = np.where(usable, centres, 0)
     active = Panels(np.arange(len(left)), left, right).where(np.isfinite(right - left))
     done = [active.where(np.zeros(len(active.owner), bool))]
@@ -85,30 +99,34 @@ def graded(left: Array, right: Array, features: Features) -> Panels:
     return concatenated(done)
 
 
-def surveyed(
-    log_weight: Callable[[Array, Array], Array], panels: Panels, size: int, digits: int
-) -> tuple[Panels, Array, Array]:
-    """Drop the panels where a weight is negligible and cut the steep ones. Returns its peak and height too."""
-    cutoff = digits * math.log(10) + 10
-    places = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
+class Survey(NamedTuple):
+    """The panels on which a weight matters; and for each integral, the place and the logarithm of its peak."""
+
+    panels: Panels
+    peak: Array
+    height: Array
+
+
+def surveyed(log_weight: Callable[[Array, Array], Array], panels: Panels, size: int, digits: int) -> Survey:
+    """Drop the panels where a weight is negligible, and cut those on which it is so steep that part of it is."""
+    cutoff = digits * math.log(10) + _EXTRA_CUTOFF
     height, peak = np.full(size, -np.inf), np.zeros(size)
     kept, tops = [], []
-    for last in [False] * 40 + [True]:
-        points = panels.left[:, None] + (panels.right - panels.left)[:, None] * places
-        values = log_weight(points.ravel(), np.repeat(panels.owner, len(places))).reshape(points.shape)
+    for cuts in range(_MAX_CUTS + 1):
+        points = panels.left[:, None] + (panels.right - panels.left)[:, None] * _PROBES
+        values = log_weight(points.ravel(), np.repeat(panels.owner, len(_PROBES))).reshape(points.shape)
         values = np.where(np.isnan(values), -np.inf, values)
-        # The very ends are left out of the peak: a density may diverge there.
-        inner = values[:, 1:-1].max(axis=1)
-        np.maximum.at(height, panels.owner, inner)
-        best = inner == height[panels.owner]
-        peak[panels.owner[best]] = points[best, 1 + values[best, 1:-1].argmax(axis=1)]
-        top = values.max(axis=1)
+        inner_points, inner, top = points[:, 1:-1], values[:, 1:-1], values.max(axis=1)
+        np.maximum.at(height, panels.owner, inner.max(axis=1))
+        highest = inner.max(axis=1) == height[panels.owner]
+        peak[panels.owner[highest]] = inner_points[highest, inner[highest].argmax(axis=1)]
         matters = top > height[panels.owner] - cutoff
-        steep = matters & (top - values[:, 1:-1].min(axis=1) > cutoff) & (not last)
+        steep = matters & (top - inner.min(axis=1) > cutoff) & (cuts < _MAX_CUTS)
         kept.append(panels.where(matters & ~steep))
         tops.append(top[matters & ~steep])
         panels = panels.where(steep).halves()
         if not len(panels.owner):
             break
+    # A peak found late can make panels that were kept early negligible.
     panels = concatenated(kept)
-    return panels.where(np.concatenate(tops) > height[panels.owner] - cutoff), peak, height
+    return Survey(panels.where(np.concatenate(tops) > height[panels.owner] - cutoff), peak, height)

@@ -1,51 +1,214 @@
-"""Adaptive Gauss-Legendre quadrature of a batch of integrals, each with several integrands.
+"""Adaptive quadrature of a batch of integrals, each with several integrands.
 
-A panel's error is estimated from the last Legendre coefficients of the integrand on it. A rule with n nodes
-is exact to degree 2n - 1, so its error is about the square of their relative size; the estimate takes the
-power 3/2. In balls a failing panel first gets more nodes and is then halved, and whatever error is left joins
-the radius. In doubles it is halved, and an integral that does not converge is NaN.
+Each round measures its panels, settles those that are accurate enough, refines the others, and adds a panel
+toward an infinite end while the outermost still matters. In balls a failing panel first gets more nodes and is
+then halved, and whatever error is left joins the radius. In doubles it is halved, and an integral that does not
+converge is NaN. All sizes and errors are natural logarithms.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb
 
-from numerics.methods.arithmetic import Arithmetic, Array, floats, log_size
+from numerics.methods.arithmetic import Arithmetic, Array
+from numerics.methods.legendre import Integrand, Measurement, PanelRule
 from numerics.methods.panels import Interval, Panels, concatenated
 
-Integrand = Callable[[Array, Array], list[Array]]
-
-_DOUBLE_ORDER = 24
+# Resolves a Gaussian to the precision of doubles on a panel a few deviations long.
+_FIRST_ORDER = 24
+# A rule with n nodes is exact to degree 2n - 1, so its relative error is about the square of that of the last
+# coefficients. This power leaves a margin. At a branch point they fall too slowly to gain anything.
+_ERROR_POWER = 1.5
+# Enough halvings to close in on a branch point, and enough steps outward for a power-law tail.
 _MAX_ROUNDS = 160
-_MAX_FAILING = {False: 12, True: 200}
-_CHUNK = 16_000
-_log_sizes = np.frompyfunc(log_size, 1, 1)
-_radii = np.frompyfunc(arb.rad, 1, 1)
+# Each new panel toward an infinite end is this many times as long as the last.
+_OUTWARD_GROWTH = 3
+
+# Around a real feature few panels keep failing; on noise their number doubles each round. So from this round
+# on, an integral is given up when more panels than this are to be halved.
+_CROWDING_ROUND, _MOST_FAILING_IN_DOUBLES, _MOST_FAILING_IN_BALLS = 2, 12, 200
+# The shortest panel, relative to its distance from 0, as its ends are doubles. Next to a branch point, doubles
+# lose x - end long before they lose x.
+_SHORTEST, _SHORTEST_AT_BRANCH_POINT = 1e-14, 1e-3
+
+# Doubles start to lose digits to underflow at e⁻⁷⁰⁸. Sizes and errors below these are not pursued; the second is
+# lower by more than _ACCEPTED_ERROR, so that such a panel passes.
+_SMALLEST_SIZE, _SMALLEST_ERROR = -640, -660
+# A result in doubles only locates, so it is kept if its relative error is below e⁻¹⁶, about 1e-7.
+_ACCEPTED_ERROR = -16
+# An integrand that is zero up to rounding never converges relative to itself. It is judged as if it were at
+# least e⁻²⁰ of the largest one beside it.
+_LEAST_SHARE = -20
+
+# The nodes that a panel needs are extrapolated from how far its coefficients have fallen. They fall faster as the
+# rule grows, so a little less is taken; but always enough more to be worth a round.
+_SHARE_OF_FORECAST, _LEAST_GROWTH = 0.9, 1.2
+# An early forecast is poor, so a rule grows at most so much at once; more at many digits, where it has far to go.
+_MOST_GROWTH, _MOST_GROWTH_AT_MANY_DIGITS, _MANY_DIGITS = 3, 6, 200
+# Keeps the forecast finite where the coefficients have not fallen at all.
+_LEAST_FALL = -1e-3
+# A rule longer than this costs more to compute than to use, so the panels that need one share the longest.
+_LONG_RULE = 200
+
+
+class _Work(NamedTuple):
+    """Panels still to be measured, and the number of nodes for each."""
+
+    panels: Panels
+    orders: Array
+
+    @staticmethod
+    def fresh(panels: Panels) -> "_Work":
+        return _Work(panels, np.full(len(panels.owner), _FIRST_ORDER))
+
+    @staticmethod
+    def joined(parts: list["_Work"]) -> "_Work":
+        return _Work(concatenated([part.panels for part in parts]), np.concatenate([part.orders for part in parts]))
+
+
+def integrate(
+    arithmetic: Arithmetic, integrand: Integrand, panels: Panels, size: int, interval: Interval, extend: bool = True
+) -> Array:
+    """[integrand, integral]: ∫ integrand(points, owners) over each owner's panels, for `size` owners.
+
+    Where the interval is infinite and `extend` is set, panels are added until they no longer matter.
+    """
+    with np.errstate(all="ignore"):
+        rule, panels = PanelRule(arithmetic, integrand, interval), _prepared(panels, interval)
+        frontier, totals = _Frontier(panels, size, interval, extend), None
+        work = _Work.fresh(concatenated([panels, *frontier.beyond(panels)]))
+        for round_number in range(_MAX_ROUNDS):
+            found = rule.measured(*work)
+            totals = totals or _Totals(arithmetic, len(found.integrals), size)
+            errors = _Errors(rule, work, found, totals.allowed_error(work.panels, found))
+            again = errors.worth_refining(round_number)
+            totals.settle(work.panels, found, errors.estimated, ~again)
+            outward = frontier.beyond(work.panels.where(errors.panels_that_matter))
+            work = _Work.joined([*errors.refined(again), *map(_Work.fresh, outward)])
+            if not len(work.orders):
+                break
+        assert totals is not None
+        # Tails that still mattered in the last round, and integrals that never had a panel.
+        totals.give_up(np.concatenate([work.panels.owner, frontier.without_panels]))
+        return totals.result()
+
+
+def _prepared(panels: Panels, interval: Interval) -> Panels:
+    if not len(panels.owner):
+        # One panel of NaN, from which to learn how many integrands there are.
+        panels = Panels(np.arange(1), np.full(1, np.nan), np.full(1, np.nan))
+    # A panel's change of variable can serve only one branch point.
+    return panels.halves() if all(interval.rough) else panels
+
+
+class _Frontier:
+    """How far the panels of each integral reach toward the infinite ends of the interval."""
+
+    def __init__(self, panels: Panels, size: int, interval: Interval, extend: bool) -> None:
+        lowest, highest = np.full(size, np.inf), np.full(size, -np.inf)
+        np.minimum.at(lowest, panels.owner, panels.left)
+        np.maximum.at(highest, panels.owner, panels.right)
+        self.without_panels = np.flatnonzero(np.isinf(lowest))
+        sides = ((-1, lowest, interval.low), (1, highest, interval.high))
+        self.reach = {direction: reach for direction, reach, end in sides if extend and end is None}
+
+    def beyond(self, panels: Panels) -> list[Panels]:
+        """For each open end, the next panel outward from each of these that is outermost."""
+        found = []
+        for direction, reach in self.reach.items():
+            outermost = panels.where((panels.right if direction > 0 else panels.left) == reach[panels.owner])
+            edge = reach[outermost.owner]
+            further = edge + direction * _OUTWARD_GROWTH * (outermost.right - outermost.left)
+            reach[outermost.owner] = further
+            found.append(Panels(outermost.owner, *np.sort([edge, further], axis=0)))
+        return found
+
+
+class _Totals:
+    """The sums over settled panels, as arrays [integrand, integral]."""
+
+    def __init__(self, arithmetic: Arithmetic, integrands: int, size: int) -> None:
+        self.arithmetic, self.values = arithmetic, arithmetic.array(np.zeros((integrands, size)))
+        self.log_size, self.log_error = np.full((2, integrands, size), -np.inf)
+
+    def allowed_error(self, panels: Panels, found: Measurement) -> Array:
+        """For each panel: the tolerance, relative to the size of its whole integral so far."""
+        allowed = _added(self.log_size, panels.owner, found.log_size) - self.arithmetic.digits * math.log(10)
+        return np.maximum(allowed, -np.inf if self.arithmetic.precise else _SMALLEST_ERROR)[:, panels.owner]
+
+    def settle(self, panels: Panels, found: Measurement, errors: Array, chosen: Array) -> None:
+        owners = panels.owner[chosen]
+        np.add.at(self.values.T, owners, found.integrals[:, chosen].T)
+        self.log_size = _added(self.log_size, owners, found.log_size[:, chosen])
+        self.log_error = _added(self.log_error, owners, errors[:, chosen])
+
+    def give_up(self, owners: Array) -> None:
+        self.log_error[:, owners] = np.nan
+
+    def result(self) -> Array:
+        if self.arithmetic.precise:
+            return self.values + np.frompyfunc(_error_ball, 1, 1)(self.log_error)
+        least_size = np.maximum(self.log_size.max(axis=0) + _LEAST_SHARE, _SMALLEST_SIZE)
+        return np.where(self.log_error <= np.maximum(self.log_size, least_size) + _ACCEPTED_ERROR, self.values, np.nan)
+
+
+class _Errors:
+    """The errors of one round's panels, [integrand, panel], and what to do about them."""
+
+    def __init__(self, rule: PanelRule, work: _Work, found: Measurement, allowed: Array) -> None:
+        self.arithmetic, self.work, self.log_size, self.allowed = rule.arithmetic, work, found.log_size, allowed
+        self.at_branch_point = np.logical_or(*rule.at_rough_ends(work.panels))
+        # How far the Legendre coefficients have fallen.
+        self.fall = np.where(np.isfinite(found.log_last), found.log_last - found.log_size, -np.inf)
+        self.estimated = found.log_size + self.fall * np.where(self.at_branch_point, 1, _ERROR_POWER)
+        self.takes_more_nodes = work.orders < _longest_rule(rule.arithmetic)
+
+    @property
+    def panels_that_matter(self) -> Array:
+        return np.asarray((self.log_size > self.allowed).any(axis=0))
+
+    def worth_refining(self, round_number: int) -> Array:
+        """The panels that fail, unless refining them is hopeless."""
+        panels, precise = self.work.panels, self.arithmetic.precise
+        failing = (self.estimated > self.allowed).any(axis=0)
+        to_halve = failing & ~self.takes_more_nodes & (round_number >= _CROWDING_ROUND)
+        halvings = np.bincount(panels.owner[to_halve], minlength=panels.owner.max() + 1)[panels.owner]
+        crowded = halvings > (_MOST_FAILING_IN_BALLS if precise else _MOST_FAILING_IN_DOUBLES)
+        shortest = np.where(self.at_branch_point & (not precise), _SHORTEST_AT_BRANCH_POINT, _SHORTEST)
+        too_short = panels.right - panels.left < shortest * np.minimum(np.abs(panels.left), np.abs(panels.right))
+        return failing & ~crowded & ~too_short & (round_number < _MAX_ROUNDS - 1)
+
+    def refined(self, chosen: Array) -> list[_Work]:
+        """The chosen panels with more nodes where they can take more, and in halves where they cannot."""
+        panels, orders = self.work
+        raised, halved = chosen & self.takes_more_nodes, chosen & ~self.takes_more_nodes
+        return [
+            _Work(panels.where(raised), self._raised_orders(raised)),
+            _Work(panels.where(halved).halves(), np.tile(orders[halved], 2)),
+        ]
+
+    def _raised_orders(self, chosen: Array) -> Array:
+        wanted_fall = (self.allowed - self.log_size) / _ERROR_POWER
+        forecast = np.where(self.estimated > self.allowed, wanted_fall / np.minimum(self.fall, _LEAST_FALL), 0)
+        most = _MOST_GROWTH if self.arithmetic.digits < _MANY_DIGITS else _MOST_GROWTH_AT_MANY_DIGITS
+        growth = np.clip(_SHARE_OF_FORECAST * forecast.max(axis=0)[chosen], _LEAST_GROWTH, most)
+        orders = np.minimum(_longest_rule(self.arithmetic), _order_at_least(self.work.orders[chosen] * growth))
+        orders[orders > _LONG_RULE] = orders.max(initial=0)
+        return orders
 
 
 @cache
-def _double_rule(order: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    legendre = np.polynomial.legendre.legvander(nodes, order - 1)[:, [0, 1, 2, order - 2, order - 1]]
-    return nodes, weights[:, None] * legendre
-
-
-@lru_cache(maxsize=128)
-def _ball_rule(order: int, bits: int) -> tuple[Array, arb_mat]:
-    """Nodes, and weights times P₀, P₁, P₂, Pₙ₋₂ and Pₙ₋₁. The last two follow from the weights themselves."""
-    nodes, rows = [], []
-    for k in range(order // 2):
-        node, weight = arb.legendre_p_root(order, k, weight=True)
-        last = (-1) ** k * (2 * (1 - node * node) * weight).sqrt() / order
-        before = (2 * order - 1) * node * last / (order - 1)
-        second = weight * (3 * node * node - 1) / 2
-        nodes += [node, -node]
-        rows += [weight, weight * node, second, before, last, weight, -weight * node, second, before, -last]
-    return np.array(nodes, dtype=object), arb_mat(order, 5, rows)
+def _longest_rule(arithmetic: Arithmetic) -> int:
+    """On a graded panel a node gains about a digit. One that needs many more than that is better halved."""
+    digits = arithmetic.digits
+    return (
+        int(_order_at_least(np.array(max(40, min(1.5 * digits, 0.8 * digits + 80)))))
+        if arithmetic.precise
+        else _FIRST_ORDER
+    )
 
 
 def _order_at_least(wanted: Array) -> Array:
@@ -54,156 +217,7 @@ def _order_at_least(wanted: Array) -> Array:
     return (np.ceil(wanted / step) * step).astype(int)
 
 
-class _Batch:
-    def __init__(self, arithmetic: Arithmetic, integrand: Integrand, interval: Interval) -> None:
-        self.arithmetic, self.integrand, self.interval = arithmetic, integrand, interval
-        self.ends = [math.nan if end is None else float(floats(end).flat[0]) for end in interval[:2]]
-
-    def touches(self, panels: Panels) -> list[Array]:
-        return [panels.left == self.ends[0], panels.right == self.ends[1]]
-
-    def rough(self, panels: Panels) -> list[Array]:
-        return [at & rough for at, rough in zip(self.touches(panels), self.interval.rough, strict=True)]
-
-    def nodes(self, panels: Panels, order: int) -> tuple[Array, Array, Array | None]:
-        """The points [panel, node], the panels' half lengths, and the Jacobian of any change of variable."""
-        nodes = (_ball_rule(order, ctx.prec) if self.arithmetic.precise else _double_rule(order))[0]
-        left, right = self.arithmetic.array(panels.left), self.arithmetic.array(panels.right)
-        if self.arithmetic.precise:
-            for ends, at, exact in zip((left, right), self.touches(panels), self.interval[:2], strict=True):
-                ends[at] = exact
-        half = (right - left) / 2
-        points = (left + half)[:, None] + half[:, None] * nodes
-        stretch: Any = None
-        for at, end, sign in zip(self.rough(panels), (left, right), (1, -1), strict=True):
-            if at.any():
-                # x - end ∝ t² removes a square root there, and softens any other branch point.
-                stretch = np.ones(points.shape, dtype=points.dtype) if stretch is None else stretch
-                stretch[at] = 1 + sign * nodes
-                points[at] = end[at, None] + sign * half[at, None] * stretch[at] * stretch[at] / 2
-        return points, half, stretch
-
-    def projected(self, values: Array, half: Array, stretch: Array | None) -> Array:
-        """[integrand, panel, 5]: the integral, two more low Legendre coefficients and the last two."""
-        values = values.reshape(len(values), len(half), -1)
-        values, order = values if stretch is None else values * stretch, values.shape[2]
-        if not self.arithmetic.precise:
-            return values @ _double_rule(order)[1] * half[:, None]
-        product = arb_mat(values.size // order, order, values.ravel().tolist()) * _ball_rule(order, ctx.prec)[1]
-        return np.array(product.entries(), dtype=object).reshape(-1, len(half), 5) * half[:, None]
-
-    def measured(self, panels: Panels, orders: Array) -> tuple[Array, Array, Array]:
-        """The integrals, and the logarithms of their sizes and of the last coefficients."""
-        ranked, parts = np.argsort(orders, kind="stable"), []
-        for chunk in np.array_split(ranked, min(len(ranked), 1 + orders.sum() // _CHUNK)):
-            grids = [
-                self.nodes(panels.where(chunk[orders[chunk] == order]), int(order))
-                for order in np.unique(orders[chunk])
-            ]
-            points = np.concatenate([grid[0].ravel() for grid in grids])
-            values = np.stack(self.integrand(points, np.repeat(panels.owner[chunk], orders[chunk])))
-            shares = np.split(values, np.cumsum([grid[0].size for grid in grids])[:-1], axis=1)
-            parts += [self.projected(share, *grid[1:]) for share, grid in zip(shares, grids, strict=True)]
-        found = np.concatenate(parts, axis=1)[:, np.argsort(ranked)]
-        sizes = np.abs(found)
-        low, high = sizes[..., 0] + sizes[..., 1] + sizes[..., 2], sizes[..., 3] + sizes[..., 4]
-        if not self.arithmetic.precise:
-            return found[..., 0], np.log(low + high), np.log(high)
-        tail = floats(_log_sizes(high))
-        # Coefficients below the rounding radius are noise, which the ball already accounts for.
-        tail[tail < floats(_log_sizes(_radii(high))) + 1] = -np.inf
-        return found[..., 0], np.maximum(floats(_log_sizes(low)), tail), tail
-
-
-def integrate(
-    arithmetic: Arithmetic,
-    integrand: Integrand,
-    panels: Panels,
-    size: int,
-    interval: Interval,
-    extend: bool = True,
-) -> Array:
-    """[integrand, integral]: ∫ integrand(points, owners) over each owner's panels.
-
-    Where the interval is infinite and `extend` is set, panels are added until they no longer matter.
-    """
-    with np.errstate(all="ignore"):
-        return _integrate(_Batch(arithmetic, integrand, interval), panels, size, extend)
-
-
-def _integrate(batch: _Batch, panels: Panels, size: int, extend: bool) -> Array:
-    precise, digits = batch.arithmetic.precise, batch.arithmetic.digits
-    tolerance = -digits * math.log(10)
-    top_order = int(_order_at_least(np.array(max(40, min(1.5 * digits, 0.8 * digits + 80)))))
-    if not len(panels.owner):
-        panels = Panels(np.arange(1), np.full(1, np.nan), np.full(1, np.nan))
-    if all(batch.interval.rough):
-        panels = panels.halves()
-    outermost = [np.full(size, np.inf), np.full(size, -np.inf)]
-    np.minimum.at(outermost[0], panels.owner, panels.left)
-    np.maximum.at(outermost[1], panels.owner, panels.right)
-    empty = np.isinf(outermost[0])
-    open_ends = [side for side in (0, 1) if extend and batch.interval[side] is None]
-
-    def extended(side: int, chosen: Panels) -> Panels:
-        """The next panel outward from each of these that is outermost."""
-        chosen = chosen.where(chosen[1 + side] == outermost[side][chosen.owner])
-        further = chosen[1 + side] + (3 if side else -3) * (chosen.right - chosen.left)
-        outermost[side][chosen.owner] = further
-        return Panels(chosen.owner, *np.sort([chosen[1 + side], further], axis=0))
-
-    panels = concatenated([panels, *(extended(side, panels) for side in open_ends)])
-    orders = np.full(len(panels.owner), _DOUBLE_ORDER)
-    total: Any = None
-    for round_number in range(_MAX_ROUNDS):
-        values, sizes, tails = batch.measured(panels, orders)
-        if total is None:
-            total = batch.arithmetic.array(np.zeros((len(values), size)))
-            settled_size, left_over = np.full((2, len(values), size), -np.inf)
-        scale = _accumulated(settled_size, panels.owner, sizes)
-        allowed = np.maximum(scale + tolerance, -np.inf if precise else -660)[:, panels.owner]
-        resolved = np.where(np.isfinite(tails), tails - sizes, -np.inf)
-        rough = np.logical_or(*batch.rough(panels))
-        errors = sizes + resolved * np.where(rough, 1, 1.5)
-        failing = (errors > allowed).any(axis=0)
-        # Around a real feature few panels keep failing; on noise their number doubles each round.
-        halving = failing & ((orders >= top_order) | (not precise)) & (round_number >= 2)
-        crowded = np.bincount(panels.owner[halving], minlength=size)[panels.owner] > _MAX_FAILING[precise]
-        # Next to a branch point away from 0, doubles lose x - end long before they lose x.
-        finest = np.where(rough & (not precise), 1e-3, 1e-14)
-        tiny = panels.right - panels.left < finest * np.minimum(np.abs(panels.left), np.abs(panels.right))
-        again = failing & ~crowded & ~tiny & (round_number < _MAX_ROUNDS - 1)
-        done = panels.owner[~again]
-        np.add.at(total.T, done, values[:, ~again].T)
-        settled_size = _accumulated(settled_size, done, sizes[:, ~again])
-        left_over = _accumulated(left_over, done, errors[:, ~again])
-
-        raised = again & (orders < top_order) & precise
-        needed = np.where(errors > allowed, (allowed - sizes) / 1.5 / np.minimum(resolved, -1e-3), 0).max(axis=0)
-        growth = np.clip(0.9 * needed[raised], 1.2, 3 if digits < 200 else 6)
-        following = [panels.where(raised), panels.where(again & ~raised).halves()]
-        new_orders = [np.minimum(top_order, _order_at_least(orders[raised] * growth))]
-        # A long rule costs more to compute than to use, so the panels that need one share the longest.
-        new_orders[0][new_orders[0] > 200] = new_orders[0].max(initial=0)
-        new_orders.append(np.tile(orders[again & ~raised], 2))
-        matters = np.asarray((sizes > allowed).any(axis=0))
-        for side in open_ends:
-            following.append(extended(side, panels.where(matters)))
-            new_orders.append(np.full(len(following[-1].owner), _DOUBLE_ORDER))
-            if round_number == _MAX_ROUNDS - 1:
-                left_over[:, following[-1].owner] = np.nan
-        panels, orders = concatenated(following), np.concatenate(new_orders)
-        if not len(orders):
-            break
-    left_over[:, empty] = np.nan
-    if precise:
-        return total + np.frompyfunc(_error_ball, 1, 1)(left_over)
-    # An integrand that is zero up to rounding never converges relative to itself, and need not.
-    floor = np.maximum(settled_size, np.maximum(settled_size.max(axis=0) - 20, -640))
-    return np.where(left_over <= floor - 16, total, np.nan)
-
-
-def _accumulated(logs: Array, owner: Array, more: Array) -> Array:
+def _added(logs: Array, owner: Array, more: Array) -> Array:
     logs = logs.copy()
     np.logaddexp.at(logs.T, owner, more.T)
     return logs

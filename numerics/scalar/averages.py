@@ -1,7 +1,9 @@
 """The averages E[polynomial] of a scalar problem, by quadrature over its field and its observation."""
 
-from functools import cache, reduce
+from collections.abc import Sequence
+from functools import cache, partial, reduce
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Add, Dummy, Expr, exp, pi, sqrt
@@ -20,12 +22,26 @@ from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 from symbolic.theory.scalar_problems import ARGUMENTS, Sector, Side
 
 _STANDARD = Features(np.zeros((1, 1)), np.ones((1, 1)))
+# In doubles a polynomial can overflow where its weight is below this, and so adds nothing.
+_NEGLIGIBLE_WEIGHT = 1e-25
+# Features more than so many widths apart leave less than the smallest double between them.
+_FAR_APART = 60
+
+
+class _Geometry(NamedTuple):
+    """For each point of the batch, a side's field is offset + slope·z, less y if it takes the noise to be additive."""
+
+    offset: Array
+    slope: Array
+    width: Array
 
 
 class _SectorAverages:
+    """∫dz [∫dy] weight·polynomial, for several polynomials in the derivatives of each side's ln Z."""
+
     def __init__(self, sector: Sector, polynomials: tuple[Expr, ...]) -> None:
         self.sector = sector
-        self.sides = [side for side in (sector.teacher, sector.student) if side]
+        self.sides = sector.sides
         self.is_prior = sector.teacher.field_symbol == B
         self.has_gaussian_weight = sector.log_weight.has(z)
         tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
@@ -39,54 +55,64 @@ class _SectorAverages:
         weight = Dummy()
         self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
         self.integrands = Compiled([weight, *chain(*jets)], [weight * P.xreplace(names) for P in polynomials])
-        # Each side's field is offset + slope·z, less y where the student takes the noise to be additive.
         self.geometry = [
             Compiled(ARGUMENTS, [side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width]) for side in self.sides
         ]
 
-    def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: list[Array]) -> Array:
-        geometry = [function(arithmetic, constants, *arguments) for function in self.geometry]
-        size = len(geometry[0][0])
-
-        def at(points: Array, owner: Array, observed: Array | None = None) -> list[Array]:
-            jets = []
-            for side, function, (offset, slope, width) in zip(self.sides, self.partitions, geometry, strict=True):
-                field = slope[owner] * points
-                if side.field.is_Add:
-                    field = field + offset[owner] - (observed if side.field.has(y) else 0)
-                jets += function(arithmetic, constants, field, width[owner], 0.0 if observed is None else observed)
-            (weight,) = self.weight(arithmetic, constants, points, jets[0])
-            found = self.integrands(arithmetic, constants, weight, *jets)
-            return (
-                found
-                if arithmetic.precise
-                else [np.where((weight < 1e-25) & ~np.isfinite(entry), 0, entry) for entry in found]
-            )
-
-        def over_y(points: Array, owner: Array) -> list[Array]:
-            slope, width = (floats(part)[owner] for part in geometry[0][1:])
-            interval, features = self._observations(arithmetic, constants, slope * floats(points), width)
-            panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
-
-            def integrand(observed: Array, inner: Array) -> list[Array]:
-                return at(points[inner], owner[inner], observed)
-
-            return list(integrate(arithmetic, integrand, panels, len(points), interval))
-
-        integrand = at if self.sector.output is None else over_y
-        if self.has_gaussian_weight and all((slope == 0).all() for _, slope, _ in geometry):
-            return np.stack(integrand(arithmetic.array(np.zeros(size)), np.arange(size))) * arithmetic.number(
-                sqrt(2 * pi)
-            )
+    def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: Sequence[Array]) -> Array:
+        geometry = [_Geometry(*function(arithmetic, constants, *arguments)) for function in self.geometry]
+        size = len(geometry[0].slope)
+        in_z = self._at if self.sector.output is None else self._over_y
+        integrand = partial(in_z, arithmetic, constants, geometry)
+        if self.has_gaussian_weight and all((own.slope == 0).all() for own in geometry):
+            # Only the Gaussian depends on z.
+            at_zero = integrand(arithmetic.array(np.zeros(size)), np.arange(size))
+            return np.stack(at_zero) * arithmetic.number(sqrt(2 * pi))
         seen = [
-            self._features(side, constants, *map(floats, part)) for side, part in zip(self.sides, geometry, strict=True)
+            self._features(side, constants, *map(floats, own)) for side, own in zip(self.sides, geometry, strict=True)
         ]
-        span = (_STANDARD if self.has_gaussian_weight else seen[0]).span(arithmetic.digits)
+        first, last = (_STANDARD if self.has_gaussian_weight else seen[0]).span(arithmetic.digits)
         features = reduce(Features.joined, seen + [_STANDARD] * self.has_gaussian_weight)
         interval = Interval(arithmetic.array(0.0)[0] if self.sector.mirrored else None)
-        ends = limits(interval, (np.broadcast_to(span[0], size), np.broadcast_to(span[1], size)))
+        ends = limits(interval, (np.broadcast_to(first, size), np.broadcast_to(last, size)))
         found = integrate(arithmetic, integrand, graded(*ends, features), size, interval)
         return 2 * found if self.sector.mirrored else found
+
+    def _at(
+        self,
+        arithmetic: Arithmetic,
+        constants: Constants,
+        geometry: list[_Geometry],
+        points: Array,
+        owner: Array,
+        observed: Array | float = 0.0,
+    ) -> list[Array]:
+        """The integrands at these z and y, each for the point `owner` of the batch."""
+        jets = []
+        for side, log_partition, own in zip(self.sides, self.partitions, geometry, strict=True):
+            field = own.slope[owner] * points
+            if side.field.is_Add:
+                field = field + own.offset[owner] - (observed if side.field.has(y) else 0)
+            jets += log_partition(arithmetic, constants, field, own.width[owner], observed)
+        (weight,) = self.weight(arithmetic, constants, points, jets[0])
+        found = self.integrands(arithmetic, constants, weight, *jets)
+        if arithmetic.precise:
+            return found
+        return [np.where((weight < _NEGLIGIBLE_WEIGHT) & ~np.isfinite(entry), 0, entry) for entry in found]
+
+    def _over_y(
+        self, arithmetic: Arithmetic, constants: Constants, geometry: list[_Geometry], points: Array, owner: Array
+    ) -> list[Array]:
+        """The same, integrated over a range of y."""
+        teacher = geometry[0]
+        field, width = floats(teacher.slope)[owner] * floats(points), floats(teacher.width)[owner]
+        interval, features = self._observations(arithmetic, constants, field, width)
+        panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
+
+        def integrand(observed: Array, inner: Array) -> list[Array]:
+            return self._at(arithmetic, constants, geometry, points[inner], owner[inner], observed)
+
+        return list(integrate(arithmetic, integrand, panels, len(points), interval))
 
     def _features(self, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
         """Where in z a side's posterior changes, and where it passes from one feature to the next."""
@@ -104,7 +130,7 @@ class _SectorAverages:
         sharpness = np.minimum(left * right / np.diff(centres, axis=1), np.minimum(left, right))
         # A switch between far features carries weight only for atoms, whose whole variance it is.
         atoms = not any(isinstance(source, Piece) for source in sources)
-        relevant = atoms | (np.diff(centres, axis=1) < 60 * (left + right))
+        relevant = atoms | (np.diff(centres, axis=1) < _FAR_APART * (left + right))
         return Features(centres, widths).joined(Features(np.where(relevant, between, np.nan), sharpness))
 
     def _observations(
@@ -115,7 +141,7 @@ class _SectorAverages:
         assert output is not None
         centres, widths = [], []
         for branch in output.branches:
-            ends = [value_of(end, DOUBLES, constants.doubles) for end in branch[1:]]
+            ends = [value_of(end, DOUBLES, constants.doubles) for end in branch.ends]
             function, middle = compiled((x,), (branch.formula,)), np.clip(field, *ends)
             values = [
                 function(DOUBLES, constants.doubles, np.clip(middle + step * np.sqrt(width), *ends))[0]
@@ -145,7 +171,7 @@ def averages(
     constants: Constants,
     sectors: tuple[Sector, ...],
     polynomials: tuple[Expr, ...],
-    arguments: list[Array],
+    arguments: Sequence[Array],
 ) -> Array:
     """[polynomial, point]: the averages at each point of symbolic.theory.scalar_problems.ARGUMENTS."""
     with np.errstate(all="ignore"):

@@ -1,8 +1,7 @@
 """ln Z of a scalar problem and its derivatives in the field, from the terms that SymPy derived."""
 
 from collections.abc import Callable
-from functools import cache, reduce
-from typing import Any
+from functools import cache, partial, reduce
 
 import numpy as np
 from sympy import Dummy, Expr, Function, Symbol, exp
@@ -11,7 +10,7 @@ from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import interval_of
 from numerics.compile.window_jets import cumulants
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
+from numerics.methods.arithmetic import DOUBLES, TINY, Arithmetic, Array, floats
 from numerics.methods.panels import Features, Interval, graded, limits, surveyed
 from numerics.methods.quadrature import integrate
 from symbolic.algebra.functions import Logistic, Softplus
@@ -20,6 +19,17 @@ from symbolic.algebra.symbols import B, x, y
 from symbolic.models.measure import Component
 from symbolic.theory.calculus import moment_in_cumulants
 from symbolic.theory.scalar_problems import Side
+
+# So many deviations out in a heavy tail, doubles resolve the kernel only in its own variable.
+_FAR_TAIL = 1e5
+# In that variable, a feature further out than this carries no weight, and is placed here.
+_FURTHEST_FEATURE = 1e4
+# A prior's kernel with less precision than this is flat; its panels are laid out as if it had this much.
+_LEAST_PRECISION = 1e-12
+# An inner integral is not extended as it goes, so its span is laid out for this many more digits.
+_SPAN_GUARD = 4
+# Closed forms on an interval are written in √A, and lose their digits below this A.
+_LEAST_CLOSED_PRECISION = 1e-4
 
 
 @cache
@@ -37,14 +47,13 @@ def _sum_rule(top: int) -> Compiled:
     return Compiled([*own, *other], rules)
 
 
-def _by_turns(
-    chosen: Array, first: Callable[..., list[Array]], second: Callable[..., list[Array]], *given: Any
-) -> list[Array]:
-    """`first` where chosen and `second` elsewhere, on arguments that end with a field and a width."""
-    *shared, field, width = given
-    parts = [
-        (own, form(*shared, field[own], width[own])) for form, own in ((first, chosen), (second, ~chosen)) if own.any()
-    ]
+# (field, width) → ln Z and its derivatives.
+_Jets = Callable[[Array, Array], list[Array]]
+
+
+def _by_turns(chosen: Array, first: _Jets, second: _Jets, field: Array, width: Array) -> list[Array]:
+    """`first` where chosen, and `second` elsewhere."""
+    parts = [(own, form(field[own], width[own])) for form, own in ((first, chosen), (second, ~chosen)) if own.any()]
     results = np.empty((len(parts[0][1]), len(field)), dtype=field.dtype)
     for own, found in parts:
         results[:, own] = found
@@ -74,21 +83,22 @@ class _OpenTerm:
         if self.narrow is None:
             return self._integrated(arithmetic, constants, field, width)
         own, (centre, spread) = constants.landmarks(self.term.source), self._kernel(floats(field), floats(width))
-        # Far out in a heavy tail, too, doubles resolve the kernel only in its own variable.
-        narrow = (spread[:, 0] < own.widths.min()) | (np.abs(centre - own.centres).min(axis=1) > 1e5 * spread[:, 0])
-        return _by_turns(narrow, self.narrow._integrated, self._integrated, arithmetic, constants, field, width)
+        narrow = (spread[:, 0] < own.widths.min()) | (
+            np.abs(centre - own.centres).min(axis=1) > _FAR_TAIL * spread[:, 0]
+        )
+        in_u, in_x = (partial(form._integrated, arithmetic, constants) for form in (self.narrow, self))
+        return _by_turns(narrow, in_u, in_x, field, width)
 
     def _kernel(self, field: Array, width: Array) -> Features:
         """The Gaussian factor of the weight, in x."""
-        field, width = field[:, None], np.maximum(width[:, None], 1e-12 if self.is_prior else 1e-300)
+        field, width = field[:, None], np.maximum(width[:, None], _LEAST_PRECISION if self.is_prior else TINY)
         return Features(field / width, width**-0.5) if self.is_prior else Features(field, np.sqrt(width))
 
     def _features(self, constants: Constants, field: Array, width: Array) -> Features:
         own, kernel = constants.landmarks(self.term.source), self._kernel(field, width)
         if self.term.variable != x:
-            # In the kernel's own variable, features this many deviations away carry no weight.
             own = Features(
-                np.clip((own.centres - kernel.centres) / kernel.widths, -1e4, 1e4),
+                np.clip((own.centres - kernel.centres) / kernel.widths, -_FURTHEST_FEATURE, _FURTHEST_FEATURE),
                 np.minimum(own.widths / kernel.widths, 1),
             )
             kernel = Features(0 * kernel.centres, 1 + 0 * kernel.centres)
@@ -104,7 +114,7 @@ class _OpenTerm:
             return self.log_weight(DOUBLES, constants.doubles, points, near[0][owner], near[1][owner])[0]
 
         features = self._features(constants, *near)
-        ends = limits(interval, features.span(arithmetic.digits + 4))
+        ends = limits(interval, features.span(arithmetic.digits + _SPAN_GUARD))
         panels, peak, height = surveyed(log_weight, graded(*ends, features), len(field), arithmetic.digits)
         # Moments are taken about the slope at the peak, so that the cumulants do not cancel.
         centre = arithmetic.array(np.nan_to_num(self.slope(DOUBLES, constants.doubles, peak, *near)[0]))
@@ -115,7 +125,8 @@ class _OpenTerm:
             return found if arithmetic.precise else [np.where(found[0] > 0, entry, 0) for entry in found]
 
         mass, *moments = integrate(arithmetic, integrand, panels, len(field), interval, extend=False)
-        for end, limit in zip(ends, interval[:2], strict=True):
+        for end, limit in zip(ends, interval.ends, strict=True):
+            # A weight that has not died away by the end of the span has no finite integral.
             if limit is None:
                 mass[log_weight(end, np.arange(len(end))) > height - arithmetic.digits] *= np.nan
         found = cumulants([moment / mass for moment in moments])
@@ -164,7 +175,10 @@ def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Arra
         return usual
     general = partition(side.at_any_width, side.field_symbol, side.width_symbol, top, centred)
 
-    def either(arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, _: Any) -> list[Array]:
-        return _by_turns(floats(width) > 1e-4, usual, general, arithmetic, constants, field, width)
+    def either(
+        arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, _: Array | float
+    ) -> list[Array]:
+        closed, integrated = (partial(form, arithmetic, constants) for form in (usual, general))
+        return _by_turns(floats(width) > _LEAST_CLOSED_PRECISION, closed, integrated, field, width)
 
     return either

@@ -1,14 +1,17 @@
-"""The averages of one scalar problem, computed so that little is computed twice within a call."""
+"""The averages of one scalar problem as the equations ask for them, with little computed twice within a call.
+
+In doubles the same points come back again and again, so they are remembered. In balls they never come back, but
+Newton's last steps are tiny: one quadrature, with its slopes, then serves them all by Taylor's formula.
+"""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 from sympy import Expr, Symbol
 
-from numerics.compile.compiled import Compiled
+from numerics.compile.compiled import Compiled, Lookup
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array, log_size
 from numerics.scalar.averages import averages
@@ -16,11 +19,20 @@ from symbolic.algebra.pieces import Piece
 from symbolic.theory.average_symbols import Averages
 from symbolic.theory.calculus import KAPPA, primitive
 from symbolic.theory.equations import Equations, FromOverlaps
+from symbolic.theory.scalar_problems import Arguments
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
 # derivatives of an open integral cancel. Below it they take the value at the floor.
 _CLOSED_FLOOR, _OPEN_FLOOR = 1e-14, 1e-7
-_REMEMBERED = 50_000
+# Noise of order 1 hides a width this small, so the averages have levelled off by then.
+_LEVELLED_WIDTH = 1e-5
+# Atoms a gap apart are confused with chance exp(-r gap²/8), and e⁻⁸⁰⁰ is below the smallest double.
+_CERTAIN_SEPARATION = 8 * 800
+# Points remembered in doubles: a few megabytes. Expansions kept in balls: enough for two states, each at a
+# point and beside it.
+_REMEMBERED_POINTS, _KEPT_EXPANSIONS = 50_000, 4
+# Taylor's remainder may cost this many of the working digits, and is estimated with this safety factor.
+_DIGITS_SPARED, _REMAINDER_MARGIN = 2, 4
 # Nearly every Bayes-optimal evaluation is followed by one that needs these at the same point.
 _USUAL = (KAPPA[0], KAPPA[1] ** 2, KAPPA[2] ** 2)
 
@@ -33,59 +45,62 @@ class _Expansion(NamedTuple):
     values: dict[Expr, arb]
 
 
-class Stage:
+class ReusedAverages:
+    """Gives the values of `symbols`, which stand for averages of `problem` in the equations."""
+
     def __init__(self, equations: Equations | FromOverlaps, problem: Averages, symbols: list[Symbol]) -> None:
         self.problem, self.symbols = problem, symbols
-        self.is_prior, self.bayes = problem in equations.priors, not equations.spec.mismatched
+        self.is_prior, self.is_bayes_optimal = problem in equations.priors, not equations.spec.mismatched
         self.polynomials = tuple(problem.specialize(problem.polynomials[symbol]) for symbol in symbols)
         self.arguments = Compiled((), [equations.closed(argument) for argument in problem.arguments])
-        self.usual = (*_USUAL, *[KAPPA[2]] * self.is_prior) * self.bayes
-        sides = [side for sector in problem.sectors for side in (sector.teacher, sector.student) if side]
-        terms = [term for side in sides for term in side.components]
+        usual = (*_USUAL, KAPPA[2]) if self.is_prior else _USUAL
+        self.computed = tuple(dict.fromkeys((*usual * self.is_bayes_optimal, *self.polynomials)))
+        terms = [term for sector in problem.sectors for side in sector.sides for term in side.components]
         cancels = any(term.variable is not None and term.narrow is None for term in terms)
         self.floor = _OPEN_FLOOR if cancels else _CLOSED_FLOOR
-        discrete = self.is_prior and self.bayes and not any(isinstance(term.source, Piece) for term in terms)
-        self.atoms = [term.source for term in terms] * discrete
+        discrete = self.is_prior and self.is_bayes_optimal and not any(isinstance(term.source, Piece) for term in terms)
+        self.atoms = [term.source for term in terms] if discrete else []
 
-    def __call__(
-        self, arithmetic: Arithmetic, constants: Constants, known: Mapping[Any, Any], strict: bool
-    ) -> list[Array]:
-        arguments = self.arguments(arithmetic, known)
+    def __call__(self, arithmetic: Arithmetic, constants: Constants, known: Lookup, diverges: bool) -> list[Array]:
+        """`diverges` says that a channel's averages grow without limit as its width vanishes."""
+        at = Arguments(*self.arguments(arithmetic, known))
         if not arithmetic.precise:
-            return self._in_doubles(arithmetic, constants, self._within_reach(constants, arguments, strict))
-        if self.bayes:
-            return [
-                np.array([value]) for value in self._nearby(arithmetic, constants, arguments[0][0], arguments[1][0])
-            ]
-        return list(averages(arithmetic, constants, self.problem.sectors, self.polynomials, arguments))
+            return self._remembered(arithmetic, constants, self._within_reach(constants, at, diverges))
+        if not self.is_bayes_optimal:
+            return list(averages(arithmetic, constants, self.problem.sectors, self.polynomials, at))
+        (power,), (width,) = at.teacher_power, at.teacher_width
+        return [np.array([value]) for value in self._expanded(arithmetic, constants, power, width)]
 
-    def _within_reach(self, constants: Constants, arguments: list[Array], strict: bool) -> list[Array]:
+    def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
+        """Arguments beyond what doubles resolve, moved to where the averages are the same; else NaN."""
         if self.atoms:
-            # Once confusing two atoms is less likely than the smallest double, nothing changes any more.
             gaps = np.diff(np.unique([constants.landmarks(atom).centres for atom in self.atoms]))
-            return [np.minimum(argument, 8 * 800 / gaps.min(initial=np.inf) ** 2) for argument in arguments]
-        for power, width in () if self.is_prior else ((0, 1), (2, 3)):
-            floor = self.floor * (arguments[power] + arguments[width])
-            # The floor stands in for a smaller width only where the averages have levelled off by then.
-            levelled = not self.bayes or ((floor < 1e-5) & (not strict))
-            arguments[width] = np.where(arguments[width] >= floor, arguments[width], np.where(levelled, floor, np.nan))
-        return arguments
+            return Arguments(*(np.minimum(own, _CERTAIN_SEPARATION / gaps.min(initial=np.inf) ** 2) for own in at))
+        if self.is_prior:
+            return at
 
-    def _in_doubles(self, arithmetic: Arithmetic, constants: Constants, arguments: list[Array]) -> list[Array]:
-        wanted = tuple(dict.fromkeys((*self.usual, *self.polynomials)))
-        seen = constants.recent.setdefault((self.problem.sectors, wanted), {})
-        if len(seen) > _REMEMBERED:
+        def floored(power: Array, width: Array) -> Array:
+            floor = self.floor * (power + width)
+            levelled = not self.is_bayes_optimal or ((floor < _LEVELLED_WIDTH) & (not diverges))
+            return np.where(width >= floor, width, np.where(levelled, floor, np.nan))
+
+        return at._replace(teacher_width=floored(at.teacher_power, at.teacher_width), width=floored(at.power, at.width))
+
+    def _remembered(self, arithmetic: Arithmetic, constants: Constants, at: Arguments[Array]) -> list[Array]:
+        seen = constants.recent.setdefault((self.problem.sectors, self.computed), {})
+        if len(seen) > _REMEMBERED_POINTS:
             seen.clear()
-        points = np.stack(arguments, axis=1)
-        usable = np.isfinite(points).all(axis=1) & (points[:, :3] >= 0).all(axis=1)
+        points = np.stack(at, axis=1)
+        # The student's width alone may be negative: it is then the A of an overconfident student.
+        usable = np.isfinite(points).all(axis=1) & (at.teacher_power >= 0) & (at.teacher_width >= 0) & (at.power >= 0)
         keys = list(map(tuple, points[usable].tolist()))
         new = [key for key in dict.fromkeys(keys) if key not in seen]
         if new:
-            found = averages(arithmetic, constants, self.problem.sectors, wanted, list(np.array(new).T))
+            found = averages(arithmetic, constants, self.problem.sectors, self.computed, Arguments(*np.array(new).T))
             seen.update(zip(new, found.T, strict=True))
-        values = np.full((len(points), len(wanted)), np.nan)
-        values[usable] = np.reshape([seen[key] for key in keys], (-1, len(wanted)))
-        return [values[:, wanted.index(polynomial)] for polynomial in self.polynomials]
+        values = np.full((len(points), len(self.computed)), np.nan)
+        values[usable] = np.reshape([seen[key] for key in keys], (-1, len(self.computed)))
+        return [values[:, self.computed.index(polynomial)] for polynomial in self.polynomials]
 
     def _slope(self, polynomial: Expr) -> tuple[Expr, Expr]:
         """The derivative of an average, as (factor, polynomial). A prior's log_density falls as mmse/2."""
@@ -93,36 +108,38 @@ class Stage:
             return primitive(-KAPPA[2] / 2)
         return primitive(self.problem.differentiate(polynomial, 0))
 
-    def _nearby(self, arithmetic: Arithmetic, constants: Constants, power: arb, width: arb) -> list[arb]:
-        """Newton's last steps are tiny, so one quadrature and its slopes serve them all."""
-        wanted = tuple(dict.fromkeys((*self.usual, *self.polynomials, *(self._slope(P)[1] for P in self.polynomials))))
-        recent: list[_Expansion] = constants.recent.setdefault(self.problem.sectors, [])
-        for at in recent:
-            # A channel's slopes are along a fixed power + width, which a change of λ leaves.
-            total = at.power + at.width
-            in_line = self.is_prior or (power + width - total + arb(0, total * arb(10) ** -arithmetic.digits)).contains(
-                0
-            )
-            if in_line and all(polynomial in at.values for polynomial in wanted):
-                values, remainder = self._shifted(arithmetic, at, power, width)
-                if remainder < -(arithmetic.digits - 2) * math.log(10):
+    def _expanded(self, arithmetic: Arithmetic, constants: Constants, power: arb, width: arb) -> list[arb]:
+        """The averages from a kept expansion if one is close enough, and else from a new one made here."""
+        slopes = (slope for _, slope in map(self._slope, self.polynomials))
+        wanted = tuple(dict.fromkeys((*self.computed, *slopes)))
+        kept: list[_Expansion] = constants.recent.setdefault(self.problem.sectors, [])
+        for expansion in kept:
+            if self._lies_along(arithmetic, expansion, power, width) and expansion.values.keys() >= set(wanted):
+                values, log_remainder = self._taylor(arithmetic, expansion, power, width)
+                if log_remainder < -(arithmetic.digits - _DIGITS_SPARED) * math.log(10):
                     return values
-        middles = [value.mid() if value > 0 else arb(0) for value in (power, width)]
-        found = averages(
-            arithmetic, constants, self.problem.sectors, wanted, [np.array([value]) for value in middles * 2]
-        )
-        recent[:] = [
-            _Expansion(middles[0], middles[1], dict(zip(wanted, found[:, 0], strict=True))),
-            *recent[:3],
-        ]
-        return self._shifted(arithmetic, recent[0], power, width)[0]
+        centre = [value.mid() if value > 0 else arb(0) for value in (power, width)]
+        at = Arguments(*(np.array([value]) for value in centre * 2))
+        found = averages(arithmetic, constants, self.problem.sectors, wanted, at)[:, 0]
+        expansion = _Expansion(centre[0], centre[1], dict(zip(wanted, found, strict=True)))
+        kept[:] = [expansion, *kept][:_KEPT_EXPANSIONS]
+        return self._taylor(arithmetic, expansion, power, width)[0]
 
-    def _shifted(self, arithmetic: Arithmetic, at: _Expansion, power: arb, width: arb) -> tuple[list[arb], float]:
-        """The averages by Taylor's formula, and the logarithm of its relative remainder."""
-        step, scale = power - at.power, at.power if at.power > 0 else at.width
-        if not (self.is_prior or at.power < at.width):
+    def _lies_along(self, arithmetic: Arithmetic, expansion: _Expansion, power: arb, width: arb) -> bool:
+        """A channel's slopes are taken at fixed power + width, the signal's variance, which a change of λ moves."""
+        if self.is_prior:
+            return True
+        variance = expansion.power + expansion.width
+        return (power + width - variance + arb(0, variance * arb(10) ** -arithmetic.digits)).contains(0)
+
+    def _taylor(self, arithmetic: Arithmetic, at: _Expansion, power: arb, width: arb) -> tuple[list[arb], float]:
+        """The averages to first order in the step, and the logarithm of the relative remainder."""
+        # The step is measured in the smaller of power and width, which is known to more places.
+        if self.is_prior or at.power < at.width:
+            step, scale = power - at.power, at.power if at.power > 0 else at.width
+        else:
             step, scale = at.width - width, at.width
-        # The scale on which the averages vary: that of the argument, or that of an exponentially small mmse.
+        # The averages vary on the scale of that argument, or on that of an exponentially small mmse.
         relative = abs(step / scale).upper()
         if self.is_prior:
             relative = relative.max(abs(step * at.values[KAPPA[2] ** 2] / at.values[KAPPA[2]]).upper())
@@ -130,5 +147,5 @@ class Stage:
         for polynomial in self.polynomials:
             value, (factor, slope) = at.values[polynomial], self._slope(polynomial)
             change = arithmetic.number(factor) * at.values[slope] * step
-            values.append(value + change + arb(0, 4 * relative * (abs(change) + relative * abs(value))))
+            values.append(value + change + arb(0, _REMAINDER_MARGIN * relative * (abs(change) + relative * abs(value))))
         return values, 2 * log_size(relative)

@@ -36,7 +36,7 @@ def sample_prior(prior: Prior, constants: Constants, size: int, rng: np.random.G
 
 def _sample_piece(piece: Piece, constants: Constants, size: int, rng: np.random.Generator) -> Array:
     shape = gaussian_shape(piece)
-    if shape is not None and piece[1:] == WHOLE_LINE:
+    if shape is not None and piece.ends == WHOLE_LINE:
         slope, curvature = (value_of(term, DOUBLES, constants) for term in slope_and_curvature(shape[1], x))
         return rng.normal(slope / curvature, curvature**-0.5, size)
     # Otherwise invert the distribution function, on cells far finer than any feature and reaching far out.

@@ -43,7 +43,7 @@ def _constants(definition: Prior | Channel) -> Constants:
 
 def _sampled(piece: Piece, constants: Constants) -> tuple[Array, Array]:
     """Points on every scale around the piece's features, and its values there."""
-    low, high = (value_of(end, DOUBLES, constants) for end in piece[1:])
+    low, high = (value_of(end, DOUBLES, constants) for end in piece.ends)
     centres = constants.landmarks(piece).centres.reshape(-1, 1)
     points = np.unique(
         np.append(centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997))

@@ -8,46 +8,48 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
 from numerics.methods.newton import polished
-from numerics.solutions.equation_system import EquationSystem, Family
-
-Point = Sequence[Array]
+from numerics.solutions.coordinates import Coordinates, Family, as_batch
+from numerics.solutions.equation_system import EquationSystem
 
 
 def silent(system: EquationSystem, family: Family) -> Array:
     """The indices of the signal unknowns that the family holds at 0."""
-    stride = 3 if system.spec.mismatched else 1
-    return np.array([index for index in range(0, system.count, stride) if not family.active[index]], dtype=int)
+    return np.array([index for index in system.signal_indices if not family.active[index]], dtype=int)
 
 
-def spinodal(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
+def spinodal(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
+    """Vanishes where two solutions merge."""
     state = system.state(arithmetic, family, point, "image", "jacobian")
     return determinant(system.residual_jacobian(arithmetic, family, point, state))
 
 
-def instability(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
+def instability(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
+    """Vanishes where a signal that the family lacks starts to grow."""
     matrix = square(system.state(arithmetic, family, point, "image", "jacobian")["jacobian"])
     return leading_eigenvalue(block(matrix, silent(system, family))) - 1
 
 
-def replicon(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
+def replicon(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
+    """Vanishes where replica symmetry changes stability."""
     return leading_eigenvalue(square(system.state(arithmetic, family, point, "replicon")["replicon"])) - 1
 
 
-def recovery(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
+def recovery(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
+    """Vanishes where m = 1 changes stability."""
     return system.state(arithmetic, family, point, "jacobian")["jacobian"][0] - 1
 
 
-def bend(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
+def bend(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     """With one unknown: the second derivative that vanishes at a cusp or, at m = 0, at a tricritical point."""
     if family.size:
         return system.log_derivatives(arithmetic, point, 2)[2]
     return system.state(arithmetic, family, point, "second_derivative")["second_derivative"][0]
 
 
-Indicator = Callable[[EquationSystem, Arithmetic, Family, Point], Array]
+Indicator = Callable[[EquationSystem, Arithmetic, Family, Coordinates], Array]
 INDICATORS: dict[str, Indicator] = {f.__name__: f for f in (spinodal, instability, replicon, recovery)}
 # What must vanish in the first family, besides the equations of state and any difference of free energies.
 _VANISHING: dict[str, tuple[Indicator, ...]] = {
@@ -68,7 +70,7 @@ def kinds_in(system: EquationSystem, family: Family) -> list[str]:
     return kinds + ["replicon"] * system.spec.mismatched
 
 
-def slope(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Point) -> Array:
+def slope(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     """A solution is stable when this is below 1, however negative other eigenvalues are."""
     names = ("jacobian",) if family.perfect else ("image", "jacobian")
     return leading_eigenvalue(square(system.state(arithmetic, family, point, *names)["jacobian"]))
@@ -81,12 +83,16 @@ class Condition:
     kind: str
     families: tuple[Family, ...]
 
+    @staticmethod
+    def solution(family: Family) -> "Condition":
+        return Condition("solution", (family,))
+
     def parts(self, point: Sequence[Any] | Array) -> list[list[Any]]:
         """The point of each family."""
         ends = np.cumsum([0, *(family.size for family in self.families)])
         return [[*point[start:end], *point[ends[-1] :]] for start, end in pairwise(ends)]
 
-    def residual(self, system: EquationSystem, arithmetic: Arithmetic, point: Point) -> list[Array]:
+    def residual(self, system: EquationSystem, arithmetic: Arithmetic, point: Coordinates) -> list[Array]:
         parts, compared = self.parts(point), len(self.families) == 2
         # The indicators come first: they need the most averages, and the rest then reuse them.
         found = [indicator(system, arithmetic, self.families[0], parts[0]) for indicator in _VANISHING[self.kind]]
@@ -109,14 +115,16 @@ class Condition:
 
         return function
 
-    def polished(self, system: EquationSystem, guess: Sequence[Any], digits: int, held: int | None = None) -> list[arb]:
+    def polished(
+        self, system: EquationSystem, guess: Sequence[Real], digits: int, held: int | None = None
+    ) -> list[arb]:
         """The point in balls. On a curve, the coordinate `held` keeps its value."""
         if held is None:
             return self.polished_at(system, guess, [], digits)
         return self.polished_at(system, [*guess[:held], *guess[held + 1 :]], [arb(guess[held])], digits, held)
 
     def polished_at(
-        self, system: EquationSystem, guess: Sequence[Any], fixed: list[arb], digits: int, place: int | None = None
+        self, system: EquationSystem, guess: Sequence[Real], fixed: list[arb], digits: int, place: int | None = None
     ) -> list[arb]:
         """The same with some coordinates given, which stand at `place` or else last."""
         index = len(guess) if place is None else place
@@ -125,6 +133,6 @@ class Condition:
             return [*free[:index], *fixed, *free[index:]]
 
         def function(arithmetic: Arithmetic, free: list[arb]) -> list[arb]:
-            return [entry[0] for entry in self.residual(system, arithmetic, [np.array([x]) for x in whole(free)])]
+            return [entry[0] for entry in self.residual(system, arithmetic, as_batch(whole(free)))]
 
         return whole(polished(function, guess, digits))

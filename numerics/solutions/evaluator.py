@@ -3,7 +3,6 @@
 from collections import ChainMap
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -11,7 +10,7 @@ from sympy import Expr, Symbol
 from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array
-from numerics.scalar.reused_averages import Stage
+from numerics.scalar.reused_averages import ReusedAverages
 from symbolic.theory.equations import Equations, FromOverlaps
 
 
@@ -24,29 +23,29 @@ class Evaluator:
         flat = [entry for entries in outputs.values() for entry in entries]
         self.outputs = Compiled((), flat)
         needed = {symbol for entry in flat for symbol in entry.free_symbols}
-        self.stages: list[Stage] = []
+        self.averages: list[ReusedAverages] = []
         for problem in (*equations.channels, *equations.priors):
             symbols = [symbol for symbol in problem.polynomials if symbol in needed]
             if symbols:
-                self.stages.insert(0, Stage(equations, problem, symbols))
-                needed.update(*(argument.free_symbols for argument in self.stages[0].arguments.expressions))
+                self.averages.insert(0, ReusedAverages(equations, problem, symbols))
+                needed.update(*(argument.free_symbols for argument in self.averages[0].arguments.expressions))
 
     def __call__(
         self,
         arithmetic: Arithmetic,
         constants: Constants,
-        batch: Mapping[Symbol, Any],
-        unknowns: list[Any],
-        strict: bool = False,
+        batch: Mapping[Symbol, Array],
+        unknowns: list[Array],
+        diverges: bool = False,
     ) -> dict[str, Array]:
         """For each name, an array [entry, point]. `batch` holds the parameters that may differ by point.
 
-        `strict` says that the channels' averages diverge as m → 1: doubles then give NaN beyond their reach.
+        `diverges` says that the channels' averages diverge as m → 1: doubles then give NaN beyond their reach.
         """
         known = ChainMap({**batch, **dict(zip(self.unknowns, unknowns, strict=True))}, constants)
-        for stage in self.stages:
-            known.update(zip(stage.symbols, stage(arithmetic, constants, known, strict), strict=True))
-        size = max(np.size(value) for value in (1, *batch.values(), *unknowns))
+        for own in self.averages:
+            known.update(zip(own.symbols, own(arithmetic, constants, known, diverges), strict=True))
+        size = max(map(np.size, (*batch.values(), *unknowns)))
         flat = [np.broadcast_to(entry, size) for entry in self.outputs(arithmetic, known)]
         ends = np.cumsum(list(self.counts.values()))
         return {

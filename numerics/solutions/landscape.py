@@ -4,22 +4,27 @@ import numpy as np
 from flint import arb
 
 from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
-from numerics.methods.newton import precision_limit, to_digits
+from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.grid import BELOW_SCALE, sample_grid
 from numerics.solutions.records import BranchPoint
 from numerics.solutions.refinement import describe
-from numerics.solutions.scan import sample_grid
 
 _NAMES = ("m", "mmse", "free_energy")
+# The step in ln r from which the places of the points are interpolated.
+_STEP = 0.2
+# Near m = 1 the free energy still changes where m no longer does, so this share of the points is spread in ln r.
+_SHARE_IN_R = 0.15
 
 
 def landscape(system: EquationSystem, digits: int, count: int, last: float) -> list[BranchPoint]:
     """Points, with r as their `value`, evenly spaced in m and then crowding toward the overlap at r = `last`."""
-    t = sample_grid(system, 0.2)
+    t = sample_grid(system, _STEP)
     t = np.append(t[t < np.log(last)], np.log(last))
     overlap = system.state(DOUBLES, system.full, [t], "m")["m"][0]
-    spacing = overlap / overlap[-1] + 0.15 * np.maximum(t - t[0] - 9, 0) / max(t[-1] - t[0] - 9, 1)
+    past_scale = t - t[0] - BELOW_SCALE
+    spacing = overlap / overlap[-1] + _SHARE_IN_R * np.maximum(past_scale, 0) / max(past_scale[-1], 1)
     points = []
     for place in track(list(np.interp(np.linspace(spacing[0], spacing[-1], count), spacing, t)), "Evaluating"):
 

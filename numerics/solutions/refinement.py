@@ -1,25 +1,31 @@
 """All solutions of a model at fixed parameters, each described to the digits asked for."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats, to_mpf
 from numerics.methods.linear import leading_eigenvalue, square
-from numerics.methods.newton import precision_limit, to_digits
+from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions import multistart
 from numerics.solutions.conditions import Condition
-from numerics.solutions.equation_system import EquationSystem, Family
+from numerics.solutions.coordinates import Coordinates, Family, as_batch
+from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Each, Solution
 from numerics.solutions.scan import Root, Scan
 from symbolic.errors import NoAnswerError
 from symbolic.theory.equations import equations
 
 SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
+# Named outputs at one solution: a ball for each species or interaction, or none where there is no value.
 Numbers = dict[str, list[arb]]
+# A polished paramagnet is the one that doubles found if their coordinates are this close.
+_SAME_ROOT = 1e-6
+# A ball around 0 is taken for a zero only if it has lost no more than so many of the working digits.
+_DIGITS_LOST = 6
 
 
 def each(values: Sequence[arb], digits: int) -> Each:
@@ -40,10 +46,15 @@ def find_roots(system: EquationSystem) -> list[Root]:
     )
 
 
-def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[Array]) -> Array:
+def _diverges(system: EquationSystem, family: Family) -> bool:
+    """Whether it is the state m = 1 with exact observations, where f is ±∞."""
+    return family.perfect and system.recovery is not None and system.recovery.free_energy is None
+
+
+def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     """f less its value with no field at all; ±∞ for a state m = 1 whose f diverges."""
     own = system.state(arithmetic, family, point, "free_energy")["free_energy"][0]
-    if family.perfect and system.recovery and system.recovery.free_energy is None:
+    if _diverges(system, family):
         return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
     if family == system.origin:
         return arithmetic.array(np.zeros(len(own)))
@@ -52,7 +63,7 @@ def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, 
 
 def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
     """f(m) - f(0). For a mismatched student the state m = q = 0 has an A of its own, which is solved for."""
-    own = free_energy(system, arithmetic, family, [np.array([entry]) for entry in point])[0]
+    own = free_energy(system, arithmetic, family, as_batch(point))[0]
     if not system.spec.mismatched:
         return own
     paramagnet, axes = system.families()[0], list(point[family.size :])
@@ -61,29 +72,27 @@ def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Fa
     if not roots:
         return own
     guess = min(roots, key=lambda root: np.abs(root).sum())
-    if family == paramagnet and np.allclose(floats(point[: family.size]), guess, atol=1e-6):
+    if family == paramagnet and np.allclose(floats(point[: family.size]), guess, atol=_SAME_ROOT):
         return arb(0)
-    reference = Condition("solution", (paramagnet,)).polished_at(system, list(guess), axes, arithmetic.digits)
-    return own - free_energy(system, arithmetic, paramagnet, [np.array([entry]) for entry in reference])[0]
+    reference = Condition.solution(paramagnet).polished_at(system, list(guess), axes, arithmetic.digits)
+    return own - free_energy(system, arithmetic, paramagnet, as_batch(reference))[0]
 
 
 def describe(
     system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb], names: tuple[str, ...]
 ) -> Numbers:
     """Named outputs at a solution, with what vanishes in its family set to exactly 0."""
-    at = [np.array([entry]) for entry in point]
     asked = tuple(dict.fromkeys((*names, "m", "mmse", "Q")))
-    state = system.state(arithmetic, family, at, *asked)
+    state = system.state(arithmetic, family, as_batch(point), *asked)
     numbers = {name: list(state[name][:, 0]) for name in asked}
+    conjugates = {"m": system.signal_indices, **({"q": system.noise_indices} if system.spec.mismatched else {})}
     for index, species in enumerate(system.spec.species):
         if not system.spec.mismatched and numbers["mmse"][index] < numbers["m"][index]:
+            # Of m and ⟨x²⟩ - m, the smaller is known to more places.
             numbers["m"][index] = numbers["Q"][index] - numbers["mmse"][index]
-        for name, unknown in (("m", 3 * index), ("q", 3 * index + 1)) if system.spec.mismatched else (("m", index),):
-            if (
-                name in numbers
-                and not (family.active[unknown] or family.perfect)
-                and (species.prior.measure.is_even or numbers[name][index].contains(0))
-            ):
+        for name in conjugates.keys() & numbers.keys():
+            has_no_field = not (family.active[conjugates[name][index]] or family.perfect)
+            if has_no_field and (species.prior.measure.is_even or numbers[name][index].contains(0)):
                 numbers[name][index] = arb(0)
     if "free_energy" in names:
         numbers["free_energy"] = [_above_paramagnet(system, arithmetic, family, point)]
@@ -91,30 +100,21 @@ def describe(
 
 
 def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
+    """All that a Solution reports, with each matrix replaced by its leading eigenvalue."""
     point, family, mismatched = root.locate(working), root.family, system.spec.mismatched
     names = ("jacobian", "free_energy", "m", "mmse", "test_mse", "Q") + ("q", "replicon") * mismatched
     with balls(working) as arithmetic:
         numbers = describe(system, arithmetic, family, point, names)
-        for name in ("jacobian", "replicon")[: 1 + mismatched]:
-            value = leading_eigenvalue(square(np.array(numbers[name])))[0]
+        for name in numbers.keys() & {"jacobian", "replicon"}:
+            (value,) = leading_eigenvalue(square(np.array(numbers[name])))
             # An eigenvalue that vanishes by symmetry comes out as a ball around 0.
-            numbers[name] = [
-                arb(0)
-                if value.contains(0) and value.rad() < arb(10) ** (6 - working) and family != system.full
-                else value
-            ]
-        unknowns = system.unknowns(arithmetic, family, [np.array([entry]) for entry in point])
-        numbers["r"] = [
-            arb("inf") if family.perfect else own[0] for own in (unknowns[1::3] if mismatched else unknowns)
-        ]
+            vanishes = family != system.full and value.contains(0) and value.rad() < arb(10) ** (_DIGITS_LOST - working)
+            numbers[name] = [arb(0) if vanishes else value]
+        unknowns = system.unknowns(arithmetic, family, as_batch(point))
+        numbers["r"] = [arb("inf") if family.perfect else unknowns[index][0] for index in system.noise_indices]
         if system.spec.noiseless and not family.perfect:
             numbers["test_mse"] = [arb("inf")] * len(numbers["test_mse"])
-        if (
-            family.perfect
-            and system.recovery
-            and system.recovery.free_energy is None
-            and (numbers["jacobian"][0] - 1).contains(0)
-        ):
+        if _diverges(system, family) and (numbers["jacobian"][0] - 1).contains(0):
             numbers["free_energy"] = _marginal_free_energy(system, arithmetic)
     return numbers
 
@@ -123,6 +123,7 @@ def _marginal_free_energy(system: EquationSystem, arithmetic: Arithmetic) -> lis
     """With as many equations as unknowns f(1) is finite. It is found as a limit where the averages close."""
     if not (system.spec.is_scalar and equations(system.spec).closes):
         return []
+    # It is approached as 1/r, so ln r a little above ln 10 times the digits is far enough.
     far = arithmetic.array(2.4 * arithmetic.digits)
     return [free_energy(system, arithmetic, system.full, [far])[0] + arb(0, arb(10) ** -arithmetic.digits)]
 
@@ -167,7 +168,7 @@ def solve(system: EquationSystem, digits: int) -> tuple[list[Solution], list[str
     return [_solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order], notes
 
 
-def _rank(numbers: Numbers) -> Any:
+def _rank(numbers: Numbers) -> tuple[float, list[arb]]:
     return float(sum(numbers["m"])), [value.mid() for value in numbers["r"]]
 
 
@@ -179,21 +180,28 @@ def _solution(numbers: Numbers, stable: bool, dominant: bool, mismatched: bool, 
     return Solution(stable=stable, dominant=dominant, trusted=trusted, digits=digits, **values)
 
 
-def rough_states(system: EquationSystem) -> list[dict[str, Any]]:
-    """The solutions in doubles, by rising m."""
+class RoughState(NamedTuple):
+    """A solution in doubles, with its overlaps averaged over the species."""
+
+    family: Family
+    point: tuple[float, ...]
+    trusted: bool
+    m: float
+    q: float
+    free_energy: float
+
+
+def rough_stable_states(system: EquationSystem) -> list[RoughState]:
+    """By rising m."""
     states = []
     for root in find_roots(system):
-        point = [DOUBLES.array(entry) for entry in root.rough]
-        state = system.state(DOUBLES, root.family, point, "m", "q", "replicon")
-        states.append(
-            {
-                "family": root.family,
-                "point": root.rough,
-                "stable": root.stable,
-                "m": float(state["m"].mean()),
-                "q": float(state["q"].mean()),
-                "trusted": not system.spec.mismatched or leading_eigenvalue(square(state["replicon"]))[0] < 1,
-                "free_energy": float(free_energy(system, DOUBLES, root.family, point)[0]),
-            }
-        )
-    return sorted(states, key=lambda state: (round(state["m"], 12), state["q"]))
+        if root.stable:
+            point = as_batch(root.rough)
+            state = system.state(DOUBLES, root.family, point, "m", "q", "replicon")
+            trusted = not system.spec.mismatched or bool(leading_eigenvalue(square(state["replicon"]))[0] < 1)
+            energy = float(free_energy(system, DOUBLES, root.family, point)[0])
+            states.append(
+                RoughState(root.family, root.rough, trusted, float(state["m"].mean()), float(state["q"].mean()), energy)
+            )
+    # Overlaps that are 0 but for rounding must tie, so that q decides.
+    return sorted(states, key=lambda state: (round(state.m, 12), state.q))

@@ -7,11 +7,11 @@ from sympy import oo
 
 from numerics.branches import branch_points as drawing
 from numerics.branches import transitions as refining
-from numerics.branches.curves import SearchRange, search_range
 from numerics.branches.events import analyse
+from numerics.branches.search_range import SearchRange, search_range
 from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
-from numerics.diagrams.picture_ranges import picture_range, plane_ranges
+from numerics.diagrams.picture_ranges import PICTURE_REACH, picture_range, plane_ranges
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import multistart, refinement
 from numerics.solutions.caveats import UNTRUSTED, caveats
@@ -59,7 +59,7 @@ def branches(
 ) -> Branches:
     system = system_for(spec, (vary,), (asked,))
     asked = _finite(asked) or picture_range(system)
-    analysis = analyse(system, search_range(system.axes[0], asked, 1e3), explicit)
+    analysis = analyse(system, search_range(system.axes[0], asked, PICTURE_REACH), explicit)
     marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
     searched = float(asked[0]), float(asked[1])
     return Branches(
@@ -87,7 +87,7 @@ def landscape(spec: Spec, model: Settings, digits: int, points: int) -> Landscap
     solutions = solve(spec, model, digits)
     system = system_for(spec)
     largest = max(float(solution.r) for solution in solutions)
-    last = min(max(3 * largest, 4 * np.exp(system.scales()[0])), 1e4 if largest < oo else 40)
+    last = min(max(3 * largest, 4 * np.exp(system.scales().widest)), 1e4 if largest < oo else 40)
     return Landscape(
         model,
         digits,

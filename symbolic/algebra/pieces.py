@@ -18,6 +18,10 @@ class Piece(NamedTuple):
     low: Expr
     high: Expr
 
+    @property
+    def ends(self) -> tuple[Expr, Expr]:
+        return self.low, self.high
+
 
 def inner_point(low: Expr, high: Expr) -> Expr:
     """A point of (low, high), off centre so as to miss the zeros of symmetric formulas."""

@@ -183,7 +183,7 @@ class Channel:
             return False
         formulas = [chance for _, chance in self.chances] or [self.function]
         pieces = [piece for formula in formulas for piece in self.pieces(formula)]
-        if any(end not in (-oo, 0, oo) for piece in pieces for end in piece[1:]):
+        if any(end not in (-oo, 0, oo) for piece in pieces for end in piece.ends):
             return False
         if self.function is None:
             return not any(piece.formula.has(x) for piece in pieces)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from sympy import Expr, S, Symbol, oo, symbols
+from sympy import Expr, S, Symbol, oo
 
+from symbolic.algebra import symbols
 from symbolic.algebra.exact import NumberLike
 from symbolic.algebra.parser import excerpt, spelled
 from symbolic.algebra.symbols import RESERVED, lam

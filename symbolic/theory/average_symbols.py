@@ -8,7 +8,7 @@ from sympy import Dummy, Expr, S, Symbol
 from symbolic.models.priors import Prior
 from symbolic.theory import calculus, scalar_problems
 from symbolic.theory.calculus import KAPPA, TEACHER
-from symbolic.theory.scalar_problems import Sector
+from symbolic.theory.scalar_problems import Arguments, Sector
 
 
 @dataclass(eq=False)
@@ -16,7 +16,7 @@ class Averages:
     """The averages of one scalar problem, each standing in the equations as a symbol."""
 
     sectors: tuple[Sector, ...]
-    arguments: tuple[Expr, ...]
+    arguments: Arguments[Expr]
     # What the averages depend on, and the polynomial for an average's derivative in the i-th of these.
     coordinates: tuple[Expr, ...]
     differentiate: Callable[[Expr, int], Expr]

@@ -16,6 +16,7 @@ from symbolic.theory import calculus, scalar_problems
 from symbolic.theory.average_symbols import Averages, closed_in, without_field
 from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
 from symbolic.theory.replicas import LOG_PARTITION, coupling_limit
+from symbolic.theory.scalar_problems import Arguments
 
 
 class _Product(NamedTuple):
@@ -69,7 +70,7 @@ class Equations:
         coordinates = tuple(own.values())
         if not self.spec.mismatched:
             sectors = scalar_problems.prior_sectors(species.prior, None)
-            averages = Averages(sectors, (own[r],) * 4, coordinates, lambda P, _: calculus.along_prior(P))
+            averages = Averages(sectors, Arguments(*[own[r]] * 4), coordinates, lambda P, _: calculus.along_prior(P))
             if own[r] in self.vanishing:
                 # κ₀ stands for log_density, whose average at r = 0 is -1/2.
                 averages.specialize = lambda P: without_field(P, species.prior, -S.Half)
@@ -80,7 +81,9 @@ class Equations:
             scalar_problems.blind_sectors(student) if blind else scalar_problems.prior_sectors(species.prior, student)
         )
         power = S.One if blind else own[h] ** 2 / own[r]
-        averages = Averages(sectors, (power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i]))
+        averages = Averages(
+            sectors, Arguments(power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i])
+        )
 
         def without_teacher(polynomial: Expr) -> Expr:
             polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
@@ -95,7 +98,7 @@ class Equations:
         of = {name: [own[name] for own in self.overlaps] for name in self.overlaps[0]}
         if not self.spec.mismatched:
             known = _joined(interaction, list(map(_Product, second, of[m], self.variances)))
-            arguments = (lam2 * known.part, lam2 * known.gap) * 2
+            arguments = Arguments(*(lam2 * known.part, lam2 * known.gap) * 2)
             sectors = scalar_problems.channel_sectors(interaction.channel, None)
             return Averages(sectors, arguments, (_signal(interaction, of[m]),), lambda P, _: calculus.along_channel(P))
         explained = [
@@ -109,7 +112,7 @@ class Equations:
         student = _joined(interaction, list(map(_Product, of[Q], shared, self.variances)))
         return Averages(
             scalar_problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
-            tuple(lam2 * entry for entry in (*teacher[1:], *student[1:])),
+            Arguments(lam2 * teacher.part, lam2 * teacher.gap, lam2 * student.part, lam2 * student.gap),
             tuple(_signal(interaction, of[name]) for name in (m, q, Q)),
             lambda polynomial, i: d_channel(polynomial, (C_M, C_Q, C_SELF)[i]),
         )
@@ -240,7 +243,7 @@ class Equations:
     def test_mse(self) -> list[Expr]:
         """The error of the predicted signal on unobserved entries, for each interaction."""
         if not self.spec.mismatched:
-            return [averages.arguments[1] for averages in self.channels]
+            return [averages.arguments.teacher_width for averages in self.channels]
         second = [species.prior.second_moment for species in self.spec.species]
         return [
             _signal(interaction, second) - 2 * averages.coordinates[0] + averages.coordinates[1]

@@ -2,6 +2,7 @@
 
 from sympy import Dummy, Expr, Symbol
 
+from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import lam, lam2
 from symbolic.theory.equations import Equations
 
@@ -24,7 +25,7 @@ def parameter_along_r(equations: Equations, parameter: Symbol) -> Expr | None:
             end for sector in problem.sectors if sector.output for end in (sector.output.low, sector.output.high)
         ]
         inside += [
-            end for s in sides for term in s.components if isinstance(term.source, tuple) for end in term.source[1:]
+            end for s in sides for term in s.components if isinstance(term.source, Piece) for end in term.source.ends
         ]
         is_open = any(problem.closed(symbol) is None for symbol in problem.polynomials)
         if is_open and any(entry.has(unknown) for entry in inside):

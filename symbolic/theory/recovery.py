@@ -97,7 +97,7 @@ def is_sharp(channel: Channel) -> bool:
     values = typical_values(channel.parameters)
     for output in channel.outputs:
         pieces = [Piece(*(entry.subs(values) for entry in piece)) for piece in output.measure.pieces]
-        for end in {end for piece in pieces for end in piece[1:] if end.is_finite}:
+        for end in {end for piece in pieces for end in piece.ends if end.is_finite}:
             left = sum((p.formula for p in pieces if p.low < end <= p.high), S.Zero)
             right = sum((p.formula for p in pieces if p.low <= end < p.high), S.Zero)
             heights = [limit(left, x, end, "-"), limit(right, x, end, "+")]
@@ -118,7 +118,7 @@ def is_sharp(channel: Channel) -> bool:
 def _summed(measure: Measure, channel: Channel) -> list[Piece]:
     """The measure's overlapping pieces, added up on each interval."""
     values = typical_values(channel.parameters)
-    ends = [x - end for piece in measure.pieces for end in piece[1:] if not end.is_infinite]
+    ends = [x - end for piece in measure.pieces for end in piece.ends if not end.is_infinite]
     summed = []
     for low, high in cut_at_zeros(ends, x, -oo, oo, values):
         point = inner_point(low, high).subs(values)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Generic, NamedTuple, TypeVar
 
 from sympy import Dummy, Expr, S, Symbol, expand_log, log, pi, sqrt, symbols
 
@@ -15,8 +16,19 @@ from symbolic.models.measure import Component, Measure, smoothed, tilted
 from symbolic.models.priors import Prior
 from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 
-# Each side's field is √power·z. For a prior the width is A; for a channel it is V.
-TEACHER_POWER, TEACHER_WIDTH, POWER, WIDTH = ARGUMENTS = symbols("a_0 b_0 a b", positive=True, cls=Dummy)
+Value = TypeVar("Value")
+
+
+class Arguments(NamedTuple, Generic[Value]):
+    """What an average depends on. Each side's field is √power·z. For a prior the width is A; for a channel it is V."""
+
+    teacher_power: Value
+    teacher_width: Value
+    power: Value
+    width: Value
+
+
+TEACHER_POWER, TEACHER_WIDTH, POWER, WIDTH = ARGUMENTS = Arguments(*symbols("a_0 b_0 a b", positive=True, cls=Dummy))
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,10 @@ class Sector:
     copies: int = 1
     # Whether reflecting z maps the integrand to itself, up to the sign of odd derivatives.
     mirrored: bool = False
+
+    @property
+    def sides(self) -> list[Side]:
+        return [self.teacher] if self.student is None else [self.teacher, self.student]
 
 
 _GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2

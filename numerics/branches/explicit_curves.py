@@ -1,0 +1,105 @@
+"""Curves along which the parameter is an explicit function of t = ln r, so that they need no tracing."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import pairwise
+
+import numpy as np
+from sympy import Symbol
+
+from numerics.branches.search_range import SearchRange
+from numerics.methods.arithmetic import DOUBLES, TINY, Array
+from numerics.methods.crossings import crossings
+from numerics.solutions.coordinates import to_coordinate
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.evaluator import Evaluator
+from numerics.solutions.grid import is_nearly_perfect, sample_grid
+from symbolic.algebra.symbols import lam
+from symbolic.theory.equations import Equations, equations
+from symbolic.theory.explicit_curve import parameter_along_r
+
+# The step in t: fine enough to show a fold as a dip between samples, and longer where each sample costs more.
+_STEP, _STEP_IF_OPEN = 0.12, 0.2
+# Where the parameter runs off to the edge of the range, samples crowd in on that place at these distances,
+# until doubles can no longer tell them from it.
+_CLOSING_IN = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
+_CLOSEST = 3e-13
+# A sample at the edge may fall outside the range by this much, as the parameter is so steep there.
+_OVERSHOOT = 1e-3
+
+# Its samples, and its points at fractional indices of them.
+Stretch = tuple[Array, Callable[[Array], Array]]
+
+
+@cache
+def _evaluator(own: Equations, parameter: Symbol) -> Evaluator | None:
+    formula = parameter_along_r(own, parameter)
+    return None if formula is None else Evaluator(own, {"solved": [formula]})
+
+
+def is_explicit(system: EquationSystem, index: int = 0) -> bool:
+    return system.spec.is_scalar and _evaluator(equations(system.spec), system.axes[index].symbol) is not None
+
+
+class ExplicitCurve:
+    """All solutions with m > 0 lie on this one curve, which may leave the range and come back."""
+
+    def __init__(self, system: EquationSystem, search: SearchRange) -> None:
+        self.system, self.search = system, search
+        # The equations are solved for λ², which unlike λ stays real where the curve is unphysical.
+        self.power = 2 if system.axes[0].symbol == lam else 1
+
+    def solved(self, t: Array) -> Array:
+        own = _evaluator(equations(self.system.spec), self.system.axes[0].symbol)
+        assert own is not None
+        return own(DOUBLES, self.system.constants(DOUBLES), {}, [np.exp(t)], self.system.is_singular)["solved"][0]
+
+    def points(self, t: Array, solved: Array | None = None) -> Array:
+        """[point, (t, level)]."""
+        solved = self.solved(t) if solved is None else solved
+        return np.stack([t, to_coordinate(solved, self.search.signed) / self.power], axis=1)
+
+    def inside(self, solved: Array) -> Array:
+        """Positive within the range, and smooth where the parameter passes through infinity."""
+        low, high = (self.search.value(end) ** self.power for end in (self.search.low, self.search.high))
+        shrunk = 1 / np.hypot(1, solved)
+        return (solved - low) * shrunk * (high - solved) * shrunk / np.hypot(1, high)
+
+    def stretches(self, notes: list[str]) -> list[Stretch]:
+        """The parts of the curve that lie within the range."""
+        t, solved = self._samples(notes)
+        if len(t) < 2:
+            return []
+        edges = crossings(lambda at: self.inside(self.solved(np.array([at])))[0], t, self.inside(solved), TINY).places
+        found: list[Stretch] = []
+        for left, right in pairwise([t[0], *edges, t[-1]]):
+            chosen = (t >= left) & (t <= right)
+            middle = (
+                solved[chosen][chosen.sum() // 2] if chosen.any() else self.solved(np.array([(left + right) / 2]))[0]
+            )
+            if self.inside(middle) > 0:
+                points = self._with_edges(self.points(t[chosen], solved[chosen]), left, right, edges)
+                found += [(points, partial(self._between, points[:, 0]))] * (len(points) > 1)
+        return found
+
+    def _samples(self, notes: list[str]) -> tuple[Array, Array]:
+        t = sample_grid(self.system, _STEP_IF_OPEN if self.system.has_open_integrals else _STEP)
+        solved = self.solved(t)
+        first_lost = int(np.isnan(solved).argmax())
+        if np.isnan(solved).any() and not is_nearly_perfect(self.system, t[max(first_lost - 1, 0)]):
+            place = f"r = {math.exp(t[first_lost]):.3g}"
+            notes.append(f"the curve could not be followed at {place}: its averages did not converge")
+        return t[np.isfinite(solved)], solved[np.isfinite(solved)]
+
+    def _with_edges(self, points: Array, left: float, right: float, edges: list[float]) -> Array:
+        """The samples of a stretch, and more toward each end of it that is on an edge of the range."""
+        distances = min(right - left, 1.0) * 0.8 * _CLOSING_IN
+        distances = np.append(distances[distances > _CLOSEST], 0)
+        more = [self.points(end + inward * distances) for end, inward in ((left, 1), (right, -1)) if end in edges]
+        points = np.vstack([points, *more])
+        points = points[np.unique(points[:, 0], return_index=True)[1]]
+        return points[(points[:, 1] > self.search.low - _OVERSHOOT) & (points[:, 1] < self.search.high + _OVERSHOOT)]
+
+    def _between(self, known: Array, places: Array) -> Array:
+        return self.points(np.interp(places, np.arange(len(known)), known))

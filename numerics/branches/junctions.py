@@ -1,0 +1,115 @@
+"""How branches join m = 0 and m = 1, at r = 0 and r = ∞, which no sampled curve reaches."""
+
+import math
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from numerics.branches.analysis import Analysis
+from numerics.branches.segments import Event
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Real, balls
+from numerics.methods.newton import NUDGE
+from numerics.scalar.tails import valid_terms
+from numerics.solutions import conditions
+from numerics.solutions.conditions import Condition
+from numerics.solutions.coordinates import as_batch
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.grid import first_sample
+from numerics.solutions.refinement import zero_digits
+
+# A curve stops at its first sample, so its loose end misses the level of its instability by up to this much.
+_LOOSE_END, _LOOSE_END_IN_SEVERAL = 0.05, 0.02
+# The series is trusted at an r this far, in ln r, below the prior's scale.
+_SERIES_HOLDS = 6
+# Less than this above the first sample, in ln r, the samples can miss a fold.
+_FIRST_STEPS = 0.5
+# An event within these of the series' guess, in level and in ln r, is the same one, found by the samples.
+_SAME_LEVEL, _SAME_R = 1e-3, 0.2
+# A branch runs into m = 1 if it ends beyond this ln r, and within this of the level. Rivals are compared as close.
+_TOWARD_PERFECT, _BESIDE_RECOVERY = 8, 1e-3
+
+
+def leave_zero_in_several(analysis: Analysis, event: Event) -> None:
+    """With several unknowns, the branch that leaves m = 0 is the one whose loose end lies there."""
+    system = analysis.system
+    before = len(conditions.silent(system, event.condition.families[0]))
+    loose = [
+        (abs(segment.levels[end] - event.level), end, segment)
+        for segment in analysis.segments
+        for end in (0, -1)
+        if segment.ends[end] is None and len(conditions.silent(system, segment.family)) < before
+    ]
+    distance, end, segment = min(loose, key=lambda entry: entry[0], default=(math.inf, 0, None))
+    if segment is not None and distance < _LOOSE_END_IN_SEVERAL:
+        segment.ends[end] = event
+        analysis.substitute(event, replace(event, continuous=segment.stable))
+
+
+def leave_zero(analysis: Analysis, event: Event) -> None:
+    """With one unknown the series of R decides: the branch leaves continuously if R bends down."""
+    system, guess = analysis.system, event.guess
+    second, third = _bends(system, DOUBLES, event.level)
+    if valid_terms(system.spec) < 2:
+        # A heavy tail outweighs the second term, and bends R up.
+        second, third = 1.0, 0.0
+    scale = system.pinned({0: analysis.search.value(event.level)}).scales().widest
+    if abs(second) < math.exp(scale - _SERIES_HOLDS) * abs(third):
+        guess, second, third = _near_tricritical_point(analysis, event)
+    continuous = bool((second or third) < 0) if math.isfinite(float(second)) else None
+    new = replace(event, guess=guess, continuous=continuous)
+    analysis.substitute(event, new)
+    first = first_sample(system)
+    for segment, end in product(analysis.segments, (0, -1)):
+        at_first_sample = segment.family.size and segment.points[end, 0] < first + NUDGE
+        if at_first_sample and abs(segment.levels[end] - event.level) < _LOOSE_END:
+            segment.ends[end] = new
+
+
+def _bends(system: EquationSystem, arithmetic: Arithmetic, level: Real) -> tuple[Any, Any]:
+    """R''(0) and R'''(0)."""
+    state = system.state(arithmetic, system.origin, as_batch([level]), "second_derivative", "third_derivative")
+    return state["second_derivative"][0, 0], state["third_derivative"][0, 0]
+
+
+def _near_tricritical_point(analysis: Analysis, event: Event) -> tuple[tuple[arb], Real, Real]:
+    """There the branch folds at an r below the samples. Adds what that gives; returns the level and bends in balls."""
+    system = analysis.system
+    with balls(zero_digits(system)) as arithmetic:
+        (level,) = event.condition.polished(system, event.guess, arithmetic.digits)
+        second, third = _bends(system, arithmetic, level)
+        second = 0 if second.contains(0) else second
+        # R/r - 1 = a₀ + a₁r + a₂r² folds at r = -a₁/2a₂, and meets f(0) at 4/3 of that.
+        fold = (-3 * second / (2 * third)).log().mid()
+        if second * third < 0 and (second > 0 or fold < first_sample(system) + _FIRST_STEPS):
+            _add_unless_known(analysis, Condition("spinodal", (system.full,)), fold, level.mid())
+        if second > 0 and third < 0:
+            meeting = Condition("first_order", (system.origin, system.full))
+            _add_unless_known(analysis, meeting, (fold + arb(4 / 3).log()).mid(), level.mid())
+    return (level,), second, third
+
+
+def _add_unless_known(analysis: Analysis, condition: Condition, t: arb, level: arb) -> None:
+    alike = (event for event in analysis.events if event.condition.kind == condition.kind)
+    if not any(
+        abs(own.level - float(level)) < _SAME_LEVEL and abs(float(own.guess[-2] - t)) < _SAME_R for own in alike
+    ):
+        analysis.events.append(Event(condition, (t, level)))
+
+
+def reach_one(analysis: Analysis, event: Event) -> None:
+    """Where m = 1 turns stable its free energy drops to -∞, so the dominant state jumps unless it is there."""
+    unstable = next(segment for segment in analysis.segments if event in segment.ends and not segment.stable)
+    level = event.level + _BESIDE_RECOVERY * np.sign(unstable.levels.mean() - event.level)
+    rivals = [segment for segment in analysis.stable_at(level) if not segment.family.perfect]
+    rival = min(rivals, key=lambda segment: analysis.exact_energy(segment, level), default=None)
+    loose = [rival.points[end] for end in (0, -1) if rival.ends[end] is None] if rival and rival.family.size else []
+    joins = any(
+        point[:-1].min() > _TOWARD_PERFECT and abs(point[-1] - event.level) < _BESIDE_RECOVERY for point in loose
+    )
+    analysis.substitute(event, replace(event, continuous=joins))
+    if rival is not None and not joins:
+        overtaken = (rival.family, analysis.exact_point(rival, event.level))
+        analysis.events.append(Event(event.condition, event.guess, rival=overtaken))

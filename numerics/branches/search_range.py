@@ -1,0 +1,52 @@
+"""The stretch of a parameter that is searched."""
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from numerics.methods.arithmetic import Array
+from numerics.solutions.coordinates import from_coordinate, is_signed, to_coordinate
+from symbolic.algebra.exact import written
+from symbolic.errors import InputError
+from symbolic.models.parameters import Parameter, Range
+
+# The definition may degenerate at the very end of its domain, as a weight 1 - ρ does. The search keeps inside by
+# more than the nudge of a finite difference.
+_INSIDE_DOMAIN = 3e-6
+# The coordinate around which slices are closest: most transitions lie at a parameter between 1 and 3.
+_BUSIEST = 0.5
+
+
+class SearchRange(NamedTuple):
+    """Its ends are coordinates. A value of that coordinate is called a level."""
+
+    low: float
+    high: float
+    signed: bool
+
+    def value(self, level: float) -> float:
+        return float(from_coordinate(level, self.signed))
+
+    def ball(self, level: arb) -> arb:
+        return level.sinh() if self.signed else level.exp()
+
+    def slices(self, count: int) -> Array:
+        """Levels across the range, ends included, closer together where the parameter is of order 1."""
+        centre = np.clip(_BUSIEST, self.low, self.high)
+        return centre + np.sinh(np.linspace(np.arcsinh(self.low - centre), np.arcsinh(self.high - centre), count))
+
+
+def search_range(axis: Parameter, asked: Range | None, reach: float) -> SearchRange:
+    """The range asked for, or the whole domain. Ends at 0 and ∞ are searched to 1/reach and reach."""
+    low, high = asked or (axis.low, axis.high)
+    if not axis.low <= low < high <= axis.high:
+        raise InputError(f"the range {written(low)}:{written(high)} must rise and keep to {axis.domain}")
+    signed = is_signed(axis)
+    # An infinite end lies at least a decade beyond the other.
+    top = max(reach, 10 * float(low)) if high.is_infinite else float(high)
+    bottom = min(-reach, 10 * top) if low.is_infinite else float(low) or (0 if signed else min(1, top) / reach)
+    first, last = (float(to_coordinate(value, signed)) for value in (bottom, top))
+    return SearchRange(
+        first + _INSIDE_DOMAIN * (low == axis.low != 0), last - _INSIDE_DOMAIN * (high == axis.high), signed
+    )

@@ -1,0 +1,155 @@
+"""Cutting a curve at the transitions that it has by itself, into segments."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from numerics.branches.curves import Curve
+from numerics.methods.arithmetic import DOUBLES, Array, Real
+from numerics.methods.crossings import crossings
+from numerics.solutions import conditions
+from numerics.solutions.conditions import INDICATORS, Condition, kinds_in
+from numerics.solutions.coordinates import Family
+from numerics.solutions.equation_system import EquationSystem
+from numerics.solutions.refinement import free_energy
+
+# Below this size doubles do not decide the sign of what vanishes at a transition.
+_NOISE = 1e-10
+# Two kinds of transition closer than this share of a step coincide, as an instability and a replicon crossing can.
+_SAME_PLACE = 1e-7
+# A loop shorter than this many samples gets more, around it and a quarter of its length apart, so that the free
+# energies of its two sides can be compared.
+_NARROW_LOOP, _AROUND_LOOP = 6, np.linspace(-3, 4, 29)
+# Stands for an infinite free energy, between which interpolation would give NaN.
+_HUGE = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A transition, located in doubles."""
+
+    condition: Condition
+    # A point of the condition: doubles, or balls where doubles cannot separate it from its neighbours.
+    guess: tuple[Real, ...]
+    continuous: bool | None = None
+    # For a first-order point at a recovery threshold: the state that m = 1 takes over from.
+    rival: tuple[Family, Array] | None = None
+
+    @property
+    def kind(self) -> str:
+        return "first_order" if self.rival else self.condition.kind
+
+    @property
+    def level(self) -> float:
+        return float(self.guess[-1])
+
+
+@dataclass(eq=False)
+class Segment:
+    """A stretch of a curve with no transition inside it, so that the parameter only rises or only falls."""
+
+    curve: Curve
+    places: Array
+    points: Array
+    energies: Array
+    stable: bool
+    trusted: bool
+    # At its first point and at its last; None for an end that is at no known transition.
+    ends: list[Event | None]
+
+    @property
+    def family(self) -> Family:
+        return self.curve.family
+
+    @property
+    def levels(self) -> Array:
+        return self.points[:, -1]
+
+    @property
+    def lowest(self) -> float:
+        return self.levels.min()
+
+    @property
+    def highest(self) -> float:
+        return self.levels.max()
+
+    def along(self, level: Array | float, values: Array) -> Any:
+        """Values given at its points, interpolated to a level."""
+        order = np.argsort(self.levels, kind="stable")
+        return np.interp(level, self.levels[order], values[order])
+
+    def point_at(self, level: float) -> Array:
+        return np.array([self.along(level, column) for column in self.points.T])
+
+    def energies_at(self, levels: Array) -> Array:
+        return self.along(levels, np.clip(self.energies, -_HUGE, _HUGE))
+
+
+@dataclass
+class Cut:
+    segments: list[Segment]
+    events: list[Event]
+    # (kind, level), where doubles cannot tell two transitions from none.
+    unresolved: list[tuple[str, float]]
+
+
+def cut(system: EquationSystem, curve: Curve) -> Cut:
+    at_place, unresolved = _events_on(system, curve)
+    cuts = [0.0, *sorted(at_place), len(curve.points) - 1.0]
+    places, points = _resampled(curve, cuts)
+    family, columns = curve.family, list(points.T)
+    energies = free_energy(system, DOUBLES, family, columns)
+    growth = conditions.slope(system, DOUBLES, family, columns) - 1
+    replicon = (
+        conditions.replicon(system, DOUBLES, family, columns) if system.spec.mismatched else -np.ones(len(places))
+    )
+    segments = []
+    for left, right in pairwise(cuts):
+        chosen = (places >= left) & (places <= right) & np.isfinite(growth)
+        if chosen.sum() > 1:
+            stable, trusted, own = _is_negative(growth[chosen]), _is_negative(replicon[chosen]), energies[chosen]
+            if family.perfect and np.isinf(own).any():
+                own = np.full(len(own), -np.inf if stable else np.inf)
+            ends = [at_place[end][0] if end in at_place else None for end in (left, right)]
+            segments.append(Segment(curve, places[chosen], points[chosen], own, stable, trusted, ends))
+    # What happens to a state that is unstable on both sides is no transition of the system.
+    bordering = [end for segment in segments if segment.stable for end in segment.ends]
+    return Cut(segments, [event for group in at_place.values() if group[0] in bordering for event in group], unresolved)
+
+
+def _is_negative(values: Array) -> bool:
+    """They share one sign, which is read where they are furthest from 0."""
+    return bool(values[np.abs(values).argmax()] < 0)
+
+
+def _events_on(system: EquationSystem, curve: Curve) -> tuple[dict[float, list[Event]], list[tuple[str, float]]]:
+    """The events at each place of the curve, and where some may be hidden."""
+    at_place, unresolved = dict[float, list[Event]](), []
+    for kind in kinds_in(system, curve.family):
+
+        def indicator(points: Array, kind: str = kind) -> Array:
+            return INDICATORS[kind](system, DOUBLES, curve.family, list(points.T))
+
+        indices = np.arange(len(curve.points), dtype=float)
+        found = crossings(lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), _NOISE)
+        for place in found.places:
+            event = Event(Condition(kind, (curve.family,)), tuple(curve.at(np.array([place]))[0]))
+            shared = next((known for known in at_place if abs(known - place) < _SAME_PLACE), place)
+            at_place.setdefault(shared, []).append(event)
+        unresolved += [(kind, curve.points[round(place), -1]) for place in found.unresolved]
+    return at_place, unresolved
+
+
+def _resampled(curve: Curve, cuts: list[float]) -> tuple[Array, Array]:
+    """Places and points: the curve's own, the cuts, the middles between them, and more around narrow loops."""
+    is_folded = curve.family.size and len(cuts) > 2
+    around = [a + (b - a) * _AROUND_LOOP for a, b in pairwise(cuts) if is_folded and b - a < _NARROW_LOOP]
+    places = np.concatenate([np.arange(len(curve.points)), *around, [(a + b) / 2 for a, b in pairwise(cuts)]])
+    places = np.union1d(places[(places >= cuts[0]) & (places <= cuts[-1])], cuts)
+    points, new = curve.points[np.round(places).astype(int)], places != np.round(places)
+    if new.any():
+        points[new] = curve.at(places[new])
+    usable = np.isfinite(points).all(axis=1)
+    return places[usable], points[usable]

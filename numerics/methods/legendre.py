@@ -1,0 +1,126 @@
+"""Gauss-Legendre rules applied to panels: each gives an integral, and a sign of how well it is resolved.
+
+The integrand is projected on P₀, which gives the integral, on P₁ and P₂, which give its size even where the
+integral cancels, and on the last two polynomials that the rule can see, which are small once it is resolved.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+from numerics.methods.arithmetic import Arithmetic, Array, floats, log_size
+from numerics.methods.panels import Interval, Panels
+
+# (points, the integral that each belongs to) → an array for each integrand.
+Integrand = Callable[[Array, Array], list[Array]]
+
+_PROJECTIONS = 5
+# Nodes handed to the integrand at a time, which bounds the memory of a nested integral.
+_CHUNK = 16_000
+_log_sizes = np.frompyfunc(log_size, 1, 1)
+_radii = np.frompyfunc(arb.rad, 1, 1)
+
+
+class Measurement(NamedTuple):
+    """Arrays [integrand, panel]. Sizes are kept as logarithms, since balls go far outside the range of doubles."""
+
+    integrals: Array
+    log_size: Array
+    log_last: Array
+
+
+class _Nodes(NamedTuple):
+    # [panel, node]
+    points: Array
+    half_lengths: Array
+    # Of the change of variable at a rough end, if any panel has one.
+    jacobian: Array | None
+
+
+@cache
+def _double_rule(order: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    legendre = np.polynomial.legendre.legvander(nodes, order - 1)[:, [0, 1, 2, order - 2, order - 1]]
+    return nodes, weights[:, None] * legendre
+
+
+@lru_cache(maxsize=128)
+def ball_rule(order: int, bits: int) -> tuple[Array, arb_mat]:
+    """Nodes, and weights times P₀, P₁, P₂, Pₙ₋₂ and Pₙ₋₁. The last two follow from the weights themselves."""
+    nodes, rows = [], []
+    for k in range(order // 2):
+        node, weight = arb.legendre_p_root(order, k, weight=True)
+        last = (-1) ** k * (2 * (1 - node * node) * weight).sqrt() / order
+        before = (2 * order - 1) * node * last / (order - 1)
+        second = weight * (3 * node * node - 1) / 2
+        nodes += [node, -node]
+        rows += [weight, weight * node, second, before, last, weight, -weight * node, second, before, -last]
+    return np.array(nodes, dtype=object), arb_mat(order, _PROJECTIONS, rows)
+
+
+class PanelRule:
+    """One integrand on one interval, ready to be measured on any panels of it."""
+
+    def __init__(self, arithmetic: Arithmetic, integrand: Integrand, interval: Interval) -> None:
+        self.arithmetic, self.integrand, self.interval = arithmetic, integrand, interval
+        self.ends = [math.nan if end is None else float(floats(end).flat[0]) for end in interval.ends]
+
+    def _at_ends(self, panels: Panels) -> list[Array]:
+        return [panels.left == self.ends[0], panels.right == self.ends[1]]
+
+    def at_rough_ends(self, panels: Panels) -> list[Array]:
+        """Which panels touch a branch point at the lower end, and which at the upper."""
+        return [at & rough for at, rough in zip(self._at_ends(panels), self.interval.rough, strict=True)]
+
+    def measured(self, panels: Panels, orders: Array) -> Measurement:
+        """Each panel, with its own number of nodes."""
+        by_order = np.argsort(orders, kind="stable")
+        chunks = np.array_split(by_order, min(len(by_order), 1 + orders.sum() // _CHUNK))
+        parts = [part for chunk in chunks for part in self._projections(panels.where(chunk), orders[chunk])]
+        found = np.concatenate(parts, axis=1)[:, np.argsort(by_order)]
+        integrals, sizes = found[..., 0], np.abs(found)
+        first, last = sizes[..., 0] + sizes[..., 1] + sizes[..., 2], sizes[..., 3] + sizes[..., 4]
+        if not self.arithmetic.precise:
+            return Measurement(integrals, np.log(first + last), np.log(last))
+        log_last = floats(_log_sizes(last))
+        # Coefficients below the rounding radius are noise, which the ball already accounts for.
+        log_last[log_last < floats(_log_sizes(_radii(last))) + 1] = -np.inf
+        return Measurement(integrals, np.maximum(floats(_log_sizes(first)), log_last), log_last)
+
+    def _projections(self, panels: Panels, orders: Array) -> list[Array]:
+        """[integrand, panel, polynomial] for each of the rising orders, from one call of the integrand."""
+        groups = [self._nodes(panels.where(orders == order), int(order)) for order in np.unique(orders)]
+        points = np.concatenate([nodes.points.ravel() for nodes in groups])
+        values = np.stack(self.integrand(points, np.repeat(panels.owner, orders)))
+        shares = np.split(values, np.cumsum([nodes.points.size for nodes in groups])[:-1], axis=1)
+        return [self._projected(share, nodes) for share, nodes in zip(shares, groups, strict=True)]
+
+    def _nodes(self, panels: Panels, order: int) -> _Nodes:
+        standard, _ = ball_rule(order, ctx.prec) if self.arithmetic.precise else _double_rule(order)
+        left, right = self.arithmetic.array(panels.left), self.arithmetic.array(panels.right)
+        if self.arithmetic.precise:
+            # Panels are laid out in doubles, but the interval's own ends are known to full precision.
+            for ends, at, exact in zip((left, right), self._at_ends(panels), self.interval.ends, strict=True):
+                ends[at] = exact
+        half = (right - left) / 2
+        points, jacobian = (left + half)[:, None] + half[:, None] * standard, None
+        for at, end, inward in zip(self.at_rough_ends(panels), (left, right), (1, -1), strict=True):
+            if at.any():
+                # x - end ∝ t² removes a square root there, and softens any other branch point.
+                jacobian = np.ones(points.shape, dtype=points.dtype) if jacobian is None else jacobian
+                jacobian[at] = 1 + inward * standard
+                points[at] = end[at, None] + inward * half[at, None] * jacobian[at] * jacobian[at] / 2
+        return _Nodes(points, half, jacobian)
+
+    def _projected(self, values: Array, nodes: _Nodes) -> Array:
+        count, order = nodes.points.shape
+        values = values.reshape(len(values), count, order)
+        values = values if nodes.jacobian is None else values * nodes.jacobian
+        if not self.arithmetic.precise:
+            return values @ _double_rule(order)[1] * nodes.half_lengths[:, None]
+        product = arb_mat(values.size // order, order, values.ravel().tolist()) * ball_rule(order, ctx.prec)[1]
+        return np.array(product.entries(), dtype=object).reshape(-1, count, _PROJECTIONS) * nodes.half_lengths[:, None]

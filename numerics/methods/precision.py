@@ -1,0 +1,53 @@
+"""Raising the working precision until the digits asked for, or a sign, are certain."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from flint import arb
+
+from numerics.methods.arithmetic import Arithmetic, balls, correct_digits, sign_of
+from symbolic.errors import NoAnswerError
+
+Answer = TypeVar("Answer")
+# Digits worked with beyond those asked for, which the usual losses stay within; and digits that must be certain
+# beyond them, so that the last one printed is rounded rightly.
+_WORKING_GUARD, _CERTAIN_GUARD = 7, 2
+# Signs come here when doubles could not decide them, so the first try has about twice their digits.
+_FIRST_SIGN_DIGITS = 24
+
+
+def precision_limit(digits: int, input_digits: int) -> int:
+    """The most digits worth trying: a difference of order δ⁴ appears at distance δ from a transition."""
+    return digits + digits // 4 + 100 + 5 * input_digits
+
+
+def to_digits(attempt: Callable[[int], tuple[Answer, Iterable[arb]]], digits: int, limit: int, what: str) -> Answer:
+    """Run `attempt(working digits)` with more and more digits, until all its balls are tight enough."""
+    working, best = digits + _WORKING_GUARD, -math.inf
+    while True:
+        answer, numbers = attempt(working)
+        reached = min(map(correct_digits, numbers), default=math.inf)
+        if reached >= digits + _CERTAIN_GUARD:
+            return answer
+        stalled = 0 < reached < best + 1
+        best = max(best, reached)
+        if working >= limit or stalled:
+            got = f"only {int(best) - _CERTAIN_GUARD} digits" if best > _CERTAIN_GUARD + 1 else "no digit"
+            raise NoAnswerError(
+                f"{what}: {got} could be confirmed, working with up to {working}. The point may be degenerate "
+                "or an integrand singular; ask for fewer digits, or move a parameter slightly"
+            )
+        # Add what was missing; where not one digit was right, nothing says how much that is.
+        working = min(limit, working + (int(digits - reached) + _WORKING_GUARD if reached > 0 else working))
+
+
+def decided_sign(ball_at: Callable[[Arithmetic], arb], limit: int) -> int:
+    """The sign of a quantity, or 0 if it vanishes to `limit` digits."""
+    digits = _FIRST_SIGN_DIGITS
+    while True:
+        with balls(digits) as arithmetic:
+            value = ball_at(arithmetic)
+            if sign_of(value) or value.is_zero() or digits >= limit:
+                return sign_of(value)
+        digits = min(2 * digits, limit)

@@ -1,0 +1,56 @@
+"""The coordinates in which solutions are sought, and the families into which they fall."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from numerics.methods.arithmetic import Array, Real
+from symbolic.models.parameters import Parameter
+
+# An array for each coordinate: those of a family's active unknowns, and then those of the varied parameters.
+Coordinates = Sequence[Array]
+
+
+@dataclass(frozen=True)
+class Family:
+    """The solutions in which just the `active` unknowns differ from 0; or the state m = 1, at r = ∞."""
+
+    active: tuple[bool, ...]
+    perfect: bool = False
+
+    @property
+    def size(self) -> int:
+        return sum(self.active)
+
+    @property
+    def indices(self) -> Array:
+        return np.flatnonzero(self.active)
+
+
+def is_signed(parameter: Parameter) -> bool:
+    return bool(parameter.low < 0)
+
+
+def to_coordinate(value: Array | float, signed: bool) -> Any:
+    """Positive quantities are solved for in their logarithm, and those of either sign in their asinh."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.array([entry.asinh() if signed else entry.log() for entry in value])
+    with np.errstate(all="ignore"):
+        return np.arcsinh(value) if signed else np.log(value)
+
+
+def from_coordinate(coordinate: Array | float, signed: bool) -> Array:
+    with np.errstate(all="ignore"):
+        return np.sinh(coordinate) if signed else np.exp(coordinate)
+
+
+def stretch(value: Array, signed: bool) -> Array:
+    """d value/d coordinate."""
+    return np.sqrt(1 + value * value) if signed else value
+
+
+def as_batch(point: Sequence[Real] | Array) -> list[Array]:
+    """One point, in doubles or in balls, as a batch of one."""
+    return [np.array([entry]) for entry in point]

@@ -1,0 +1,42 @@
+"""The values of t = ln r at which equations are sampled in doubles, placed by the scales of the prior."""
+
+import math
+
+import numpy as np
+
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.solutions.equation_system import EquationSystem
+
+# Below the widest scale M(r) is soon nearly linear. The samples begin where r is 1e-4 of that scale, and
+# the series about 0 takes over below them.
+BELOW_SCALE, _DENSE_START = 9, 3
+# Past the narrowest scale the posterior soon has its final shape.
+_DENSE_END = 7
+# How far they go on: to r ≈ 1e13, where doubles lose 1 - m, or 1e8 with nested integrals.
+_END, _END_IF_OPEN = 30, 18
+# Outside the dense part curves are nearly straight, and the samples are this many steps apart.
+_SPARSE_BELOW, _SPARSE_ABOVE = 3, 4
+# The mmse, over ⟨x²⟩, below which only the limit m → 1 is left.
+_NEARLY_PERFECT = 1e-4
+
+
+def first_sample(system: EquationSystem) -> float:
+    return system.scales().widest - BELOW_SCALE
+
+
+def sample_grid(system: EquationSystem, step: float) -> Array:
+    """`step` apart where the prior's features are resolved, and wider apart outside."""
+    widest, narrowest = system.scales()
+    narrowest = max(widest, narrowest)
+    dense = np.arange(widest - _DENSE_START, narrowest + _DENSE_END, step)
+    # The sparse part stops short, so that no sample falls on the first dense one.
+    below = np.arange(widest - BELOW_SCALE, widest - (_DENSE_START + 0.1), _SPARSE_BELOW * step)
+    end = max(narrowest + (_DENSE_END + 1), widest + (_END_IF_OPEN if system.has_open_integrals else _END))
+    return np.concatenate([below, dense, np.arange(dense[-1], end, _SPARSE_ABOVE * step)[1:]])
+
+
+def is_nearly_perfect(system: EquationSystem, t: float) -> bool:
+    """Doubles may give out from here on, with nothing lost."""
+    axes = [DOUBLES.array(float(axis.typical)) for axis in system.axes]
+    state = system.evaluate(DOUBLES, system.full, [DOUBLES.array(math.exp(t))], axes, ("mmse", "Q"))
+    return bool(state["mmse"][0, 0] < _NEARLY_PERFECT * state["Q"][0, 0])
