@@ -5,8 +5,7 @@ used only where the student is stated to differ.
 """
 
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from itertools import islice, repeat
 
 import numpy as np
 from flint import arb
@@ -22,21 +21,22 @@ from numerics.solutions.evaluator import evaluator
 from symbolic.errors import NoAnswerError
 from symbolic.theory.equations import equations
 
-# m, q, Q and the mean posterior variance, each an array over species; then test_mse over interactions.
-State = dict[str, Array]
 # Overlaps can shrink doubly exponentially. Below this they are set to 0, where they then stay.
 NEGLIGIBLE = 1e-30
+# Doubles reach the noise of their averages sooner: in an overlap, and in the variance as m → 1.
+_NEGLIGIBLE_IN_DOUBLES, _NEGLIGIBLE_VARIANCE = 1e-13, 1e-7
+# A mismatched recursion can have an eigenvalue near -2, which this damping brings inside the unit circle.
+_MISMATCHED_DAMPING = 0.4
+# It has settled when no overlap moves by this much; only beside a transition does that take so many steps.
+_SETTLED, _MOST_STEPS = 1e-10, 3000
 
-
-def _negligible(arithmetic: Arithmetic) -> dict[str, Any]:
-    if arithmetic.precise:
-        return {"m": NEGLIGIBLE, "q": NEGLIGIBLE, "variances": arb(10) ** -arithmetic.digits}
-    return {"m": 1e-13, "q": 1e-13, "variances": 1e-7}
+# m, q, Q and the mean posterior variance, each an array over species; then test_mse over interactions.
+Overlaps = dict[str, Array]
 
 
 def states(
     system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
-) -> Iterator[State]:
+) -> Iterator[Overlaps]:
     """From m = q = start, with Q the teacher's second moment."""
     spec, constants = system.spec, system.constants(arithmetic)
     second, overlap = (
@@ -44,51 +44,51 @@ def states(
         for own in ([s.prior.second_moment for s in spec.species], start)
     )
     state = {"m": overlap, "q": overlap.copy(), "Q": second, "variances": second - overlap}
-    names = ("m", "q", "Q", "variances") if spec.mismatched else ("m", "variances")
-    image = "printed_image" if printed_a and spec.mismatched else "image"
-    while True:
-        if (
-            system.is_singular
-            and not spec.mismatched
-            and all(state["variances"] < _negligible(arithmetic)["variances"])
-        ):
-            yield {
-                "m": second,
-                "q": second,
-                "Q": second,
-                "variances": 0 * second,
-                "test_mse": arithmetic.array(np.zeros(len(spec.interactions))),
-            }
-            continue
-        vanishing = [
-            [m == 0, q == 0, False][: 3 if spec.mismatched else 1] for m, q in zip(state["m"], state["q"], strict=True)
-        ]
-        half = equations(spec, tuple(bool(zero) for own in vanishing for zero in own)).from_overlaps
-        given = [state[name][index : index + 1] for index in range(len(spec.species)) for name in names]
-        found = evaluator(half, (image, "test_mse"))(arithmetic, constants, {}, given)
-        yield {**state, "test_mse": found["test_mse"][:, 0]}
-        conjugates = [_settled(value, arithmetic) for value in found[image]]
+    least_variance = arb(10) ** -arithmetic.digits if arithmetic.precise else _NEGLIGIBLE_VARIANCE
+    while not (system.is_singular and not spec.mismatched and all(state["variances"] < least_variance)):
+        conjugates, test_mse = _conjugates(system, arithmetic, state, printed_a)
+        yield {**state, "test_mse": test_mse}
         if np.isnan(floats(conjugates)).any():
             raise NoAnswerError(f"state evolution cannot be evaluated past m = {float(state['m'][0]):.6g}")
-        active = tuple(
-            bool(sign or abs(value[0]) > _negligible(arithmetic)["m"])
-            for sign, value in zip(system.signed, conjugates, strict=True)
-        )
-        if spec.mismatched:
-            # The signal h cannot outlive the noise r, which bounds it.
-            silent = {h for h, r in zip(system.signal_indices, system.noise_indices, strict=True) if not active[r]}
-            active = tuple(own and index not in silent for index, own in enumerate(active))
-        new = system.evaluate(arithmetic, Family(active), conjugates, [], ("m", "q", "Q", "variances"))
-        for name, values in new.items():
-            values = _settled(
-                values[:, 0] if damping == 1 else state[name] + damping * (values[:, 0] - state[name]),
-                arithmetic,
-            )
+        new = system.evaluate(arithmetic, _family(system, arithmetic, conjugates), conjugates, [], tuple(state))
+        for name, old in state.items():
+            values = new[name][:, 0] if damping == 1 else old + damping * (new[name][:, 0] - old)
+            values = _settled(values, arithmetic)
             state[name] = (
-                np.where(np.abs(values) < _negligible(arithmetic)[name], 0 * second, values)
-                if name in ("m", "q")
-                else values
+                np.where(np.abs(values) < _negligible(arithmetic), 0 * second, values) if name in ("m", "q") else values
             )
+    # The conjugates are infinite from here on, and the state stays at m = 1.
+    no_error = arithmetic.array(np.zeros(len(spec.interactions)))
+    yield from repeat({"m": second, "q": second, "Q": second, "variances": 0 * second, "test_mse": no_error})
+
+
+def _negligible(arithmetic: Arithmetic) -> float:
+    return NEGLIGIBLE if arithmetic.precise else _NEGLIGIBLE_IN_DOUBLES
+
+
+def _conjugates(
+    system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, printed_a: bool
+) -> tuple[list[Array], Array]:
+    """The channels' half of a step, and the test error of the state that it starts from."""
+    spec, zeros = system.spec, [False] * system.count
+    for species, (signal, noise) in enumerate(zip(system.signal_indices, system.noise_indices, strict=True)):
+        zeros[noise] = bool(state["q"][species] == 0)
+        zeros[signal] = bool(state["m"][species] == 0)
+    names = ("m", "q", "Q", "variances") if spec.mismatched else ("m", "variances")
+    given = [state[name][species : species + 1] for species in range(len(spec.species)) for name in names]
+    image = "printed_image" if printed_a and spec.mismatched else "image"
+    half = evaluator(equations(spec, tuple(zeros)).from_overlaps, (image, "test_mse"))
+    found = half(arithmetic, system.constants(arithmetic), {}, given)
+    return [_settled(value, arithmetic) for value in found[image]], found["test_mse"][:, 0]
+
+
+def _family(system: EquationSystem, arithmetic: Arithmetic, conjugates: list[Array]) -> Family:
+    sizes = zip(system.signed, conjugates, strict=True)
+    active = [bool(signed or abs(value[0]) > _negligible(arithmetic)) for signed, value in sizes]
+    # The signal h cannot outlive the noise r, which bounds it.
+    for signal, noise in zip(system.signal_indices, system.noise_indices, strict=True):
+        active[signal] &= active[noise]
+    return Family(tuple(active))
 
 
 def _settled(values: Array, arithmetic: Arithmetic) -> Array:
@@ -96,14 +96,14 @@ def _settled(values: Array, arithmetic: Arithmetic) -> Array:
     return np.array([value.mid() for value in values]) if arithmetic.precise else values
 
 
-def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[State]:
+def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[Overlaps]:
     """Steps 0 to `steps`, as balls whose radius is the difference between runs at two precisions."""
 
-    def run(working: int) -> list[State]:
+    def run(working: int) -> list[Overlaps]:
         with balls(working) as arithmetic:
             return list(track(islice(states(system, arithmetic, start, printed_a), steps + 1), "Iterating", steps + 1))
 
-    def attempt(working: int) -> tuple[list[State], list[arb]]:
+    def attempt(working: int) -> tuple[list[Overlaps], list[arb]]:
         rough, fine = run(working - 2), run(working + 4)
         with balls(working):
             found = [
@@ -124,18 +124,18 @@ def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: in
 
 
 @np.errstate(all="ignore")
-def rough_trajectory(system: EquationSystem, start: list[Expr], steps: int, printed_a: bool) -> list[State]:
+def rough_trajectory(system: EquationSystem, start: list[Expr], steps: int, printed_a: bool) -> list[Overlaps]:
     return list(islice(states(system, DOUBLES, start, printed_a), steps + 1))
 
 
 @np.errstate(all="ignore")
-def fixed_point(system: EquationSystem, start: list[Expr], printed_a: bool) -> tuple[State, bool]:
+def fixed_point(system: EquationSystem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
     """Where state evolution ends, and whether it had settled. Damping keeps a mismatched one from oscillating."""
-    iteration = states(system, DOUBLES, start, printed_a, 0.4 if system.spec.mismatched else 1)
+    iteration = states(system, DOUBLES, start, printed_a, _MISMATCHED_DAMPING if system.spec.mismatched else 1)
     state = next(iteration)
-    for following in islice(iteration, 3000):
+    for following in islice(iteration, _MOST_STEPS):
         change = max(np.abs(following[name] - state[name]).max() for name in ("m", "q", "Q"))
         state = following
-        if change < 1e-10:
+        if change < _SETTLED:
             return state, True
     return state, False

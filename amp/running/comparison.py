@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sympy import Rational
 
-from amp.algorithms.state_evolution import State, fixed_point, rough_trajectory
+from amp.algorithms.state_evolution import Overlaps, fixed_point, rough_trajectory
 from amp.instances.sizes import Layout
 from amp.running.options import Options
 from amp.running.outcomes import MEASURED, Outcome, Series, averaged, by_step, worst
@@ -48,7 +48,7 @@ def _compared(system: EquationSystem, layout: Layout, options: Options, outcomes
     start = [Rational(options.m0) * species.prior.second_moment for species in system.spec.species]
     weights = np.array(layout.counts) / sum(layout.counts)
 
-    def measured(state: State) -> dict[str, Array]:
+    def measured(state: Overlaps) -> dict[str, Array]:
         return {**{name: state[name] for name in "mqQ"}, "test_mse": weights @ state["test_mse"]}
 
     path = [measured(state) for state in rough_trajectory(system, start, steps, options.printed_a)]
@@ -76,7 +76,7 @@ def _compared(system: EquationSystem, layout: Layout, options: Options, outcomes
     return Comparison(verdict, agrees, predicted, solved, evolution, tuple(notes))
 
 
-def _dominant(system: EquationSystem, notes: list[str]) -> State | None:
+def _dominant(system: EquationSystem, notes: list[str]) -> Overlaps | None:
     try:
         best = min(rough_stable_states(system), key=lambda state: state.free_energy, default=None)
     except NoAnswerError as error:

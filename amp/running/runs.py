@@ -16,8 +16,14 @@ from numerics.progress import track
 from symbolic.errors import InputError
 
 CONVERGED, OUT_OF_STEPS, DIVERGED = "converged", "out_of_steps", "diverged"
+# A flipped component needs about this many steps to recover before its sign is judged again.
 _REPAIR_EVERY = 20
+# With nothing held out, the change in predictions is measured on so many observed entries.
 _PROBES = 5000
+# Near m = 0 predictions vanish, so their change is measured against at least this share of the signal.
+_LEAST_PREDICTION = 0.01
+# A run has diverged when Q is this many times the prior's, or a variance is negative by more than rounding.
+_DIVERGED_FACTOR, _NEGATIVE_SHARE = 100, 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +74,7 @@ class _Monitor:
         """Returns the change in predictions. Vectors can drift along a symmetry for ever; predictions cannot."""
         problem, teacher = self.problem, self.problem.instance.teacher
         predictions = problem.coupling * np.concatenate([self.kernels.signal(group, mean) for group in self.probes])
-        size = max(np.abs(predictions).mean(), 0.01 * np.sqrt(max(problem.signal_variances)))
+        size = max(np.abs(predictions).mean(), _LEAST_PREDICTION * np.sqrt(max(problem.signal_variances)))
         change = (
             np.nan
             if self.predictions is None
@@ -93,13 +99,14 @@ def run(problem: Problem, options: Options, rng: np.random.Generator) -> Estimat
     algorithm = Rbp(*shared) if options.algorithm == "rbp" else Gamp(*shared, kernels_of(options.backend))
     monitor, seconds, status = _Monitor(problem, options), [], OUT_OF_STEPS
     monitor.record(mean, variance)
-    ceiling = 100 * max(problem.second_moments)
+    ceiling = _DIVERGED_FACTOR * max(problem.second_moments)
     for step in track(range(1, options.steps + 1), "Passing messages"):
         started = time.perf_counter()
         algorithm.step()
         seconds.append(time.perf_counter() - started)
         if not (
-            np.mean(algorithm.mean**2 + algorithm.variance) < ceiling and algorithm.variance.min() > -1e-5 * ceiling
+            np.mean(algorithm.mean**2 + algorithm.variance) < ceiling
+            and algorithm.variance.min() > -_NEGATIVE_SHARE * ceiling
         ):
             status = DIVERGED
             break

@@ -9,7 +9,14 @@ from numerics.methods.arithmetic import Array
 
 # The largest error allowed between the nodes, relative to the function's largest value in the table.
 ACCURACY = 1e-7
-_MAX_NODES = 60_000
+# The first table, in field and in width, which varies less; and the largest that is worth trying.
+_FIRST_NODES, _MAX_NODES = (33, 6), 60_000
+# Checking a table between its nodes makes it cost about this many evaluations for each.
+_COST_OF_A_NODE = 3
+# Widths are tabulated in their logarithm, down to about this share of their mean.
+_LOGARITHMIC_DOWN_TO = 0.05
+# Points evaluated directly at a time, which bounds the memory of their integrals.
+_CHUNK = 20_000
 Function = Callable[[Array, Array], list[Array]]
 
 
@@ -18,19 +25,22 @@ def tabulated(function: Function, field: Array, width: Array) -> list[Array]:
 
     Where a table would cost as much as the points themselves, they are evaluated directly.
     """
-    floor = 0.05 * width.mean()
+    floor = _LOGARITHMIC_DOWN_TO * width.mean()
     level = np.log(width + floor) if width.min() > 0 else width
     to_width = (lambda at: np.exp(at) - floor) if width.min() > 0 else (lambda at: at)
     ranges = [
         (values.min(), max(values.max(), values.min() + 1e-6 * (1 + abs(values.min())))) for values in (field, level)
     ]
-    counts = [33, 6]
+    counts = list(_FIRST_NODES)
 
     def exact(axes: list[Array]) -> list[Array]:
         across, up = np.meshgrid(*axes, indexing="ij")
         return [values.reshape(across.shape) for values in function(across.ravel(), to_width(up.ravel()))]
 
-    while 3 * counts[0] * counts[1] < min(len(field), 3 * _MAX_NODES) and np.isfinite(ranges).all():
+    while (
+        _COST_OF_A_NODE * counts[0] * counts[1] < min(len(field), _COST_OF_A_NODE * _MAX_NODES)
+        and np.isfinite(ranges).all()
+    ):
         axes = [np.linspace(*ends, count) for ends, count in zip(ranges, counts, strict=True)]
         values = exact(axes)
         if not np.isfinite(values).all():
@@ -49,6 +59,6 @@ def tabulated(function: Function, field: Array, width: Array) -> list[Array]:
         for k in coarse:
             counts[k] = 2 * counts[k] - 1
     pieces = [
-        function(field[start : start + 20_000], width[start : start + 20_000]) for start in range(0, len(field), 20_000)
+        function(field[start : start + _CHUNK], width[start : start + _CHUNK]) for start in range(0, len(field), _CHUNK)
     ]
     return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
