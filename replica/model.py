@@ -146,10 +146,12 @@ class Model:
             The steps, and their SymPy expressions by name.
         """
         from replica.results.derived import Derivation
-        from symbolic.derivation.whole import derive
+        from symbolic.derivation.steps import Steps
+        from symbolic.derivation.whole import derive, result
 
         spec, model = self._bound(alpha, lam, values)
-        return Derivation(derive(spec.resolved()), model)
+        steps = derive(spec.resolved())
+        return Derivation(steps, model, result(Steps(steps)))
 
     def notebook(
         self,

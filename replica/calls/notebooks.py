@@ -8,7 +8,6 @@ from typing import Any
 
 from replica.files.writing import writable, write_text
 from replica.inputs.settings import Settings
-from replica.results.derived import NOTATION
 from symbolic.derivation.whole import derive
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec, is_alpha
@@ -57,7 +56,7 @@ def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]
     cells = [
         (
             "# Replica-symmetric derivation\n\nEvery formula below is derived from the model's prior and channel "
-            f"when the notebook runs. {NOTATION}",
+            "when the notebook runs.",
             f"import replica\n\nsettings = {pformat(keywords, sort_dicts=False)}\n"
             "model = replica.Model(**settings)\nderivation = model.derive()\nmodel",
         ),

@@ -1,6 +1,5 @@
 """What all figures share: colours, labels, and saving."""
 
-import re
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from replica.files.writing import replacing, writable
-from replica.inputs.settings import Settings, summary
-from symbolic.printing.names import latex_name, text_name
+from replica.inputs.captions import caption
+from replica.inputs.settings import Settings
+from symbolic.printing.names import latex_name
+from symbolic.printing.text import as_text
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
@@ -27,6 +28,8 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
     "#56B4E9",
 )
 GREY = "#555555"
+# A longer title would crowd out the axes.
+_TITLE_LINES = 3
 KIND_COLOURS = {
     "instability": "black",
     "spinodal": VERMILION,
@@ -55,10 +58,8 @@ def symbol(name: str) -> str:
 
 
 def title(model: Settings, width: int = 70) -> str:
-    text = re.sub(r"\b(alpha\d*|lambda)(?= =)", lambda found: text_name(found[0]), summary(model)).replace(
-        "= inf", "= ∞"
-    )
-    return textwrap.fill(textwrap.shorten(text, 3 * width), width)
+    text = caption(model, as_text).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    return textwrap.fill(text, width, max_lines=_TITLE_LINES, placeholder=" …", break_on_hyphens=False)
 
 
 @contextmanager

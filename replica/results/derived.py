@@ -1,59 +1,33 @@
 """A model's derivation, for the terminal, Jupyter, LaTeX and JSON."""
 
 import json
-import re
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from replica.files.writing import write_text
+from replica.inputs.captions import caption
 from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
-from symbolic.algebra.parser import plain, spelled
 from symbolic.derivation.steps import Formula, Step, Steps
+from symbolic.derivation.typesetting import as_markdown, as_plain, as_tex, lettered, sections
 from symbolic.printing.latex import as_latex
+from symbolic.printing.marks import in_unicode
 from symbolic.printing.portable import as_sympy
 from symbolic.printing.text import as_text
 
-NOTATION = (
-    "Notation: $\\int\\!\\mathcal{D}z$ averages over a standard Gaussian $z$, and $H(x)$ is the chance that $z > x$."
-)
-_PLAIN = {
-    r"\int\!\mathcal{D}": "∫D", r"\sqrt{r}": "√r", r"\lambda": "λ", r"\Lambda": "Λ", r"\omega": "ω", r"\psi": "ψ",
-    r"\Psi": "Ψ", r"\exp": "exp", "^2": "²", "_0": "₀", "$": "",
-}  # fmt: skip
-_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.2cm]{geometry}
-\usepackage{amsmath,amssymb,graphicx}
-% A formula wider than the page is scaled down to fit.
-\newsavebox{\formulabox}
-\newcommand{\formula}[1]{\sbox{\formulabox}{$\displaystyle #1$}%
-  \begin{equation}\ifdim\wd\formulabox>0.92\linewidth
-  \resizebox{0.92\linewidth}{!}{\usebox{\formulabox}}\else\usebox{\formulabox}\fi\end{equation}}
+\usepackage{amsmath,amssymb}
+\allowdisplaybreaks
 \begin{document}
 """
 
 
-def latex_text(text: str) -> str:
-    """User text that stays text in LaTeX, whatever it holds."""
-    safe = spelled(plain(text)).replace("√", "sqrt").encode("ascii", "replace").decode()
-    return re.sub(r"[\\~^#$%&_{}]", lambda found: _ESCAPES.get(found[0], "\\" + found[0]), safe)
-
-
-def _plain(text: str) -> str:
-    for mark, character in _PLAIN.items():
-        text = text.replace(mark, character)
-    return text
-
-
-def _equation(formula: Formula) -> str:
-    return f"{as_latex(formula.left)} = {as_latex(formula.shown)}"
-
-
-def _markdown(step: Step) -> str:
-    return "\n\n".join([f"**{step.title}.** {step.text}", *(f"$$\n{_equation(f)}\n$$" for f in step.formulas)])
+def _printed(formula: Formula, step: Step) -> dict[str, str]:
+    """On one line, and without the names that a page gives to repeated parts."""
+    sides = lettered(formula.sides or (formula.left, formula.expression), step)
+    return {"name": formula.name, "text": " = ".join(map(as_text, sides)), "latex": " = ".join(map(as_latex, sides))}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +40,8 @@ class Derivation(Steps):
     """
 
     model: Settings
+    _result: Step | None = None
+    _title: str = "Replica-symmetric derivation"
 
     def only(self, *names: str) -> "Derivation":
         """A selection.
@@ -81,14 +57,13 @@ class Derivation(Steps):
         return Derivation(tuple(s for s in self.steps if any(f.name in names for f in s.formulas)), self.model)
 
     def __repr__(self) -> str:
-        blocks = [summary(self.model), _plain(NOTATION)]
-        for number, step in enumerate(self.steps, 1):
-            formulas = (f"    {as_text(formula.left)} = {as_text(formula.shown)}" for formula in step.formulas)
-            blocks.append("\n".join([f"{number}. {step.title}", textwrap.fill(_plain(step.text), 100), "", *formulas]))
+        leading = [] if self._result is None else sections([self._result])
+        blocks = [summary(self.model), *(as_plain(section, section.title) for section in leading)]
+        blocks += [as_plain(own, f"{number}. {own.title}") for number, own in enumerate(sections(self.steps), 1)]
         return "\n\n".join(blocks)
 
     def _repr_markdown_(self) -> str:
-        return "\n\n".join(map(_markdown, self.steps))
+        return "\n\n".join(map(as_markdown, sections(self.steps)))
 
     def to_latex(self, path: str | Path | None = None) -> str:
         """A whole document, for pdflatex.
@@ -99,20 +74,9 @@ class Derivation(Steps):
         Returns:
             The text.
         """
-        lines = [
-            r"\section*{Replica-symmetric derivation}",
-            rf"\texttt{{{latex_text(summary(self.model))}}}",
-            "",
-            r"\medskip\noindent " + NOTATION,
-        ]
-        for step in self.steps:
-            lines += [
-                "",
-                rf"\subsection*{{{step.title}}}",
-                step.text,
-                *(rf"\formula{{{_equation(f)}}}" for f in step.formulas),
-            ]
-        text = _PREAMBLE + "\n".join(lines) + "\n\\end{document}\n"
+        model = caption(self.model, lambda own: f"${as_latex(own)}$")
+        head = rf"\section*{{{self._title}}}" + "\n" + rf"{{\raggedright {model}.\par}}"
+        text = _PREAMBLE + "\n\n".join([head, *map(as_tex, sections(self.steps))]) + "\n\\end{document}\n"
         if path is not None:
             write_text(path, text)
         return text
@@ -126,11 +90,8 @@ class Derivation(Steps):
         steps = [
             {
                 "title": step.title,
-                "text": _plain(step.text),
-                "formulas": [
-                    {"name": f.name, "text": f"{as_text(f.left)} = {as_text(f.shown)}", "latex": _equation(f)}
-                    for f in step.formulas
-                ],
+                "text": in_unicode(step.text),
+                "formulas": [_printed(formula, step) for formula in step.formulas],
             }
             for step in self.steps
         ]

@@ -13,6 +13,9 @@ lam = Symbol("lambda", positive=True)
 # The numerics work in λ², in which the equations are rational.
 lam2 = Symbol("lambda_squared", positive=True)
 
+# The numbers of vectors, and of components in each.
+SIZE, RANK = symbols("N M", positive=True)
+
 # The scalar problem of a prior has weight exp(Bx - Ax²/2), with B = h x₀ + √r z.
 B, h = symbols("B h", real=True)
 A, r = symbols("A r", positive=True)

@@ -1,153 +1,179 @@
 """The steps for a Bayes-optimal student: the free energy, the equation of state and its slope."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 from sympy import Eq, Expr, Function, Piecewise, S, Symbol, sqrt
 
 from symbolic.algebra import symbols
-from symbolic.algebra.symbols import lam, lam2, m, r, s
+from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, s, z
 from symbolic.algebra.tidying import natural
-from symbolic.derivation.steps import Formula, Step
-from symbolic.derivation.writer import READABLE, Writer, readable, stated, tagged
-from symbolic.models.channels import Channel
-from symbolic.models.priors import Prior
+from symbolic.derivation.steps import Formula, Line, Part, Step, line
+from symbolic.derivation.writer import Writer, chain, channel_mean, explicit, if_readable, prior_mean
 from symbolic.models.spec import Spec
+from symbolic.printing.latex import as_latex
+from symbolic.printing.marks import Call, Mark, primed
+from symbolic.printing.ordering import INTEGRALS
+from symbolic.printing.polishing import polished, up_to_a_constant
 from symbolic.theory import series, written_averages
 from symbolic.theory.average_symbols import Averages
-from symbolic.theory.calculus import KAPPA, TEACHER
+from symbolic.theory.calculus import KAPPA, TEACHER, nishimori
 from symbolic.theory.recovery import signal_variance
 
 
+class _Triple(NamedTuple):
+    """A potential, twice its slope, and the slope of that: ψ, ℳ, ℳ' for a prior and Ψ, G, G' for a channel."""
+
+    potential: Formula
+    response: Formula
+    slope: Formula
+
+
+def _function(name: str, tag: str, primes: int = 0) -> Callable[[Expr], Expr]:
+    """M is the rank, so the function of that name is set in script."""
+    return partial(Call, Mark(primed(name + tag, primes).name.replace("M", r"\mathcal{M}")))
+
+
 class BayesOptimal(Writer):
-    """The equations with m = q, in the functions ψ, M, Ψ and G."""
+    """The equations with m = q, in the functions ψ, ℳ, Ψ and G."""
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        own, self.potentials, self.functions = self.equations, list[Formula](), list[Formula]()
-        for i, (species, averages) in enumerate(zip(spec.species, own.priors, strict=True)):
-            tag, strength = self.species_tag(i), self.of_species(r, i)
+        self.triples = [
+            *map(self._of_prior, range(len(spec.species))),
+            *map(self._of_channel, range(len(spec.interactions))),
+        ]
 
-            def of_prior(
-                name: str,
-                polynomial: Expr,
-                prior: Prior = species.prior,
-                tag: str = tag,
-                at: Symbol = strength,
-            ) -> Formula:
-                return readable(
-                    name + tag,
-                    Function(name + tag)(at),
-                    lambda named: tagged(
-                        written_averages.prior_average(prior, prior, polynomial, (at,) * 3, named), tag
-                    ),
-                )
+    def _of_prior(self, index: int) -> _Triple:
+        prior, tag, strength = self.spec.species[index].prior, self.species_tag(index), self.of_species(r, index)
+        # On the Nishimori line E[f²] = E[x₀ f], and the second is the customary form.
+        polynomials = (KAPPA[0], TEACHER[1] * KAPPA[1], KAPPA[2] ** 2)
+        values = [written_averages.prior_average(prior, prior, own, (strength,) * 3) for own in polynomials]
+        means = [prior_mean(own, tag) for own in polynomials]
+        return self._triple(("psi", "M"), tag, values, means, self.equations.priors[index], strength, strength, S.One)
 
-            # On the Nishimori line E[f²] = E[x₀ f], and the second is the customary form.
-            psi, overlap = of_prior("psi", KAPPA[0]), of_prior("M", TEACHER[1] * KAPPA[1])
-            self._keep(averages, psi, overlap, of_prior("dM", KAPPA[2] ** 2), strength, strength, S.One)
-        for k, (interaction, averages) in enumerate(zip(spec.interactions, own.channels, strict=True)):
-            tag, whole = self.tag(k), self.shown(signal_variance(spec, interaction) / lam2)
+    def fields(self, index: int) -> tuple[Expr, Expr]:
+        """ω/z and V, which are the teacher's too."""
+        whole = self.shown(signal_variance(self.spec, self.spec.interactions[index]) / lam2)
+        return lam * sqrt(s), lam**2 * (whole - s)
 
-            def of_channel(
-                name: str,
-                polynomial: Expr,
-                channel: Channel = interaction.channel,
-                tag: str = tag,
-                whole: Expr = whole,
-            ) -> Formula:
-                fields = (lam * sqrt(s), lam**2 * (whole - s)) * 2
-                return readable(
-                    name + tag,
-                    Function(name + tag)(s),
-                    lambda named: tagged(
-                        written_averages.channel_average(channel, channel, polynomial, fields, named), tag
-                    ),
-                )
+    def _of_channel(self, index: int) -> _Triple:
+        channel, tag, averages = self.spec.interactions[index].channel, self.tag(index), self.equations.channels[index]
+        polynomials = (KAPPA[0], KAPPA[1] ** 2, KAPPA[2] ** 2)
+        fields, units = self.fields(index) * 2, [lam ** (2 * k) for k in range(3)]
+        values = [
+            written_averages.channel_average(channel, channel, unit * own, fields)
+            for unit, own in zip(units, polynomials, strict=True)
+        ]
+        means = [unit * channel_mean(own, tag) for unit, own in zip(units, polynomials, strict=True)]
+        at = self.shown(averages.coordinates[0] / lam2)
+        return self._triple(("Psi", "G"), tag, values, means, averages, s, at, lam**2)
 
-            found = (
-                of_channel("Psi", KAPPA[0]),
-                of_channel("G", lam**2 * KAPPA[1] ** 2),
-                of_channel("dG", lam**4 * KAPPA[2] ** 2),
-            )
-            self._keep(averages, *found, s, self.shown(averages.coordinates[0] / lam2), lam**2)
-
-    def _keep(
+    def _triple(
         self,
+        letters: tuple[str, str],
+        tag: str,
+        values: list[Expr],
+        means: list[Expr],
         averages: Averages,
-        potential: Formula,
-        first: Formula,
-        second: Formula,
         variable: Symbol,
         at: Expr,
         unit: Expr,
-    ) -> None:
-        self.potentials.append(potential)
-        self.functions += [first, second]
-        for k, formula in enumerate((potential, first, second)):
-            meaning = formula.expression.subs(variable, at)
-            self.define(averages, KAPPA[k] ** (2 if k else 1), formula.left.subs(variable, at), meaning, unit**k)
+    ) -> _Triple:
+        """Defines the three functions of `variable`, which the equations use `at` a point."""
+        potential, response = letters
+        names = (potential + tag, response + tag, f"d{response}{tag}")
+        functions = (_function(potential, tag), _function(response, tag), _function(response, tag, primes=1))
+        formulas = []
+        for k, (name, function, value, mean) in enumerate(zip(names, functions, values, means, strict=True)):
+            self.define(averages, KAPPA[k] ** (2 if k else 1), function(at), value.subs(variable, at), unit**k)
+            doubled = [2 * _function(potential, tag, primes=1)(variable)] * (k == 1)
+            sides = (function(variable), *doubled, mean, *if_readable(value))
+            formulas.append(Formula(name, Function(name)(variable), value, sides))
+        return _Triple(*formulas)
 
-    def steps(self) -> Iterator[Step]:
-        own, count = self.equations, len(self.spec.species)
-        yield Step(
-            "The Bayes-optimal free energy",
-            "A student who knows the model is statistically one more copy of the teacher (the Nishimori identities). "
-            "So $q = m$, $Q$ is the prior's second moment, and $h = r = A$.",
-            (*self.potentials, self.formula("free_entropy", -Symbol("f"), own.free_entropy, inline=True)),
-        )
-        strengths = [
-            self.formula(f"r{self.species_tag(i)}", self.of_species(r, i), own.image[i], inline=True)
-            for i in range(count)
-        ]
-        overlaps = [
-            self.formula(
-                f"m{self.species_tag(i)}",
-                self.of_species(m, i),
-                own.overlap_values[own.overlaps[i][m]],
-                inline=True,
-            )
-            for i in range(count)
-        ]
-        formulas = [*self.functions[::2], *strengths, *overlaps]
-        if count == 1:
-            whole = overlaps[0].expression.subs(r, strengths[0].expression)
-            whole = (
-                natural(whole.factor()) if whole.is_rational_function(m) and len(self.spec.interactions) == 1 else whole
-            )
-            formulas.append(
-                stated("map", m, whole, None if whole.count_ops() < 40 else Function("M")(Function("r")(m)))
-            )
-        yield Step(
-            "The equation of state",
-            "Stationarity in $r$ and in $m$ leaves one equation for each species, "
-            "through $M = 2\\psi'$ and $G = 2\\Psi'$.",
-            tuple(formulas),
-        )
-        several = count > 1
-        slopes = [
-            self.formula(
-                "slope" + f"_{i + 1}{j + 1}" * several,
-                Symbol("J" + f"_{i + 1}{j + 1}" * several),
-                own.jacobian[i * count + j],
-            )
-            for i in range(count)
-            for j in range(count)
-        ]
-        text = "A solution is stable when one pass through the equations shrinks a small change: "
-        text += "when the largest eigenvalue of $J$ is below 1." if several else "when its slope $J$ is below 1."
-        if all(k.order.is_Integer for k in self.spec.interactions) and series.has_paramagnet(self.spec):
-            at_zero = series.slope_at_zero(self.spec)
-            if at_zero is not None:
-                short = None if at_zero.count_ops() <= READABLE or several else slopes[0].shown.subs({m: 0, r: 0})
-                slopes.append(stated("slope_at_zero", Symbol("J_0"), at_zero, short))
-                text += " So $m = 0$ is stable while $J_0 < 1$."
-        elif self.spec.interactions[0].order == symbols.p:
-            slopes.append(
-                stated(
-                    "slope_at_zero",
-                    Symbol("J_0"),
-                    Piecewise((series.slope_at_zero(self.spec.at_order(2)), Eq(symbols.p, 2)), (0, symbols.p > 2)),
-                )
-            )
-            text += " So $m = 0$ is stable while $J_0 < 1$."
-        yield Step("Stability of a solution", text, (*self.functions[1::2], *slopes))
+    def in_full(self, formula: Formula) -> Formula:
+        """With the model's own functions put in as a last side, if that is short."""
+        return explicit(formula.name, formula.left, formula.expression, *formula.sides[1:])
+
+
+def _nishimori_identities(writer: Writer) -> Iterator[Line]:
+    tags = writer.species_tag(0), writer.tag(0)
+    for polynomial in (TEACHER[1] * KAPPA[1], TEACHER[2]):
+        yield line(prior_mean(polynomial, tags[0]), prior_mean(nishimori(polynomial), tags[0]))
+    # The teacher's Z integrates to 1 over y, so Z''/Z averages to 0.
+    paired = TEACHER[1] * KAPPA[1]
+    yield line(*(channel_mean(own, tags[1]) for own in (paired, nishimori(paired), nishimori(paired - TEACHER[2]))))
+
+
+def free_energy_step(writer: BayesOptimal) -> Step:
+    fields = [f"$s = {as_latex(writer.shown(own.coordinates[0] / lam2))}$" for own in writer.equations.channels]
+    moments = []
+    for index in range(len(fields)):
+        slope, width = writer.fields(index)
+        moments += [line(omega, slope * z), line(V, polished(width))]
+    whole = writer.formula("free_entropy", -Symbol("f"), writer.equations.free_entropy)
+    short = if_readable(up_to_a_constant(whole.expression, {m, r})) if len(writer.spec.species) == 1 else ()
+    return Step(
+        "The Bayes-optimal free energy",
+        (
+            "To a student who knows the model, the teacher is one more sample of the posterior. Hence the Nishimori "
+            "identities:",
+            *_nishimori_identities(writer),
+            "So $q = m$, $Q$ is the prior's second moment, and $h = r = A$. A prior is left with one function of $r$, "
+            f"and a channel with one of the signals' overlap {' or '.join(fields)}.",
+            *dict.fromkeys(moments),
+            *(triple.potential for triple in writer.triples),
+            chain(whole.name, whole.left, whole.expression, *whole.sides, *short),
+        ),
+    )
+
+
+def state_step(writer: BayesOptimal) -> Step:
+    own, strengths, overlaps = writer.equations, list[Formula](), list[Formula]()
+    for index, (strength, overlap) in enumerate(zip(writer.of_each(r), writer.of_each(m), strict=True)):
+        strengths.append(writer.in_full(writer.formula(strength.name, strength, own.image[index])))
+        overlaps.append(writer.formula(overlap.name, overlap, own.overlap_values[own.overlaps[index][m]]))
+    parts: list[Part] = [
+        "The slopes of the potentials are",
+        *(triple.response for triple in writer.triples),
+        "and stationarity in $r$ and in $m$ gives",
+        *overlaps,
+        *strengths,
+    ]
+    if len(overlaps) == 1:
+        whole = overlaps[0].expression.subs(r, strengths[0].expression)
+        if whole.is_rational_function(m) and len(writer.spec.interactions) == 1:
+            whole = natural(whole.factor())
+        # With an average in it, it would only repeat the two equations above.
+        shown = () if whole.has(*INTEGRALS) else if_readable(whole)
+        parts += ["Together,", chain("map", m, whole, *shown)] if shown else [Formula("map", m, whole, ())]
+    return Step("The equation of state", tuple(parts))
+
+
+def _slope_at_zero(spec: Spec) -> Expr | None:
+    if all(k.order.is_Integer for k in spec.interactions):
+        return series.slope_at_zero(spec) if series.has_paramagnet(spec) else None
+    if spec.interactions[0].order != symbols.p:
+        return None
+    return Piecewise((series.slope_at_zero(spec.at_order(2)), Eq(symbols.p, 2)), (0, symbols.p > 2))
+
+
+def stability_step(writer: BayesOptimal) -> Step:
+    entries = zip(writer.pairs(), writer.equations.jacobian, strict=True)
+    slopes = [writer.formula(f"slope{tag}", Symbol(f"J{tag}"), entry) for tag, entry in entries]
+    condition = "the largest eigenvalue of the matrix $J$" if len(slopes) > 1 else "the slope $J$ of that map"
+    parts: list[Part] = [
+        f"A solution is stable when one pass through the equations shrinks a small change: when {condition} is "
+        "below 1.",
+        *(triple.slope for triple in writer.triples),
+        *slopes,
+    ]
+    at_zero = _slope_at_zero(writer.spec)
+    if at_zero is not None:
+        in_names = slopes[0].shown.subs(symbols.p, 2).subs({m: 0, r: 0}) if len(slopes) == 1 else at_zero
+        in_names = Piecewise((in_names, at_zero.args[0].cond), at_zero.args[1]) if at_zero.is_Piecewise else in_names
+        parts.append("At $m = 0$ it is $J_0$, so that solution is stable while $J_0 < 1$.")
+        parts.append(chain("slope_at_zero", Symbol("J_0"), at_zero, *if_readable(at_zero) or [in_names]))
+    return Step("Stability of a solution", tuple(parts))

@@ -1,117 +1,143 @@
-"""The first steps of a derivation: the model, its two scalar problems and their derivatives."""
+"""The first step of a derivation: the model, and what its symbols mean."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from sympy import (
-    Add,
-    And,
-    Derivative,
-    DiracDelta,
-    Eq,
-    Expr,
-    Function,
-    Piecewise,
-    Symbol,
-    log,
-    sqrt,
-)
+from sympy import Abs, Add, And, DiracDelta, Expr, Function, Heaviside, Piecewise, S, Symbol, Tuple, exp, sqrt
 from sympy.logic.boolalg import Boolean
 
-from symbolic.algebra import symbols
-from symbolic.algebra.symbols import A, B, V, omega, x, y, z
-from symbolic.derivation.steps import Formula, Step
-from symbolic.derivation.writer import READABLE, Writer, stated
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import RANK, lam, u, x, y, z
+from symbolic.derivation.steps import Formula, Line, Step, in_words, line
+from symbolic.derivation.writer import Writer, chain
 from symbolic.models.channels import Channel
 from symbolic.models.priors import Prior
-from symbolic.theory.written_averages import channel_partition, log_derivative, prior_partition
+from symbolic.printing.latex import as_latex
+from symbolic.printing.marks import Given, Mark, over
+from symbolic.printing.names import latex_name
+from symbolic.printing.polishing import polished
+
+# Displayed in place of z, which a channel's definition uses and a derivation keeps for the Gaussian variable.
+SIGNAL = Symbol("zeta", real=True)
+# A longer product of components is written with Π.
+_WRITTEN_FACTORS = 4
 
 
-def _inside(variable: Symbol, low: Expr, high: Expr) -> Boolean:
+def inside(variable: Symbol, low: Expr, high: Expr) -> Boolean:
     return And(*(bound for bound, end in ((variable > low, low), (variable < high, high)) if not end.is_infinite))
 
 
-def _density(prior: Prior) -> Expr:
-    atoms = (weight * DiracDelta(x - place) for place, weight in prior.measure.atoms)
-    pieces = (
-        Piecewise((piece.formula, _inside(x, piece.low, piece.high)), (0, True)) for piece in prior.measure.pieces
-    )
-    return Add(*atoms, *pieces)
+def _density(atoms: Iterable[tuple[Expr, Expr]], pieces: Iterable[Piece]) -> Expr:
+    spikes = (weight * DiracDelta(x - place) for place, weight in atoms)
+    return Add(*spikes, *(Piecewise((own.formula, inside(x, own.low, own.high)), (0, True)) for own in pieces))
 
 
-def _likelihoods(channel: Channel, tag: str, name: str = "P") -> Iterator[Formula]:
+def _joined(pieces: Sequence[Piece]) -> list[Piece]:
+    """Each piece of x > 0 that has its mirror image, as one formula in |x|."""
+    found = list(pieces)
+    for piece in (own for own in pieces if own.low == 0):
+        mirror = Piece(piece.formula.subs(x, -x), -piece.high, piece.low)
+        if mirror in found:
+            found.remove(mirror)
+            found[found.index(piece)] = Piece(piece.formula.subs(x, Abs(x)), mirror.low, piece.high)
+    return found
+
+
+def _distribution(name: str, left: Expr, prior: Prior) -> Formula:
+    atoms, pieces = prior.measure.atoms, prior.measure.pieces
+    return chain(name, left, _density(atoms, pieces), polished(_density(atoms, _joined(pieces))))
+
+
+def is_mirrored(channel: Channel) -> bool:
+    """Whether y = ±1, and the chance of y at the signal z is that of +1 at yz."""
+    measures = {output.value: output.measure for output in channel.outputs}
+    if set(measures) != {1, -1}:
+        return False
+    differences: dict[tuple[Expr, Expr], Expr] = defaultdict(lambda: S.Zero)
+    for sign, measure in ((1, measures[1]), (-1, measures[-1].reflected())):
+        for piece in measure.pieces:
+            differences[piece.low, piece.high] += sign * piece.formula
+    return all(own.rewrite(exp).together().as_numer_denom()[0].expand() == 0 for own in differences.values())
+
+
+def _likelihoods(channel: Channel, tag: str, student: bool = False) -> Iterator[Formula]:
+    name, law = "student_" * student + f"likelihood{tag}", Function("P_out" + tag + "_tilde" * student)
     if channel.noise is not None:
-        yield stated(f"likelihood{tag}", Function(f"{name}_out{tag}")(y, z), _density(channel.noise).subs(x, y - z))
+        noise = _distribution(name, law(y, z), channel.noise)
+        sides = (law(Given(y, SIGNAL)), noise.shown.subs(x, y - SIGNAL))
+        yield Formula(name, law(y, z), noise.expression.subs(x, y - z), sides)
         return
-    blurred = {z: z + sqrt(channel.blur) * symbols.u}
+    noise = sqrt(channel.blur) * u
     if channel.function is not None:
-        yield stated(f"likelihood{tag}", y, channel.function.xreplace(blurred))
+        shown = channel.function.xreplace({z: SIGNAL + noise})
+        yield chain(name, y, channel.function.xreplace({z: z + noise}), shown)
+    folded = is_mirrored(channel)
     for index, (value, chance) in enumerate(channel.chances):
-        yield stated(f"likelihood{tag}_{index + 1}", Function(f"{name}_out{tag}")(value, z), chance.xreplace(blurred))
+        shown = chance.xreplace({z: (y if folded else 1) * (SIGNAL + noise)})
+        sides = (law(Given(y if folded else value, SIGNAL)), GaussianAverage(shown, u) if noise != 0 else shown)
+        hidden = folded and value != 1
+        yield Formula(f"{name}_{index + 1}", law(value, z), chance.xreplace({z: z + noise}), () if hidden else sides)
 
 
-def _by_output(channel: Channel, derivative: int | None = None) -> Expr:
-    """Z, or a derivative of ln Z, by cases of y."""
-    cases = []
-    for output in channel.outputs:
-        partition = channel_partition(output, channel.blur)
-        where = _inside(y, output.low, output.high) if output.value is None else Eq(y, output.value)
-        cases.append((partition if derivative is None else log_derivative(partition, omega, derivative), where))
-    return Piecewise(*cases) if len(cases) > 1 else cases[0][0]
+def _signal(writer: Writer, index: int) -> Line:
+    members, several = writer.spec.interactions[index].members, len(writer.spec.species) > 1
+    product: Expr = Mark(r"F_{\mu}")
+    for species, count in members:
+        component = r"x_{j\mu}" + rf"^{{({species + 1})}}" * several
+        if count.is_Integer and count <= _WRITTEN_FACTORS:
+            product = Mark(" ".join([product.name, *(component.replace("j", str(j + 1)) for j in range(count))]))
+        else:
+            product = Mark(rf"{product.name} \prod_{{j=1}}^{{{count}}} {component}")
+    return line(Mark(r"\zeta" + writer.superscript(index)), lam / sqrt(RANK) * over(r"\sum_{\mu=1}^{M}", product))
 
 
-def scalar_problems(writer: Writer) -> Iterator[Step]:
-    spec, definitions, partitions, functions = writer.spec, [], [], []
+def _census(writer: Writer) -> str:
+    spec = writer.spec
+    if len(spec.species) == 1:
+        counts = [
+            f"${as_latex(spec.degree(k, 0) * RANK)}$ observations of order $p = {k.order}$" for k in spec.interactions
+        ]
+        return f"Each vector is in {in_words(counts)}.".replace("$p = p$", "$p$")
+    shares = in_words([f"${as_latex(species.share)}$" for species in spec.species])
+    densities = in_words([f"${as_latex(k.density)}$" for k in spec.interactions])
+    return f"The species make up the fractions {shares} of them, and the observations per component number {densities}."
+
+
+def _key(letters: Mapping[str, str]) -> str:
+    entries = [f"${latex_name(letter)}$ for {re.sub('[^A-Za-z0-9]', ' ', name)}" for name, letter in letters.items()]
+    return f" We write {in_words(entries)}." if entries else ""
+
+
+def model_step(writer: Writer, letters: Mapping[str, str]) -> Step:
+    spec, definitions = writer.spec, list[Formula]()
     for index, species in enumerate(spec.species):
-        tag, student = writer.species_tag(index), species.student or species.prior
-        definitions.append(stated(f"prior{tag}", Function(f"P{tag}")(x), _density(species.prior)))
-        if student != species.prior:
-            definitions.append(stated(f"student_prior{tag}", Function(f"P_student{tag}")(x), _density(student)))
-        partition = prior_partition(student)
-        partitions.append(stated(f"Z_in{tag}", Function(f"Z_in{tag}")(B, A), partition))
-        for k, name in ((1, "f_in"), (2, "v_in")):
-            full, left = log_derivative(partition, B, k), Function(name + tag)(B, A)
-            short = log(partitions[-1].left)
-            functions.append(
-                stated(name + tag, left, full, Derivative(short, (B, k)) if full.count_ops() > READABLE else None)
-            )
+        tag = writer.species_tag(index)
+        definitions.append(_distribution(f"prior{tag}", Function(f"P{tag}")(x), species.prior))
+        if species.student not in (None, species.prior):
+            definitions.append(_distribution(f"student_prior{tag}", Function(f"P{tag}_tilde")(x), species.student))
     for index, interaction in enumerate(spec.interactions):
-        tag, student_channel = writer.tag(index), interaction.student or interaction.channel
-        definitions += _likelihoods(interaction.channel, tag)
-        if student_channel != interaction.channel:
-            definitions += [
-                replace(f, name=f"student_{f.name}") for f in _likelihoods(student_channel, tag, "P_student")
-            ]
-            partitions.append(
-                stated(
-                    f"Z_0{tag}",
-                    Function(f"Z_0{tag}")(y, omega, V),
-                    _by_output(interaction.channel),
-                )
-            )
-        partitions.append(stated(f"Z_out{tag}", Function(f"Z_out{tag}")(y, omega, V), _by_output(student_channel)))
-        for k, name in ((1, "g_out"), (2, "dg_out")):
-            full = _by_output(student_channel, k)
-            short = Derivative(log(partitions[-1].left), (omega, k)) if full.count_ops() > READABLE else None
-            functions.append(stated(name + tag, Function(name + tag)(y, omega, V), full, short))
-    blurred = any(channel.blur != 0 for channel in spec.channels)
-    yield Step(
-        "The model",
-        "Components $x$ follow the prior, and an observation $y$ follows the channel given its signal $z$."
-        + " Here $u$ is standard Gaussian noise." * blurred
-        + " The channel is shown in its limit of infinite $\\lambda$, where $\\lambda = 1$ sets the unit."
-        * spec.noiseless,
-        tuple(definitions),
+        definitions += _likelihoods(interaction.channel, writer.tag(index))
+        if interaction.student and interaction.student != interaction.channel:
+            definitions += _likelihoods(interaction.student, writer.tag(index), student=True)
+    shown = Tuple(*(side for formula in definitions for side in formula.sides))
+    notes = [
+        (any(map(is_mirrored, spec.channels)), "The outputs are $y = \\pm1$."),
+        (shown.has(Heaviside), "The unit step is $\\theta$."),
+        (shown.has(u), "The noise $u$ is a standard Gaussian, and $\\int\\!\\mathcal{D}u$ its average."),
+        (spec.mismatched, "A tilde marks what the student assumes instead."),
+        (
+            spec.noiseless,
+            "The channel is shown in its limit of infinite $\\lambda$, where $\\lambda = 1$ sets the unit.",
+        ),
+    ]
+    opening = (
+        f"There are $N$ vectors of $M$ components $x$, with $N \\gg M \\gg 1$. {_census(writer)} With $F_{{\\mu}}$ "
+        "either 1 or random of mean 0 and variance 1, the signal that its vectors give an observation is"
     )
-    yield Step(
-        "Two scalar problems",
-        "Integrate the prior against $\\exp(Bx - Ax^2/2)$, and the likelihood against a Gaussian signal of mean "
-        "$\\omega$ and variance $V$. Everything below is an average of these two functions.",
-        tuple(partitions),
-    )
-    yield Step(
-        "Input and output functions",
-        "Differentiate their logarithms once and twice, in $B$ and in $\\omega$. These are the posterior mean and "
-        "variance, and the output function with its slope, that message passing uses.",
-        tuple(functions),
+    laws = "Components follow the prior $P$, and an observation $y$ follows the channel $P_{\\mathrm{out}}$."
+    laws += "".join(f" {note}" for applies, note in notes if applies) + _key(letters)
+    return Step(
+        "The model", (opening, *(_signal(writer, k) for k in range(len(spec.interactions))), laws, *definitions)
     )

@@ -1,145 +1,99 @@
-"""The steps under the (m, q, Q) ansatz: finite n, the limit n → 0, saddle points and the replicon."""
+"""The steps under the (m, q, Q) ansatz with no replicas left: the free energy, saddle points and the replicon."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 
-from sympy import Expr, Function, Symbol, expand, log
-
-from symbolic.algebra.symbols import A, Q, h, lam, m, n, q, r, z
-from symbolic.derivation.steps import Formula, Step
-from symbolic.derivation.writer import Writer, readable, tagged
-from symbolic.models.spec import Spec
-from symbolic.theory import written_averages
-from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, channel_fields
-from symbolic.theory.recovery import signal_variance
-from symbolic.theory.replicas import REPLICATED, coupling
+from symbolic.algebra.symbols import n, q
+from symbolic.derivation.ansatz import General
+from symbolic.derivation.steps import Step
+from symbolic.derivation.writer import explicit, prior_mean
+from symbolic.printing.marks import Call, over, primed
+from symbolic.theory.calculus import KAPPA, TEACHER
+from symbolic.theory.replicas import conjugate_response
 
 _CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}
 
 
-class General(Writer):
-    """The (m, q, Q) equations, in which the student may differ from the teacher."""
+def limit_step(writer: General) -> Step:
+    spec = writer.spec
+    terms = [own.share * Function(f"S{writer.species_tag(i)}")(n) for i, own in enumerate(spec.species)]
+    terms += [own.density * Function(f"I{writer.tag(k)}")(n) for k, own in enumerate(spec.interactions)]
+    limit = over(r"\lim_{n \to 0}", Add(*terms) / n)
+    slopes = [*writer.of_priors("Phi_in", KAPPA[0]), *writer.of_channels("Phi_out", KAPPA[0])]
+    return Step(
+        "The limit of no replicas",
+        (
+            "Both terms vanish at $n = 0$, where the slope of $\\ln\\langle{}Z^n\\rangle$ is $\\langle\\ln Z\\rangle$:",
+            *slopes,
+            "Weighted by the numbers of components and of observations, they give the replica-symmetric free energy "
+            "$f$ per component.",
+            writer.formula("rs_free_entropy", -Symbol("f"), writer.equations.free_entropy, limit),
+        ),
+    )
 
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(replace(spec, species=tuple(replace(s, student=s.student or s.prior) for s in spec.species)))
 
-    def prior(self, index: int, polynomial: Expr, named: bool) -> Expr:
-        species = self.spec.species[index]
-        conjugates = (self.of_species(h, index), self.of_species(r, index), self.of_species(A, index))
-        found = written_averages.prior_average(
-            species.prior, species.student or species.prior, polynomial, conjugates, named
-        )
-        return tagged(found, self.species_tag(index))
-
-    def channel(self, index: int, polynomial: Expr, named: bool) -> Expr:
-        interaction = self.spec.interactions[index]
-        signals = (self.shown(entry) for entry in self.equations.channels[index].coordinates)
-        covariances = dict(zip((C_M, C_Q, C_SELF), signals, strict=True))
-        teacher, teacher_width, student, width = (field.subs(covariances) for field in channel_fields())
-        teacher_width += self.shown(signal_variance(self.spec, interaction))
-        fields = (teacher.diff(z), _in_lambda(teacher_width), student.diff(z), _in_lambda(width))
-        found = written_averages.channel_average(
-            interaction.channel, interaction.student or interaction.channel, polynomial, fields, named
-        )
-        return tagged(found, self.tag(index))
-
-    def named(self, is_prior: bool, index: int, polynomial: Expr, name: str, left: Expr | None = None) -> Formula:
-        build, tag = (self.prior, self.species_tag(index)) if is_prior else (self.channel, self.tag(index))
-        left = Symbol(name + tag) if left is None else left
-        formula = readable(name + tag, left, partial(build, index, polynomial))
-        self.define(
-            (self.equations.priors if is_prior else self.equations.channels)[index],
-            polynomial,
-            left,
-            formula.expression,
-        )
-        return formula
-
-    def steps(self) -> Iterator[Step]:
-        species, interactions = range(len(self.spec.species)), range(len(self.spec.interactions))
-
-        def entropic(i: int, named: bool) -> Expr:
-            tie = coupling().xreplace({symbol: self.of_species(symbol, i) for symbol in (m, q, Q, h, r, A)})
-            return tie + log(self.prior(i, REPLICATED, named))
-
-        def interaction(k: int, named: bool) -> Expr:
-            return log(self.channel(k, REPLICATED, named))
-
-        yield Step(
-            "The entropic term at finite n",
-            "Take $n$ students with overlap $m$ to the teacher, $q$ to each other and $Q$ to themselves, and fix these "
-            "by conjugates $h$, $r$ and $r - A$. One Gaussian variable $z$ decouples the students, each of whom then "
-            "sees the field $B = h x_0 + \\sqrt{r} z$, with $x_0$ the teacher's component.",
-            tuple(
-                readable(
-                    f"entropic{self.species_tag(i)}",
-                    Function(f"S{self.species_tag(i)}")(n),
-                    partial(entropic, i),
-                )
-                for i in species
-            ),
-        )
-        yield Step(
-            "The interaction term at finite n",
-            "In the dense limit only the second cumulant of the signal survives. The signals of two replicas are then "
-            "jointly Gaussian, with covariance $\\lambda^2$ times the product of their overlaps. Split each into a "
-            "shared part, carried by $z$, and a private part, and integrate out the private ones.",
-            tuple(
-                readable(
-                    f"interaction{self.tag(k)}",
-                    Function(f"I{self.tag(k)}")(n),
-                    partial(interaction, k),
-                )
-                for k in interactions
-            ),
-        )
-        limits = [self.named(True, i, KAPPA[0], "Phi_in") for i in species]
-        limits += [self.named(False, k, KAPPA[0], "Phi_out") for k in interactions]
-        yield Step(
-            "The limit of no replicas",
-            "Both terms vanish at $n = 0$. Their slopes there, weighted by the numbers of components and of "
-            "observations, give the replica-symmetric free energy per component.",
-            (*limits, self.formula("rs_free_entropy", -Symbol("f"), self.equations.free_entropy)),
-        )
-        overlaps = []
-        for i in species:
-            for symbol, dummy in self.equations.overlaps[i].items():
-                polynomial = self.equations.overlap_values[dummy].xreplace(self.equations.priors[i].polynomials)
-                left = self.of_species(symbol, i)
-                overlaps.append(readable(f"rs_{left.name}", left, partial(self.prior, i, polynomial)))
-        hats = [self.named(False, k, P, name) for k in interactions for name, P in _CHANNEL_AVERAGES.items()]
-        lefts = [self.plain[unknown] for unknown in self.equations.unknowns]
-        conjugates = [
-            self.formula(f"rs_{left.name}", left, entry)
-            for left, entry in zip(lefts, self.equations.image, strict=True)
-        ]
-        yield Step(
-            "The saddle-point equations",
-            "Set each derivative of the free energy to zero. Gaussian integration by parts removes the factors of $z$ "
-            "that come down, and the heat equation turns derivatives in $A$ and $V$ into derivatives in the fields.",
-            (*overlaps, *hats, *conjugates),
-        )
-        squares = [self.named(True, i, KAPPA[2] ** 2, "E_in") for i in species]
-        squares += [self.named(False, k, KAPPA[2] ** 2, "E_out") for k in interactions]
-        several = len(species) > 1
-        replicon = [
-            self.formula(
-                "replicon" + f"_{i + 1}{j + 1}" * several,
-                Symbol("Lambda" + f"_{i + 1}{j + 1}" * several),
-                self.equations.replicon[i * len(species) + j],
+def saddle_point_step(writer: General) -> Step:
+    own, overlaps = writer.equations, []
+    for index, averages in enumerate(own.priors):
+        for symbol, dummy in own.overlaps[index].items():
+            polynomial, left = (
+                own.overlap_values[dummy].xreplace(averages.polynomials),
+                writer.of_species(symbol, index),
             )
-            for i in species
-            for j in species
-        ]
-        yield Step(
-            "Stability of replica symmetry",
-            "Perturb the overlaps between students in a way that averages to zero. One pass through the equations "
-            "multiplies the perturbation by the replicon $\\Lambda$. Replica symmetry is stable while "
-            + ("its largest eigenvalue is below 1." if several else "$\\Lambda < 1$."),
-            (*squares, *replicon),
-        )
+            general = prior_mean(polynomial, writer.species_tag(index))
+            overlaps.append(explicit(f"rs_{left.name}", left, writer.prior(index, polynomial), general))
+    hats = [
+        formula for name, polynomial in _CHANNEL_AVERAGES.items() for formula in writer.of_channels(name, polynomial)
+    ]
+    lefts = [writer.plain[unknown] for unknown in own.unknowns]
+    conjugates = [writer.formula(f"rs_{left.name}", left, entry) for left, entry in zip(lefts, own.image, strict=True)]
+    return Step(
+        "The saddle-point equations",
+        (
+            "Set each derivative of $f$ to zero. Gaussian integration by parts removes the factors of $z$ that come "
+            "down, and the heat equation turns derivatives in $A$ and $V$ into derivatives in the fields. Varying the "
+            "conjugates gives",
+            *overlaps,
+            "Varying the overlaps brings in three averages of the channel. In the first, $g_0$ is the teacher's own "
+            "output function at $\\omega_0$ and $V_0$.",
+            *hats,
+            "In terms of these,",
+            *conjugates,
+        ),
+    )
 
 
-def _in_lambda(width: Expr) -> Expr:
-    return lam**2 * expand(width / lam**2)
+def _with_primes(expression: Expr) -> Expr:
+    return expression.replace(
+        lambda own: isinstance(own, Derivative) and len(own.expr.args) == 1,
+        lambda own: Call(primed(own.expr.func.__name__, own.derivative_count), *own.expr.args),
+    )
+
+
+def _replicon_in_general(writer: General) -> list[Expr]:
+    """The matrix of symbolic.theory.equations, before any covariance is put in."""
+    shared, matrix = writer.of_each(q), Matrix.zeros(len(writer.spec.species))
+    for index, interaction in enumerate(writer.spec.interactions):
+        covariance, score, response = (name + writer.tag(index) for name in ("C", "q_hat", "E_out"))
+        change = conjugate_response(Function(covariance)(*shared), shared, Symbol(score), Symbol(response))
+        matrix += interaction.density * change.applyfunc(_with_primes)
+    weights = [Symbol(f"E_in{writer.species_tag(i)}") / own.share for i, own in enumerate(writer.spec.species)]
+    return list(Matrix.diag(*weights) * matrix)
+
+
+def replicon_step(writer: General) -> Step:
+    squares = [*writer.of_priors("E_in", KAPPA[2] ** 2), *writer.of_channels("E_out", KAPPA[2] ** 2)]
+    entries = zip(writer.pairs(), writer.equations.replicon, _replicon_in_general(writer), strict=True)
+    replicon = [writer.formula(f"replicon{tag}", Symbol(f"Lambda{tag}"), entry, own) for tag, entry, own in entries]
+    condition = "its largest eigenvalue is below 1." if len(replicon) > 1 else "$\\Lambda < 1$."
+    return Step(
+        "Stability of replica symmetry",
+        (
+            "Perturb the overlaps between students so that each row of the change sums to zero. An overlap responds "
+            "through the average of $x_a x_b x_a x_b - 2 x_a x_b x_a x_c + x_a x_b x_c x_d$ over four students, which "
+            "is a squared variance. The channel has its counterpart:",
+            *squares,
+            "With $C$ the covariance of two students' signals, one pass through the equations multiplies the "
+            f"perturbation by the replicon $\\Lambda$. Replica symmetry is stable while {condition}",
+            *replicon,
+        ),
+    )

@@ -1,20 +1,60 @@
 """The derivation of a model, step by step. Every formula comes from the equations that the solvers use."""
 
+import re
+from dataclasses import replace
 from functools import cache
 
-from symbolic.derivation.bayes import BayesOptimal
-from symbolic.derivation.definitions import scalar_problems
-from symbolic.derivation.general import General
-from symbolic.derivation.steps import Step
+from symbolic.derivation.ansatz import General
+from symbolic.derivation.bayes import BayesOptimal, free_energy_step, stability_step, state_step
+from symbolic.derivation.definitions import model_step
+from symbolic.derivation.general import limit_step, replicon_step, saddle_point_step
+from symbolic.derivation.partitions import scalar_problems
+from symbolic.derivation.replicated import entropic_step, interaction_step
+from symbolic.derivation.steps import Step, Steps, line
 from symbolic.derivation.writer import Writer
 from symbolic.models.spec import Spec
+from symbolic.printing.marks import Call
+from symbolic.printing.names import letters
+
+# The formulas of a result, in order.
+_OPTIMAL_RESULT = ("m", "r", "free_entropy", "slope_at_zero")
+_WITH_MAP = ("map", *_OPTIMAL_RESULT[1:])
+_GENERAL_RESULT = ("rs_[mqQ]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", "E_in", "E_out")
 
 
 @cache
 def _derive(spec: Spec) -> tuple[Step, ...]:
-    optimal = () if spec.mismatched else BayesOptimal(spec).steps()
-    return (*scalar_problems(Writer(spec)), *General(spec).steps(), *optimal)
+    names = letters(parameter.name for parameter in spec.parameters)
+    steps = [model_step(Writer(spec), names), *scalar_problems(Writer(spec))]
+    general = General(spec)
+    steps += [step(general) for step in (entropic_step, interaction_step, limit_step, saddle_point_step, replicon_step)]
+    if not spec.mismatched:
+        optimal = BayesOptimal(spec)
+        steps += [step(optimal) for step in (free_energy_step, state_step, stability_step)]
+    return tuple(replace(step, letters=names) for step in steps)
 
 
 def derive(spec: Spec) -> tuple[Step, ...]:
     return _derive(spec.structure)
+
+
+def result(steps: Steps) -> Step:
+    """What a whole derivation ends in, each formula in its last form."""
+    is_optimal = "free_entropy" in steps
+    shown = {name: own for name, own in steps.formulas.items() if own.sides}
+    wanted = _GENERAL_RESULT if not is_optimal else _WITH_MAP if "map" in shown else _OPTIMAL_RESULT
+    chosen = [own for pattern in wanted for name, own in shown.items() if re.fullmatch(rf"{pattern}(_\d+)?", name)]
+    # m = ℳ(r) is written with the last form of ℳ.
+    lines = [line(own.sides[0], shown.get(own.name.replace("m", "M", 1), own).shown) for own in chosen]
+    used = {call.args[0] for own in lines for call in own.sides[1].atoms(Call)}
+    lines += [
+        line(own.sides[0], own.shown)
+        for own in shown.values()
+        if own.sides[0].args[:1] and own.sides[0].args[0] in used
+    ]
+    text = "The overlap $m$ with the teacher solves these equations"
+    text += (
+        ", which make the free energy $f$ stationary" if is_optimal else ". Replica symmetry holds while $\\Lambda < 1$"
+    )
+    text += "; $m = 0$ is stable while $J_0 < 1$" * ("slope_at_zero" in steps) + ". The steps below define each symbol."
+    return Step("Result", (text, *lines), steps.steps[0].letters)

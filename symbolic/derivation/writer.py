@@ -1,28 +1,77 @@
-"""Writing derived equations in plain symbols, shortened by names where they would be too long to read."""
+"""Writing derived equations in plain symbols: first in general, and then for the model if that can be read."""
 
-from collections.abc import Callable
+from sympy import Add, Expr, Function, Mul, Pow, S, Symbol, log
 
-from sympy import Add, Expr, Function, S, Symbol
-from sympy.core.function import AppliedUndef
-
-from symbolic.algebra.symbols import lam, lam2
+from symbolic.algebra.symbols import lam, lam2, n, x_star
 from symbolic.algebra.tidying import tidy
 from symbolic.derivation.steps import Formula
 from symbolic.models.spec import Spec
+from symbolic.printing.marks import Mark, Mean, named
+from symbolic.printing.names import latex_name
+from symbolic.printing.ordering import INTEGRALS
+from symbolic.printing.polishing import polished, size
 from symbolic.theory.average_symbols import Averages
+from symbolic.theory.calculus import KAPPA, TEACHER
 from symbolic.theory.equations import equations
+from symbolic.theory.replicas import REPLICATED
 
-# Longer expressions are shown through the names of Z and its derivatives.
-READABLE = 50
+# A formula of more distinct parts than this takes over three lines, and its general form is shown alone. So is a
+# sum of averages from a smaller size on, as each repeats the same Z.
+READABLE, _READABLE_AVERAGES = 36, 26
+# What fits in one line beside other terms.
+BRIEF = 20
 
 
-def stated(name: str, left: Expr, expression: Expr, shown: Expr | None = None) -> Formula:
-    return Formula(name, left, expression, expression if shown is None else shown)
+def if_readable(expression: Expr, beside: Expr = S.One, limit: int = READABLE) -> tuple[Expr, ...]:
+    """Its polished form, unless that is long, or only writes out again what already has a name."""
+    limit = min(limit, _READABLE_AVERAGES) if len(expression.atoms(*INTEGRALS)) > 1 else limit
+    # Polishing seldom removes more than half, and takes long on what is much larger.
+    if size(expression) > 2 * limit or _repeats_names(expression):
+        return ()
+    shown = polished(expression, beside)
+    return (shown,) if size(shown) <= limit else ()
 
 
-def readable(name: str, left: Expr, build: Callable[[bool], Expr]) -> Formula:
-    expression = build(False)
-    return stated(name, left, expression, build(True) if expression.count_ops() > READABLE else None)
+def _repeats_names(expression: Expr) -> bool:
+    """Whether an open Z is in a logarithm or a denominator, or a derivative of ln Z is spread over an integrand."""
+    inner = [own.args[0] for own in expression.atoms(log)]
+    inner += [own.base for own in expression.atoms(Pow) if not own.exp.is_positive]
+    factors = [own.as_base_exp() for whole in expression.atoms(*INTEGRALS) for own in Mul.make_args(whole.args[0])]
+    spread = [base for base, count in factors if base.is_Add and count.is_positive]
+    return any(own.has(*INTEGRALS) and own.free_symbols for own in inner) or any(
+        sum(bool(term.atoms(Function)) for term in total.args) > 1 for total in spread
+    )
+
+
+def chain(name: str, left: Expr, expression: Expr, *sides: Expr) -> Formula:
+    """A formula displayed as left = sides, without those that repeat one another."""
+    return Formula(name, left, expression, tuple(dict.fromkeys((left, *sides))))
+
+
+def explicit(name: str, left: Expr, expression: Expr, *general: Expr) -> Formula:
+    return chain(name, left, expression, *general, *if_readable(expression))
+
+
+def subscript(letter: str, tag: str) -> Symbol:
+    return Mark(letter + tag.replace("_", ","))
+
+
+def prior_mean(polynomial: Expr, tag: str) -> Expr:
+    """An average of symbolic.theory.calculus in angle brackets."""
+    partition, mean, variance = (named(name + tag) for name in ("Z_in", "f_in", "v_in"))
+    names = {REPLICATED: partition**n, KAPPA[0]: log(partition), KAPPA[1]: mean, KAPPA[2]: variance}
+    return Mean(polynomial.xreplace({**names, TEACHER[1]: x_star, TEACHER[2]: x_star**2}), subscript("x", tag))
+
+
+def score_slope(tag: str) -> Expr:
+    return Mark(rf"\partial_{{\omega}} {latex_name('g_out' + tag)}")
+
+
+def channel_mean(polynomial: Expr, tag: str) -> Expr:
+    partition, score, teacher = (named(name + tag) for name in ("Z_out", "g_out", "g_0"))
+    names = {REPLICATED: partition**n, KAPPA[0]: log(partition), KAPPA[1]: score, KAPPA[2]: score_slope(tag)}
+    number, rest = polynomial.as_coeff_Mul()
+    return number * Mean(rest.xreplace({**names, TEACHER[1]: teacher}), subscript("y", tag))
 
 
 class Writer:
@@ -42,8 +91,20 @@ class Writer:
     def tag(self, index: int) -> str:
         return f"_{index + 1}" if len(self.spec.interactions) > 1 else ""
 
+    def superscript(self, index: int) -> str:
+        """An interaction's, for a symbol whose subscript is a replica."""
+        return f"^{{({index + 1})}}" if self.tag(index) else ""
+
+    def pairs(self) -> list[str]:
+        """The tags of a matrix over the species, row by row."""
+        numbers = range(1, len(self.spec.species) + 1)
+        return [f"_{i}{j}" for i in numbers for j in numbers] if len(numbers) > 1 else [""]
+
     def of_species(self, symbol: Symbol, index: int) -> Symbol:
         return Symbol(symbol.name + self.species_tag(index), **symbol.assumptions0)
+
+    def of_each(self, symbol: Symbol) -> list[Symbol]:
+        return [self.of_species(symbol, index) for index in range(len(self.spec.species))]
 
     def define(self, averages: Averages, polynomial: Expr, name: Expr, meaning: Expr, factor: Expr = S.One) -> None:
         """From now on `name` is written for factor·E[polynomial]."""
@@ -58,15 +119,7 @@ class Writer:
             expression = expression.xreplace({symbol: Add(*map(averages, P.args)) for symbol, P in sums.items()})
         return expression.xreplace(self.names).xreplace(self.plain)
 
-    def formula(self, name: str, left: Expr, expression: Expr, inline: bool = False) -> Formula:
+    def formula(self, name: str, left: Expr, expression: Expr, *general: Expr) -> Formula:
+        """An expression of the equations, displayed in the names defined so far."""
         shown = Add(*(tidy(term) for term in Add.make_args(self.shown(expression))))
-        full = shown.xreplace(self.meanings)
-        return stated(name, left, full, None if inline and full.count_ops() <= READABLE else shown)
-
-
-def tagged(expression: Expr, tag: str) -> Expr:
-    return (
-        expression.replace(lambda e: isinstance(e, AppliedUndef), lambda e: Function(e.func.__name__ + tag)(*e.args))
-        if tag
-        else expression
-    )
+        return chain(name, left, shown.xreplace(self.meanings), *general, polished(shown))

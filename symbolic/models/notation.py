@@ -21,7 +21,9 @@ _CALL = re.compile(r"\s*([A-Za-z][A-Za-z0-9_ -]*?)\s*(?:\((.*)\))?\s*", re.DOTAL
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
-class _Call(NamedTuple):
+class Written(NamedTuple):
+    """A prior or a channel as it was typed."""
+
     name: str
     arguments: list[str]
     # None marks a parameter left without a value.
@@ -44,7 +46,7 @@ def split_outside_brackets(text: str, separator: str = ",") -> list[str]:
 def read_prior(given: object) -> Prior:
     if isinstance(given, Prior):
         return given
-    call = _call(given, "prior")
+    call = read_call(given, "prior")
     if call.name in catalog.PRIORS:
         return _named(call, catalog.PRIORS[call.name])
     if call.name not in catalog.PRIOR_FORMS:
@@ -65,7 +67,7 @@ def read_prior(given: object) -> Prior:
 def read_channel(given: object) -> Channel:
     if isinstance(given, Channel):
         return given
-    call = _call(given, "channel")
+    call = read_call(given, "channel")
     if call.name in catalog.CHANNELS:
         return _named(call, catalog.CHANNELS[call.name])
     if call.name not in catalog.CHANNEL_FORMS:
@@ -73,7 +75,7 @@ def read_channel(given: object) -> Channel:
     return replace(_own_channel(call), label=_label(given))
 
 
-def _own_channel(call: _Call) -> Channel:
+def _own_channel(call: Written) -> Channel:
     usage = catalog.CHANNEL_FORMS[call.name]
     if call.name == "additive":
         if len(call.arguments) == 1 and not call.keywords and _names_a_prior(call.arguments[0]):
@@ -98,7 +100,7 @@ def _own_channel(call: _Call) -> Channel:
     return Channel.discrete(dict(pairs), **parameters)
 
 
-def _call(given: object, what: str) -> _Call:
+def read_call(given: object, what: str) -> Written:
     if not isinstance(given, str):
         raise InputError(f"a {what} is text such as 'gaussian', or a replica.{what.title()}")
     if len(given) > MAX_LENGTH:
@@ -116,14 +118,14 @@ def _call(given: object, what: str) -> _Call:
             raise InputError(f"cannot read '{excerpt(part)}': give each parameter once, as name=value")
         else:
             keywords[key] = None if spelled(value[0]) in (key, "?") else value[0]
-    return _Call(re.sub("[ _]+", "-", found[1].lower()), arguments, keywords)
+    return Written(re.sub("[ _]+", "-", found[1].lower()), arguments, keywords)
 
 
 def _label(text: object) -> str:
     return " ".join(str(text).split())
 
 
-def _named(call: _Call, entry: catalog.Entry) -> Any:
+def _named(call: Written, entry: catalog.Entry) -> Any:
     known = [parameter.name for parameter in entry.parameters]
     keywords = {key.lower(): value for key, value in call.keywords.items()}
     if len(call.arguments) + len(keywords) > len(known):
@@ -154,7 +156,7 @@ def _with(definition: Definition, parameters: Mapping[str, Parameter]) -> Defini
     return definition.rewritten(mapping, tuple(parameters.values()))
 
 
-def _declared(call: _Call, *taken: str) -> tuple[dict[str, Parameter], dict[str, Symbol]]:
+def _declared(call: Written, *taken: str) -> tuple[dict[str, Parameter], dict[str, Symbol]]:
     for name in call.keywords:
         if name in taken:
             raise InputError(f"'{name}' is a variable of {call.name}(...); give the parameter another name")
@@ -162,7 +164,7 @@ def _declared(call: _Call, *taken: str) -> tuple[dict[str, Parameter], dict[str,
     return parameters, {name: parameter.symbol for name, parameter in parameters.items()}
 
 
-def _formulas(call: _Call, names: Mapping[str, Expr], counts: Collection[int], usage: str) -> list[Expr]:
+def _formulas(call: Written, names: Mapping[str, Expr], counts: Collection[int], usage: str) -> list[Expr]:
     if len(call.arguments) not in counts:
         raise InputError(f"wrong number of arguments; write {usage}")
     try:
@@ -172,7 +174,7 @@ def _formulas(call: _Call, names: Mapping[str, Expr], counts: Collection[int], u
         raise InputError(f"{error}{hint}") from None
 
 
-def _pairs(call: _Call, usage: str) -> list[list[str]]:
+def _pairs(call: Written, usage: str) -> list[list[str]]:
     pairs = [split_outside_brackets(argument, ":") for argument in call.arguments]
     if not pairs or any(len(pair) != 2 for pair in pairs):
         raise InputError(f"{call.name} takes pairs with a colon; write {usage}")
@@ -181,7 +183,7 @@ def _pairs(call: _Call, usage: str) -> list[list[str]]:
 
 def _names_a_prior(text: str) -> bool:
     found = _CALL.fullmatch(text)
-    return found is not None and _call(text, "prior").name in (*catalog.PRIORS, *catalog.PRIOR_FORMS)
+    return found is not None and read_call(text, "prior").name in (*catalog.PRIORS, *catalog.PRIOR_FORMS)
 
 
 def _part(text: str) -> Prior:

@@ -1,57 +1,212 @@
 """Derived expressions as LaTeX."""
 
-import sympy
-from sympy import Expr, Integral, Symbol
+import re
+
+from sympy import Basic, Expr, Integral, S, Symbol, cosh, exp, log, ordered, sinh, tanh
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
-from sympy.printing.precedence import PRECEDENCE
 
+from symbolic.algebra.functions import H
 from symbolic.algebra.gaussian import GaussianAverage
-from symbolic.printing.names import latex_name
-from symbolic.printing.ordering import ordered_terms
+from symbolic.printing.marks import Density, Mark, Mean, Operator
+from symbolic.printing.names import latex_name, letters
+from symbolic.printing.ordering import (
+    INTEGRALS,
+    Product,
+    arranged,
+    as_chain,
+    is_bare_in_logarithm,
+    is_short_exponent,
+    needs_brackets_as_base,
+    signed_terms,
+)
+
+_FUNCTIONS = {
+    "H": "H",
+    "Density": r"\varphi",
+    "Heaviside": r"\theta",
+    "DiracDelta": r"\delta",
+    "sign": r"\operatorname{sgn}",
+}
+_BUILT_IN = ("tanh", "cosh", "sinh", "sin", "cos", "tan")
+
+
+def _enclosed(text: str, opening: str = "(", closing: str = ")") -> str:
+    is_tall = re.search(r"\\(frac|int|sum|prod|left|begin)", text)
+    return rf"\left{opening}{text}\right{closing}" if is_tall else f"{opening}{text}{closing}"
 
 
 class _Latex(LatexPrinter):
-    def _as_ordered_terms(self, expression: Expr, order: str | None = None) -> list[Expr]:
-        return ordered_terms(expression)
+    # In a superscript fractions are written with a slash.
+    in_script = False
 
-    def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
-        return latex_name(symbol.name)
+    def terms(self, total: Expr) -> list[str]:
+        """Each with its sign, which the first has only if it is negative."""
+        shown = [(negative, self._term(term)) for negative, term in signed_terms(total)]
+        return [
+            "-" * shown[0][0] + shown[0][1],
+            *(f"{'-' if negative else '+'} {term}" for negative, term in shown[1:]),
+        ]
 
-    def _hprint_Function(self, name: str) -> str:
-        return f"\\{name}" if name in ("tanh", "cosh", "sinh", "sin", "cos", "tan") else latex_name(name)
+    def _term(self, term: Product | Expr) -> str:
+        if not isinstance(term, Product):
+            return self._print(term)
+        if not term.denominator:
+            shown = self._factors(term.numerator + term.tail)
+        elif self.in_script:
+            below = self._factors(term.denominator)
+            shown = (
+                f"{self._factors(term.numerator + term.tail)}/{f'({below})' if len(term.denominator) > 1 else below}"
+            )
+        else:
+            above, below = (self._print(own[0]) if len(own) == 1 else self._factors(own) for own in term[1:3])
+            shown = rf"\frac{{{above}}}{{{below}}}" + rf" {self._factors(term.tail)}" * bool(term.tail)
+        return "-" * term.negative + shown
 
-    def _print_Pow(self, power: Expr) -> str:
-        # Left to itself the printer would write H^{2}(x) for a named function, and nest superscripts on G'.
-        if (
-            isinstance(power.base, AppliedUndef | GaussianAverage)
-            and not power.exp.could_extract_minus_sign()
-            and power.exp != sympy.S.Half
-        ):
-            return rf"\left[{self._print(power.base)}\right]^{{{self._print(power.exp)}}}"
-        return super()._print_Pow(power)
+    def _factors(self, factors: list[Expr]) -> str:
+        shown = ""
+        for index, factor in enumerate(factors):
+            own = self._print(factor)
+            is_open_ended = isinstance(factor, INTEGRALS) and index < len(factors) - 1
+            if factor.is_Add or factor.is_Mul or is_open_ended:
+                own = _enclosed(own, *("[]" if "(" in own or is_open_ended else "()"))
+            gap = (
+                r" \cdot " if own[0].isdigit() else r"\, " if re.search(r"\\sqrt\{[^ ]*\}$|\\right\)$", shown) else " "
+            )
+            shown += gap + own if shown else own
+        return shown or "1"
+
+    def _script(self, exponent: Expr) -> str:
+        outer, self.in_script = self.in_script, True
+        shown = self._print(exponent)
+        self.in_script = outer
+        return shown
+
+    def _print_Add(self, total: Expr, order: str | None = None) -> str:
+        return " ".join(self.terms(total))
 
     def _print_Mul(self, product: Expr) -> str:
-        """An integral stands after its coefficient, not shrunk into the numerator of a fraction."""
-        integrals = [factor for factor in product.args if isinstance(factor, GaussianAverage | Integral)]
-        # The printer also sends a reciprocal here.
-        if len(integrals) != 1 or not product.is_Mul:
-            return super()._print_Mul(product)
-        coefficient = sympy.Mul(*(factor for factor in product.args if factor is not integrals[0]))
-        shown = "-" if coefficient == -1 else self.parenthesize(coefficient, PRECEDENCE["Add"] * coefficient.is_Add)
-        return f"{shown} {self._print(integrals[0])}"
+        return self._term(arranged(product)) if product.is_commutative else super()._print_Mul(product)
 
-    def _needs_mul_brackets(self, factor: Expr, first: bool = False, last: bool = False) -> bool:
-        return (isinstance(factor, GaussianAverage) and not last) or super()._needs_mul_brackets(factor, first, last)
+    def _print_Rational(self, number: Expr) -> str:
+        return str(number) if number.q == 1 else self._term(arranged(number))
+
+    def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
+        return symbol.name if isinstance(symbol, Mark) else latex_name(symbol.name)
+
+    def _print_Pow(self, power: Expr) -> str:
+        base, exponent = power.args
+        if exponent.as_coeff_Mul()[0].is_negative:
+            return self._print_Mul(power)
+        if exponent == S.Half:
+            return rf"\sqrt{{{self._print(base)}}}"
+        if isinstance(base, tanh | cosh | sinh):
+            return rf"\{base.func.__name__}^{{{self._script(exponent)}}}{_enclosed(self._print(base.args[0]))}"
+        shown = self._print(base)
+        if (
+            needs_brackets_as_base(base)
+            or isinstance(base, exp)
+            or (isinstance(base, Mark) and re.search(r"['^]", shown))
+        ):
+            shown = _enclosed(shown, *("[]" if "(" in shown else "()"))
+        return f"{shown}^{{{self._script(exponent)}}}"
+
+    def _print_Function(self, call: Expr, exp: str | None = None) -> str:
+        name = call.func.__name__
+        if not (isinstance(call, AppliedUndef | H | Density) or name in _FUNCTIONS or name in _BUILT_IN):
+            return super()._print_Function(call, exp)
+        head = latex_name(name) if isinstance(call, AppliedUndef) else _FUNCTIONS.get(name, f"\\{name}")
+        return head + _enclosed(", ".join(map(self._print, getattr(call, "pargs", call.args))))
+
+    _print_Heaviside = _print_DiracDelta = _print_Function
+
+    def _print_log(self, call: log, exp: str | None = None) -> str:
+        shown = self._print(call.args[0])
+        return (
+            rf"\ln {shown}"
+            if is_bare_in_logarithm(call.args[0])
+            else r"\ln" + _enclosed(shown, *("[]" if "(" in shown else "()"))
+        )
+
+    def _print_Abs(self, call: Expr, exp: str | None = None) -> str:
+        return _enclosed(self._print(call.args[0]), "|", "|")
 
     def _print_ExpBase(self, call: Expr, exp: str | None = None) -> str:
-        if call.args[0].count_ops() < 5:
-            return super()._print_ExpBase(call, exp)
-        return self._do_exponent(rf"\exp\left({self._print(call.args[0])}\right)", exp)
+        (argument,) = call.args
+        if is_short_exponent(argument):
+            return f"e^{{{self._script(argument)}}}"
+        return r"\exp" + _enclosed(self._print(argument))
+
+    def _acted_on(self, body: Expr) -> str:
+        shown = self._print(body)
+        return _enclosed(shown, "[", "]") if body.is_Add or shown.startswith("-") else shown
+
+    def _print_GaussianAverage(self, average: GaussianAverage) -> str:
+        return rf"\int\!\mathcal{{D}}{self._print(average.variable)}\, {self._acted_on(average.body)}"
+
+    def _print_Integral(self, integral: Integral) -> str:
+        (variable, *ends), *more = integral.limits
+        if more or len(ends) != 2:
+            return super()._print_Integral(integral)
+        span = (
+            r"\!" if ends == [-S.Infinity, S.Infinity] else f"_{{{self._script(ends[0])}}}^{{{self._script(ends[1])}}}"
+        )
+        return rf"\int{span} d{self._print(variable)}\, {self._acted_on(integral.function)}"
+
+    def _print_Operator(self, operator: Operator) -> str:
+        return f"{self._print(operator.args[0])} {self._acted_on(operator.args[1])}"
+
+    def _print_Mean(self, mean: Mean) -> str:
+        body, subscript = map(self._print, mean.args)
+        return _enclosed(body, r"\langle ", r" \rangle").replace(r"\right \r", r"\right\r") + f"_{{{subscript}}}"
+
+    def _print_Derivative(self, derivative: Expr) -> str:
+        below = " ".join(
+            rf"\partial {self._print(variable)}" + f"^{{{count}}}" * (count != 1)
+            for variable, count in derivative.variable_count
+        )
+        power = f"^{{{derivative.derivative_count}}}" * (derivative.derivative_count != 1)
+        return rf"\frac{{\partial{power}}}{{{below}}} {self._acted_on(derivative.expr)}"
+
+    def _print_Given(self, given: Expr) -> str:
+        return r" \mid ".join(map(self._print, given.args))
+
+    def _print_Call(self, call: Expr) -> str:
+        return self._print(call.args[0]) + _enclosed(", ".join(map(self._print, call.args[1:])))
+
+    def _print_Piecewise(self, cases: Expr) -> str:
+        rows = [
+            rf"\displaystyle {self._print(value)} & " + (r"\text{otherwise}" if where == S.true else self._print(where))
+            for value, where in cases.args
+        ]
+        gap = r" \\[2.2ex] " if any(r"\frac" in row for row in rows) else r" \\ "
+        return rf"\begin{{cases}} {gap.join(rows)} \end{{cases}}"
+
+    def _print_And(self, conditions: Expr) -> str:
+        chain = as_chain(conditions)
+        return (
+            " < ".join(map(self._print, chain))
+            if chain
+            else r" \text{ and } ".join(map(self._print, ordered(conditions.args)))
+        )
+
+    def _print_Or(self, conditions: Expr) -> str:
+        return r" \text{ or } ".join(map(self._print, ordered(conditions.args)))
+
+    def _print(self, expression: Basic, **options: object) -> str:
+        # Its own method serves SymPy's printer, which cannot arrange its body as this one does.
+        if isinstance(expression, GaussianAverage):
+            return self._print_GaussianAverage(expression)
+        return super()._print(expression, **options)
+
+
+def latex_terms(expression: Expr) -> list[str]:
+    """The pieces between which a line may be broken. Symbols keep their names."""
+    return _Latex().terms(expression)
 
 
 def as_latex(expression: Expr) -> str:
-    """An expression typeset as in a derivation.
+    """An expression typeset as in a derivation, with Δ, ε and κ for a variance, a flip and a width.
 
     Args:
         expression: Any SymPy expression.
@@ -59,4 +214,9 @@ def as_latex(expression: Expr) -> str:
     Returns:
         LaTeX, without dollar signs.
     """
-    return _Latex({"ln_notation": True}).doprint(expression)
+    named = (
+        [own for own in expression.atoms(Symbol) if not isinstance(own, Mark)] if isinstance(expression, Basic) else []
+    )
+    short = letters(sorted(own.name for own in named), any_word=False)
+    renamed = {own: Symbol(short[own.name], **own.assumptions0) for own in named if own.name in short}
+    return _Latex().doprint(expression.xreplace(renamed) if renamed else expression)

@@ -1,62 +1,90 @@
-"""The names of symbols and functions, as text and as LaTeX."""
+"""The names of symbols and functions as text and as LaTeX, and the letters that stand for parameters."""
 
 import re
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from sympy.printing.conventions import split_super_sub
-from sympy.printing.latex import greek_letters_set, tex_greek_dictionary
 
 from symbolic.algebra.parser import spelled
+from symbolic.algebra.symbols import RESERVED
 
-_GREEK = {spelled(letter): letter for letter in "αβγδελρσωχψΨΦΛ"}
+# Only the letters that LaTeX has a command for.
+GREEK = {spelled(letter): letter for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"}
+ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303"}
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+# The customary letters for parameters that have words for names.
+_CUSTOMARY = {"variance": "Delta", "noise": "Delta", "flip": "epsilon", "width": "kappa"}
+_SPARE = ("kappa", "nu", "eta", "tau", "gamma", "beta", "sigma", "xi", "Gamma", "Theta", "Omega")
+# Letters that have a meaning in every derivation.
+_TAKEN = RESERVED | {*"NFHSIJPZDXWOCEegv", "mu", "zeta", "Phi", "psi", "Psi", "chi", "theta", "delta", "Lambda"}
+_ROLE = re.compile(r"(?P<student>student_)?(?:(?P<owner>prior|channel)(?P<number>\d*)_)?(?P<word>.+)")
 
 
-_PRIMED = {"dM": "M", "dG": "G"}
+class _Parts(NamedTuple):
+    base: str
+    subscripts: list[str]
+    accent: str | None
 
 
-_SLOPES = {"dg": "g", "dZ": "Z"}
-
-
-_SUBSCRIPTS, SUPERSCRIPTS = (str.maketrans("0123456789", digits) for digits in ("₀₁₂₃₄₅₆₇₈₉", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
-
-
-def _parts(name: str) -> tuple[str, list[str], bool]:
+def _parts(name: str) -> _Parts:
     base, _, subscripts = split_super_sub(name)
-    if subscripts and base.rstrip("0123456789") in ("student", "prior", "channel"):
-        # A parameter's role reads better as its subscript.
-        base, subscripts = subscripts[-1], [base, *subscripts[:-1]]
-    return base, [part for part in subscripts if part != "hat"], "hat" in subscripts
+    accent = next((part for part in subscripts if part in ACCENTS), None)
+    return _Parts(base, [part for part in subscripts if part != accent], accent)
 
 
 def text_name(name: str) -> str:
-    base, subscripts, hat = _parts(name)
-    shown = (
-        f"{_PRIMED[base]}'" if base in _PRIMED else f"∂{_SLOPES[base]}" if base in _SLOPES else _GREEK.get(base, base)
-    )
-    tail = "".join(part.translate(_SUBSCRIPTS) if part.isdigit() else f"_{part}" for part in subscripts)
-    return shown + "\u0302" * hat + tail
+    base, subscripts, accent = _parts(name)
+    if len(subscripts) == 1 and subscripts[0].isdigit():
+        tail = subscripts[0].translate(_SUBSCRIPTS)
+    else:
+        tail = "".join(f"{',' if k and part.isdigit() else '_'}{part}" for k, part in enumerate(subscripts))
+    return GREEK.get(base, base) + ACCENTS.get(accent or "", "") + tail
 
 
 def latex_name(name: str) -> str:
     """A name of letters, digits and underscores, typeset. Anything else is dropped, so it stays text."""
 
     def word(text: str) -> str:
-        if text in tex_greek_dictionary and len(tex_greek_dictionary[text]) > 1:
-            return str(tex_greek_dictionary[text]).replace(r"\mathrm", r"\mathit")
-        return (
-            f"\\{text} "
-            if text in greek_letters_set and text not in ("omicron", "lamda")
-            else text
-            if len(text) < 2 or text.isdigit()
-            else rf"\mathrm{{{text}}}"
-        )
+        if text in GREEK:
+            return f"\\{text}"
+        return text if len(text) < 2 or text.isdigit() else rf"\mathrm{{{text}}}"
 
-    base, subscripts, hat = _parts(re.sub(r"[^A-Za-z0-9_]", "", name))
-    shown = (
-        f"{_PRIMED[base]}'"
-        if base in _PRIMED
-        else rf"\partial_\omega {_SLOPES[base]}"
-        if base in _SLOPES
-        else word(base).strip()
-    )
-    shown = rf"\hat{{{shown}}}" if hat else shown
-    return f"{shown}_{{{','.join(word(part).strip() for part in subscripts)}}}" if subscripts else shown
+    base, subscripts, accent = _parts(re.sub(r"[^A-Za-z0-9_]", "", name))
+    shown = rf"\{accent}{{{word(base)}}}" if accent else word(base)
+    return f"{shown}_{{{','.join(map(word, subscripts))}}}" if subscripts else shown
+
+
+def _is_letter(word: str) -> bool:
+    base = _parts(word).base
+    return len(base) == 1 or base in GREEK
+
+
+def letters(parameters: Iterable[str], others: Collection[str] = (), any_word: bool = True) -> dict[str, str]:
+    """A name to print for each parameter whose own is a word, has a role in it, or is a letter that is taken.
+
+    A student's gains a tilde, and a prior's or a channel's the subscript x or y. Without `any_word` only the
+    customary letters are used, which need no key.
+    """
+    roles = {
+        name: found
+        for name in parameters
+        if (found := _ROLE.fullmatch(name)) and not re.fullmatch(r"alpha\d*|lambda", name)
+    }
+    used, chosen = {*others, *(role["word"] for role in roles.values()), *_TAKEN}, {}
+    for word in dict.fromkeys(role["word"] for role in roles.values()):
+        if _is_letter(word) and not (any_word and word in _TAKEN):
+            chosen[word] = word
+            continue
+        options = [_CUSTOMARY[word]] if word in _CUSTOMARY else []
+        options += [word[0], *_SPARE, *(f"k_{number}" for number in range(1, len(roles) + 1))] * any_word
+        chosen[word] = next((option for option in options if option not in used), word)
+        used.add(chosen[word])
+
+    def decorated(role: re.Match[str]) -> str:
+        owner = {"prior": "_x", "channel": "_y"}.get(role["owner"], "") + f"_{role['number']}" * bool(role["number"])
+        return chosen[role["word"]] + owner + "_tilde" * bool(role["student"])
+
+    return {name: decorated(role) for name, role in roles.items() if decorated(role) != name}

@@ -1,38 +1,77 @@
 """Derived expressions as one line of Unicode text."""
 
 import sympy
-from sympy import Expr, Integral, Symbol
+from sympy import Expr, Integral, S, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
 
+from symbolic.printing.marks import Mark, Mean, Operator, in_unicode
 from symbolic.printing.names import SUPERSCRIPTS, text_name
-from symbolic.printing.ordering import ordered_terms
+from symbolic.printing.ordering import (
+    INTEGRALS,
+    Product,
+    arranged,
+    as_chain,
+    is_bare_in_logarithm,
+    needs_brackets_as_base,
+    signed_terms,
+)
+
+_FUNCTIONS = {"log": "ln", "DiracDelta": "δ", "Heaviside": "θ", "Density": "φ", "Max": "max", "Min": "min"}
 
 
 class _Text(StrPrinter):
-    def _as_ordered_terms(self, expression: Expr, order: str | None = None) -> list[Expr]:
-        return ordered_terms(expression)
+    def terms(self, total: Expr) -> list[str]:
+        """Each with its sign, which the first has only if it is negative."""
+        shown = [(negative, self._term(term)) for negative, term in signed_terms(total)]
+        return [
+            "-" * shown[0][0] + shown[0][1],
+            *(f"{'-' if negative else '+'} {term}" for negative, term in shown[1:]),
+        ]
+
+    def _term(self, term: Product | Expr) -> str:
+        if not isinstance(term, Product):
+            return self._print(term)
+        numerator, denominator, tail = (" ".join(map(self._factor, side)) for side in term[1:])
+        if not denominator:
+            return "-" * term.negative + (f"{numerator} {tail}".strip() or "1")
+        denominator = f"({denominator})" if len(term.denominator) > 1 else denominator
+        if tail and (term.tail[-1].has(*INTEGRALS, sympy.log) or numerator):
+            return f"{'-' * term.negative}({numerator or 1}/{denominator}) {tail}"
+        return f"{'-' * term.negative}{numerator or tail or 1}/{denominator}"
+
+    def _factor(self, factor: Expr) -> str:
+        return f"({self._print(factor)})" if factor.is_Add or factor.is_Mul else self._print(factor)
+
+    def _print_Add(self, total: Expr, order: str | None = None) -> str:
+        return " ".join(self.terms(total))
+
+    def _print_Mul(self, product: Expr) -> str:
+        return self._term(arranged(product)) if product.is_commutative else super()._print_Mul(product)
 
     def _print_Symbol(self, symbol: Symbol) -> str:
-        return text_name(symbol.name)
+        return in_unicode(symbol.name) if isinstance(symbol, Mark) else text_name(symbol.name)
+
+    _print_Dummy = _print_Symbol
 
     def _print_Function(self, call: Expr) -> str:
         name = call.func.__name__
-        name = (
-            text_name(name)
-            if isinstance(call, AppliedUndef)
-            else {"log": "ln", "DiracDelta": "δ", "Heaviside": "θ"}.get(name, name)
-        )
+        name = text_name(name) if isinstance(call, AppliedUndef) else _FUNCTIONS.get(name, name)
+        if name == "ln" and is_bare_in_logarithm(call.args[0]):
+            return f"ln {self._print(call.args[0])}"
         return f"{name}({self.stringify(getattr(call, 'pargs', call.args), ', ')})"
 
-    _print_Heaviside = _print_Function
+    _print_Heaviside = _print_Max = _print_Min = _print_Function
 
     def _print_Order(self, remainder: Expr) -> str:
         return f"O({self._print(remainder.expr)})"
 
     def _print_Pi(self, _: Expr) -> str:
         return "π"
+
+    def _print_Exp1(self, _: Expr) -> str:
+        return "e"
 
     def _print_Infinity(self, _: Expr) -> str:
         return "∞"
@@ -44,27 +83,40 @@ class _Text(StrPrinter):
         return f"|{self._print(call.args[0])}|"
 
     def _print_Pow(self, power: Expr, rational: bool = False) -> str:
-        if power.exp.is_number and power.exp.is_negative:
-            return f"1/{self.parenthesize(sympy.Pow(power.base, -power.exp), precedence(power) - 1, strict=False)}"
-        base = self.parenthesize(power.base, precedence(power), strict=False)
-        if power.exp == sympy.S.Half:
+        if power.exp.as_coeff_Mul()[0].is_negative:
+            return self._print_Mul(power)
+        base = self._print(power.base)
+        base = f"({base})" if needs_brackets_as_base(power.base) or (power.exp != S.Half and "^" in base[-3:]) else base
+        if power.exp == S.Half:
             return f"√{base}"
         if power.exp.is_Integer:
             return base + str(power.exp).translate(SUPERSCRIPTS)
         return f"{base}^{self.parenthesize(power.exp, precedence(power), strict=False)}"
 
-    def _print_Mul(self, product: Expr) -> str:
-        return super()._print_Mul(product).replace("*", " ")
-
     def _print_Integral(self, integral: Integral) -> str:
-        variable, low, high = map(self._print, integral.limits[0])
-        span = "" if (low, high) == ("-∞", "∞") else f"({low}..{high})"
+        variable, *ends = map(self._print, integral.limits[0])
+        span = "" if ends in ([], ["-∞", "∞"]) else f"({'..'.join(ends)})"
         return f"∫d{variable}{span} [{self._print(integral.function)}]"
 
+    def _print_Operator(self, operator: Operator) -> str:
+        mark, body = operator.args
+        return f"{self._print(mark).strip()} {f'[{self._print(body)}]' if body.is_Add else self._print(body)}"
+
+    def _print_Mean(self, mean: Mean) -> str:
+        return f"⟨{self._print(mean.args[0])}⟩_{self._print(mean.args[1])}"
+
+    def _print_Given(self, given: Expr) -> str:
+        return self.stringify(given.args, " | ")
+
+    def _print_Call(self, call: Expr) -> str:
+        return f"{self._print(call.args[0])}({self.stringify(call.args[1:], ', ')})"
+
     def _print_Derivative(self, derivative: Expr) -> str:
-        variable, count = derivative.variable_count[0]
-        power = str(count).translate(SUPERSCRIPTS) * (int(count) > 1)
-        return f"∂{power}/∂{self._print(variable)}{power} {self._print(derivative.expr)}"
+        def power(count: Expr) -> str:
+            return str(count).translate(SUPERSCRIPTS) * (count != 1)
+
+        below = "".join(f"∂{self._print(variable)}{power(count)}" for variable, count in derivative.variable_count)
+        return f"∂{power(derivative.derivative_count)}/{below} {self._factor(derivative.expr)}"
 
     def _print_Piecewise(self, cases: Expr) -> str:
         shown = [
@@ -78,10 +130,20 @@ class _Text(StrPrinter):
         return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
 
     def _print_And(self, conditions: Expr) -> str:
-        return " and ".join(map(self._print, sympy.ordered(conditions.args)))
+        chain = as_chain(conditions)
+        return (
+            " < ".join(map(self._print, chain))
+            if chain
+            else " and ".join(map(self._print, sympy.ordered(conditions.args)))
+        )
 
     def _print_Or(self, conditions: Expr) -> str:
         return " or ".join(map(self._print, sympy.ordered(conditions.args)))
+
+
+def text_terms(expression: Expr) -> list[str]:
+    """The pieces between which a line may be broken."""
+    return _Text().terms(expression)
 
 
 def as_text(expression: Expr) -> str:

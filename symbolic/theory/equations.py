@@ -15,7 +15,7 @@ from symbolic.models.spec import Interaction, Spec
 from symbolic.theory import calculus, scalar_problems
 from symbolic.theory.average_symbols import Averages, closed_in, without_field
 from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
-from symbolic.theory.replicas import LOG_PARTITION, coupling_limit
+from symbolic.theory.replicas import LOG_PARTITION, conjugate_response, coupling_limit, signal_covariance
 from symbolic.theory.scalar_problems import Arguments
 
 
@@ -41,11 +41,6 @@ class _Product(NamedTuple):
 
 def _joined(interaction: Interaction, factors: Sequence[_Product]) -> _Product:
     return reduce(_Product.times, (factors[index].power(count) for index, count in interaction.members))
-
-
-def _signal(interaction: Interaction, overlaps: Sequence[Expr]) -> Expr:
-    """The covariance of two replicas' signals in one observation."""
-    return lam2 * reduce(lambda a, b: a * b, (overlaps[index] ** count for index, count in interaction.members))
 
 
 class Equations:
@@ -100,7 +95,9 @@ class Equations:
             known = _joined(interaction, list(map(_Product, second, of[m], self.variances)))
             arguments = Arguments(*(lam2 * known.part, lam2 * known.gap) * 2)
             sectors = scalar_problems.channel_sectors(interaction.channel, None)
-            return Averages(sectors, arguments, (_signal(interaction, of[m]),), lambda P, _: calculus.along_channel(P))
+            return Averages(
+                sectors, arguments, (signal_covariance(interaction, of[m]),), lambda P, _: calculus.along_channel(P)
+            )
         explained = [
             S.Zero if own[h] in self.vanishing else overlap[m] ** 2 / overlap[q]
             for own, overlap in zip(self.conjugates, self.overlaps, strict=True)
@@ -113,7 +110,7 @@ class Equations:
         return Averages(
             scalar_problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
             Arguments(lam2 * teacher.part, lam2 * teacher.gap, lam2 * student.part, lam2 * student.gap),
-            tuple(_signal(interaction, of[name]) for name in (m, q, Q)),
+            tuple(signal_covariance(interaction, of[name]) for name in (m, q, Q)),
             lambda polynomial, i: d_channel(polynomial, (C_M, C_Q, C_SELF)[i]),
         )
 
@@ -226,10 +223,9 @@ class Equations:
         response = calculus.replicon_polynomial()
         matrix = Matrix.zeros(len(shared))
         for interaction, averages in zip(self.spec.interactions, self.channels, strict=True):
-            # The conjugate of one overlap q_ab is Σ density·∂C/∂q·⟨g_a g_b⟩/share, with C the signals' covariance.
-            gradient = Matrix([_signal(interaction, shared)]).jacobian(shared)
-            explicit = gradient.jacobian(shared) * averages(KAPPA[1] ** 2)
-            matrix += interaction.density * (explicit + gradient.T * gradient * averages(response))
+            covariance = signal_covariance(interaction, shared)
+            change = conjugate_response(covariance, shared, averages(KAPPA[1] ** 2), averages(response))
+            matrix += interaction.density * change
         weights = [averages(response) / s.share for averages, s in zip(self.priors, self.spec.species, strict=True)]
         return list(Matrix.diag(*weights) * matrix)
 
@@ -246,7 +242,7 @@ class Equations:
             return [averages.arguments.teacher_width for averages in self.channels]
         second = [species.prior.second_moment for species in self.spec.species]
         return [
-            _signal(interaction, second) - 2 * averages.coordinates[0] + averages.coordinates[1]
+            signal_covariance(interaction, second) - 2 * averages.coordinates[0] + averages.coordinates[1]
             for interaction, averages in zip(self.spec.interactions, self.channels, strict=True)
         ]
 

@@ -8,12 +8,13 @@ from sympy import Expr, Integral, S, limit, log, oo, sqrt
 from symbolic.algebra.functions import gaussian_mass, normal_density
 from symbolic.algebra.gaussian import scaled
 from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point
-from symbolic.algebra.symbols import lam2, x
+from symbolic.algebra.symbols import x
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
 from symbolic.models.measure import Measure, piece_integral
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
+from symbolic.theory.replicas import signal_covariance
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,7 @@ def recovery(spec: Spec) -> Recovery | None:
 
 
 def signal_variance(spec: Spec, interaction: Interaction) -> Expr:
-    variance = lam2
-    for index, count in interaction.members:
-        variance *= spec.species[index].prior.second_moment ** count
-    return variance
+    return signal_covariance(interaction, [species.prior.second_moment for species in spec.species])
 
 
 def exact_fraction(channel: Channel, variance: Expr) -> Expr:

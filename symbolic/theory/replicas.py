@@ -4,12 +4,14 @@ It starts from the dense limit's result that only the second cumulant of the sig
 of the n + 1 replicas in one observation are Gaussian, with covariance λ² times the p-th power of their overlap.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from sympy import Expr, Matrix, S, exp, expand
+from sympy import Expr, Matrix, Mul, S, exp, expand
 
-from symbolic.algebra.symbols import A, Q, h, m, n, q, r
+from symbolic.algebra.symbols import A, Q, h, lam2, m, n, q, r
+from symbolic.models.spec import Interaction
 from symbolic.theory.calculus import KAPPA
 
 
@@ -61,3 +63,24 @@ def coupling_limit() -> Expr:
 # Zⁿ, as a function of κ₀ = ln Z. The average of 1 is 1, so the limit of ln E[Zⁿ] is the average of its limit.
 REPLICATED = exp(n * KAPPA[0])
 LOG_PARTITION = replica_limit(REPLICATED)
+
+
+def signal_covariance(interaction: Interaction, overlaps: Sequence[Expr]) -> Expr:
+    """That of two replicas' signals in one observation, given their overlap in each species."""
+    return lam2 * Mul(*(overlaps[index] ** count for index, count in interaction.members))
+
+
+def conjugate_response(covariance: Expr, shared: Sequence[Expr], score: Expr, response: Expr) -> Matrix:
+    """How one interaction's part of the conjugates follows a replicon change of the overlaps `shared`.
+
+    The conjugate of one overlap q_ab holds ∂C/∂q·⟨g_a g_b⟩, with C the covariance. That average is `score`, and
+    it changes with C at the rate `response`.
+    """
+    gradient = Matrix([covariance]).jacobian(shared)
+    return gradient.jacobian(shared) * score + gradient.T * gradient * response
+
+
+def exponent(teacher: Expr, total: Expr, squares: Expr) -> Expr:
+    """½ Σ_ab of conjugate·x_a·x_b, from the teacher's component and the students' Σx and Σx²."""
+    own = CONJUGATES
+    return expand(2 * own.cross * teacher * total + own.diagonal * squares + own.between * (total**2 - squares)) / 2

@@ -6,7 +6,6 @@ from sympy import (
     Add,
     Dummy,
     Expr,
-    Function,
     Integral,
     S,
     Symbol,
@@ -24,7 +23,6 @@ from sympy import (
     sqrt,
     tanh,
 )  # fmt: skip
-from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.functions import elementary
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral, gaussian_average, slope_and_curvature
@@ -37,10 +35,6 @@ from symbolic.models.priors import Prior
 from symbolic.theory.calculus import KAPPA, TEACHER, order
 from symbolic.theory.replicas import REPLICATED
 from symbolic.theory.scalar_problems import matching_output
-
-# A body in which these stand for a model's ln Z and its derivatives stays short enough to read.
-Z_IN, F_IN, V_IN = (Function(name) for name in ("Z_in", "f_in", "v_in"))
-Z_OUT, Z_TEACHER, G_OUT, DG_OUT = (Function(name) for name in ("Z_out", "Z_0", "g_out", "dg_out"))
 
 
 def _value(term: Component) -> Expr:
@@ -145,34 +139,24 @@ def _coefficients(body: Expr, variable: Symbol) -> list[Expr]:
     return found
 
 
-def _jets(polynomial: Expr, partition: Expr, field: Symbol, names: list[Expr] | None) -> dict[Expr, Expr]:
-    """What the symbols of a polynomial stand for: in `partition`, or in the `names` of Z and its derivatives."""
+def _jets(polynomial: Expr, partition: Expr, field: Symbol) -> dict[Expr, Expr]:
+    """What the symbols of a polynomial stand for, given Z."""
     if polynomial == REPLICATED:
-        power = names[0] ** n if names else partition**n
-        return {REPLICATED: power if names else powdenest(expand_power_base(power, force=True), force=True)}
+        return {REPLICATED: powdenest(expand_power_base(partition**n, force=True), force=True)}
     present = [k for k in range(order(polynomial) + 1) if polynomial.has(KAPPA[k])]
-    if names:
-        return {KAPPA[k]: names[k] if k else log(names[0]) for k in present}
     return {KAPPA[k]: log_derivative(partition, field, k) for k in present}
 
 
-def prior_average(
-    teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr], named: bool = False
-) -> Expr:
-    """E[polynomial] of symbolic.theory.calculus, at the conjugates (h, r, A). `named` keeps Z_in, f_in and v_in."""
-    names = [function(B, A) for function in (Z_IN, F_IN, V_IN)] if named else None
-    jets = _jets(polynomial, prior_partition(student), B, names)
+def prior_average(teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr]) -> Expr:
+    """E[polynomial] of symbolic.theory.calculus, at the conjugates (h, r, A)."""
+    jets = _jets(polynomial, prior_partition(student), B)
     body = polynomial.xreplace({**jets, **{TEACHER[k]: x_star**k for k in (1, 2)}})
     free, bound = body.subs(A, conjugates[2]).as_independent(B, x_star, as_Add=True)
     return free + over_teacher(teacher, bound, *conjugates[:2])
 
 
 def channel_average(
-    teacher: Channel,
-    student: Channel,
-    polynomial: Expr,
-    fields: tuple[Expr, Expr, Expr, Expr],
-    named: bool = False,
+    teacher: Channel, student: Channel, polynomial: Expr, fields: tuple[Expr, Expr, Expr, Expr]
 ) -> Expr:
     """∫Dz ∫dy Z₀(y; a₀z, V₀)·polynomial(y; az, V), for fields (a₀, V₀, a, V)."""
     # A second moment that is an integral would be expanded over and over, so it waits outside.
@@ -185,10 +169,7 @@ def channel_average(
         own = channel_partition(output, teacher.blur)
         partner = output if student == teacher else matching_output(output, teacher, student)
         other = channel_partition(partner, student.blur)
-        names = [function(y, omega, V) for function in (Z_OUT, G_OUT, DG_OUT)] if named else None
-        if named:
-            own = (Z_OUT if student == teacher else Z_TEACHER)(y, omega, V)
-        jets = _jets(polynomial, other, omega, names)
+        jets = _jets(polynomial, other, omega)
         at_student, at_teacher = {omega: slope * z, V: width}, {omega: teacher_slope * z, V: teacher_width}
         if output.is_additive:
             # Only y - ω matters, and its spread under the teacher includes that of ω₀ - ω.
@@ -208,13 +189,7 @@ def _teacher_weight(body: Expr, partition: Expr, at: dict[Symbol, Expr]) -> Expr
     """Z₀·body, with each TEACHER[k] as the k-th derivative of Z₀."""
     present = [k for k in (1, 2) if body.has(TEACHER[k])]
     total = body.subs({TEACHER[k]: 0 for k in present}) * partition.subs(at)
-    return total + sum(body.diff(TEACHER[k]) * _derivative(partition, k).subs(at) for k in present)
-
-
-def _derivative(partition: Expr, k: int) -> Expr:
-    if isinstance(partition, AppliedUndef):
-        return Function("d" * k + partition.func.__name__)(*partition.args)
-    return partition.diff(omega, k)
+    return total + sum(body.diff(TEACHER[k]) * partition.diff(omega, k).subs(at) for k in present)
 
 
 def _over_noise(integrand: Expr, weight: Expr) -> Expr:
@@ -227,5 +202,5 @@ def _over_noise(integrand: Expr, weight: Expr) -> Expr:
             moved = gaussian_average(expand(varying.subs(y, centre + standard / sqrt(curvature))), standard)
             logs, plain = constant.as_independent(log, as_Add=True)[::-1]
             return tidy(logs + (plain + moved).factor())
-    closed = None if integrand.is_Add or integrand.atoms(AppliedUndef) else closed_integral(integrand, y, -oo, oo)
+    closed = None if integrand.is_Add else closed_integral(integrand, y, -oo, oo)
     return Integral(tidy(integrand), (y, -oo, oo)) if closed is None else closed

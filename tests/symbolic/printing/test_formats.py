@@ -28,6 +28,9 @@ def test_json_reads_back_with_plain_sympy(run_json):
     "settings",
     [
         {"prior": "gauss-bernoulli(ρ=0.2)", "channel": "sign,laplace", "p": "2,3"},
+        {"prior": "gaussian", "channel": "sign", "p": 3},
+        {"prior": "sparse-ising(rho=0.3)", "channel": "ratings(-1, 0, 1, noise=0.5)", "bipartite": True},
+        {"prior": "laplace", "channel": "gaussian(variance=2)", "student_channel": "gaussian(variance=3)", "p": "p"},
         {"prior": "density(exp(-|x|^β_1), β_1=3/2)", "channel": "relu"},
         {
             "species": [{"name": r"\input{/x} $%&#_^~ é", "prior": "uniform", "student_prior": "ising"}],
@@ -35,15 +38,15 @@ def test_json_reads_back_with_plain_sympy(run_json):
         },
     ],
 )
-def test_latex_compiles(tmp_path, settings):
+def test_latex_compiles_and_fits_the_page_unshrunk(tmp_path, settings):
     text = Model(**settings).derive().to_latex(tmp_path / "derivation.tex")
-    assert r"\input" not in text
+    assert r"\input" not in text and "resizebox" not in text and "variance_" not in text
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "derivation.tex"],
         cwd=tmp_path,
         capture_output=True,
     )
-    assert done.returncode == 0, done.stdout[-1500:]
+    assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-1500:]
 
 
 @pytest.mark.parametrize(("prior", "channel"), list(itertools.zip_longest(PRIORS, CHANNELS, fillvalue="ising")))
@@ -55,6 +58,4 @@ def test_every_entry_of_the_catalogue_prints_in_every_format(prior, channel):
 
 def test_a_ratio_of_integrals_is_typeset_as_one():
     first, second = (sympy.Integral(sympy.exp(-(z**k)), (z, 0, 1)) for k in (3, 4))
-    assert replica.as_latex(first / second).startswith(r"\frac{1}{\int") and "- \\int" not in replica.as_latex(
-        1 / second
-    )
+    assert replica.as_latex(first / second) == rf"\frac{{{replica.as_latex(first)}}}{{{replica.as_latex(second)}}}"

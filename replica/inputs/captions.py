@@ -1,0 +1,84 @@
+"""A model described in words and symbols, as the title of a figure or a page."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+from sympy import Expr, Symbol
+
+from replica.inputs.settings import Settings
+from symbolic.algebra.parser import parse_formula
+from symbolic.errors import InputError
+from symbolic.models.notation import Written, read_call, split_outside_brackets
+from symbolic.printing.marks import Mark
+from symbolic.printing.names import letters
+
+# Writes one expression, in Unicode or between dollar signs.
+Write = Callable[[Expr], str]
+
+_PROPER_NAMES = ("ising", "gaussian", "gauss", "bernoulli", "laplace")
+_WORDS = {"relu": "ReLU", "abs": "absolute-value", "sparse-ising": "sparse Ising"}
+# What stands before the formula of a user's own definition.
+_LEADS = {
+    "density": r"P(x) \propto", "additive": r"P(w) \propto", "binary": "P(+1) =", "deterministic": "y =",
+}  # fmt: skip
+
+
+def _value(text: str, write: Write, names: Iterable[str] = ()) -> str:
+    if re.fullmatch(r"-?[\d./]+", text):
+        return write(Mark(text))
+    return write(parse_formula(text, {name: Symbol(name) for name in (*"xzw", *names)}))
+
+
+def _assigned(name: str, text: str | None, write: Write) -> str:
+    letter = write(Symbol(letters([name], any_word=False).get(name, name)))
+    return letter if text is None else f"{letter} = {_value(text, write)}"
+
+
+def _details(call: Written, write: Write) -> Iterator[str]:
+    if call.name in _LEADS and call.arguments:
+        yield f"{write(Mark(_LEADS[call.name]))} {_value(call.arguments[0], write, call.keywords)}"
+    elif call.name in ("discrete", "ratings"):
+        places = (split_outside_brackets(pair, ":")[0] for pair in call.arguments)
+        lead = "cut at" if call.name == "ratings" else "values"
+        yield f"{lead} {', '.join(_value(place, write, call.keywords) for place in places)}"
+    yield from (_assigned(name, text, write) for name, text in call.keywords.items())
+
+
+def _definition(label: str, role: str, write: Write) -> str:
+    try:
+        call = read_call(label, role)
+    except InputError:
+        return f"own {role}"
+    try:
+        details = ", ".join(_details(call, write))
+    except InputError:
+        # Such as noise that is named, or a formula built in Python that the parser has no words for.
+        details = ""
+    words = [word.title() if word in _PROPER_NAMES else word for word in call.name.split("-")]
+    name = "" if call.name == "density" else _WORDS.get(call.name, "-".join(words))
+    return f"{name} {role}".strip() + f" ({details})" * bool(details)
+
+
+def _definitions(table: Settings, write: Write) -> Iterator[str]:
+    for key in ("prior", "channel", "student_prior", "student_channel"):
+        labels = table.get(key, [])
+        for label in dict.fromkeys(split_outside_brackets(labels) if isinstance(labels, str) else labels):
+            yield "student's " * key.startswith("student") + _definition(label, key.split("_")[-1], write)
+
+
+def caption(model: Settings, write: Write) -> str:
+    """Outside what `write` returns it holds only ASCII letters, digits and punctuation that LaTeX leaves alone."""
+    tables = [model, *model.get("species", []), *model.get("interactions", [])]
+    parts = list(dict.fromkeys(part for table in tables for part in _definitions(table, write)))
+    parts += ["bipartite"] * bool(model.get("bipartite")) + [f"{len(model.get('species', ()))} species"] * (
+        "species" in model
+    )
+    if "p" in model:
+        orders = model["p"].split(",")
+        parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
+    alphas = model["alpha"].split(",") if "alpha" in model else []
+    values = {f"alpha{k if len(alphas) > 1 else ''}": value for k, value in enumerate(alphas, 1)}
+    values |= {"lambda": model["lambda"]} if "lambda" in model else {}
+    parts += [_assigned(name, text, write) for name, text in {**values, **model.get("parameters", {})}.items()]
+    text = ", ".join(parts)
+    return text[:1].upper() + text[1:]

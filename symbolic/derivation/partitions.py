@@ -1,0 +1,163 @@
+"""The steps that define a model's two scalar problems, and the input and output functions."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+from sympy import (
+    Derivative,
+    Eq,
+    Expr,
+    Function,
+    Integral,
+    Piecewise,
+    Pow,
+    S,
+    Symbol,
+    Tuple,
+    exp,
+    expand,
+    factor_terms,
+    log,
+    oo,
+    powsimp,
+    sqrt,
+)
+
+from symbolic.algebra.functions import H
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import A, B, V, omega, u, x, y
+from symbolic.algebra.tidying import tidy
+from symbolic.derivation.definitions import inside, is_mirrored
+from symbolic.derivation.steps import Formula, Step
+from symbolic.derivation.writer import BRIEF, READABLE, Writer, chain, if_readable, score_slope
+from symbolic.models.channels import Channel
+from symbolic.models.priors import Prior
+from symbolic.printing.marks import Given, named
+from symbolic.printing.ordering import INTEGRALS
+from symbolic.printing.polishing import polished, size
+from symbolic.theory.written_averages import channel_partition, log_derivative, prior_partition
+
+# What a further case of y adds to the size of a formula that is still brief.
+_PER_CASE = 8
+
+
+def _by_output(channel: Channel, of_partition: Callable[[Expr], Expr]) -> Expr:
+    """A function of Z, by cases of y."""
+    cases = []
+    for output in channel.outputs:
+        where = inside(y, output.low, output.high) if output.value is None else Eq(y, output.value)
+        cases.append((of_partition(channel_partition(output, channel.blur)), where))
+    return Piecewise(*cases) if len(cases) > 1 else cases[0][0]
+
+
+def _displayed(channel: Channel, of_partition: Callable[[Expr], Expr], limit: int = BRIEF) -> tuple[Expr, ...]:
+    """The same, if it can be read, with y = ±1 as one case."""
+    if not is_mirrored(channel):
+        return if_readable(
+            _by_output(channel, of_partition),
+            _by_output(channel, lambda own: own),
+            limit + _PER_CASE * (len(channel.outputs) - 1),
+        )
+    (positive,) = (output for output in channel.outputs if output.value == 1)
+    partition = channel_partition(positive, channel.blur).subs(omega, y * omega)
+    return tuple(map(_with_unit_square, if_readable(of_partition(partition), partition, limit)))
+
+
+def _with_unit_square(expression: Expr) -> Expr:
+    return expression.xreplace(
+        {own: y ** (own.exp % 2) for own in expression.atoms(Pow) if own.base == y and own.exp.is_Integer}
+    )
+
+
+def _is_compound(partition: Expr) -> bool:
+    return partition.is_Add or partition.has(*INTEGRALS)
+
+
+def _slope(partition: Expr, field: Symbol, name: Expr) -> Expr:
+    """(ln Z)', with a Z of several terms left as its name."""
+    if _is_compound(partition):
+        return tidy(partition.diff(field)) / name
+    return log_derivative(partition, field, 1)
+
+
+def _curvature(partition: Expr, field: Symbol, name: Expr, slope: Expr) -> Expr:
+    """(ln Z)'' = Z''/Z - slope², through the slope (ln Z)' where that is shorter."""
+    first, second = partition.diff(field), partition.diff(field, 2)
+    options = [tidy(second) / name - slope**2 if _is_compound(partition) else log_derivative(partition, field, 2)]
+    if not partition.has(*INTEGRALS):
+        for known, factor in ((partition, S.One), (first, slope)):
+            ratio = powsimp(factor_terms(second) / factor_terms(known))
+            options += [expand(ratio) * factor - slope**2] if ratio.is_rational_function() else []
+    return min(options, key=size)
+
+
+def _of_prior(student: Prior, tag: str, tilde: str) -> Iterator[Formula]:
+    partition = prior_partition(student)
+    whole, mean, variance = (Function(name + tag)(B, A) for name in ("Z_in", "f_in", "v_in"))
+    general = Integral(Function(f"P{tag}{tilde}")(x) * exp(B * x - A * x**2 / 2), (x, -oo, oo))
+    name, slope = named(f"Z_in{tag}"), named(f"f_in{tag}")
+
+    def brief(expression: Expr) -> tuple[Expr, ...]:
+        return () if partition.has(Integral) else if_readable(expression, partition, BRIEF)
+
+    yield chain(f"Z_in{tag}", whole, partition, general, *[polished(partition)] * (not partition.has(Integral)))
+    first, second = (log_derivative(partition, B, k) for k in (1, 2))
+    yield chain(f"f_in{tag}", mean, first, Derivative(log(name), B), *brief(_slope(partition, B, name)))
+    yield chain(f"v_in{tag}", variance, second, Derivative(slope, B), *brief(_curvature(partition, B, name, slope)))
+
+
+def _partition(name: str, channel: Channel, law: str) -> Formula:
+    general = GaussianAverage(Function(law)(Given(y, omega + sqrt(V) * u)), u)
+    whole = _by_output(channel, lambda own: own)
+    return chain(
+        name,
+        Function(name)(y, omega, V),
+        whole,
+        general,
+        *_displayed(channel, lambda own: own, READABLE) or [polished(whole)],
+    )
+
+
+def _of_channel(student: Channel, tag: str) -> Iterator[Formula]:
+    score, slope = (_by_output(student, partial(log_derivative, field=omega, k=k)) for k in (1, 2))
+    general = Derivative(log(Symbol(f"Z_out{tag}")), omega)
+    shown = _displayed(student, partial(_slope, field=omega, name=named(f"Z_out{tag}")))
+    yield chain(f"g_out{tag}", Function(f"g_out{tag}")(y, omega, V), score, general, *shown)
+    shown = _displayed(student, lambda own: -_curvature(own, omega, named(f"Z_out{tag}"), named(f"g_out{tag}")))
+    sides = (-score_slope(tag), *shown) if shown else ()
+    yield Formula(f"dg_out{tag}", Function(f"dg_out{tag}")(y, omega, V), slope, sides)
+
+
+def _special_functions(formulas: Iterable[Formula]) -> str:
+    shown = Tuple(*(side for formula in formulas for side in formula.sides))
+    tail = (
+        " The Gaussian tail is $H(x) = \\int_x^{\\infty} du\\, \\varphi(u)$, "
+        "with $\\varphi$ the standard normal density."
+    )
+    return tail * shown.has(H)
+
+
+def scalar_problems(writer: Writer) -> Iterator[Step]:
+    partitions, functions = list[Formula](), list[Formula]()
+    for index, species in enumerate(writer.spec.species):
+        student = species.student or species.prior
+        partition, *rest = _of_prior(student, writer.species_tag(index), "_tilde" * (student != species.prior))
+        partitions.append(partition)
+        functions += rest
+    for index, interaction in enumerate(writer.spec.interactions):
+        tag, assumed = writer.tag(index), interaction.student or interaction.channel
+        differs = assumed != interaction.channel
+        partitions += [_partition(f"Z_0{tag}", interaction.channel, f"P_out{tag}")] if differs else []
+        partitions.append(_partition(f"Z_out{tag}", assumed, f"P_out{tag}" + "_tilde" * differs))
+        functions += _of_channel(assumed, tag)
+    text = (
+        "Tilt the prior by a field $B$ and a precision $A$, and average the likelihood over a Gaussian signal of mean "
+        "$\\omega$ and variance $V$. Everything below is an average of these two functions. Here "
+        "$\\int\\!\\mathcal{D}u$ averages over a standard Gaussian $u$."
+    )
+    yield Step("Two scalar problems", (text + _special_functions(partitions), *partitions))
+    text = (
+        "Differentiate their logarithms once and twice, in $B$ and in $\\omega$. These are the posterior mean and "
+        "variance, and the output function with its slope, that message passing uses."
+    )
+    yield Step("Input and output functions", (text, *functions))
