@@ -1,7 +1,7 @@
 """A model's thresholds: closed forms where they can be derived, and numbers for the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -58,6 +58,7 @@ class Threshold(Record):
         value: At the parameters given, if they fix it.
         m: The overlap there, for a transition that was solved for.
         digits: How many digits of its numbers are right.
+        limit: "p → ∞" for one of that limit at a fixed rate R = p/α, and None for one of the model asked about.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Threshold(Record):
     value: mpf | None
     m: Each | None
     digits: int
+    limit: str | None = None
 
     @property
     def shows_value(self) -> bool:
@@ -172,7 +174,8 @@ def find_thresholds(given: Spec, digits: int, seconds: float) -> tuple[list[Thre
     for what, source in SOURCES.items():
         forms = closed_forms(spec, source, seconds)
         notes += [f"deriving {what} took over {seconds:g} s and was given up; raise the time limit"] * (forms is None)
-        found += [_from_form(form, spec, digits) for form in forms or []]
+        limit = "p → ∞" if source is limits.code_limit else None
+        found += [replace(_from_form(form, spec, digits), limit=limit) for form in forms or []]
     known = {threshold.name for threshold in found if threshold.value is not None or not threshold.exists}
     found += _numbers(spec, given, known, digits, notes)
     return found, list(dict.fromkeys(notes))

@@ -1,5 +1,6 @@
 """What `thresholds` and `check` return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import overload
 
@@ -9,6 +10,22 @@ from replica.inputs.settings import summary
 from replica.results.base import Listing, Result
 from replica.results.tables import Row
 from symbolic.errors import unknown
+
+
+def _as_lines(threshold: Threshold, row: Row) -> str:
+    if threshold.expression is not None:
+        line = f"{threshold.name} = {threshold.text}" + f"  (here {row['value']})" * threshold.shows_value
+    elif threshold.value is not None:
+        line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
+    else:
+        line = f"{threshold.name}: {threshold.text}"
+    return f"{line}\n    {threshold.about}"
+
+
+def _as_item(threshold: Threshold, row: Row) -> str:
+    formula = f"$\\displaystyle {threshold.latex}$" if threshold.latex else threshold.text
+    shown = [part for part in (formula, row["value"] if threshold.shows_value else None) if part]
+    return f"- `{threshold.name}` ({threshold.about}): {', here '.join(shown)}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,26 +64,18 @@ class Thresholds(Listing[Threshold], Result):
         """
         return replace(self, thresholds=tuple(t for t in self.thresholds if t.name in names), notes=())
 
+    def _grouped(self, write: Callable[[Threshold, Row], str]) -> list[str]:
+        """The model's own, and then under a heading those of a limit."""
+        entries = [(threshold.limit, write(threshold, row)) for threshold, row in zip(self, self.rows(), strict=True)]
+        own, others = ([entry for limit, entry in entries if (limit is None) == wanted] for wanted in (True, False))
+        heading = "\n" * bool(own) + "Not at this p, but in the limit p → ∞ at the rate R = p/α:"
+        return [*own, heading, *others] if others else own
+
     def body(self) -> str:
-        blocks = []
-        for threshold, row in zip(self, self.rows(), strict=True):
-            if threshold.expression is not None:
-                here = f"  (here {row['value']})" * threshold.shows_value
-                line = f"{threshold.name} = {threshold.text}{here}"
-            elif threshold.value is not None:
-                line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
-            else:
-                line = f"{threshold.name}: {threshold.text}"
-            blocks.append(f"{line}\n    {threshold.about}")
-        return "\n".join(blocks)
+        return "\n".join(self._grouped(_as_lines))
 
     def _repr_markdown_(self) -> str:
-        lines = []
-        for threshold, row in zip(self, self.rows(), strict=True):
-            formula = f"$\\displaystyle {threshold.latex}$" if threshold.latex else threshold.text
-            shown = [part for part in (formula, row["value"] if threshold.shows_value else None) if part]
-            lines.append(f"- `{threshold.name}` ({threshold.about}): {', here '.join(shown)}")
-        return "\n\n".join(lines)
+        return "\n\n".join(self._grouped(_as_item))
 
 
 @dataclass(frozen=True, repr=False)

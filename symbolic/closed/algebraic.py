@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from sympy import Dummy, Expr, Mul, S, false, linear_eq_to_matrix, sqrt
+from sympy import Add, Dummy, Expr, Mul, S, false, linear_eq_to_matrix, sqrt
 from sympy.logic.boolalg import Boolean
 
 from symbolic.algebra.symbols import lam, m, r
@@ -111,12 +111,22 @@ def _spinodals(spec: Spec, name: str, curve: Expr) -> list[ClosedForm] | None:
             ClosedForm(
                 f"{name}_d",
                 "the spinodal",
-                1 / sqrt(simplest(value)) if name == "lambda" else value,
+                _inverse_root(value) if name == "lambda" else value,
                 condition,
             )
         )
         found += _large_alpha(spec, value) if name == "lambda" else []
     return found or [none(f"{name}_d", "the branch has no fold")]
+
+
+def _inverse_root(value: Expr) -> Expr:
+    """1/√(a + b√c), over one denominator and with b√c factored."""
+    numerator, denominator = value.as_numer_denom()
+    terms = Add.make_args(numerator.expand())
+    surds = Add(*(term for term in terms if not term.is_polynomial()))
+    if surds == 0 or not denominator.is_positive:
+        return 1 / sqrt(simplest(value))
+    return sqrt(denominator) / sqrt(surds.factor() + Add(*terms) - surds)
 
 
 def _large_alpha(spec: Spec, inverse_square: Expr) -> list[ClosedForm]:

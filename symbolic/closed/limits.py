@@ -84,13 +84,13 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
     information = log(exp(2 * (unknown.subs(V, 0) - unknown.subs(V, lam**2))).factor()) / 2
     entropy = -sum(weight * log(weight) for _, weight in prior.measure.atoms)
     found = [
-        ClosedForm("capacity", "p → ∞: the bits that one observation carries", information / log(2)),
+        ClosedForm("capacity", "the bits that one observation carries", information / log(2)),
         ClosedForm(
             "R_code",
-            "p → ∞: decoding succeeds at rates R = p/alpha below this, which is Shannon's bound",
+            "decoding succeeds at rates R below this, which is Shannon's bound",
             information / entropy,
         ),
     ]
     solved = solved_for(spec.parameter("lambda"), exp(2 * information) - exp(2 * entropy) ** RATE, spec.parameters)
-    about = "p → ∞ at rate R = p/alpha: decoding succeeds above this"
+    about = "decoding at rate R succeeds above this"
     return found + ([] if solved is None else [ClosedForm("lambda_code", about, solved[0])])
