@@ -24,3 +24,9 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean '{nearest[0]}'? " if nearest else ""
     return InputError(f"unknown {what} '{name}': {hint}Choose from {', '.join(names)}")
+
+
+def excerpt(text: str) -> str:
+    """User text, short and on one line, for a message."""
+    text = "".join(c if c.isprintable() else " " for c in text.strip())
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -51,7 +51,8 @@ def judge(
     if general and finding.verdict in (PROVED, VERIFIED):
         reason = " ".join(own.reason for own in found) + " Other p were not checked."
         finding = replace(finding, verdict=VERIFIED, reason=reason)
-    return Verdict(" ".join(text.split()), model=model, digits=digits, **vars(finding))
+    reading = claim.reading + f", at p = {order}" * general
+    return Verdict(" ".join(text.split()), model=model, digits=digits, read_as=reading, **vars(finding))
 
 
 def _judged(context: Context) -> Finding:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from numerics.solutions.records import Record
+from symbolic.algebra.latex_input import is_latex
 
 PROVED, VERIFIED, REFUTED, UNDECIDED = "proved", "verified", "refuted", "undecided"
 
@@ -23,6 +24,7 @@ class Verdict(Record):
         correct: For a refuted claim, the right expression or value.
         name, source, corrects: Labels carried over from a claims file.
         digits: The digits that were asked for.
+        read_as: How the claim was understood, with its definitions put in.
     """
 
     claim: str
@@ -37,6 +39,7 @@ class Verdict(Record):
     source: str | None = None
     corrects: str | None = None
     digits: int = 15
+    read_as: str | None = None
 
     @property
     def holds(self) -> bool:
@@ -44,7 +47,8 @@ class Verdict(Record):
         return self.verdict in (PROVED, VERIFIED)
 
     def __repr__(self) -> str:
-        lines = [f"{self.verdict}: {self.claim}", self.reason] + [f"Correct: {self.correct}"] * bool(self.correct)
+        lines = [f"{self.verdict}: {self.claim}", *[f"Read as: {self.read_as}"] * is_latex(self.claim), self.reason]
+        lines += [f"Correct: {self.correct}"] * bool(self.correct)
         return "\n    ".join(lines)
 
 

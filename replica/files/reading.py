@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from symbolic.algebra.parser import excerpt, spelled
-from symbolic.errors import InputError, unknown
+from symbolic.algebra.parser import spelled
+from symbolic.errors import InputError, excerpt, unknown
 
 MAX_BYTES = 1_000_000
 _MARKS = {
@@ -46,6 +46,7 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         hint = "write decimals with a point, lists in [brackets], and names and formulas in straight quotes"
+        hint = "put LaTeX in 'single quotes', in which a backslash is no escape" if "\\" in line else hint
         raise InputError(f"cannot read '{path}' as TOML: {error}: '{excerpt(line)}'; {hint}") from None
     stated = table.pop("version", version)
     if str(stated) not in map(str, range(1, version + 1)):

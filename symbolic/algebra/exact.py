@@ -1,6 +1,7 @@
 """Whatever a user gives as a number, as an exact SymPy number: 1.6, "1.6" and "8/5" are all 8/5."""
 
 import numbers
+import re
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -8,8 +9,8 @@ from typing import Any, TypeAlias
 import mpmath
 from sympy import Basic, Expr, Float, Rational
 
-from symbolic.algebra.parser import excerpt, parse_formula
-from symbolic.errors import InputError
+from symbolic.algebra.parser import parse_formula
+from symbolic.errors import InputError, excerpt
 
 NumberLike: TypeAlias = int | float | str | Fraction | Decimal | mpmath.mpf | Expr
 
@@ -35,7 +36,7 @@ def rationalized(expression: Expr) -> Expr:
 def exact_list(value: Any, what: str) -> list[Expr]:
     """One number, a sequence of numbers, or text such as "2,3"."""
     if isinstance(value, str):
-        value = value.split(",")
+        value = re.split(r"(?<!\\),", value)
     elif not hasattr(value, "__len__"):
         value = [value]
     if len(value) == 0:

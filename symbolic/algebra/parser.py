@@ -10,12 +10,12 @@ import sympy
 from sympy import Expr, Integer, Rational, S
 
 from symbolic.algebra.functions import H
-from symbolic.errors import InputError
+from symbolic.algebra.latex_input import MAX_NESTING, from_latex
+from symbolic.errors import InputError, excerpt
 
 Texts: TypeAlias = str | Iterable[str]
 
 MAX_LENGTH = 4000
-MAX_NESTING = 40
 MAX_EXPONENT = 1000
 MAX_DECIMAL_EXPONENT = 2000
 MAX_NUMBER_BITS = 14_000
@@ -75,12 +75,6 @@ def spelled(name: str) -> str:
     return re.sub("[Α-Ωα-ω]", spell, name.translate(_SUBSCRIPTS))
 
 
-def excerpt(text: str) -> str:
-    """User text, short and on one line, for a message."""
-    text = "".join(c if c.isprintable() else " " for c in text.strip())
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
 def parse_formula(
     text: str,
     names: Mapping[str, Expr] | None = None,
@@ -95,7 +89,7 @@ def parse_formula(
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Callable[..., Expr]]):
         self.text, self.names, self.functions = text, names, functions
-        self.tokens = self._tokens(plain(text).rstrip())
+        self.tokens = self._tokens(from_latex(plain(text)).rstrip())
         self.position = self.depth = 0
         self.inside_bars = False
 

@@ -10,14 +10,18 @@ from typing import NamedTuple, cast
 from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
 
+from symbolic.algebra.exact import written
 from symbolic.algebra.functions import normal_density
 from symbolic.algebra.gaussian import gaussian_average
-from symbolic.algebra.parser import MAX_LENGTH, Texts, excerpt, parse_formula, plain, spelled
+from symbolic.algebra.latex_input import from_latex
+from symbolic.algebra.parser import MAX_LENGTH, Texts, parse_formula, plain, spelled
 from symbolic.algebra.symbols import Q, lam, m, q, z
+from symbolic.claims.clauses import as_plain_claim, clauses
 from symbolic.closed.limits import RATE
-from symbolic.errors import InputError
+from symbolic.errors import InputError, excerpt
 from symbolic.models.notation import split_outside_brackets
 from symbolic.models.spec import Spec
+from symbolic.printing.text import as_text
 
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),
@@ -64,6 +68,14 @@ class Claim:
         return [side for side in (self.subject, self.right) if isinstance(side, Expr)]
 
     @property
+    def reading(self) -> str:
+        """As it was understood, with its definitions put in."""
+        left = self.subject if isinstance(self.subject, str) else as_text(self.subject)
+        if self.rounded:
+            return f"{left} is between {written(self.rounded.low)} and {written(self.rounded.high)}"
+        return f"{left} = {'none' if self.right is None else as_text(self.right)}"
+
+    @property
     def residual(self) -> Expr:
         """For an equation: its left side less its right."""
         left, right = self.expressions
@@ -101,7 +113,7 @@ def _names(spec: Spec) -> dict[str, Expr]:
 
 def _formula(text: str, names: dict[str, Expr]) -> Expr:
     # ∫Dz covers the rest of its product, as in print; Dz(...) says where it ends.
-    text = re.sub(r"H['′]", "dH", text).replace("∫", " ")
+    text = re.sub(r"\bz_0\b", "z", re.sub(r"H['′]", "dH", text).replace("∫", " "))
     while found := re.search(r"\bDz\s+(?![\s(\[])", text):
         rest = text[found.end() :]
         depths = [sum((c in "([") - (c in ")]") for c in rest[: k + 1]) for k in range(len(rest))]
@@ -115,9 +127,9 @@ def _formula(text: str, names: dict[str, Expr]) -> Expr:
 
 def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
     (text,) = listed([text], "a claim")
-    statement, *tails = re.split(r"\s+(?:for|if)\s+", plain(text).replace("′", "'").replace("″", "''"))
+    statement, definitions, tails = clauses(text)
     names = _names(spec)
-    for definition in listed(where, "where"):
+    for definition in (*map(as_plain_claim, listed(where, "where")), *definitions):
         name, equals, formula = definition.partition("=")
         name = spelled(name.strip())
         if not equals or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or name in names:
@@ -218,7 +230,7 @@ def _assumptions(
     for text in (
         part
         for whole in texts
-        for both in re.split(r"\band\b|&", plain(whole))
+        for both in re.split(r"\band\b|&", from_latex(plain(whole)))
         for part in split_outside_brackets(both)
     ):
         if found := re.fullmatch(r"(\S+?)\s*(?:->|→)\s*(?:inf|infinity|oo)", text):

@@ -8,8 +8,7 @@ from sympy import Expr, S
 
 from symbolic.algebra import symbols
 from symbolic.algebra.exact import exact, exact_list, written
-from symbolic.algebra.parser import excerpt
-from symbolic.errors import InputError, unknown
+from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models.channels import Channel
 from symbolic.models.notation import read_channel, read_prior, split_outside_brackets
 from symbolic.models.parameters import Parameter

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from sympy import Expr, Symbol
 
 from symbolic.algebra.exact import written
-from symbolic.algebra.parser import MAX_LENGTH, MAX_NESTING, excerpt, parse_formula, plain, spelled
+from symbolic.algebra.latex_input import MAX_NESTING, from_latex
+from symbolic.algebra.parser import MAX_LENGTH, parse_formula, plain, spelled
 from symbolic.algebra.symbols import w, x, z
-from symbolic.errors import InputError, unknown
+from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models import catalog
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter, own_parameter
@@ -109,7 +110,7 @@ def read_call(given: object, what: str) -> Written:
     if found is None or given.count("(") != given.count(")"):
         raise InputError(f"cannot read the {what} '{excerpt(given)}': write name or name(arguments)")
     arguments, keywords = [], dict[str, str | None]()
-    for part in split_outside_brackets(found[2]) if (found[2] or "").strip() else []:
+    for part in split_outside_brackets(from_latex(found[2])) if (found[2] or "").strip() else []:
         key, *value = split_outside_brackets(part, "=")
         key = spelled(key)
         if not value:

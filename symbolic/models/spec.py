@@ -10,9 +10,9 @@ from sympy import Expr, S, Symbol, oo
 
 from symbolic.algebra import symbols
 from symbolic.algebra.exact import NumberLike
-from symbolic.algebra.parser import excerpt, spelled
+from symbolic.algebra.parser import spelled
 from symbolic.algebra.symbols import RESERVED, lam
-from symbolic.errors import InputError, unknown
+from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior

@@ -1,0 +1,230 @@
+r"""LaTeX, as it is copied from a paper, into the plain syntax of the parser. Text goes in, and text comes out.
+
+What a reader could take in two ways is refused: x^23, a/b c, \ln 2\cosh x and \ln(x)^2.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from symbolic.errors import InputError, excerpt
+
+MAX_NESTING = 40
+_LAYOUT = re.compile(
+    r"\\\\(?:\[[^\]]*\])?|%.*|\\(?:begin|end|label|tag\*?|hspace\*?)\s*\{[^{}]*\}|\\[\[\](),;:! \n>]|[$&]"
+    r"|\\(?:left|right)\s*\.|\\(?:left|right|[Bb]igg?[lrm]?|q?quad|nonumber|notag|(?:display|text)style|limits"
+    r"|[be]eqn?|[be]ea?)(?![A-Za-z])"
+)
+_FONTS = re.compile(
+    r"\\(?:math(?:rm|it|cal|sf)|text(?:rm|it)?|mbox|operatorname)\s*(?:\{([^{}]*)\}|(\w))"
+    r"|\{\s*\\(?:rm|it|cal)(?![A-Za-z])([^{}]*)\}"
+)
+_GAUSSIAN_MEASURE = re.compile(
+    r"(?:\\int(?:_\{\s*-\s*\\infty\s*\}\^(?:\{\s*\+?\s*\\infty\s*\}|\\infty))?\s*|∫\s*|(?<![A-Za-z]))"
+    r"(?:\{D\}|D)\s*z(?:_0|_\{0\})?(?![A-Za-z])"
+)
+_TOKEN = re.compile(
+    r"\\[A-Za-z]+|\\.|[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?(?:\.\.\.)?|\.[0-9]+|[A-Za-z]{3,}[0-9]*|[A-Za-z]+|->|[<>=]=|\*\*|\S"
+)
+_GREEK = re.compile(
+    r"\\(?:var)?((?i:alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|psi"
+    r"|omega))"
+)
+_SIGNS = {
+    r"\cdot": "*", r"\times": "*", r"\div": "/", r"\approx": "≈", r"\simeq": "≈", r"\sim": "~", r"\equiv": "≡",
+    r"\geq": "≥", r"\ge": "≥", r"\leq": "≤", r"\le": "≤", r"\to": "->", r"\rightarrow": "->", r"\{": "(", r"\}": ")",
+    r"\lbrace": "(", r"\rbrace": ")", r"\lvert": "|", r"\rvert": "|", r"\vert": "|", r"\prime": "'", r"\ast": "*",
+    r"\dfrac": r"\frac", r"\tfrac": r"\frac", r"\infty": "inf", r"\ldots": "…", r"\dots": "…", r"\min": "min",
+    r"\max": "max", "**": "^",
+}  # fmt: skip
+# Their argument needs no brackets.
+_OPERATORS = {"ln", "log", "exp", "sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "sech", "erf", "erfc", "sgn"}
+# Their argument follows in brackets, and a power may stand before it.
+_FUNCTIONS = {"H", "H'", "Phi", "phi"}
+_TWO_LETTER_WORDS = {"ln", "pi", "oo", "if", "dH", "mu", "nu", "xi"}
+_WORDS_BETWEEN = {"for", "if", "and"}
+_CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
+
+
+def is_latex(text: str) -> bool:
+    return bool(re.search(r"[\\$]|_\{", text))
+
+
+def from_latex(text: str) -> str:
+    """Any other text comes back as it is."""
+    if "\f" in text or "\b" in text:
+        raise _refusal(text, "a backslash was taken for an escape; write LaTeX as r'...' in Python and '...' in TOML")
+    if not is_latex(text):
+        return text
+    bare = _FONTS.sub(lambda found: "{" + "".join(filter(None, found.groups())).strip() + "}", _LAYOUT.sub(" ", text))
+    bare = re.sub(rf"\{{({'|'.join(_OPERATORS | _WORDS_BETWEEN)})\}}", r" \1 ", bare)
+    bare = _GAUSSIAN_MEASURE.sub(r" \\Dz ", re.sub(r"(?<!\.)[,.;]\s*$", "", bare))
+    # A tilde is a space, unless it is the only relation.
+    bare = bare.replace("~", " ") if re.search(r"=|\\(approx|sim|equiv)|≈", bare) else bare
+    return _Reader(text, bare).sequence(None)
+
+
+def _refusal(text: str, why: str) -> InputError:
+    return InputError(f"cannot read '{excerpt(text)}': {why}")
+
+
+def _letters(token: str) -> list[str]:
+    """Two letters side by side are a product, unless they are a word."""
+    is_pair = re.fullmatch(r"[A-Za-z]{2}", token) and token not in _TWO_LETTER_WORDS
+    return list(token) if is_pair else [token]
+
+
+def _wrapped(text: str) -> str:
+    return text if re.fullmatch(r"\w+", text) else f"({text})"
+
+
+@dataclass(frozen=True)
+class _Factor:
+    text: str
+    is_name: bool = False
+    is_bracketed: bool = False
+    power: str = ""
+
+    def __str__(self) -> str:
+        return self.text + f"^({self.power})" * bool(self.power)
+
+
+class _Reader:
+    def __init__(self, original: str, bare: str) -> None:
+        self.original, self.depth = original, 0
+        self.closer: str | None = None
+        # In reverse, so that the next one is the last.
+        self.tokens = [part for token in _TOKEN.findall(bare) for part in _letters(_SIGNS.get(token, token))][::-1]
+
+    def refuse(self, why: str) -> InputError:
+        return _refusal(self.original, why)
+
+    @property
+    def next(self) -> str:
+        return self.tokens[-1] if self.tokens else ""
+
+    def starts_factor(self) -> bool:
+        return self.next not in (self.closer, *_WORDS_BETWEEN) and bool(re.match(r"[^\W_]|[\\([{|]|\.\d", self.next))
+
+    def sequence(self, closer: str | None) -> str:
+        """Products and the signs between them, up to a closing bracket."""
+        outer, self.closer, parts = self.closer, closer, list[str]()
+        while self.tokens and self.next != closer:
+            if self.starts_factor():
+                parts.append(self.product(is_divisor=parts[-1:] == ["/"]))
+            else:
+                sign = self.tokens.pop()
+                parts.append(f" {sign} " if sign in _WORDS_BETWEEN else sign)
+        if closer is not None and not (self.tokens and self.tokens.pop()):
+            raise self.refuse(f"a closing '{closer}' is missing")
+        self.closer = outer
+        return "".join(parts)
+
+    def product(self, is_divisor: bool = False) -> str:
+        factors = [self.factor()]
+        while self.starts_factor():
+            if is_divisor:
+                raise self.refuse(r"a/b c can mean a/(bc) or (a/b)c; use \frac or brackets")
+            factors.append(self.factor())
+        text = str(factors[0])
+        for before, own in pairwise(factors):
+            is_call = before.is_name and not before.power and own.is_bracketed
+            text += ("" if is_call else " ") + str(own)
+        return text
+
+    def integrand(self) -> str:
+        """As in print, the measure covers the rest of its product."""
+        text = ""
+        while self.starts_factor() or self.next in ("/", "*"):
+            text += self.product(is_divisor=text.endswith("/")) if self.starts_factor() else self.tokens.pop()
+        return text
+
+    def factor(self) -> _Factor:
+        return self.scripted(self.base())
+
+    def base(self) -> _Factor:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.refuse(f"it is nested more than {MAX_NESTING} deep")
+        found = self.begun_by(self.tokens.pop())
+        self.depth -= 1
+        return found
+
+    def begun_by(self, token: str) -> _Factor:
+        if token in _CLOSERS:
+            inside = self.sequence(_CLOSERS[token])
+            if token == "{" and re.fullmatch(r"[A-Za-z]\w*", inside):
+                return _Factor("0") if inside == "const" else _Factor(inside, is_name=True)
+            return _Factor(f"abs({inside})") if token == "|" else _Factor(f"({inside})", is_bracketed=True)
+        if token.lstrip("\\") in _OPERATORS:
+            return self.operator(token.lstrip("\\"))
+        if token == r"\frac":
+            return _Factor(f"({_wrapped(self.argument())}/{_wrapped(self.argument())})")
+        if token == r"\sqrt":
+            index = self.base().text if self.next == "[" else None
+            return _Factor(f"(({self.argument()})^(1/{index}))" if index else f"sqrt({self.argument()})")
+        if token == r"\Dz":
+            return _Factor(f"Dz({self.integrand()})")
+        if found := _GREEK.fullmatch(token):
+            return _Factor(found[1], is_name=True)
+        if token[0] == "\\":
+            hints = {r"\int": r"; the one integral is \int Dz", r"\pm": "; claim each sign by itself"}
+            raise self.refuse(f"{excerpt(token)} has no meaning in a formula{hints.get(token, '')}")
+        return _Factor(token, is_name=not re.match(r"[\d.]", token))
+
+    def argument(self, is_script: bool = False) -> str:
+        """A group in braces, or one character."""
+        if not self.starts_factor():
+            raise self.refuse("an argument or a power is missing, or needs braces")
+        if len(self.next) > 1 and self.next[0].isdigit():
+            if is_script or not self.next.isdigit():
+                raise self.refuse("x^23 is typeset as x²·3; put the whole number in braces")
+            self.tokens[-1:] = [self.next[1:], self.next[0]]
+        found = self.base()
+        return found.text[1:-1] if found.is_bracketed else found.text
+
+    def subscript(self) -> str:
+        text, depth = "", 0
+        while self.tokens and (depth > 0 or not text):
+            token = self.tokens.pop()
+            depth += (token == "{") - (token == "}")
+            text += token
+        name = re.sub(r"[\\{}]", "", text).replace(",", "_")
+        if not re.fullmatch(r"\w+", name):
+            raise self.refuse("a subscript may have only letters and digits")
+        return name
+
+    def scripted(self, factor: _Factor) -> _Factor:
+        while self.next in ("_", "^", "'"):
+            sign = self.tokens.pop()
+            starred = next((count for count in (1, 3) if "".join(self.tokens[-count:]) in ("*", "}*{")), 0)
+            if sign == "^" and starred:
+                # The paper's λ* is where m = 0 loses stability.
+                sign, self.tokens[-starred:] = "_", ["c" if factor.text in ("lambda", "alpha") else "star"]
+            if sign == "^" and not factor.power:
+                power = self.argument(is_script=True)
+                is_prime = set(power) == {"'"}
+                factor = replace(factor, text=factor.text + power) if is_prime else replace(factor, power=power)
+            elif sign == "^" or not factor.is_name:
+                raise self.refuse(f"unexpected '{sign}'; add brackets")
+            else:
+                factor = replace(factor, text=factor.text + sign + (self.subscript() if sign == "_" else ""))
+        if factor.text in _FUNCTIONS and self.next in ("(", "["):
+            return self.scripted(_Factor(factor.text + self.base().text, power=factor.power))
+        return factor
+
+    def operator(self, name: str) -> _Factor:
+        head = self.scripted(_Factor(name, is_name=True))
+        name = {"log_2": "log2", "ln_2": "log2"}.get(head.text, head.text)
+        if head.power.startswith("-"):
+            raise self.refuse(f"{name} to the power -1 can mean its inverse; write a fraction")
+        if not self.starts_factor():
+            raise self.refuse(f"the argument of {name} is missing")
+        is_delimited = self.next in _CLOSERS
+        argument = self.factor()
+        if is_delimited and argument.power:
+            raise self.refuse(f"{name}(x)^2 can mean {name}(x^2) or its square; move the power or add brackets")
+        if not is_delimited and (self.starts_factor() or self.next == "/"):
+            raise self.refuse(f"it is not clear where the argument of {name} ends; add brackets")
+        text = f"{name}{argument}" if argument.is_bracketed else f"{name}({argument})"
+        return _Factor(f"({text}^({head.power}))" if head.power else text)
