@@ -6,12 +6,14 @@ import mpmath
 from mpmath import mpf
 from sympy import Expr, Function, S, erfc, exp, log, pi, sqrt
 
+from symbolic.algebra.code_printing import PrintedTail
+
 
 def normal_density(argument: Expr) -> Expr:
     return exp(-(argument**2) / 2) / sqrt(2 * pi)
 
 
-class H(Function):
+class H(PrintedTail):
     """H(x) = ∫ₓ^∞ Dz, the Gaussian tail."""
 
     @classmethod

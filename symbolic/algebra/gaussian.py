@@ -4,9 +4,25 @@ from collections.abc import Callable
 
 import mpmath
 from mpmath import mpf
-from sympy import Add, Dummy, Expr, Float, Integral, S, Symbol, exp, expand, factorial, lambdify, oo, pi, sqrt
+from sympy import (
+    Add,
+    Dummy,
+    Expr,
+    Float,
+    Integral,
+    S,
+    Symbol,
+    exp,
+    expand,
+    factorial,
+    lambdify,
+    oo,
+    pi,
+    sqrt,
+)
 from sympy.printing.printer import Printer
 
+from symbolic.algebra.code_printing import average_in_mpmath, integral_in_doubles, mean_and_error
 from symbolic.algebra.functions import gaussian_mass, normal_density
 
 
@@ -91,7 +107,7 @@ def gaussian_average(body: Expr, variable: Symbol) -> Expr:
 def _mpmath_function(body: Expr, variable: Symbol) -> Callable[[mpf], mpf]:
     if body.has(GaussianAverage, Integral):
         return lambda point: body.subs(variable, Float(point)).evalf(mpmath.mp.dps)._to_mpmath(mpmath.mp.prec)
-    return lambdify(variable, body, [{"H": lambda t: mpmath.ncdf(-t)}, "mpmath"], dummify=True)
+    return lambdify(variable, body, "mpmath", dummify=True)
 
 
 class GaussianAverage(Expr):
@@ -109,6 +125,11 @@ class GaussianAverage(Expr):
     @property
     def variable(self) -> Symbol:
         return self.args[1]
+
+    @property
+    def variables(self) -> tuple[Symbol]:
+        """As an Integral has them."""
+        return (self.variable,)
 
     @property
     def free_symbols(self) -> set[Symbol]:
@@ -154,17 +175,16 @@ class GaussianAverage(Expr):
             return None
         digits = mpmath.libmp.prec_to_dps(prec) + 5
 
-        body = _mpmath_function(self.body, self.variable)
-
-        def integrand(point: mpf) -> mpf:
-            return mpmath.npdf(point) * body(point)
-
         with mpmath.workdps(digits):
-            reach = mpmath.sqrt(5 * digits) + 2
-            cuts = [-reach, -5, -2, 0, 2, 5, reach]
-            value, error = mpmath.quad(integrand, cuts, method="gauss-legendre", error=True)
+            value, error = mean_and_error(_mpmath_function(self.body, self.variable))
             # Unconverged, it stays symbolic: SymPy has no other way to say so.
             return Float(value, precision=prec) if error <= 2.0**-prec * (abs(value) or 1) else None
+
+    def _numpycode(self, printer: Printer) -> str:
+        return integral_in_doubles(printer, "gaussian_mean", self.variable, self.body)
+
+    def _mpmathcode(self, printer: Printer) -> str:
+        return average_in_mpmath(printer, self.variable, self.body)
 
     def _latex(self, printer: Printer) -> str:
         body = printer._print(self.body)

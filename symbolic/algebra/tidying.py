@@ -22,7 +22,7 @@ def tidy(expression: Expr) -> Expr:
     if not isinstance(expression, Expr) or not expression.args:
         return expression
     if isinstance(expression, Integral):
-        return Integral(tidy(expression.function), *expression.limits)
+        return expression.func(tidy(expression.function), *expression.limits)
     if _is_algebraic(expression):
         return min(natural(expression), natural(expression.factor()), key=lambda form: form.count_ops())
     rebuilt = expression.func(*map(tidy, expression.args))

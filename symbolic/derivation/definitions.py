@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from sympy import Abs, Add, And, DiracDelta, Expr, Function, Heaviside, Piecewise, S, Symbol, Tuple, exp, sqrt
+from sympy import Abs, Add, And, Expr, Function, Heaviside, Piecewise, S, Symbol, Tuple, exp, sqrt
 from sympy.logic.boolalg import Boolean
 
+from symbolic.algebra.code_printing import DiracDelta
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import RANK, lam, u, x, y, z

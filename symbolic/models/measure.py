@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from sympy import Add, Expr, Integral, S, Symbol, expand, log, oo, pi, sqrt
+from sympy import Add, Expr, S, Symbol, expand, log, oo, pi, sqrt
 
+from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.functions import Tilt, Window, stable_log
 from symbolic.algebra.gaussian import closed_integral, scaled, slope_and_curvature, split_exponential
 from symbolic.algebra.pieces import WHOLE_LINE, Piece, branch_points

@@ -2,8 +2,10 @@
 
 from functools import cache
 
-from sympy import Add, Expr, Integral, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
+import sympy
+from sympy import Add, Expr, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
 
+from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral
 from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
@@ -17,7 +19,7 @@ from symbolic.theory.written_averages import channel_partition
 
 
 def is_closed(expression: Expr) -> bool:
-    return not expression.has(Integral, GaussianAverage)
+    return not expression.has(sympy.Integral, GaussianAverage)
 
 
 @cache

@@ -2,11 +2,11 @@
 
 from functools import cache
 
+import sympy
 from sympy import (
     Add,
     Dummy,
     Expr,
-    Integral,
     S,
     Symbol,
     cosh,
@@ -24,6 +24,7 @@ from sympy import (
     tanh,
 )  # fmt: skip
 
+from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.functions import elementary
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral, gaussian_average, slope_and_curvature
 from symbolic.algebra.pieces import Piece
@@ -160,7 +161,7 @@ def channel_average(
 ) -> Expr:
     """∫Dz ∫dy Z₀(y; a₀z, V₀)·polynomial(y; az, V), for fields (a₀, V₀, a, V)."""
     # A second moment that is an integral would be expanded over and over, so it waits outside.
-    constants = {integral: Dummy(positive=True) for field in fields for integral in field.atoms(Integral)}
+    constants = {integral: Dummy(positive=True) for field in fields for integral in field.atoms(sympy.Integral)}
     teacher_slope, teacher_width, slope, width = (field.xreplace(constants) for field in fields)
     discrete, total = [], S.Zero
     for output in sorted(

@@ -1,0 +1,71 @@
+"""`sympy.lambdify` on derived expressions."""
+
+import math
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from sympy import exp, log, oo
+
+from replica import Model
+from symbolic.algebra.code_printing import DiracDelta, Integral
+from symbolic.algebra.functions import H
+from symbolic.algebra.gaussian import GaussianAverage
+from symbolic.algebra.symbols import r, x, z
+
+POINT = {"m": 0.3, "q": 0.4, "Q": 0.9, "n": 0.05, "rho": 0.3, "flip": 0.1, "s": 0.25, "y": 1.0, "x": 0.2, "r": 1.5}
+
+
+def value(expression, module):
+    symbols = sorted(expression.free_symbols, key=str)
+    return sympy.lambdify(symbols, expression, module)(*(POINT.get(symbol.name, 0.7) for symbol in symbols))
+
+
+@pytest.mark.parametrize(("prior", "channel"), [("ising", "sign(flip=0.1)"), ("gauss-bernoulli(rho=0.3)", "gaussian")])
+def test_scipy_and_mpmath_agree_on_every_expression(prior, channel):
+    for name, expression in Model(prior, channel).derive().items():
+        if name != "map":
+            assert value(expression, "scipy") == pytest.approx(float(value(expression, "mpmath")), rel=1e-9), name
+
+
+@pytest.mark.parametrize(("prior", "channel"), [("uniform", "relu"), ("sparse-ising(rho=0.3)", "laplace")])
+def test_nested_integrals_solve_the_equation_of_state(prior, channel):
+    model = Model(prior, channel, alpha=3, lam=1.5)
+    derivation, solution = model.derive(), next(own for own in model.solve() if own.m > 0)
+    point = {"m": float(solution.m), "r": float(solution.r), "alpha": 3, "lambda": 1.5, "rho": 0.3}
+    for name in ("m", "r"):
+        symbols = list(derivation[name].free_symbols)
+        found = sympy.lambdify(symbols, derivation[name])(*(point[symbol.name] for symbol in symbols))
+        assert found == pytest.approx(point[name], rel=1e-9)
+    assert all(math.isfinite(value(expression, "scipy")) for name, expression in derivation.items() if name != "map")
+
+
+def test_an_average_takes_arrays_and_keeps_mpmaths_precision():
+    average = GaussianAverage(H(r * z) ** 2, z)
+    slopes = np.array([[0.5, 1.0], [3.0, 20.0]])
+    expected = 0.25 + np.arcsin(slopes**2 / (1 + slopes**2)) / (2 * np.pi)
+    assert sympy.lambdify(r, average)(slopes) == pytest.approx(expected, rel=1e-12)
+    with mpmath.workdps(40):
+        assert abs(sympy.lambdify(r, average, "mpmath")(mpmath.mpf(1)) - mpmath.mpf(1) / 3) < 1e-38
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        GaussianAverage(exp(r * z**2), z),
+        GaussianAverage(log(1 + exp(1e5 * r * z)), z),
+        Integral(r / (1 + x), (x, 0, oo)),
+        GaussianAverage(sympy.sign(z - r), z),
+    ],
+    ids=["diverges", "overflows", "diverges slowly", "jumps"],
+)
+def test_what_cannot_be_had_is_nan(expression):
+    assert math.isnan(sympy.lambdify(r, expression)(0.7))
+
+
+def test_our_integral_and_delta_equal_sympys():
+    assert Integral(exp(-(x**4)), (x, 0, 1)) == sympy.Integral(exp(-(x**4)), (x, 0, 1)) != Integral(x, (x, 0, 1))
+    assert {sympy.DiracDelta(x - 1)} == {DiracDelta(x - 1)}
+
+    assert abs((1 / Integral(exp(-(x**4)), (x, 0, oo))).evalf(30) - 1 / sympy.gamma(sympy.S(5) / 4)) < 1e-28
