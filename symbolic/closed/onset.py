@@ -55,7 +55,7 @@ def onset(spec: Spec) -> list[ClosedForm]:
     found = [
         ClosedForm(
             "series",
-            "the map m → M(r(m)), about m = 0",
+            "the map m → ℳ(r(m)), about m = 0",
             Add(*(c * m**k for k, c in enumerate(coefficients)), Order(m**4)),
         )
     ]

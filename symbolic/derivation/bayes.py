@@ -144,10 +144,10 @@ def state_step(writer: BayesOptimal) -> Step:
     ]
     if len(overlaps) == 1:
         whole = overlaps[0].expression.subs(r, strengths[0].expression)
-        if whole.is_rational_function(m) and len(writer.spec.interactions) == 1:
-            whole = natural(whole.factor())
-        # With an average in it, it would only repeat the two equations above.
-        shown = () if whole.has(*INTEGRALS) else if_readable(whole)
+        is_one_fraction = whole.is_rational_function(m) and len(writer.spec.interactions) == 1
+        whole = natural(whole.factor()) if is_one_fraction else whole
+        # With an average or a sum of fractions in it, it would only repeat the two equations above.
+        shown = () if whole.has(*INTEGRALS) or len(writer.spec.interactions) > 1 else if_readable(whole)
         parts += ["Together,", chain("map", m, whole, *shown)] if shown else [Formula("map", m, whole, ())]
     return Step("The equation of state", tuple(parts))
 

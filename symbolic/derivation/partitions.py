@@ -87,7 +87,11 @@ def _curvature(partition: Expr, field: Symbol, name: Expr, slope: Expr) -> Expr:
     if not partition.has(*INTEGRALS):
         for known, factor in ((partition, S.One), (first, slope)):
             ratio = powsimp(factor_terms(second) / factor_terms(known))
-            options += [expand(ratio) * factor - slope**2] if ratio.is_rational_function() else []
+            options += (
+                [own * factor - slope**2 for own in (ratio.factor(), expand(ratio))]
+                if ratio.is_rational_function()
+                else []
+            )
     return min(options, key=size)
 
 
@@ -109,13 +113,8 @@ def _of_prior(student: Prior, tag: str, tilde: str) -> Iterator[Formula]:
 def _partition(name: str, channel: Channel, law: str) -> Formula:
     general = GaussianAverage(Function(law)(Given(y, omega + sqrt(V) * u)), u)
     whole = _by_output(channel, lambda own: own)
-    return chain(
-        name,
-        Function(name)(y, omega, V),
-        whole,
-        general,
-        *_displayed(channel, lambda own: own, READABLE) or [polished(whole)],
-    )
+    shown = () if whole.has(Integral) else _displayed(channel, lambda own: own, READABLE) or (polished(whole),)
+    return chain(name, Function(name)(y, omega, V), whole, general, *shown)
 
 
 def _of_channel(student: Channel, tag: str) -> Iterator[Formula]:

@@ -18,6 +18,7 @@ from symbolic.printing.ordering import (
     is_bare_in_logarithm,
     is_short_exponent,
     needs_brackets_as_base,
+    oriented,
     signed_terms,
 )
 
@@ -106,7 +107,7 @@ class _Latex(LatexPrinter):
         if (
             needs_brackets_as_base(base)
             or isinstance(base, exp)
-            or (isinstance(base, Mark) and re.search(r"['^]", shown))
+            or (isinstance(base, Mark) and re.search(r"['^]", shown) and not shown.endswith("rangle"))
         ):
             shown = _enclosed(shown, *("[]" if "(" in shown else "()"))
         return f"{shown}^{{{self._script(exponent)}}}"
@@ -181,6 +182,9 @@ class _Latex(LatexPrinter):
         ]
         gap = r" \\[2.2ex] " if any(r"\frac" in row for row in rows) else r" \\ "
         return rf"\begin{{cases}} {gap.join(rows)} \end{{cases}}"
+
+    def _print_Relational(self, relation: Expr) -> str:
+        return super()._print_Relational(oriented(relation))
 
     def _print_And(self, conditions: Expr) -> str:
         chain = as_chain(conditions)

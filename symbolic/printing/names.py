@@ -19,7 +19,7 @@ SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _CUSTOMARY = {"variance": "Delta", "noise": "Delta", "flip": "epsilon", "width": "kappa"}
 _SPARE = ("kappa", "nu", "eta", "tau", "gamma", "beta", "sigma", "xi", "Gamma", "Theta", "Omega")
 # Letters that have a meaning in every derivation.
-_TAKEN = RESERVED | {*"NFHSIJPZDXWOCEegv", "mu", "zeta", "Phi", "psi", "Psi", "chi", "theta", "delta", "Lambda"}
+_TAKEN = RESERVED | {*"NFHSIJPZDXWOCEegvt", "mu", "zeta", "Phi", "psi", "Psi", "chi", "theta", "delta", "Lambda"}
 _ROLE = re.compile(r"(?P<student>student_)?(?:(?P<owner>prior|channel)(?P<number>\d*)_)?(?P<word>.+)")
 
 

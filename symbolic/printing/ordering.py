@@ -2,9 +2,11 @@
 
 import math
 import re
+from itertools import permutations
 from typing import NamedTuple
 
-from sympy import Abs, Add, Derivative, Expr, Function, Integer, Integral, Mul, Pow, S, degree, exp, log
+from sympy import Abs, Add, Derivative, Expr, Function, Integer, Integral, Mul, Pow, S, degree, denom, exp, log
+from sympy.core.relational import Relational
 
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import m
@@ -14,7 +16,7 @@ INTEGRALS = (GaussianAverage, Integral, Operator, Derivative)
 # Stands for the terms of a sum that do not matter.
 CONSTANT = Mark(r"\mathrm{const}")
 # Constants come first in a product, then what is solved for, and last what is integrated over.
-_SYMBOL_ORDER = ("alpha", "lambda", "n", "p", "y", "", "F", *"hrABmqQs", "omega", "V", "chi", "E")
+_SYMBOL_ORDER = ("alpha", "lambda", "n", "p", "y", "epsilon", "F", "", *"hrABmqQs", "omega", "V", "chi", "E")
 # An exponent with more operations than this is too small to read as a superscript.
 _LONGEST_SUPERSCRIPT = 7
 # These lead a sum: x + 1, not 1 + x.
@@ -58,7 +60,7 @@ def ordered_terms(total: Expr) -> list[Expr]:
             not term.is_number,
             not term.has(Mark, Call) or term.has(Mean),
             has_noise,
-            any(own.base == m for own in term.atoms(Pow)),
+            any(own.base.is_Symbol and own.base.name in ("m", "epsilon") for own in term.atoms(Pow)),
         )
 
     return sorted(terms, key=place)
@@ -121,6 +123,9 @@ def arranged(product: Expr) -> Product:
         )
     else:
         tail = [factor for factor in numerator if _is_large(factor) and not (factor.is_number and len(numerator) > 1)]
+    if denominator and all(own.is_Integer for own in denominator):
+        # The root of a fraction stands beside a number, and not over it.
+        tail = [own for own in numerator if own in tail or (_is_root(own) and own.base.is_Mul and denom(own.base) != 1)]
     return Product(negative, [factor for factor in numerator if factor not in tail], denominator, tail)
 
 
@@ -174,10 +179,18 @@ def is_bare_in_logarithm(argument: Expr) -> bool:
     )
 
 
+def oriented(relation: Relational) -> Relational:
+    """y = -k, and not k = -y."""
+    for side, turned in ((relation.rhs, relation.reversed), (-relation.rhs, relation.reversed.reversedsign)):
+        if side.is_Symbol and side.name in _LEADING and not relation.lhs.has(side):
+            return turned
+    return relation
+
+
 def as_chain(conditions: Expr) -> tuple[Expr, Expr, Expr] | None:
     """(a, x, b), if the conditions say just a < x < b."""
     if len(conditions.args) == 2 and all(getattr(own, "rel_op", None) in ("<", ">") for own in conditions.args):
-        for lower, upper in (conditions.args, conditions.args[::-1]):
+        for lower, upper in permutations(map(oriented, conditions.args)):
             if lower.gts == upper.lts:
                 return lower.lts, lower.gts, upper.gts
     return None

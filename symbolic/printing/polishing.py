@@ -33,7 +33,7 @@ from symbolic.printing.ordering import CONSTANT, INTEGRALS
 @cache
 def polished(expression: Expr, beside: Expr = S.One) -> Expr:
     """`beside` is an earlier formula, whose Gaussian tails this one may have the densities of."""
-    expression = _without_nested_fractions(expression)
+    expression = _without_nested_fractions(expression.replace(lambda node: node.is_Add, _as_hyperbolic))
     expression = expression.replace(lambda node: isinstance(node, GaussianAverage), _turned)
     expression, beside = (
         own.replace(H, lambda argument: H(_with_sign_inside(argument))) for own in (expression, beside)
@@ -41,6 +41,14 @@ def polished(expression: Expr, beside: Expr = S.One) -> Expr:
     expression = _with_densities(expression, expression.atoms(H) | beside.atoms(H))
     expression = expression.replace(lambda node: isinstance(node, log), _split_logarithm)
     return expression.replace(lambda node: node.is_Add, _gathered)
+
+
+def _as_hyperbolic(total: Expr) -> Expr:
+    """a(eᵗ + e⁻ᵗ) is 2a cosh t, and likewise for sinh."""
+    (first, up), (second, down) = (term.as_coeff_Mul() for term in total.as_two_terms())
+    if isinstance(up, exp) and isinstance(down, exp) and up.args[0] + down.args[0] == 0 and abs(first) == abs(second):
+        return 2 * first * (cosh if first == second else sinh)(up.args[0])
+    return total
 
 
 def _without_nested_fractions(expression: Expr) -> Expr:

@@ -15,6 +15,7 @@ from symbolic.printing.ordering import (
     as_chain,
     is_bare_in_logarithm,
     needs_brackets_as_base,
+    oriented,
     signed_terms,
 )
 
@@ -126,6 +127,7 @@ class _Text(StrPrinter):
         return "{" + "; ".join(shown) + "}"
 
     def _print_Relational(self, relation: Expr) -> str:
+        relation = oriented(relation)
         sign = {"==": "=", ">=": "≥", "<=": "≤", "!=": "≠"}.get(relation.rel_op, relation.rel_op)
         return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
 

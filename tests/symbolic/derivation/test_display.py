@@ -113,3 +113,9 @@ def test_thresholds_collect_surds_and_keep_a_limit_apart():
     own, limit = found.body().split("in the limit p → ∞")
     assert "alpha_P" in own and "capacity" not in own and "lambda_code" in limit
     assert {threshold.name for threshold in found if threshold.limit} == {"capacity", "R_code", "lambda_code"}
+
+
+def test_a_formula_of_ones_own_keeps_its_look():
+    assert "cosh(y - ζ)" in repr(Model("gaussian", "additive(sech(w))").derive().only("likelihood"))
+    text = repr(Model("gaussian", "deterministic(min(max(z, -k), k), k=1)").derive().only("dg_out"))
+    assert "g_out² + ((ω + k)/V) g_out if y = -k" in text and "1/V if -k < y < k" in text
