@@ -1,6 +1,6 @@
 """The replica calculation at finite n, under the (m, q, Q) ansatz, for any prior and channel.
 
-It starts from the dense limit's result that only the second cumulant of the signal survives: the signals
+It starts from the result of symbolic.expansion that only the second cumulant of the signal survives: the signals
 of the n + 1 replicas in one observation are Gaussian, with covariance λ² times the p-th power of their overlap.
 """
 
@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from sympy import Expr, Matrix, Mul, S, exp, expand
 
-from symbolic.algebra.symbols import A, Q, h, lam2, m, n, q, r
+from symbolic.algebra.symbols import A, Q, h, m, n, q, r
+from symbolic.expansion.dense_limit import covariance
 from symbolic.models.spec import Interaction
 from symbolic.theory.calculus import KAPPA
 
@@ -67,16 +68,16 @@ LOG_PARTITION = replica_limit(REPLICATED)
 
 def signal_covariance(interaction: Interaction, overlaps: Sequence[Expr]) -> Expr:
     """That of two replicas' signals in one observation, given their overlap in each species."""
-    return lam2 * Mul(*(overlaps[index] ** count for index, count in interaction.members))
+    return covariance(Mul(*(overlaps[index] ** count for index, count in interaction.members)))
 
 
-def conjugate_response(covariance: Expr, shared: Sequence[Expr], score: Expr, response: Expr) -> Matrix:
+def conjugate_response(signal: Expr, shared: Sequence[Expr], score: Expr, response: Expr) -> Matrix:
     """How one interaction's part of the conjugates follows a replicon change of the overlaps `shared`.
 
-    The conjugate of one overlap q_ab holds ∂C/∂q·⟨g_a g_b⟩, with C the covariance. That average is `score`, and
-    it changes with C at the rate `response`.
+    The conjugate of one overlap q_ab holds ∂C/∂q·⟨g_a g_b⟩, with C the `signal`'s covariance. That average is
+    `score`, and it changes with C at the rate `response`.
     """
-    gradient = Matrix([covariance]).jacobian(shared)
+    gradient = Matrix([signal]).jacobian(shared)
     return gradient.jacobian(shared) * score + gradient.T * gradient * response
 
 

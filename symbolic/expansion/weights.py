@@ -1,0 +1,59 @@
+"""The weight of a diagram: a joint cumulant of its signals, from the moments of x and of F."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import product
+from math import comb, prod
+
+from sympy import Expr, Mul, S, Symbol, expand
+
+from symbolic.expansion.diagrams import Shape, Symmetries
+
+Counts = tuple[int, ...]
+
+
+def x_moment(k: int, symmetries: Symmetries) -> Expr:
+    """⟨xᵏ⟩. The mean is 0, or else random factors keep it out of every weight."""
+    return S.One if k == 0 else S.Zero if k == 1 or (k % 2 and symmetries.even_prior) else Symbol(f"x{k}")
+
+
+def factor_moment(k: int, symmetries: Symmetries) -> Expr:
+    """⟨Fᵏ⟩. A random F is symmetric, and of variance 1."""
+    return S.One if k in (0, 2) or not symmetries.random_factors else S.Zero if k % 2 else Symbol(f"F{k}")
+
+
+def parts_of(counts: Counts) -> Iterator[Counts]:
+    return product(*(range(count + 1) for count in counts))
+
+
+def degrees(shape: Shape, counts: Sequence[int]) -> list[int]:
+    """The power of each vector's component in a product of the signals, each taken so many times."""
+    return [sum(counts[index] for index in vector) for vector in shape.vectors]
+
+
+def joint_cumulant(whole: Counts, moment: Callable[[Counts], Expr]) -> Expr:
+    """A moment, less every way to split off a smaller cumulant that holds its first variable."""
+
+    @cache
+    def cumulant(counts: Counts) -> Expr:
+        first = next(index for index, count in enumerate(counts) if count)
+        total = moment(counts)
+        for part in parts_of(counts):
+            rest = tuple(count - taken for count, taken in zip(counts, part, strict=True))
+            if part[first] and any(rest) and moment(rest) != 0:
+                ways = prod(comb(counts[k] - (k == first), left) for k, left in enumerate(rest))
+                total -= ways * cumulant(part) * moment(rest)
+        return expand(total)
+
+    return cumulant(whole)
+
+
+def weight(shape: Shape, symmetries: Symmetries) -> Expr:
+    """For one replica, in the symbols x2, x3, … and F4, … for the moments, and without its power of λ."""
+
+    @cache
+    def moment(counts: Counts) -> Expr:
+        factors = (factor_moment(count, symmetries) for count in counts)
+        return Mul(*factors, *(x_moment(degree, symmetries) for degree in degrees(shape, counts)))
+
+    return joint_cumulant(shape.multiplicities, moment)
