@@ -10,7 +10,7 @@ from symbolic.printing.marks import Call, over, primed
 from symbolic.theory.calculus import KAPPA, TEACHER
 from symbolic.theory.replicas import conjugate_response
 
-_CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}
+CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}
 
 
 def limit_step(writer: General) -> Step:
@@ -42,7 +42,7 @@ def saddle_point_step(writer: General) -> Step:
             general = prior_mean(polynomial, writer.species_tag(index))
             overlaps.append(explicit(f"rs_{left.name}", left, writer.prior(index, polynomial), general))
     hats = [
-        formula for name, polynomial in _CHANNEL_AVERAGES.items() for formula in writer.of_channels(name, polynomial)
+        formula for name, polynomial in CHANNEL_AVERAGES.items() for formula in writer.of_channels(name, polynomial)
     ]
     lefts = [writer.plain[unknown] for unknown in own.unknowns]
     conjugates = [writer.formula(f"rs_{left.name}", left, entry) for left, entry in zip(lefts, own.image, strict=True)]
