@@ -1,0 +1,1 @@
+"""A derivation as a Python module that needs only NumPy and SciPy."""
