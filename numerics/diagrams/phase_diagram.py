@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from mpmath import mpf
+from scipy.spatial import distance
 
 from numerics.branches.search_range import search_range
 from numerics.diagrams.regions import regions
 from numerics.diagrams.special_points import special_points
-from numerics.diagrams.transition_lines import traced_lines
-from numerics.methods.arithmetic import Array
+from numerics.diagrams.transition_lines import Traced, traced_lines
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.solutions.conditions import bend
 from numerics.solutions.coordinates import from_coordinate
 from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Line, Region, SpecialPoint
@@ -41,11 +43,22 @@ def phases(system: EquationSystem, ranges: tuple[Range, Range], digits: int) -> 
     lines = []
     for line in traced:
         places = np.stack([from_coordinate(line.points[:, k - 2], plane[k].signed) for k in (0, 1)], axis=1)
-        if line.condition.kind != "instability":
-            places = _joined_to(places, points, np.ptp(box, axis=1), line.condition.kind)
-        x, y = (tuple(map(mpf, column)) for column in places.T)
-        lines.append(Line(line.condition.kind, x, y, LINE_DIGITS))
+        kind = line.condition.kind
+        joined = places if kind == "instability" else _joined_to(places, points, np.ptp(box, axis=1), kind)
+        x, y = (tuple(map(mpf, column)) for column in joined.T)
+        lines.append(Line(kind, x, y, LINE_DIGITS, _ended_states(system, line, places, joined)))
     return Phases(lines, points, *regions(system, lines, points, box, notes), list(dict.fromkeys(notes)))
+
+
+def _ended_states(system: EquationSystem, line: Traced, traced: Array, places: Array) -> tuple[str, ...]:
+    """Where the map is concave at a fold, the stable solution of the pair is the upper one.
+
+    Each of the `places` takes the answer from the nearest of those `traced`.
+    """
+    if line.condition.kind != "spinodal" or not system.spec.is_scalar:
+        return ()
+    bends = bend(system, DOUBLES, line.condition.families[0], list(line.points.T))
+    return tuple("high" if own < 0 else "low" for own in bends[distance.cdist(places, traced).argmin(axis=1)])
 
 
 def _joined_to(places: Array, points: list[SpecialPoint], size: Array, kind: str) -> Array:

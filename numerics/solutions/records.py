@@ -147,12 +147,15 @@ class Line(Record):
         kind: As in a Transition.
         x, y: Its points, in order.
         digits: How many digits of its numbers are right.
+        ends: For each point of a spinodal of one equation, "high" if the stable state that ends there lies above
+            the unstable one, and "low" if below. Otherwise empty.
     """
 
     kind: str
     x: tuple[mpf, ...]
     y: tuple[mpf, ...]
     digits: int
+    ends: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)

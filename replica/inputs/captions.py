@@ -9,6 +9,7 @@ from replica.inputs.settings import Settings
 from symbolic.algebra.parser import parse_formula
 from symbolic.errors import InputError
 from symbolic.models.notation import Written, read_call, split_outside_brackets
+from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark
 from symbolic.printing.names import letters
 
@@ -31,7 +32,11 @@ def _value(text: str, write: Write, names: Iterable[str] = ()) -> str:
 
 def _assigned(name: str, text: str | None, write: Write) -> str:
     letter = write(Symbol(letters([name], any_word=False).get(name, name)))
-    return letter if text is None else f"{letter} = {_value(text, write)}"
+    try:
+        return letter if text is None else f"{letter} = {_value(text, write)}"
+    except InputError:
+        # A number built in Python, from functions that the parser has no words for.
+        return f"fixed {letter}"
 
 
 def _details(call: Written, write: Write) -> Iterator[str]:
@@ -70,9 +75,8 @@ def caption(model: Settings, write: Write) -> str:
     """Outside what `write` returns it holds only ASCII letters, digits and punctuation that LaTeX leaves alone."""
     tables = [model, *model.get("species", []), *model.get("interactions", [])]
     parts = list(dict.fromkeys(part for table in tables for part in _definitions(table, write)))
-    parts += ["bipartite"] * bool(model.get("bipartite")) + [f"{len(model.get('species', ()))} species"] * (
-        "species" in model
-    )
+    species = len(model.get("species", ()))
+    parts += ["bipartite"] * bool(model.get("bipartite")) + [f"{species} species"] * (species > 1)
     if "p" in model:
         orders = model["p"].split(",")
         parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
@@ -82,3 +86,8 @@ def caption(model: Settings, write: Write) -> str:
     parts += [_assigned(name, text, write) for name, text in {**values, **model.get("parameters", {})}.items()]
     text = ", ".join(parts)
     return text[:1].upper() + text[1:]
+
+
+def typeset_caption(model: Settings) -> str:
+    """A sentence for LaTeX or Markdown."""
+    return caption(model, lambda own: f"${as_latex(own)}$") + "."

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from numerics.methods.arithmetic import Array, floats
 from numerics.solutions.records import Branch, BranchPoint, Each, Solution, Transition
-from replica.plots.style import BLUE, GREY, KIND_COLOURS, PALETTE, legend
+from replica.plots.style import BLUE, GREY, KEY, KIND_COLOURS, PALETTE, legend
 from symbolic.errors import unknown
 
 _QUANTITIES = {"m": "$m$", "mmse": "mmse", "free_energy": "$f(m) - f(0)$"}
@@ -17,12 +17,20 @@ _STATES: dict[str, dict[str, Any]] = {
     "metastable": {"linestyle": "--", "linewidth": 2.0},
     "unstable": {"linestyle": "-", "linewidth": 0.7},
 }
+_MARKED = {"linewidth": 1, "markersize": 5.5, "markerfacecolor": "white", "zorder": 5}
 _MARKERS = {"instability": "o", "spinodal": "D", "first_order": "s", "recovery": "^", "replicon": "X"}
 
 
 def _floats(values: Sequence[Each | None]) -> np.ndarray:
     """[point, species]."""
     return np.array([np.array(np.nan if value is None else value, dtype=float).ravel() for value in values])
+
+
+def _keyed(axis: Axes, across: Any, heights: Any, key: str, is_one_of_many: bool, style: dict[str, Any]) -> None:
+    """Where colours tell curves apart, the key to their styles is in grey."""
+    axis.plot(across, heights, label=None if is_one_of_many else key, **style)
+    if is_one_of_many:
+        axis.plot([], [], label=key, gid=KEY, **{**style, "color": GREY, "clip_on": True})
 
 
 def check_quantity(quantity: str) -> None:
@@ -52,12 +60,13 @@ def draw_branches(
         heights = _floats([getattr(point, quantity) for point in branch.points])
         several = heights.shape[1] > 1
         for index, column in enumerate(heights.T):
-            name: str | None = label or (f"species {index + 1}" if several else branch.state)
-            name = name if branch.state == "dominant" or name == branch.state else None
+            name, key = label or (f"species {index + 1}" if several else None), branch.state
             style = {**_STATES[branch.state], "color": color or PALETTE[index % len(PALETTE)]}
             if not branch.trusted and branch.state != "unstable":
-                name, style["alpha"] = None if label else "replica symmetry unstable", 0.3
-            axis.plot(across, column, label=name, **style)
+                key, style["alpha"] = "replica symmetry unstable", 0.3
+            if name:
+                axis.plot([], [], color=style["color"], label=name, **_STATES["dominant"])
+            _keyed(axis, across, column, key, bool(name), style)
         ends += [_End(across[k], _floats([branch.points[k].m])[0], heights[k]) for k in (0, -1)]
     for transition in transitions:
         value, overlaps = (
@@ -68,19 +77,14 @@ def draw_branches(
         heights = np.array(
             [end.heights for end in here if np.isclose(end.overlaps, overlaps).all(axis=1).any()]
         ).ravel()
-        axis.plot(
-            [value] * len(heights),
-            heights,
-            linestyle=":" if transition.kind == "first_order" else "",
-            linewidth=1,
-            color=color or KIND_COLOURS[transition.kind],
-            label=None if label else transition.kind.replace("_", " "),
-            clip_on=quantity == "mmse",
-            marker=_MARKERS[transition.kind],
-            markersize=5.5,
-            markerfacecolor="white",
-            zorder=5,
-        )
+        style = {
+            **_MARKED,
+            "linestyle": ":" if transition.kind == "first_order" else "",
+            "color": color or KIND_COLOURS[transition.kind],
+            "clip_on": quantity == "mmse",
+            "marker": _MARKERS[transition.kind],
+        }
+        _keyed(axis, [value] * len(heights), heights, transition.kind.replace("_", " "), bool(label), style)
     axis.set_ylabel(_QUANTITIES[quantity])
     if quantity == "mmse":
         axis.set_yscale("log", nonpositive="mask")
@@ -105,16 +109,8 @@ def draw_landscape(
         if s.free_energy is not None and np.isfinite(float(s.free_energy))
     ]
     for overlap, energy, stable in marked:
-        name = None if label else "stable" if stable else "unstable"
-        axis.plot(
-            overlap,
-            energy,
-            "o",
-            color=color or BLUE,
-            markerfacecolor=None if stable else "white",
-            label=name,
-            zorder=5,
-        )
+        style = {"marker": "o", "linestyle": "", "color": color or BLUE, "markerfacecolor": None if stable else "white"}
+        _keyed(axis, overlap, energy, "stable" if stable else "unstable", bool(label), {**style, "zorder": 5})
     # Beyond the last solution f rises without bound, which would flatten everything else.
     inside = np.append(
         energies[overlaps <= max([0.5 * overlaps[-1], *(entry[0] for entry in marked)])],

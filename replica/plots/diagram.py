@@ -1,6 +1,7 @@
 """Phase diagrams."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import ndimage
 
 from numerics.methods.arithmetic import Array
 from numerics.solutions.records import Line, Region, SpecialPoint, Transition
-from replica.plots.style import GREY, KIND_COLOURS
+from replica.plots.style import GREEN, GREY, KIND_COLOURS
 
 # Tints that also differ in lightness, so that they survive printing in grey.
 _FILLS = {"impossible": "#D9D9D9", "hard": "#FCE3B0", "easy": "#E9F4FB"}
@@ -21,13 +22,21 @@ _LINES: dict[str, Any] = {
     "recovery": "-.",
     "replicon": (0, (1, 1)),
 }
+_LOW_SPINODAL = {"color": GREEN, "linestyle": (0, (2, 1.2))}
 _POINTS = {"cusp": "D", "tricritical": "o", "critical_end_point": "s"}
 
 
 def draw_lines(axis: Axes, lines: Sequence[Line]) -> None:
+    has_both = any("low" in line.ends for line in lines)
     for line in lines:
-        style = {"color": KIND_COLOURS[line.kind], "linestyle": _LINES[line.kind], "linewidth": 1.7}
-        axis.plot(np.array(line.x, float), np.array(line.y, float), label=line.kind.replace("_", " "), **style)
+        style = {"color": KIND_COLOURS[line.kind], "linestyle": _LINES[line.kind], "label": line.kind.replace("_", " ")}
+        points, start = np.array([line.x, line.y], float), 0
+        # A spinodal goes on through a cusp, where the state that it ends changes.
+        for state, stretch in groupby(line.ends if has_both and line.ends else [None] * len(line.x)):
+            stop = start + len(list(stretch))
+            own = {"label": f"spinodal of {state} $m$", **(_LOW_SPINODAL if state == "low" else {})} if state else {}
+            axis.plot(*points[:, start : stop + 1], linewidth=1.7, **{**style, **own})
+            start = stop
 
 
 def draw_asymptotes(axis: Axes, asymptotes: Sequence[Transition], horizontal: bool) -> None:
@@ -43,11 +52,7 @@ def draw_points(axis: Axes, points: Sequence[SpecialPoint]) -> None:
 
 
 def draw_regions(
-    axis: Axes,
-    regions: Sequence[Region],
-    indices: Array,
-    extent: tuple[float, float, float, float],
-    points: Sequence[SpecialPoint],
+    axis: Axes, regions: Sequence[Region], indices: Array, extent: tuple[float, float, float, float]
 ) -> None:
     """`indices` [y, x] gives the region at each pixel of the extent."""
     colours = np.array([*(to_rgba(_FILLS[region.inference]) for region in regions), (1, 1, 1, 0)])
@@ -61,9 +66,6 @@ def draw_regions(
         hatched.set_edgecolor("#999999")
         hatched.set_linewidth(0)
         axis.fill([], [], facecolor="white", edgecolor="#999999", hatch="///", linewidth=0.4, label="not trusted")
-    if {("high",), ("magnetized",)} <= {region.states for region in regions}:
-        cusp = next(point for point in points if point.kind == "cusp")
-        axis.plot([float(cusp.x)] * 2, [float(cusp.y), extent[3]], color="white", linewidth=1.5, zorder=1)
     # Regions with the same stable states, which a first-order line divides, share one label.
     for states in dict.fromkeys(region.states for region in regions):
         text = " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"

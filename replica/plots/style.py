@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from replica.files.writing import replacing, writable
 from replica.inputs.captions import caption
 from replica.inputs.settings import Settings
-from symbolic.printing.names import latex_name
+from symbolic.printing.names import latex_name, letters
 from symbolic.printing.text import as_text
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -28,6 +28,11 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
     "#56B4E9",
 )
 GREY = "#555555"
+# Marks the entries of a legend that explain a style, and name no curve.
+KEY = "key"
+BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+# A legend of more entries would hide curves, and goes beside the axes.
+_MOST_INSIDE = 6
 # A longer title would crowd out the axes.
 _TITLE_LINES = 3
 KIND_COLOURS = {
@@ -54,7 +59,9 @@ _METADATA: dict[str, Any] = {
 
 
 def symbol(name: str) -> str:
-    return f"${latex_name(name)}$"
+    """A parameter that is named by words has them before its letter."""
+    letter = letters([name], any_word=False).get(name)
+    return f"${latex_name(name)}$" if letter is None else f"{name.replace('_', ' ')} ${latex_name(letter)}$"
 
 
 def title(model: Settings, width: int = 70) -> str:
@@ -63,36 +70,42 @@ def title(model: Settings, width: int = 70) -> str:
 
 
 @contextmanager
-def panels(
-    path: str | Path | None,
-    ax: Any,
-    model: Settings,
-    count: int = 1,
-    size: tuple[float, float] = (6, 4.2),
-) -> Iterator[Any]:
-    """The axes to draw on, made if not given, and saved to `path` afterwards if there is one."""
+def drawn(path: str | Path | None, figure: Figure | None, size: tuple[float, float]) -> Iterator[Figure]:
+    """The figure to draw on in our style, made if not given, and saved to `path` afterwards if there is one."""
     target = None if path is None else writable(path, SUFFIXES)
-    figure = None
-    if ax is None:
+    if figure is None:
         # A figure that only goes to a file needs no window, and must not pile up in pyplot. It is made before
         # the style is applied, as Jupyter turns on its display with the first one and that must outlast the style.
         figure = (Figure if target else plt.figure)(figsize=size, layout="constrained")
     with plt.rc_context(_STYLE):
-        if figure is not None:
-            ax = figure.subplots(1, count)
-            (ax.set_title if count == 1 else figure.suptitle)(
-                title(model, int(11 * size[0])), fontsize=10, parse_math=False
-            )
-        yield ax
+        yield figure
         if target:
-            suffix, first = target.suffix.lower(), np.ravel(ax)[0]
+            suffix = target.suffix.lower()
             with replacing(target) as scratch:
-                first.get_figure(root=True).savefig(scratch, format=suffix[1:], dpi=170, metadata=_METADATA[suffix])
+                figure.savefig(scratch, format=suffix[1:], dpi=170, metadata=_METADATA[suffix])
+
+
+@contextmanager
+def panels(
+    path: str | Path | None, ax: Any, model: Settings, count: int = 1, size: tuple[float, float] = (6, 4.2)
+) -> Iterator[Any]:
+    """The axes to draw on. If they are not given, they are made under the model's title."""
+    with drawn(path, None if ax is None else np.ravel(ax)[0].get_figure(root=True), size) as figure:
+        if ax is None:
+            ax = figure.subplots(1, count)
+            set_title = ax.set_title if count == 1 else figure.suptitle
+            set_title(title(model, int(11 * size[0])), fontsize=10, parse_math=False)
+        yield ax
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    """A legend with each label once."""
-    handles, labels = ax.get_legend_handles_labels()
-    once = dict(zip(labels, handles, strict=True))
+    """A legend with each label once, and the key to line styles last."""
+    keys = [line for line in ax.lines if line.get_gid() == KEY]
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=lambda entry: entry[0] in keys)
+    once = {label: handle for handle, label in entries}
     if once:
-        ax.legend(once.values(), once.keys(), **{"frameon": False, **options})
+        ax.legend(
+            once.values(),
+            once.keys(),
+            **{"frameon": False, **(BESIDE if keys and len(once) > _MOST_INSIDE else {}), **options},
+        )

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from numerics.solutions.records import Record
 from replica.files.writing import write_text
+from replica.inputs.captions import typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.tables import Row, as_column, flattened, inert, table
 
@@ -107,6 +109,11 @@ class Result(Record):
             What the command prints, less the model and the notes.
         """
         return table(self.rows())
+
+    def _repr_markdown_(self) -> str:
+        text = "\n".join([self.body(), *(f"Note: {note}." for note in self.notes)])
+        # An indented block is shown as it stands, whatever a user's text holds.
+        return f"{typeset_caption(self.model) if self.model else ''}\n\n{textwrap.indent(text, '    ')}"
 
     def __repr__(self) -> str:
         return "\n".join([summary(self.model), "", self.body(), *(f"Note: {note}." for note in self.notes)]).strip()

@@ -293,10 +293,10 @@ class PhaseDiagram(Result):
         from replica.plots import diagram, style
 
         with style.panels(path, ax, self.model, size=(7.6, 4.8)) as axis:
-            diagram.draw_regions(axis, self.regions, self.region_indices(), (*self.x_range, *self.y_range), self.points)
+            diagram.draw_regions(axis, self.regions, self.region_indices(), (*self.x_range, *self.y_range))
             diagram.draw_lines(axis, self.lines)
             diagram.draw_asymptotes(axis, self.asymptotes, horizontal=self.x == "lambda")
             diagram.draw_points(axis, self.points)
             axis.set(xlabel=style.symbol(self.x), ylabel=style.symbol(self.y), xlim=self.x_range, ylim=self.y_range)
-            style.legend(axis, loc="upper left", bbox_to_anchor=(1.01, 1))
+            style.legend(axis, **style.BESIDE)
         return axis

@@ -1,6 +1,7 @@
 """A model in words and symbols."""
 
 import pytest
+import sympy
 
 from replica import Model
 from replica.inputs.captions import caption
@@ -10,6 +11,7 @@ from symbolic.printing.text import as_text
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
+        ({"alpha": sympy.gamma(sympy.S(1) / 4)}, "Ising prior, Gaussian channel, p = 2, fixed α"),
         ({"alpha": "1.6", "lam": "inf"}, "Ising prior, Gaussian channel, p = 2, α = 1.6, λ = ∞"),
         (
             {"prior": "gauss-bernoulli(rho=0.2)", "channel": "sign(flip=0.1),relu", "p": "2,3", "alpha": "2,4"},

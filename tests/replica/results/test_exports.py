@@ -4,7 +4,9 @@ import csv
 import json
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from replica import Model, load_result
 
@@ -65,7 +67,7 @@ def test_user_text_stays_text(tmp_path):
         lam=2,
     )
     assert next(csv.DictReader(model.solve().to_csv().splitlines()))["model"].startswith("'=cmd")
-    assert "$\\frac{$" in model.evolve(steps=1).plot(tmp_path / "m.png").get_title()
+    assert "$" not in model.evolve(steps=1).plot(tmp_path / "m.png").get_title()
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -83,3 +85,28 @@ def test_a_notebook_for_any_model(run, tmp_path):
         output.get("text/markdown", []) for output in outputs
     ]
     assert "cmd" not in str(markdown) and "cosh" in str(markdown)
+
+
+def test_overlaid_branches_keep_their_key():
+    axis = Figure().subplots()
+    for alpha, color in (("1.6", "black"), ("2.5", "red")):
+        Model(alpha=alpha).branches(range="0:3", digits=6).plot(ax=axis, color=color, label=f"α = {alpha}")
+    labels = [text.get_text() for text in axis.get_legend().get_texts()]
+    assert labels[:2] == ["α = 1.6", "α = 2.5"] and {"metastable", "unstable", "spinodal", "first order"} < set(labels)
+
+
+def test_a_phase_diagram_tells_its_spinodals_apart_and_draws_no_seam(tmp_path):
+    axis = Model().phase_diagram().plot(tmp_path / "diagram.png")
+    heights = {
+        line.get_label(): np.interp(1.6, *line.get_xydata()[line.get_xdata().argsort()].T)
+        for line in axis.lines
+        if "spinodal" in line.get_label()
+    }
+    assert heights == pytest.approx({"spinodal of high $m$": 2.0402, "spinodal of low $m$": 2.3448}, abs=0.01)
+    assert all(line.get_color() != "white" for line in axis.lines) and axis.get_title().startswith("Ising prior")
+
+
+def test_jupyter_shows_a_caption_and_no_repr():
+    model = Model("gauss-bernoulli(rho=0.2)", alpha=2, lam=1)
+    for shown in (model, model.solve(digits=5)):
+        assert shown._repr_markdown_().startswith(r"Gauss-Bernoulli prior ($\rho$ = $0.2$)")
