@@ -13,6 +13,8 @@ from replica.model import Model as Model
 from replica.results.checked import Thresholds as Thresholds
 from replica.results.checked import Verdicts as Verdicts
 from replica.results.derived import Derivation as Derivation
+from replica.results.expanded import Diagram as Diagram
+from replica.results.expanded import Expansion as Expansion
 from replica.results.instances import Instance as Instance
 from replica.results.instances import Run as Run
 from replica.results.loading import load_result as load_result

@@ -20,6 +20,7 @@ from replica.inputs.arguments import (
     read_seconds,
     whole_number,
 )
+from replica.inputs.captions import typeset_caption
 from replica.inputs.choices import BatchChoices, RunChoices
 from replica.inputs.settings import Settings, overlaid
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from numerics.claims.verdicts import Verdict
     from replica.results.checked import Thresholds
     from replica.results.derived import Derivation
+    from replica.results.expanded import Expansion
     from replica.results.instances import Instance, Run
     from replica.results.simulated import Evolution, Simulation, Sweep
 
@@ -134,6 +136,9 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({settings.summary(self.settings)})"
 
+    def _repr_markdown_(self) -> str:
+        return typeset_caption(self.settings)
+
     def derive(
         self, *, alpha: NumberList | None = None, lam: NumberLike | None = None, **values: NumberLike
     ) -> "Derivation":
@@ -151,7 +156,34 @@ class Model:
 
         spec, model = self._bound(alpha, lam, values)
         steps = derive(spec.resolved())
-        return Derivation(steps, model, result(Steps(steps)))
+        given = {own.name: own.value for own in spec.resolved().parameters if own.value is not None}
+        return Derivation(steps, model, result(Steps(steps)), _values=given)
+
+    def derive_message_passing(self) -> "Derivation":
+        """r-BP, G-AMP and state evolution at this p, by expanding belief propagation in λ/√M.
+
+        Returns:
+            The steps. Their expressions, such as "gamp_omega" and "gamp_B", are one term of each sum.
+        """
+        from replica.results.derived import Derivation
+        from symbolic.derivation.message_passing import derive_message_passing
+
+        spec, model = self._bound(None, None, {})
+        return Derivation(derive_message_passing(spec.resolved()), model, _title="Message passing")
+
+    def expand(self, order: WholeNumber = 4, *, spreading: Spreading = "none") -> "Expansion":
+        """The cumulant expansion of the signals: its diagrams, their weights, and which the dense limit keeps.
+
+        Args:
+            order: The highest power of λ: at most 6 for p up to 2, and 4 for p up to 8.
+            spreading: "none" for F = 1, or "random".
+
+        Returns:
+            The diagrams.
+        """
+        from replica.calls.expanding import expand
+
+        return expand(*self._bound(None, None, {}), whole_number(order, "order", 2), spreading)
 
     def notebook(
         self,

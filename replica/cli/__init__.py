@@ -30,6 +30,7 @@ def about(
 
 for _function in (
     solver_commands.derive,
+    solver_commands.expand,
     solver_commands.solve,
     solver_commands.transitions,
     solver_commands.branches,

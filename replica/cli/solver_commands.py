@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
+from amp.option_names import Spreading
 from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit
+from symbolic.errors import InputError
 
 if TYPE_CHECKING:
     from replica.model import Model
@@ -24,8 +26,13 @@ def _status(result: "Transitions | Branches | PhaseDiagram") -> int:
 
 def derive(
     model: "Model",
-    format: Annotated[Literal["text", "latex"], Option(help="latex is a whole document.")] = "text",
+    format: Annotated[
+        Literal["text", "latex", "python"], Option(help="latex is a whole document, and python a standalone module.")
+    ] = "text",
     notebook: Annotated[Path | None, Option(metavar="OUT.ipynb", help="Write an executed notebook instead.")] = None,
+    message_passing: Annotated[
+        bool, Option("--message-passing", help="Derive r-BP, G-AMP and state evolution instead.")
+    ] = False,
     digits: Digits = "15",
     as_json: Json = False,
 ) -> None:
@@ -33,16 +40,27 @@ def derive(
     from replica.inputs.arguments import read_digits
 
     read_digits(digits)
+    if notebook and message_passing:
+        raise InputError("a notebook holds the replica derivation; drop --notebook or --message-passing")
     if notebook:
         model.notebook(notebook, digits=digits)
         print(f"Wrote {notebook}.", file=sys.stderr)
-    if as_json or not notebook or format == "latex":
-        derivation = model.derive()
-        print(
-            (
-                derivation.to_json() if as_json else derivation.to_latex() if format == "latex" else repr(derivation)
-            ).rstrip()
-        )
+    if as_json or not notebook or format != "text":
+        found = model.derive_message_passing() if message_passing else model.derive()
+        write = {"text": found.__repr__, "latex": found.to_latex, "python": found.to_python}[format]
+        print((found.to_json() if as_json else write()).rstrip())
+
+
+def expand(
+    model: "Model",
+    order: Annotated[str, Option(metavar="K", help="The highest power of lambda: up to 6, or 4 for p > 2.")] = "4",
+    spreading: Annotated[Spreading, Option(help="F = 1, or random.")] = "none",
+    plot: Plot = None,
+    as_json: Json = False,
+    csv: Csv = None,
+) -> None:
+    """Expand in cumulants of the signal, and show which diagrams the dense limit keeps."""
+    emit(model.expand(order, spreading=spreading), as_json, csv, plot)
 
 
 def solve(model: "Model", digits: Digits = "15", as_json: Json = False, csv: Csv = None) -> None:

@@ -1,12 +1,15 @@
 """A model's derivation, for the terminal, Jupyter, LaTeX and JSON."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sympy import Expr
+
 from replica.files.writing import write_text
-from replica.inputs.captions import caption
+from replica.inputs.captions import caption, typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
 from symbolic.derivation.steps import Formula, Step, Steps
@@ -42,6 +45,8 @@ class Derivation(Steps):
     model: Settings
     _result: Step | None = None
     _title: str = "Replica-symmetric derivation"
+    # Those of the parameters that were given one.
+    _values: Mapping[str, Expr] = field(default_factory=dict)
 
     def only(self, *names: str) -> "Derivation":
         """A selection.
@@ -74,9 +79,24 @@ class Derivation(Steps):
         Returns:
             The text.
         """
-        model = caption(self.model, lambda own: f"${as_latex(own)}$")
-        head = rf"\section*{{{self._title}}}" + "\n" + rf"{{\raggedright {model}.\par}}"
+        head = rf"\section*{{{self._title}}}" + "\n" + rf"{{\raggedright {typeset_caption(self.model)}\par}}"
         text = _PREAMBLE + "\n\n".join([head, *map(as_tex, sections(self.steps))]) + "\n\\end{document}\n"
+        if path is not None:
+            write_text(path, text)
+        return text
+
+    def to_python(self, path: str | Path | None = None) -> str:
+        """A module that needs only NumPy and SciPy: a function for each formula, and a `solve` in doubles.
+
+        Args:
+            path: A file to write it to as well.
+
+        Returns:
+            The text.
+        """
+        from replica.export.python_module import python_module
+
+        text = python_module(self, caption(self.model, as_text), self._values)
         if path is not None:
             write_text(path, text)
         return text

@@ -11,6 +11,7 @@ import mpmath
 from replica.files.reading import read_text
 from replica.results.base import RESULT_VERSION
 from replica.results.checked import Thresholds, Verdicts
+from replica.results.expanded import Expansion
 from replica.results.simulated import Evolution, Simulation, Sweep
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from symbolic.errors import InputError
@@ -26,6 +27,7 @@ Saved: TypeAlias = (
     | Evolution
     | Simulation
     | Sweep
+    | Expansion
 )
 
 

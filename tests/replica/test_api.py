@@ -53,7 +53,7 @@ def test_docstrings_give_the_arguments_and_the_result(routine):
 )
 def test_docstrings_give_the_fields(name):
     documented = {own for base in EXPORTED[name].__mro__ if base.__doc__ for own in listed(base, "Attributes")}
-    assert documented == {field.name for field in dataclasses.fields(EXPORTED[name])}
+    assert documented == {field.name for field in dataclasses.fields(EXPORTED[name]) if field.name[0] != "_"}
 
 
 def test_the_defaults_that_are_shown_are_those_that_are_used():

@@ -1,0 +1,84 @@
+"""The work behind `Model.expand`."""
+
+from sympy import Expr, S, Symbol
+
+from replica.inputs.settings import Settings
+from replica.results.expanded import Diagram, Expansion
+from symbolic.algebra.symbols import SIZE, lam
+from symbolic.errors import InputError, excerpt, unknown
+from symbolic.expansion import dense_limit
+from symbolic.expansion.diagrams import Shape, Symmetries
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec
+from symbolic.theory.series import simplest
+
+# A result states its digits, though this one has only exact numbers.
+_DIGITS = 15
+_TIMES = {1: "", 2: "doubled "}
+
+
+def _name(shape: Shape) -> str:
+    counts, vectors = shape.multiplicities, shape.vectors
+    if len(counts) == 1:
+        return f"one observation taken {'twice' if counts[0] == 2 else f'{counts[0]} times'}"
+    kind = _TIMES.get(counts[0]) if len(set(counts)) == 1 else None
+    observations = f"{len(counts)} {kind or ''}observations" + f" ({'+'.join(map(str, counts))})" * (kind is None)
+    if shape.p == 2 and all(len(vector) == 2 for vector in vectors):
+        return f"a loop of {observations}"
+    if [vector for vector in vectors if len(vector) > 1] == [tuple(range(len(counts)))]:
+        return f"{observations} sharing a vector"
+    is_chain = shape.n_power == 0 and max(map(len, vectors)) == 2 and shape.p == 2
+    return f"a chain of {observations}" if is_chain else f"{observations} on {len(vectors)} vectors"
+
+
+def _for_prior(general: Expr, prior: Prior) -> Expr:
+    """Random factors are ±1, as in a drawn instance."""
+    values = {own: prior.moment(int(own.name[1:])) if own.name[0] == "x" else S.One for own in general.free_symbols}
+    return simplest(general.xreplace(values))
+
+
+def _diagram(term: dense_limit.Term, prior: Prior) -> Diagram:
+    shape, strength = term.shape, lam**term.shape.order
+    members = (
+        tuple(k for k, own in enumerate(shape.vectors) if index in own) for index in range(len(shape.multiplicities))
+    )
+    return Diagram(
+        order=shape.order,
+        name=_name(shape),
+        observations=tuple(members),
+        multiplicities=shape.multiplicities,
+        weight=strength * _for_prior(term.weight, prior),
+        general_weight=strength * term.weight,
+        counterterm=None if term.transformed is None else strength * (term.transformed - term.weight).cancel(),
+        copies=shape.copies(SIZE, Symbol("c", positive=True)).factor(),
+        n_power=str(shape.n_power),
+        m_power=str(shape.m_power),
+        cancelled=term.is_cancelled,
+        survives=term.survives,
+    )
+
+
+def expand(spec: Spec, model: Settings, order: int, spreading: str) -> Expansion:
+    spec = spec.resolved()
+    if len(spec.species) > 1 or len(spec.interactions) > 1 or not spec.interactions[0].order.is_Integer:
+        raise InputError("the expansion is for one species at one p; give a number, as --p 2")
+    if spreading not in ("none", "random"):
+        raise unknown("spreading", excerpt(str(spreading)), ("none", "random"))
+    p, prior = int(spec.interactions[0].order), spec.species[0].prior
+    dense_limit.check_reach(p, order)
+    if spreading == "none" and p == 1:
+        raise InputError(
+            "at p = 1 with F = 1 all observations of a vector have the same signal; use --spreading random"
+        )
+    found = dense_limit.terms(p, order, Symmetries(prior.measure.is_even, spreading == "random"))
+    shown = {key: value for key, value in model.items() if key in ("prior", "p", "species", "interactions")}
+    return Expansion(
+        model=shown,
+        digits=_DIGITS,
+        notes=(),
+        order=order,
+        spreading=spreading,
+        diagrams=tuple(_diagram(term, prior) for term in found),
+        corrections=tuple((str(n_power), str(m_power)) for n_power, m_power in dense_limit.leading_corrections(found)),
+        exponent=str(dense_limit.needed_exponent(found)),
+    )

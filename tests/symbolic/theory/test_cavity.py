@@ -1,0 +1,104 @@
+"""The derived message passing, lambdified, against the algorithms in amp."""
+
+import numpy as np
+import pytest
+import sympy
+
+from amp.algorithms import kernels
+from amp.algorithms.gamp import Gamp
+from amp.algorithms.problem import Problem
+from amp.algorithms.rbp import Rbp
+from replica import InputError, Model
+
+SIZE, RANK, STRENGTH = 24, 6, 1.5
+
+
+def evaluated(expression, values):
+    symbols = list(expression.free_symbols)
+    return sympy.lambdify(symbols, expression)(*(values[symbol.name] for symbol in symbols))
+
+
+def by_slot(first, **arrays):
+    """Arrays [slot, observation, component] under their symbols' names, with the receiver first."""
+    return {f"{name}_{j + 1}": own for name, slots in arrays.items() for j, own in enumerate(np.roll(slots, -first, 0))}
+
+
+class Derived:
+    """One instance, and steps made of nothing but derived expressions."""
+
+    def __init__(self, p):
+        model = Model("gaussian", "probit", p=p, alpha=2, lam=STRENGTH)
+        instance = model.instance(n=SIZE, rank=RANK)
+        self.terms, self.scalar = model.derive_message_passing(), model.derive()
+        self.problem, (group,) = Problem(model._bound(None, None, {})[0].resolved(), instance), instance.observed
+        self.slots = group.edges.T
+        self.known = {"epsilon": STRENGTH / np.sqrt(RANK), "F": group.factors(RANK), "y": group.values[:, None]}
+        rng = np.random.default_rng(p)
+        self.start = rng.normal(0, 0.6, (SIZE, RANK)), rng.uniform(0.3, 0.8, (SIZE, RANK))
+
+    def term(self, name, first=0, scalars=(), **arrays):
+        return evaluated(self.terms[name], {**self.known, **dict(scalars), **by_slot(first, **arrays)})
+
+    def outputs(self, omega, width):
+        point = {**self.known, "omega": omega, "V": width}
+        return {name: evaluated(self.scalar[f"{name}_out"], point) for name in ("g", "dg")}
+
+    def inputs(self, field, precision):
+        return [evaluated(self.scalar[name], {"B": field, "A": precision}) for name in ("f_in", "v_in")]
+
+    def replies(self, prefix, scalars, **arrays):
+        found = [[self.term(prefix + name, k, scalars, **arrays) for k in range(len(self.slots))] for name in "BA"]
+        totals = np.zeros((2, SIZE, RANK))
+        for total, own in zip(totals, found, strict=True):
+            np.add.at(total, self.slots, np.array(own))
+        return np.array(found), totals
+
+
+@pytest.mark.parametrize("p", [2, 3, 4])
+def test_the_derived_gamp_is_the_one_that_runs(p):
+    own = Derived(p)
+    coded = Gamp(own.problem, *own.start, 1, True, kernels)
+    (mean, variance), last, memory = own.start, np.zeros((SIZE, RANK)), {"g_bar": 0}
+    for _ in range(4):
+        arrays = {"x_hat": mean[own.slots], "v": variance[own.slots], "x_bar": last[own.slots]}
+        terms = (own.term(name, 0, memory, **arrays) for name in ("gamp_omega", "gamp_V"))
+        outputs = own.outputs(*(term.sum(1, keepdims=True) for term in terms))
+        _, totals = own.replies("gamp_", {**outputs, **memory}, **arrays)
+        last, memory, (mean, variance) = mean, {"g_bar": outputs["g"]}, own.inputs(*totals)
+        coded.step()
+        assert mean == pytest.approx(coded.mean, rel=1e-7) and variance == pytest.approx(coded.variance, rel=1e-7)
+
+
+@pytest.mark.parametrize("p", [2, 3, 4])
+def test_the_derived_rbp_is_the_one_that_runs(p):
+    own = Derived(p)
+    coded = Rbp(own.problem, *own.start, 1, True)
+    means, variances = (values[own.slots] for values in own.start)
+    for _ in range(3):
+        terms = (own.term(name, x_hat=means, v=variances) for name in ("rbp_omega", "rbp_V"))
+        outputs = own.outputs(*(term.sum(1, keepdims=True) - term for term in terms))
+        replies, totals = own.replies("rbp_", outputs, x_hat=means, v=variances)
+        means, variances = own.inputs(*(totals[:, own.slots] - replies))
+        coded.step()
+        assert own.inputs(*totals)[0] == pytest.approx(coded.mean, rel=1e-7)
+
+
+@pytest.mark.parametrize("p", [1, 2, 3, 5])
+def test_state_evolution_is_the_general_saddle_point(p):
+    found = Model(p=p).derive_message_passing()
+    point = {"alpha": 3, "lambda": 2, "m": 0.3, "q": 0.4, "Q": 0.9, "m_hat": 0.5, "q_hat": 0.6, "chi": 0.7}
+    precision = 0.4 ** (p - 1) * 0.7 + (0.9 ** (p - 1) - 0.4 ** (p - 1)) * (0.7 - 0.6)
+    expected = [12 * 0.3 ** (p - 1) * 0.5, 12 * 0.4 ** (p - 1) * 0.6, 12 * precision]
+    assert [evaluated(found[name], point) for name in ("se_h", "se_r", "se_A")] == pytest.approx(expected)
+
+
+def test_the_command_shows_both_onsager_terms(run):
+    text = run("derive", "--message-passing", "--p", 2).stdout
+    rows = text[text.index("this is G-AMP") :].replace("\N{COMBINING MACRON}", "~").splitlines()
+    assert all("g~" in next(row for row in rows if row.startswith(f"    {name} = ")) for name in "ωB")
+
+
+@pytest.mark.parametrize("settings", [{"p": "2,3"}, {"p": "p"}, {"p": 7}, {"bipartite": True}])
+def test_one_species_and_one_p_are_needed(settings):
+    with pytest.raises(InputError, match="one species at one p"):
+        Model(**settings).derive_message_passing()
