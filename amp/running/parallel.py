@@ -29,7 +29,6 @@ class Task(NamedTuple):
 
 def perform(task: Task) -> Outcome:
     """Its random numbers come from the seed and its number alone, so it does not matter where it runs."""
-
     instance = sampled(task.spec, task.layout, task.spreading, generator(task.options.seed, task.number, 0))
     return outcome(run(Problem(task.spec, instance), task.options, generator(task.options.seed, task.number, 1)))
 

@@ -10,7 +10,7 @@ from symbolic.expansion import dense_limit
 from symbolic.expansion.diagrams import Shape, Symmetries
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
-from symbolic.theory.series import simplest
+from symbolic.theory.series import is_closed, simplest
 
 # A result states its digits, though this one has only exact numbers.
 _DIGITS = 15
@@ -34,7 +34,7 @@ def _name(shape: Shape) -> str:
 def _for_prior(general: Expr, prior: Prior) -> Expr:
     """Random factors are ±1, as in a drawn instance."""
     values = {own: prior.moment(int(own.name[1:])) if own.name[0] == "x" else S.One for own in general.free_symbols}
-    return simplest(general.xreplace(values))
+    return simplest(general.xreplace({own: value for own, value in values.items() if is_closed(value)}))
 
 
 def _diagram(term: dense_limit.Term, prior: Prior) -> Diagram:

@@ -42,3 +42,10 @@ def replacing(path: str | Path) -> Iterator[Path]:
 def write_text(path: str | Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def also_written(text: str, path: str | Path | None) -> str:
+    """The text, after it has gone to `path` if there is one."""
+    if path is not None:
+        write_text(path, text)
+    return text

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Generic, TypeVar, overload
 import numpy as np
 
 from numerics.solutions.records import Record
-from replica.files.writing import write_text
+from replica.files.writing import also_written
 from replica.inputs.captions import typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.tables import Row, as_column, flattened, inert, table
@@ -61,9 +61,7 @@ class Result(Record):
             The text.
         """
         text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
-        if path is not None:
-            write_text(path, text)
-        return text
+        return also_written(text, path)
 
     def to_csv(self, path: str | Path | None = None) -> str:
         """The rows as CSV, each ending with the precision and the model.
@@ -82,9 +80,7 @@ class Result(Record):
         )
         writer.writeheader()
         writer.writerows({name: inert(cell) for name, cell in row.items()} for row in rows)
-        if path is not None:
-            write_text(path, buffer.getvalue())
-        return buffer.getvalue()
+        return also_written(buffer.getvalue(), path)
 
     def to_numpy(self) -> np.ndarray:
         """The rows for NumPy.

@@ -8,7 +8,7 @@ from typing import Any
 
 from sympy import Expr
 
-from replica.files.writing import write_text
+from replica.files.writing import also_written
 from replica.inputs.captions import caption, typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
@@ -81,9 +81,7 @@ class Derivation(Steps):
         """
         head = rf"\section*{{{self._title}}}" + "\n" + rf"{{\raggedright {typeset_caption(self.model)}\par}}"
         text = _PREAMBLE + "\n\n".join([head, *map(as_tex, sections(self.steps))]) + "\n\\end{document}\n"
-        if path is not None:
-            write_text(path, text)
-        return text
+        return also_written(text, path)
 
     def to_python(self, path: str | Path | None = None) -> str:
         """A module that needs only NumPy and SciPy: a function for each formula, and a `solve` in doubles.
@@ -97,9 +95,7 @@ class Derivation(Steps):
         from replica.export.python_module import python_module
 
         text = python_module(self, caption(self.model, as_text), self._values)
-        if path is not None:
-            write_text(path, text)
-        return text
+        return also_written(text, path)
 
     def to_dict(self) -> dict[str, Any]:
         """The same as plain data.
@@ -134,6 +130,4 @@ class Derivation(Steps):
             The text.
         """
         text = json.dumps(self.to_dict(), indent=1) + "\n"
-        if path is not None:
-            write_text(path, text)
-        return text
+        return also_written(text, path)

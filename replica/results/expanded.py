@@ -36,7 +36,8 @@ class Diagram(Record):
         name: Its shape, in words.
         observations: The vectors of each of its distinct observations, numbered from 0.
         multiplicities: How many of its signals each of those has.
-        weight: The joint cumulant of its signals for one replica, for this prior, and with random F being ±1.
+        weight: The joint cumulant of its signals for one replica, for this prior, and with random F being ±1. A moment
+            that has no closed form stays a symbol.
         general_weight: The same for any prior of this symmetry, in the moments x2, x3, … and F4, ….
         counterterm: For a reducible diagram, what the Legendre transform adds to `general_weight`.
         copies: Their mean number in a random graph of N vectors, each in c observations.

@@ -73,7 +73,7 @@ def _relaxed(own: Observation) -> Step:
             "the prior it has the mean $f_{\\mathrm{in}}(B, A)$ and the variance $v_{\\mathrm{in}}(B, A)$. Sums run "
             "over the components $\\mu$ of an observation, or the observations $\\square$ of a vector, and in r-BP "
             "each leaves out the one that receives the result.",
-            *_sums("rbp", own.relaxed(), own),
+            *_sums("rbp", own.relaxed, own),
             "The part of $A$ with the variances in it averages to zero for a Bayes-optimal student, for whom "
             "$g' + g^2$ does.",
         ),

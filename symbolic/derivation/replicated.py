@@ -29,10 +29,8 @@ def entropic_step(writer: General) -> Step:
     decoupled = exp(sqrt(r) * z * total)
     brackets, terms = [], []
     for index in range(len(writer.spec.species)):
-        tag, own = (
-            writer.species_tag(index),
-            {symbol: writer.of_species(symbol, index) for symbol in (m, q, Q, h, r, A)},
-        )
+        tag = writer.species_tag(index)
+        own = {symbol: writer.of_species(symbol, index) for symbol in (m, q, Q, h, r, A)}
         measure = rf"\int\! dx_0\, {latex_name('P' + tag)}(x_0) \int\!\mathcal{{D}}z\,"
         brackets.append(line(Mean(_ANYTHING, subscript("x", tag)), over(measure, _ANYTHING)))
         brackets.append(line(writer.of_species(B, index), own[h] * x_star + sqrt(own[r]) * z))
@@ -53,10 +51,7 @@ def entropic_step(writer: General) -> Step:
             "Under replica symmetry a student has overlap $m$ with the teacher, $q$ with another student and $Q$ with "
             "itself. Their conjugates are $h$, $r$ and $r - A$. With $t$ the sum of the students' $x_a$, the exponent "
             "holds one square, which a standard Gaussian $z$ undoes (the Hubbard-Stratonovich step):",
-            line(
-                over(r"\sum_{a,b}", _CONJUGATE * Mark("x_a x_b")) / 2,
-                exponent(x_star, total, Symbol("K")).subs(Symbol("K"), squares),
-            ),
+            line(over(r"\sum_{a,b}", _CONJUGATE * Mark("x_a x_b")) / 2, exponent(x_star, total, squares)),
             line(gaussian_average(decoupled, z), GaussianAverage(decoupled, z)),
             "Each student is now alone in the field $B$, and gives a factor $Z_{\\mathrm{in}}(B, A)$.",
             *brackets,

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from itertools import permutations
 from typing import NamedTuple
 
@@ -158,11 +159,15 @@ def _with_roots_gathered(coefficient: Expr, factors: list[Expr]) -> tuple[Expr, 
     return coefficient, [*rest, Pow(Mul(*inside, evaluate=False), -power if below else power, evaluate=False)]
 
 
-def signed_terms(total: Expr) -> list[tuple[bool, Product | Expr]]:
-    """The terms of a sum in order, each with whether it is subtracted."""
-    terms = ordered_terms(total) if isinstance(total, Add) else [total]
-    found = [arranged(term) if term.is_Mul or term.is_Number else term for term in terms]
-    return [(own.negative, own._replace(negative=False)) if isinstance(own, Product) else (False, own) for own in found]
+def signed_terms(total: Expr, write: Callable[[Product | Expr], str]) -> list[str]:
+    """The terms of a sum written in order, each with its sign, which the first has only if it is negative."""
+    shown: list[str] = []
+    for term in ordered_terms(total) if isinstance(total, Add) else [total]:
+        own = arranged(term) if term.is_Mul or term.is_Number else term
+        is_negative = isinstance(own, Product) and own.negative
+        sign = ("- " if is_negative else "+ ") if shown else "-" * is_negative
+        shown.append(sign + write(own._replace(negative=False) if is_negative else own))
+    return shown
 
 
 def needs_brackets_as_base(base: Expr) -> bool:

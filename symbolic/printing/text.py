@@ -24,12 +24,7 @@ _FUNCTIONS = {"log": "ln", "DiracDelta": "δ", "Heaviside": "θ", "Density": "φ
 
 class _Text(StrPrinter):
     def terms(self, total: Expr) -> list[str]:
-        """Each with its sign, which the first has only if it is negative."""
-        shown = [(negative, self._term(term)) for negative, term in signed_terms(total)]
-        return [
-            "-" * shown[0][0] + shown[0][1],
-            *(f"{'-' if negative else '+'} {term}" for negative, term in shown[1:]),
-        ]
+        return signed_terms(total, self._term)
 
     def _term(self, term: Product | Expr) -> str:
         if not isinstance(term, Product):

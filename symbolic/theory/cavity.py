@@ -6,6 +6,7 @@ so both add up to order 1, and the expansion stops there.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from sympy import Dummy, Expr, Mul, S, Symbol, exp, expand, log, sqrt, symbols
@@ -28,9 +29,9 @@ class Terms(NamedTuple):
     A: Expr
 
 
-def truncated(expression: Expr, order: int = _ORDER) -> Expr:
+def truncated(expression: Expr) -> Expr:
     total, derivative = S.Zero, expression
-    for k in range(order + 1):
+    for k in range(_ORDER + 1):
         total += EPSILON**k * expand(derivative.subs(EPSILON, 0))
         derivative = derivative.diff(EPSILON) / (k + 1)
     return total
@@ -56,6 +57,7 @@ class Observation:
         moved = truncated(exp(SCORE * self.signal + SLOPE * self.signal**2 / 2))
         return truncated(log(self._averaged(moved, 1)))
 
+    @cached_property
     def relaxed(self) -> Terms:
         """r-BP, in which each mean, variance and output function is a message that leaves out its receiver."""
         mean, message = self._averaged(self.signal, 0), expand(self.log_message())
@@ -65,7 +67,7 @@ class Observation:
 
     def cavity_means(self) -> list[Expr]:
         """Each estimate without this observation's last term of its field. Its slope in the field is its variance."""
-        term, found = self.relaxed().B.subs(SCORE, LAST_SCORE), []
+        term, found = self.relaxed.B.subs(SCORE, LAST_SCORE), []
         for index, (mean, variance) in enumerate(zip(self.means, self.variances, strict=True)):
             others = (*self.last[:index], *self.last[index + 1 :])
             found.append(mean - variance * term.xreplace(dict(zip(self.means[1:], others, strict=True))))
@@ -73,12 +75,12 @@ class Observation:
 
     def cavity_score(self) -> Expr:
         """The output function without this component's term of ω."""
-        return SCORE - SLOPE * self.relaxed().omega
+        return SCORE - SLOPE * self.relaxed.omega
 
     def approximate(self) -> Terms:
         """G-AMP: the same in whole estimates, with what the messages leave out as Onsager terms."""
         messages = {SCORE: self.cavity_score(), **dict(zip(self.means, self.cavity_means(), strict=True))}
-        return Terms(*(truncated(term.xreplace(messages)) for term in self.relaxed()))
+        return Terms(*(truncated(term.xreplace(messages)) for term in self.relaxed))
 
     def typical(self, term: Expr, teacher: Sequence[Symbol], count: Expr) -> Expr:
         """The sum of `count` such terms, by the law of large numbers."""
@@ -90,7 +92,7 @@ class Observation:
 
     def state_evolution(self, degree: Expr) -> dict[str, Expr]:
         """The covariances of the signals, and the conjugates h, r and A, for a vector in `degree`·M observations."""
-        terms, teacher = self.relaxed(), [Dummy(real=True) for _ in self.means]
+        terms, teacher = self.relaxed, [Dummy(real=True) for _ in self.means]
         planted = EPSILON * FACTOR * Mul(*teacher)
         # The output function is correlated with the teacher's component through its part of the true signal.
         mean_field = terms.B.subs(SCORE, M_HAT * planted) / teacher[0]

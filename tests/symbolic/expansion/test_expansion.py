@@ -196,3 +196,7 @@ def test_the_command_saves_what_opens_again_and_draws(run_json, tmp_path):
 def test_what_is_out_of_reach_is_refused(settings, order, reason):
     with pytest.raises(InputError, match=reason):
         Model(**settings).expand(order)
+
+
+def test_a_moment_without_a_closed_form_stays_a_symbol():
+    assert Model("density(exp(-x^4))").expand(2)[0].weight == lam**2 * Symbol("x2") ** 2
