@@ -11,55 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import jupytext
+from corrections import corrections_page
 
 import replica
 from replica.calls.notebooks import executed
-from replica.claims import read_claims
 from replica.files.writing import write_text
-from replica.inputs.settings import summary
 
 HERE = Path(__file__).resolve().parent
 DOCS = HERE.parent / "docs"
-
-INTRODUCTION = """\
-# Corrections to the paper
-
-This page is generated from [`derivations/paper_claims.toml`](../derivations/paper_claims.toml), which states
-results of [arXiv:2510.17886](https://arxiv.org/abs/2510.17886) as [claims](claims.md). The file holds no verdicts:
-each one below comes from `replica check --file derivations/paper_claims.toml`. Labels such as `eq:…` are those
-of the paper's LaTeX source. The list may be incomplete.
-"""
-
-
-def _evidence(label: str, claim: replica.Verdict, definitions: list[str]) -> str:
-    where = "".join(f", with `{definition}`" for definition in definitions)
-    return f"- {label}: `{claim.claim}`{where}\n\n  **{claim.verdict.capitalize()}.** {claim.reason}\n"
-
-
-def corrections_page() -> str:
-    path = HERE / "paper_claims.toml"
-    claims = list(zip(replica.check_file(path), (entry.get("where", []) for entry in read_claims(path)), strict=True))
-    amended = {claim.corrects for claim, _ in claims}
-    parts = [INTRODUCTION, "## Formulas that need amending\n"]
-    for printed, definitions in (pair for pair in claims if pair[0].name in amended - {None}):
-        parts += [
-            f"### {printed.source}\n",
-            f"Model: {summary(printed.model)}.\n",
-            _evidence("As printed", printed, definitions),
-        ]
-        parts += [
-            _evidence("Amended", claim, own if own != definitions else [])
-            for claim, own in claims
-            if claim.corrects == printed.name
-        ]
-    parts.append("## Results as printed\n\n| place | model | claim | verdict |\n|---|---|---|---|")
-    parts += [
-        f"| {claim.source} | {summary(claim.model)} | `{claim.claim}`{''.join(f', with `{d}`' for d in own)} | "
-        f"{claim.verdict} |"
-        for claim, own in claims
-        if claim.corrects is None and claim.name not in amended
-    ]
-    return "\n".join(parts) + "\n"
 
 
 def comparable(text: str) -> list[Any]:

@@ -2,7 +2,7 @@
 # # The general derivation
 #
 # There are $N$ vectors of $M$ components, drawn from a prior. An observation joins $p$ of them, and is drawn
-# from a channel given the signal $\pi$, a scaled sum over components of their product. Each vector is in
+# from a channel given the signal $\zeta$, a scaled sum over components of their product. Each vector is in
 # $\alpha M$ observations, and $N \gg M \gg 1$. The model is that of arXiv:2510.17886.
 #
 # This notebook follows the part of the calculation that is the same for every prior and channel, and then

@@ -24,17 +24,17 @@ model.thresholds().only("lambda_c", "series", "bend", "dm_dlambda", "alpha_s", "
 # %% [markdown]
 # ## Branches for $p = 2$
 #
-# Further along, the branch can fold twice, so that a low and a high overlap are both stable. Solid lines are
-# dominant, dashed ones metastable and thin ones unstable. Diamonds are spinodals, and squares mark where the
-# two free energies cross.
+# Further along, the branch can fold twice, so that a low and a high overlap are both stable. At the first-order
+# point their free energies cross.
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(13, 4), layout="constrained")
 colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
 for alpha, colour in zip(["0.9", "1.2", "1.6", "2.5"], colours, strict=False):
     model.branches("lam", alpha=alpha, range="0:6", digits=6).plot(ax=left, color=colour, label=f"α = {alpha}")
 for lam, colour in zip(["1.5", "2", "4", "inf"], colours, strict=False):
-    model.branches("alpha", lam=lam, range="0:2.5", digits=6).plot(ax=right, color=colour, label=f"λ = {lam}")
+    label = f"λ = {lam.replace('inf', '∞')}"
+    model.branches("alpha", lam=lam, range="0:2.5", digits=6).plot(ax=right, color=colour, label=label)
 
 # %%
 model.transitions("lam", alpha="1.6", digits=18)

@@ -26,7 +26,7 @@ model.thresholds().only("polynomial", "m", "lambda_c", "dm_dlambda", "alpha_s", 
 
 # %%
 for sign in "-+":
-    print(model.check(f"m = alpha/2 {sign} sqrt((alpha - 2)^2 + 4/lambda^2)/2"))
+    print(model.check(rf"m = \frac{{\alpha}}{{2}} {sign} \frac12 \sqrt{{(\alpha - 2)^2 + 4/\lambda^2}}"))
 
 # %%
 colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]

@@ -34,7 +34,7 @@ model.at(channel="probit").thresholds().only("lambda_c")
 # so $m$ reaches $1$ only as $\alpha \to \infty$.
 
 # %%
-figure, ax = plt.subplots(figsize=(6.5, 4), layout="constrained")
+figure, ax = plt.subplots(figsize=(7.5, 4), layout="constrained")
 for p, colour in ((2, "#0072B2"), (3, "#D55E00")):
     model.at(p=p).branches("alpha", range="0:12", digits=6).plot(ax=ax, color=colour, label=f"p = {p}")
 

@@ -26,7 +26,7 @@ derivation.only("map")
 model.thresholds().only("lambda_c", "bend", "continuous", "alpha2_t", "dm_dlambda")
 
 # %% [markdown]
-# The gain of one step, $M(r(m)) - m$, shows it directly. Below the tricritical point it first touches zero at
+# The gain of one step, $\mathcal{M}(r(m)) - m$, shows it directly. Below the tricritical point it first touches zero at
 # $m = 0$; above it, at a positive $m$.
 
 # %%
@@ -41,7 +41,7 @@ for ax, alpha2, strengths in zip(axes, (1.5, 4), ((0.95, 1, 1.1), (0.85, 0.875, 
     ax.axhline(0, color="black", linewidth=0.5)
     ax.set(xlabel="$m$", title=f"α₁ = 2, α₂ = {alpha2}", ylim=(-0.02, 0.012))
     ax.legend(frameon=False)
-label = axes[0].set_ylabel("$M(r(m)) - m$")
+label = axes[0].set_ylabel(r"$\mathcal{M}(r(m)) - m$")
 
 # %% [markdown]
 # ## Branches and the phase diagram
@@ -51,7 +51,7 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained"
 model.branches("lam", alpha=[2, 4], range="0.7:1.4", digits=6).plot(ax=left)
 diagram = model.phase_diagram("alpha2", "lam", alpha1=2, x_range="0:8", y_range="0.5:1.3")
 diagram.plot(ax=right)
-diagram.points
+diagram
 
 # %% [markdown]
 # Just past the tricritical point the jump is tiny and looks continuous, but it is there.

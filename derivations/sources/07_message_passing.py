@@ -50,7 +50,7 @@ figure, grid = plt.subplots(3, 3, figsize=(12, 9), layout="constrained")
 for ax, (title, (model, start)) in zip(grid.flat, cases.items(), strict=True):
     run = model.amp(n=1200, rank=60, init=start, steps=90, instances=2)
     run.plot(ax=ax).set_title(f"{title}, {start}", fontsize=10)
-    if ax is not grid[0, 0]:
+    if ax is not grid[0, 1]:
         ax.get_legend().remove()
     print(f"{title}: {run.verdict}")
 
@@ -75,7 +75,8 @@ for ax, rank in zip(axes, (20, 80), strict=True):
 model = gaussian.at(alpha=4, lam=2)
 instance = model.instance(n=400, rank=32)
 for algorithm in ("gamp", "rbp"):
-    print(algorithm, model.infer(instance, algorithm=algorithm, m0=0.3, damping=1, steps=8))
+    run = model.infer(instance, algorithm=algorithm, m0=0.3, damping=1, steps=8)
+    print(f"{algorithm}: m = {run.history['m'][-1, 0]:.3f}, test error {run.history['test_mse'][-1].item():.3f}")
 
 # %% [markdown]
 # ## Plain matrix completion

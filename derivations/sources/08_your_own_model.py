@@ -31,7 +31,7 @@ plain.thresholds().only("lambda_c", "bend", "continuous")
 # %%
 diagram = plain.phase_diagram("a", "lam", alpha=2, x_range="0.02:0.5", y_range="0.4:1.3")
 ax = diagram.plot()
-diagram.points
+diagram
 
 # %% [markdown]
 # ## With the ratings
@@ -55,7 +55,7 @@ model.amp(alpha=4, lam="0.8", n=2000, rank=160, init="informative", instances=1,
 
 # %%
 quartic = replica.Model("density(exp(-x^4))", "gaussian", p=2)
-quartic.derive().only("Z_in")
+quartic.derive().only("prior", "Z_in")
 
 # %%
 quartic.solve(alpha=3, lam=5)

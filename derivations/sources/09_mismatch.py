@@ -31,7 +31,7 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(12.5, 4.2), layout="constrai
 curves = ising.branches("student.variance", range="0.5:2.5", digits=6, points=100)
 curves.plot(ax=left)
 ising.phase_diagram("student.variance", "lam", x_range="0.4:2", y_range="0.5:1.3").plot(ax=right)
-curves.transitions
+curves
 
 # %% [markdown]
 # ## Message passing
