@@ -31,6 +31,9 @@ model.at(p=3).derive_message_passing().only("gamp_omega")
 # Each expression is one term of a sum, and `sympy.lambdify` turns it into a function of arrays. With the input and
 # output functions of the replica derivation, that is the whole algorithm. Below it runs on one instance, once as
 # derived, and once with $\bar{g} = 0$, which drops both Onsager terms.
+#
+# This student is Bayes-optimal, so the part of $A$ with $v_2$ in it is left out, as `replica amp` leaves it out. Its
+# mean is zero, and at this $M$ its noise alone would throw the run off.
 
 # %%
 formulas = {**model.derive(), **steps}
@@ -62,7 +65,7 @@ def overlaps(onsager, start=0.1, count=10):
         field, precision = np.zeros((2, *teacher.shape))
         for ends, view in zip(observed.edges.T, views, strict=True):
             np.add.at(field, ends, value("gamp_B", g=g, dg=dg, g_bar=g_bar, **view))
-            np.add.at(precision, ends, value("gamp_A", g=g, dg=dg, **view))
+            np.add.at(precision, ends, value("gamp_A", g=g, dg=dg, **{**view, "v_2": 0}))
         last, mean, variance = mean, value("f_in", B=field, A=precision), value("v_in", A=precision)
 
 
@@ -72,6 +75,7 @@ columns = {
     "as derived": list(overlaps(onsager=True)),
     "without Onsager terms": list(overlaps(onsager=False)),
 }
+assert np.allclose(columns["as derived"], np.array(columns["state evolution"], float), atol=0.05)
 rows = [["m at step", *range(0, 11, 2)], ["---"] * 7]
 rows += [[name, *(f"{float(m):.3f}" for m in values[::2])] for name, values in columns.items()]
 Markdown("\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows))
