@@ -3,9 +3,8 @@
 import pytest
 import sympy
 
-from replica import Model
+from replica import Model, as_text
 from replica.inputs.captions import caption
-from symbolic.printing.text import as_text
 
 
 @pytest.mark.parametrize(
