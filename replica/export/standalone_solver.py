@@ -47,7 +47,9 @@ def _bracketed(residual: Callable[[Any], Any]) -> list[Any]:
     points = numpy.log(SCANNED)
     values = numpy.array([scalar(point) for point in points])
     changes = numpy.flatnonzero(numpy.isfinite(values[:-1] * values[1:]) & (values[:-1] * values[1:] < 0))
-    return [[scipy.optimize.brentq(scalar, points[k], points[k + 1], xtol=1e-14)] for k in changes]
+    roots = (scipy.optimize.brentq(scalar, points[k], points[k + 1], xtol=1e-14) for k in changes)
+    # A jump changes the sign too.
+    return [[root] for root in roots if abs(scalar(root)) < SAME_ROOT]
 
 
 def _from_starts(residual: Callable[[Any], Any], count: int) -> list[Any]:

@@ -41,19 +41,21 @@ def spike(x: Any) -> Any:
 
 def refined(with_step: Callable[[float], Any]) -> Any:
     """The limit of small steps. Nested integrals share the step, so that only their joint result must converge."""
-    last = found = numpy.array(numpy.nan)
+    last = found = settled = numpy.array(numpy.nan)
     for step in STEPS:
         try:
             with numpy.errstate(all="ignore"):
                 value = with_step(step)
-                found = numpy.where(abs(value - last) <= TOLERANCE * abs(value) + FLOOR, value, found)
+                found = numpy.where(abs(value - last) < TOLERANCE * abs(value), value, found)
+                settled = numpy.where(abs(value - last) <= FLOOR, value, numpy.nan)
         except MemoryError:
             break
         is_hopeless = numpy.isnan(value) & numpy.isnan(last) & (step < STEPS[2])
         if (numpy.isfinite(found) | is_hopeless).all():
             break
         last = value
-    return numpy.asarray(found, float)[()]
+    # A narrow peak that the nodes miss also looks like 0, so only the finest step is believed on that.
+    return numpy.where(numpy.isnan(found), settled, found).astype(float)[()]
 
 
 def gaussian_mean(body: Callable[[Any], Any], step: float) -> Any:
@@ -79,7 +81,8 @@ def integral(body: Callable[[Any], Any], step: float, low: Any, high: Any) -> An
 
 
 def _trapezoid(integrand: Callable[[Any], Any], reach: float, step: float) -> Any:
-    nodes = numpy.arange(step / 2 - reach, reach, step, dtype=numpy.longdouble)
+    # One node is at 0, where a sharp channel has its narrow peak.
+    nodes = step * numpy.arange(-int(reach / step), int(reach / step) + 1, dtype=numpy.longdouble)
     # The nodes take a new first axis, in front of those of the variables outside this integral.
     outside = numpy.asarray(integrand(nodes[len(nodes) // 2]))
 

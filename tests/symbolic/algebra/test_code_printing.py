@@ -69,3 +69,15 @@ def test_our_integral_and_delta_equal_sympys():
     assert {sympy.DiracDelta(x - 1)} == {DiracDelta(x - 1)}
 
     assert abs((1 / Integral(exp(-(x**4)), (x, 0, oo))).evalf(30) - 1 / sympy.gamma(sympy.S(5) / 4)) < 1e-28
+
+
+@pytest.mark.parametrize("background", [0, 1])
+@pytest.mark.parametrize("sharpness", [30, 60, 200, 1e5])
+def test_a_narrow_peak_is_resolved_or_nan_and_never_missed(sharpness, background):
+    found = sympy.lambdify(r, GaussianAverage(background + exp(-((r * z) ** 2)), z))(sharpness)
+    exact = pytest.approx(background + 1 / math.sqrt(1 + 2 * sharpness**2), rel=1e-9)
+    assert math.isnan(found) if sharpness > 1e3 else found == exact
+
+
+def test_an_average_that_vanishes_is_zero():
+    assert abs(sympy.lambdify(r, GaussianAverage(sympy.tanh(r * z), z))(2.0)) < 1e-15
