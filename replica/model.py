@@ -495,6 +495,7 @@ class Model:
         jobs: WholeNumber = 1,
         executor: Executor | None = None,
         output: str | Path | None = None,
+        reuse_old: bool = False,
         **values: NumberLike,
     ) -> "Simulation":
         """Message passing on random instances, beside state evolution and the replica solution.
@@ -517,6 +518,7 @@ class Model:
             jobs: How many local processes.
             executor: Any executor of concurrent.futures, to use in their place.
             output: A folder that keeps finished runs, which are then not repeated.
+            reuse_old: Whether to take from that folder the runs that another version of replica kept.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -525,7 +527,7 @@ class Model:
         from replica.calls.simulating import simulate
 
         chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
-        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output)
+        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
         return simulate([self._bound(alpha, lam, values)], chosen, batch)[0]
 
     def sweep(
@@ -552,6 +554,7 @@ class Model:
         jobs: WholeNumber = 1,
         executor: Executor | None = None,
         output: str | Path | None = None,
+        reuse_old: bool = False,
         **fixed: NumberLike,
     ) -> "Sweep":
         """`amp` at several values of one parameter, with all runs sharing the workers.
@@ -559,7 +562,7 @@ class Model:
         Args:
             vary: The parameter, such as "lam", "alpha", "alpha2", "rho" or "student.variance".
             values: Its values.
-            n, rank, instances, spreading, jobs, executor, output: As for `amp`.
+            n, rank, instances, spreading, jobs, executor, output, reuse_old: As for `amp`.
             algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair: As for `amp`.
             alpha, lam, **fixed: The other parameters, in place of the model's own.
 
@@ -569,5 +572,5 @@ class Model:
         from replica.calls.simulating import sweep
 
         chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
-        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output)
+        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
         return sweep(*self._bound(alpha, lam, fixed, vary), vary, values, chosen, batch)

@@ -7,6 +7,8 @@ depend on how many threads there are. p arrives as the length of a tuple, which 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pickle import UnpicklingError
 from typing import Any
 
 import numpy as np
@@ -18,9 +20,29 @@ from numerics.methods.arithmetic import Array
 
 _FACTORS = 1.0 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 # Sums may be reordered, so that they vectorize; NaN and inf must still come through.
-_compile: Any = njit(nogil=True, cache=True, fastmath={"reassoc", "contract", "nsz"})
+_compile: Any = partial(njit, nogil=True, fastmath={"reassoc", "contract", "nsz"})
 # Below this much work, starting threads costs more than it saves.
 _SMALL = 500_000
+
+
+def _kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Compiled once and kept on disk; or in each process, where that cache cannot be written or read."""
+    uncached = _compile(function)
+    try:
+        cached = _compile(function, cache=True)
+    except RuntimeError:
+        return uncached
+
+    def call(*arguments: Any) -> None:
+        nonlocal cached
+        try:
+            cached(*arguments)
+        except (OSError, EOFError, UnpicklingError):
+            # Only compiling touches the disk, so nothing has been added to the results yet.
+            cached = uncached
+            uncached(*arguments)
+
+    return call
 
 
 @_compile
@@ -31,7 +53,7 @@ def _unpack(signs: Array, edge: int, factors: Array) -> None:
             factors[8 * byte + bit] = row[bit]
 
 
-@_compile
+@_kernel
 def _gather(lane: int, lanes: int, slots: Any, edges: Array, signs: Array, beliefs: Any, found: Array) -> None:
     means, variances, lagged = beliefs
     factors = np.ones(means.shape[1] + 8)
@@ -57,7 +79,7 @@ def _gather(lane: int, lanes: int, slots: Any, edges: Array, signs: Array, belie
         found[0, edge], found[1, edge], found[2, edge] = signal, reaction, spread
 
 
-@_compile
+@_kernel
 def _scatter(
     lane: int,
     lanes: int,

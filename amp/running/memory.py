@@ -1,10 +1,15 @@
 """Which runs fit in memory."""
 
-import math
-import os
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+import psutil
 
 from symbolic.errors import InputError
+
+# For each list of controllers that can limit memory, in cgroup v2 and v1: its mount, and the file with the limit.
+_CGROUP_LIMITS = {"": ("sys/fs/cgroup", "memory.max"), "memory": ("sys/fs/cgroup/memory", "memory.limit_in_bytes")}
 
 
 def bytes_needed(rank: int, vectors: int, groups: list[tuple[int, int]], algorithm: str) -> float:
@@ -13,18 +18,22 @@ def bytes_needed(rank: int, vectors: int, groups: list[tuple[int, int]], algorit
     return 3e8 + per_edge + vectors * rank * 8 * (20 + 3 * len(groups))
 
 
+def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Those of this process's cgroups and of all above them, which containers and batch systems set."""
+    lines = []
+    with suppress(OSError):
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        for mount, name in (_CGROUP_LIMITS[own] for own in controllers.split(",") if own in _CGROUP_LIMITS):
+            for level in (PurePosixPath(group), *PurePosixPath(group).parents):
+                # A level without a limit has no such file, or says "max".
+                with suppress(OSError, ValueError):
+                    yield int((root / mount / level.relative_to("/") / name).read_text())
+
+
 def available_memory() -> float:
-    limits = [math.inf]
-    if hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names:
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name, marker, unit in (
-        ("/proc/meminfo", "MemAvailable:", 1024),
-        ("/sys/fs/cgroup/memory.max", "", 1),
-    ):
-        if os.path.exists(name):
-            words = Path(name).read_text().partition(marker)[2].split() if marker else Path(name).read_text().split()
-            limits += [int(words[0]) * unit] if words and words[0].isdigit() else []
-    return min(limits)
+    """psutil knows every operating system, but only the whole machine."""
+    return min([psutil.virtual_memory().available, *cgroup_limits()])
 
 
 def check_memory(needed: float, jobs: int = 1) -> None:

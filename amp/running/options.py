@@ -1,12 +1,15 @@
 """The choices that fix one run."""
 
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 
 from amp.algorithms import kernels
 from amp.algorithms.kernels import Kernels
 from amp.option_names import Algorithm, Backend, Start
-from symbolic.errors import InputError
+from symbolic.errors import excerpt
+
+NOT_INSTALLED = "Numba is not installed"
 
 
 @dataclass(frozen=True)
@@ -24,15 +27,21 @@ class Options:
     sign_repair: bool
 
 
-def default_backend() -> Backend:
-    return "numba" if find_spec("numba") else "numpy"
+@cache
+def numba_fault() -> str | None:
+    """Why Numba cannot be used, if it cannot. An installed one may still refuse this NumPy, or lack a library."""
+    if find_spec("numba") is None:
+        return NOT_INSTALLED
+    try:
+        kernels_of("numba")
+    except Exception as error:
+        return f"Numba cannot be imported ({type(error).__name__}: {excerpt(str(error))})"
+    return None
 
 
 def kernels_of(backend: Backend) -> Kernels:
     if backend == "numpy":
         return kernels
-    if default_backend() != "numba":
-        raise InputError("the numba backend needs the extra 'fast': install it, or use the numpy backend")
     from amp.algorithms import numba_kernels
 
     return numba_kernels

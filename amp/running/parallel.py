@@ -1,11 +1,14 @@
 """Many runs, through a concurrent.futures executor."""
 
 import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple
+from multiprocessing.process import BaseProcess
+from typing import Any, NamedTuple, cast
 
 from amp.algorithms.problem import Problem
 from amp.instances.drawing import sampled
@@ -44,17 +47,42 @@ def finished(
         futures = {workers.submit(perform, tasks[index]): index for index in pending}
         try:
             yield from ((futures[future], future.result()) for future in as_completed(futures))
-        except BrokenExecutor:
-            raise NoAnswerError("a worker died, most likely for lack of memory; use fewer jobs") from None
+        except Exception as error:
+            _blame_the_workers(error)
+            raise
         finally:
             for future in futures:
                 future.cancel()
 
 
+def _blame_the_workers(error: Exception) -> None:
+    """Raise NoAnswerError if the error is the executor's own. Dask's are known by name, as it may be absent."""
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        raise NoAnswerError(
+            "a worker died, most likely for lack of memory; use fewer jobs, or give each worker more"
+        ) from None
+    if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed."):
+        raise NoAnswerError(
+            f"the workers were lost before all runs had finished ({type(error).__name__}); check the cluster, and "
+            "keep finished runs with --output"
+        ) from None
+
+
+def _serve_the_parent() -> None:
+    """A worker ignores Ctrl-C, which would make each print a traceback, and ends with its parent, however that ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def follow() -> None:
+        cast(BaseProcess, multiprocessing.parent_process()).join()
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Executor]:
-    """Workers ignore Ctrl-C, which would make each print a traceback; the parent stops them instead."""
-    pool = ProcessPoolExecutor(count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    pool = ProcessPoolExecutor(count, initializer=_serve_the_parent)
     others = set(multiprocessing.active_children())
     try:
         yield pool

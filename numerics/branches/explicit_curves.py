@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.evaluator import Evaluator
 from numerics.solutions.grid import is_nearly_perfect, sample_grid
 from symbolic.algebra.symbols import lam
+from symbolic.sharing import recent_models
 from symbolic.theory.equations import Equations, equations
 from symbolic.theory.explicit_curve import parameter_along_r
 
@@ -32,7 +33,7 @@ _OVERSHOOT = 1e-3
 Stretch = tuple[Array, Callable[[Array], Array]]
 
 
-@cache
+@recent_models
 def _evaluator(own: Equations, parameter: Symbol) -> Evaluator | None:
     formula = parameter_along_r(own, parameter)
     return None if formula is None else Evaluator(own, {"solved": [formula]})

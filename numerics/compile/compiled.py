@@ -15,6 +15,7 @@ from numerics.compile import window_jets
 from numerics.methods.arithmetic import Arithmetic, Array, Real
 from symbolic.algebra.functions import H, Logistic, Softplus, Tilt, Window
 from symbolic.errors import InputError
+from symbolic.sharing import recent_expressions
 
 # The value of each symbol and definite integral: a number of either arithmetic, or an array of them.
 Lookup = Mapping[Expr, Any]
@@ -157,6 +158,6 @@ class Compiled:
         return _Code(function, list(looked_up), list(numbers))
 
 
-@cache
+@recent_expressions
 def compiled(variables: tuple[Symbol, ...], expressions: tuple[Expr, ...]) -> Compiled:
     return Compiled(variables, expressions)

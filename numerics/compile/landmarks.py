@@ -1,6 +1,5 @@
 """The places and scales at which a density does something: its edges, peaks and shoulders."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import x
 from symbolic.models.measure import gaussian_shape
+from symbolic.sharing import recent_expressions
 
 # A feature's width is the first of these steps over which ln of the density changes by this much.
 _STEPS, _CHANGE = 2.0 ** np.arange(-50, 51), 0.5
@@ -32,7 +32,7 @@ def value_of(expression: Expr, arithmetic: Arithmetic, constants: Lookup) -> Any
     return compiled((), (expression,))(arithmetic, constants)[0][0]
 
 
-@cache
+@recent_expressions
 def _roughness(piece: Piece) -> tuple[bool, bool]:
     return is_rough_at(piece, piece.low, x), is_rough_at(piece, piece.high, x)
 
@@ -42,18 +42,18 @@ def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Lookup) -> Inte
     return Interval(low, high, _roughness(piece))
 
 
-@cache
+@recent_expressions
 def _gaussian_terms(piece: Piece) -> tuple[Expr, Expr] | None:
     shape = gaussian_shape(piece)
     return None if shape is None else slope_and_curvature(shape[1], x)
 
 
-@cache
+@recent_expressions
 def log_shape(piece: Piece) -> Expr:
     return stable_log(piece.formula.as_independent(x, as_Add=False)[1], x)
 
 
-@cache
+@recent_expressions
 def _polynomials(formula: Expr) -> list[tuple[Expr, ...]]:
     parts = {part for part in preorder_traversal(formula) if isinstance(part, Expr) and part.has(x)}
     found = [part.as_poly(x) for part in parts if part.is_polynomial(x) and not part.is_Pow]

@@ -17,6 +17,8 @@ from flint import arb, ctx, fmpq
 from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
+from symbolic.sharing import exclusive
+
 Array = NDArray[Any]
 Real = float | arb
 # What a double is kept above where it divides.
@@ -49,18 +51,18 @@ DOUBLES = Arithmetic(13, False)
 @contextmanager
 def balls(digits: int) -> Iterator[Arithmetic]:
     """Work with balls good for `digits`, and put Arb's precision back afterwards."""
-    before = ctx.prec
-    ctx.prec = int((digits + _ROUNDING_GUARD) * math.log2(10))
-    try:
-        with np.errstate(all="ignore"):
+    with exclusive(), np.errstate(all="ignore"):
+        before, ctx.prec = ctx.prec, int((digits + _ROUNDING_GUARD) * math.log2(10))
+        try:
             yield Arithmetic(digits, True)
-    finally:
-        ctx.prec = before
+        finally:
+            ctx.prec = before
 
 
 @lru_cache(maxsize=4096)
 def _double(value: Expr) -> float:
-    return float(value.evalf(20))
+    with exclusive():
+        return float(value.evalf(20))
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,7 @@
 """The averages E[polynomial] of a scalar problem, by quadrature over its field and its observation."""
 
 from collections.abc import Sequence
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from itertools import chain
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from numerics.scalar.partition import partition_of
 from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import B, x, y, z
 from symbolic.models.channels import Output
+from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 from symbolic.theory.scalar_problems import ARGUMENTS, Sector, Side
 
@@ -155,13 +156,13 @@ class _SectorAverages:
         return Interval(low, high, _rough_ends(output)), Features(np.stack(centres, axis=1), np.stack(widths, axis=1))
 
 
-@cache
+@recent_models
 def _rough_ends(output: Output) -> tuple[bool, bool]:
     piece = Piece(Add(*(weight for _, weight in output.measure.atoms)), output.low, output.high)
     return is_rough_at(piece, output.low, y), is_rough_at(piece, output.high, y)
 
 
-@cache
+@recent_expressions
 def _prepared(sectors: tuple[Sector, ...], polynomials: tuple[Expr, ...]) -> list[_SectorAverages]:
     return [_SectorAverages(sector, polynomials) for sector in sectors]
 

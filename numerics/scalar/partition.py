@@ -17,6 +17,7 @@ from symbolic.algebra.functions import Logistic, Softplus
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import B, x, y
 from symbolic.models.measure import Component
+from symbolic.sharing import recent_expressions
 from symbolic.theory.calculus import moment_in_cumulants
 from symbolic.theory.scalar_problems import Side
 
@@ -164,7 +165,7 @@ class Partition:
         return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
 
 
-@cache
+@recent_expressions
 def partition(terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool) -> Partition:
     return Partition(terms, field, width, top, centred)
 

@@ -4,8 +4,6 @@ A component beyond 1/√r stands out of the noise. With a tail x⁻ᵏ those add
 the term in rʲ unless the moment of order 2j + 2 is finite.
 """
 
-from functools import cache
-
 import numpy as np
 from sympy import Integral
 
@@ -17,12 +15,13 @@ from symbolic.models.measure import gaussian_shape
 from symbolic.models.parameters import typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
+from symbolic.sharing import recent_models
 from symbolic.theory.series import has_paramagnet
 
 MOST_TERMS = 3
 
 
-@cache
+@recent_models
 @np.errstate(all="ignore")
 def _valid_terms(prior: Prior) -> int:
     constants = Constants.exact(DOUBLES, typical_values(prior.parameters))

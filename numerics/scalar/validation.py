@@ -1,7 +1,6 @@
 """Refusing definitions that make no sense, each with its reason. The checks are numerical."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from sympy import Expr, Integral, Rational, S, oo
@@ -18,6 +17,7 @@ from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter, typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec, is_alpha
+from symbolic.sharing import recent_models
 from symbolic.theory.scalar_problems import channel_sectors
 
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
@@ -69,7 +69,7 @@ def _named(what: str, definition: Prior | Channel, error: InputError) -> InputEr
     return InputError(f"the {what} {definition} makes no sense: {error}")
 
 
-@cache
+@recent_models
 def _check_prior(prior: Prior, what: str) -> None:
     try:
         _check_measure(prior, needs_variance=what == "prior")
@@ -107,7 +107,7 @@ def _check_measure(prior: Prior, needs_variance: bool) -> None:
         raise InputError("it has only one value, so there is nothing to infer; add another")
 
 
-@cache
+@recent_models
 def _check_centred(prior: Prior) -> None:
     mean = prior.moment(1)
     if mean == 0:
@@ -121,7 +121,7 @@ def _check_centred(prior: Prior) -> None:
             )
 
 
-@cache
+@recent_models
 def _check_channel(channel: Channel) -> None:
     if channel.noise is not None:
         return _check_prior(replace(channel.noise, label=channel.label), "channel")

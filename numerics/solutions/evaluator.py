@@ -2,7 +2,6 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
-from functools import cache
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -11,6 +10,7 @@ from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array
 from numerics.scalar.reused_averages import ReusedAverages
+from symbolic.sharing import recent_expressions
 from symbolic.theory.equations import Equations, FromOverlaps
 
 
@@ -54,6 +54,6 @@ class Evaluator:
         }
 
 
-@cache
+@recent_expressions
 def evaluator(equations: Equations | FromOverlaps, names: tuple[str, ...]) -> Evaluator:
     return Evaluator(equations, {name: equations.output(name) for name in names})

@@ -23,6 +23,14 @@ def _libraries() -> tuple[Any, Any]:
     return nbformat, nbclient
 
 
+def _own_kernel() -> Any:
+    """With no installed kernel to look at, Jupyter falls back on this interpreter, which has this package."""
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_client.manager import AsyncKernelManager
+
+    return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
+
 def executed(notebook: Any, folder: str | Path = ".") -> str:
     """The notebook's JSON after running it. Nothing in it depends on when or where it ran."""
     nbformat, nbclient = _libraries()
@@ -30,13 +38,13 @@ def executed(notebook: Any, folder: str | Path = ".") -> str:
     client = nbclient.NotebookClient(
         notebook,
         timeout=1800,
-        kernel_name="python3",
+        km=_own_kernel(),
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(folder)}},
     )
     try:
-        client.execute(env=environment, stderr=subprocess.DEVNULL)
+        client.execute(cleanup_kc=True, env=environment, stderr=subprocess.DEVNULL)
     except nbclient.exceptions.CellExecutionError as error:
         raise NoAnswerError(f"a cell of the notebook failed with {error.ename}: {error.evalue}") from None
     notebook.metadata = {

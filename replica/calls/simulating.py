@@ -1,5 +1,6 @@
 """From a model and a user's options to instances, runs and state evolution."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict
 from itertools import pairwise
@@ -27,7 +28,7 @@ from numerics.solutions.refinement import each
 from replica.files.kept_runs import KeptRuns
 from replica.inputs.arguments import NumberList, WholeNumber, whole_number
 from replica.inputs.choices import BatchChoices, RunChoices, with_defaults
-from replica.inputs.run_options import read_options
+from replica.inputs.run_options import backend_notes, read_options
 from replica.inputs.settings import Settings, described, overlaid
 from replica.results.instances import Instance, Run
 from replica.results.simulated import Evolution, Measured, Simulation, Sweep
@@ -75,21 +76,24 @@ def infer(spec: Spec, instance: Instance, chosen: RunChoices) -> Run:
 
 def reported(model: Settings, run: Run) -> Simulation:
     settings = {**asdict(run.options), "n": len(run.mean), "rank": run.mean.shape[1]}
-    return _summarized(model, settings, [outcome(run)], Comparison("A given instance is not compared with the theory."))
+    comparison = Comparison("A given instance is not compared with the theory.")
+    return _summarized(model, settings, [outcome(run)], comparison, ())
 
 
-def _summarized(model: Settings, settings: Settings, outcomes: list[Outcome], comparison: Comparison) -> Simulation:
+def _summarized(
+    model: Settings, settings: Settings, outcomes: list[Outcome], comparison: Comparison, notes: Sequence[str]
+) -> Simulation:
     statuses = [own["status"] for own in outcomes]
     history, history_error = ({name: by_step(values) for name, values in group.items()} for group in averaged(outcomes))
     final, error = (
         {name: group[name][-1] if name in group else None for name in MEASURED} for group in (history, history_error)
     )
     advice = [own["advice"] for own in outcomes if own["status"] == worst(statuses) != CONVERGED]
-    notes = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
+    unsettled = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
     return Simulation(
         model=model,
         digits=_SIMULATED_DIGITS,
-        notes=(*notes, *comparison.notes),
+        notes=(*unsettled, *comparison.notes, *notes),
         settings=settings,
         status=worst(statuses),
         statuses=tuple(statuses),
@@ -106,12 +110,11 @@ def _summarized(model: Settings, settings: Settings, outcomes: list[Outcome], co
     )
 
 
-def _performed(tasks: list[Task], jobs: int, batch: BatchChoices) -> list[Outcome]:
+def _performed(tasks: list[Task], jobs: int, executor: Executor | None, kept: KeptRuns | None) -> list[Outcome]:
     """Each task's outcome. With a folder, a run is kept as it finishes, and one that was kept is not repeated."""
-    kept = None if batch.output is None else KeptRuns(batch.output)
     outcomes = {index: own for index, task in enumerate(tasks) if kept and (own := kept.get(task))}
     pending = [index for index in range(len(tasks)) if index not in outcomes]
-    for index, own in track(finished(tasks, pending, jobs, batch.executor), "Running instances", len(pending)):
+    for index, own in track(finished(tasks, pending, jobs, executor), "Running instances", len(pending)):
         outcomes[index] = own
         if kept:
             kept.keep(tasks[index], own)
@@ -135,12 +138,15 @@ def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: Bat
             Task(system.spec, layout, batch.spreading, options, k, {**key, "model": model, "instance": k})
             for k in range(count)
         ]
-    outcomes, found = _performed(tasks, jobs, batch), []
+    kept = None if batch.output is None else KeptRuns(batch.output, batch.reuse_old)
+    outcomes, found = _performed(tasks, jobs, batch.executor, kept), []
     for index, (system, (_, model)) in enumerate(zip(systems, points, strict=True)):
-        task, own = tasks[index * count], outcomes[index * count : (index + 1) * count]
+        part = slice(index * count, (index + 1) * count)
+        task, own = tasks[part][0], outcomes[part]
         settings = {name: value for name, value in task.key.items() if name not in ("model", "instance")}
         comparison = compared(system, task.layout, task.options, own)
-        found.append(_summarized(model, {**settings, "instances": count}, own, comparison))
+        notes = backend_notes(chosen) + (kept.notes_on(tasks[part]) if kept else [])
+        found.append(_summarized(model, {**settings, "instances": count}, own, comparison, notes))
     return found
 
 

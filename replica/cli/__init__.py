@@ -1,6 +1,7 @@
 """The `replica` command. Nothing heavy is imported until a command runs."""
 
 import os
+import signal
 import sys
 
 import typer
@@ -53,4 +54,6 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     os.environ.setdefault("MPLBACKEND", "Agg")
+    # As an exception, so that workers are stopped and scratch files removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     app(prog_name="replica")

@@ -69,6 +69,7 @@ def amp(
     output: Annotated[
         Path | None, Option(metavar="FOLDER", help="Keep finished runs here, and skip those already there.")
     ] = None,
+    reuse_old: Annotated[bool, Option("--reuse-old", help="Also take runs that another version kept.")] = False,
     instance: Annotated[Path | None, Option(metavar="FILE.npz", help="Run on this saved instance instead.")] = None,
     estimate: Annotated[
         Path | None,
@@ -120,6 +121,7 @@ def amp(
                 jobs=jobs,
                 executor=executor,
                 output=output,
+                reuse_old=reuse_old,
             )
             result = model.sweep(name, values, **options) if sweep else model.amp(**options)
     emit(result, as_json, csv, plot)

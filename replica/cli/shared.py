@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 from typer import Option
@@ -88,7 +88,6 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
 
                 given[wanted] = Model(**settings) if wanted == "model" else settings
             code = function(**given)
-            sys.stdout.flush()
         raise typer.Exit(code or 0)
 
     parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in (*shared.values(), *own.values())]
@@ -118,9 +117,6 @@ def _exit_codes() -> Iterator[None]:
         _fail(f"No trustworthy answer: {error}", NO_ANSWER)
     except KeyboardInterrupt:
         _fail("Interrupted", INTERRUPTED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise typer.Exit from None
     except Exception as error:
         if os.environ.get("REPLICA_DEBUG"):
             raise
@@ -132,13 +128,36 @@ def _exit_codes() -> Iterator[None]:
 
 
 def _fail(message: str, code: int) -> None:
-    print(message.rstrip(".") + ".", file=sys.stderr)
+    tell(message.rstrip(".") + ".")
     raise typer.Exit(code)
+
+
+def show(text: str) -> None:
+    """Print a result. A reader that has left, as `head` does, changes neither the work nor the exit code."""
+    error = _printed(text, sys.stdout)
+    if error is not None and not isinstance(error, BrokenPipeError):
+        raise InputError(f"cannot write to standard output: {error.strerror}")
+
+
+def tell(message: str) -> None:
+    _printed(message, sys.stderr)
+
+
+def _printed(text: str, stream: TextIO | None) -> OSError | None:
+    if stream is None:
+        return None
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        # Python flushes the stream once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return error
+    return None
 
 
 @contextmanager
 def _progress() -> Iterator[None]:
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield
         return
     from rich.console import Console
@@ -173,6 +192,6 @@ def emit(result: Any, as_json: bool, csv: Path | None = None, plot: Path | None 
         result.plot(plot, **drawing)
     if csv:
         result.to_csv(csv)
-    print(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
+    show(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
     for note in result.notes:
-        print(f"Note: {note}.", file=sys.stderr)
+        tell(f"Note: {note}.")

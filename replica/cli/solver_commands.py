@@ -1,14 +1,13 @@
 """The commands that derive and solve."""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from amp.option_names import Spreading
-from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit
+from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit, show, tell
 from symbolic.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,11 +43,11 @@ def derive(
         raise InputError("a notebook holds the replica derivation; drop --notebook or --message-passing")
     if notebook:
         model.notebook(notebook, digits=digits)
-        print(f"Wrote {notebook}.", file=sys.stderr)
+        tell(f"Wrote {notebook}.")
     if as_json or not notebook or format != "text":
         found = model.derive_message_passing() if message_passing else model.derive()
         write = {"text": found.__repr__, "latex": found.to_latex, "python": found.to_python}[format]
-        print((found.to_json() if as_json else write()).rstrip())
+        show((found.to_json() if as_json else write()).rstrip())
 
 
 def expand(
@@ -147,15 +146,11 @@ def catalog(as_json: Json = False) -> None:
             usage.rsplit("): ", 1) for usage in (form.replace("): ", ")): ") for form in forms.values())
         )
     if as_json:
-        print(json.dumps(listing, indent=1))
+        show(json.dumps(listing, indent=1))
         return
     for title, described in listing.items():
         width = max(map(len, described))
-        print(
-            title.replace("_", " ").capitalize(),
-            *(f"  {name:{width}}  {about}" for name, about in described.items()),
-            "",
-            sep="\n",
-        )
-    print("Named priors have mean 0 and, by default, variance 1. z is the signal. Declare your own parameters")
-    print("after the formula, as in density(exp(-|x|^b), b=1.5).")
+        lines = (f"  {name:{width}}  {about}" for name, about in described.items())
+        show("\n".join([title.replace("_", " ").capitalize(), *lines, ""]))
+    show("Named priors have mean 0 and, by default, variance 1. z is the signal. Declare your own parameters")
+    show("after the formula, as in density(exp(-|x|^b), b=1.5).")

@@ -2,35 +2,65 @@
 
 import hashlib
 import json
+from collections import defaultdict
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+from amp import option_names
 from amp.running.outcomes import Outcome
 from amp.running.parallel import Task
+from numerics import progress
+from replica import __version__
 from replica.files.writing import write_text
+from symbolic import errors
 from symbolic.errors import InputError
 
 RUN_VERSION = 1
 
 
+@cache
+def package_version() -> str:
+    """With a digest of the code that makes a run, since installs from git share a version number."""
+    digest = hashlib.sha256()
+    for module in (option_names, progress, errors):
+        for source in sorted(Path(str(module.__file__)).parent.rglob("*.py")):
+            digest.update(source.read_bytes())
+    return f"{__version__}+{digest.hexdigest()[:12]}"
+
+
+def _canonical(key: object) -> str:
+    return json.dumps(key, sort_keys=True)
+
+
 class KeptRuns:
-    def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
+    """Runs that another version of the package kept stay in the folder, and are used only with `reuse_old`."""
+
+    def __init__(self, folder: str | Path, reuse_old: bool) -> None:
+        self.folder, self.reuse_old = Path(folder), reuse_old
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot use '{self.folder}' as a folder: {error.strerror}") from None
-
-    def _file(self, task: Task) -> Path:
-        digest = hashlib.sha256(json.dumps(task.key, sort_keys=True).encode()).hexdigest()
-        return self.folder / f"run-{digest[:16]}.json"
+        # By task, and then by the version of the package. The first release did not record its own.
+        self._kept: dict[str, dict[str | None, Outcome]] = defaultdict(dict)
+        for file in sorted(self.folder.glob("run-*.json")):
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+                saved = json.loads(file.read_text(encoding="utf-8"))
+                if saved["version"] == RUN_VERSION and saved["outcome"].keys() >= Outcome.__required_keys__:
+                    self._kept[_canonical(saved["task"])][saved.get("package")] = saved["outcome"]
 
     def get(self, task: Task) -> Outcome | None:
-        try:
-            saved = json.loads(self._file(task).read_text(encoding="utf-8"))
-            return saved["outcome"] if saved["version"] == RUN_VERSION and saved["task"] == task.key else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+        versions = self._kept[_canonical(task.key)]
+        return versions.get(package_version()) or (next(iter(versions.values()), None) if self.reuse_old else None)
+
+    def notes_on(self, tasks: list[Task]) -> list[str]:
+        kept = [self._kept[_canonical(task.key)] for task in tasks]
+        count = sum(bool(versions) and package_version() not in versions for versions in kept)
+        fate = "were used as they are" if self.reuse_old else "were repeated; --reuse-old takes them as they are"
+        return [f"{count} of the runs were kept by another version of replica, and {fate}"] * bool(count)
 
     def keep(self, task: Task, outcome: Outcome) -> None:
-        saved = {"format": "run", "version": RUN_VERSION, "task": task.key, "outcome": outcome}
-        write_text(self._file(task), json.dumps(saved))
+        saved = {"format": "run", "version": RUN_VERSION, "package": package_version(), "task": task.key}
+        digest = hashlib.sha256(_canonical(saved).encode()).hexdigest()
+        write_text(self.folder / f"run-{digest[:16]}.json", json.dumps({**saved, "outcome": outcome}))

@@ -37,6 +37,7 @@ class BatchChoices:
     jobs: WholeNumber = 1
     executor: Executor | None = None
     output: str | Path | None = None
+    reuse_old: bool = False
 
 
 def with_defaults(choices: RunChoices | BatchChoices) -> dict[str, Any]:

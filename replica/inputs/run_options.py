@@ -4,7 +4,7 @@ from typing import Any, get_args
 
 from amp.algorithms.overlaps import needs_sign_repair
 from amp.option_names import Algorithm, Backend, Start
-from amp.running.options import Options, default_backend, kernels_of
+from amp.running.options import NOT_INSTALLED, Options, numba_fault
 from replica.inputs.arguments import whole_number
 from replica.inputs.choices import RunChoices, with_defaults
 from symbolic.algebra.exact import exact, written
@@ -20,12 +20,14 @@ _DOMAINS = {
 
 
 def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Options:
-    given: dict[str, Any] = {"init": "uninformative" if has_teacher else "random", "backend": default_backend()}
-    given |= with_defaults(chosen)
+    given: dict[str, Any] = {"init": "uninformative" if has_teacher else "random"} | with_defaults(chosen)
+    if "backend" not in given:
+        given["backend"] = "numpy" if numba_fault() else "numba"
     for name, kind in _CHOICES.items():
         if given[name] not in get_args(kind):
             raise unknown(name, str(given[name]), get_args(kind))
-    kernels_of(given["backend"])
+    if given["backend"] == "numba" and numba_fault():
+        raise InputError(f"{numba_fault()}; install the extra 'fast', or use the numpy backend")
     given.setdefault("m0", "0.99" if given["init"] == "informative" else "0.01")
     given.setdefault("sign_repair", needs_sign_repair(spec, given["init"]))
     for name, (domain, holds) in _DOMAINS.items():
@@ -35,3 +37,8 @@ def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Op
         given[name] = float(value)
     given.update({name: whole_number(given[name], name, low) for name, low in (("steps", 1), ("seed", 0))})
     return Options(**given)
+
+
+def backend_notes(chosen: RunChoices) -> list[str]:
+    is_broken = chosen.backend is None and numba_fault() not in (None, NOT_INSTALLED)
+    return [f"{numba_fault()}, so the slower numpy backend was used"] if is_broken else []

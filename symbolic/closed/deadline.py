@@ -1,39 +1,64 @@
 """A time limit for symbolic work, which can otherwise run for ever."""
 
+import ctypes
 import inspect
 import sys
-import time
+import threading
 from collections.abc import Callable
-from types import FrameType
+from traceback import walk_stack
 from typing import TypeVar
 
+import mpmath
+
 Result = TypeVar("Result")
+# Seconds between looks for a moment at which the work can be stopped safely.
+_RETRY = 0.005
 
 
 class _OutOfTime(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
+def _raise_in(thread: int, kind: type[BaseException] | None) -> None:
+    """None withdraws an exception that has not yet arrived."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), kind and ctypes.py_object(kind))
+
+
+def _can_be_stopped(thread: int) -> bool:
+    """In a plain function of SymPy, and in no import: that would leave half a module behind."""
+    stack = [frame.f_code for frame, _ in walk_stack(sys._current_frames()[thread])]
+    own = stack[: next((depth for depth, code in enumerate(stack) if code is within.__code__), 0)]
+    in_sympy = bool(own) and "sympy" in own[0].co_filename and not own[0].co_flags & inspect.CO_GENERATOR
+    return in_sympy and not any(code.co_name == "<module>" for code in own)
+
+
 def within(seconds: float, work: Callable[[], Result]) -> Result | None:
-    """The result of `work`, or None if it takes longer. A profile hook works in any thread, as a signal does not."""
-    deadline, previous = time.monotonic() + seconds, sys.getprofile()
+    """The result of `work`, or None if it takes longer.
 
-    def watch(frame: FrameType, event: str, argument: object) -> None:
-        # Only on entering a plain function of SymPy: an exception raised in a finalizer would be lost.
-        if (
-            event == "call"
-            and time.monotonic() > deadline
-            and "sympy" in frame.f_code.co_filename
-            and not frame.f_code.co_flags & inspect.CO_GENERATOR
-        ):
-            raise _OutOfTime
-
+    A second thread interrupts it. A signal would reach only the main thread, and a profile or trace hook belongs to
+    the user's profiler or debugger.
+    """
     if seconds <= 0:
         return None
-    sys.setprofile(watch)
+    worker, finished, precision = threading.get_ident(), threading.Event(), mpmath.mp.prec
+
+    def watch() -> None:
+        wait = seconds
+        while not finished.wait(wait):
+            wait = _RETRY
+            if _can_be_stopped(worker):
+                _raise_in(worker, _OutOfTime)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
     try:
-        return work()
+        try:
+            return work()
+        finally:
+            finished.set()
+            watcher.join()
+            _raise_in(worker, None)
     except _OutOfTime:
+        finished.set()
+        mpmath.mp.prec = precision
         return None
-    finally:
-        sys.setprofile(previous)

@@ -1,7 +1,5 @@
 """The steps from belief propagation to r-BP, to G-AMP, and to state evolution."""
 
-from functools import cache
-
 from sympy import Add, Expr, Function, Mul, Poly, S, Symbol, expand
 
 from symbolic.algebra.symbols import Q, V, m, omega, q, x, y
@@ -12,6 +10,7 @@ from symbolic.derivation.writer import chain
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call, Mark, over
+from symbolic.sharing import recent_models
 from symbolic.theory.cavity import CHI, EPSILON, FACTOR, LAST_SCORE, M_HAT, Q_HAT, SCORE, SLOPE, Observation, Terms
 
 # The expanded variance has 2ᵖ terms.
@@ -136,7 +135,7 @@ def _collected(value: Expr) -> Expr:
     return sign * common * expand(sign * rest).collect(Q)
 
 
-@cache
+@recent_models
 def _derive(spec: Spec) -> tuple[Step, ...]:
     own = Observation(int(spec.interactions[0].order))
     return (_belief_propagation(own), _relaxed(own), _approximate(own), _state_evolution(own, spec))

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from functools import cache
 
 from symbolic.derivation.ansatz import General
 from symbolic.derivation.bayes import BayesOptimal, free_energy_step, stability_step, state_step
@@ -15,6 +14,7 @@ from symbolic.derivation.writer import Writer
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call
 from symbolic.printing.names import letters
+from symbolic.sharing import recent_models
 
 # The formulas of a result, in order.
 _OPTIMAL_RESULT = ("m", "r", "free_entropy", "slope_at_zero")
@@ -22,7 +22,7 @@ _WITH_MAP = ("map", *_OPTIMAL_RESULT[1:])
 _GENERAL_RESULT = ("rs_[mqQ]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", "E_in", "E_out")
 
 
-@cache
+@recent_models
 def _derive(spec: Spec) -> tuple[Step, ...]:
     names = letters(parameter.name for parameter in spec.parameters)
     steps = [model_step(Writer(spec), names), *scalar_problems(Writer(spec))]

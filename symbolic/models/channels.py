@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from symbolic.errors import InputError
 from symbolic.models.measure import Measure, positive_terms
 from symbolic.models.parameters import Parameter, adopt, typical_values
 from symbolic.models.priors import Prior, declarations, in_exponentials
+from symbolic.sharing import recent_expressions
 
 
 @dataclass(frozen=True)
@@ -201,7 +202,7 @@ class Channel:
         return self.label
 
 
-@cache
+@recent_expressions
 def _pieces(formula: Expr, parameters: tuple[Parameter, ...]) -> tuple[Piece, ...]:
     return tuple(smooth_pieces(formula.subs(z, x), x, -oo, oo, typical_values(parameters)))
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache
 
 from sympy import (
     Abs,
@@ -28,9 +27,10 @@ from symbolic.algebra.symbols import p
 from symbolic.algebra.tidying import tidy
 from symbolic.printing.marks import Call, Density, Mean
 from symbolic.printing.ordering import CONSTANT, INTEGRALS
+from symbolic.sharing import recent_expressions
 
 
-@cache
+@recent_expressions
 def polished(expression: Expr, beside: Expr = S.One) -> Expr:
     """`beside` is an earlier formula, whose Gaussian tails this one may have the densities of."""
     expression = _without_nested_fractions(expression.replace(lambda node: node.is_Add, _as_hyperbolic))

@@ -5,13 +5,14 @@ The unknowns are the conjugate parameters. One pass through the equations goes f
 """
 
 from collections.abc import Sequence
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix
 
 from symbolic.algebra.symbols import A, Q, h, lam2, m, q, r
 from symbolic.models.spec import Interaction, Spec
+from symbolic.sharing import recent_models
 from symbolic.theory import calculus, scalar_problems
 from symbolic.theory.average_symbols import Averages, closed_in, without_field
 from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
@@ -289,7 +290,7 @@ class FromOverlaps:
         return closed_in(expression, self.channels)
 
 
-@cache
+@recent_models
 def _equations(structure: Spec, zeros: tuple[bool, ...]) -> Equations:
     return Equations(structure, zeros)
 

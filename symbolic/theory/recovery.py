@@ -1,7 +1,6 @@
 """The state of perfect recovery, at r = ∞. It exists when some channel pins the signal down without limit."""
 
 from dataclasses import dataclass
-from functools import cache
 
 from sympy import Expr, Integral, S, limit, log, oo, sqrt
 
@@ -14,6 +13,7 @@ from symbolic.models.channels import Channel
 from symbolic.models.measure import Measure, piece_integral
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
+from symbolic.sharing import recent_models
 from symbolic.theory.replicas import signal_covariance
 
 
@@ -46,7 +46,7 @@ class Recovery:
         return (self.slope,)
 
 
-@cache
+@recent_models
 def _recovery(spec: Spec) -> Recovery | None:
     if spec.mismatched or (len(spec.species) > 1 and len(spec.interactions) > 1):
         return None

@@ -1,7 +1,6 @@
 """The scalar problems of priors and channels: what is averaged, over which variables, with what weight."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
 from sympy import Dummy, Expr, S, Symbol, expand_log, log, pi, sqrt, symbols
@@ -14,6 +13,7 @@ from symbolic.errors import InputError
 from symbolic.models.channels import Channel, Output
 from symbolic.models.measure import Component, Measure, smoothed, tilted
 from symbolic.models.priors import Prior
+from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 
 Value = TypeVar("Value")
@@ -72,7 +72,7 @@ class Sector:
 _GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2
 
 
-@cache
+@recent_models
 def prior_sectors(teacher: Prior, student: Prior | None) -> tuple[Sector, ...]:
     """The field B has density Z₀(B, A₀) exp(-B²/2A₀)/√(2πA₀): the tilted terms' log_density holds both."""
     side = Side(tilted(teacher.measure), B, A, sqrt(TEACHER_POWER) * z, TEACHER_POWER)
@@ -88,7 +88,7 @@ def blind_sectors(student: Prior) -> tuple[Sector, ...]:
     return prior_sectors(Prior.discrete({0: 1}), student)
 
 
-@cache
+@recent_models
 def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, ...]:
     sectors: list[Sector] = []
     seen: dict[Measure, int] = {}
@@ -140,7 +140,7 @@ def matching_output(output: Output, teacher: Channel, student: Channel) -> Outpu
     )
 
 
-@cache
+@recent_expressions
 def closed_average(sectors: tuple[Sector, ...], polynomial: Expr) -> Expr | None:
     """E[polynomial] in ARGUMENTS, where every Z is one Gaussian; otherwise None.
 

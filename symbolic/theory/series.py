@@ -1,7 +1,5 @@
 """The Bayes-optimal equations expanded about m = 0, exactly."""
 
-from functools import cache
-
 import sympy
 from sympy import Add, Expr, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
 
@@ -11,6 +9,7 @@ from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
 from symbolic.models.channels import Channel
 from symbolic.models.spec import Spec
+from symbolic.sharing import recent_expressions
 from symbolic.theory.average_symbols import without_field
 from symbolic.theory.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.theory.equations import equations
@@ -22,7 +21,7 @@ def is_closed(expression: Expr) -> bool:
     return not expression.has(sympy.Integral, GaussianAverage)
 
 
-@cache
+@recent_expressions
 def channel_at_zero(channel: Channel, polynomial: Expr, variance: Expr) -> Expr:
     """E[polynomial] when nothing is known of the signal: ω = 0 and V is its whole variance."""
     if channel.is_even and polynomial == KAPPA[1] ** 2:

@@ -1,7 +1,5 @@
 """The averages of a prior or a channel written out as a physicist would, for reading and for closed forms."""
 
-from functools import cache
-
 import sympy
 from sympy import (
     Add,
@@ -33,6 +31,7 @@ from symbolic.algebra.tidying import tidy
 from symbolic.models.channels import Channel, Output
 from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed, tilted
 from symbolic.models.priors import Prior
+from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.calculus import KAPPA, TEACHER, order
 from symbolic.theory.replicas import REPLICATED
 from symbolic.theory.scalar_problems import matching_output
@@ -63,7 +62,7 @@ def _open_value(term: Component) -> Expr:
     return constant * Integral(shape * kernel, (x, term.source.low, term.source.high))
 
 
-@cache
+@recent_models
 def prior_partition(prior: Prior) -> Expr:
     """Z(B, A), with each pair of opposite atoms as a cosh."""
     atoms, total = dict(prior.measure.atoms), S.Zero
@@ -74,7 +73,7 @@ def prior_partition(prior: Prior) -> Expr:
     return total + Add(*map(_value, tilted(Measure(tuple(atoms.items()), prior.measure.pieces))))
 
 
-@cache
+@recent_models
 def channel_partition(output: Output, blur: Expr) -> Expr:
     """Z(y; ω, V) for one output."""
     total = Add(*map(_value, smoothed(output.measure))).subs(V, V + blur)
@@ -85,7 +84,7 @@ def _logarithm(partition: Expr) -> Expr:
     return expand_log(log(partition), force=True) if not partition.is_Add else log(partition)
 
 
-@cache
+@recent_expressions
 def log_derivative(partition: Expr, field: Symbol, k: int) -> Expr:
     if k == 0:
         return _logarithm(partition)

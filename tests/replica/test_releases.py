@@ -193,5 +193,8 @@ def test_kept_runs_are_read(path, tmp_path):
     folder = shutil.copytree(path, tmp_path / "runs")
     kept = [json.loads(file.read_text())["outcome"]["seconds_per_iteration"] for file in folder.iterdir()]
     sizes = {"n": 40, "rank": 4, "steps": 3, "instances": 2, "backend": "numpy"}
-    found = replica.Model("gaussian").amp(alpha=4, lam=2, output=folder, **sizes)
+    found = replica.Model("gaussian").amp(alpha=4, lam=2, output=folder, reuse_old=True, **sizes)
     assert found.seconds_per_iteration == pytest.approx(np.mean(kept), rel=1e-12)
+    again = replica.Model("gaussian").amp(alpha=4, lam=2, output=folder, **sizes)
+    assert again.seconds_per_iteration != found.seconds_per_iteration and "were repeated" in again.notes[-1]
+    assert all((folder / file.name).read_bytes() == file.read_bytes() for file in path.iterdir())
