@@ -5,21 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from numerics.progress import track
+from replica.calls.noting import noted
 from replica.files.reading import known_keys, read_toml
 from replica.inputs import settings
 from replica.inputs.arguments import WholeNumber, read_digits
 from replica.model import Model
 from replica.results.checked import Verdicts
-from symbolic.algebra.exact import NumberLike
-from symbolic.algebra.parser import Texts
 from symbolic.claims.statements import listed
 from symbolic.errors import InputError
+from symbolic.syntax.exact import NumberLike
+from symbolic.syntax.parser import Texts
 
 CLAIMS_VERSION = 1
 _LABELS = ("name", "source", "corrects")
 _OWN_KEYS = ("claim", "assume", "where", *_LABELS)
 
 
+@noted
 def check_claims(
     claims: list[str],
     *,
@@ -57,6 +59,7 @@ def read_claims(path: str | Path) -> list[dict[str, Any]]:
     return claims
 
 
+@noted
 def check_file(
     path: str | Path,
     *,

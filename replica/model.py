@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from amp.option_names import Algorithm, Backend, Spreading, Start
 from replica.calls import solving
+from replica.calls.noting import noted
 from replica.inputs import settings
 from replica.inputs.arguments import (
     MAX_POINTS,
@@ -16,6 +17,7 @@ from replica.inputs.arguments import (
     RangeLike,
     WholeNumber,
     read_digits,
+    read_flag,
     read_range,
     read_seconds,
     whole_number,
@@ -24,10 +26,12 @@ from replica.inputs.captions import typeset_caption
 from replica.inputs.choices import BatchChoices, RunChoices
 from replica.inputs.settings import Settings, overlaid
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
-from symbolic.algebra.exact import NumberLike
-from symbolic.algebra.parser import Texts
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
+from symbolic.sharing import exclusive
+from symbolic.syntax.exact import NumberLike
+from symbolic.syntax.parser import Texts
+from symbolic.syntax.remarks import listening, remark
 
 if TYPE_CHECKING:
     from numerics.claims.verdicts import Verdict
@@ -58,6 +62,7 @@ class Model:
         **values: Parameters of the priors and channels, such as rho=0.3.
     """
 
+    @exclusive()
     def __init__(
         self,
         prior: PriorLike | None = None,
@@ -76,7 +81,8 @@ class Model:
         shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
         tables = {"species": species, "interactions": interactions}
         self._settings = overlaid({}, {**shape, **tables, "alpha": alpha, "lam": lam, **values})
-        self._shape = settings.build(self._settings)
+        with listening() as self._remarks:
+            self._shape = settings.build(self._settings)
         # A short list of α may leave out any that a later call varies.
         settings.with_values(self._shape, self._settings, lenient=True)
 
@@ -117,6 +123,7 @@ class Model:
         shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
         return Model(**overlaid(self._settings, {**shape, "alpha": alpha, "lam": lam, **values}))
 
+    @exclusive()
     def _bound(
         self, alpha: NumberList | None, lam: NumberLike | None, values: Mapping[str, NumberLike], *varying: str
     ) -> tuple[Spec, Settings]:
@@ -124,11 +131,14 @@ class Model:
         for key in values:
             if key in (*settings.SHAPE, "species", "interactions"):
                 raise InputError(f"{key} belongs to the model: give it to Model(...) or model.at(...)")
+        for text in self._remarks:
+            remark(text)
         own = overlaid(self._settings, {"alpha": alpha, "lam": lam, **values})
         spec = settings.with_values(self._shape, own, varying)
         return spec, settings.described(own, spec, varying)
 
     @property
+    @exclusive()
     def settings(self) -> Settings:
         """The model as text, with the keys of a model file."""
         return settings.described(self._settings, settings.with_values(self._shape, self._settings, lenient=True))
@@ -139,6 +149,8 @@ class Model:
     def _repr_markdown_(self) -> str:
         return typeset_caption(self.settings)
 
+    @noted
+    @exclusive()
     def derive(
         self, *, alpha: NumberList | None = None, lam: NumberLike | None = None, **values: NumberLike
     ) -> "Derivation":
@@ -159,6 +171,8 @@ class Model:
         given = {own.name: own.value for own in spec.resolved().parameters if own.value is not None}
         return Derivation(steps, model, result(Steps(steps)), _values=given)
 
+    @noted
+    @exclusive()
     def derive_message_passing(self) -> "Derivation":
         """r-BP, G-AMP and state evolution at this p, by expanding belief propagation in λ/√M.
 
@@ -171,6 +185,8 @@ class Model:
         spec, model = self._bound(None, None, {})
         return Derivation(derive_message_passing(spec.resolved()), model, _title="Message passing")
 
+    @noted
+    @exclusive()
     def expand(self, order: WholeNumber = 4, *, spreading: Spreading = "none") -> "Expansion":
         """The cumulant expansion of the signals: its diagrams, their weights, and which the dense limit keeps.
 
@@ -185,6 +201,7 @@ class Model:
 
         return expand(*self._bound(None, None, {}), whole_number(order, "order", 2), spreading)
 
+    @exclusive()
     def notebook(
         self,
         path: str | Path,
@@ -205,6 +222,8 @@ class Model:
 
         write_notebook(*self._bound(alpha, lam, values), read_digits(digits), path)
 
+    @noted
+    @exclusive()
     def solve(
         self,
         *,
@@ -224,6 +243,8 @@ class Model:
         """
         return solving.solve(*self._bound(alpha, lam, values), read_digits(digits))
 
+    @noted
+    @exclusive()
     def transitions(
         self,
         vary: str = "lam",
@@ -248,8 +269,12 @@ class Model:
             The transitions by rising parameter, and the range that was searched.
         """
         bound = self._bound(alpha, lam, values, vary)
-        return solving.transitions(*bound, vary, read_range(range), read_digits(digits), explicit)
+        return solving.transitions(
+            *bound, vary, read_range(range), read_digits(digits), read_flag(explicit, "explicit")
+        )
 
+    @noted
+    @exclusive()
     def branches(
         self,
         vary: str = "lam",
@@ -276,8 +301,11 @@ class Model:
             The stretches between transitions, and those transitions.
         """
         count, bound = whole_number(points, "points", 2, MAX_POINTS), self._bound(alpha, lam, values, vary)
+        explicit = read_flag(explicit, "explicit")
         return solving.branches(*bound, vary, read_range(range), read_digits(digits), count, explicit)
 
+    @noted
+    @exclusive()
     def landscape(
         self,
         *,
@@ -300,6 +328,8 @@ class Model:
         bound = self._bound(alpha, lam, values)
         return solving.landscape(*bound, read_digits(digits), whole_number(points, "points", 2, MAX_POINTS))
 
+    @noted
+    @exclusive()
     def phase_diagram(
         self,
         x: str = "alpha",
@@ -326,6 +356,8 @@ class Model:
         ranges = read_range(x_range), read_range(y_range)
         return solving.phase_diagram(*self._bound(alpha, lam, values, x, y), (x, y), ranges, read_digits(digits))
 
+    @noted
+    @exclusive()
     def thresholds(
         self,
         *,
@@ -352,6 +384,7 @@ class Model:
         found, notes = find_thresholds(spec, count, read_seconds(time_limit))
         return Thresholds(model, count, tuple(notes), tuple(found))
 
+    @exclusive()
     def check(
         self,
         claim: str,
@@ -382,6 +415,8 @@ class Model:
         bound = self._bound(alpha, lam, values)
         return judge(*bound, claim, assume, where, read_digits(digits), read_seconds(time_limit))
 
+    @noted
+    @exclusive()
     def evolve(
         self,
         *,
@@ -407,9 +442,10 @@ class Model:
         """
         from replica.calls.simulating import evolution
 
-        bound = self._bound(alpha, lam, values)
+        bound, printed_a = self._bound(alpha, lam, values), read_flag(printed_a, "printed_a")
         return evolution(*bound, m0, whole_number(steps, "steps", 0, MAX_POINTS), read_digits(digits), printed_a)
 
+    @exclusive()
     def instance(
         self,
         *,
@@ -437,6 +473,7 @@ class Model:
 
         return sample(*self._bound(alpha, lam, values), n, rank, spreading, seed)
 
+    @noted
     def infer(
         self,
         instance: "Instance",
@@ -473,6 +510,7 @@ class Model:
         chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
         return infer(self._bound(alpha, lam, values)[0], instance, chosen)
 
+    @noted
     def amp(
         self,
         *,
@@ -530,6 +568,7 @@ class Model:
         batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
         return simulate([self._bound(alpha, lam, values)], chosen, batch)[0]
 
+    @noted
     def sweep(
         self,
         vary: str,

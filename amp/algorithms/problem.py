@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from amp.instances.drawing import constants_of
+from amp.instances.entries import check_species
 from amp.instances.finite_system import FiniteSystem
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array
@@ -14,14 +15,16 @@ from numerics.scalar.denoisers import InputFunction, OutputFunction
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
+from symbolic.sharing import exclusive
 
 
 class Problem:
+    @exclusive()
     def __init__(self, spec: Spec, instance: FiniteSystem) -> None:
         self.spec, self.instance, self.constants = spec, instance, constants_of(spec)
         ends = np.cumsum([0, *instance.sizes])
         self.blocks = [slice(start, end) for start, end in pairwise(ends)]
-        self._check_shape(ends)
+        self._check_shape()
         self.coupling = self.constants[lam] / math.sqrt(instance.rank)
         self.second_moments = [value_of(s.prior.second_moment, DOUBLES, self.constants) for s in spec.species]
         self.inputs = [InputFunction(s.student or s.prior, self.constants) for s in spec.species]
@@ -30,7 +33,7 @@ class Problem:
             own.sorted_into_outputs(group.values) for own, group in zip(self.outputs, instance.observed, strict=True)
         ]
 
-    def _check_shape(self, ends: Array) -> None:
+    def _check_shape(self) -> None:
         spec, instance = self.spec, self.instance
         orders = [group.edges.shape[1] for group in instance.observed]
         if orders != [k.order for k in spec.interactions] or len(instance.sizes) != len(spec.species):
@@ -38,15 +41,15 @@ class Problem:
                 f"the instance has p = {orders} and {len(instance.sizes)} species, but the model has "
                 f"p = {[k.order for k in spec.interactions]} and {len(spec.species)}; make them agree"
             )
-        for interaction, group in zip(spec.interactions, instance.observed, strict=True):
-            wanted = sorted(index for index, count in interaction.members for _ in range(count))
-            if (
-                len(spec.species) > 1
-                and (np.sort(np.searchsorted(ends, group.edges, "right") - 1, axis=1) != wanted).any()
-            ):
-                raise InputError(
-                    "an edge joins other species than its interaction does; number one species after another"
-                )
+        for joined, seen, hidden in zip(self.joins, instance.observed, instance.held_out, strict=True):
+            check_species(seen, instance.sizes, [joined], "an edge")
+            check_species(hidden, instance.sizes, [joined], "a held-out entry")
+
+    @cached_property
+    def joins(self) -> tuple[tuple[int, ...], ...]:
+        """For each interaction, the species of its vectors in rising order."""
+        members = (interaction.members for interaction in self.spec.interactions)
+        return tuple(tuple(sorted(index for index, count in own for _ in range(count))) for own in members)
 
     @cached_property
     def signal_variances(self) -> list[float]:

@@ -30,7 +30,7 @@ def constants_of(spec: Spec) -> Constants:
 
 
 def check_spreading(spec: Spec, spreading: str) -> None:
-    if spreading not in get_args(Spreading):
+    if str(spreading) not in get_args(Spreading):
         raise InputError("spreading is 'random' or 'none'")
     if spreading == "none" and any(k.order == 1 for k in spec.interactions):
         raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use random spreading")

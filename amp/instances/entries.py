@@ -1,7 +1,8 @@
 """Entries of the tensor, and their signal."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,6 +45,24 @@ def check_entries(group: Entries, n: int, rank: int) -> None:
         )
     if group.signs is not None and (group.signs.dtype != np.uint8 or group.signs.shape != (len(group), -(-rank // 8))):
         raise InputError("the spreading factors do not match the edges and the rank")
+
+
+def species_joined(group: Entries, sizes: Sequence[int]) -> list[tuple[int, ...]]:
+    """The different sets of species that its entries join, each in rising order."""
+    species = np.sort(np.searchsorted(np.cumsum(sizes), group.edges, "right"), axis=1)
+    is_uniform = (species == species[:1]).all()
+    return list(map(tuple, (species[:1] if is_uniform else np.unique(species, axis=0)).tolist()))
+
+
+def check_species(group: Entries, sizes: Sequence[int], allowed: Collection[tuple[int, ...]], what: str) -> None:
+    for joined in species_joined(group, sizes) if len(sizes) > 1 else ():
+        if joined not in allowed:
+            starts = np.cumsum([0, *sizes])
+            spans = ", ".join(f"species {k} is {a} to {b - 1}" for k, (a, b) in enumerate(pairwise(starts), 1))
+            raise InputError(
+                f"{what} joins the species {' and '.join(str(index + 1) for index in joined)}, which its interaction "
+                f"does not; number one species after another: {spans}"
+            )
 
 
 def chunks(count: int, rank: int, elements: int = _CHUNK) -> Iterator[slice]:

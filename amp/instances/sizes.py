@@ -6,9 +6,9 @@ from typing import NamedTuple
 from sympy import Expr, Rational
 
 from amp.instances.graphs import Slot, possible_edges
-from symbolic.algebra.exact import written
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
+from symbolic.syntax.exact import written
 
 DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
 

@@ -16,6 +16,7 @@ from numerics.solutions.coordinates import as_batch
 from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.refinement import rough_stable_states
 from symbolic.errors import NoAnswerError
+from symbolic.sharing import exclusive
 
 # Theory holds for N ≫ M ≫ 1. Agreement means within these margins, each widened by up to 3 standard errors.
 OVERLAP_MARGIN, ERROR_MARGIN = 0.02, 0.05
@@ -34,6 +35,7 @@ class Comparison:
     notes: tuple[str, ...] = ()
 
 
+@exclusive()
 def compared(system: EquationSystem, layout: Layout, options: Options, outcomes: list[Outcome]) -> Comparison:
     """The runs are not lost if the theory fails."""
     try:

@@ -40,6 +40,9 @@ class Estimate:
     coupling: float
     orders: tuple[int, ...]
     options: Options
+    sizes: tuple[int, ...] = ()
+    joins: tuple[tuple[int, ...], ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         last = ", ".join(f"{name}={np.round(values[-1], 5).squeeze()}" for name, values in self.history.items())
@@ -133,6 +136,8 @@ def run(problem: Problem, options: Options, rng: np.random.Generator) -> Estimat
         problem.coupling,
         orders,
         options,
+        problem.instance.sizes,
+        problem.joins,
     )
 
 
@@ -150,5 +155,5 @@ def _advice(status: str, options: Options, steps: int) -> str | None:
 
 
 def generator(seed: int, number: int, purpose: int) -> np.random.Generator:
-    """An independent stream for each instance: purpose 0 draws it, and 1 draws the start."""
+    """An independent stream for each instance: purpose 0 draws it, 1 the start, and 2 data to compare with."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, purpose)))

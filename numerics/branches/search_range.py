@@ -7,9 +7,9 @@ from flint import arb
 
 from numerics.methods.arithmetic import Array
 from numerics.solutions.coordinates import from_coordinate, is_signed, to_coordinate
-from symbolic.algebra.exact import written
 from symbolic.errors import InputError
 from symbolic.models.parameters import Parameter, Range
+from symbolic.syntax.exact import written
 
 # The definition may degenerate at the very end of its domain, as a weight 1 - ρ does. The search keeps inside by
 # more than the nudge of a finite difference.

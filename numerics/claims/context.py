@@ -18,7 +18,6 @@ from numerics.progress import track
 from numerics.solutions.equation_system import EquationSystem, system_for
 from numerics.solutions.records import Solution, decimal
 from numerics.solutions.refinement import solve
-from symbolic.algebra.exact import exact, written
 from symbolic.algebra.symbols import Q, lam, m, q
 from symbolic.claims.statements import Claim
 from symbolic.claims.trial_points import Point, sample_points
@@ -28,6 +27,7 @@ from symbolic.closed.proof import coverings
 from symbolic.errors import NoAnswerError
 from symbolic.models.parameters import Parameter
 from symbolic.models.spec import Spec, is_alpha
+from symbolic.syntax.exact import exact, written
 
 # How many points are tested where each needs the solver, and how many may be tried to find them.
 ENOUGH, MOST_TRIED = 10, 40

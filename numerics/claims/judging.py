@@ -14,10 +14,10 @@ from numerics.claims.value_claims import judge_value
 from numerics.claims.verdicts import PROVED, VERIFIED, Finding, Verdict
 from numerics.scalar.validation import validate, with_domain
 from symbolic.algebra import symbols
-from symbolic.algebra.parser import Texts
 from symbolic.claims.statements import parse_claim
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
+from symbolic.syntax.parser import Texts
 
 # The orders at which a claim about a model with symbolic p is tested.
 _ORDERS = (2, 3, 4)

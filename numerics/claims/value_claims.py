@@ -12,7 +12,6 @@ from numerics.claims.thresholds import TAGS
 from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED, Finding
 from numerics.compile.formula_values import ball_of, value_at
 from numerics.methods.arithmetic import balls, correct_digits
-from symbolic.algebra.exact import written
 from symbolic.claims.trial_points import Point, holds_at
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
@@ -20,6 +19,7 @@ from symbolic.closed.domains import ranges
 from symbolic.closed.proof import are_equal
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing.text import as_text
+from symbolic.syntax.exact import written
 
 
 def judge_value(context: Context, quantity: Quantity) -> Finding:

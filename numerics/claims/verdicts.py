@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from numerics.solutions.records import Record
-from symbolic.algebra.latex_input import is_latex
+from symbolic.syntax.latex_input import is_latex
 
 PROVED, VERIFIED, REFUTED, UNDECIDED = "proved", "verified", "refuted", "undecided"
 

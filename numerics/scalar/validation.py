@@ -9,7 +9,6 @@ from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array, balls
-from symbolic.algebra.exact import written
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x
 from symbolic.errors import InputError
@@ -18,6 +17,7 @@ from symbolic.models.parameters import Parameter, typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.sharing import recent_models
+from symbolic.syntax.exact import written
 from symbolic.theory.scalar_problems import channel_sectors
 
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)

@@ -62,7 +62,7 @@ def expand(spec: Spec, model: Settings, order: int, spreading: str) -> Expansion
     spec = spec.resolved()
     if len(spec.species) > 1 or len(spec.interactions) > 1 or not spec.interactions[0].order.is_Integer:
         raise InputError("the expansion is for one species at one p; give a number, as --p 2")
-    if spreading not in ("none", "random"):
+    if str(spreading) not in ("none", "random"):
         raise unknown("spreading", excerpt(str(spreading)), ("none", "random"))
     p, prior = int(spec.interactions[0].order), spec.species[0].prior
     dense_limit.check_reach(p, order)

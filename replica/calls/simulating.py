@@ -1,5 +1,6 @@
 """From a model and a user's options to instances, runs and state evolution."""
 
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict
@@ -16,6 +17,7 @@ from amp.option_names import Algorithm, Spreading
 from amp.running import runs
 from amp.running.comparison import Comparison, compared
 from amp.running.memory import bytes_needed, check_memory
+from amp.running.misfit import misfits
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, outcome, worst
 from amp.running.parallel import Task, finished
 from amp.running.runs import CONVERGED
@@ -26,15 +28,15 @@ from numerics.scalar.validation import validate
 from numerics.solutions.equation_system import check_orders, system_for
 from numerics.solutions.refinement import each
 from replica.files.kept_runs import KeptRuns
-from replica.inputs.arguments import NumberList, WholeNumber, whole_number
+from replica.inputs.arguments import NumberList, WholeNumber, read_flag, whole_number
 from replica.inputs.choices import BatchChoices, RunChoices, with_defaults
 from replica.inputs.run_options import backend_notes, read_options
 from replica.inputs.settings import Settings, described, overlaid
 from replica.results.instances import Instance, Run
 from replica.results.simulated import Evolution, Measured, Simulation, Sweep
-from symbolic.algebra.exact import exact_list, written
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
+from symbolic.syntax.exact import exact_list, written
 
 # Simulations give plain doubles, of which about this many digits are worth showing.
 _SIMULATED_DIGITS = 6
@@ -71,13 +73,20 @@ def infer(spec: Spec, instance: Instance, chosen: RunChoices) -> Run:
     options = read_options(spec, chosen, instance.teacher is not None)
     groups = [(len(group), group.edges.shape[1]) for group in instance.observed]
     check_memory(bytes_needed(instance.rank, instance.n, groups, options.algorithm))
-    return Run(**vars(runs.run(Problem(spec.resolved(), instance), options, runs.generator(options.seed, 0, 1))))
+    problem = Problem(spec.resolved(), instance)
+    with np.errstate(all="ignore"):
+        doubts = misfits(problem, runs.generator(options.seed, 0, 2))
+    for doubt in doubts:
+        # Past this function, Model.infer and its wrapper.
+        warnings.warn(doubt, RuntimeWarning, stacklevel=4)
+    estimate = runs.run(problem, options, runs.generator(options.seed, 0, 1))
+    return Run(**{**vars(estimate), "notes": (*doubts, *backend_notes(chosen))})
 
 
 def reported(model: Settings, run: Run) -> Simulation:
     settings = {**asdict(run.options), "n": len(run.mean), "rank": run.mean.shape[1]}
     comparison = Comparison("A given instance is not compared with the theory.")
-    return _summarized(model, settings, [outcome(run)], comparison, ())
+    return _summarized(model, settings, [outcome(run)], comparison, run.notes)
 
 
 def _summarized(
@@ -127,6 +136,7 @@ def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: Bat
     if not isinstance(batch.executor, Executor | None):
         raise InputError("executor must be a concurrent.futures executor; for local processes give jobs")
     count, jobs = whole_number(batch.instances, "instances", 1, 10**6), whole_number(batch.jobs, "jobs", 1, 10**4)
+    reuse_old = read_flag(batch.reuse_old, "reuse_old")
     # A cluster's memory is not this machine's, so it cannot be checked here.
     local = 0 if batch.executor else min(jobs, count * len(points))
     systems, tasks = [system_for(spec) for spec, _ in points], []
@@ -138,7 +148,7 @@ def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: Bat
             Task(system.spec, layout, batch.spreading, options, k, {**key, "model": model, "instance": k})
             for k in range(count)
         ]
-    kept = None if batch.output is None else KeptRuns(batch.output, batch.reuse_old)
+    kept = None if batch.output is None else KeptRuns(batch.output, reuse_old)
     outcomes, found = _performed(tasks, jobs, batch.executor, kept), []
     for index, (system, (_, model)) in enumerate(zip(systems, points, strict=True)):
         part = slice(index * count, (index + 1) * count)

@@ -1,5 +1,6 @@
 """The commands that run state evolution and message passing."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -102,7 +103,9 @@ def amp(
         from replica.calls.simulating import reported
         from replica.results.instances import Instance
 
-        run = model.infer(Instance.load(instance), **options)
+        # They are among the notes.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            run = model.infer(Instance.load(instance), **options)
         if estimate:
             run.save(estimate)
         result: Simulation | Sweep = reported(model.settings, run)

@@ -193,5 +193,9 @@ def emit(result: Any, as_json: bool, csv: Path | None = None, plot: Path | None 
     if csv:
         result.to_csv(csv)
     show(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
-    for note in result.notes:
+    tell_notes(result.notes)
+
+
+def tell_notes(notes: Iterable[str]) -> None:
+    for note in notes:
         tell(f"Note: {note}.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from amp.option_names import Spreading
-from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit, show, tell
+from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit, show, tell, tell_notes
 from symbolic.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def derive(
         found = model.derive_message_passing() if message_passing else model.derive()
         write = {"text": found.__repr__, "latex": found.to_latex, "python": found.to_python}[format]
         show((found.to_json() if as_json else write()).rstrip())
+        tell_notes(found.notes)
 
 
 def expand(
@@ -131,8 +132,8 @@ def phase_diagram(
 
 def catalog(as_json: Json = False) -> None:
     """List the named priors and channels, and the forms for your own."""
-    from symbolic.algebra.exact import written
     from symbolic.models import catalog as known
+    from symbolic.syntax.exact import written
 
     listing: dict[str, dict[str, str]] = {}
     for title, entries in (("priors", known.PRIORS), ("channels", known.CHANNELS)):

@@ -12,6 +12,7 @@ from amp.running.outcomes import Outcome
 from amp.running.parallel import Task
 from numerics import progress
 from replica import __version__
+from replica.files.paths import as_path
 from replica.files.writing import write_text
 from symbolic import errors
 from symbolic.errors import InputError
@@ -37,7 +38,7 @@ class KeptRuns:
     """Runs that another version of the package kept stay in the folder, and are used only with `reuse_old`."""
 
     def __init__(self, folder: str | Path, reuse_old: bool) -> None:
-        self.folder, self.reuse_old = Path(folder), reuse_old
+        self.folder, self.reuse_old = as_path(folder), reuse_old
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:

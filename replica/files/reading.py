@@ -7,10 +7,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from symbolic.algebra.parser import spelled
+from replica.files.paths import as_path
 from symbolic.errors import InputError, excerpt, unknown
+from symbolic.syntax.typography import spelled
 
 MAX_BYTES = 1_000_000
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+# TOML's four kinds of string, in which # starts no comment.
+_STRING_OR_COMMENT = re.compile(
+    r"""(?P<string>"{3}(?:[^\\]|\\[\s\S])*?(?:"{3,5}|\Z)|'{3}[\s\S]*?(?:'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?)|#.*"""
+)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -20,8 +26,9 @@ _MARKS = {
 
 
 def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
+    """Bytes that its encoding does not have, such as those of a Windows code page, become _UNREADABLE."""
     try:
-        with open(path, "rb") as file:
+        with open(as_path(path), "rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read '{path}': {error.strerror}") from None
@@ -30,16 +37,24 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return re.sub("\r\n?", "\n", data.decode(encoding))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"cannot read '{path}': line {line} is not UTF-8 or UTF-16; save it as UTF-8") from None
+    return re.sub("\r\n?", "\n", data.decode(encoding, "replace"))
+
+
+def _check_encoding(path: str | Path, text: str) -> None:
+    if _UNREADABLE in text:
+        line = text[: text.index(_UNREADABLE)].count("\n") + 1
+        raise InputError(f"cannot read '{path}': line {line} is not UTF-8 or UTF-16; save it as UTF-8")
+
+
+def _without_comments(text: str) -> str:
+    return _STRING_OR_COMMENT.sub(lambda found: found["string"] or "", text)
 
 
 def read_toml(path: str | Path, version: int) -> dict[str, Any]:
     """The file's tables, less its `version`. Decimals stay text, so that 1.6 is exactly 8/5."""
     text = read_text(path).replace("\u00a0", " ")
+    # Which code page it was cannot be known, so its bytes are harmless only where they mean nothing.
+    _check_encoding(path, _without_comments(text))
     try:
         table = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from replica.files.paths import as_path
 from symbolic.errors import InputError
 
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
@@ -16,7 +17,7 @@ _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 
 def writable(path: str | Path, suffixes: tuple[str, ...] = ()) -> Path:
     """Check an output path, before the work that it is for."""
-    path = Path(path)
+    path = as_path(path)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write '{path}': its name must end in {' or '.join(suffixes)}")
     if os.path.isdir(path):

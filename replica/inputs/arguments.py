@@ -1,13 +1,14 @@
 """The arguments of the public calls: their types, and reading those that are plain numbers."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import TypeAlias
 
-from symbolic.algebra.exact import NumberLike, exact, exact_list, written
-from symbolic.errors import InputError
+from symbolic.errors import InputError, excerpt
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Range
 from symbolic.models.priors import Prior
+from symbolic.syntax.exact import NumberLike, exact, exact_list, unwrapped, written
 
 WholeNumber: TypeAlias = int | str
 # One number, a list of them, or text such as "2,4".
@@ -48,3 +49,10 @@ def read_seconds(given: NumberLike) -> float:
     if not 0 <= seconds < 1e6:
         raise InputError("the time limit is a number of seconds, 0 or more")
     return float(seconds)
+
+
+def read_flag(given: object, name: str) -> bool:
+    flag = unwrapped(given)
+    if flag is not None and not (isinstance(flag, Real) and flag in (0, 1)):
+        raise InputError(f"{name} must be True or False, not {excerpt(repr(flag))}")
+    return bool(flag)

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from sympy import Expr, Symbol
 
 from replica.inputs.settings import Settings
-from symbolic.algebra.parser import parse_formula
 from symbolic.errors import InputError
 from symbolic.models.notation import Written, read_call, split_outside_brackets
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark
 from symbolic.printing.names import letters
+from symbolic.syntax.parser import parse_formula
 
 # Writes one expression, in Unicode or between dollar signs.
 Write = Callable[[Expr], str]

@@ -7,7 +7,7 @@ from typing import Any
 
 from amp.option_names import Algorithm, Backend, Spreading, Start
 from replica.inputs.arguments import WholeNumber
-from symbolic.algebra.exact import NumberLike
+from symbolic.syntax.exact import NumberLike, unwrapped
 
 
 @dataclass(frozen=True)
@@ -42,5 +42,5 @@ class BatchChoices:
 
 def with_defaults(choices: RunChoices | BatchChoices) -> dict[str, Any]:
     """The choices that have a value. None asks for the default, as leaving an argument out does."""
-    given = {name: value for name, value in vars(choices).items() if value is not None}
+    given = {name: unwrapped(value) for name, value in vars(choices).items() if value is not None}
     return {**{name: value for name, value in vars(type(choices)()).items() if value is not None}, **given}

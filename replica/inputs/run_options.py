@@ -5,11 +5,11 @@ from typing import Any, get_args
 from amp.algorithms.overlaps import needs_sign_repair
 from amp.option_names import Algorithm, Backend, Start
 from amp.running.options import NOT_INSTALLED, Options, numba_fault
-from replica.inputs.arguments import whole_number
+from replica.inputs.arguments import read_flag, whole_number
 from replica.inputs.choices import RunChoices, with_defaults
-from symbolic.algebra.exact import exact, written
 from symbolic.errors import InputError, unknown
 from symbolic.models.spec import Spec
+from symbolic.syntax.exact import exact, written
 
 _CHOICES = {"algorithm": Algorithm, "init": Start, "backend": Backend}
 _DOMAINS = {
@@ -36,6 +36,7 @@ def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Op
             raise InputError(f"{name} = {written(value)} is out of range: it needs {domain}")
         given[name] = float(value)
     given.update({name: whole_number(given[name], name, low) for name, low in (("steps", 1), ("seed", 0))})
+    given.update({name: read_flag(given[name], name) for name in ("printed_a", "sign_repair")})
     return Options(**given)
 
 

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 from numerics.scalar.validation import validate
 from replica.files.reading import known_keys, read_toml
-from symbolic.algebra.exact import exact_list, written
 from symbolic.errors import InputError
 from symbolic.models import building
 from symbolic.models.spec import Spec, is_alpha
+from symbolic.syntax.exact import exact_list, unwrapped, written
 
 # The keys of a model file, with their values as given or, in a result, as text.
 Settings: TypeAlias = dict[str, Any]
@@ -115,7 +115,7 @@ def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
     """Settings with these keywords laid over them."""
     merged, parameters = dict(given), given.get("parameters", {})
     for key, value in values.items():
-        key = "lambda" if key in ("lam", "λ") else key
+        key, value = "lambda" if key in ("lam", "λ") else key, unwrapped(value)
         if value is None:
             continue
         if key == "parameters" or key not in KEYS:

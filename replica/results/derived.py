@@ -40,6 +40,7 @@ class Derivation(Steps):
     Attributes:
         steps: Each with a `title`, a `text` and its `formulas`.
         model: The settings that it was derived for.
+        notes: Remarks on how those settings were read.
     """
 
     model: Settings
@@ -47,6 +48,7 @@ class Derivation(Steps):
     _title: str = "Replica-symmetric derivation"
     # Those of the parameters that were given one.
     _values: Mapping[str, Expr] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def only(self, *names: str) -> "Derivation":
         """A selection.
@@ -116,6 +118,7 @@ class Derivation(Steps):
             "format": "derivation",
             "version": RESULT_VERSION,
             "model": self.model,
+            "notes": list(self.notes),
             "expressions": expressions,
             "steps": steps,
         }

@@ -1,6 +1,7 @@
 """A finite problem and its estimate as users handle them: from their own arrays, and to and from files."""
 
 import json
+import warnings
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amp.instances.entries import Entries, check_entries, signal
+from amp.instances.entries import Entries, check_entries, check_species, signal, species_joined
 from amp.instances.finite_system import FiniteSystem
-from amp.running.runs import Estimate
+from amp.running.runs import DIVERGED, Estimate
 from numerics.methods.arithmetic import Array
+from replica.files.paths import as_path
 from replica.files.writing import replacing
+from replica.inputs.arguments import whole_number
+from replica.inputs.user_arrays import entries, held_out_observations, observations, real_numbers, vertices
 from symbolic.errors import InputError
+from symbolic.syntax.exact import exact_list
 
 INSTANCE_VERSION = 1
 ESTIMATE_VERSION = 1
@@ -54,7 +59,7 @@ class Instance(FiniteSystem):
 
         Args:
             edges: The vectors that each observation joins, as [observation, p].
-            y: What was observed.
+            y: What was observed. Observations that are masked, here or in `edges`, are left out.
             rank: M, the components of a vector.
             n: The number of vectors, or a list with that of each species. By default, as many as the edges name.
             spreading: F = ±1 as [observation, rank]. By default F = 1.
@@ -68,25 +73,26 @@ class Instance(FiniteSystem):
         count = len(edges) if mixed and isinstance(edges, list | tuple) else 1
 
         def listed(given: Any) -> list[Any]:
-            items = [None] * count if given is None else list(given) if mixed else [given]
+            items = [None] * count if given is None else list(given) if mixed and np.iterable(given) else [given]
             if len(items) != count:
                 raise InputError("for a mixed model give one item for each interaction in every argument")
             return items
 
-        if isinstance(rank, bool) or not isinstance(rank, int | np.integer) or rank < 1:
-            raise InputError("rank must be a whole number, 1 or more")
+        rank = whole_number(rank, "rank", 1)
         observed = tuple(
-            _entries(*given, rank=rank) for given in zip(listed(edges), listed(y), listed(spreading), strict=True)
+            observations(*given, rank=rank) for given in zip(listed(edges), listed(y), listed(spreading), strict=True)
         )
         tests = tuple(
-            own[:0] if given is None else _entries(*given, rank=rank)
+            own[:0] if given is None else held_out_observations(given, rank)
             for own, given in zip(observed, listed(held_out), strict=True)
         )
         largest = max(int(group.edges.max(initial=0)) for group in (*observed, *tests))
-        sizes = tuple(int(size) for size in np.atleast_1d(_numbers(largest + 1 if n is None else n, "n")))
-        return cls(
-            int(rank), sizes, observed, tests, None if teacher is None else _numbers(teacher, "teacher")
-        ).checked()
+        sizes = tuple(whole_number(size, "n", 1) for size in exact_list(largest + 1 if n is None else n, "n"))
+        known = None if teacher is None else real_numbers(teacher, "teacher")
+        instance = cls(rank, sizes, observed, tests, known).checked()
+        for seen, hidden in zip(observed, tests, strict=True):
+            check_species(hidden, sizes, species_joined(seen, sizes), "a held-out entry")
+        return instance
 
     def save(self, path: str | Path) -> None:
         """Write the instance as plain arrays.
@@ -118,7 +124,7 @@ class Instance(FiniteSystem):
             The instance.
         """
         try:
-            with open(path, "rb") as file, np.load(file, allow_pickle=False) as data:
+            with open(as_path(path), "rb") as file, np.load(file, allow_pickle=False) as data:
                 if str(data["format"]) != "instance":
                     raise KeyError("format")
                 if int(data["version"]) > INSTANCE_VERSION:
@@ -130,8 +136,8 @@ class Instance(FiniteSystem):
                 groups = [
                     tuple(
                         Entries(
-                            _vertices(data[f"{role}_{k}_edges"]),
-                            _numbers(data[f"{role}_{k}_values"], "y"),
+                            vertices(data[f"{role}_{k}_edges"]),
+                            real_numbers(data[f"{role}_{k}_values"], "y"),
                             data.get(f"{role}_{k}_signs"),
                         )
                         for k in range(count)
@@ -170,10 +176,13 @@ class Run(Estimate):
         coupling: λ/√M.
         orders: The p of each interaction.
         options: The options that it ran with, defaults included.
+        sizes: The number of vectors of each species.
+        joins: For each interaction, the species of the vectors that it joins.
+        notes: Why the estimate may mislead, such as data that are not on the model's scale.
     """
 
     def predict(self, edges: ArrayLike, spreading: ArrayLike | None = None) -> Array:
-        """π = (λ/√M) Σ_μ F_μ Π_j m_jμ, from the posterior means.
+        """π = (λ/√M) Σ_μ F_μ Π_j m_jμ, from the posterior means. After divergence it warns.
 
         Args:
             edges: The vectors that each entry joins, as [entry, p].
@@ -182,11 +191,14 @@ class Run(Estimate):
         Returns:
             The estimated signal of each entry.
         """
-        entries = _entries(edges, None, spreading, rank=self.mean.shape[1])
-        if entries.edges.shape[1] not in self.orders:
+        asked = entries(edges, spreading, self.mean.shape[1])
+        if asked.edges.shape[1] not in self.orders:
             raise InputError(f"an entry of this model joins {' or '.join(map(str, self.orders))} vectors")
-        check_entries(entries, *self.mean.shape)
-        return self.coupling * signal(entries, self.mean)
+        check_entries(asked, *self.mean.shape)
+        check_species(asked, self.sizes, self.joins, "an entry to predict")
+        if self.status == DIVERGED:
+            warnings.warn(f"these predictions are not to be trusted: {self.advice}", RuntimeWarning, stacklevel=2)
+        return self.coupling * signal(asked, self.mean)
 
     def save(self, path: str | Path) -> None:
         """Write `mean`, `variance` and the history as plain arrays.
@@ -203,35 +215,3 @@ class Run(Estimate):
             }
             head.update(self.history, mean=self.mean, variance=self.variance)
             np.savez(file, **head)
-
-
-def _numbers(given: object, name: str) -> Array:
-    try:
-        values = np.asarray(given).astype(float, casting="same_kind", copy=False)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a rectangular array of real numbers") from None
-    if not np.isfinite(values).all():
-        raise InputError(f"{name} holds NaN or inf; leave out entries that were not observed")
-    return values
-
-
-def _vertices(given: object) -> Array:
-    edges = given if isinstance(given, np.ndarray) and given.dtype == np.int32 else _numbers(given, "edges")
-    if (
-        edges.ndim != 2
-        or edges.shape[1] < 1
-        or (edges != np.floor(edges)).any()
-        or np.abs(edges).max(initial=0) >= 2**31
-    ):
-        raise InputError("edges must be an array [observation, p] of whole numbers")
-    return np.ascontiguousarray(edges, dtype=np.int32)
-
-
-def _entries(edges: object, values: object, spreading: object = None, *, rank: int) -> Entries:
-    edges, signs = _vertices(edges), None
-    if spreading is not None:
-        factors = _numbers(spreading, "spreading")
-        if factors.shape != (len(edges), rank) or (np.abs(factors) != 1).any():
-            raise InputError(f"spreading must be an array of ±1 with shape ({len(edges)}, {rank})")
-        signs = np.packbits(factors < 0, axis=1)
-    return Entries(edges, np.zeros(len(edges)) if values is None else _numbers(values, "y"), signs)

@@ -11,7 +11,7 @@ from amp.running.outcomes import worst
 from numerics.solutions.records import Each
 from replica.results.base import Result
 from replica.results.tables import Row, flattened, table
-from symbolic.algebra.exact import exact
+from symbolic.syntax.exact import exact
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

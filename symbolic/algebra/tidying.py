@@ -1,11 +1,10 @@
 """Putting expressions in the shape a reader expects, with bounded work: no call to `simplify`."""
 
-from functools import cache
-
 from sympy import Add, Expr, Function, Integral, Mul, Rational, S, powsimp
 
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import lam
+from symbolic.sharing import recent_expressions
 
 # A point in the physical range, at which a sum is written so as to be positive: 1 - m, not m - 1.
 _TYPICAL = {"Q": S.One, "p": S(2), "q": Rational(2, 5), "alpha": S(7), "flip": Rational(1, 9)}
@@ -16,7 +15,7 @@ def _is_algebraic(node: Expr) -> bool:
     return (node.is_Add or node.is_Mul) and not node.atoms(Function, Integral, GaussianAverage)
 
 
-@cache
+@recent_expressions
 def tidy(expression: Expr) -> Expr:
     """Factor algebraic parts where that shortens them, and write each sum with its natural sign."""
     if not isinstance(expression, Expr) or not expression.args:

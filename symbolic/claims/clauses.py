@@ -3,9 +3,9 @@
 import re
 from itertools import pairwise
 
-from symbolic.algebra.latex_input import from_latex
-from symbolic.algebra.parser import plain
 from symbolic.models.notation import split_outside_brackets
+from symbolic.syntax.latex_input import from_latex
+from symbolic.syntax.typography import plain
 
 
 def as_plain_claim(text: str) -> str:

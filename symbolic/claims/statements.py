@@ -10,11 +10,8 @@ from typing import NamedTuple, cast
 from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
 
-from symbolic.algebra.exact import written
 from symbolic.algebra.functions import normal_density
 from symbolic.algebra.gaussian import gaussian_average
-from symbolic.algebra.latex_input import from_latex
-from symbolic.algebra.parser import MAX_LENGTH, Texts, parse_formula, plain, spelled
 from symbolic.algebra.symbols import Q, lam, m, q, z
 from symbolic.claims.clauses import as_plain_claim, clauses
 from symbolic.closed.limits import RATE
@@ -22,6 +19,10 @@ from symbolic.errors import InputError, excerpt
 from symbolic.models.notation import split_outside_brackets
 from symbolic.models.spec import Spec
 from symbolic.printing.text import as_text
+from symbolic.syntax.exact import unwrapped, written
+from symbolic.syntax.latex_input import from_latex
+from symbolic.syntax.parser import MAX_LENGTH, Texts, parse_formula
+from symbolic.syntax.typography import plain, spelled
 
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),
@@ -86,6 +87,7 @@ class Claim:
 
 
 def listed(given: Texts, what: str) -> list[str]:
+    given = unwrapped(given)
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str | dict) else [cast(str, given)]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{what} is text, or a list of texts")

@@ -19,11 +19,6 @@ class _OutOfTime(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
-def _raise_in(thread: int, kind: type[BaseException] | None) -> None:
-    """None withdraws an exception that has not yet arrived."""
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), kind and ctypes.py_object(kind))
-
-
 def _can_be_stopped(thread: int) -> bool:
     """In a plain function of SymPy, and in no import: that would leave half a module behind."""
     stack = [frame.f_code for frame, _ in walk_stack(sys._current_frames()[thread])]
@@ -47,7 +42,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result | None:
         while not finished.wait(wait):
             wait = _RETRY
             if _can_be_stopped(worker):
-                _raise_in(worker, _OutOfTime)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker), ctypes.py_object(_OutOfTime))
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
@@ -55,9 +50,9 @@ def within(seconds: float, work: Callable[[], Result]) -> Result | None:
         try:
             return work()
         finally:
+            # An exception that is already on its way arrives here at the latest.
             finished.set()
             watcher.join()
-            _raise_in(worker, None)
     except _OutOfTime:
         finished.set()
         mpmath.mp.prec = precision

@@ -7,13 +7,13 @@ from typing import Any
 from sympy import Expr, S
 
 from symbolic.algebra import symbols
-from symbolic.algebra.exact import exact, exact_list, written
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models.channels import Channel
 from symbolic.models.notation import read_channel, read_prior, split_outside_brackets
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Definition, Interaction, Spec, Species, assemble, is_alpha
+from symbolic.syntax.exact import exact, exact_list, written
 
 MAX_ORDER = 10_000
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")

@@ -8,7 +8,6 @@ from typing import Any
 
 from sympy import AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign, solve
 
-from symbolic.algebra.exact import NumberLike, written
 from symbolic.algebra.functions import H
 from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point, smooth_pieces
 from symbolic.algebra.symbols import x, y, z
@@ -17,6 +16,8 @@ from symbolic.models.measure import Measure, positive_terms
 from symbolic.models.parameters import Parameter, adopt, typical_values
 from symbolic.models.priors import Prior, declarations, in_exponentials
 from symbolic.sharing import recent_expressions
+from symbolic.syntax.exact import NumberLike, written
+from symbolic.syntax.formula_text import formula_text
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Channel:
         pairs = tuple(zip(flat[::2], flat[1::2], strict=True))
         if any(value.free_symbols for value, _ in pairs) or len(dict(pairs)) < max(len(pairs), 2):
             raise InputError("a discrete channel needs two or more different numbers as its outputs")
-        label = ", ".join(f"{written(value)}:{chance}" for value, chance in pairs)
+        label = ", ".join(f"{written(value)}:{formula_text(chance)}" for value, chance in pairs)
         pairs, blur = _as_blurred_step(pairs)
         return Channel(f"discrete({label}{declarations(found)})", None, pairs, None, blur, found)
 
@@ -107,7 +108,7 @@ class Channel:
         """
         (chance,), found = adopt([chance], z, parameters, z)
         channel = Channel.discrete({1: chance, -1: 1 - chance}, **{p.name: p for p in found})
-        return replace(channel, label=f"binary({chance}{declarations(found)})")
+        return replace(channel, label=f"binary({formula_text(chance)}{declarations(found)})")
 
     @staticmethod
     def deterministic(function: NumberLike, blur: NumberLike = 0, /, **parameters: NumberLike | Parameter) -> "Channel":
@@ -124,7 +125,7 @@ class Channel:
         (function, blur), found = adopt([function, blur], z, parameters, z)
         if not blur.subs(typical_values(found)).is_nonnegative:
             raise InputError(f"the variance of the noise must be a number, 0 or more, not {written(blur)}")
-        label = f"deterministic({function}{f', {written(blur)}' if blur else ''}{declarations(found)})"
+        label = f"deterministic({formula_text(function)}{f', {written(blur)}' if blur else ''}{declarations(found)})"
         return Channel(label, None, (), function, blur, found)
 
     def rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Channel":

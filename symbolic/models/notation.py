@@ -7,9 +7,6 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol
 
-from symbolic.algebra.exact import written
-from symbolic.algebra.latex_input import MAX_NESTING, from_latex
-from symbolic.algebra.parser import MAX_LENGTH, parse_formula, plain, spelled
 from symbolic.algebra.symbols import w, x, z
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models import catalog
@@ -17,6 +14,10 @@ from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter, own_parameter
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Definition
+from symbolic.syntax.exact import written
+from symbolic.syntax.latex_input import MAX_NESTING, from_latex
+from symbolic.syntax.parser import MAX_LENGTH, parse_formula
+from symbolic.syntax.typography import plain, spelled
 
 _CALL = re.compile(r"\s*([A-Za-z][A-Za-z0-9_ -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")

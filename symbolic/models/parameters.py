@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from sympy import Basic, Expr, S, Symbol, oo
 
-from symbolic.algebra.exact import NumberLike, exact, rationalized, written
 from symbolic.algebra.pieces import inner_point
 from symbolic.errors import InputError
+from symbolic.syntax.exact import NumberLike, exact, rationalized, written
 
 # The two ends of a stretch of a parameter.
 Range = tuple[Expr, Expr]
@@ -81,14 +81,6 @@ def adopt(
     parameters = {name: own_parameter(name, given.get(name)) for name in names}
     renamed = {old: parameters[old.name].symbol if old.name in parameters else target for old in found}
     return [expression.xreplace(renamed) for expression in expressions], tuple(parameters.values())
-
-
-def merged(groups: Iterable[tuple[Parameter, ...]]) -> tuple[Parameter, ...]:
-    parameters: dict[str, Parameter] = {}
-    for parameter in (parameter for group in groups for parameter in group):
-        if parameters.setdefault(parameter.name, parameter) != parameter:
-            raise InputError(f"the parameter '{parameter.name}' is given two values; rename one of them")
-    return tuple(parameters.values())
 
 
 def typical_values(parameters: Iterable[Parameter]) -> dict[Symbol, Expr]:

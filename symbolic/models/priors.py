@@ -1,18 +1,21 @@
 """A prior: atoms, densities, or a mixture of them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from sympy import Expr, Integral, S, Symbol, cosh, exp, oo, sinh, tanh
 
-from symbolic.algebra.exact import NumberLike, written
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x
 from symbolic.errors import InputError
 from symbolic.models.measure import Measure, piece_integral, positive_terms
-from symbolic.models.parameters import Parameter, adopt, merged, typical_values
+from symbolic.models.parameters import Parameter, adopt, typical_values
+from symbolic.syntax.exact import NumberLike, written
+from symbolic.syntax.formula_text import formula_text
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Prior:
         (formula, low, high), found = adopt([formula, low, high], x, parameters, x)
         if low.has(x) or high.has(x) or not (high > low).subs(typical_values(found)):
             raise InputError(f"a density needs low < high, not {written(low)} and {written(high)}")
-        label = f"density({formula}, {written(low)}, {written(high)}{declarations(found)})"
+        label = f"density({formula_text(formula)}, {written(low)}, {written(high)}{declarations(found)})"
         return Prior(label, (), ((S.One, Piece(formula, low, high)),), found)
 
     @staticmethod
@@ -84,13 +87,14 @@ class Prior:
         """
         pairs = list(parts)
         weights, found = adopt([weight for _, weight in pairs], None, parameters)
-        weighted = list(zip((prior for prior, _ in pairs), _shares(weights, found), strict=True))
+        priors = _told_apart([prior for prior, _ in pairs], found)
+        weighted = list(zip(priors, _shares(weights, found), strict=True))
         label = ", ".join(f"{prior.label}:{written(weight)}" for prior, weight in weighted)
         return Prior(
             f"mixture({label}{declarations(found)})",
             tuple((place, share * weight) for prior, share in weighted for place, weight in prior.atoms),
             tuple((share * weight, piece) for prior, share in weighted for weight, piece in prior.densities),
-            merged([found, *(prior.parameters for prior, _ in pairs)]),
+            tuple(dict.fromkeys(chain(found, *(prior.parameters for prior in priors)))),
         )
 
     def rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Prior":
@@ -145,6 +149,26 @@ class Prior:
 
     def __str__(self) -> str:
         return self.label
+
+
+def _told_apart(parts: list[Prior], of_weights: tuple[Parameter, ...]) -> list[Prior]:
+    """Parts share a parameter that they agree on. One that they give different values gains each part's number."""
+    distinct = {*of_weights, *(parameter for part in parts for parameter in part.parameters)}
+    uses = Counter(parameter.name for parameter in distinct)
+
+    def numbered(parameter: Parameter, number: int) -> Parameter:
+        if uses[parameter.name] == 1:
+            return parameter
+        name = f"{parameter.name}{'_' * parameter.name[-1].isdigit()}{number}"
+        while name in uses:
+            name += f"_{number}"
+        return replace(parameter, name=name)
+
+    renamed = [tuple(numbered(own, number) for own in part.parameters) for number, part in enumerate(parts, 1)]
+    return [
+        part.rewritten({old.symbol: new.symbol for old, new in zip(part.parameters, own, strict=True)}, own)
+        for part, own in zip(parts, renamed, strict=True)
+    ]
 
 
 def in_exponentials(piece: Piece) -> Piece:

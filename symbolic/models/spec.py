@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 from sympy import Expr, S, Symbol, oo
 
 from symbolic.algebra import symbols
-from symbolic.algebra.exact import NumberLike
-from symbolic.algebra.parser import spelled
 from symbolic.algebra.symbols import RESERVED, lam
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior
+from symbolic.syntax.exact import NumberLike
+from symbolic.syntax.typography import spelled
 
 LAMBDA = Parameter("lambda", closed=(False, True))
 Definition = TypeVar("Definition", Prior, Channel)

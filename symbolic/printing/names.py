@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sympy.printing.conventions import split_super_sub
 
-from symbolic.algebra.parser import spelled
 from symbolic.algebra.symbols import RESERVED
+from symbolic.syntax.typography import spelled
 
 # Only the letters that LaTeX has a command for.
 GREEK = {spelled(letter): letter for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"}

@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from amp.running import parallel
+from amp.running.memory import cgroup_limits
 from replica import InputError, Model
+from symbolic.errors import NoAnswerError
 
 GAUSSIAN = Model("gaussian")
 
@@ -82,3 +84,42 @@ def test_finished_runs_survive_an_interruption(tmp_path, monkeypatch):
 def test_a_run_too_large_for_memory_is_refused():
     with pytest.raises(InputError, match="GB of memory"):
         GAUSSIAN.amp(alpha=4, lam=2, n=10**8, rank=1000)
+
+
+@pytest.mark.parametrize(
+    ("groups", "files"),
+    [
+        (
+            "0::/slurm/job/step",
+            {"slurm/job/step/memory.max": "max", "slurm/job/memory.max": "5000", "memory.max": "9000"},
+        ),
+        ("7:cpu:/a\n5:memory:/slurm/job", {"memory/slurm/job/memory.limit_in_bytes": "5000"}),
+        ("5:cpu,memory:/docker/seen/from/outside", {"memory/memory.limit_in_bytes": "5000"}),
+    ],
+)
+def test_the_memory_limit_of_any_enclosing_cgroup_counts(tmp_path, groups, files):
+    for name, text in {"proc/self/cgroup": groups, **{f"sys/fs/cgroup/{k}": v for k, v in files.items()}}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert min(cgroup_limits(tmp_path)) == 5000 and not list(cgroup_limits(tmp_path / "elsewhere"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_killed_dask_worker_is_not_blamed_on_the_model(monkeypatch):
+    from distributed import KilledWorker
+
+    def killed(_):
+        raise KilledWorker("perform", None, 3)
+
+    monkeypatch.setattr(parallel, "perform", killed)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(NoAnswerError, match="a worker died"):
+        GAUSSIAN.amp(lam=2, executor=pool, **SMALL)
+
+
+def test_runs_of_another_version_are_repeated_and_left_in_place(tmp_path, monkeypatch):
+    first = GAUSSIAN.amp(lam=2, output=tmp_path, **SMALL)
+    monkeypatch.setattr("replica.files.kept_runs.package_version", lambda: "later")
+    reused, repeated = (GAUSSIAN.amp(lam=2, output=tmp_path, reuse_old=choice, **SMALL) for choice in (True, False))
+    assert first.seconds_per_iteration == reused.seconds_per_iteration != repeated.seconds_per_iteration
+    assert "used as they are" in reused.notes[-1] and "2 of the runs" in repeated.notes[-1]
+    assert len(list(tmp_path.iterdir())) == 4 and GAUSSIAN.amp(lam=2, output=tmp_path, **SMALL).notes == first.notes

@@ -16,6 +16,9 @@ SAVED_AS = {
     "utf16": lambda text: text.encode("utf-16"),
     "utf16 without a mark": lambda text: text.encode("utf-16-be"),
     "windows": lambda text: text.replace("\n", "\r\n").encode(),
+    "code page": lambda text: (
+        "# modèle à 1½\n".encode("cp1252") + text.encode().replace(b"\n", " # 表'\n".encode("cp932"))
+    ),
     "quoted": lambda text: text.replace("1.6", '"1.6"').replace("= 2", '= "2"').replace("n = 1", 'n = "1"').encode(),
 }
 
@@ -46,6 +49,7 @@ def test_flags_override_a_model_file_and_never_overwrite_it(run, run_json, tmp_p
         (b"version = 2\np = 2", "upgrade"),
         (b"alpha = 1,6", "decimals with a point"),
         (b'prior = "\xe9"', "save it as UTF-8"),
+        (b'# \xe9\nprior = "#\xe9"', "line 2 is not UTF-8"),
         (b"", "empty"),
         (b"prior = 3", "is text"),
         (b"alpha = true", "must be a number"),

@@ -71,7 +71,11 @@ def test_user_text_stays_text(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_notebook_for_any_model(run, tmp_path):
+def test_a_notebook_for_any_model_whatever_kernels_are_installed(run, tmp_path, monkeypatch):
+    kernel = tmp_path / "kernels" / "python3" / "kernel.json"
+    kernel.parent.mkdir(parents=True)
+    kernel.write_text(json.dumps({"argv": ["false"], "display_name": "Another Python", "language": "python"}))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     path = tmp_path / "model.toml"
     path.write_text(
         f"lambda = 2\n[[species]]\nname = '{HOSTILE}'\nprior = 'sparse-ising(0.5)'\n[[interactions]]\nchannel = "

@@ -90,3 +90,62 @@ def test_data_must_fit_the_model():
     ):
         with pytest.raises(InputError, match=message):
             model.infer(instance, **options)
+
+
+def rectangular(scale=1.0, **more):
+    """Rows 0 to 39 and columns 40 to 99, as the bipartite model at λ = 2 would observe them."""
+    rng = np.random.default_rng(0)
+    matrix = rng.standard_normal((40, 4)) @ rng.standard_normal((4, 60)) + rng.standard_normal((40, 60))
+    edges = np.argwhere(rng.random(matrix.shape) < 0.6)
+    return Instance.from_observations(edges + np.array([0, 40]), scale * matrix[*edges.T], rank=4, n=[40, 60], **more)
+
+
+RECTANGULAR = Model("gaussian", bipartite=True, lam=2)
+QUICK = {"steps": 3, "backend": "numpy"}
+
+
+@pytest.mark.parametrize("edge", [[3, 7], [43, 47]])
+def test_an_entry_must_join_a_row_and_a_column(edge):
+    found = RECTANGULAR.infer(rectangular(), **QUICK)
+    assert found.predict([[3, 47]]) == found.predict([[47, 3]]) and not found.notes
+    with pytest.raises(InputError, match="species 2 is 40 to 99"):
+        found.predict([[3, 47], edge])
+    with pytest.raises(InputError, match="a held-out entry joins"):
+        rectangular(held_out=([edge], [1]))
+
+
+def test_masked_observations_are_left_out():
+    edges, factors = np.array([[0, 1], [1, 2], [0, 2]]), [[1, 1], [1, -1], [-1, 1]]
+    y = np.ma.masked_invalid([1, np.nan, 3])
+    expected = Instance.from_observations(edges[::2], [1, 3], rank=2, spreading=factors[::2]).observed[0]
+    for given in ((edges, y), (np.ma.masked_where([[0, 0], [0, 1], [0, 0]], edges), [1, 2, 3])):
+        found = Instance.from_observations(*given, rank=2, spreading=factors, held_out=(*given, factors))
+        for own in (*found.observed, *found.held_out):
+            assert all(np.array_equal(value, getattr(expected, name)) for name, value in vars(own).items())
+    with pytest.raises(InputError, match="teacher has masked values"):
+        Instance.from_observations(edges, y, rank=1, teacher=y[:, None])
+
+
+@pytest.mark.parametrize(
+    "given", [{"y": None}, {"y": [None]}, {"y": [1], "held_out": ([[0, 1]], None)}, {"y": [1], "held_out": ([[0, 1]],)}]
+)
+def test_missing_values_are_not_zeros(given):
+    with pytest.raises(InputError, match=r"None|real numbers|held_out is"):
+        Instance.from_observations([[0, 1]], rank=2, **given)
+
+
+@pytest.mark.parametrize("scale", [0.1, 0.4, 3])
+def test_data_on_another_scale_draws_a_warning(scale, run, tmp_path):
+    with pytest.warns(RuntimeWarning, match="not like the model") as caught:
+        found = RECTANGULAR.infer(rectangular(scale), **QUICK)
+    assert found.notes == (str(caught[0].message),) and caught[0].filename == __file__
+    rectangular(scale).save(tmp_path / "own.npz")
+    model = ["--prior", "gaussian", "--bipartite", "--lambda", 2, "--steps", 3, "--backend", "numpy"]
+    assert "not like the model" in run("amp", *model, "--instance", tmp_path / "own.npz").stderr
+
+
+def test_predictions_of_a_diverged_run_draw_a_warning():
+    model = Model("gaussian", "gaussian(100)", student_channel="gaussian(0.01)", alpha=5, lam=2)
+    found = model.infer(model.instance(n=150, rank=16), damping=1, backend="numpy")
+    with pytest.warns(RuntimeWarning, match="not to be trusted: message passing diverged"):
+        found.predict([[0, 1]], spreading=np.ones((1, 16)))

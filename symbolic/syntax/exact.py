@@ -2,20 +2,31 @@
 
 import numbers
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import mpmath
+import numpy as np
 from sympy import Basic, Expr, Float, Rational
 
-from symbolic.algebra.parser import parse_formula
 from symbolic.errors import InputError, excerpt
+from symbolic.syntax.formula_text import formula_text
+from symbolic.syntax.parser import parse_formula
 
 NumberLike: TypeAlias = int | float | str | Fraction | Decimal | mpmath.mpf | Expr
 
 
+def unwrapped(value: Any) -> Any:
+    """A NumPy array as its one number or as a list, and NumPy's truth values as Python's."""
+    if isinstance(value, np.ndarray) and value is not np.ma.masked:
+        return unwrapped(value[()]) if value.ndim == 0 else list(value)
+    return bool(value) if isinstance(value, np.bool_) else value
+
+
 def exact(value: NumberLike, what: str = "a number") -> Expr:
+    value = unwrapped(value)
     if isinstance(value, Basic) and value.is_number and value.is_extended_real:
         return rationalized(value)
     if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
@@ -35,9 +46,10 @@ def rationalized(expression: Expr) -> Expr:
 
 def exact_list(value: Any, what: str) -> list[Expr]:
     """One number, a sequence of numbers, or text such as "2,3"."""
+    value = unwrapped(value)
     if isinstance(value, str):
         value = re.split(r"(?<!\\),", value)
-    elif not hasattr(value, "__len__"):
+    elif not hasattr(value, "__len__") or isinstance(value, Mapping | bytes | np.ndarray):
         value = [value]
     if len(value) == 0:
         raise InputError(f"{what} is empty; give a number")
@@ -52,4 +64,4 @@ def written(value: Expr) -> str:
         places = next((k for k in range(1, 120) if 10**k % value.q == 0), None)
         if places:
             return str(Decimal(f"{value * 10**places}e-{places}")).lower()
-    return str(value).replace("E", "e")
+    return formula_text(value)

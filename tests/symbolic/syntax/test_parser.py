@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from sympy import Abs, Rational, exp, log, sqrt
 
 from replica import InputError
-from symbolic.algebra.parser import parse_formula
 from symbolic.models.notation import read_channel, read_prior
+from symbolic.syntax.parser import parse_formula
+from symbolic.syntax.remarks import listening
 
 x, a, lam = sympy.symbols("x a lambda", real=True)
 NAMES = {"x": x, "a": a, "lambda": lam}
@@ -143,3 +144,45 @@ def test_any_text_is_read_or_cleanly_refused(text, form):
     for read in (read_prior, read_channel):
         with contextlib.suppress(InputError):
             assert read(form.format(text)).label
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("2½", "5/2"), ("-12 ¾", "-51/4"), ("⅓x", "x/3"), ("2½x", "5x/2"), ("1+1⅛", "17/8")]
+)
+def test_fraction_signs_and_mixed_numbers(text, expected):
+    assert parse_formula(text, NAMES) == parse_formula(expected, NAMES)
+
+
+@pytest.mark.parametrize("text", ["1.5½", "x^2½", "x**-2 ½", "√2½", "2¹/₂", "2₅"])
+def test_fractions_that_can_be_read_in_two_ways_are_refused(text):
+    with pytest.raises(InputError, match=r"sum or a product|subscript"):
+        parse_formula(text, NAMES)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("-x^2/2 a^2", "gives -a^2*x^2/2"),
+        ("1/2 (x + 1)", "gives x/2 + 1/2"),
+        ("1/2 pi", "gives pi/2"),
+        (r"2\frac{1}{2}", "not as a mixed number"),
+        ("2 e-3", "Euler's number"),
+        ("x^2/2*a", None),
+        ("x/(2 a)", None),
+        ("2 a/3 + x", None),
+        ("2e^(-3)", None),
+    ],
+)
+def test_a_reading_that_may_surprise_draws_a_remark(text, said):
+    with listening() as remarks:
+        parse_formula(text, NAMES)
+    assert [said in own for own in remarks] == [True] * (said is not None)
+
+
+def test_cases_are_written_as_in_sympy():
+    found = parse_formula("Piecewise((|x|, (x > 1) | ~(x >= -a) & (x < 0)), (2, 0 < (x + 1)/2 ≤ a), (0, True))", NAMES)
+    values = {point: found.subs({a: Rational(3, 4), x: Rational(point)}) for point in ("3", "-2", "0", "0.9")}
+    assert values == {"3": 3, "-2": 2, "0": 2, "0.9": 0}
+    for text in ("Piecewise((1, x))", "Piecewise(1, x > 0)", "Piecewise((1, sqrt(-1) > 0))", "x > 0"):
+        with pytest.raises(InputError, match="cannot read"):
+            parse_formula(text, NAMES)

@@ -1,17 +1,20 @@
 """The one parser for formulas that users type. It builds SymPy objects directly and never runs code."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy import Expr, Integer, Rational, S
 
 from symbolic.algebra.functions import H
-from symbolic.algebra.latex_input import MAX_NESTING, from_latex
 from symbolic.errors import InputError, excerpt
+from symbolic.syntax.formula_text import formula_text
+from symbolic.syntax.latex_input import MAX_NESTING, from_latex
+from symbolic.syntax.remarks import remark
+from symbolic.syntax.typography import plain, spelled
 
 Texts: TypeAlias = str | Iterable[str]
 
@@ -41,14 +44,13 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
 CONSTANTS: dict[str, Expr] = {"pi": S.Pi, "e": S.Exp1, "inf": S.Infinity, "infinity": S.Infinity}
 CONSTANTS["oo"] = S.Infinity
 
-_SPELLINGS = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "∞": "inf", "½": "(1/2)"}
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉ϵϕµ", "0123456789εφμ")
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _TOKEN = re.compile(
     r"(?P<space>\s*)(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[A-Za-z][A-Za-z0-9_]*|[Α-Ωα-ω][0-9]*(?:_[A-Za-z0-9]+)?)"
-    r"|(?P<sign>\*\*|[-+*/^(),|√\[\]{}]))"
+    r"|(?P<sign>\*\*|[<>]=|[-+*/^(),|√\[\]{}<>≤≥&~]))"
 )
+_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, "≤": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "≥": sympy.Ge}
+_EQUALITIES = {"Eq": sympy.Eq, "Ne": sympy.Ne}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -56,23 +58,6 @@ class _Token(NamedTuple):
     kind: str
     text: str
     spaced: bool
-
-
-def plain(text: str) -> str:
-    """`text` with typographic signs, subscripts and superscripts in their ASCII spelling."""
-    text = "".join(_SPELLINGS.get(character, character) for character in text).translate(_SUBSCRIPTS)
-    return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda found: f"^({found[0].translate(_SUPERSCRIPTS)})", text)
-
-
-def spelled(name: str) -> str:
-    """A name with its Greek letters spelled out: λ_c is lambda_c."""
-
-    def spell(found: re.Match[str]) -> str:
-        words = unicodedata.name(found[0], "?").split()
-        letter = words[-1].lower().replace("lamda", "lambda")
-        return letter.capitalize() if "CAPITAL" in words else letter
-
-    return re.sub("[Α-Ωα-ω]", spell, name.translate(_SUBSCRIPTS))
 
 
 def parse_formula(
@@ -135,7 +120,7 @@ class _Parser:
         return value
 
     def product(self) -> Expr:
-        value, divided = self.signed(), False
+        value, divided, is_doubtful = self.signed(), False, False
         while True:
             if sign := self.take("*", "/"):
                 divided = sign == "/"
@@ -143,16 +128,29 @@ class _Parser:
             elif self.starts_factor():
                 if divided and not self.next.spaced:
                     raise self.refuse("a/bc can mean a/(b*c) or (a/b)*c; add brackets")
-                value, divided = value * self.power(), False
+                value, divided, is_doubtful = value * self.power(), False, is_doubtful or divided
             else:
-                return value
+                break
             self.bounded(value)
+        if is_doubtful:
+            reading = excerpt(formula_text(value).replace("**", "^"))
+            remark(
+                f"in '{excerpt(self.text)}', a/b c is read as (a/b)*c, which gives {reading}; "
+                "to divide by a product, put it in brackets"
+            )
+        return value
 
     def starts_factor(self) -> bool:
         if self.next.kind == "number":
             raise self.refuse(f"put an operator before '{self.next.text}'")
+        if self.next.text == "e" and "e" not in self.names and self.follows_a_number_as_its_exponent():
+            remark(f"in '{excerpt(self.text)}', e is read as Euler's number; a power of ten has no space, as in 2e-3")
         opens = self.next.text in ("(", "[", "{", "√") or (self.next.text == "|" and not self.inside_bars)
         return opens or self.next.kind == "name"
+
+    def follows_a_number_as_its_exponent(self) -> bool:
+        kinds = [token.kind if token.kind != "sign" else token.text for token in self.tokens[self.position - 1 :][:4]]
+        return kinds in (["number", "name", sign, "number"] for sign in "+-")
 
     def signed(self) -> Expr:
         sign = self.take("+", "-")
@@ -229,6 +227,8 @@ class _Parser:
     def name(self, text: str) -> Expr:
         if text in self.names:
             return self.names[text]
+        if text.lower() == "piecewise" and self.take("("):
+            return self.nested(self.cases)
         function = text if text in self.functions or len(text) == 1 else text.lower()
         if function in self.functions:
             if opener := self.take("(", "["):
@@ -246,6 +246,68 @@ class _Parser:
         hint = f" (did you mean '{nearest[0]}'?)" if nearest else ""
         known = f"it may use {', '.join(self.names)}" if self.names else "a number is expected"
         raise self.refuse(f"undeclared symbol '{excerpt(text)}'{hint}; {known}")
+
+    def expect(self, sign: str) -> None:
+        if not self.take(sign):
+            raise self.refuse(f"'{sign}' is missing; write cases as Piecewise((1, x > 0), (0, True))")
+
+    def cases(self) -> Expr:
+        """SymPy's own way to write them, so that a formula built in Python can be read back."""
+        outer, self.inside_bars, pairs = self.inside_bars, False, list[tuple[Expr, Expr]]()
+        while not pairs or self.take(","):
+            self.expect("(")
+            value = self.sum()
+            self.expect(",")
+            pairs.append((value, self.condition()))
+            self.expect(")")
+        self.expect(")")
+        self.inside_bars = outer
+        return sympy.Piecewise(*pairs)
+
+    def condition(self) -> Expr:
+        """& binds more tightly than |."""
+        alternatives = [self.nested(self.test)]
+        while sign := self.take("&", "|"):
+            test = self.nested(self.test)
+            alternatives += [alternatives.pop() & test if sign == "&" else test]
+        return sympy.Or(*alternatives)
+
+    def test(self) -> Expr:
+        word = self.next.text
+        if word in ("True", *_EQUALITIES) and word not in self.names:
+            self.position += 1
+            if word == "True":
+                return S.true
+            self.expect("(")
+            return self.compared(_EQUALITIES[word], self.enclosed(")", several=True))
+        if self.take("~"):
+            return ~self.nested(self.test)
+        if self.brackets_a_condition() and self.take("("):
+            inside = self.condition()
+            self.expect(")")
+            return inside
+        sides, relations = [self.sum()], list[Expr]()
+        while sign := self.take(*_RELATIONS):
+            sides.append(self.sum())
+            relations.append(self.compared(_RELATIONS[sign], sides[-2:]))
+        if not relations:
+            raise self.refuse("a case needs a condition, such as x > 0 or True")
+        return sympy.And(*relations)
+
+    def brackets_a_condition(self) -> bool:
+        """Whether a bracket opens here, and no comparison or sum goes on after it closes."""
+        depth = 0
+        for token, following in pairwise(self.tokens[self.position :]):
+            depth += (token.text == "(") - (token.text == ")")
+            if depth == 0:
+                return token.text == ")" and following.text in (")", "&", "|")
+        return False
+
+    def compared(self, relation: Callable[..., Expr], sides: list[Expr]) -> Expr:
+        try:
+            return relation(*sides)
+        except (TypeError, ValueError):
+            raise self.refuse("a condition compares two real quantities") from None
 
     def call(self, name: str, arguments: list[Expr]) -> Expr:
         grows = name in ("exp", "sinh", "cosh", "sech", "erfc", "H", "Phi", "sin", "cos", "tan")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import replica
 from replica import InputError, Model
-from symbolic.algebra.parser import parse_formula
+from symbolic.syntax.parser import parse_formula
 
 NAMES = {name: sympy.Symbol(name, positive=True) for name in ("x", "y", "alpha", "p_1", "lambda")}
 

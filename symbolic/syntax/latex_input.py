@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from symbolic.errors import InputError, excerpt
+from symbolic.syntax.remarks import remark
 
 MAX_NESTING = 40
 _LAYOUT = re.compile(
@@ -128,6 +129,8 @@ class _Reader:
             factors.append(self.factor())
         text = str(factors[0])
         for before, own in pairwise(factors):
+            if str(before).isdigit() and re.fullmatch(r"\(\d+/\d+\)", str(own)):
+                remark(f"in '{excerpt(self.original)}', {before}{own} is read as a product, and not as a mixed number")
             is_call = before.is_name and not before.power and own.is_bracketed
             text += ("" if is_call else " ") + str(own)
         return text

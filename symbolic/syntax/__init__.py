@@ -1,0 +1,1 @@
+"""Text into exact numbers and formulas, and back."""
