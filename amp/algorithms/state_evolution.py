@@ -12,12 +12,12 @@ from flint import arb
 from sympy import Expr
 
 from numerics.compile.landmarks import value_of
+from numerics.equations.coordinates import Family
+from numerics.equations.equation_system import EquationSystem
+from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
-from numerics.solutions.coordinates import Family
-from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.evaluator import evaluator
 from symbolic.errors import NoAnswerError
 from symbolic.theory.equations import equations
 

@@ -11,9 +11,9 @@ from amp.instances.sizes import Layout
 from amp.running.options import Options
 from amp.running.outcomes import MEASURED, Outcome, Series, averaged, by_step, worst
 from amp.running.runs import CONVERGED, DIVERGED
+from numerics.equations.coordinates import as_batch
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.solutions.coordinates import as_batch
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.refinement import rough_stable_states
 from symbolic.errors import NoAnswerError
 from symbolic.sharing import exclusive

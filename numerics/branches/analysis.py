@@ -7,12 +7,12 @@ import numpy as np
 
 from numerics.branches.search_range import SearchRange
 from numerics.branches.segments import Event, Segment
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import as_batch
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.solutions.caveats import caveats
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import as_batch
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Branch, Transition
 from numerics.solutions.refinement import free_energy
 

@@ -10,11 +10,11 @@ from sympy import Rational
 from numerics.branches.analysis import Analysis
 from numerics.branches.segments import Event, Segment
 from numerics.branches.transitions import described
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import Family, as_batch, from_coordinate
 from numerics.methods.arithmetic import DOUBLES, Array, balls, floats, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import Family, as_batch, from_coordinate
 from numerics.solutions.records import Branch, BranchPoint
 from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError

@@ -9,15 +9,15 @@ import numpy as np
 
 from numerics.branches.explicit_curves import ExplicitCurve, is_explicit
 from numerics.branches.search_range import SearchRange
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import Family, as_batch
+from numerics.equations.equation_system import EquationSystem
+from numerics.equations.grid import sample_grid
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.continuation import Box, between, lies_on, trace
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import track
 from numerics.solutions import multistart
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import Family, as_batch
-from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.grid import sample_grid
 
 # How far toward 0 and ∞ doubles can follow a curve that is explicit, one that is traced, and one in several unknowns.
 EXPLICIT_REACH, TRACED_REACH, SEEDED_REACH = 1e7, 1e4, math.exp(5)

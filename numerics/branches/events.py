@@ -13,12 +13,12 @@ from numerics.branches.curves import curves
 from numerics.branches.junctions import leave_zero, leave_zero_in_several, reach_one
 from numerics.branches.search_range import SearchRange
 from numerics.branches.segments import Event, Segment, cut
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import as_batch
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.scalar.tails import check_linear_response
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import as_batch
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.refinement import free_energy
 
 # Levels are rounded by about the first; within the second they are the same, and within the third two events are.

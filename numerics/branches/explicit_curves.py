@@ -9,12 +9,12 @@ import numpy as np
 from sympy import Symbol
 
 from numerics.branches.search_range import SearchRange
+from numerics.equations.coordinates import to_coordinate
+from numerics.equations.equation_system import EquationSystem
+from numerics.equations.evaluator import Evaluator
+from numerics.equations.grid import is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, TINY, Array
 from numerics.methods.crossings import crossings
-from numerics.solutions.coordinates import to_coordinate
-from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.evaluator import Evaluator
-from numerics.solutions.grid import is_nearly_perfect, sample_grid
 from symbolic.algebra.symbols import lam
 from symbolic.sharing import recent_models
 from symbolic.theory.equations import Equations, equations

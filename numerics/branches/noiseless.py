@@ -7,8 +7,8 @@ from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
 from numerics.branches.search_range import search_range
 from numerics.branches.transitions import described
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import to_mpf
-from numerics.solutions.equation_system import EquationSystem
 from symbolic.errors import NoAnswerError
 
 # A curve that runs into m = 0 or m = 1 stops this short of the transition, in ln α.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from numerics.branches.curves import Curve
+from numerics.equations import conditions
+from numerics.equations.conditions import INDICATORS, Condition, kinds_in
+from numerics.equations.coordinates import Family
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array, Real
 from numerics.methods.crossings import crossings
-from numerics.solutions import conditions
-from numerics.solutions.conditions import INDICATORS, Condition, kinds_in
-from numerics.solutions.coordinates import Family
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.refinement import free_energy
 
 # Below this size doubles do not decide the sign of what vanishes at a transition.

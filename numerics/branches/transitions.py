@@ -8,13 +8,13 @@ from numerics.branches.curves import TRACED_REACH, default_reach
 from numerics.branches.events import analyse
 from numerics.branches.search_range import search_range
 from numerics.branches.segments import Event
+from numerics.equations import conditions
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import Family, as_batch
+from numerics.equations.equation_system import EquationSystem, system_for
 from numerics.methods.arithmetic import DOUBLES, Real, balls, floats, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
-from numerics.solutions import conditions
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import Family, as_batch
-from numerics.solutions.equation_system import EquationSystem, system_for
 from numerics.solutions.records import Transition
 from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError

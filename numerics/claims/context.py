@@ -13,9 +13,9 @@ from sympy.polys.polyerrors import BasePolynomialError
 
 from numerics.claims.verdicts import REFUTED, UNDECIDED, VERIFIED, Finding
 from numerics.compile.formula_values import ball_of
+from numerics.equations.equation_system import EquationSystem, system_for
 from numerics.methods.arithmetic import balls, from_mpf, log_size, to_mpf
 from numerics.progress import track
-from numerics.solutions.equation_system import EquationSystem, system_for
 from numerics.solutions.records import Solution, decimal
 from numerics.solutions.refinement import solve
 from symbolic.algebra.symbols import Q, lam, m, q

@@ -11,8 +11,8 @@ from numerics.branches.noiseless import noiseless_thresholds
 from numerics.branches.transitions import transitions_along
 from numerics.claims.context import Context
 from numerics.claims.thresholds import TAGS, Source, closed_forms
+from numerics.equations.equation_system import system_for
 from numerics.methods.arithmetic import to_mpf
-from numerics.solutions.equation_system import system_for
 from numerics.solutions.records import Solution, Transition
 from symbolic.algebra.symbols import lam, m, r
 from symbolic.claims.trial_points import Point

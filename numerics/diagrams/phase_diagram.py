@@ -10,10 +10,10 @@ from numerics.branches.search_range import search_range
 from numerics.diagrams.regions import regions
 from numerics.diagrams.special_points import special_points
 from numerics.diagrams.transition_lines import Traced, traced_lines
+from numerics.equations.conditions import bend
+from numerics.equations.coordinates import from_coordinate
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.solutions.conditions import bend
-from numerics.solutions.coordinates import from_coordinate
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Line, Region, SpecialPoint
 from symbolic.models.parameters import Range
 

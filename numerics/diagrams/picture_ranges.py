@@ -8,8 +8,8 @@ from sympy import Expr, Rational, S
 from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
 from numerics.branches.search_range import search_range
-from numerics.solutions.coordinates import is_signed
-from numerics.solutions.equation_system import EquationSystem
+from numerics.equations.coordinates import is_signed
+from numerics.equations.equation_system import EquationSystem
 from symbolic.algebra.symbols import lam
 from symbolic.models.parameters import Parameter, Range
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import Array, floats
 from numerics.progress import track
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Line, Region, SpecialPoint
 from numerics.solutions.refinement import RoughState, rough_stable_states
 from symbolic.errors import NoAnswerError

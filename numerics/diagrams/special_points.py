@@ -6,15 +6,15 @@ import numpy as np
 from flint import arb
 
 from numerics.diagrams.transition_lines import SearchPlane, Seed, Traced
+from numerics.equations import conditions
+from numerics.equations.conditions import Condition
+from numerics.equations.equation_system import EquationSystem
+from numerics.equations.grid import first_sample
 from numerics.methods.arithmetic import DOUBLES, Array, balls, to_mpf
 from numerics.methods.continuation import between
 from numerics.methods.crossings import crossings
 from numerics.methods.newton import newton_in_doubles
 from numerics.methods.precision import precision_limit, to_digits
-from numerics.solutions import conditions
-from numerics.solutions.conditions import Condition
-from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.grid import first_sample
 from numerics.solutions.records import SpecialPoint
 from numerics.solutions.refinement import describe, each
 from symbolic.errors import NoAnswerError

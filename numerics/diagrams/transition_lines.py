@@ -9,14 +9,14 @@ import numpy as np
 from numerics.branches.events import analyse
 from numerics.branches.explicit_curves import is_explicit
 from numerics.branches.search_range import SearchRange
+from numerics.equations import conditions
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import to_coordinate
+from numerics.equations.equation_system import EquationSystem
+from numerics.equations.grid import sample_grid
 from numerics.methods.arithmetic import DOUBLES, Array, floats
 from numerics.methods.continuation import Box, between, distance_to, trace
 from numerics.progress import track
-from numerics.solutions import conditions
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import to_coordinate
-from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.grid import sample_grid
 from numerics.solutions.refinement import rough_stable_states
 
 SearchPlane = tuple[SearchRange, SearchRange]

@@ -3,11 +3,11 @@
 import numpy as np
 from flint import arb
 
+from numerics.equations.equation_system import EquationSystem
+from numerics.equations.grid import BELOW_SCALE, sample_grid
 from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
-from numerics.solutions.equation_system import EquationSystem
-from numerics.solutions.grid import BELOW_SCALE, sample_grid
 from numerics.solutions.records import BranchPoint
 from numerics.solutions.refinement import describe
 

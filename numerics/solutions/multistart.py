@@ -3,13 +3,13 @@
 import numpy as np
 from flint import arb
 
+from numerics.equations import conditions
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import Family, as_batch, to_coordinate
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.linear import solved
 from numerics.methods.precision import decided_sign
-from numerics.solutions import conditions
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import Family, as_batch, to_coordinate
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.scan import Root
 
 # ln r of the starts, from the prior's scale: closest where most solutions lie, and few where each costs more.

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import Coordinates, Family, as_batch
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats, to_mpf
 from numerics.methods.linear import leading_eigenvalue, square
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions import multistart
-from numerics.solutions.conditions import Condition
-from numerics.solutions.coordinates import Coordinates, Family, as_batch
-from numerics.solutions.equation_system import EquationSystem
 from numerics.solutions.records import Each, Solution
 from numerics.solutions.scan import Root, Scan
 from symbolic.errors import NoAnswerError

@@ -19,13 +19,13 @@ import numpy as np
 from flint import arb
 from scipy.optimize import brentq
 
+from numerics.equations.coordinates import Family, as_batch
+from numerics.equations.equation_system import DERIVATIVES, EquationSystem
+from numerics.equations.grid import is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, balls, sign_of
 from numerics.methods.newton import bracketed_root
 from numerics.methods.precision import decided_sign
 from numerics.scalar.tails import check_linear_response, valid_terms
-from numerics.solutions.coordinates import Family, as_batch
-from numerics.solutions.equation_system import DERIVATIVES, EquationSystem
-from numerics.solutions.grid import is_nearly_perfect, sample_grid
 from symbolic.errors import NoAnswerError
 
 # Below these sizes doubles do not decide the sign of H and of its two derivatives.

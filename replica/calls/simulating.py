@@ -22,10 +22,10 @@ from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, outcome, 
 from amp.running.parallel import Task, finished
 from amp.running.runs import CONVERGED
 from numerics.compile.landmarks import value_of
+from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import DOUBLES
 from numerics.progress import track
 from numerics.scalar.validation import validate
-from numerics.solutions.equation_system import check_orders, system_for
 from numerics.solutions.refinement import each
 from replica.files.kept_runs import KeptRuns
 from replica.inputs.arguments import NumberList, WholeNumber, read_flag, whole_number

@@ -12,10 +12,10 @@ from numerics.branches.search_range import SearchRange, search_range
 from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
 from numerics.diagrams.picture_ranges import PICTURE_REACH, picture_range, plane_ranges
+from numerics.equations.equation_system import system_for
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import multistart, refinement
 from numerics.solutions.caveats import UNTRUSTED, caveats
-from numerics.solutions.equation_system import system_for
 from numerics.solutions.records import Transition
 from replica.inputs.settings import Settings
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from numerics.equations.coordinates import Coordinates, Family, as_batch
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
 from numerics.methods.newton import polished
-from numerics.solutions.coordinates import Coordinates, Family, as_batch
-from numerics.solutions.equation_system import EquationSystem
 
 
 def silent(system: EquationSystem, family: Family) -> Array:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.solutions.equation_system import EquationSystem
 
 # Below the widest scale M(r) is soon nearly linear. The samples begin where r is 1e-4 of that scale, and
 # the series about 0 takes over below them.

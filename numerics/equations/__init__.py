@@ -1,0 +1,1 @@
+"""The equations of a model as functions of coordinates, and what must vanish at each kind of point."""
