@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from amp.option_names import Algorithm, Backend, Spreading, Start
+from numerics.scalar.tails import valid_terms
 from replica.calls import solving
 from replica.calls.noting import noted
 from replica.inputs import settings
@@ -167,7 +168,7 @@ class Model:
         from symbolic.derivation.whole import derive, result
 
         spec, model = self._bound(alpha, lam, values)
-        steps = derive(spec.resolved())
+        steps = derive(spec.resolved(), valid_terms(spec.resolved()) > 0)
         given = {own.name: own.value for own in spec.resolved().parameters if own.value is not None}
         return Derivation(steps, model, result(Steps(steps)), _values=given)
 

@@ -14,12 +14,10 @@ from sympy import Expr
 from numerics.compile.landmarks import value_of
 from numerics.equations.coordinates import Family
 from numerics.equations.equation_system import EquationSystem
-from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from symbolic.errors import NoAnswerError
-from symbolic.theory.equations import equations
 
 # Overlaps can shrink doubly exponentially. Below this they are set to 0, where they then stay.
 NEGLIGIBLE = 1e-30
@@ -74,11 +72,8 @@ def _conjugates(
     for species, (signal, noise) in enumerate(zip(system.signal_indices, system.noise_indices, strict=True)):
         zeros[noise] = bool(state["q"][species] == 0)
         zeros[signal] = bool(state["m"][species] == 0)
-    names = ("m", "q", "Q", "variances") if spec.mismatched else ("m", "variances")
-    given = [state[name][species : species + 1] for species in range(len(spec.species)) for name in names]
     image = "printed_image" if printed_a and spec.mismatched else "image"
-    half = evaluator(equations(spec, tuple(zeros)).from_overlaps, (image, "test_mse"))
-    found = half(arithmetic, system.constants(arithmetic), {}, given)
+    found = system.from_overlaps(arithmetic, Family(tuple(not zero for zero in zeros)), state, [], (image, "test_mse"))
     return [_settled(value, arithmetic) for value in found[image]], found["test_mse"][:, 0]
 
 

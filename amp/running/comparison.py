@@ -87,7 +87,7 @@ def _dominant(system: EquationSystem, notes: list[str]) -> Overlaps | None:
     if best is None:
         return None
     if not best.trusted:
-        notes.append("replica symmetry is unstable here, so neither the theory nor message passing can be trusted")
+        notes.append("replica symmetry fails here, so neither the theory nor message passing can be trusted")
     state = system.state(DOUBLES, best.family, as_batch(best.point), *MEASURED)
     return {name: values[:, 0] for name, values in state.items()}
 

@@ -10,11 +10,11 @@ from numerics.branches.segments import Event, Segment
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.solutions.caveats import caveats
 from numerics.solutions.records import Branch, Transition
-from numerics.solutions.refinement import free_energy
 
 
 @dataclass
@@ -40,6 +40,11 @@ class Analysis:
 
     def exact_energy(self, segment: Segment, level: float) -> float:
         return float(free_energy(self.system, DOUBLES, segment.family, as_batch(self.exact_point(segment, level)))[0])
+
+    def is_crossing(self, event: Event) -> bool:
+        """Whether it looks like a spinodal, but the parameter goes straight on: another curve crosses there."""
+        sides = {own.levels.mean() > event.level for own in self.segments if event in own.ends}
+        return event.kind == "spinodal" and len(sides) > 1
 
     def substitute(self, old: Event, new: Event) -> None:
         self.events[self.events.index(old)] = new

@@ -24,6 +24,8 @@ _NAMES = ("m", "mmse", "free_energy")
 _FEWEST_POINTS = 5
 # A sample this close to an end of the range is that end.
 _AT_THE_END = 1e-8
+# The share of a step by which a sample keeps away from a crossing of two curves.
+_BESIDE_CROSSING = 0.05
 
 
 class _Piece(NamedTuple):
@@ -76,7 +78,13 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
 
 
 def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
-    cuts = dict(zip(segment.places[[0, -1]], segment.ends, strict=True))
+    cuts: dict[float, Event | None] = {}
+    for place, inward, end in zip(segment.places[[0, -1]], (1, -1), segment.ends, strict=True):
+        # Where two unstable curves cross, the equations are singular and there is no transition to show.
+        is_skipped = end is not None and end not in analysis.events and analysis.is_crossing(end)
+        cuts[place + inward * is_skipped * min(_BESIDE_CROSSING, np.ptp(segment.places) / 4)] = (
+            None if is_skipped else end
+        )
     for event in analysis.events if segment.stable else []:
         inside = event.kind == "first_order" and segment.lowest < event.level < segment.highest
         if inside and _takes_part(analysis, segment, event):

@@ -12,9 +12,9 @@ from numerics.branches.search_range import SearchRange
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
-from numerics.equations.grid import sample_grid
+from numerics.equations.grid import SearchWindow, box_for, sample_grid, usual_window
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.methods.continuation import Box, between, lies_on, trace
+from numerics.methods.continuation import between, lies_on, trace
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import track
 from numerics.solutions import multistart
@@ -30,8 +30,8 @@ _LARGEST_RESIDUAL, _NOISE = 50, 1e-9
 _SEED_CELL = (1.5, 0.5)
 # A guess from so coarse a grid needs more of Newton's steps than a prediction does.
 _SEED_CORRECTIONS = 20
-# With several unknowns each slice is a whole multistart, so there are few: two for each unit of level.
-_FEWEST_SLICES, _MOST_SLICES = 3, 9
+# With several unknowns each slice is a whole multistart, so there are few: one more for each unit of level.
+_FEWEST_SLICES, _MOST_SLICES = 3, 6
 # They are followed to r ≈ 1e6 times the prior's scale. A trace that fails with an mmse below this has reached m = 1.
 _SEEDED_END, _AS_GOOD_AS_PERFECT = 14, 1e-6
 # The samples along m = 0 and m = 1, in which transitions are looked for.
@@ -47,18 +47,44 @@ class Curve:
     at: Callable[[Array], Array]
 
 
-class _Seed(NamedTuple):
+class Seed(NamedTuple):
     family: Family
+    # With the level last.
     point: Array
 
 
-def curves(system: EquationSystem, search: SearchRange, notes: list[str], explicit: bool = True) -> list[Curve]:
-    """Every curve in the range. What could not be completed is added to `notes`."""
+def first_seeds(system: EquationSystem, search: SearchRange) -> list[Seed]:
+    """With several unknowns: the solutions at a few levels, from the middle of the range outward."""
+    if system.spec.is_scalar:
+        return []
+    levels = search.slices(min(_MOST_SLICES, _FEWEST_SLICES + int(search.high - search.low)))
+    families, seeds = [family for family in system.families() if family.size], []
+    for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
+        pinned = system.pinned({0: search.value(level)})
+        for family in families:
+            seeds += [Seed(family, np.append(root, level)) for root in multistart.rough_roots(pinned, family)]
+    return seeds
+
+
+def window_for(system: EquationSystem, seeds: list[Seed]) -> SearchWindow:
+    usual = usual_window(system)
+    if not system.spec.is_scalar:
+        usual = usual._replace(high=system.scales().widest + _SEEDED_END)
+    lowest = (point[:-1][system.leading(family)].min(initial=usual.high) for family, point in seeds)
+    return usual.covering([*lowest, *(max(point[:-1].max(), usual.low) for _, point in seeds)])
+
+
+def curves(
+    system: EquationSystem, search: SearchRange, seeds: list[Seed], notes: list[str], explicit: bool
+) -> list[Curve]:
+    """Every curve in the range, those through the seeds among them. What could not be completed is added to `notes`."""
+    window = window_for(system, seeds)
+    t, known = sample_grid(system, _SEED_STEP, window), []
     if explicit and is_explicit(system):
-        found = [Curve(system.full, *stretch) for stretch in ExplicitCurve(system, search).stretches(notes)]
-    else:
-        found = _traced_curves(system, search, notes)
-    return _flat_curves(system, search) + found
+        known = [Curve(system.full, *stretch) for stretch in ExplicitCurve(system, search, window).stretches(notes)]
+    elif system.spec.is_scalar:
+        seeds, window = _seeds_on_grid(system, search, t) + seeds, SearchWindow(t[0], t[-1])
+    return _flat_curves(system, search) + _with_traced(system, search, window, known, seeds, notes)
 
 
 def default_reach(system: EquationSystem, index: int = 0) -> float:
@@ -81,32 +107,32 @@ def _flat_curves(system: EquationSystem, search: SearchRange) -> list[Curve]:
     return [_through(system, family, levels[:, None]) for family in families if family]
 
 
-def _traced_curves(system: EquationSystem, search: SearchRange, notes: list[str]) -> list[Curve]:
-    t = sample_grid(system, _SEED_STEP)
-    if system.spec.is_scalar:
-        seeds, top = _seeds_on_grid(system, search, t), t[-1]
-    else:
-        seeds, top = _seeds_on_slices(system, search), system.scales().widest + _SEEDED_END
-    found: list[Curve] = []
+def _with_traced(
+    system: EquationSystem,
+    search: SearchRange,
+    window: SearchWindow,
+    curves: list[Curve],
+    seeds: list[Seed],
+    notes: list[str],
+) -> list[Curve]:
+    """These curves, and those through any seeds that are not on them."""
+    found = list(curves)
     for family, seed in track(seeds, "Tracing branches"):
-        lowest = [-top if system.signed[index] else t[0] for index in family.indices]
-        box = Box(np.array([*lowest, search.low]), np.array([top] * family.size + [search.high]))
-        residual = Condition.solution(family).in_doubles(system)
-        if any(curve.family == family and lies_on(residual, curve.points, seed) for curve in found) or box.excludes(
-            seed
-        ):
+        box, residual = box_for(system, [family], window, [search.walls]), Condition.solution(family).in_doubles(system)
+        known = (curve.points for curve in found if curve.family == family)
+        if box.excludes(seed) or any(lies_on(residual, points, seed) for points in known):
             continue
         traced = trace(residual, seed, box)
         for stop in traced.stops:
-            state = system.state(DOUBLES, family, as_batch(stop.point), "m", "mmse")
-            if not state["mmse"].max() < _AS_GOOD_AS_PERFECT:
+            state = system.state(DOUBLES, family, as_batch(stop.point), "m", "mmse", "Q")
+            if not (state["mmse"] < _AS_GOOD_AS_PERFECT * state["Q"]).all():
                 place = f"{system.axes[0].name} = {search.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
                 notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
         found += [_through(system, family, traced.points)] * (len(traced.points) > 1)
     return found
 
 
-def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> list[_Seed]:
+def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> list[Seed]:
     """With one unknown: the points where the curves cross the lines of a grid in ln r and the level."""
     levels = search.slices(_SEED_SLICES_IF_OPEN if system.has_open_integrals else _SEED_SLICES)
     grid = np.stack(np.meshgrid(np.append(t[:-1:_EVERY_THIRD], t[-1]), levels, indexing="ij"), axis=-1)
@@ -125,15 +151,4 @@ def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> lis
     chosen = np.unique(np.round(np.array(guesses) / _SEED_CELL), axis=0, return_index=True)[1]
     found = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], _SEED_CORRECTIONS)
     # A curve is best traced from where it is well conditioned, at r of order 1.
-    return [_Seed(system.full, point) for point in sorted(found.points[found.converged], key=lambda own: abs(own[0]))]
-
-
-def _seeds_on_slices(system: EquationSystem, search: SearchRange) -> list[_Seed]:
-    """With several unknowns: the solutions at a few levels, from the middle of the range outward."""
-    levels = search.slices(min(_MOST_SLICES, _FEWEST_SLICES + int(2 * (search.high - search.low))))
-    families, seeds = [family for family in system.families() if family.size], []
-    for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
-        pinned = system.pinned({0: search.value(level)})
-        for family in families:
-            seeds += [_Seed(family, np.append(root, level)) for root in multistart.rough_roots(pinned, family)]
-    return seeds
+    return [Seed(system.full, point) for point in sorted(found.points[found.converged], key=lambda own: abs(own[0]))]

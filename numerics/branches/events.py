@@ -9,17 +9,21 @@ from itertools import combinations
 import numpy as np
 
 from numerics.branches.analysis import Analysis
-from numerics.branches.curves import curves
-from numerics.branches.junctions import leave_zero, leave_zero_in_several, reach_one
+from numerics.branches.census import Gap, gaps
+from numerics.branches.curves import Seed, curves, first_seeds
+from numerics.branches.junctions import leave_zero, leave_zero_in_several, name_what_ends, reach_one
 from numerics.branches.search_range import SearchRange
 from numerics.branches.segments import Event, Segment, cut
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
+from numerics.progress import track
 from numerics.scalar.tails import check_linear_response
-from numerics.solutions.refinement import free_energy
+from numerics.solutions.searching import find_roots
+from symbolic.errors import NoAnswerError
 
 # Levels are rounded by about the first; within the second they are the same, and within the third two events are.
 _ROUNDING, _SAME_LEVEL, _SAME_EVENT = 1e-14, 1e-12, 1e-9
@@ -28,17 +32,80 @@ _ROUNDING, _SAME_LEVEL, _SAME_EVENT = 1e-14, 1e-12, 1e-9
 _ENERGY_NOISE, _UNSEEN_GAP, _DOUBTFUL_GAP = 1e-13, 1e-11, 1e-9
 # Two states of one family that are this close are two stretches of one curve, where its tracing broke off.
 _SAME_STATE = 1e-4
+# How often the curves are traced anew from more seeds, and in how many gaps those are sought each time.
+_ATTEMPTS, _MOST_PROBES = 4, 4
 
 
-def analyse(system: EquationSystem, search: SearchRange, explicit: bool = True) -> Analysis:
+def analyse(
+    system: EquationSystem, search: SearchRange, explicit: bool = True, whole: bool = False, rough: bool = False
+) -> Analysis:
+    """`whole` asks that every curve be followed to its end, also where nothing can happen to it any more.
+
+    Unless a `rough` answer will do, what is found must add up at every level. Where it does not, the solutions there
+    are sought directly, and become seeds.
+    """
     check_linear_response(system.spec)
+    seeds = first_seeds(system, search)
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        analysis = _cut_curves(system, search, seeds, explicit)
+        missing = [] if rough else gaps(analysis, whole)
+        more = _seeds_in(analysis, missing) if attempts_left else []
+        if not more:
+            break
+        seeds += more
+    for gap in missing:
+        stretch = f"{system.axes[0].name} from {search.value(gap.low):.6g} to {search.value(gap.high):.6g}"
+        analysis.notes.append(f"for {stretch} {gap.fault}, so branches and transitions may be missing there")
+    _add_meetings(analysis)
+    return analysis
+
+
+def _cut_curves(system: EquationSystem, search: SearchRange, seeds: list[Seed], explicit: bool) -> Analysis:
     analysis = Analysis(system, search)
-    for curve in curves(system, search, analysis.notes, explicit):
+    for curve in curves(system, search, seeds, analysis.notes, explicit):
         found = cut(system, curve)
         analysis.segments += found.segments
         analysis.events += found.events
         for kind, level in found.unresolved:
             analysis.note_unresolved(f"doubles cannot tell two {kind} points from none", level)
+    return analysis
+
+
+def _seeds_in(analysis: Analysis, missing: list[Gap]) -> list[Seed]:
+    """New solutions in the middle of each gap; and, if there are any, where it reaches an end of the range."""
+    search, seeds = analysis.search, []
+    for gap in track(missing[:_MOST_PROBES], "Looking for missing branches"):
+        found = _new_solutions(analysis, (gap.low + gap.high) / 2)
+        ends = {gap.low, gap.high} & {search.low, search.high} if found else ()
+        seeds += found + [seed for end in sorted(ends) for seed in _new_solutions(analysis, end)]
+    return seeds
+
+
+def _new_solutions(analysis: Analysis, level: float) -> list[Seed]:
+    """Those at this level that lie on no known curve."""
+    pinned = analysis.system.pinned({0: analysis.search.value(level)})
+    try:
+        roots = find_roots(pinned).found
+    except NoAnswerError:
+        return []
+    present = [own for own in analysis.segments if own.lowest <= level <= own.highest]
+
+    def is_known(seed: Seed) -> bool:
+        points = (analysis.exact_point(own, level) for own in present if own.family == seed.family)
+        return any(np.abs(point - seed.point).max() < _SAME_STATE for point in points)
+
+    seeds = []
+    for root in (root for root in roots if root.family.size):
+        # Beyond its samples, a scan only guesses in doubles.
+        (point,), (converged,), _ = newton_in_doubles(
+            Condition.solution(root.family).in_doubles(pinned), np.array([root.rough])
+        )
+        seeds += [Seed(root.family, np.append(point, level))] * bool(converged)
+    return [seed for seed in seeds if not is_known(seed)]
+
+
+def _add_meetings(analysis: Analysis) -> None:
+    system = analysis.system
     for first, second in combinations([segment for segment in analysis.segments if segment.stable], 2):
         _Rivals(analysis, first, second).add_crossings()
     for event in list(analysis.events):
@@ -46,8 +113,9 @@ def analyse(system: EquationSystem, search: SearchRange, explicit: bool = True) 
             (leave_zero if system.spec.is_scalar else leave_zero_in_several)(analysis, event)
         elif event.kind == "recovery":
             reach_one(analysis, event)
+        elif event.kind == "spinodal":
+            name_what_ends(analysis, event)
     analysis.events.sort(key=lambda event: event.level)
-    return analysis
 
 
 class _Rivals:

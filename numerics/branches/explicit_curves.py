@@ -12,8 +12,9 @@ from numerics.branches.search_range import SearchRange
 from numerics.equations.coordinates import to_coordinate
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.evaluator import Evaluator
-from numerics.equations.grid import is_nearly_perfect, sample_grid
+from numerics.equations.grid import SearchWindow, is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, TINY, Array
+from numerics.methods.continuation import on_chords
 from numerics.methods.crossings import crossings
 from symbolic.algebra.symbols import lam
 from symbolic.sharing import recent_models
@@ -23,11 +24,9 @@ from symbolic.theory.explicit_curve import parameter_along_r
 # The step in t: fine enough to show a fold as a dip between samples, and longer where each sample costs more.
 _STEP, _STEP_IF_OPEN = 0.12, 0.2
 # Where the parameter runs off to the edge of the range, samples crowd in on that place at these distances,
-# until doubles can no longer tell them from it.
+# for as long as doubles tell the parameter there to a few digits. From then on it rises by the last number.
 _CLOSING_IN = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
-_CLOSEST = 3e-13
-# A sample at the edge may fall outside the range by this much, as the parameter is so steep there.
-_OVERSHOOT = 1e-3
+_CLOSEST, _STEEP_STEP = 1e-9, 0.5
 
 # Its samples, and its points at fractional indices of them.
 Stretch = tuple[Array, Callable[[Array], Array]]
@@ -46,8 +45,8 @@ def is_explicit(system: EquationSystem, index: int = 0) -> bool:
 class ExplicitCurve:
     """All solutions with m > 0 lie on this one curve, which may leave the range and come back."""
 
-    def __init__(self, system: EquationSystem, search: SearchRange) -> None:
-        self.system, self.search = system, search
+    def __init__(self, system: EquationSystem, search: SearchRange, window: SearchWindow) -> None:
+        self.system, self.search, self.window = system, search, window
         # The equations are solved for λ², which unlike λ stays real where the curve is unphysical.
         self.power = 2 if system.axes[0].symbol == lam else 1
 
@@ -81,11 +80,11 @@ class ExplicitCurve:
             )
             if self.inside(middle) > 0:
                 points = self._with_edges(self.points(t[chosen], solved[chosen]), left, right, edges)
-                found += [(points, partial(self._between, points[:, 0]))] * (len(points) > 1)
+                found += [(points, partial(self._between, points))] * (len(points) > 1)
         return found
 
     def _samples(self, notes: list[str]) -> tuple[Array, Array]:
-        t = sample_grid(self.system, _STEP_IF_OPEN if self.system.has_open_integrals else _STEP)
+        t = sample_grid(self.system, _STEP_IF_OPEN if self.system.has_open_integrals else _STEP, self.window)
         solved = self.solved(t)
         first_lost = int(np.isnan(solved).argmax())
         if np.isnan(solved).any() and not is_nearly_perfect(self.system, t[max(first_lost - 1, 0)]):
@@ -96,11 +95,23 @@ class ExplicitCurve:
     def _with_edges(self, points: Array, left: float, right: float, edges: list[float]) -> Array:
         """The samples of a stretch, and more toward each end of it that is on an edge of the range."""
         distances = min(right - left, 1.0) * 0.8 * _CLOSING_IN
-        distances = np.append(distances[distances > _CLOSEST], 0)
+        distances = distances[distances > _CLOSEST]
         more = [self.points(end + inward * distances) for end, inward in ((left, 1), (right, -1)) if end in edges]
         points = np.vstack([points, *more])
         points = points[np.unique(points[:, 0], return_index=True)[1]]
-        return points[(points[:, 1] > self.search.low - _OVERSHOOT) & (points[:, 1] < self.search.high + _OVERSHOOT)]
+        points = points[(points[:, 1] >= self.search.low) & (points[:, 1] <= self.search.high)]
+        if len(points) > 1 and left in edges:
+            points = np.vstack([self._on_to_the_edge(left, *points[:2])[::-1], points])
+        if len(points) > 1 and right in edges:
+            points = np.vstack([points, self._on_to_the_edge(right, *points[:-3:-1])])
+        return points
+
+    def _on_to_the_edge(self, edge: float, last: Array, before: Array) -> Array:
+        """Where the parameter runs off at a finite r, doubles cannot tell the r of its last decades apart."""
+        bound = self.search.high if last[1] > before[1] else self.search.low
+        return np.linspace(last, [edge, bound], 1 + math.ceil(abs(bound - last[1]) / _STEEP_STEP))[1:]
 
     def _between(self, known: Array, places: Array) -> Array:
-        return self.points(np.interp(places, np.arange(len(known)), known))
+        chords = on_chords(known, places)
+        is_steep = np.diff(known[:, 0])[np.minimum(places.astype(int), len(known) - 2)] < 3 * _CLOSEST
+        return np.where(is_steep[:, None], chords, self.points(chords[:, 0]))

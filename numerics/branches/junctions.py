@@ -1,4 +1,4 @@
-"""How branches join m = 0 and m = 1, at r = 0 and r = ∞, which no sampled curve reaches."""
+"""How branches join one another, and how they join m = 0 and m = 1, which no sampled curve reaches."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from numerics.equations.grid import first_sample
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Real, balls
 from numerics.methods.newton import NUDGE
 from numerics.scalar.tails import valid_terms
-from numerics.solutions.refinement import zero_digits
+from numerics.solutions.searching import zero_digits
 
 # A curve stops at its first sample, so its loose end misses the level of its instability by up to this much.
 _LOOSE_END, _LOOSE_END_IN_SEVERAL = 0.05, 0.02
@@ -84,19 +84,20 @@ def _near_tricritical_point(analysis: Analysis, event: Event) -> tuple[tuple[arb
         # R/r - 1 = a₀ + a₁r + a₂r² folds at r = -a₁/2a₂, and meets f(0) at 4/3 of that.
         fold = (-3 * second / (2 * third)).log().mid()
         if second * third < 0 and (second > 0 or fold < first_sample(system) + _FIRST_STEPS):
-            _add_unless_known(analysis, Condition("spinodal", (system.full,)), fold, level.mid())
+            ended = "high" if second > 0 else "low"
+            _add_unless_known(analysis, Condition("spinodal", (system.full,)), fold, level.mid(), ended)
         if second > 0 and third < 0:
             meeting = Condition("first_order", (system.origin, system.full))
             _add_unless_known(analysis, meeting, (fold + arb(4 / 3).log()).mid(), level.mid())
     return (level,), second, third
 
 
-def _add_unless_known(analysis: Analysis, condition: Condition, t: arb, level: arb) -> None:
+def _add_unless_known(analysis: Analysis, condition: Condition, t: arb, level: arb, ended: str | None = None) -> None:
     alike = (event for event in analysis.events if event.condition.kind == condition.kind)
     if not any(
         abs(own.level - float(level)) < _SAME_LEVEL and abs(float(own.guess[-2] - t)) < _SAME_R for own in alike
     ):
-        analysis.events.append(Event(condition, (t, level)))
+        analysis.events.append(Event(condition, (t, level), ended=ended))
 
 
 def reach_one(analysis: Analysis, event: Event) -> None:
@@ -113,3 +114,19 @@ def reach_one(analysis: Analysis, event: Event) -> None:
     if rival is not None and not joins:
         overtaken = (rival.family, analysis.exact_point(rival, event.level))
         analysis.events.append(Event(event.condition, event.guess, rival=overtaken))
+
+
+def name_what_ends(analysis: Analysis, event: Event) -> None:
+    """Whether the stable side of a fold has the lower overlap or the higher."""
+    stable = next(segment for segment in analysis.segments if segment.stable and event in segment.ends)
+    at_fold, beside = (stable.points if stable.ends[0] is event else stable.points[::-1])[:2]
+    if analysis.system.spec.is_scalar:
+        # r rises with m, and shows it after m has reached 1 in doubles.
+        rise = beside[0] - at_fold[0]
+    else:
+        has_signal = any(stable.family.active[index] for index in analysis.system.signal_indices)
+        name = "m" if has_signal else "q" if analysis.system.leading(stable.family).any() else "Q"
+        rise = np.diff(
+            analysis.system.state(DOUBLES, stable.family, list(np.stack([at_fold, beside]).T), name)[name]
+        ).sum()
+    analysis.substitute(event, replace(event, ended="high" if rise > 0 else "low"))

@@ -14,7 +14,7 @@ from symbolic.syntax.exact import written
 # The definition may degenerate at the very end of its domain, as a weight 1 - ρ does. The search keeps inside by
 # more than the nudge of a finite difference.
 _INSIDE_DOMAIN = 3e-6
-# The coordinate around which slices are closest: most transitions lie at a parameter between 1 and 3.
+# Unless the model has a scale of its own, most transitions lie at a parameter between 1 and 3.
 _BUSIEST = 0.5
 
 
@@ -24,6 +24,16 @@ class SearchRange(NamedTuple):
     low: float
     high: float
     signed: bool
+    busiest: float = _BUSIEST
+
+    @property
+    def has_own_scale(self) -> bool:
+        return self.busiest != _BUSIEST
+
+    @property
+    def walls(self) -> tuple[float, float, float]:
+        """Its ends, and the level between them around which most happens."""
+        return self.low, self.high, float(np.clip(self.busiest, self.low, self.high))
 
     def value(self, level: float) -> float:
         return float(from_coordinate(level, self.signed))
@@ -32,8 +42,8 @@ class SearchRange(NamedTuple):
         return level.sinh() if self.signed else level.exp()
 
     def slices(self, count: int) -> Array:
-        """Levels across the range, ends included, closer together where the parameter is of order 1."""
-        centre = np.clip(_BUSIEST, self.low, self.high)
+        """Levels across the range, ends included, closer together where most happens."""
+        _, _, centre = self.walls
         return centre + np.sinh(np.linspace(np.arcsinh(self.low - centre), np.arcsinh(self.high - centre), count))
 
 

@@ -8,15 +8,14 @@ import numpy as np
 
 from numerics.branches.curves import Curve
 from numerics.equations import conditions
-from numerics.equations.conditions import INDICATORS, Condition, kinds_in
-from numerics.equations.coordinates import Family
+from numerics.equations.conditions import INDICATOR_NOISE, INDICATORS, Condition, kinds_in
+from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array, Real
+from numerics.methods.continuation import on_chords
 from numerics.methods.crossings import crossings
-from numerics.solutions.refinement import free_energy
 
-# Below this size doubles do not decide the sign of what vanishes at a transition.
-_NOISE = 1e-10
 # Two kinds of transition closer than this share of a step coincide, as an instability and a replicon crossing can.
 _SAME_PLACE = 1e-7
 # A loop shorter than this many samples gets more, around it and a quarter of its length apart, so that the free
@@ -24,6 +23,8 @@ _SAME_PLACE = 1e-7
 _NARROW_LOOP, _AROUND_LOOP = 6, np.linspace(-3, 4, 29)
 # Stands for an infinite free energy, between which interpolation would give NaN.
 _HUGE = 1e30
+# Beside a state with a slope above this there is no stable one, and so no transition to miss.
+_CLEARLY_UNSTABLE = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Event:
     continuous: bool | None = None
     # For a first-order point at a recovery threshold: the state that m = 1 takes over from.
     rival: tuple[Family, Array] | None = None
+    # For a spinodal: whether the stable state that ends there is the low or the high one.
+    ended: str | None = None
 
     @property
     def kind(self) -> str:
@@ -56,6 +59,8 @@ class Segment:
     energies: Array
     stable: bool
     trusted: bool
+    # As in numerics.solutions.searching; None where the slope is 1 all along, as on a line of transitions.
+    index: int | None
     # At its first point and at its last; None for an end that is at no known transition.
     ends: list[Event | None]
 
@@ -102,26 +107,25 @@ def cut(system: EquationSystem, curve: Curve) -> Cut:
     family, columns = curve.family, list(points.T)
     energies = free_energy(system, DOUBLES, family, columns)
     growth = conditions.slope(system, DOUBLES, family, columns) - 1
-    replicon = (
-        conditions.replicon(system, DOUBLES, family, columns) if system.spec.mismatched else -np.ones(len(places))
-    )
+    trust = conditions.is_trusted(system, family, columns, INDICATOR_NOISE)
+    indices = conditions.index(system, family, columns)
     segments = []
     for left, right in pairwise(cuts):
         chosen = (places >= left) & (places <= right) & np.isfinite(growth)
         if chosen.sum() > 1:
-            stable, trusted, own = _is_negative(growth[chosen]), _is_negative(replicon[chosen]), energies[chosen]
+            # Signs are read where they are clearest, which is not at the ends.
+            clearest, own = np.flatnonzero(chosen)[np.abs(growth[chosen]).argmax()], energies[chosen]
+            stable, inner = bool(growth[clearest] < 0), np.flatnonzero(chosen)[1:-1]
+            trusted = bool(trust[inner if len(inner) else chosen].all())
+            index = 1 if stable else int(np.round(np.median(indices[inner if len(inner) else [clearest]])))
+            known_index = index if abs(growth[clearest]) > INDICATOR_NOISE else None
             if family.perfect and np.isinf(own).any():
                 own = np.full(len(own), -np.inf if stable else np.inf)
             ends = [at_place[end][0] if end in at_place else None for end in (left, right)]
-            segments.append(Segment(curve, places[chosen], points[chosen], own, stable, trusted, ends))
+            segments.append(Segment(curve, places[chosen], points[chosen], own, stable, trusted, known_index, ends))
     # What happens to a state that is unstable on both sides is no transition of the system.
     bordering = [end for segment in segments if segment.stable for end in segment.ends]
     return Cut(segments, [event for group in at_place.values() if group[0] in bordering for event in group], unresolved)
-
-
-def _is_negative(values: Array) -> bool:
-    """They share one sign, which is read where they are furthest from 0."""
-    return bool(values[np.abs(values).argmax()] < 0)
 
 
 def _events_on(system: EquationSystem, curve: Curve) -> tuple[dict[float, list[Event]], list[tuple[str, float]]]:
@@ -133,12 +137,19 @@ def _events_on(system: EquationSystem, curve: Curve) -> tuple[dict[float, list[E
             return INDICATORS[kind](system, DOUBLES, curve.family, list(points.T))
 
         indices = np.arange(len(curve.points), dtype=float)
-        found = crossings(lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), _NOISE)
+        found = crossings(
+            lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), INDICATOR_NOISE
+        )
         for place in found.places:
-            event = Event(Condition(kind, (curve.family,)), tuple(curve.at(np.array([place]))[0]))
+            event = Event(
+                Condition(kind, (curve.family,)),
+                tuple(_or_chord(curve, np.array([place]), curve.at(np.array([place])))[0]),
+            )
             shared = next((known for known in at_place if abs(known - place) < _SAME_PLACE), place)
             at_place.setdefault(shared, []).append(event)
-        unresolved += [(kind, curve.points[round(place), -1]) for place in found.unresolved]
+        for point in (curve.points[round(place)] for place in found.unresolved):
+            is_unstable = conditions.slope(system, DOUBLES, curve.family, as_batch(point))[0] > _CLEARLY_UNSTABLE
+            unresolved += [] if is_unstable else [(kind, point[-1])]
     return at_place, unresolved
 
 
@@ -151,5 +162,11 @@ def _resampled(curve: Curve, cuts: list[float]) -> tuple[Array, Array]:
     points, new = curve.points[np.round(places).astype(int)], places != np.round(places)
     if new.any():
         points[new] = curve.at(places[new])
+    points = np.where(np.isin(places, cuts)[:, None], _or_chord(curve, places, points), points)
     usable = np.isfinite(points).all(axis=1)
     return places[usable], points[usable]
+
+
+def _or_chord(curve: Curve, places: Array, points: Array) -> Array:
+    """Where another curve crosses it, its points cannot be corrected; those of its chords then stand in."""
+    return np.where(np.isfinite(points), points, on_chords(curve.points, places))

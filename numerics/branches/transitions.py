@@ -6,13 +6,13 @@ from flint import arb
 from numerics.branches.analysis import Analysis
 from numerics.branches.curves import TRACED_REACH, default_reach
 from numerics.branches.events import analyse
-from numerics.branches.search_range import search_range
+from numerics.branches.parameter_scales import scaled_range
 from numerics.branches.segments import Event
 from numerics.equations import conditions
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem, system_for
-from numerics.methods.arithmetic import DOUBLES, Real, balls, floats, to_mpf
+from numerics.methods.arithmetic import Real, balls, floats, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions.records import Transition
@@ -24,8 +24,8 @@ from symbolic.models.spec import Spec
 Located = list[tuple[Family, list[arb]]]
 # A polished point this tight has converged, and is a better guess than the last.
 _CONVERGED = 1e-3
-# On the replicon's own transition its excess over 1 is 0, up to this error of a guess in doubles.
-_REPLICON_NOISE = 1e-7
+# On a transition of the replicon or the entropy, what decides trust is 0 up to this error of a guess in doubles.
+_GUESS_NOISE = 1e-7
 
 
 def _located(system: EquationSystem, event: Event, guess: list[Real], working: int) -> Located:
@@ -54,11 +54,11 @@ def described(analysis: Analysis, event: Event, names: tuple[str, ...], digits: 
             found = [describe(system, arithmetic, family, point, names) for family, point in states]
             for numbers, (_, point) in zip(found, states, strict=True):
                 numbers["value"] = [analysis.search.ball(point[-1])]
-                # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
-                if "free_energy" in names and system.origin in event.condition.families:
-                    numbers["free_energy"] = [arb(0)]
-                elif "free_energy" in names and event.condition.kind == "recovery":
-                    numbers["free_energy"] = []
+        if "free_energy" in names:
+            # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
+            meets_zero = any(own.is_zero() for numbers in found for own in numbers["free_energy"])
+            for numbers in found if meets_zero or event.condition.kind == "recovery" else ():
+                numbers["free_energy"] = [arb(0)] * (event.condition.kind != "recovery")
         return found, [value for numbers in found for values in numbers.values() for value in values]
 
     place = f"{system.axes[0].name} ≈ {analysis.search.value(event.level):.8g}"
@@ -76,18 +76,14 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
         except NoAnswerError as error:
             analysis.notes.append(f"a transition is left out: {error}")
             continue
-        trusted = True
-        if system.spec.mismatched:
-            parts = event.condition.parts(as_batch(floats(event.guess)))
-            margins = [
-                conditions.replicon(system, DOUBLES, *pair)[0]
-                for pair in zip(event.condition.families, parts, strict=True)
-            ]
-            trusted = bool(max(margins) < _REPLICON_NOISE)
+        parts = zip(event.condition.families, event.condition.parts(as_batch(floats(event.guess))), strict=True)
+        trusted = all(conditions.is_trusted(system, family, part, _GUESS_NOISE)[0] for family, part in parts)
         other = each(states[1]["m"], digits) if len(states) > 1 else None
         value = to_mpf(states[0]["value"][0], digits)
         found.append(
-            Transition(event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits)
+            Transition(
+                event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits, event.ended
+            )
         )
     return sorted(found, key=lambda transition: transition.value)
 
@@ -99,5 +95,5 @@ def transitions_along(
     """Every transition as one parameter varies, and the analysis that they came from."""
     system = system_for(spec, (vary,), (asked,))
     reach = default_reach(system) if explicit else TRACED_REACH
-    analysis = analyse(system, search_range(system.axes[0], asked, reach), explicit)
+    analysis = analyse(system, scaled_range(system, asked, reach), explicit)
     return transitions(analysis, digits), analysis

@@ -120,7 +120,10 @@ class Context:
     def solutions(self, point: Point) -> tuple[Solution, ...]:
         key = tuple(point.items())
         if key not in self._solved:
-            self._solved[key] = tuple(solve(system_for(self.at(point)), self.digits + 3)[0])
+            solutions, _, fault = solve(system_for(self.at(point)), self.digits + 3)
+            if fault:
+                raise NoAnswerError(fault)
+            self._solved[key] = tuple(solutions)
         return self._solved[key]
 
     def at_solution(self, formula: Expr, point: Point, solution: Solution) -> arb:

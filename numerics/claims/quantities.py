@@ -7,9 +7,9 @@ from functools import partial
 from mpmath import mpf
 from sympy import Add, Expr, Max, Min, S, Symbol, factorial
 
-from numerics.branches.noiseless import noiseless_thresholds
 from numerics.branches.transitions import transitions_along
 from numerics.claims.context import Context
+from numerics.claims.noiseless import noiseless_thresholds
 from numerics.claims.thresholds import TAGS, Source, closed_forms
 from numerics.equations.equation_system import system_for
 from numerics.methods.arithmetic import to_mpf

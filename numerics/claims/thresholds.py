@@ -9,8 +9,8 @@ from mpmath import mpf
 from sympy import Basic, Expr, false, true
 from sympy.logic.boolalg import Boolean
 
-from numerics.branches.noiseless import noiseless_thresholds
 from numerics.branches.transitions import transitions_along
+from numerics.claims.noiseless import noiseless_thresholds
 from numerics.compile.formula_values import value_at
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import correct_digits, to_mpf
@@ -34,13 +34,21 @@ SOURCES: dict[str, Source] = {
     "the noiseless thresholds": limits.noiseless,
     "the code limit": limits.code_limit,
 }
-TAGS = {"instability": "c", "spinodal": "d", "first_order": "it", "recovery": "r", "replicon": "rsb"}
+TAGS = {
+    "instability": "c",
+    "spinodal": "d",
+    "first_order": "it",
+    "recovery": "r",
+    "replicon": "rsb",
+    "zero_entropy": "ze",
+}
 _ABOUT = {
     "instability": "m = 0 loses stability",
     "spinodal": "a spinodal",
     "first_order": "the first-order transition",
     "recovery": "m = 1 changes stability",
     "replicon": "replica symmetry changes stability",
+    "zero_entropy": "the entropy reaches 0",
 }
 
 
@@ -147,7 +155,8 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
         notes += analysis.notes_on(along)
         for transition in along:
             tagged = f"{name}_{TAGS[transition.kind]}"
-            found += [number(tagged, _ABOUT[transition.kind], transition.value, transition.m)] * (tagged not in known)
+            words = _ABOUT[transition.kind] + f", where the {transition.ends} state ends" * bool(transition.ends)
+            found += [number(tagged, words, transition.value, transition.m)] * (tagged not in known)
     if not axes:
         notes.append(
             "spinodals and first-order points with no closed form are given as numbers once the other parameters "

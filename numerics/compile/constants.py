@@ -7,7 +7,8 @@ import numpy as np
 from sympy import Expr, Integral, Symbol, exp
 
 from numerics.compile.compiled import compiled
-from numerics.compile.landmarks import interval_of, landmarks
+from numerics.compile.landmarks import landmarks
+from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
 from numerics.methods.panels import Features, graded, limits
 from numerics.methods.quadrature import integrate
@@ -46,10 +47,10 @@ class Constants(dict[Expr, Any]):
             raise KeyError(integral)
         piece = Piece(integral.function, *integral.limits[0][1:])
         features, interval = self.landmarks(piece), interval_of(piece, self.arithmetic, self)
-        function = compiled((x,), (piece.formula,))
+        function = compiled((x, *gap_symbols(piece)), (in_gaps(piece.formula, piece),))
 
-        def integrand(points: Array, _: Array) -> list[Array]:
-            (values,) = function(self.arithmetic, self, points)
+        def integrand(points: Array, _: Array, *gaps: Array) -> list[Array]:
+            (values,) = function(self.arithmetic, self, points, *gaps)
             return [
                 values
                 if self.arithmetic.precise or not piece.formula.has(exp)

@@ -7,10 +7,10 @@ from sympy import Expr, preorder_traversal
 
 from numerics.compile.compiled import Lookup, compiled
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
-from numerics.methods.panels import Features, Interval
+from numerics.methods.panels import Features
 from symbolic.algebra.functions import stable_log
 from symbolic.algebra.gaussian import slope_and_curvature
-from symbolic.algebra.pieces import Piece, is_rough_at
+from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
 from symbolic.models.measure import gaussian_shape
 from symbolic.sharing import recent_expressions
@@ -30,16 +30,6 @@ def value_of(expression: Expr, arithmetic: Arithmetic, constants: Lookup) -> Any
     if expression.is_Rational or expression.is_infinite:
         return arithmetic.number(expression)
     return compiled((), (expression,))(arithmetic, constants)[0][0]
-
-
-@recent_expressions
-def _roughness(piece: Piece) -> tuple[bool, bool]:
-    return is_rough_at(piece, piece.low, x), is_rough_at(piece, piece.high, x)
-
-
-def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Lookup) -> Interval:
-    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in piece.ends)
-    return Interval(low, high, _roughness(piece))
 
 
 @recent_expressions

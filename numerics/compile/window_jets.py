@@ -15,7 +15,8 @@ _FAR, _SHORT = 6.0, 0.5
 _FALL = 42
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LAGUERRE = np.polynomial.laguerre.laggauss(14)
-_ZERO = arb(0)
+# Far out, Arb's erfc loses digits or gives only an upper bound; Tricomi's function keeps the relative accuracy.
+_FAR_FOR_ERFC = arb(1000)
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
@@ -52,10 +53,8 @@ def _from_ends(log_mass: Array, ends: list[tuple[Array, Array]], centre: Array, 
 
 
 def _erfc(argument: arb) -> arb:
-    value = argument.erfc()
-    if value > _ZERO:
-        return value
-    # Far out, Arb's erfc gives only an upper bound; Tricomi's function keeps the relative accuracy.
+    if not argument > _FAR_FOR_ERFC:
+        return argument.erfc()
     square = argument * argument
     return (-square).exp() * square.hypgeom_u(0.5, 0.5) / arb.const_sqrt_pi()
 

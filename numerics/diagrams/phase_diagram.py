@@ -38,8 +38,14 @@ def phases(system: EquationSystem, ranges: tuple[Range, Range], digits: int) -> 
     notes: list[str] = []
     plane = (search_range(system.axes[0], ranges[0], _REACH), search_range(system.axes[1], ranges[1], _REACH))
     box = ((float(ranges[0][0]), float(ranges[0][1])), (float(ranges[1][0]), float(ranges[1][1])))
-    traced = traced_lines(system, plane, notes)
+    traced, stops = traced_lines(system, plane, notes)
     points = special_points(system, plane, traced, digits, notes)
+    for kind, stop in stops:
+        end = np.array([[search.value(level) for search, level in zip(plane, stop.point[-2:], strict=True)]])
+        # A line that gives out beside the point where it must end has lost nothing.
+        if len(_joined_to(end, points, np.ptp(box, axis=1), kind)) == 1:
+            place = ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(system.axes, end[0], strict=True))
+            notes.append(f"a {kind} line could not be followed beyond {place}: {stop.reason}")
     lines = []
     for line in traced:
         places = np.stack([from_coordinate(line.points[:, k - 2], plane[k].signed) for k in (0, 1)], axis=1)

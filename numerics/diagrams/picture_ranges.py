@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 from sympy import Expr, Rational, S
 
 from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
-from numerics.branches.search_range import search_range
+from numerics.branches.parameter_scales import scaled_range
+from numerics.branches.search_range import SearchRange
 from numerics.equations.coordinates import is_signed
 from numerics.equations.equation_system import EquationSystem
 from symbolic.algebra.symbols import lam
@@ -27,25 +29,32 @@ def _round_up(value: float) -> Expr:
     return next(unit * step for step in (1, S(3) / 2, 2, S(5) / 2, 3, 4, 5, 6, 8, 10) if unit * step >= 0.97 * value)
 
 
-def _covering(axis: Parameter, found: Sequence[float], margin: float) -> Range:
+def _covering(axis: Parameter, found: Sequence[float], margin: float, scale: float = 0) -> Range:
+    """`scale` is where most would happen, if nothing does."""
     if axis.high.is_finite and axis.low.is_finite:
         return axis.low, axis.high
     values = sorted(map(abs, found))
     values = values[:-1] if len(values) > 2 and values[-1] > _OUTLIER * values[-2] else values
-    top = (
-        _round_up(max(margin * values[-1], _WIDE_MARGIN * values[0]))
-        if values
-        else max(S(_USUAL_END), 2 * abs(axis.typical))
-    )
+    if values:
+        top = _round_up(max(margin * values[-1], _WIDE_MARGIN * values[0]))
+    else:
+        top = _round_up(_WIDE_MARGIN * scale) if scale else max(S(_USUAL_END), 2 * abs(axis.typical))
     return (-top if is_signed(axis) else axis.low), min(top, axis.high)
+
+
+def _own_scale(search: SearchRange) -> float:
+    """0 for a model whose scale is about 1."""
+    return search.value(search.busiest) * search.has_own_scale
 
 
 def picture_range(system: EquationSystem, margin: float = _MARGIN) -> Range:
     """For a system with one axis: its whole domain if that is bounded, else from 0 to past its transitions."""
     (axis,) = system.axes
-    search = search_range(axis, None, min(default_reach(system), PICTURE_REACH))
-    events = [] if axis.high.is_finite and axis.low.is_finite else analyse(system, search).events
-    return _covering(axis, [search.value(event.level) for event in events], margin)
+    if axis.high.is_finite and axis.low.is_finite:
+        return axis.low, axis.high
+    search = scaled_range(system, None, min(default_reach(system), PICTURE_REACH))
+    events = analyse(system, search, rough=True).events
+    return _covering(axis, [search.value(event.level) for event in events], margin, _own_scale(search))
 
 
 def plane_ranges(
@@ -53,14 +62,26 @@ def plane_ranges(
 ) -> tuple[Range, Range]:
     """One axis is sized by its transitions at λ = ∞ if they are known, and the other in the middle of that."""
     first, second = (1, 0) if system.axes[0].symbol == lam else (0, 1)
-    other, own = system.axes[second], asked[first]
-    if own is None and asymptotes is not None:
-        own = _covering(system.axes[first], asymptotes, _WIDE_MARGIN)
-    low, high = own or picture_range(
-        system.pinned({second: S(2) if other.symbol == lam else other.typical}), _WIDE_MARGIN
-    )
-    ranges = {first: (low, high)}
-    ranges[second] = asked[second] or picture_range(
-        system.pinned({first: low + (high - low) * S(11) / 20}), _WIDE_MARGIN
-    )
-    return ranges[0], ranges[1]
+    ranges = dict(enumerate(asked))
+
+    def sized(index: int, other: Expr) -> Range:
+        return picture_range(system.pinned({1 - index: other}), _WIDE_MARGIN)
+
+    if ranges[first] is None:
+        options = [] if asymptotes is None else [_covering(system.axes[first], asymptotes, _WIDE_MARGIN)]
+        if given := ranges[second]:
+            # Transitions may lie much further out on the stretch that was asked for.
+            options.append(sized(first, given[1]))
+        elif not options:
+            options.append(sized(first, _usual_value(system.pinned({first: system.axes[first].typical}))))
+        ranges[first] = options[-1] if options[-1][1] > _OUTLIER * options[0][1] else options[0]
+    low, high = cast(Range, ranges[first])
+    other = ranges[second] or sized(second, low + (high - low) * S(11) / 20)
+    return ((low, high), other) if first == 0 else (other, (low, high))
+
+
+def _usual_value(system: EquationSystem) -> Expr:
+    """Of its one axis."""
+    (axis,) = system.axes
+    scale = _own_scale(scaled_range(system, None, PICTURE_REACH)) if axis.high.is_infinite else 0
+    return _round_up(scale) if scale else S(2) if axis.symbol == lam else axis.typical

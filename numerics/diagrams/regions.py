@@ -17,8 +17,8 @@ from symbolic.errors import NoAnswerError
 PIXELS, _SMALLEST = 600, 60
 # Pixels from a line, at which a probe is surely on its side of it.
 _CLEAR_OF_WALLS = 6
-# An overlap in doubles that stands for 0.
-_ZERO = 1e-12
+# Those of the point that stands for a region.
+_DIGITS = 6
 
 
 # The two ends of the horizontal parameter, and those of the vertical one.
@@ -40,12 +40,12 @@ def _walls(lines: Sequence[Array], box: Frame) -> Array:
 def _names(stable: list[RoughState], divide: float | None) -> list[str]:
     """`divide` is the overlap between low and high, where a lone magnetized state is one or the other."""
     names = []
-    magnetized = [state for state in stable if state.m > _ZERO and not state.family.perfect]
+    magnetized = [state for state in stable if state.has_signal and not state.family.perfect]
     for state in stable:
         if state.family.perfect:
             names.append("perfect")
         elif state not in magnetized:
-            names.append("glass" if state.q > _ZERO else "paramagnet")
+            names.append("glass" if state.has_field else "paramagnet")
         elif len(magnetized) > 1:
             names.append("low" if state is magnetized[0] else "high" if state is magnetized[-1] else "middle")
         else:
@@ -54,14 +54,15 @@ def _names(stable: list[RoughState], divide: float | None) -> list[str]:
 
 
 def _region(system: EquationSystem, x: float, y: float, divide: float | None) -> Region:
-    stable = rough_stable_states(system.pinned({0: x, 1: y}))
+    stable = rough_stable_states(system.pinned({0: x, 1: y}), only_if_all=True)
     if not stable:
         raise NoAnswerError("no stable state was found")
     names = _names(stable, divide)
     best = min(range(len(stable)), key=lambda index: stable[index].free_energy)
     # From an uninformed start, message passing ends in the stable state of lowest overlap.
-    inference = "impossible" if stable[best].m <= _ZERO else "easy" if best == 0 else "hard"
-    return Region(tuple(names), names[best], inference, bool(stable[best].trusted), round(x, 6), round(y, 6), 6)
+    inference = "impossible" if not stable[best].has_signal else "easy" if best == 0 else "hard"
+    x, y = (float(f"{value:.{_DIGITS}g}") for value in (x, y))
+    return Region(tuple(names), names[best], inference, bool(stable[best].trusted), x, y, _DIGITS)
 
 
 def _probes(inside: Array, depth: Array, count: int) -> list[tuple[int, int]]:

@@ -10,7 +10,7 @@ from numerics.equations import conditions
 from numerics.equations.conditions import Condition
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.grid import first_sample
-from numerics.methods.arithmetic import DOUBLES, Array, balls, to_mpf
+from numerics.methods.arithmetic import DOUBLES, Array, balls, floats, to_mpf
 from numerics.methods.continuation import between
 from numerics.methods.crossings import crossings
 from numerics.methods.newton import newton_in_doubles
@@ -24,7 +24,7 @@ _BEND_NOISE = 1e-8
 # A first-order line ends on the instability if they meet this close to its end, and at an ln r this far above the
 # first sample. Lower down it is only running into a tricritical point.
 _AT_THE_END, _CLEAR_OF_ZERO = 0.05, 4.5
-# Points found from two lines are one if they are this close.
+# Points found from two lines are one if they are this close, relative to their size.
 _SAME_POINT = 1e-9
 
 
@@ -77,6 +77,8 @@ def special_points(
             continue
         found.append(SpecialPoint(condition.kind, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits))
     repeats = {
-        id(b) for a, b in combinations(found, 2) if a.kind == b.kind and abs(a.x - b.x) + abs(a.y - b.y) < _SAME_POINT
+        id(b)
+        for a, b in combinations(found, 2)
+        if a.kind == b.kind and np.allclose(floats([a.x, a.y]), floats([b.x, b.y]), _SAME_POINT, 0)
     }
     return [point for point in found if id(point) not in repeats]

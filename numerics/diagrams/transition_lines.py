@@ -13,9 +13,9 @@ from numerics.equations import conditions
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import to_coordinate
 from numerics.equations.equation_system import EquationSystem
-from numerics.equations.grid import sample_grid
+from numerics.equations.grid import SearchWindow, box_for, usual_window
 from numerics.methods.arithmetic import DOUBLES, Array, floats
-from numerics.methods.continuation import Box, between, distance_to, trace
+from numerics.methods.continuation import Box, Stop, between, distance_to, trace
 from numerics.progress import track
 from numerics.solutions.refinement import rough_stable_states
 
@@ -105,14 +105,10 @@ def _is_over(system: EquationSystem, seed: Seed, plane: SearchPlane, crowded: bo
     return len(energies) > 2 and energies[1] - energies[0] > _ENERGY_NOISE
 
 
-def _box(system: EquationSystem, plane: SearchPlane, condition: Condition) -> Box:
-    t = sample_grid(system, 1)
-    lowest = t[0] + (_ABOVE_FIRST_IF_COMPARED if condition.kind == "first_order" else _ABOVE_FIRST)
-    signed = [system.signed[index] for family in condition.families for index in family.indices]
-    return Box(
-        np.array([-t[-1] if own else lowest for own in signed] + [search.low for search in plane]),
-        np.array([t[-1]] * len(signed) + [search.high for search in plane]),
-    )
+def _box(system: EquationSystem, plane: SearchPlane, seed: Seed) -> Box:
+    low, high = usual_window(system).covering([max(seed.point[:-2].max(initial=0), system.scales().widest)])
+    low += _ABOVE_FIRST_IF_COMPARED if seed.condition.kind == "first_order" else _ABOVE_FIRST
+    return box_for(system, seed.condition.families, SearchWindow(low, high), [search.walls for search in plane])
 
 
 def _passes_through(line: Traced, seed: Seed) -> bool:
@@ -123,21 +119,21 @@ def _passes_through(line: Traced, seed: Seed) -> bool:
     return distance_to(line.points[:, compared], seed.point[compared]) < _ON_A_LINE
 
 
-def traced_lines(system: EquationSystem, plane: SearchPlane, notes: list[str]) -> list[Traced]:
+def traced_lines(
+    system: EquationSystem, plane: SearchPlane, notes: list[str]
+) -> tuple[list[Traced], list[tuple[str, Stop]]]:
+    """The lines; and where one of some kind could not be followed further."""
     seeds, crowded = _seeds(system, plane, notes)
-    lines: list[Traced] = []
+    lines, stops = list[Traced](), []
     for seed in track(sorted(seeds, key=_conditioning), "Tracing lines"):
-        condition, box = seed.condition, _box(system, plane, seed.condition)
+        condition, box = seed.condition, _box(system, plane, seed)
         if any(_passes_through(line, seed) for line in lines) or box.is_above(seed.point):
             continue
         residual = condition.in_doubles(system)
         found = trace(residual, seed.point, box, until=partial(_is_over, system, seed, plane, crowded))
-        for stop in found.stops:
-            levels = zip(system.axes, plane, stop.point[-2:], strict=True)
-            place = ", ".join(f"{axis.name} = {search.value(level):.6g}" for axis, search, level in levels)
-            notes.append(f"a {condition.kind} line could not be followed beyond {place}: {stop.reason}")
+        stops += [(condition.kind, stop) for stop in found.stops]
         if len(found.points) > 1:
             # Two more points in each step make it smooth to the eye.
             finer = between(residual, found.points, np.linspace(0, len(found.points) - 1, 3 * len(found.points) - 2))
             lines.append(Traced(condition, finer[np.isfinite(finer).all(axis=1)]))
-    return lines
+    return lines, stops

@@ -10,9 +10,16 @@ from flint import arb
 
 from numerics.equations.coordinates import Coordinates, Family, as_batch
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.free_energy import comparable_energy
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
-from numerics.methods.newton import polished
+from numerics.methods.newton import WithSlopes, polished
+from symbolic.theory.entropy import has_entropy, meets_exact_observations
+
+# Below this size doubles do not decide the sign of what vanishes at a transition.
+INDICATOR_NOISE = 1e-10
+# Observations per component, up to which an entropy in doubles is as exact as the other indicators.
+_QUIET_LOAD = 100
 
 
 def silent(system: EquationSystem, family: Family) -> Array:
@@ -37,6 +44,22 @@ def replicon(system: EquationSystem, arithmetic: Arithmetic, family: Family, poi
     return leading_eigenvalue(square(system.state(arithmetic, family, point, "replicon")["replicon"])) - 1
 
 
+def zero_entropy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
+    """The entropy; scaled down in doubles where many observations make it noisy."""
+    entropy = system.state(arithmetic, family, point, "entropy")["entropy"][0]
+    return entropy if arithmetic.precise else entropy / (1 + system.load(point) / _QUIET_LOAD)
+
+
+def is_trusted(system: EquationSystem, family: Family, point: Coordinates, margin: float) -> Array:
+    """In doubles: whether replica symmetry is stable and no entropy is negative, to within the margin."""
+    trusted = np.ones(max(map(len, point), default=1), bool)
+    if system.spec.mismatched:
+        trusted &= replicon(system, DOUBLES, family, point) < margin
+    if system.spec.mismatched and has_entropy(system.spec):
+        trusted &= not meets_exact_observations(system.spec) and zero_entropy(system, DOUBLES, family, point) > -margin
+    return trusted
+
+
 def recovery(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     """Vanishes where m = 1 changes stability."""
     return system.state(arithmetic, family, point, "jacobian")["jacobian"][0] - 1
@@ -50,7 +73,7 @@ def bend(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: 
 
 
 Indicator = Callable[[EquationSystem, Arithmetic, Family, Coordinates], Array]
-INDICATORS: dict[str, Indicator] = {f.__name__: f for f in (spinodal, instability, replicon, recovery)}
+INDICATORS: dict[str, Indicator] = {f.__name__: f for f in (spinodal, instability, replicon, zero_entropy, recovery)}
 # What must vanish in the first family, besides the equations of state and any difference of free energies.
 _VANISHING: dict[str, tuple[Indicator, ...]] = {
     **{kind: (indicator,) for kind, indicator in INDICATORS.items()},
@@ -67,13 +90,29 @@ def kinds_in(system: EquationSystem, family: Family) -> list[str]:
     if family.perfect:
         return ["recovery"]
     kinds = ["spinodal"] * bool(family.size) + ["instability"] * bool(len(silent(system, family)))
-    return kinds + ["replicon"] * system.spec.mismatched
+    if not system.spec.mismatched:
+        return kinds
+    return (
+        kinds
+        + ["replicon"]
+        + ["zero_entropy"] * (has_entropy(system.spec) and not meets_exact_observations(system.spec))
+    )
 
 
 def slope(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     """A solution is stable when this is below 1, however negative other eigenvalues are."""
     names = ("jacobian",) if family.perfect else ("image", "jacobian")
     return leading_eigenvalue(square(system.state(arithmetic, family, point, *names)["jacobian"]))
+
+
+def index(system: EquationSystem, family: Family, point: Coordinates) -> Array:
+    """In doubles: the sign of det(1 - J) within the family, or 0 where an unknown that it holds at 0 would grow."""
+    if not family.size:
+        return (slope(system, DOUBLES, family, point) < 1).astype(int)
+    state = system.state(DOUBLES, family, point, "image", "jacobian")
+    sign = np.sign(np.nan_to_num(determinant(-system.residual_jacobian(DOUBLES, family, point, state))))
+    held = np.flatnonzero(~np.array(family.active))
+    return sign * (leading_eigenvalue(block(square(state["jacobian"]), held)) < 1) if len(held) else sign
 
 
 @dataclass(frozen=True)
@@ -98,10 +137,9 @@ class Condition:
         found = [indicator(system, arithmetic, self.families[0], parts[0]) for indicator in _VANISHING[self.kind]]
         energies = []
         for family, part in zip(self.families, parts, strict=True):
-            names = ("image",) * bool(family.size) + ("free_energy",) * compared
-            state = system.state(arithmetic, family, part, *names) if names else {}
-            found += system.residual(family, part, state)
-            energies += list(state.get("free_energy", []))
+            energies += [comparable_energy(system, arithmetic, family, part)] if compared else []
+            if family.size:
+                found += system.residual(family, part, system.state(arithmetic, family, part, "image"))
         return [*found, energies[0] - energies[1]] if compared else found
 
     def in_doubles(self, system: EquationSystem) -> Callable[[Array], Array]:
@@ -113,7 +151,12 @@ class Condition:
                 np.stack([np.broadcast_to(entry, len(points)) for entry in found], axis=1) if found else points[:, :0]
             )
 
-        return function
+        def slopes(points: Array) -> Array:
+            state = system.state(DOUBLES, family, list(points.T), "image", "jacobian")
+            return np.moveaxis(system.residual_jacobian(DOUBLES, family, list(points.T), state), 2, 0)
+
+        family = self.families[0]
+        return WithSlopes(function, slopes, family.size) if self.kind == "solution" and family.size else function
 
     def polished(
         self, system: EquationSystem, guess: Sequence[Real], digits: int, held: int | None = None

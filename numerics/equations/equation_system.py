@@ -1,18 +1,19 @@
 """A model at given parameters as a function to solve: its outputs, residuals and their derivatives at any point."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
-from sympy import Expr, Integral, Rational, Symbol
+from sympy import Add, Expr, Integral, Rational, Symbol
 
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
 from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
@@ -35,7 +36,7 @@ _KEPT_CONSTANTS = 200
 
 
 class Scales(NamedTuple):
-    """The ln r at which the priors' widest features are resolved, and that for their narrowest."""
+    """The coordinate of r at which the priors' widest features are resolved, and that for their narrowest."""
 
     widest: float
     narrowest: float
@@ -58,13 +59,14 @@ class EquationSystem:
         self.full = Family((True,) * self.count)
         self.origin = Family((False,) * self.count)
         self._constants: dict[Hashable, Constants] = {}
+        self._scales: Scales | None = None
 
     def pinned(self, values: Mapping[int, float | Expr]) -> "EquationSystem":
         """The same equations with these axes held at values."""
         other = copy(self)
         other.axes = tuple(axis for index, axis in enumerate(self.axes) if index not in values)
         held = {self.axes[i].symbol: v if isinstance(v, Expr) else Rational(float(v)) for i, v in values.items()}
-        other.values, other._constants = {**self.values, **held}, {}
+        other.values, other._constants, other._scales = {**self.values, **held}, {}, None
         return other
 
     @cached_property
@@ -104,25 +106,79 @@ class EquationSystem:
         coordinates = point[len(point) - len(self.axes) :]
         return [from_coordinate(c, is_signed(axis)) for c, axis in zip(coordinates, self.axes, strict=True)]
 
+    def shapes_a_prior(self, axis: Parameter) -> bool:
+        return any(own.name == axis.name for prior in self.spec.priors for own in prior.parameters)
+
+    def _second_moments(self, shaping: Mapping[Symbol, Real]) -> Array:
+        """[species, (teacher, student)]"""
+        constants = self.constants(DOUBLES, shaping)
+        if "second moments" not in constants.recent:
+            pairs = [(own.prior, own.student or own.prior) for own in self.spec.species]
+            moments = [[value_of(prior.second_moment, DOUBLES, constants) for prior in pair] for pair in pairs]
+            constants.recent["second moments"] = np.array(moments)
+        return constants.recent["second moments"]
+
+    def units(self, point: Coordinates) -> Array:
+        """[unknown, point]: several unknowns are multiplied by the priors' second moments, to have no dimension."""
+        if self.spec.is_scalar:
+            return np.ones((1, 1))
+        values = zip(self.axes, self.axis_values([floats(own) for own in point]), strict=True)
+        shaping = {axis.symbol: own for axis, own in values if self.shapes_a_prior(axis)}
+        rows = zip(*np.broadcast_arrays(*shaping.values()), strict=True) if shaping else [()]
+        teacher, student = np.array([self._second_moments(dict(zip(shaping, row, strict=True))) for row in rows]).T
+        each = [np.sqrt(teacher * student), student, student] if self.spec.mismatched else [student]
+        return np.stack(each, axis=1).reshape(self.count, -1)
+
+    def leading(self, family: Family) -> Array:
+        """For each of its coordinates, whether it is the first of a species to vanish: h, and r where there is none."""
+        follows = [
+            noise
+            for signal, noise in zip(self.signal_indices, self.noise_indices, strict=True)
+            if noise != signal and family.active[signal]
+        ]
+        return np.array([not self.signed[index] and index not in follows for index in family.indices], dtype=bool)
+
+    def load(self, point: Coordinates) -> Array:
+        """Observations per component."""
+        values = zip(self.axes, self.axis_values(point), strict=True)
+        alphas = {axis.symbol: own for axis, own in values if is_alpha(axis)}
+        formula = compiled(tuple(alphas), (Add(*(own.density for own in self.spec.interactions)),))
+        return formula(DOUBLES, self.constants(DOUBLES), *alphas.values())[0]
+
     def unknowns(self, arithmetic: Arithmetic, family: Family, point: Coordinates) -> list[Array]:
-        values = [arithmetic.array(0.0)] * self.count
+        values, units = [arithmetic.array(0.0)] * self.count, self.units(point)
         for index, coordinate in zip(family.indices, point, strict=False):
-            values[index] = from_coordinate(coordinate, self.signed[index])
+            values[index] = from_coordinate(coordinate, self.signed[index]) / units[index]
         return values
 
     def state(self, arithmetic: Arithmetic, family: Family, point: Coordinates, *names: str) -> State:
         unknowns = self.unknowns(arithmetic, family, point)
         return self.evaluate(arithmetic, family, unknowns, self.axis_values(point), names)
 
+    def from_overlaps(
+        self, arithmetic: Arithmetic, family: Family, overlaps: State, axes: list[Array], names: tuple[str, ...]
+    ) -> State:
+        """Outputs of the channels alone, given m and the `variances`, and q and Q under mismatch."""
+        order = ("m", "q", "Q", "variances") if self.spec.mismatched else ("m", "variances")
+        given = [np.atleast_1d(overlaps[name][index]) for index in range(len(self.spec.species)) for name in order]
+        return self.evaluate(arithmetic, family, given, axes, names, are_overlaps=True)
+
     def evaluate(
-        self, arithmetic: Arithmetic, family: Family, unknowns: list[Array], axes: list[Array], names: tuple[str, ...]
+        self,
+        arithmetic: Arithmetic,
+        family: Family,
+        unknowns: list[Array],
+        axes: list[Array],
+        names: tuple[str, ...],
+        are_overlaps: bool = False,
     ) -> State:
         """The same from values in place of coordinates. Points whose integrals have one shape go in one batch."""
         size = max(len(values) for values in (*unknowns, *axes))
         varied = {axis.symbol: values for axis, values in zip(self.axes, axes, strict=True)}
         shaping = [axis.symbol for axis in self.axes if self._shapes_integrals(axis, family)]
+        batch = partial(self._batch, arithmetic, family, names, are_overlaps)
         if not shaping:
-            return self._batch(arithmetic, family, unknowns, varied, {}, names)
+            return batch(unknowns, varied, {})
         unknowns = [np.broadcast_to(values, size) for values in unknowns]
         varied = {symbol: np.broadcast_to(values, size) for symbol, values in varied.items()}
         groups = np.unique([floats(varied[symbol]) for symbol in shaping], axis=1, return_inverse=True)[1].ravel()
@@ -131,8 +187,7 @@ class EquationSystem:
             chosen = groups == group
             own = {symbol: values[chosen] for symbol, values in varied.items()}
             shape = {symbol: own.pop(symbol)[0] for symbol in shaping}
-            found = self._batch(arithmetic, family, [values[chosen] for values in unknowns], own, shape, names)
-            for name, values in found.items():
+            for name, values in batch([values[chosen] for values in unknowns], own, shape).items():
                 state.setdefault(name, np.empty((len(values), size), values.dtype))[:, chosen] = values
         return state
 
@@ -146,10 +201,11 @@ class EquationSystem:
         self,
         arithmetic: Arithmetic,
         family: Family,
+        names: tuple[str, ...],
+        are_overlaps: bool,
         unknowns: list[Array],
         varied: dict[Symbol, Array],
         shaping: Mapping[Symbol, Real],
-        names: tuple[str, ...],
     ) -> State:
         constants, varied = self.constants(arithmetic, shaping), _with_square(varied)
         if family.perfect:
@@ -158,8 +214,11 @@ class EquationSystem:
             formulas = {name: compiled(tuple(varied), self.recovery.output(name)) for name in names}
             found = {name: formula(arithmetic, constants, *varied.values()) for name, formula in formulas.items()}
             return {name: np.stack([np.broadcast_to(entry, size) for entry in found[name]]) for name in names}
-        own = evaluator(equations(self.spec, tuple(not active for active in family.active)), names)
-        return own(arithmetic, constants, varied, unknowns, diverges=self.spec.is_scalar and self.is_singular)
+        whole = equations(self.spec, tuple(not active for active in family.active))
+        if are_overlaps:
+            return evaluator(whole.from_overlaps, names)(arithmetic, constants, varied, unknowns)
+        diverges = self.spec.is_scalar and self.is_singular
+        return evaluator(whole, names)(arithmetic, constants, varied, unknowns, diverges)
 
     @cached_property
     def is_singular(self) -> bool:
@@ -174,17 +233,21 @@ class EquationSystem:
 
     def residual(self, family: Family, point: Coordinates, state: State) -> list[Array]:
         """For each active unknown, its image less itself, in coordinates."""
+        units = self.units(point)
         return [
-            to_coordinate(state["image"][index], self.signed[index]) - own
+            to_coordinate(state["image"][index] * units[index], self.signed[index]) - own
             for index, own in zip(family.indices, point, strict=False)
         ]
 
     def residual_jacobian(self, arithmetic: Arithmetic, family: Family, point: Coordinates, state: State) -> Array:
         unknowns, jacobian = self.unknowns(arithmetic, family, point), square(state["jacobian"])
+        units = self.units(point)
+
+        def stretched(values: Sequence[Array] | Array, index: int) -> Array:
+            return stretch(values[index] * units[index], self.signed[index]) / units[index]
 
         def entry(i: int, j: int) -> Array:
-            moved = jacobian[i, j] * stretch(unknowns[j], self.signed[j])
-            return moved / stretch(state["image"][i], self.signed[i]) - int(i == j)
+            return jacobian[i, j] * stretched(unknowns, j) / stretched(state["image"], i) - int(i == j)
 
         with np.errstate(all="ignore"):
             return np.array([[entry(i, j) for j in family.indices] for i in family.indices])
@@ -201,13 +264,18 @@ class EquationSystem:
         return found[: top + 1]
 
     def scales(self) -> Scales:
-        constants = self.constants(DOUBLES, {axis.symbol: float(axis.typical) for axis in self.axes})
-        measures = [species.prior.measure for species in self.spec.species]
-        parts = [part for own in measures for part in (*own.pieces, *(place for place, _ in own.atoms))]
-        (centres,), (widths,) = reduce(Features.joined, map(constants.landmarks, parts))
-        lengths = np.concatenate([widths[widths > 0], np.diff(np.unique(centres))])
-        widest = -math.log(float(np.max(centres**2 + widths**2)))
-        return Scales(widest, -2 * math.log(lengths.min()) if len(lengths) else widest)
+        if self._scales is None:
+            typical = {axis.symbol: float(axis.typical) for axis in self.axes}
+            constants, found = self.constants(DOUBLES, typical), []
+            for prior in self.spec.priors:
+                parts = (*prior.measure.pieces, *(place for place, _ in prior.measure.atoms))
+                (centres,), (widths,) = reduce(Features.joined, map(constants.landmarks, parts))
+                lengths = np.concatenate([widths[widths > 0], np.diff(np.unique(centres))])
+                extent = float(np.max(centres**2 + widths**2))
+                unit = 1 if self.spec.is_scalar else value_of(prior.second_moment, DOUBLES, constants)
+                found.append(Scales(math.log(unit / extent), math.log(unit / min(lengths**2, default=extent))))
+            self._scales = Scales(min(own.widest for own in found), max(own.narrowest for own in found))
+        return self._scales
 
     @cached_property
     def has_open_integrals(self) -> bool:

@@ -24,7 +24,7 @@ class Evaluator:
         self.outputs = Compiled((), flat)
         needed = {symbol for entry in flat for symbol in entry.free_symbols}
         self.averages: list[ReusedAverages] = []
-        for problem in (*equations.channels, *equations.priors):
+        for problem in (*equations.log_probabilities, *equations.channels, *equations.priors):
             symbols = [symbol for symbol in problem.polynomials if symbol in needed]
             if symbols:
                 self.averages.insert(0, ReusedAverages(equations, problem, symbols))

@@ -18,13 +18,15 @@ Residual = Callable[[Array], Array]
 _USUAL_STEP = 0.25
 # Below the nudge of the finite differences a shorter step cannot help. No curve in a box needs so many points.
 _MIN_STEP, _MAX_POINTS = 1e-7, 3000
+# A curve that has come no further than this in so many steps is following noise.
+_CRAWLED, _CRAWL = 0.003, 80
 # A turn in radians, or a correction relative to the step, beyond which it may have landed on another branch.
 _MAX_TURN, _MAX_CORRECTION = 0.2, 0.2
 # A good prediction converges in this many of Newton's steps; for a poor one, halving is cheaper than more.
 _CORRECTIONS = 5
 # Below 2, so that a step that was halved does not return at once to the length that failed.
 _GROWTH = 1.7
-# Beyond this size of the coordinates curves are nearly straight, and steps grow in proportion.
+# Beyond this distance from the box's centre curves are nearly straight, and steps grow in proportion.
 _FAR_OUT = 3
 # The place where `until` starts to hold is closed in on, down to this step.
 _LAST_STEP = _USUAL_STEP / 30
@@ -39,6 +41,8 @@ _ON_CURVE, _OFF_CURVE = 0.01, 1
 class Box(NamedTuple):
     low: Array
     high: Array
+    # Where curves are expected to bend most.
+    centre: Array | float = 0.0
 
     def is_above(self, point: Array) -> bool:
         return bool((point < self.low - _ON_WALL).any())
@@ -118,9 +122,11 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
             return _Half([*points, start], is_loop=True)
         here, tangent = found, turned
         points.append(here)
+        if len(points) > _CRAWL and np.linalg.norm(here - points[-_CRAWL]) < _CRAWLED:
+            return _Half(points, Stop(here, "its equations are too noisy in doubles"))
         if landing:
             return _Half(points)
-        longest = _USUAL_STEP * max(1, np.abs(here).max() / _FAR_OUT)
+        longest = _USUAL_STEP * max(1, np.abs(here - box.centre).max() / _FAR_OUT)
         length = min(length * (_GROWTH if turn < _MAX_TURN / 2 else 1), longest)
     return _Half(points, Stop(here, f"it is longer than {_MAX_POINTS} steps"))
 
@@ -145,11 +151,16 @@ def lies_on(residual: Residual, polyline: Array, point: Array) -> bool:
     return bool(np.linalg.norm(between(residual, polyline, np.array([place]))[0] - point) < _ON_CURVE)
 
 
+def on_chords(polyline: Array, places: Array) -> Array:
+    """Points at fractional indices."""
+    return np.stack([np.interp(places, np.arange(len(polyline)), column) for column in polyline.T], axis=1)
+
+
 def between(residual: Residual, polyline: Array, places: Array) -> Array:
     """Points of the curve at fractional indices of its polyline; NaN where the correction fails."""
     index = np.clip(np.floor(places).astype(int), 0, len(polyline) - 2)
     chords = polyline[index + 1] - polyline[index]
-    guesses = polyline[index] + (places - index)[:, None] * chords
+    guesses = on_chords(polyline, places)
     if polyline.shape[1] == 1:
         return guesses
     found = newton_in_doubles(residual, guesses, chords / np.linalg.norm(chords, axis=1, keepdims=True))

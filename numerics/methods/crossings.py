@@ -42,7 +42,8 @@ def crossings(function: Callable[[float], float], places: Array, values: Array, 
                 zero = brentq(lambda at, known=known: known.get(at) or function(at), *known, xtol=_ZERO_TOLERANCE)
                 found.places.append(zero)
             except ValueError:
-                found.unresolved.append((left.place + right.place) / 2)
+                # It cannot be evaluated at its zero, as where two curves cross. That there is one is certain.
+                found.places.append(left.place + (right.place - left.place) * left.value / (left.value - right.value))
     return found
 
 

@@ -15,8 +15,9 @@ from flint import arb, arb_mat, ctx
 from numerics.methods.arithmetic import Arithmetic, Array, floats, log_size
 from numerics.methods.panels import Interval, Panels
 
-# (points, the integral that each belongs to) → an array for each integrand.
-Integrand = Callable[[Array, Array], list[Array]]
+# (points, the integral that each belongs to, *Interval.gaps) → an array for each integrand. The gaps are right to
+# relative precision, where a point itself can no longer be told from the end.
+Integrand = Callable[..., list[Array]]
 
 _PROJECTIONS = 5
 # Nodes handed to the integrand at a time, which bounds the memory of a nested integral.
@@ -39,6 +40,7 @@ class _Nodes(NamedTuple):
     half_lengths: Array
     # Of the change of variable at a rough end, if any panel has one.
     jacobian: Array | None
+    gaps: list[Array]
 
 
 @cache
@@ -74,7 +76,7 @@ class PanelRule:
 
     def at_rough_ends(self, panels: Panels) -> list[Array]:
         """Which panels touch a branch point at the lower end, and which at the upper."""
-        return [at & rough for at, rough in zip(self._at_ends(panels), self.interval.rough, strict=True)]
+        return [at & bool(rough) for at, rough in zip(self._at_ends(panels), self.interval.rough, strict=True)]
 
     def measured(self, panels: Panels, orders: Array) -> Measurement:
         """Each panel, with its own number of nodes."""
@@ -95,7 +97,8 @@ class PanelRule:
         """[integrand, panel, polynomial] for each of the rising orders, from one call of the integrand."""
         groups = [self._nodes(panels.where(orders == order), int(order)) for order in np.unique(orders)]
         points = np.concatenate([nodes.points.ravel() for nodes in groups])
-        values = np.stack(self.integrand(points, np.repeat(panels.owner, orders)))
+        gaps = (np.concatenate(own, axis=None) for own in zip(*(nodes.gaps for nodes in groups), strict=True))
+        values = np.stack(self.integrand(points, np.repeat(panels.owner, orders), *gaps))
         shares = np.split(values, np.cumsum([nodes.points.size for nodes in groups])[:-1], axis=1)
         return [self._projected(share, nodes) for share, nodes in zip(shares, groups, strict=True)]
 
@@ -108,13 +111,18 @@ class PanelRule:
                 ends[at] = exact
         half = (right - left) / 2
         points, jacobian = (left + half)[:, None] + half[:, None] * standard, None
-        for at, end, inward in zip(self.at_rough_ends(panels), (left, right), (1, -1), strict=True):
+        gaps = self.interval.gaps(points)
+        sides = zip(self.at_rough_ends(panels), (left, right), (1, -1), self.interval.rough, strict=True)
+        for gap, (at, end, inward, power) in zip(gaps, (side for side in sides if side[-1]), strict=True):
             if at.any():
-                # x - end ∝ t² removes a square root there, and softens any other branch point.
                 jacobian = np.ones(points.shape, dtype=points.dtype) if jacobian is None else jacobian
-                jacobian[at] = 1 + inward * standard
-                points[at] = end[at, None] + inward * half[at, None] * jacobian[at] * jacobian[at] / 2
-        return _Nodes(points, half, jacobian)
+                t = (1 + inward * standard) / 2
+                jacobian[at], gap[at] = power * t ** (power - 1), 2 * half[at, None] * t**power
+                points[at] = end[at, None] + inward * gap[at]
+                # The distance from the other end moves with the point.
+                for other, moved in zip(gaps, self.interval.gaps(points[at]), strict=True):
+                    other[at] = gap[at] if other is gap else moved
+        return _Nodes(points, half, jacobian, gaps)
 
     def _projected(self, values: Array, nodes: _Nodes) -> Array:
         count, order = nodes.points.shape

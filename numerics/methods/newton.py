@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -134,13 +135,27 @@ class Corrected(NamedTuple):
     jacobians: Array
 
 
+@dataclass(frozen=True)
+class WithSlopes:
+    """A residual that knows its derivatives in its first coordinates. Differences fail where it is stiff."""
+
+    residual: Callable[[Array], Array]
+    # [point, coordinate] → [point, equation, each of the first `count` coordinates]
+    slopes: Callable[[Array], Array]
+    count: int
+
+    def __call__(self, points: Array) -> Array:
+        return self.residual(points)
+
+
+@np.errstate(all="ignore")
 def linearized(residual: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
-    """The residuals [point, equation] and Jacobians [point, equation, coordinate] of a batch, in one call."""
+    """The residuals [point, equation] and Jacobians [point, equation, coordinate] of a batch."""
     count, size = points.shape
-    stencil = points[:, None, :] + NUDGE * np.vstack([np.zeros(size), np.eye(size)])
-    with np.errstate(all="ignore"):
-        values = residual(stencil.reshape(-1, size)).reshape(count, size + 1, -1)
-        return values[:, 0], np.swapaxes(values[:, 1:] - values[:, :1], 1, 2) / NUDGE
+    known, exact = (residual.count, [residual.slopes(points)]) if isinstance(residual, WithSlopes) else (0, [])
+    stencil = points[:, None, :] + NUDGE * np.vstack([np.zeros(size), np.eye(size)[known:]])
+    values = residual(stencil.reshape(-1, size)).reshape(count, size - known + 1, -1)
+    return values[:, 0], np.concatenate([*exact, np.swapaxes(values[:, 1:] - values[:, :1], 1, 2) / NUDGE], axis=2)
 
 
 def newton_in_doubles(

@@ -46,12 +46,16 @@ class Interval(NamedTuple):
 
     low: Real | None = None
     high: Real | None = None
-    # Whether the integrand has a branch point at each end.
-    rough: tuple[bool, bool] = (False, False)
+    # At each end with a branch point, the power k for which x - end ∝ tᵏ removes or softens it; else 0.
+    rough: tuple[int, int] = (0, 0)
 
     @property
     def ends(self) -> tuple[Real | None, Real | None]:
         return self.low, self.high
+
+    def gaps(self, points: Array) -> list[Array]:
+        """The distances from its rough ends."""
+        return [inward * (points - end) for inward, end, own in zip((1, -1), self.ends, self.rough, strict=True) if own]
 
 
 class Panels(NamedTuple):

@@ -13,6 +13,8 @@ Answer = TypeVar("Answer")
 # Digits worked with beyond those asked for, which the usual losses stay within; and digits that must be certain
 # beyond them, so that the last one printed is rounded rightly.
 _WORKING_GUARD, _CERTAIN_GUARD = 7, 2
+# A rule may give far more digits than were asked of it, so an answer has stalled only if this many more gain none.
+_STALLED_OVER = 12
 # Signs come here when doubles could not decide them, so the first try has about twice their digits.
 _FIRST_SIGN_DIGITS = 24
 
@@ -24,14 +26,14 @@ def precision_limit(digits: int, input_digits: int) -> int:
 
 def to_digits(attempt: Callable[[int], tuple[Answer, Iterable[arb]]], digits: int, limit: int, what: str) -> Answer:
     """Run `attempt(working digits)` with more and more digits, until all its balls are tight enough."""
-    working, best = digits + _WORKING_GUARD, -math.inf
+    working, best, best_at = digits + _WORKING_GUARD, -math.inf, 0
     while True:
         answer, numbers = attempt(working)
         reached = min(map(correct_digits, numbers), default=math.inf)
         if reached >= digits + _CERTAIN_GUARD:
             return answer
-        stalled = 0 < reached < best + 1
-        best = max(best, reached)
+        stalled = 0 < reached < best + 1 and working > best_at + _STALLED_OVER
+        best, best_at = max(best, reached), working if reached >= best + 1 else best_at
         if working >= limit or stalled:
             got = f"only {int(best) - _CERTAIN_GUARD} digits" if best > _CERTAIN_GUARD + 1 else "no digit"
             raise NoAnswerError(

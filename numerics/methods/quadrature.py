@@ -32,7 +32,7 @@ _OUTWARD_GROWTH = 3
 _CROWDING_ROUND, _MOST_FAILING_IN_DOUBLES, _MOST_FAILING_IN_BALLS = 2, 12, 200
 # The shortest panel, relative to its distance from 0, as its ends are doubles. Next to a branch point, doubles
 # lose x - end long before they lose x.
-_SHORTEST, _SHORTEST_AT_BRANCH_POINT = 1e-14, 1e-3
+_SHORTEST, _SHORTEST_AT_BRANCH_POINT = 1e-14, 1e-7
 
 # Doubles start to lose digits to underflow at e⁻⁷⁰⁸. Sizes and errors below these are not pursued; the second is
 # lower by more than _ACCEPTED_ERROR, so that such a panel passes.

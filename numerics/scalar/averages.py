@@ -110,7 +110,7 @@ class _SectorAverages:
         interval, features = self._observations(arithmetic, constants, field, width)
         panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
 
-        def integrand(observed: Array, inner: Array) -> list[Array]:
+        def integrand(observed: Array, inner: Array, *_: Array) -> list[Array]:
             return self._at(arithmetic, constants, geometry, points[inner], owner[inner], observed)
 
         return list(integrate(arithmetic, integrand, panels, len(points), interval))
@@ -157,9 +157,10 @@ class _SectorAverages:
 
 
 @recent_models
-def _rough_ends(output: Output) -> tuple[bool, bool]:
+def _rough_ends(output: Output) -> tuple[int, int]:
+    """The pieces of y(signal) are at most quadratic, so a branch point is a square root."""
     piece = Piece(Add(*(weight for _, weight in output.measure.atoms)), output.low, output.high)
-    return is_rough_at(piece, output.low, y), is_rough_at(piece, output.high, y)
+    return 2 * is_rough_at(piece, output.low, y), 2 * is_rough_at(piece, output.high, y)
 
 
 @recent_expressions

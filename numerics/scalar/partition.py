@@ -1,14 +1,15 @@
 """ln Z of a scalar problem and its derivatives in the field, from the terms that SymPy derived."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial, reduce
 
 import numpy as np
-from sympy import Dummy, Expr, Function, Symbol, exp
+from sympy import Abs, Dummy, Expr, Function, Max, S, Symbol, exp
 
 from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import interval_of
+from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
 from numerics.compile.window_jets import cumulants
 from numerics.methods.arithmetic import DOUBLES, TINY, Arithmetic, Array, floats
 from numerics.methods.panels import Features, Interval, graded, limits, surveyed
@@ -38,9 +39,9 @@ def _sum_rule(top: int) -> Compiled:
     """The derivatives of ln(Z₁ + Z₂) from those of ln Z₁ and ln Z₂, with no difference of large numbers."""
     field = Dummy()
     first, ratio = Function("first")(field), Function("ratio")(field)
-    own, other = [Dummy() for _ in range(top + 1)], [Dummy() for _ in range(top + 1)]
+    own, other = ([Dummy(real=True) for _ in range(top + 1)] for _ in range(2))
     names = {ratio.diff(field, k): other[k] - own[k] for k in range(top + 1)}
-    rules = [own[0] + Softplus(other[0] - own[0])]
+    rules = [Max(own[0], other[0]) + Softplus(-Abs(other[0] - own[0]))]
     for k in range(1, top + 1):
         # The term linear in the k-th derivatives is regrouped as their weighted mean.
         rest = (first + Softplus(ratio)).diff(field, k) - first.diff(field, k) - Logistic(ratio) * ratio.diff(field, k)
@@ -65,19 +66,23 @@ class _OpenTerm:
     """A term whose integral does not close: the derivatives are averages under its own weight."""
 
     def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
+        assert isinstance(term.source, Piece)
         self.term, self.top, self.is_prior = term, top, field == B
         weight = term.log_density if centred else term.log_mass
         # What does not depend on the variable is differentiated outside the integral, where it cannot cancel.
         outside, inside = term.log_mass.as_independent(term.variable, as_Add=True)
+        outside = outside if term.observable is None else S.Zero
         self.outside = Compiled((field, width), [outside.diff(field, k) for k in range(1, top + 1)])
-        slopes = [inside.diff(field, k) for k in range(top + 1)]
+        slopes = replace(term, log_mass=inside).derivatives(field, top)
         height, centre = Dummy(), Dummy()
-        shifted = [slopes[0], *(slope - centre for slope in slopes[1:2]), *slopes[2:]]
+        shifted = [weight, *(slope - centre for slope in slopes[:1]), *slopes[1:]]
         variables = (term.variable, field, width)
         self.log_weight = Compiled(variables, [weight])
-        self.slope = Compiled(variables, slopes[1:2] or [0])
+        self.slope = Compiled(variables, slopes[:1] or [0])
         moments = [exp(weight - height) * moment_in_cumulants(k, shifted) for k in range(top + 1)]
-        self.moments = Compiled((*variables, height, centre), moments)
+        self.moments = Compiled(
+            (*variables, height, centre, *gap_symbols(term.source)), [in_gaps(own, term.source) for own in moments]
+        )
         self.narrow = _OpenTerm(term.narrow, field, width, top, centred) if term.narrow else None
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> list[Array]:
@@ -121,8 +126,9 @@ class _OpenTerm:
         centre = arithmetic.array(np.nan_to_num(self.slope(DOUBLES, constants.doubles, peak, *near)[0]))
         offset = arithmetic.array(height)
 
-        def integrand(points: Array, owner: Array) -> list[Array]:
-            found = self.moments(arithmetic, constants, points, *(a[owner] for a in (field, width, offset, centre)))
+        def integrand(points: Array, owner: Array, *gaps: Array) -> list[Array]:
+            own = (values[owner] for values in (field, width, offset, centre))
+            found = self.moments(arithmetic, constants, points, *own, *gaps)
             return found if arithmetic.precise else [np.where(found[0] > 0, entry, 0) for entry in found]
 
         mass, *moments = integrate(arithmetic, integrand, panels, len(field), interval, extend=False)
@@ -146,7 +152,7 @@ class Partition:
         for term in terms:
             if term.variable is None:
                 jets.append(term.log_density if centred else term.log_mass)
-                jets += [term.log_mass.diff(field, k) for k in range(1, top + 1)]
+                jets += term.derivatives(field, top)
         self.closed = Compiled((field, width, y), jets)
         self.open = [_OpenTerm(term, field, width, top, centred) for term in terms if term.variable is not None]
 

@@ -16,6 +16,7 @@ from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array, log_size
 from numerics.scalar.averages import averages
 from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import B
 from symbolic.theory.average_symbols import Averages
 from symbolic.theory.calculus import KAPPA, primitive
 from symbolic.theory.equations import Equations, FromOverlaps
@@ -50,7 +51,10 @@ class ReusedAverages:
 
     def __init__(self, equations: Equations | FromOverlaps, problem: Averages, symbols: list[Symbol]) -> None:
         self.problem, self.symbols = problem, symbols
-        self.is_prior, self.is_bayes_optimal = problem in equations.priors, not equations.spec.mismatched
+        self.is_prior, self.is_bayes_optimal = (
+            problem.sectors[0].teacher.field_symbol == B,
+            problem.sectors[0].student is None,
+        )
         self.polynomials = tuple(problem.specialize(problem.polynomials[symbol]) for symbol in symbols)
         self.arguments = Compiled((), [equations.closed(argument) for argument in problem.arguments])
         usual = (*_USUAL, KAPPA[2]) if self.is_prior else _USUAL

@@ -5,7 +5,8 @@ from sympy import Expr, exp
 
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import interval_of, log_shape, value_of
+from numerics.compile.landmarks import log_shape, value_of
+from numerics.compile.rough_ends import interval_of
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.panels import Features, graded, limits
 from symbolic.algebra.gaussian import slope_and_curvature

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from numerics.solutions.records import Branch, Region, Transition
 from symbolic.models.spec import Spec
 
-UNTRUSTED = "replica symmetry is unstable where trusted is 'no': those numbers do not describe the system"
-_SEEDED = "with several unknowns the branches are traced from solutions found by multistart, which can miss some"
+UNTRUSTED = "where trusted is 'no', replica symmetry is unstable or the entropy negative: the numbers do not hold"
+_SEEDED = "with several unknowns, a closed loop of solutions or a pair of branches can be missed"
 
 
 def caveats(spec: Spec, parts: Iterable[Transition | Branch | Region]) -> list[str]:

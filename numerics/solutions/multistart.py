@@ -1,89 +1,104 @@
 """Solutions in several unknowns, by Newton's method from many starts. Unlike a scan, it can miss some."""
 
 import numpy as np
-from flint import arb
 
-from numerics.equations import conditions
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch, to_coordinate
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.linear import solved
-from numerics.methods.precision import decided_sign
-from numerics.solutions.scan import Root
+from numerics.methods.newton import linearized
 
 # ln r of the starts, from the prior's scale: closest where most solutions lie, and few where each costs more.
 _STARTS = np.concatenate([np.arange(-9, -3, 1.5), np.arange(-3, 4, 0.5), np.arange(4, 13, 2)])
 _FEW_STARTS = np.array([-4, -2, -0.5, 0.5, 1.5, 3, 5])
+# How far one coordinate is moved from the others, for starts that are out of proportion.
+_SHIFTS = np.array([-3, -1.5, -0.5, 0.5, 1.5])
 # Damped passes bring the unknowns into proportion, which Newton's method needs, without leaving the unstable
 # solutions far behind. Each start is also tried after these numbers of them.
 _PASSES, _DAMPING = (2, 6), 0.6
 # A start is dropped below r ≈ 1e-7, where it is heading for a smaller family, and when it runs off toward m = 1:
-# sooner where integrals are costly there.
-_SMALLEST, _LARGEST, _LARGEST_IF_OPEN = -16, 40, 10
+# sooner where integrals are costly there. The floor lies at least the last number below what one pass gives.
+_SMALLEST, _LARGEST, _LARGEST_IF_OPEN, _BELOW_A_PASS = -16, 40, 10, 4
+# Beyond this size of a coordinate doubles have nothing left to say.
+_FARTHEST = 80
 # The starts are far from any solution, so steps may be long and many.
 _MAX_STEPS, _LONGEST_STEP = 40, 1.5
-# After a step this short a start has converged. Roots closer than the second are one.
-_LAST_STEP, _SAME_ROOT = 1e-7, 1e-5
+# A start is dropped after so many steps in which its residual has not fallen to this share of its least.
+_PATIENCE, _PROGRESS = 5, 0.98
+# After a step this short a start has converged. An ill-conditioned root gets no closer than its noise, so once
+# the residual has stopped falling the second size will do. Roots closer than the third are one.
+_LAST_STEP, _NOISY_STEP, _SAME_ROOT = 1e-7, 1e-5, 1e-4
+# Beside a pole steps are short too, but the residual stays above this.
+_LARGEST_RESIDUAL = 1e-3
 # Starts go on as one once they share a cell, of which there are so many to a unit of each coordinate.
 _CELLS = 30
-# An image, and a slope less 1, that doubles cannot tell from 0.
-_IMAGE_NOISE, _SLOPE_NOISE = 1e-13, 1e-8
+# An image this small, beside what it is where there is a signal, is the noise of doubles.
+_IMAGE_NOISE = 1e-12
 
 
-def method(system: EquationSystem) -> str:
-    starts = np.exp(_FEW_STARTS if system.has_open_integrals else _STARTS)
-    return (
-        f"Newton's method from {len(starts)} values of r between {starts[0]:.0e} and {starts[-1]:.0e}, each as it is "
-        f"and after {_PASSES[0]} and {_PASSES[1]} damped passes through the equations, in each subspace where some "
-        "overlaps vanish. With several unknowns this can miss solutions, above all those with overlaps below 1e-7; "
-        "solutions with m < 0 are not sought"
-    )
-
-
-def _starts(system: EquationSystem, family: Family) -> Array:
-    strengths = np.exp((_FEW_STARTS if system.has_open_integrals else _STARTS) + system.scales().widest)
-    points = np.stack([to_coordinate(strengths, system.signed[index]) for index in family.indices], axis=1)
-    residual, starts = Condition.solution(family).in_doubles(system), [points]
-    for count in range(1, max(_PASSES) + 1):
-        points = points + _DAMPING * residual(points)
-        starts += [points] * (count in _PASSES)
-    return np.vstack(starts)
+def matched_starts(system: EquationSystem, family: Family, strengths: Array) -> Array:
+    """The conjugates of a student who knows the model, h = r = A, at these ln r above the prior's scale."""
+    values = np.exp(strengths + system.scales().widest)
+    return np.stack([to_coordinate(values, system.signed[index]) for index in family.indices], axis=1)
 
 
 def rough_roots(system: EquationSystem, family: Family) -> list[Array]:
     """The family's solutions in doubles, for a system without axes."""
-    found = _converged(system, family, _starts(system, family)) if family.size else [np.zeros(0)]
-    return [point for point in found if stays_inside(system, family, point) and _is_physical(system, family, point)]
+    if not family.size:
+        return [np.zeros(0)] * stays_inside(system, family, np.zeros(0))
+    points = matched_starts(system, family, _FEW_STARTS if system.has_open_integrals else _STARTS)
+    if not stays_inside(system, family, points[len(points) // 2]):
+        return []
+    residual, scale, starts = Condition.solution(family).in_doubles(system), system.scales().widest, [points]
+    floor = np.fmin(np.fmin.reduce(points + residual(points)) - _BELOW_A_PASS, scale + _SMALLEST)
+    for count in range(1, max(_PASSES) + 1):
+        points = points + _DAMPING * residual(points)
+        starts += [points] * (count in _PASSES)
+    ceiling = scale + (_LARGEST_IF_OPEN if system.has_open_integrals else _LARGEST)
+    return roots_from(system, family, np.vstack(starts), np.where(system.leading(family), floor, -_FARTHEST), ceiling)
 
 
-def _converged(system: EquationSystem, family: Family, points: Array) -> list[Array]:
-    """The distinct roots that these starts reach."""
-    found: list[Array] = []
+def scattered_roots(system: EquationSystem, family: Family) -> list[Array]:
+    """From starts that are out of proportion. Those with h = r stay so where the student is as good as matched."""
+    points = matched_starts(system, family, _FEW_STARTS)
+    if family.size < 2 or not stays_inside(system, family, points[0]):
+        return []
+    shifts = np.multiply.outer(_SHIFTS, np.eye(family.size)[system.leading(family)]).reshape(-1, family.size)
+    return roots_from(system, family, (points[:, None] + shifts).reshape(-1, family.size))
+
+
+def roots_from(
+    system: EquationSystem, family: Family, points: Array, floor: Array | float = -_FARTHEST, ceiling: float = _FARTHEST
+) -> list[Array]:
+    """The distinct solutions that these starts reach."""
+    residual = Condition.solution(family).in_doubles(system)
+    # For each start: its least residual so far, and the steps since then.
+    found, best, idle = list[Array](), np.full(len(points), np.inf), np.zeros(len(points))
     for _ in range(_MAX_STEPS):
-        points = _worth_following(system, family, points)
-        if not len(points):
+        kept = np.flatnonzero(((points > floor) & (points < ceiling)).all(axis=1) & (idle < _PATIENCE))
+        if not len(kept):
             break
-        columns = list(points.T)
-        state = system.state(DOUBLES, family, columns, "image", "jacobian")
+        kept = kept[np.unique(np.round(points[kept] * _CELLS), axis=0, return_index=True)[1]]
+        points, best, idle = points[kept], best[kept], idle[kept]
+        residuals, jacobians = linearized(residual, points)
         with np.errstate(all="ignore"):
-            jacobians = np.moveaxis(system.residual_jacobian(DOUBLES, family, columns, state), 2, 0)
-            step = solved(jacobians, np.stack(system.residual(family, columns, state), axis=1))
+            step = solved(jacobians, residuals)
             length = np.abs(step).max(axis=1)
             points = points - step / np.maximum(1, length / _LONGEST_STEP)[:, None]
-        for point in points[length < _LAST_STEP]:
-            if all(np.abs(point - known).max() > _SAME_ROOT for known in found):
-                found.append(point)
-        points = points[length >= _LAST_STEP]
-    return found
+        size = np.abs(residuals).max(axis=1)
+        best, idle = np.fmin(best, size), np.where(size < _PROGRESS * best, 0, idle + 1)
+        arrived = length < np.where(idle > 1, _NOISY_STEP, _LAST_STEP)
+        found = distinct([*found, *points[arrived & (size < _LARGEST_RESIDUAL)]])
+        idle[arrived] = _PATIENCE
+    return [point for point in found if _is_physical(system, family, point)]
 
 
-def _worth_following(system: EquationSystem, family: Family, points: Array) -> Array:
-    scale, positive = system.scales().widest, [not system.signed[index] for index in family.indices]
-    largest = scale + (_LARGEST_IF_OPEN if system.has_open_integrals else _LARGEST)
-    usable = np.isfinite(points).all(axis=1) & (points < largest).all(axis=1)
-    points = points[usable & (points[:, positive] > _SMALLEST + scale).all(axis=1)]
-    return points[np.unique(np.round(points * _CELLS), axis=0, return_index=True)[1]] if len(points) else points
+def distinct(points: list[Array]) -> list[Array]:
+    kept: list[Array] = []
+    for point in points:
+        kept += [point] * all(np.abs(point - known).max(initial=0) > _SAME_ROOT for known in kept)
+    return kept
 
 
 def _is_physical(system: EquationSystem, family: Family, point: Array) -> bool:
@@ -96,25 +111,13 @@ def stays_inside(system: EquationSystem, family: Family, point: Array) -> bool:
     """Whether the unknowns that the family holds at 0 stay there after a pass through the equations."""
     if family == system.full:
         return True
-    state = system.state(DOUBLES, family, as_batch(point), "image", "jacobian")
-    return bool((np.abs(state["image"][~np.array(family.active)]) < _IMAGE_NOISE).all())
-
-
-def roots(system: EquationSystem, zero_digits: int) -> list[Root]:
-    candidates = [(family, point) for family in system.families() for point in rough_roots(system, family)]
-    candidates += [(system.perfect, np.zeros(0))] if system.perfect else []
-    return [_root(system, family, point, zero_digits) for family, point in candidates]
-
-
-def _root(system: EquationSystem, family: Family, point: Array, zero_digits: int) -> Root:
-    def locate(digits: int) -> list[arb]:
-        return Condition.solution(family).polished(system, list(point), digits)
-
-    excess = conditions.slope(system, DOUBLES, family, as_batch(point))[0] - 1
-    if abs(excess) < _SLOPE_NOISE:
-        excess = decided_sign(
-            lambda a: conditions.slope(system, a, family, as_batch(locate(a.digits)))[0] - 1,
-            zero_digits,
-        )
-    note = "a solution has slope 1, so its stability is undecided; it is listed as not stable" if excess == 0 else None
-    return Root(family, bool(excess < 0), locate, tuple(point), note)
+    held = ~np.array(family.active)
+    image = np.abs(system.state(DOUBLES, family, as_batch(point), "image", "jacobian")["image"][:, 0])
+    if not image[held].any():
+        return True
+    (probe,) = matched_starts(system, system.full, np.zeros(1))
+    usual = np.abs(system.state(DOUBLES, system.full, as_batch(probe), "image", "jacobian")["image"][:, 0])
+    if system.spec.mismatched:
+        # A student who cannot see the teacher has no signal h anywhere. It is an average of the same size as A.
+        usual[system.signal_indices] = np.fmax(usual[system.signal_indices], usual[system.signed])
+    return bool((image[held] <= _IMAGE_NOISE * usual[held]).all())

@@ -62,9 +62,12 @@ class Solution(Record):
         q: The overlap between two students.
         Q: A student's overlap with itself.
         replicon: Replica symmetry is stable while this is below 1.
-        trusted: False where replica symmetry is unstable, so that the numbers do not describe the system.
+        trusted: False where a mismatched student's replica symmetry is unstable or its entropy negative, so that the
+            numbers do not describe the system.
         r: The conjugate of q.
         digits: How many digits of its numbers are right.
+        entropy: That of a discrete student's posterior, per component; None for any other student, and where it is
+            too close to 0 to resolve.
     """
 
     m: Each
@@ -80,6 +83,7 @@ class Solution(Record):
     trusted: bool
     r: Each
     digits: int
+    entropy: mpf | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,13 +91,15 @@ class Transition(Record):
     """A transition along one parameter.
 
     Attributes:
-        kind: instability, spinodal, first_order, recovery (m = 1 changes stability) or replicon.
+        kind: instability, spinodal, first_order, recovery (m = 1 changes stability), replicon or zero_entropy.
         value: The parameter.
         m: The overlap; the larger one, where two states meet.
         m_other: The smaller overlap, where two states meet.
         continuous: For an instability or a recovery, whether a stable branch joins it without a jump.
-        trusted: False where replica symmetry is unstable.
+        trusted: As in a Solution.
         digits: How many digits of its numbers are right.
+        ends: For a spinodal, "low" if the stable state that ends there lies below the unstable one, and else "high".
+            Where the low state that an uninformed start reaches ends, message passing has its threshold.
     """
 
     kind: str
@@ -103,6 +109,7 @@ class Transition(Record):
     continuous: bool | None
     trusted: bool
     digits: int
+    ends: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,7 +135,7 @@ class Branch(Record):
 
     Attributes:
         state: dominant, metastable or unstable.
-        trusted: False where replica symmetry is unstable.
+        trusted: As in a Solution.
         points: In order along the curve.
         digits: How many digits of its numbers are right.
     """
@@ -184,7 +191,7 @@ class Region(Record):
         states: The stable states, by rising m.
         dominant: The one of lowest free energy.
         inference: impossible, hard or easy.
-        trusted: False where replica symmetry is unstable.
+        trusted: As in a Solution.
         x, y: A point well inside it.
         digits: How many digits of its numbers are right.
     """

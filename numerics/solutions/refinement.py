@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import Coordinates, Family, as_batch
+from numerics.equations.conditions import INDICATOR_NOISE, Condition, is_trusted
+from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats, to_mpf
+from numerics.equations.free_energy import diverges, free_energy
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, balls, floats, sign_of, to_mpf
 from numerics.methods.linear import leading_eigenvalue, square
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from numerics.solutions import multistart
 from numerics.solutions.records import Each, Solution
-from numerics.solutions.scan import Root, Scan
+from numerics.solutions.scan import Root
+from numerics.solutions.searching import find_roots, zero_digits
 from symbolic.errors import NoAnswerError
+from symbolic.theory.entropy import has_entropy, meets_exact_observations
 from symbolic.theory.equations import equations
 
-SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
 # Named outputs at one solution: a ball for each species or interaction, or none where there is no value.
 Numbers = dict[str, list[arb]]
 # A polished paramagnet is the one that doubles found if their coordinates are this close.
@@ -31,34 +33,6 @@ _DIGITS_LOST = 6
 def each(values: Sequence[arb], digits: int) -> Each:
     numbers = tuple(to_mpf(value, digits) for value in values)
     return numbers[0] if len(numbers) == 1 else numbers
-
-
-def zero_digits(system: EquationSystem) -> int:
-    """A quantity that vanishes to this many digits is taken to be exactly 0, and the result says so."""
-    return 40 + 3 * system.input_digits
-
-
-def find_roots(system: EquationSystem) -> list[Root]:
-    return (
-        Scan(system, zero_digits(system)).roots()
-        if system.spec.is_scalar
-        else multistart.roots(system, zero_digits(system))
-    )
-
-
-def _diverges(system: EquationSystem, family: Family) -> bool:
-    """Whether it is the state m = 1 with exact observations, where f is ±∞."""
-    return family.perfect and system.recovery is not None and system.recovery.free_energy is None
-
-
-def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
-    """f less its value with no field at all; ±∞ for a state m = 1 whose f diverges."""
-    own = system.state(arithmetic, family, point, "free_energy")["free_energy"][0]
-    if _diverges(system, family):
-        return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
-    if family == system.origin:
-        return arithmetic.array(np.zeros(len(own)))
-    return own - system.state(arithmetic, system.origin, point[family.size :], "free_energy")["free_energy"][0]
 
 
 def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
@@ -112,11 +86,22 @@ def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
             numbers[name] = [arb(0) if vanishes else value]
         unknowns = system.unknowns(arithmetic, family, as_batch(point))
         numbers["r"] = [arb("inf") if family.perfect else unknowns[index][0] for index in system.noise_indices]
+        numbers["entropy"] = _entropy(system, arithmetic, family, point)
         if system.spec.noiseless and not family.perfect:
             numbers["test_mse"] = [arb("inf")] * len(numbers["test_mse"])
-        if _diverges(system, family) and (numbers["jacobian"][0] - 1).contains(0):
+        if diverges(system, family) and (numbers["jacobian"][0] - 1).contains(0):
             numbers["free_energy"] = _marginal_free_energy(system, arithmetic)
     return numbers
+
+
+def _entropy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> list[arb]:
+    """None for a student who is not discrete; and none where it is lost in the difference that gives it."""
+    if not has_entropy(system.spec):
+        return []
+    if meets_exact_observations(system.spec) and not family.perfect:
+        return [arb("-inf")]
+    (entropy,) = system.state(arithmetic, family, as_batch(point), "entropy")["entropy"][0]
+    return [entropy] if sign_of(entropy) or entropy.is_zero() else []
 
 
 def _marginal_free_energy(system: EquationSystem, arithmetic: Arithmetic) -> list[arb]:
@@ -136,12 +121,23 @@ def _lowest(roots: list[Root], described: list[Numbers]) -> list[int]:
     return [i for i in energies if not any(other < energies[i] for other in energies.values())] + unknown
 
 
+class Solved(NamedTuple):
+    # By rising m.
+    solutions: list[Solution]
+    # On anything that was not clear-cut.
+    notes: list[str]
+    # Why these cannot be all the solutions, if so.
+    fault: str | None
+
+
 @np.errstate(all="ignore")
-def solve(system: EquationSystem, digits: int) -> tuple[list[Solution], list[str]]:
-    """The solutions by rising m, and notes on anything that was not clear-cut."""
-    roots = find_roots(system)
+def solve(system: EquationSystem, digits: int) -> Solved:
+    roots, fault = find_roots(system)
     if not roots:
-        raise NoAnswerError(f"no solution was found by {multistart.method(system)}")
+        raise NoAnswerError(
+            f"{fault}, from many starts or by continuation from a student who knows the model. Solutions with m < 0 "
+            "are not sought, and extreme parameters can be beyond the reach of doubles"
+        )
     limit = precision_limit(digits, system.input_digits)
 
     def described(root: Root, wanted: int) -> Numbers:
@@ -165,7 +161,8 @@ def solve(system: EquationSystem, digits: int) -> tuple[list[Solution], list[str
     if system.is_singular and system.spec.mismatched:
         notes.append("the state m = 1 is not examined for a mismatched student")
     order = sorted(range(len(roots)), key=lambda i: _rank(found[i]))
-    return [_solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order], notes
+    solutions = [_solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order]
+    return Solved(solutions, notes, fault)
 
 
 def _rank(numbers: Numbers) -> tuple[float, list[arb]]:
@@ -176,7 +173,7 @@ def _solution(numbers: Numbers, stable: bool, dominant: bool, mismatched: bool, 
     values = {name: each(entries, digits) if entries else None for name, entries in numbers.items()}
     values["slope"] = values.pop("jacobian")
     values = {"q": values["m"], "replicon": values["slope"], **values}
-    trusted = not mismatched or bool(numbers["replicon"][0] < 1)
+    trusted = not mismatched or (numbers["replicon"][0] < 1 and not any(own < 0 for own in numbers["entropy"]))
     return Solution(stable=stable, dominant=dominant, trusted=trusted, digits=digits, **values)
 
 
@@ -189,19 +186,27 @@ class RoughState(NamedTuple):
     m: float
     q: float
     free_energy: float
+    # Whether some field carries a signal, and whether there is any at all.
+    has_signal: bool
+    has_field: bool
 
 
-def rough_stable_states(system: EquationSystem) -> list[RoughState]:
+def rough_stable_states(system: EquationSystem, only_if_all: bool = False) -> list[RoughState]:
     """By rising m."""
-    states = []
-    for root in find_roots(system):
+    (roots, fault), states = find_roots(system), []
+    if fault and only_if_all:
+        raise NoAnswerError(fault)
+    for root in roots:
         if root.stable:
             point = as_batch(root.rough)
-            state = system.state(DOUBLES, root.family, point, "m", "q", "replicon")
-            trusted = not system.spec.mismatched or bool(leading_eigenvalue(square(state["replicon"]))[0] < 1)
+            state = system.state(DOUBLES, root.family, point, "m", "q")
+            trusted = bool(is_trusted(system, root.family, point, INDICATOR_NOISE)[0])
             energy = float(free_energy(system, DOUBLES, root.family, point)[0])
-            states.append(
-                RoughState(root.family, root.rough, trusted, float(state["m"].mean()), float(state["q"].mean()), energy)
+            fields = (
+                root.family.perfect or any(root.family.active[i] for i in own)
+                for own in (system.signal_indices, system.noise_indices)
             )
+            overlaps = float(state["m"].mean()), float(state["q"].mean())
+            states.append(RoughState(root.family, root.rough, trusted, *overlaps, energy, *fields))
     # Overlaps that are 0 but for rounding must tie, so that q decides.
-    return sorted(states, key=lambda state: (round(state.m, 12), state.q))
+    return sorted(states, key=lambda state: (state.m * state.has_signal, state.q))

@@ -228,6 +228,9 @@ class Scan:
     def _guess(self, bracket: _Bracket) -> Real:
         """From the series below the samples, from the parabola beside a shallow turn, and else from doubles."""
         order, left, right = bracket
+        if order == 0 and left.t == -math.inf and (self.sign_at_zero(0) or not self.sign_at_zero(1)):
+            # R is a power of r, so that H is a straight line.
+            return self._extrapolated(self.grid[0], bracket)
         if left.t == -math.inf or right.t < self.grid[0].t:
             return self._guess_from_series(bracket)
         for node, direction in ((left, 1), (right, -1)):
@@ -248,6 +251,10 @@ class Scan:
         except ValueError:
             with balls(self.zero_digits):
                 return ((arb(left.t) + right.t) / 2).mid()
+
+    def _extrapolated(self, node: _Node, bracket: _Bracket) -> float:
+        guess = node.t - node.values[0] / node.values[1]
+        return float(guess if guess < bracket.right.t else bracket.right.t - 1)
 
     def _guess_from_series(self, bracket: _Bracket) -> float:
         """A root of R/r - 1 = a + br + cr², or of its derivative in t, if it has one in the bracket."""

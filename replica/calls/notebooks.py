@@ -6,8 +6,9 @@ from pathlib import Path
 from pprint import pformat
 from typing import Any
 
+from numerics.scalar.tails import valid_terms
 from replica.files.writing import writable, write_text
-from replica.inputs.settings import Settings
+from replica.inputs.settings import Settings, build
 from symbolic.derivation.whole import derive
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec, is_alpha
@@ -60,7 +61,8 @@ def executed(notebook: Any, folder: str | Path = ".") -> str:
 def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]:
     """Pairs of prose and code. A user's text appears only as string literals in the code."""
     keywords = {"lam" if key == "lambda" else key: value for key, value in settings.items()}
-    steps = derive(spec.resolved())
+    has_series = valid_terms(spec.resolved()) > 0
+    steps = derive(spec.resolved(), has_series)
     cells = [
         (
             "# Replica-symmetric derivation\n\nEvery formula below is derived from the model's prior and channel "
@@ -70,7 +72,7 @@ def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]
         ),
         *(("", f"derivation.only({step.formulas[0].name!r})") for step in steps),
     ]
-    if not all(interaction.order.is_Integer for interaction in spec.interactions):
+    if not has_series or not all(interaction.order.is_Integer for interaction in spec.interactions):
         return cells
     cells.append(
         (
@@ -97,6 +99,10 @@ def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]
 
 def write_notebook(spec: Spec, settings: Settings, digits: int, path: str | Path) -> None:
     path, (nbformat, _) = writable(path, (".ipynb",)), _libraries()
+    try:
+        build(settings)
+    except InputError as error:
+        raise InputError(f"a notebook states its model as text, and this one cannot be read back: {error}") from None
     cells = []
     for prose, code in _cells(spec, settings, digits):
         cells += [nbformat.v4.new_markdown_cell(prose)] * bool(prose) + [nbformat.v4.new_code_cell(code)]

@@ -8,15 +8,17 @@ from sympy import oo
 from numerics.branches import branch_points as drawing
 from numerics.branches import transitions as refining
 from numerics.branches.events import analyse
+from numerics.branches.parameter_scales import scaled_range
 from numerics.branches.search_range import SearchRange, search_range
 from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
 from numerics.diagrams.picture_ranges import PICTURE_REACH, picture_range, plane_ranges
 from numerics.equations.equation_system import system_for
 from numerics.solutions import landscape as landscapes
-from numerics.solutions import multistart, refinement
+from numerics.solutions import refinement
 from numerics.solutions.caveats import UNTRUSTED, caveats
 from numerics.solutions.records import Transition
+from numerics.solutions.searching import MULTISTART_METHOD, SCAN_METHOD
 from replica.inputs.settings import Settings
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from symbolic.errors import InputError, ReplicaError
@@ -27,10 +29,11 @@ from symbolic.models.spec import Spec
 @np.errstate(all="ignore")
 def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
     system = system_for(spec)
-    found, notes = refinement.solve(system, digits)
+    found, notes, fault = refinement.solve(system, digits)
+    notes += [f"{fault}, so solutions are missing, and another may be dominant"] * bool(fault)
     notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
-    method = refinement.SCAN_METHOD if spec.is_scalar else multistart.method(system)
-    return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar)
+    method = SCAN_METHOD if spec.is_scalar else MULTISTART_METHOD
+    return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar, not fault)
 
 
 def _searched(search: SearchRange) -> tuple[float, float]:
@@ -59,7 +62,10 @@ def branches(
 ) -> Branches:
     system = system_for(spec, (vary,), (asked,))
     asked = _finite(asked) or picture_range(system)
-    analysis = analyse(system, search_range(system.axes[0], asked, PICTURE_REACH), explicit)
+    search = search_range(system.axes[0], asked, PICTURE_REACH)
+    analysis = analyse(
+        system, search._replace(busiest=scaled_range(system, asked, PICTURE_REACH).busiest), explicit, whole=True
+    )
     marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
     searched = float(asked[0]), float(asked[1])
     return Branches(

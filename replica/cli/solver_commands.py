@@ -12,14 +12,14 @@ from symbolic.errors import InputError
 
 if TYPE_CHECKING:
     from replica.model import Model
-    from replica.results.solved import Branches, PhaseDiagram, Transitions
+    from replica.results.solved import Branches, PhaseDiagram, Solutions, Transitions
 
 Vary = Annotated[str, Option("--vary", metavar="NAME", help="lambda, alpha, alpha2, rho, student.variance, …")]
 Span = Annotated[str | None, Option("--range", metavar="A:B", help="Where to look.")]
 Points = Annotated[str, Option(metavar="N", help="About how many points.")]
 
 
-def _status(result: "Transitions | Branches | PhaseDiagram") -> int:
+def _status(result: "Solutions | Transitions | Branches | PhaseDiagram") -> int:
     return NO_ANSWER * (not result.complete)
 
 
@@ -63,9 +63,11 @@ def expand(
     emit(model.expand(order, spreading=spreading), as_json, csv, plot)
 
 
-def solve(model: "Model", digits: Digits = "15", as_json: Json = False, csv: Csv = None) -> None:
+def solve(model: "Model", digits: Digits = "15", as_json: Json = False, csv: Csv = None) -> int:
     """Find every solution, stable or not."""
-    emit(model.solve(digits=digits), as_json, csv)
+    result = model.solve(digits=digits)
+    emit(result, as_json, csv)
+    return _status(result)
 
 
 def transitions(

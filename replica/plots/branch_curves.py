@@ -18,7 +18,14 @@ _STATES: dict[str, dict[str, Any]] = {
     "unstable": {"linestyle": "-", "linewidth": 0.7},
 }
 _MARKED = {"linewidth": 1, "markersize": 5.5, "markerfacecolor": "white", "zorder": 5}
-_MARKERS = {"instability": "o", "spinodal": "D", "first_order": "s", "recovery": "^", "replicon": "X"}
+_MARKERS = {
+    "instability": "o",
+    "spinodal": "D",
+    "first_order": "s",
+    "recovery": "^",
+    "replicon": "X",
+    "zero_entropy": "v",
+}
 
 
 def _floats(values: Sequence[Each | None]) -> np.ndarray:
@@ -63,7 +70,7 @@ def draw_branches(
             name, key = label or (f"species {index + 1}" if several else None), branch.state
             style = {**_STATES[branch.state], "color": color or PALETTE[index % len(PALETTE)]}
             if not branch.trusted and branch.state != "unstable":
-                key, style["alpha"] = "replica symmetry unstable", 0.3
+                key, style["alpha"] = "not trusted", 0.3
             if name:
                 axis.plot([], [], color=style["color"], label=name, **_STATES["dominant"])
             _keyed(axis, across, column, key, bool(name), style)

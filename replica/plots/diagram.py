@@ -21,6 +21,7 @@ _LINES: dict[str, Any] = {
     "first_order": "-",
     "recovery": "-.",
     "replicon": (0, (1, 1)),
+    "zero_entropy": (0, (4, 1, 1, 1, 1, 1)),
 }
 _LOW_SPINODAL = {"color": GREEN, "linestyle": (0, (2, 1.2))}
 _POINTS = {"cusp": "D", "tricritical": "o", "critical_end_point": "s"}

@@ -41,6 +41,7 @@ KIND_COLOURS = {
     "first_order": BLUE,
     "recovery": GREEN,
     "replicon": PURPLE,
+    "zero_entropy": ORANGE,
 }
 _STYLE: Any = {
     "font.family": "serif",

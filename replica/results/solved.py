@@ -18,6 +18,10 @@ def _without(row: Row, *names: str) -> Row:
     return {name: value for name, value in row.items() if name not in names}
 
 
+def _stretch(name: str, ends: tuple[float, float]) -> str:
+    return f"{name} from {ends[0]:g} to {ends[1]:g}"
+
+
 @dataclass(frozen=True, repr=False)
 class Solutions(Listing[Solution], Result):
     """What `Model.solve` returns. Indexing and iterating go to `solutions`.
@@ -26,12 +30,14 @@ class Solutions(Listing[Solution], Result):
         solutions: By rising m.
         search: How they were sought.
         exhaustive: Whether that method finds all of them.
+        complete: False if none is stable or they do not add up, so that some must be missing.
     """
 
     FORMAT = "solutions"
     solutions: tuple[Solution, ...]
     search: str
     exhaustive: bool
+    complete: bool = True
 
     @property
     def dominant(self) -> Solution | None:
@@ -40,7 +46,7 @@ class Solutions(Listing[Solution], Result):
 
     def body(self) -> str:
         general = "student_" in repr(self.model)
-        hidden = ("r", "slope") + ("q", "Q", "replicon", "trusted") * (not general)
+        hidden = ("r", "slope") + ("q", "Q", "replicon", "entropy", "trusted") * (not general)
         text = table([_without(row, *hidden) for row in self.rows()])
         return text if self.exhaustive else f"{text}\n\nFound by {self.search}."
 
@@ -53,7 +59,7 @@ class Transitions(Listing[Transition], Result):
         vary: The name of the parameter.
         searched: The stretch of it that was searched.
         transitions: By rising parameter.
-        complete: False if a curve could not be followed to its end; the notes say where and why.
+        complete: False if a curve could not be followed, or the states do not add up; the notes say where.
     """
 
     FORMAT = "transitions"
@@ -63,9 +69,9 @@ class Transitions(Listing[Transition], Result):
     complete: bool
 
     def body(self) -> str:
-        searched = f"{self.vary} from {self.searched[0]:g} to {self.searched[1]:g}"
+        searched = _stretch(self.vary, self.searched)
         if not self.transitions:
-            return f"No transition for {searched}."
+            return f"No transition for {searched}." if self.complete else f"The search of {searched} is incomplete."
         hidden = ("trusted",) * all(transition.trusted for transition in self.transitions)
         rows = [{self.vary if k == "value" else k: v for k, v in _without(row, *hidden).items()} for row in self.rows()]
         return f"{table(rows)}\n\nSearched {searched}."
@@ -80,7 +86,7 @@ class Branches(Listing[Branch], Result):
         searched: The stretch of it that is covered.
         branches: The stretches of curve between transitions.
         transitions: By rising parameter.
-        complete: False if a curve could not be followed to its end; the notes say where and why.
+        complete: False if a curve could not be followed, or the states do not add up; the notes say where.
     """
 
     FORMAT = "branches"
@@ -120,7 +126,7 @@ class Branches(Listing[Branch], Result):
                     "points": len(branch.points),
                 }
             )
-        return table(rows) if rows else "No branch in this range."
+        return f"{table(rows) if rows else 'No branch was found.'}\n\nCovered {_stretch(self.vary, self.searched)}."
 
     def plot(
         self,
@@ -206,7 +212,7 @@ class PhaseDiagram(Result):
         points: Cusps, tricritical points and critical end points.
         asymptotes: The transitions in the other parameter at λ = ∞, which the lines tend to.
         regions: The regions that could be named.
-        complete: False if a curve could not be followed to its end; the notes say where and why.
+        complete: False if a curve could not be followed, or the states do not add up; the notes say where.
         picture: Each row of pixels, from the bottom, as "index:length index:length …".
     """
 
@@ -278,7 +284,8 @@ class PhaseDiagram(Result):
             ],
         }
         text = "\n\n".join(f"{title}\n{table(rows)}" for title, rows in sections.items() if rows)
-        return text if lines else f"No transition in these ranges.\n\n{text}"
+        ranges = f"{_stretch(self.x, self.x_range)} and {_stretch(self.y, self.y_range)}"
+        return f"{text}\n\n{'Searched' if lines or not self.complete else 'No transition for'} {ranges}.".lstrip()
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the regions, lines and special points.

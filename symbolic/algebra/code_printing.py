@@ -1,6 +1,7 @@
 """What lets `sympy.lambdify` print the functions and integrals of a derived expression, for NumPy and mpmath."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 
 import mpmath
@@ -9,12 +10,18 @@ from mpmath import mpf
 from sympy import Basic, Expr, Function, Symbol, erf, erfc, sqrt
 from sympy.printing.printer import Printer
 
+from symbolic.sharing import recent_expressions
+
 # The module that lambdified code imports its quadrature from.
 IN_DOUBLES = f"{__package__}.in_doubles"
 # Where the Gaussian measure is cut for mpmath's rule, inside its reach.
 _CUTS = (-5, -2, 0, 2, 5)
 # How many integrals are around what is being printed.
 _depth = ContextVar("depth", default=0)
+
+# Up to this precision, a little above that of doubles, a definite integral is evaluated once and kept.
+# Where that gives fewer bits than the second number, as at a pole, SymPy's own rule does no better.
+_QUICK_BITS, _HOPELESS_BITS = 80, 20
 
 
 def helper_call(printer: Printer, name: str, *arguments: str) -> str:
@@ -120,11 +127,33 @@ class _SameAsSympys:
         return Basic.__hash__(self)
 
 
+@recent_expressions
+def _quick_value(integral: sympy.Integral) -> tuple[mpf, float]:
+    """The value, and how many of its bits are right."""
+    ((variable, low, high),) = integral.limits
+    with mpmath.workprec(_QUICK_BITS + 10), suppress(ArithmeticError, NameError, TypeError, ValueError):
+        ends = [low, 0, high] if low < 0 < high else [low, high]
+        body = sympy.lambdify(variable, integral.function, "mpmath", dummify=True)
+        value, error = mpmath.quad(
+            body, [mpf(sympy.S(end).evalf(mpmath.mp.dps)) for end in ends], error=True, maxdegree=8
+        )
+        if isinstance(value, mpf) and value:
+            return value, float(-mpmath.log(error / abs(value), 2))
+    return mpmath.nan, 0
+
+
 class Integral(_SameAsSympys, sympy.Integral):
     """SciPy's own rule takes no arrays, and fails on a 0/0 far out in a tail."""
 
     def _eval_evalf(self, prec: int) -> Expr | None:
-        """SymPy looks its quadrature up by the exact class."""
+        """SymPy asks for a few digits whenever it wants a sign or an order of terms, and takes seconds over each."""
+        if self.free_symbols:
+            return None
+        if prec <= _QUICK_BITS and len(self.limits) == 1 and not self.function.has(sympy.Integral):
+            value, bits = _quick_value(self)
+            if bits >= prec or bits < _HOPELESS_BITS:
+                return sympy.Float(value, precision=prec) if bits >= prec else None
+        # SymPy looks its quadrature up by the exact class.
         value = sympy.Integral(*self.args).evalf(mpmath.libmp.prec_to_dps(prec) + 1)
         return value if value.is_Number else None
 

@@ -160,7 +160,7 @@ def _slope_at_zero(spec: Spec) -> Expr | None:
     return Piecewise((series.slope_at_zero(spec.at_order(2)), Eq(symbols.p, 2)), (0, symbols.p > 2))
 
 
-def stability_step(writer: BayesOptimal) -> Step:
+def stability_step(writer: BayesOptimal, has_series: bool) -> Step:
     entries = zip(writer.pairs(), writer.equations.jacobian, strict=True)
     slopes = [writer.formula(f"slope{tag}", Symbol(f"J{tag}"), entry) for tag, entry in entries]
     condition = "the largest eigenvalue of the matrix $J$" if len(slopes) > 1 else "the slope $J$ of that map"
@@ -171,7 +171,12 @@ def stability_step(writer: BayesOptimal) -> Step:
         *slopes,
     ]
     at_zero = _slope_at_zero(writer.spec)
-    if at_zero is not None:
+    if at_zero is not None and not has_series:
+        parts.append(
+            "The prior's fourth moment is infinite. Its largest components then stand out of any noise, the map is "
+            "not linear at $m = 0$, and no slope is given there."
+        )
+    elif at_zero is not None:
         in_names = slopes[0].shown.subs(symbols.p, 2).subs({m: 0, r: 0}) if len(slopes) == 1 else at_zero
         in_names = Piecewise((in_names, at_zero.args[0].cond), at_zero.args[1]) if at_zero.is_Piecewise else in_names
         parts.append("At $m = 0$ it is $J_0$, so that solution is stable while $J_0 < 1$.")

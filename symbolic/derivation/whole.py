@@ -23,19 +23,20 @@ _GENERAL_RESULT = ("rs_[mqQ]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", 
 
 
 @recent_models
-def _derive(spec: Spec) -> tuple[Step, ...]:
+def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
     names = letters(parameter.name for parameter in spec.parameters)
     steps = [model_step(Writer(spec), names), *scalar_problems(Writer(spec))]
     general = General(spec)
     steps += [step(general) for step in (entropic_step, interaction_step, limit_step, saddle_point_step, replicon_step)]
     if not spec.mismatched:
         optimal = BayesOptimal(spec)
-        steps += [step(optimal) for step in (free_energy_step, state_step, stability_step)]
+        steps += [free_energy_step(optimal), state_step(optimal), stability_step(optimal, has_series)]
     return tuple(replace(step, letters=names) for step in steps)
 
 
-def derive(spec: Spec) -> tuple[Step, ...]:
-    return _derive(spec.structure)
+def derive(spec: Spec, has_series: bool = True) -> tuple[Step, ...]:
+    """`has_series` says that the priors' fourth moments are finite, which only numbers can tell in general."""
+    return _derive(spec.structure, has_series)
 
 
 def result(steps: Steps) -> Step:

@@ -1,5 +1,6 @@
 """Measures on the line, and the two Gaussian transforms of them on which the whole theory rests."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sympy import Add, Expr, S, Symbol, expand, log, oo, pi, sqrt
@@ -7,7 +8,7 @@ from sympy import Add, Expr, S, Symbol, expand, log, oo, pi, sqrt
 from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.functions import Tilt, Window, stable_log
 from symbolic.algebra.gaussian import closed_integral, scaled, slope_and_curvature, split_exponential
-from symbolic.algebra.pieces import WHOLE_LINE, Piece, branch_points
+from symbolic.algebra.pieces import WHOLE_LINE, Piece, branch_points, cut_at_zeros, inner_point
 from symbolic.algebra.symbols import A, B, V, omega, u, x
 
 
@@ -79,6 +80,15 @@ class Component:
     variable: Symbol | None = None
     # The same open term, written so that its derivatives do not cancel as the width goes to zero.
     narrow: "Component | None" = None
+    # If set, Z is differentiated in a source for this in place of the field, so that κ₁ is its posterior mean. In a
+    # closed term it is already averaged over that term.
+    observable: Expr | None = None
+
+    def derivatives(self, field: Symbol, top: int) -> list[Expr]:
+        """Those of log_mass, from the first. With an observable, only the first means anything."""
+        if self.observable is not None:
+            return [self.observable, *[S.Zero] * top][:top]
+        return [self.log_mass.diff(field, k) for k in range(1, top + 1)]
 
 
 def tilted(measure: Measure, any_width: bool = False) -> tuple[Component, ...]:
@@ -156,3 +166,14 @@ def _closed_log(piece: Piece, kernel: Expr, window: type[Window], norm: Expr = S
         return value
     root = sqrt(curvature)
     return value + window(0, slope / root, scaled(piece.low, root), scaled(piece.high, root))
+
+
+def disjoint(measure: Measure, values: Mapping[Symbol, Expr]) -> list[Piece]:
+    """The measure's overlapping pieces, added up on each interval."""
+    ends = [x - end for piece in measure.pieces for end in piece.ends if not end.is_infinite]
+    summed = []
+    for low, high in cut_at_zeros(ends, x, -oo, oo, values):
+        point = inner_point(low, high).subs(values)
+        present = [p.formula for p in measure.pieces if p.low.subs(values) < point < p.high.subs(values)]
+        summed += [Piece(sum(present, S.Zero), low, high)] if present else []
+    return summed

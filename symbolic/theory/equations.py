@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
-from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix
+from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix, log
 
 from symbolic.algebra.symbols import A, Q, h, lam2, m, q, r
 from symbolic.models.spec import Interaction, Spec
@@ -16,8 +16,9 @@ from symbolic.sharing import recent_models
 from symbolic.theory import calculus, scalar_problems
 from symbolic.theory.average_symbols import Averages, closed_in, without_field
 from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
+from symbolic.theory.entropy import with_log_likelihood, with_log_prior
 from symbolic.theory.replicas import LOG_PARTITION, conjugate_response, coupling_limit, signal_covariance
-from symbolic.theory.scalar_problems import Arguments
+from symbolic.theory.scalar_problems import Arguments, Sector
 
 
 class _Product(NamedTuple):
@@ -44,6 +45,11 @@ def _joined(interaction: Interaction, factors: Sequence[_Product]) -> _Product:
     return reduce(_Product.times, (factors[index].power(count) for index, count in interaction.members))
 
 
+def _unexplained(whole: Expr, part: Expr, shared: Expr, error: Expr, excess: Expr) -> Expr:
+    """⟨x₀²⟩ - m²/q, written in two ways. Each has little weight where it would lose its digits."""
+    return (whole * (error - excess**2 / shared) + error * (whole - part)) / (whole + error)
+
+
 class Equations:
     """The equations of one model. `zeros` marks the unknowns that are exactly 0.
 
@@ -59,7 +65,11 @@ class Equations:
         self.vanishing = {symbol: S.Zero for symbol, zero in zip(self.unknowns, zeros, strict=True) if zero}
         self.priors = [self._prior_averages(index) for index in range(len(spec.species))]
         self.variances = [averages(KAPPA[2]) for averages in self.priors]
+        # E(x₀ - f)² and E f(f - x₀) of each species, which stay exact where m and q are both close to ⟨x₀²⟩.
+        self.errors = [(Dummy("error", positive=True), Dummy("excess", real=True)) for _ in spec.species]
         self.channels = [self._channel_averages(interaction) for interaction in spec.interactions]
+        # Those that only the entropy needs, once it has been asked for.
+        self.log_probabilities: list[Averages] = []
 
     def _prior_averages(self, index: int) -> Averages:
         species, own = self.spec.species[index], self.conjugates[index]
@@ -106,7 +116,11 @@ class Equations:
         shared = [
             S.Zero if own[r] in self.vanishing else value for own, value in zip(self.conjugates, of[q], strict=True)
         ]
-        teacher = _joined(interaction, [_Product(a, b, a - b) for a, b in zip(second, explained, strict=True)])
+        gaps = [
+            whole if part == 0 else _unexplained(whole, part, overlap[q], *errors)
+            for whole, part, overlap, errors in zip(second, explained, self.overlaps, self.errors, strict=True)
+        ]
+        teacher = _joined(interaction, list(map(_Product, second, explained, gaps)))
         student = _joined(interaction, list(map(_Product, of[Q], shared, self.variances)))
         return Averages(
             scalar_problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
@@ -218,6 +232,39 @@ class Equations:
         return [-entropy]
 
     @cached_property
+    def entropy(self) -> list[Expr]:
+        """Of a discrete student's posterior: -f, less the posterior means of ln P(x) and ln P(y | z)."""
+        total, mismatched = -self.free_energy[0], self.spec.mismatched
+        for species, own in zip(self.spec.species, self.priors, strict=True):
+            student = species.student or species.prior
+            if mismatched:
+                total -= species.share * self._mean_log(with_log_prior(own.sectors, student), own.arguments)
+            else:
+                total -= species.share * sum(weight * log(weight) for _, weight in student.measure.atoms)
+        for k, own in zip(self.spec.interactions, self.channels, strict=True):
+            # By the Nishimori identity the mean is the teacher's in every state, and m = 0 is the simplest.
+            whole = signal_covariance(k, [species.prior.second_moment for species in self.spec.species])
+            arguments = own.arguments if mismatched else Arguments(S.Zero, whole, S.Zero, whole)
+            total -= k.density * self._mean_log(with_log_likelihood(k.channel, k.student or k.channel), arguments)
+        return [total]
+
+    def _mean_log(self, sectors: tuple[Sector, ...], arguments: Arguments[Expr]) -> Expr:
+        self.log_probabilities.append(Averages(sectors, arguments, (), lambda *_: S.NaN))
+        return self.log_probabilities[-1](KAPPA[1])
+
+    @cached_property
+    def priors_free_energy(self) -> list[Expr]:
+        """f without the channels' terms."""
+        return [self.free_energy[0].xreplace({averages(LOG_PARTITION): S.Zero for averages in self.channels})]
+
+    @cached_property
+    def channels_gradient(self) -> list[Expr]:
+        """The derivatives of those terms in the overlaps."""
+        terms = zip(self.spec.interactions, self.channels, strict=True)
+        part = -sum(interaction.density * averages(LOG_PARTITION) for interaction, averages in terms)
+        return [self.derivative(part, overlap) for own in self.overlaps for overlap in own.values()]
+
+    @cached_property
     def replicon(self) -> list[Expr]:
         """How a replicon perturbation of the overlaps between students returns after one pass, by species."""
         shared = [own.get(q, own[m]) for own in self.overlaps]
@@ -232,9 +279,23 @@ class Equations:
 
     @cached_property
     def mmse(self) -> list[Expr]:
-        if not self.spec.mismatched:
-            return self.variances
-        return [s.prior.second_moment - 2 * o[m] + o[q] for s, o in zip(self.spec.species, self.overlaps, strict=True)]
+        return [error for error, _ in self.errors] if self.spec.mismatched else self.variances
+
+    @cached_property
+    def _errors_as_averages(self) -> dict[Symbol, Expr]:
+        polynomials = (TEACHER[2] - 2 * TEACHER[1] * KAPPA[1] + KAPPA[1] ** 2, KAPPA[1] ** 2 - TEACHER[1] * KAPPA[1])
+        pairs = zip(self.errors, self.priors, strict=True) if self.spec.mismatched else ()
+        return {
+            name: own(polynomial) for names, own in pairs for name, polynomial in zip(names, polynomials, strict=True)
+        }
+
+    @cached_property
+    def errors_in_overlaps(self) -> dict[Symbol, Expr]:
+        found: dict[Symbol, Expr] = {}
+        for (error, excess), species, own in zip(self.errors, self.spec.species, self.overlaps, strict=True):
+            if self.spec.mismatched:
+                found |= {error: species.prior.second_moment - 2 * own[m] + own[q], excess: own[q] - own[m]}
+        return found
 
     @cached_property
     def test_mse(self) -> list[Expr]:
@@ -262,7 +323,8 @@ class Equations:
 
     def closed(self, expression: Expr) -> Expr:
         """`expression` in the unknowns, with every average that has a closed form replaced by it."""
-        expression = closed_in(closed_in(expression, self.channels).xreplace(self.overlap_values), self.priors)
+        expression = closed_in(expression, [*self.log_probabilities, *self.channels])
+        expression = closed_in(expression.xreplace(self.overlap_values | self._errors_as_averages), self.priors)
         return expression.xreplace(self.vanishing)
 
 
@@ -272,6 +334,7 @@ class FromOverlaps:
     def __init__(self, whole: Equations) -> None:
         self.whole, self.spec, self.channels = whole, whole.spec, whole.channels
         self.priors: list[Averages] = []
+        self.log_probabilities: list[Averages] = []
         self.unknowns = [
             symbol
             for own, variance in zip(whole.overlaps, whole.variances, strict=True)
@@ -287,7 +350,7 @@ class FromOverlaps:
         return [self.closed(entry) for entry in entries]
 
     def closed(self, expression: Expr) -> Expr:
-        return closed_in(expression, self.channels)
+        return closed_in(expression, self.channels).xreplace(self.whole.errors_in_overlaps)
 
 
 @recent_models

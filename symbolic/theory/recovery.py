@@ -6,11 +6,11 @@ from sympy import Expr, Integral, S, limit, log, oo, sqrt
 
 from symbolic.algebra.functions import gaussian_mass, normal_density
 from symbolic.algebra.gaussian import scaled
-from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point
+from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
-from symbolic.models.measure import Measure, piece_integral
+from symbolic.models.measure import disjoint, piece_integral
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
@@ -41,6 +41,8 @@ class Recovery:
             return tuple(species.prior.second_moment for species in self.spec.species)
         if name in ("mmse", "test_mse"):
             return (S.Zero,) * len(self.spec.species if name == "mmse" else self.spec.interactions)
+        if name == "entropy":
+            return (S.Zero,)
         if name == "free_energy":
             return (self.slope - 1 if self.free_energy is None else self.free_energy,)
         return (self.slope,)
@@ -113,23 +115,11 @@ def is_sharp(channel: Channel) -> bool:
     return False
 
 
-def _summed(measure: Measure, channel: Channel) -> list[Piece]:
-    """The measure's overlapping pieces, added up on each interval."""
-    values = typical_values(channel.parameters)
-    ends = [x - end for piece in measure.pieces for end in piece.ends if not end.is_infinite]
-    summed = []
-    for low, high in cut_at_zeros(ends, x, -oo, oo, values):
-        point = inner_point(low, high).subs(values)
-        present = [p.formula for p in measure.pieces if p.low.subs(values) < point < p.high.subs(values)]
-        summed += [Piece(sum(present, S.Zero), low, high)] if present else []
-    return summed
-
-
 def _log_likelihood(channel: Channel, variance: Expr) -> Expr:
     """E ln P(y | z), the value of Ψ when the signal is known."""
     total = S.Zero
     for output in channel.outputs:
         weight = S.One if output.is_additive else normal_density(x / sqrt(variance)) / sqrt(variance)
-        for piece in _summed(output.measure, channel):
+        for piece in disjoint(output.measure, typical_values(channel.parameters)):
             total += piece_integral(piece, weight * log(piece.formula))
     return total

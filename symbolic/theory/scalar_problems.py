@@ -155,7 +155,8 @@ def closed_average(sectors: tuple[Sector, ...], polynomial: Expr) -> Expr | None
         return None
 
     def jets(side: Side, top: int) -> list[Expr]:
-        return [side.at(side.components[0].log_mass.diff(side.field_symbol, k)) for k in range(top + 1)]
+        (term,) = side.components
+        return [side.at(own) for own in (term.log_mass, *term.derivatives(side.field_symbol, top))]
 
     student = jets(sides[1], order(polynomial))
     if sector.student is None:

@@ -73,7 +73,34 @@ def test_the_replicon_line_bounds_the_untrusted_regions():
 def test_a_missing_line_is_noticed(monkeypatch):
     traced = phase_diagram.traced_lines
     monkeypatch.setattr(
-        phase_diagram, "traced_lines", lambda *given: [n for n in traced(*given) if n.condition.kind != "first_order"]
+        phase_diagram,
+        "traced_lines",
+        lambda *given: ([n for n in traced(*given)[0] if n.condition.kind != "first_order"], []),
     )
     found = Model("gaussian", p=3).phase_diagram(x_range="4:6", y_range="1:2.5")
     assert not found.complete and "a line is missing" in found.notes[0]
+
+
+@pytest.mark.slow
+def test_default_ranges_follow_the_models_scale(run):
+    result = run("phase-diagram", "--prior", "sparse-ising(rho)", "--alpha", "1e8", "--x", "rho", "--digits", 6)
+    assert result.exit_code == 0 and "rho from 0 to 1 and lambda from 0 to 0.00025" in result.stdout
+    assert (
+        "instability   1.000000" in result.stdout.replace("0.9999970", "1.000000") and "0.0001000000" in result.stdout
+    )
+
+
+@pytest.mark.slow
+def test_a_first_order_line_reaches_its_cusp_near_the_low_rank_limit():
+    found = Model("gauss-bernoulli", alpha="1e4").phase_diagram("rho", x_range="0.1:0.4", y_range="0.007:0.012")
+    (cusp,) = [point for point in found.points if point.kind == "cusp"]
+    assert found.complete and close(cusp.x, "0.27221", 5)
+    assert any(line.kind == "first_order" and close(max(line.x), cusp.x, 7) for line in found.lines)
+
+
+@pytest.mark.parametrize("variance", ["1e-12", "1e12"])
+def test_a_picture_of_any_scale_shows_its_line(variance):
+    found = Model("gaussian", f"gaussian({variance})").phase_diagram()
+    (line,) = found.lines
+    assert all(close(y, (float(variance) / (x - 1)) ** 0.5, 6) for x, y in zip(line.x, line.y, strict=True))
+    assert found.complete and sorted(region.inference for region in found.regions) == ["easy", "impossible"]

@@ -11,19 +11,19 @@ from numerics.methods.quadrature import integrate
 
 # The integrand, its ends, which of them are branch points, and the value.
 KNOWN = {
-    "gaussian": (lambda x: np.exp(-x * x), (None, None), (False, False), lambda: mpmath.sqrt(mpmath.pi)),
-    "power-law tail": (lambda x: 1 / (x * x * x * x), (1, None), (False, False), lambda: mpmath.mpf(1) / 3),
-    "lower tail": (np.exp, (None, 0), (False, False), lambda: 1),
-    "two branch points": (lambda x: 1 / np.sqrt(1 - x * x), (-1, 1), (True, True), lambda: mpmath.pi),
-    "unannounced peak": (lambda x: 100 / (1 + 10_000 * x * x), (-1, 1), (False, False), lambda: 2 * mpmath.atan(100)),
+    "gaussian": (lambda x: np.exp(-x * x), (None, None), (0, 0), lambda: mpmath.sqrt(mpmath.pi)),
+    "power-law tail": (lambda x: 1 / (x * x * x * x), (1, None), (0, 0), lambda: mpmath.mpf(1) / 3),
+    "lower tail": (np.exp, (None, 0), (0, 0), lambda: 1),
+    "two branch points": (lambda x: 1 / np.sqrt(1 - x * x), (-1, 1), (2, 2), lambda: mpmath.pi),
+    "unannounced peak": (lambda x: 100 / (1 + 10_000 * x * x), (-1, 1), (0, 0), lambda: 2 * mpmath.atan(100)),
 }
 
 
-def integral(arithmetic, function, ends, rough=(False, False)):
+def integral(arithmetic, function, ends, rough=(0, 0)):
     interval = Interval(*(end if end is None else arithmetic.array(end)[0] for end in ends), rough)
     features = Features(np.zeros((1, 1)), np.ones((1, 1)))
     panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
-    return integrate(arithmetic, lambda points, _: [function(points)], panels, 1, interval)[0, 0]
+    return integrate(arithmetic, lambda points, *_: [function(points)], panels, 1, interval)[0, 0]
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -35,9 +35,7 @@ def test_known_integrals(name):
     assert correct_digits(ball) > 37 and close(to_mpf(ball, 40), value(), 37)
 
 
-@pytest.mark.parametrize(
-    ("ends", "rough"), [((1, None), (False, False)), ((0, 1), (True, False))], ids=["tail", "pole"]
-)
+@pytest.mark.parametrize(("ends", "rough"), [((1, None), (0, 0)), ((0, 1), (2, 0))], ids=["tail", "pole"])
 def test_a_divergent_integral_is_never_passed_as_accurate(ends, rough):
     assert np.isnan(integral(DOUBLES, lambda x: 1 / x, ends, rough))
     with balls(20) as arithmetic:

@@ -5,7 +5,7 @@ from mpmath import mpf
 
 from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
-from numerics.branches.search_range import search_range
+from numerics.branches.parameter_scales import scaled_range
 from numerics.branches.transitions import described
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import to_mpf
@@ -18,7 +18,7 @@ _AT_AN_EVENT = 2e-3
 @np.errstate(all="ignore")
 def noiseless_thresholds(system: EquationSystem, digits: int) -> dict[str, mpf | None]:
     """s: m > 0 first exists. r: m = 1 turns stable. P: no other state is stable. None where that never happens."""
-    search = search_range(system.axes[0], None, default_reach(system))
+    search = scaled_range(system, None, default_reach(system))
     analysis = analyse(system, search)
     if analysis.notes:
         raise NoAnswerError(analysis.notes[0])

@@ -1,0 +1,103 @@
+"""Where along a parameter the curves that were found cannot be all, as no state is stable or they do not add up."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from numerics.branches.analysis import Analysis
+from numerics.branches.segments import Segment
+from numerics.equations.coordinates import as_batch
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.solutions.searching import fault_in_count
+
+# Levels this close are one: a curve is cut, and stops at the edge of the range, with about this error.
+_SAME_LEVEL = 1e-7
+# Doubles place the crossing of two curves only this well.
+_AT_CROSSING = 0.02
+# A curve's heading at its end is taken over this length, and compared with that over the next such length.
+_CHORD = 0.7
+# A curve that runs into m = 0 or m = 1 has at most so many times its last slope left to go, in level. Nothing is
+# counted there, provided that this is less than the second number, and than that share of the range.
+_REMAINING, _WIDEST_JUNCTION = 4, 0.05
+# A slope that keeps this share of itself is a power law.
+_STEADY = 0.8
+# A power law goes on for ever once r is this far below the prior's scale, in ln r, or the mmse below this share.
+_LINEAR_BELOW, _NEARLY_PERFECT = 8, 1e-4
+
+
+class Gap(NamedTuple):
+    low: float
+    high: float
+    fault: str
+
+
+class _Stretch(NamedTuple):
+    low: float
+    high: float
+    segment: Segment
+
+
+def gaps(analysis: Analysis, whole: bool) -> list[Gap]:
+    """Unless the `whole` of each curve is wanted, one that has settled into a power law counts as going on."""
+    search, stretches, junctions = analysis.search, [], []
+    for segment in analysis.segments:
+        low, high = segment.lowest, segment.highest
+        for points in (segment.points, segment.points[::-1]) if segment.family.size else ():
+            level, (slope, earlier) = points[0, -1], _slopes(points)
+            if not _is_loose(analysis, segment, level):
+                continue
+            left = _REMAINING * abs(slope)
+            if left < _WIDEST_JUNCTION * min(1, search.high - search.low):
+                junctions.append((level - left, level + left))
+            elif not whole and _goes_on(analysis, segment, points[0], slope, earlier):
+                low, high = min(low, end := _next_junction(analysis, level, slope)), max(high, end)
+        crossings = [end.level for end in segment.ends if end and analysis.is_crossing(end)]
+        junctions += [(level - _AT_CROSSING, level + _AT_CROSSING) for level in crossings]
+        stretches.append(_Stretch(low, high, segment))
+    ends = np.unique([search.low, search.high, *np.ravel(junctions), *(end for own in stretches for end in own[:2])])
+    found: list[Gap] = []
+    for low, high in pairwise(ends[(ends >= search.low) & (ends <= search.high)]):
+        middle = (low + high) / 2
+        if high - low < _SAME_LEVEL or any(left < middle < right for left, right in junctions):
+            continue
+        present = [own.segment for own in stretches if own.low < middle < own.high]
+        if any(own.index is None for own in present):
+            continue
+        total = sum(own.index or 0 for own in present)
+        fault = fault_in_count(analysis.system, total, any(own.stable for own in present))
+        if fault and found and found[-1].fault == fault and low - found[-1].high < _SAME_LEVEL:
+            low = found.pop().low
+        found += [Gap(low, high, fault)] if fault else []
+    return found
+
+
+def _is_loose(analysis: Analysis, segment: Segment, level: float) -> bool:
+    cuts = [analysis.search.low, analysis.search.high, *(end.level for end in segment.ends if end)]
+    return all(abs(level - cut) > _SAME_LEVEL for cut in cuts)
+
+
+def _slopes(points: Array) -> tuple[float, float]:
+    """The change of level for a unit of length toward the first point: at that end, and just before it."""
+    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    middle = min(int(np.searchsorted(lengths, _CHORD)), len(points) - 1)
+    last = min(int(np.searchsorted(lengths, lengths[middle] + _CHORD)), len(points) - 1)
+    near, far = ((points[a, -1] - points[b, -1]) / (lengths[b] - lengths[a]) for a, b in ((0, middle), (middle, last)))
+    return near, far
+
+
+def _goes_on(analysis: Analysis, segment: Segment, point: Array, slope: float, earlier: float) -> bool:
+    system = analysis.system
+    # A parameter of the prior moves the scales with it, so that no r is small or large for good.
+    if not slope / earlier > _STEADY or system.shapes_a_prior(system.axes[0]):
+        return False
+    state = system.state(DOUBLES, segment.family, as_batch(point), "mmse", "Q")
+    is_faint = (point[:-1][system.leading(segment.family)] < system.scales().widest - _LINEAR_BELOW).any()
+    return bool(is_faint or (state["mmse"] < _NEARLY_PERFECT * state["Q"]).any())
+
+
+def _next_junction(analysis: Analysis, level: float, heading: float) -> float:
+    """The nearest level ahead at which a branch can end on m = 0 or m = 1; or else the end of the range."""
+    ends = (end for segment in analysis.segments for end in segment.ends if end)
+    ahead = [end.level for end in ends if end.kind in ("instability", "recovery") and (end.level - level) * heading > 0]
+    return min([*ahead, analysis.search.high]) if heading > 0 else max([*ahead, analysis.search.low])

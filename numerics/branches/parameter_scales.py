@@ -1,0 +1,77 @@
+"""The values of a parameter around which a model does something, however far from 1 they are."""
+
+import math
+
+import numpy as np
+
+from numerics.branches.search_range import SearchRange, search_range
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import is_signed, to_coordinate
+from numerics.equations.equation_system import EquationSystem
+from numerics.methods.arithmetic import Array
+from symbolic.models.parameters import Range
+
+# Overlaps from about a half to nearly 1: ln r above the prior's widest scale, and twice above its narrowest.
+_ABOVE_WIDEST, _ABOVE_NARROWEST = 0.5, (3, 6)
+# Residuals are nearly linear in the level, so it is probed in long strides: the first few, and on to about 1e±24.
+_STRIDE, _FIRST_STRIDES, _MOST_STRIDES = 4, 2, 14
+# A residual that moves less than this in a stride has levelled off.
+_LEVELLED = 1e-3
+# A scale within this factor of 1 leaves the usual search as it is.
+_ORDINARY = 30
+
+
+def scaled_range(system: EquationSystem, asked: Range | None, reach: float) -> SearchRange:
+    """For a system with one axis. An end at 0 or ∞ is searched to `reach` beyond 1, and beyond the model's scales."""
+    (axis,) = system.axes
+    usual = search_range(axis, asked, reach)
+    levels = [] if is_signed(axis) else _busy_levels(system, asked or (axis.low, axis.high))
+    if not levels:
+        return usual
+    decades = [
+        math.ceil(max(0, side * level - math.log(_ORDINARY)) / math.log(10))
+        for side, level in ((-1, min(levels)), (1, max(levels)))
+    ]
+    wider = [search_range(axis, asked, reach * 10**count) for count in decades]
+    centre = float(np.median(levels))
+    is_ordinary = abs(centre) < math.log(_ORDINARY)
+    return usual._replace(low=wider[0].low, high=wider[1].high, busiest=usual.busiest if is_ordinary else centre)
+
+
+def _busy_levels(system: EquationSystem, ends: Range) -> list[float]:
+    """Those at which a state of intermediate overlap reproduces itself, for the teacher or for the student."""
+    low, high = (float(to_coordinate(float(end), False)) for end in ends)
+    inside = search_range(system.axes[0], ends, math.exp(_STRIDE * _MOST_STRIDES))
+    low, high = max(low, inside.low), min(high, inside.high)
+    start = np.clip(0, low, high)
+    levels = np.unique(np.clip(start + _STRIDE * np.arange(-_FIRST_STRIDES, _FIRST_STRIDES + 1), low, high))
+    table = _residuals(system, levels)
+    for side, (outer, inner) in ((-1, (0, 1)), (1, (-1, -2))):
+        while len(levels) > 1 and low < levels[outer] < high and _may_cross_beyond(table, outer, inner):
+            further = np.clip(levels[outer] + side * _STRIDE, low, high)
+            place = len(levels) * (side > 0)
+            levels = np.insert(levels, place, further)
+            table = np.insert(table, place, _residuals(system, np.array([further]))[0], axis=0)
+    rows, columns = np.nonzero(table[:-1] * table[1:] < 0)
+    before, after = table[rows, columns], table[rows + 1, columns]
+    found = levels[rows] + np.diff(levels)[rows] * before / (before - after)
+    return found[np.isfinite(found)].tolist()
+
+
+def _may_cross_beyond(table: Array, outer: int, inner: int) -> bool:
+    """Whether some residual is heading for 0, or none has yet moved at all."""
+    return bool(
+        (np.abs(table[outer]) < np.abs(table[inner]) - _LEVELLED).any() or (np.ptp(table, axis=0) < _LEVELLED).all()
+    )
+
+
+def _residuals(system: EquationSystem, levels: Array) -> Array:
+    """[level, probe]"""
+    widest, narrowest = system.scales()
+    strengths = np.array([widest + _ABOVE_WIDEST, *(max(widest, narrowest) + own for own in _ABOVE_NARROWEST)])
+    points = np.array([[strength] * system.count + [level] for level in levels for strength in strengths])
+    residuals = Condition.solution(system.full).in_doubles(system)(points).reshape(len(levels), len(strengths), -1)
+    signal, noise = residuals[:, :, system.signal_indices], residuals[:, :1, system.noise_indices]
+    # What the teacher's prior sees is h²/r.
+    columns = [signal, noise, 2 * signal[:, :1] - noise] if system.spec.mismatched else [signal]
+    return np.hstack(columns).reshape(len(levels), -1)

@@ -1,0 +1,94 @@
+"""Every root at fixed parameters, and the check that none is plainly missing.
+
+Each solution has an index: +1 if it is stable, -1 if one direction grows, and 0 if it lies at an edge, such as
+m = 0, and is unstable away from it. The indices of all solutions add up to 1.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from numerics.equations import conditions
+from numerics.equations.conditions import Condition
+from numerics.equations.coordinates import Family, as_batch
+from numerics.equations.equation_system import EquationSystem
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.methods.precision import decided_sign
+from numerics.solutions import homotopy, multistart
+from numerics.solutions.scan import Root, Scan
+
+SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
+MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions or any with m < 0"
+# A slope less 1 that doubles cannot tell from 0.
+_SLOPE_NOISE = 1e-8
+
+
+class Roots(NamedTuple):
+    found: list[Root]
+    # Why they cannot be all, if so.
+    fault: str | None = None
+
+
+def zero_digits(system: EquationSystem) -> int:
+    """A quantity that vanishes to this many digits is taken to be exactly 0, and the result says so."""
+    return 40 + 3 * system.input_digits
+
+
+def fault_in_count(system: EquationSystem, total: int, any_stable: bool) -> str | None:
+    if total == 1 and any_stable:
+        return None
+    fault = "the stable and unstable solutions do not add up" if any_stable else "no stable state was found"
+    if system.is_singular and system.perfect is None and system.spec.mismatched:
+        return f"{fault} (there may be none that is replica symmetric, or one with q = Q, which is not examined)"
+    return fault
+
+
+def find_roots(system: EquationSystem) -> Roots:
+    if system.spec.is_scalar:
+        # Its signs alternate between the two limits, so they add up by construction.
+        return Roots(Scan(system, zero_digits(system)).roots())
+    points = {family: multistart.rough_roots(system, family) for family in system.families()}
+    points |= {system.perfect: [np.zeros(0)]} if system.perfect else {}
+    roots = _judged(system, points)
+    for family, more in _harder_searches(system, points) if roots.fault else ():
+        points[family] = multistart.distinct(points[family] + more)
+        roots = _judged(system, points)
+        if roots.fault is None:
+            break
+    return roots
+
+
+def _harder_searches(system: EquationSystem, known: dict[Family, list[Array]]) -> Iterator[tuple[Family, list[Array]]]:
+    """What each finds. Later ones start from what is `known` by then."""
+    families = [family for family in reversed(system.families()) if family.size]
+    for search in (multistart.scattered_roots, homotopy.from_a_matched_student):
+        for family in families:
+            yield family, search(system, family)
+    for family in families:
+        for root in known[family]:
+            yield family, homotopy.along_alpha(system, family, root)
+
+
+def _judged(system: EquationSystem, points: dict[Family, list[Array]]) -> Roots:
+    located = [(family, point) for family, own in points.items() for point in own]
+    roots = [_root(system, family, point) for family, point in located]
+    if any(root.note for root in roots):
+        # A marginal solution has no index.
+        return Roots(roots)
+    total = sum(int(conditions.index(system, family, as_batch(point))[0]) for family, point in located)
+    return Roots(roots, fault_in_count(system, total, any(root.stable for root in roots)))
+
+
+def _root(system: EquationSystem, family: Family, point: Array) -> Root:
+    def locate(digits: int) -> list[arb]:
+        return Condition.solution(family).polished(system, list(point), digits)
+
+    excess = conditions.slope(system, DOUBLES, family, as_batch(point))[0] - 1
+    if abs(excess) < _SLOPE_NOISE:
+        excess = decided_sign(
+            lambda a: conditions.slope(system, a, family, as_batch(locate(a.digits)))[0] - 1, zero_digits(system)
+        )
+    note = "a solution has slope 1, so its stability is undecided; it is listed as not stable" if excess == 0 else None
+    return Root(family, bool(excess < 0), locate, tuple(point), note)

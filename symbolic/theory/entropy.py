@@ -1,0 +1,68 @@
+"""The scalar problems whose κ₁ is the posterior mean of ln P, which turns a free entropy into an entropy."""
+
+from dataclasses import replace
+from functools import reduce
+
+from sympy import exp, log, oo, sqrt
+
+from symbolic.algebra.functions import Softplus, Window, stable_log
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import V, omega, u, x
+from symbolic.models.channels import Channel, Output
+from symbolic.models.measure import Component, Measure, disjoint, smoothed
+from symbolic.models.parameters import typical_values
+from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec
+from symbolic.theory.scalar_problems import WIDTH, Sector, channel_sectors, matching_output
+
+
+def has_entropy(spec: Spec) -> bool:
+    """Whether the student is discrete, and ln P(y | z) can be written for it."""
+    students = [k.student or k.channel for k in spec.interactions]
+    blurs_a_range = any(own.blur != 0 and any(output.branches for output in own.outputs) for own in students)
+    return not blurs_a_range and not any((s.student or s.prior).measure.pieces for s in spec.species)
+
+
+def meets_exact_observations(spec: Spec) -> bool:
+    """Whether some observations fix the signal for the student. Short of perfect recovery, the entropy is then -∞."""
+    return any(output.measure.atoms for k in spec.interactions for output in (k.student or k.channel).outputs)
+
+
+def with_log_prior(sectors: tuple[Sector, ...], student: Prior) -> tuple[Sector, ...]:
+    """For a discrete student."""
+    (sector,) = sectors
+    assert sector.student is not None
+    pairs = zip(sector.student.components, student.measure.atoms, strict=True)
+    terms = tuple(replace(term, observable=log(weight)) for term, (_, weight) in pairs)
+    return (replace(sector, student=replace(sector.student, components=terms, at_any_width=None)),)
+
+
+def with_log_likelihood(teacher: Channel, student: Channel) -> tuple[Sector, ...]:
+    found = []
+    for sector, output in zip(channel_sectors(teacher, student), teacher.outputs, strict=True):
+        assert sector.student is not None
+        likelihood = _likelihood(matching_output(output, teacher, student), student)
+        terms = tuple(map(_with_own_log, smoothed(likelihood)))
+        found.append(replace(sector, student=replace(sector.student, components=terms, width=WIDTH)))
+    return tuple(found)
+
+
+def _likelihood(output: Output, channel: Channel) -> Measure:
+    """As a function of the signal itself, in pieces that do not overlap."""
+    if channel.blur == 0:
+        return Measure((), tuple(disjoint(output.measure, typical_values(channel.parameters))))
+    logs = [term.log_mass.xreplace({omega: x, V: channel.blur}) for term in smoothed(output.measure)]
+    return Measure((), (Piece(exp(reduce(lambda a, b: a + Softplus(b - a), logs)), -oo, oo),))
+
+
+def _with_own_log(term: Component) -> Component:
+    assert isinstance(term.source, Piece)
+    own = stable_log(term.source.formula, x)
+    if term.variable is not None:
+        narrow = term.narrow and replace(term.narrow, observable=own.subs(x, omega + sqrt(V) * u))
+        return replace(term, observable=own, narrow=narrow)
+    # The term closes, so ln P is at most quadratic.
+    mean, variance = omega + V * term.log_mass.diff(omega), V + V**2 * term.log_mass.diff(omega, 2)
+    if not term.log_mass.has(Window):
+        mean, variance = mean.factor(), variance.factor()
+    return replace(term, observable=own.subs(x, mean) + own.diff(x, 2) * variance / 2)

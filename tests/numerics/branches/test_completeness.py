@@ -1,0 +1,197 @@
+"""An answer that is marked complete has a state everywhere, no loose end, and solutions that add up."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from helpers import close
+from mpmath import mpf, sqrt
+
+from numerics.branches import curves
+from numerics.solutions import homotopy, multistart
+from replica import Model, NoAnswerError
+
+PRIORS = ["ising", "gaussian", "gaussian({})", "sparse-ising(0.05)", "gauss-bernoulli(0.1)", "uniform", "laplace"]
+CHANNELS = ["gaussian", "gaussian({})", "gaussian({})", "sign", "sign(0.1)", "probit({})"]
+
+
+def random_case(seed):
+    """A model, a parameter and a range of it. Each number is of order 1, or else anywhere from 1e-8 to 1e8."""
+    rng = np.random.default_rng(seed)
+
+    def number():
+        return float(f"{10 ** rng.uniform(*(-8, 8) if rng.random() < 0.4 else (-0.3, 0.7)):.2g}")
+
+    prior, channel = (str(rng.choice(names)).format(number()) for names in (PRIORS, CHANNELS))
+    students = [{}, {}, {"student_prior": f"gaussian({number()})"}, {"student_channel": f"gaussian({number()})"}]
+    model = Model(prior, channel, int(rng.integers(1, 4)), alpha=number(), lam=number(), **students[seed % 4])
+    vary, low = "alpha" if channel.startswith("sign") or rng.random() < 0.5 else "lam", number()
+    return model, vary, (low, float(f"{low * 10 ** rng.uniform(0.5, 3):.2g}"))
+
+
+def faults(model, vary, span):
+    """What is wrong with an answer that is marked complete, judged by `solve` at single values; None if it is not."""
+    found = model.branches(vary, range=span, points=2, digits=6)
+    if not found.complete:
+        return None
+    wrong, marks = [], sorted({*span, *(float(own.value) for own in found.transitions)})
+    extents = [sorted(float(branch.points[k].value) for k in (0, -1)) for branch in found]
+    for branch, ends in zip(found, extents, strict=True):
+        loose = [end for end in ends if not np.isclose(end, marks, 0.05, 0).any()]
+        # What happens to an unstable state alone is not listed as a transition.
+        wrong += [f"a {branch.state} branch ends at {loose}"] * bool(loose and branch.state != "unstable")
+    for value in (float(np.sqrt(low * high)) for low, high in pairwise(marks) if high > low * 1.001):
+        present = [branch.state for branch, ends in zip(found, extents, strict=True) if ends[0] < value < ends[1]]
+        wrong += [f"no dominant state at {value}"] * ("dominant" not in present)
+        try:
+            solutions = model.solve(**{vary: value}, digits=3)
+        except NoAnswerError:
+            continue
+        stable = sum(own.stable for own in solutions)
+        if stable > len(present) - present.count("unstable") or (
+            solutions.exhaustive and len(solutions) != len(present)
+        ):
+            wrong.append(f"at {value} there are {len(solutions)} solutions, {stable} stable, but branches {present}")
+        wrong += [f"no stable solution at {value}"] * (solutions.complete and not stable)
+    listed = model.transitions(vary, range=span, digits=6)
+    if listed.complete and [own.kind for own in listed] != [own.kind for own in found.transitions]:
+        wrong.append(f"transitions gives {listed.rows()}")
+    return wrong
+
+
+# Those of a mismatched student, the last two of every four, take several seconds each.
+QUICK = [*(seed for seed in range(32) if seed % 4 < 2), 2]
+SLOW = [*(seed for seed in range(32, 80) if seed % 4 < 2), 3, 6, 10, 18, 22, 26, 34, 38]
+
+
+@pytest.mark.parametrize(
+    "seeds", [QUICK[::2], QUICK[1::2], *(pytest.param(SLOW[k::2], marks=pytest.mark.slow) for k in (0, 1))]
+)
+def test_an_answer_marked_complete_passes_the_checks(seeds):
+    found = {seed: faults(*random_case(seed)) for seed in seeds}
+    assert not {seed: own for seed, own in found.items() if own}
+    # Marking everything incomplete would pass too.
+    assert list(found.values()).count(None) <= len(seeds) / 8
+
+
+def ridge(alpha, variance):
+    """m and the error of ridge regression with unit noise, from the resolvent of a Wishart matrix."""
+    alpha, strength = mpf(alpha), 1 / mpf(variance)
+    shift = strength + alpha - 1
+    spread = (sqrt(shift**2 + 4 * strength) - shift) / (2 * strength)
+    load = alpha * (spread / (1 + spread)) ** 2
+    return 1 - strength * spread, ((strength * spread) ** 2 + load) / (1 - load)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "variance"),
+    [("0.5", "1e4"), ("0.9", "1e8"), ("3", "1e8"), ("0.5", "1e-8"), ("1e-8", "10"), ("1e8", "1e-4")],
+)
+def test_ridge_regression_at_any_strength(alpha, variance):
+    (found,) = Model("gaussian", p=1, student_prior=f"gaussian({variance})").solve(alpha=alpha, lam=1, digits=12)
+    assert all(
+        close(own, expected, 12) for own, expected in zip((found.m, found.mmse), ridge(alpha, variance), strict=True)
+    )
+
+
+RIDGE = Model("gaussian", p=1, lam=1, student_prior="gaussian(1e4)")
+
+
+def test_the_ridge_branch_goes_through_the_interpolation_peak():
+    (branch,) = found = RIDGE.branches("alpha", range="0.2:3", points=12, digits=8)
+    assert found.complete and sorted(float(branch.points[k].value) for k in (0, -1)) == pytest.approx([0.2, 3])
+    assert all(close(point.mmse, ridge(point.value, "1e4")[1], 6) for point in branch.points)
+    assert close(ridge("0.5", "1e4")[1], "1.49920075925", 12)
+
+
+def test_continuation_finds_what_no_start_does(monkeypatch):
+    monkeypatch.setattr(multistart, "rough_roots", lambda *_: [])
+    monkeypatch.setattr(multistart, "scattered_roots", lambda *_: [])
+    assert close(RIDGE.solve(alpha="0.5", digits=11).dominant.m, "0.49990003998", 11)
+    found = RIDGE.transitions("alpha", range="0.2:0.8")
+    assert found.complete and not found.transitions
+
+
+def test_no_transition_is_not_said_where_no_state_was_found(run, monkeypatch):
+    for module, name in (
+        (multistart, "rough_roots"),
+        (multistart, "scattered_roots"),
+        (homotopy, "from_a_matched_student"),
+    ):
+        monkeypatch.setattr(module, name, lambda *_: [])
+    model = ["--prior", "gaussian", "--p", 1, "--lambda", 1, "--student-prior", "gaussian(1e4)"]
+    result = run("transitions", *model, "--vary", "alpha", "--range", "0.2:0.8")
+    assert result.exit_code == 3 and "No transition" not in result.stdout
+    assert "for alpha from 0.2 to 0.8 no stable state was found" in result.stderr
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_lost_solution_is_missed_and_sought_again(run, monkeypatch, lost):
+    rough_roots = multistart.rough_roots
+
+    def one_fewer(system, family):
+        roots = sorted(rough_roots(system, family), key=sum)
+        return [roots[1 - lost]] if len(roots) == 2 else roots
+
+    joined = [{"species": ["a", "a", "b"], "channel": "gaussian", "alpha": 8}]
+    model = Model(species=[{"name": name, "prior": "gaussian"} for name in "ab"], interactions=joined, lam=2)
+    expected = model.solve(digits=6).rows()
+    monkeypatch.setattr(multistart, "rough_roots", one_fewer)
+    monkeypatch.setattr(multistart, "scattered_roots", lambda *_: [])
+    monkeypatch.setattr(homotopy, "from_a_matched_student", lambda *_: [])
+    assert len(expected) == 3 and model.solve(digits=6).rows() == expected
+    monkeypatch.setattr(homotopy, "along_alpha", lambda *_: [])
+    found = model.solve(digits=6)
+    assert not found.complete and "do not add up" in found.notes[-1]
+
+
+def test_a_branch_that_no_seed_lies_on_is_found(monkeypatch):
+    model = Model("gaussian", p=[2, 3], alpha=[2, 4])
+    expected = model.transitions(digits=8).rows()
+    monkeypatch.setattr(curves, "_seeds_on_grid", lambda *_: [])
+    assert len(expected) == 3 and model.transitions(digits=8).rows() == expected
+
+
+@pytest.mark.parametrize(
+    ("model", "vary", "span"),
+    [
+        (Model("gaussian", p=1, lam=1), "alpha", (1e-9, 1e-7)),
+        (Model("gaussian", p=3, lam=1), "alpha", (1e6, 1e8)),
+        (Model("gaussian", alpha="1.5"), "lam", (1, 1e9)),
+        (Model("ising", alpha="1.6"), "lam", (1e6, 1e8)),
+        (Model("gaussian", alpha=2), "lam", (0.999999, 1.000001)),
+    ],
+)
+def test_branches_are_followed_beyond_the_usual_window(model, vary, span):
+    assert faults(model, vary, span) == []
+
+
+@pytest.mark.parametrize(
+    ("channel", "information", "alpha"),
+    [("gaussian", 1, 1e10), ("gaussian", 1, 1e20), ("gaussian(1e18)", 1e-18, 1e9), ("probit", 2 / np.pi, 1e10)],
+)
+def test_a_first_order_point_near_the_low_rank_limit(channel, information, alpha):
+    found = Model("gaussian", channel, p=4).transitions(alpha=alpha, digits=10)
+    assert found.complete and [(own.kind, own.ends) for own in found] == [("spinodal", "high"), ("first_order", None)]
+    assert [float(own.value) ** 2 * alpha * information for own in found] == pytest.approx(
+        [27 / 4, 7.9036204310416], 1e-7
+    )
+
+
+@pytest.mark.slow
+def test_the_search_follows_the_scale_of_a_mismatched_student():
+    found = Model("ising", student_channel="gaussian(1e8)", alpha=3).transitions(digits=8)
+    (instability,) = [own for own in found if own.kind == "instability"]
+    # A small overlap grows by αλ²/(Δ + λ²) in a step.
+    assert close(instability.value, sqrt(mpf("1e8") / 2), 8) and found.searched[1] > 1e4
+
+
+def test_a_spinodal_says_which_state_ends():
+    for model, expected in (
+        (Model(alpha="1.6"), ["high", "low"]),
+        (Model(alpha=["1.6", "1.6"], bipartite=True), ["high", "low"]),
+        (Model("gaussian", p=[2, 3], alpha=[2, "2 + 1e-9"]), ["high"]),
+    ):
+        found = model.transitions(range="0.5:3", digits=5)
+        assert [own.ends for own in found if own.kind == "spinodal"] == expected
+        assert all(own.ends is None for own in found if own.kind != "spinodal")

@@ -1,0 +1,87 @@
+"""The entropy of a discrete student."""
+
+import mpmath
+import pytest
+from helpers import close, gaussian_mean
+from mpmath import log, mpf
+
+from replica import Model
+
+# Random labels, which the student takes for signs: the storage problem of the Ising perceptron.
+STORAGE = Model("ising", "binary(1/2)", p=1, lam=1, student_channel="sign")
+
+
+def test_a_negative_entropy_is_not_trusted():
+    below, above = (STORAGE.solve(alpha=alpha, digits=6) for alpha in ("0.8", "0.95"))
+    assert below.dominant.entropy > 0 and below.dominant.trusted and not below.notes
+    assert close(above.dominant.entropy, "-0.137", 3) and above.dominant.replicon < 1 and not above.dominant.trusted
+
+
+def test_the_capacity_of_the_ising_perceptron(tmp_path):
+    found = STORAGE.branches("alpha", range="0.7:0.95", points=2, digits=8)
+    (transition,) = found.transitions
+    assert found.complete and transition.kind == "zero_entropy" and close(transition.value, "0.8330786", 7)
+    assert {own.trusted: max(point.value for point in own.points) < 0.9 for own in found} == {True: True, False: False}
+    assert "zero entropy" in [text.get_text() for text in found.plot(tmp_path / "m.png").get_legend().get_texts()]
+
+
+@pytest.mark.slow
+def test_there_is_said_to_be_no_state_beyond_gardners_bound():
+    found = STORAGE.transitions("alpha", range="1.1:1.5", digits=4)
+    assert not found.complete and "from 1.27" in found.notes[0] and "no stable state" in found.notes[0]
+
+
+def bit(chance):
+    return -sum(own * log(own) for own in (chance, 1 - chance) if own > 0)
+
+
+@pytest.mark.parametrize(
+    ("channel", "information"),
+    [
+        ("gaussian", lambda: log(5) / 2),
+        ("sign(0.1)", lambda: log(2) - bit(mpf("0.1"))),
+        ("probit", lambda: log(2) - gaussian_mean(lambda z: bit(mpmath.ncdf(2 * z)))),
+        ("logistic", lambda: log(2) - gaussian_mean(lambda z: bit(1 / (1 + mpmath.exp(2 * z))))),
+        ("door", lambda: bit(2 * mpmath.ncdf(-0.5))),
+    ],
+)
+def test_at_zero_overlap_each_observation_takes_its_information_away(channel, information):
+    paramagnet = Model("discrete(-2:1/5, 1/2:4/5)", channel, p=3).solve(alpha="0.3", lam=2, digits=12)[0]
+    with mpmath.workdps(20):
+        assert close(paramagnet.entropy, bit(mpf("0.2")) - information() / 10, 12)
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        "gaussian",
+        *(
+            pytest.param(own, marks=pytest.mark.slow)
+            for own in ("sign(0.1)", "probit", "laplace", "additive(mixture(gaussian(1):1, gaussian(4):1))")
+        ),
+    ],
+)
+def test_a_student_equal_to_the_teacher_has_the_bayes_optimal_entropy(channel):
+    # The one is an average over the student's posterior, and the other follows from the Nishimori identity.
+    model = Model("sparse-ising(0.5)", channel, p=1, alpha="0.8", lam="1.5")
+    stated, optimal = (own.solve(digits=8)[0] for own in (model.at(student_channel=channel), model))
+    assert close(stated.entropy, optimal.entropy, 8) and 0 < optimal.entropy < 1
+
+
+def test_the_entropy_is_the_slope_of_the_free_energy_in_the_temperature():
+    # The student's noise variance T is a temperature. With x = ±1 the state m = q = 0 has V = λ² = 1.
+    def free_entropy(temperature):
+        found = Model(student_channel="gaussian").solve(alpha=4, lam=1, student_variance=temperature, digits=25)
+        paramagnet = log(2) - (log(1 + 1 / temperature) + 2 / (1 + temperature))
+        return paramagnet - found.dominant.free_energy, found.dominant.entropy
+
+    step = mpf("1e-7")
+    (above, _), (_, entropy), (below, _) = (free_entropy(mpf("1.5") + k * step) for k in (1, 0, -1))
+    assert close(((mpf("1.5") + step) * above - (mpf("1.5") - step) * below) / (2 * step), entropy, 11)
+
+
+def test_where_there_is_none_or_it_is_infinite():
+    assert [own.entropy for own in Model("gaussian").solve(alpha=3, lam=2)] == [None, None]
+    assert [own.entropy for own in Model().solve(alpha=2, lam="inf")] == [-mpmath.inf, 0]
+    # Lost in the difference that gives it.
+    assert Model().solve(alpha=2, lam=100).dominant.entropy is None
