@@ -217,17 +217,14 @@ class EquationSystem:
         whole = equations(self.spec, tuple(not active for active in family.active))
         if are_overlaps:
             return evaluator(whole.from_overlaps, names)(arithmetic, constants, varied, unknowns)
-        diverges = self.spec.is_scalar and self.is_singular
-        return evaluator(whole, names)(arithmetic, constants, varied, unknowns, diverges)
+        return evaluator(whole, names)(arithmetic, constants, varied, unknowns, self.is_singular)
 
     @cached_property
     def is_singular(self) -> bool:
-        """Whether the conjugate r grows without limit as m → 1."""
+        """Whether the conjugate r grows without limit as the student becomes certain."""
         try:
-            return any(
-                exact_fraction(k.channel, signal_variance(self.spec, k)) != 0 or is_sharp(k.channel)
-                for k in self.spec.interactions
-            )
+            assumed = ((k.student or k.channel, signal_variance(self.spec, k)) for k in self.spec.interactions)
+            return any(exact_fraction(channel, variance) != 0 or is_sharp(channel) for channel, variance in assumed)
         except NoAnswerError:
             return True
 

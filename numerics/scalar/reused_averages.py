@@ -83,12 +83,13 @@ class ReusedAverages:
         if self.is_prior:
             return at
 
-        def floored(power: Array, width: Array) -> Array:
+        def floored(power: Array, width: Array, is_students: bool) -> Array:
             floor = self.floor * (power + width)
-            levelled = not self.is_bayes_optimal or ((floor < _LEVELLED_WIDTH) & (not diverges))
+            levelled = ((floor < _LEVELLED_WIDTH) & (not diverges)) | (not is_students)
             return np.where(width >= floor, width, np.where(levelled, floor, np.nan))
 
-        return at._replace(teacher_width=floored(at.teacher_power, at.teacher_width), width=floored(at.power, at.width))
+        teachers = floored(at.teacher_power, at.teacher_width, self.is_bayes_optimal)
+        return at._replace(teacher_width=teachers, width=floored(at.power, at.width, True))
 
     def _remembered(self, arithmetic: Arithmetic, constants: Constants, at: Arguments[Array]) -> list[Array]:
         seen = constants.recent.setdefault((self.problem.sectors, self.computed), {})

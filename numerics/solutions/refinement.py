@@ -82,8 +82,9 @@ def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
         for name in numbers.keys() & {"jacobian", "replicon"}:
             (value,) = leading_eigenvalue(square(np.array(numbers[name])))
             # An eigenvalue that vanishes by symmetry comes out as a ball around 0.
-            vanishes = family != system.full and value.contains(0) and value.rad() < arb(10) ** (_DIGITS_LOST - working)
-            numbers[name] = [arb(0) if vanishes else value]
+            numbers[name] = [arb(0) if family != system.full and _vanishes(value, working) else value]
+        if working >= zero_digits(system) and _vanishes(numbers["free_energy"][0], working):
+            numbers["free_energy"] = [arb(0)]
         unknowns = system.unknowns(arithmetic, family, as_batch(point))
         numbers["r"] = [arb("inf") if family.perfect else unknowns[index][0] for index in system.noise_indices]
         numbers["entropy"] = _entropy(system, arithmetic, family, point)
@@ -92,6 +93,10 @@ def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
         if diverges(system, family) and (numbers["jacobian"][0] - 1).contains(0):
             numbers["free_energy"] = _marginal_free_energy(system, arithmetic)
     return numbers
+
+
+def _vanishes(value: arb, working: int) -> bool:
+    return bool(value.contains(0) and value.rad() < arb(10) ** (_DIGITS_LOST - working))
 
 
 def _entropy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> list[arb]:
@@ -149,6 +154,13 @@ def solve(system: EquationSystem, digits: int) -> Solved:
 
     found = [described(root, digits) for root in track(roots, "Refining solutions")]
     notes = [root.note for root in roots if root.note]
+    energies = (
+        own["free_energy"]
+        for root, own in zip(roots, found, strict=True)
+        if root.family.perfect or root.family == system.full
+    )
+    if any(energy.is_zero() for own in energies for energy in own):
+        notes.append(f"a free energy vanishes to {zero_digits(system)} digits, and is given as 0")
     lowest = _lowest(roots, found)
     if len(lowest) > 1 and all(found[i]["free_energy"] for i in lowest):
         for index in lowest:

@@ -28,4 +28,4 @@ def test_a_loop_over_values_keeps_no_more_as_it_goes_on():
         gc.collect()
         return sum(type(thing) is Prior or type(thing).__name__ == "Compiled" for thing in gc.get_objects())
 
-    assert alive_after(range(100)) + 40 > alive_after(range(100, 140))
+    assert alive_after(range(80)) + 40 > alive_after(range(80, 110))

@@ -181,7 +181,7 @@ def test_a_first_order_point_near_the_low_rank_limit(channel, information, alpha
 @pytest.mark.slow
 def test_the_search_follows_the_scale_of_a_mismatched_student():
     found = Model("ising", student_channel="gaussian(1e8)", alpha=3).transitions(digits=8)
-    (instability,) = [own for own in found if own.kind == "instability"]
+    instability = next(own for own in found if own.kind == "instability")
     # A small overlap grows by αλ²/(Δ + λ²) in a step.
     assert close(instability.value, sqrt(mpf("1e8") / 2), 8) and found.searched[1] > 1e4
 

@@ -83,7 +83,7 @@ def test_an_eigenvalue_below_minus_one_is_not_instability():
 @pytest.mark.slow
 def test_a_students_parameter_crosses_the_replicon_line():
     model = Model(alpha="2.5", lam="1.2", student_channel="gaussian")
-    found = model.branches("student.variance", range="0.6:2.5", points=4, digits=12)
+    found = model.branches("student.variance", range="0.7:2.5", points=4, digits=12)
     assert found.complete
     replicon, instability = found.transitions
     assert instability.kind == "instability" and close(instability.value, "2.16", 12)

@@ -31,6 +31,13 @@ def test_there_is_said_to_be_no_state_beyond_gardners_bound():
     assert not found.complete and "from 1.27" in found.notes[0] and "no stable state" in found.notes[0]
 
 
+@pytest.mark.slow
+def test_a_state_with_no_error_is_not_invented_where_doubles_give_out():
+    found = Model(channel="sign", student_channel="sign", p=1).solve(alpha=1, digits=5)
+    assert min(own.mmse for own in found) > 1e-3 and "m = 1 is not examined" in found.notes[0]
+    assert Model(channel="sign", bipartite=True).solve(alpha="2,2", digits=5)[-1].mmse == (0, 0)
+
+
 def bit(chance):
     return -sum(own * log(own) for own in (chance, 1 - chance) if own > 0)
 
@@ -85,3 +92,10 @@ def test_where_there_is_none_or_it_is_infinite():
     assert [own.entropy for own in Model().solve(alpha=2, lam="inf")] == [-mpmath.inf, 0]
     # Lost in the difference that gives it.
     assert Model().solve(alpha=2, lam=100).dominant.entropy is None
+
+
+@pytest.mark.parametrize(("p", "alpha"), [(1, 1), (3, 3)])
+def test_a_free_energy_that_is_exactly_zero(p, alpha):
+    # One bit is observed for each unknown sign.
+    found = Model("ising", "sign", p).solve(alpha=alpha, digits=8)
+    assert found[-1].m == 1 and found[-1].free_energy == 0 and "vanishes to" in found.notes[0]
