@@ -19,9 +19,8 @@ _CUTS = (-5, -2, 0, 2, 5)
 # How many integrals are around what is being printed.
 _depth = ContextVar("depth", default=0)
 
-# Up to this precision, a little above that of doubles, a definite integral is evaluated once and kept.
-# Where that gives fewer bits than the second number, as at a pole, SymPy's own rule does no better.
-_QUICK_BITS, _HOPELESS_BITS = 80, 20
+# The sign of a definite integral is read off a short rule, if the value is so many times its error.
+_SIGN_BITS, _SIGN_DEGREE, _CLEAR_OF_ERROR = 30, 4, 10
 
 
 def helper_call(printer: Printer, name: str, *arguments: str) -> str:
@@ -128,31 +127,32 @@ class _SameAsSympys:
 
 
 @recent_expressions
-def _quick_value(integral: sympy.Integral) -> tuple[mpf, float]:
-    """The value, and how many of its bits are right."""
+def _is_clearly_positive(integral: sympy.Integral) -> bool:
+    if integral.free_symbols or len(integral.limits) > 1 or integral.function.has(sympy.Integral):
+        return False
     ((variable, low, high),) = integral.limits
-    with mpmath.workprec(_QUICK_BITS + 10), suppress(ArithmeticError, NameError, TypeError, ValueError):
-        ends = [low, 0, high] if low < 0 < high else [low, high]
+    with mpmath.workprec(_SIGN_BITS), suppress(ArithmeticError, NameError, TypeError, ValueError):
+        ends = [float(end) for end in ([low, 0, high] if low < 0 < high else [low, high])]
         body = sympy.lambdify(variable, integral.function, "mpmath", dummify=True)
-        value, error = mpmath.quad(
-            body, [mpf(sympy.S(end).evalf(mpmath.mp.dps)) for end in ends], error=True, maxdegree=8
-        )
-        if isinstance(value, mpf) and value:
-            return value, float(-mpmath.log(error / abs(value), 2))
-    return mpmath.nan, 0
+        value, error = mpmath.quad(body, ends, error=True, maxdegree=_SIGN_DEGREE)
+        return bool(_CLEAR_OF_ERROR * error < value < mpmath.inf)
+    return False
 
 
 class Integral(_SameAsSympys, sympy.Integral):
     """SciPy's own rule takes no arrays, and fails on a 0/0 far out in a tail."""
 
+    @property
+    def is_number(self) -> bool:
+        """SymPy evaluates a number whenever it wants a sign or an order of terms, which can take it minutes."""
+        return False
+
+    def _eval_is_positive(self) -> bool | None:
+        return _is_clearly_positive(self) or None
+
     def _eval_evalf(self, prec: int) -> Expr | None:
-        """SymPy asks for a few digits whenever it wants a sign or an order of terms, and takes seconds over each."""
         if self.free_symbols:
             return None
-        if prec <= _QUICK_BITS and len(self.limits) == 1 and not self.function.has(sympy.Integral):
-            value, bits = _quick_value(self)
-            if bits >= prec or bits < _HOPELESS_BITS:
-                return sympy.Float(value, precision=prec) if bits >= prec else None
         # SymPy looks its quadrature up by the exact class.
         value = sympy.Integral(*self.args).evalf(mpmath.libmp.prec_to_dps(prec) + 1)
         return value if value.is_Number else None

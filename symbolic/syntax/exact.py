@@ -27,7 +27,7 @@ def unwrapped(value: Any) -> Any:
 
 def exact(value: NumberLike, what: str = "a number") -> Expr:
     value = unwrapped(value)
-    if isinstance(value, Basic) and value.is_number and value.is_extended_real:
+    if isinstance(value, Basic) and not value.free_symbols and value.is_extended_real:
         return rationalized(value)
     if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
         return Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))

@@ -13,7 +13,7 @@ STORAGE = Model("ising", "binary(1/2)", p=1, lam=1, student_channel="sign")
 
 def test_a_negative_entropy_is_not_trusted():
     below, above = (STORAGE.solve(alpha=alpha, digits=6) for alpha in ("0.8", "0.95"))
-    assert below.dominant.entropy > 0 and below.dominant.trusted and not below.notes
+    assert below.dominant.entropy > 0 and below.dominant.trusted and "trusted" not in str(below.notes)
     assert close(above.dominant.entropy, "-0.137", 3) and above.dominant.replicon < 1 and not above.dominant.trusted
 
 

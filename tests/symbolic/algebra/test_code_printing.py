@@ -13,6 +13,7 @@ from symbolic.algebra.code_printing import DiracDelta, Integral
 from symbolic.algebra.functions import H
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import r, x, z
+from symbolic.models.notation import read_prior
 
 POINT = {"m": 0.3, "q": 0.4, "Q": 0.9, "n": 0.05, "rho": 0.3, "flip": 0.1, "s": 0.25, "y": 1.0, "x": 0.2, "r": 1.5}
 
@@ -81,3 +82,10 @@ def test_a_narrow_peak_is_resolved_or_nan_and_never_missed(sharpness, background
 
 def test_an_average_that_vanishes_is_zero():
     assert abs(sympy.lambdify(r, GaussianAverage(sympy.tanh(r * z), z))(2.0)) < 1e-15
+
+
+def test_a_definite_integral_is_evaluated_only_when_asked(monkeypatch):
+    moment = read_prior("density(exp(-x^4))").second_moment
+    assert float(moment) == pytest.approx(float(mpmath.gamma(0.75) / mpmath.gamma(0.25)), rel=1e-14)
+    monkeypatch.setattr(sympy.Integral, "evalf", None)
+    assert moment.is_positive and len((1 + 3 * moment).as_ordered_terms()) == 2
