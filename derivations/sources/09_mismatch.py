@@ -23,7 +23,8 @@ model.solve(digits=5)
 # ## Too much and too little confidence
 #
 # A student who overstates the noise gives up and ends at $m = 0$. One who understates it freezes: replica
-# symmetry breaks at the cross, and the faint curve beyond it is not to be trusted.
+# symmetry breaks at the cross, and the faint curve beyond it is not to be trusted. At the triangle its entropy
+# turns negative too.
 
 # %%
 ising = model.at(prior="ising", alpha="2.5")
