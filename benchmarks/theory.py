@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mpmath import mpf, workdps
 
-from numerics.methods.legendre import ball_rule
+from numerics.integration.legendre import ball_rule
 from replica import Model
 from replica.results.tables import table
 

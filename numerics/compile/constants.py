@@ -9,9 +9,9 @@ from sympy import Expr, Integral, Symbol, exp
 from numerics.compile.compiled import compiled
 from numerics.compile.landmarks import landmarks
 from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
+from numerics.integration.panels import Features, graded, limits
+from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
-from numerics.methods.panels import Features, graded, limits
-from numerics.methods.quadrature import integrate
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
 

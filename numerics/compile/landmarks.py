@@ -6,8 +6,8 @@ import numpy as np
 from sympy import Expr, preorder_traversal
 
 from numerics.compile.compiled import Lookup, compiled
+from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
-from numerics.methods.panels import Features
 from symbolic.algebra.functions import stable_log
 from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import Piece

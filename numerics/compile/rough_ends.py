@@ -8,8 +8,8 @@ from sympy import Dummy, Expr, Pow, Symbol, log
 
 from numerics.compile.compiled import Lookup
 from numerics.compile.landmarks import value_of
+from numerics.integration.panels import Interval
 from numerics.methods.arithmetic import Arithmetic, floats
-from numerics.methods.panels import Interval
 from symbolic.algebra.pieces import Piece, branch_points
 from symbolic.algebra.symbols import x
 from symbolic.sharing import recent_expressions

@@ -16,9 +16,9 @@ from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
 from numerics.equations.evaluator import evaluator
+from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
 from numerics.methods.linear import square
-from numerics.methods.panels import Features
 from numerics.scalar.validation import validate, with_domain
 from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import InputError, NoAnswerError

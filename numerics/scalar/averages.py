@@ -11,9 +11,9 @@ from sympy import Add, Dummy, Expr, exp, pi, sqrt
 from numerics.compile.compiled import Compiled, compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.integration.panels import Features, Interval, graded, limits
+from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from numerics.methods.panels import Features, Interval, graded, limits
-from numerics.methods.quadrature import integrate
 from numerics.scalar.partition import partition_of
 from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import B, x, y, z

@@ -11,9 +11,9 @@ from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
 from numerics.compile.window_jets import cumulants
+from numerics.integration.panels import Features, Interval, graded, limits, surveyed
+from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, TINY, Arithmetic, Array, floats
-from numerics.methods.panels import Features, Interval, graded, limits, surveyed
-from numerics.methods.quadrature import integrate
 from symbolic.algebra.functions import Logistic, Softplus
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import B, x, y

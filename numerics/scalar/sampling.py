@@ -7,8 +7,8 @@ from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import log_shape, value_of
 from numerics.compile.rough_ends import interval_of
+from numerics.integration.panels import Features, graded, limits
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.methods.panels import Features, graded, limits
 from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x

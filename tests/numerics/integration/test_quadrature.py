@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from helpers import close
 
+from numerics.integration.panels import Features, Interval, graded, limits
+from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, balls, correct_digits, to_mpf
-from numerics.methods.panels import Features, Interval, graded, limits
-from numerics.methods.quadrature import integrate
 
 # The integrand, its ends, which of them are branch points, and the value.
 KNOWN = {

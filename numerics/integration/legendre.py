@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from numerics.integration.panels import Interval, Panels
 from numerics.methods.arithmetic import Arithmetic, Array, floats, log_size
-from numerics.methods.panels import Interval, Panels
 
 # (points, the integral that each belongs to, *Interval.gaps) → an array for each integrand. The gaps are right to
 # relative precision, where a point itself can no longer be told from the end.

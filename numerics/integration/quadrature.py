@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
+from numerics.integration.legendre import Integrand, Measurement, PanelRule
+from numerics.integration.panels import Interval, Panels, concatenated
 from numerics.methods.arithmetic import Arithmetic, Array
-from numerics.methods.legendre import Integrand, Measurement, PanelRule
-from numerics.methods.panels import Interval, Panels, concatenated
 
 # Resolves a Gaussian to the precision of doubles on a panel a few deviations long.
 _FIRST_ORDER = 24

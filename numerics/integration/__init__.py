@@ -1,0 +1,1 @@
+"""Rules of quadrature with their error control. They know no physics."""
