@@ -20,7 +20,7 @@ _CUTS = (-5, -2, 0, 2, 5)
 _depth = ContextVar("depth", default=0)
 
 # The sign of a definite integral is read off a short rule, if the value is so many times its error.
-_SIGN_BITS, _SIGN_DEGREE, _CLEAR_OF_ERROR = 30, 4, 10
+_SIGN_DEGREE, _CLEAR_OF_ERROR = 5, 10
 
 
 def helper_call(printer: Printer, name: str, *arguments: str) -> str:
@@ -131,10 +131,17 @@ def _is_clearly_positive(integral: sympy.Integral) -> bool:
     if integral.free_symbols or len(integral.limits) > 1 or integral.function.has(sympy.Integral):
         return False
     ((variable, low, high),) = integral.limits
-    with mpmath.workprec(_SIGN_BITS), suppress(ArithmeticError, NameError, TypeError, ValueError):
+    # In doubles, as mpmath would try to write out exp(-exp(x)) far in a tail.
+    body = sympy.lambdify(variable, integral.function, "math", dummify=True)
+
+    def where_defined(point: float) -> float:
+        with suppress(OverflowError, ZeroDivisionError):
+            return float(body(point))
+        return 0.0
+
+    with suppress(NameError, TypeError, ValueError):
         ends = [float(end) for end in ([low, 0, high] if low < 0 < high else [low, high])]
-        body = sympy.lambdify(variable, integral.function, "mpmath", dummify=True)
-        value, error = mpmath.quad(body, ends, error=True, maxdegree=_SIGN_DEGREE)
+        value, error = mpmath.fp.quad(where_defined, ends, error=True, maxdegree=_SIGN_DEGREE)
         return bool(_CLEAR_OF_ERROR * error < value < mpmath.inf)
     return False
 

@@ -48,7 +48,7 @@ def slope_and_curvature(exponent: Expr, variable: Symbol) -> tuple[Expr, Expr]:
 def closed_integral(integrand: Expr, variable: Symbol, low: Expr, high: Expr) -> Expr | None:
     """∫ of a sum of polynomials times Gaussians, by the recursion of integration by parts; else None."""
     total = S.Zero
-    for term in Add.make_args(integrand):
+    for term in Add.make_args(integrand) if integrand != 0 else ():
         split = split_exponential(term, variable)
         if split is None:
             return None

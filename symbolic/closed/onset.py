@@ -49,6 +49,9 @@ def instability(spec: Spec) -> list[ClosedForm]:
 def onset(spec: Spec) -> list[ClosedForm]:
     if not spec.is_scalar or not series.has_paramagnet(spec):
         return []
+    # An integral in the slope is in every later term.
+    if (slope := series.slope_at_zero(spec)) is not None and not series.is_closed(slope):
+        return []
     coefficients = [in_units(spec, c) for c in series.map_coefficients(spec)]
     if not all(map(series.is_closed, coefficients)):
         return []

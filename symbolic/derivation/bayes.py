@@ -143,7 +143,7 @@ def state_step(writer: BayesOptimal) -> Step:
         *strengths,
     ]
     if len(overlaps) == 1:
-        whole = overlaps[0].expression.subs(r, strengths[0].expression)
+        whole = overlaps[0].expression.xreplace({r: strengths[0].expression})
         is_one_fraction = whole.is_rational_function(m) and len(writer.spec.interactions) == 1
         whole = natural(whole.factor()) if is_one_fraction else whole
         # With an average or a sum of fractions in it, it would only repeat the two equations above.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from sympy import Basic, Expr, S, Symbol, oo
 
@@ -26,7 +27,7 @@ class Parameter:
     # False for a user's own parameter, whose domain is a guess until the definition is probed.
     declared: bool = True
 
-    @property
+    @cached_property
     def symbol(self) -> Symbol:
         return Symbol(self.name, positive=True) if self.low >= 0 else Symbol(self.name, real=True)
 

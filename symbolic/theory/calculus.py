@@ -9,7 +9,7 @@ What is left is again such a polynomial, so it is derived once and serves every 
 from collections.abc import Sequence
 from functools import cache
 
-from sympy import Dummy, Expr, S, Symbol, bell, expand, sqrt, symbols
+from sympy import Add, Dummy, Expr, Integral, S, Symbol, bell, expand, log, sqrt, symbols
 
 from symbolic.algebra.symbols import A, B, V, h, omega, r, x, x_star, z
 
@@ -23,42 +23,58 @@ TEACHER = (S.One, *symbols(f"T1:{DEPTH}", real=True, cls=Dummy))
 C_M, C_Q, C_SELF = symbols("c_m c_q c_Q", positive=True, cls=Dummy)
 
 
-def _heat_constant(kernel: Expr, field: Symbol, width: Symbol) -> Expr:
-    return (kernel.diff(width) / kernel.diff(field, 2)).cancel()
+def _heat_constant(log_kernel: Expr, field: Symbol, width: Symbol) -> Expr:
+    slope = log_kernel.diff(field)
+    return (log_kernel.diff(width) / (slope.diff(field) + slope**2)).factor()
 
 
 @cache
 def heat_constants() -> tuple[Expr, Expr]:
     """c in ∂Z/∂width = c ∂²Z/∂field², for a prior and for a channel, read off their kernels."""
-    prior = S.Exp1 ** (B * x - A * x**2 / 2)
-    channel = S.Exp1 ** (-((x - omega) ** 2) / (2 * V)) / sqrt(V)
+    prior = B * x - A * x**2 / 2
+    channel = -((x - omega) ** 2) / (2 * V) - log(V) / 2
     return _heat_constant(prior, B, A), _heat_constant(channel, omega, V)
 
 
+def _multiplied_out(polynomial: Expr) -> Expr:
+    """`expand`, less its other rules, which find nothing here and take most of its time."""
+    return expand(polynomial, power_base=False, power_exp=False, log=False, basic=False)
+
+
+def _partial(polynomial: Expr, jet: Expr) -> Expr:
+    """The derivative in one symbol, term by term, which is many times quicker than SymPy's own."""
+    terms = (term for term in Add.make_args(_multiplied_out(polynomial)) if term.has(jet))
+    return Add(*(term.as_powers_dict()[jet] * term / jet for term in terms))
+
+
+@cache
 def d_field(polynomial: Expr) -> Expr:
     """The derivative in the student's field."""
-    return expand(sum(polynomial.diff(k) * KAPPA[i + 1] for i, k in enumerate(KAPPA) if polynomial.has(k)))
+    return _multiplied_out(
+        sum(_partial(polynomial, k) * KAPPA[i + 1] for i, k in enumerate(KAPPA) if polynomial.has(k))
+    )
 
 
 def d_width(polynomial: Expr, heat: Expr) -> Expr:
     """The derivative in the student's width, by the heat equation for Z."""
     total, change = S.Zero, heat * (KAPPA[2] + KAPPA[1] ** 2)
     for kappa in KAPPA[: order(polynomial) + 1]:
-        total += polynomial.diff(kappa) * change
+        total += _partial(polynomial, kappa) * change
         change = d_field(change)
-    return expand(total)
+    return _multiplied_out(total)
 
 
 def d_teacher(polynomial: Expr) -> Expr:
     """The derivative of Z₀·polynomial in the teacher's field, over Z₀. Polynomials are linear in TEACHER."""
-    polynomial = expand(polynomial)
+    polynomial = _multiplied_out(polynomial)
     present = [k for k in range(1, DEPTH) if polynomial.has(TEACHER[k])]
-    rest = polynomial.subs({TEACHER[k]: 0 for k in present})
-    return expand(rest * TEACHER[1] + sum(polynomial.diff(TEACHER[k]) * TEACHER[k + 1] for k in present))
+    rest = polynomial.xreplace({TEACHER[k]: S.Zero for k in present})
+    return _multiplied_out(rest * TEACHER[1] + sum(_partial(polynomial, TEACHER[k]) * TEACHER[k + 1] for k in present))
 
 
 def order(polynomial: Expr, jets: Sequence[Expr] = KAPPA) -> int:
-    return max((k for k, jet in enumerate(jets) if jet in polynomial.free_symbols), default=0)
+    present = polynomial.free_symbols
+    return max((k for k, jet in enumerate(jets) if jet in present), default=0)
 
 
 @cache
@@ -70,10 +86,10 @@ def primitive(polynomial: Expr) -> tuple[Expr, Expr]:
 
 def by_parts(polynomial: Expr, student_slope: Expr, teacher_slope: Expr = S.Zero) -> Expr:
     """Remove z from an average by ∫Dz zF = ∫Dz ∂F/∂z, given how fast each field moves with z."""
-    polynomial = expand(polynomial)
+    polynomial = _multiplied_out(polynomial)
     factor = polynomial.coeff(z)
     moved = student_slope * d_field(factor) + teacher_slope * d_teacher(factor)
-    return expand(polynomial.coeff(z, 0) + moved)
+    return _multiplied_out(polynomial.coeff(z, 0) + moved)
 
 
 @cache
@@ -83,9 +99,10 @@ def d_prior(polynomial: Expr, parameter: Symbol) -> Expr:
     moved = field.diff(parameter) * d_field(polynomial)
     moved += A.diff(parameter) * d_width(polynomial, heat_constants()[0])
     moved = by_parts(moved, field.diff(z))
-    return expand(moved.coeff(x_star, 0) + d_teacher(moved.coeff(x_star)))
+    return _multiplied_out(moved.coeff(x_star, 0) + d_teacher(moved.coeff(x_star)))
 
 
+@cache
 def channel_fields() -> tuple[Expr, Expr, Expr, Expr]:
     """(ω₀, V₀ - λ²Q₀ᵖ, ω, V): one shared Gaussian z and private ones give the signals their covariances."""
     student = sqrt(C_Q) * z
@@ -111,17 +128,21 @@ def moment_in_cumulants(k: int, cumulants: Sequence[Expr] = KAPPA) -> Expr:
 
 def cumulants_from_moments(moments: Sequence[Expr]) -> list[Expr]:
     """[0, κ₁, κ₂, …] from [1, μ₁, μ₂, …]."""
+    # Expanded inside, one integral would come out in several spellings that no longer cancel.
+    hidden = {integral: Dummy() for moment in moments for integral in moment.atoms(Integral)}
     cumulants = [S.Zero]
     for k in range(1, len(moments)):
         lower = moment_in_cumulants(k) - KAPPA[k]
-        cumulants.append(expand(moments[k] - lower.xreplace(dict(zip(KAPPA, cumulants, strict=False)))))
-    return cumulants
+        cumulants.append(
+            expand(moments[k].xreplace(hidden) - lower.xreplace(dict(zip(KAPPA, cumulants, strict=False))))
+        )
+    return [cumulant.xreplace({name: own for own, name in hidden.items()}) for cumulant in cumulants]
 
 
 def nishimori(polynomial: Expr) -> Expr:
     """An average when the student is the teacher: the teacher is then one more sample of the posterior."""
     top = order(polynomial, TEACHER)
-    return expand(polynomial.xreplace({TEACHER[k]: moment_in_cumulants(k) for k in range(1, top + 1)}))
+    return _multiplied_out(polynomial.xreplace({TEACHER[k]: moment_in_cumulants(k) for k in range(1, top + 1)}))
 
 
 @cache
@@ -150,4 +171,4 @@ def channel_jet(k: int) -> Expr:
 def replicon_polynomial() -> Expr:
     """⟨ab ab⟩ - 2⟨ab ac⟩ + ⟨ab cd⟩ over replicas a, b, c, d: the response of an overlap to the replicon mode."""
     mean, square = moment_in_cumulants(1), moment_in_cumulants(2)
-    return expand(square * square - 2 * square * mean * mean + mean**4)
+    return _multiplied_out(square * square - 2 * square * mean * mean + mean**4)

@@ -1,7 +1,9 @@
 """The Bayes-optimal equations expanded about m = 0, exactly."""
 
+import math
+
 import sympy
-from sympy import Add, Expr, Matrix, S, Symbol, expand, factorial, powsimp, sqrt
+from sympy import Add, Dummy, Expr, Function, Matrix, Mul, S, Symbol, expand, factorial, powsimp, sqrt
 
 from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral
@@ -9,12 +11,15 @@ from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
 from symbolic.models.channels import Channel
 from symbolic.models.spec import Spec
-from symbolic.sharing import recent_expressions
+from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.average_symbols import without_field
 from symbolic.theory.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.theory.equations import equations
 from symbolic.theory.recovery import signal_variance
 from symbolic.theory.written_averages import channel_partition
+
+# With so many distinct functions in it, a sum that would multiply out to more terms than this is left as it is.
+_SEVERAL_FUNCTIONS, _MOST_TERMS = 3, 200
 
 
 def is_closed(expression: Expr) -> bool:
@@ -47,7 +52,7 @@ def channel_at_zero(channel: Channel, polynomial: Expr, variance: Expr) -> Expr:
             )
         total += Integral(at_zero[0] * body, (y, output.low, output.high)) if closed is None else closed
     total = total.subs(V, variance)
-    return total.factor() if is_closed(total) else total
+    return total.factor() if _is_worth_factoring(total) else total
 
 
 def _cumulants(moments: list[Expr]) -> list[Expr]:
@@ -68,8 +73,26 @@ def at_zero(spec: Spec, name: str) -> list[Expr]:
     return [simplest(entry.subs(lam2, lam**2)) for entry in entries]
 
 
+def _expanded_terms(node: Expr) -> tuple[int, int]:
+    """At most so many above and below, once it is one fraction and multiplied out."""
+    if node.is_Pow and node.exp.is_Integer:
+        above, below = (math.comb(own + abs(node.exp) - 1, abs(node.exp)) for own in _expanded_terms(node.base))
+        return (above, below) if node.exp > 0 else (below, above)
+    parts = [_expanded_terms(part) for part in node.args] if node.is_Add or node.is_Mul else []
+    below = math.prod(own for _, own in parts)
+    return (sum(a * below // b for a, b in parts) if node.is_Add else math.prod(own for own, _ in parts)), below
+
+
+def _is_worth_factoring(expression: Expr) -> bool:
+    """A long sum over several exponentials and tails has no factors, and takes minutes to say so."""
+    if not is_closed(expression) or len(expression.atoms(Function)) < _SEVERAL_FUNCTIONS:
+        return is_closed(expression)
+    sums = (factor.base if factor.is_Pow else factor for factor in Mul.make_args(expression))
+    return all(max(_expanded_terms(own)) <= _MOST_TERMS for own in sums)
+
+
 def simplest(expression: Expr) -> Expr:
-    return natural(expression.factor()) if is_closed(expression) else expression
+    return natural(expression.factor()) if _is_worth_factoring(expression) else expression
 
 
 def has_paramagnet(spec: Spec) -> bool:
@@ -78,6 +101,7 @@ def has_paramagnet(spec: Spec) -> bool:
     return centred and all(k.order != 1 or k.channel.is_even for k in spec.interactions)
 
 
+@recent_models
 def slope_at_zero(spec: Spec) -> Expr | None:
     """The factor by which a small overlap grows in one step; None with more than two species."""
     count = len(spec.species)
@@ -130,7 +154,17 @@ def truncated(polynomial: Expr, variable: Symbol, terms: int) -> Expr:
 
 
 def coefficients(polynomial: Expr, variable: Symbol, terms: int) -> list[Expr]:
-    return [simplest(polynomial.diff(variable, k).subs(variable, 0) / factorial(k)) for k in range(terms + 1)]
+    """What does not hold the variable waits outside, as differentiating through it is slow."""
+    names: dict[Expr, Dummy] = {}
+
+    def hidden(node: Expr) -> Expr:
+        if node.is_Atom:
+            return node
+        return node.func(*map(hidden, node.args)) if node.has(variable) else names.setdefault(node, Dummy())
+
+    bare = hidden(polynomial)
+    found = (bare.diff(variable, k).subs(variable, 0) / factorial(k) for k in range(terms + 1))
+    return [simplest(own.xreplace({name: node for node, name in names.items()})) for own in found]
 
 
 def map_coefficients(spec: Spec, terms: int = 3) -> list[Expr]:

@@ -23,6 +23,7 @@ def value(expression, module):
     return sympy.lambdify(symbols, expression, module)(*(POINT.get(symbol.name, 0.7) for symbol in symbols))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "channel"), [("ising", "sign(flip=0.1)"), ("gauss-bernoulli(rho=0.3)", "gaussian")])
 def test_scipy_and_mpmath_agree_on_every_expression(prior, channel):
     for name, expression in Model(prior, channel).derive().items():
@@ -30,6 +31,7 @@ def test_scipy_and_mpmath_agree_on_every_expression(prior, channel):
             assert value(expression, "scipy") == pytest.approx(float(value(expression, "mpmath")), rel=1e-9), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "channel"), [("uniform", "relu"), ("sparse-ising(rho=0.3)", "laplace")])
 def test_nested_integrals_solve_the_equation_of_state(prior, channel):
     model = Model(prior, channel, alpha=3, lam=1.5)
@@ -89,3 +91,8 @@ def test_a_definite_integral_is_evaluated_only_when_asked(monkeypatch):
     assert float(moment) == pytest.approx(float(mpmath.gamma(0.75) / mpmath.gamma(0.25)), rel=1e-14)
     monkeypatch.setattr(sympy.Integral, "evalf", None)
     assert moment.is_positive and len((1 + 3 * moment).as_ordered_terms()) == 2
+
+
+@pytest.mark.parametrize("shape", ["exp(x - exp(x))", "exp(-cosh(x))", "|x|^(-4/5), -1, 1", "sech(x)^2"])
+def test_a_normalization_is_known_to_be_positive(shape):
+    assert read_prior(f"density({shape})").second_moment.is_positive
