@@ -10,6 +10,9 @@ from numerics.methods.arithmetic import Array, Real, floats
 
 # A panel may be this many widths long at a feature, and grow by this factor of its distance from it.
 _AT_FEATURE, _GROWTH = 3.5, 2.0
+# The widths over which a local feature is felt. A stretch that starts at almost all of that, up to rounding, is clear
+# of it; and the stretch within is cut out if the interval is so many times longer.
+_LOCAL_REACH, _ALMOST_ALL, _WORTH_CUTTING_OUT = 42, 0.9, 8
 # Doubles cannot cut finer than this, relative to the place.
 _FINEST = 1e-15
 # Deviations added to the reach of a Gaussian, and e-folds to the cutoff of a weight, for the polynomials beside it.
@@ -18,6 +21,10 @@ _EXTRA_DEVIATIONS, _EXTRA_CUTOFF = 1.5, 10
 _PROBES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
 # After so many halvings a panel is as short as doubles can usefully make it.
 _MAX_CUTS = 40
+# The parts into which a panel is cut to find where a weight ends.
+_FINE_PROBES = 8
+# The share of its width that a feature of unknown shape is taken to have.
+_NEAR_POLES = 0.4
 
 
 class Features(NamedTuple):
@@ -27,18 +34,22 @@ class Features(NamedTuple):
     widths: Array
 
     def joined(self, other: "Features") -> "Features":
-        rows = max(len(self.centres), len(other.centres))
-        return Features(
-            *(
-                np.hstack([np.broadcast_to(a, (rows, a.shape[1])), np.broadcast_to(b, (rows, b.shape[1]))])
-                for a, b in zip(self, other, strict=True)
-            )
-        )
+        both = np.empty((2, max(len(self.centres), len(other.centres)), self.centres.shape[1] + other.centres.shape[1]))
+        for part, first, second in zip(both, self, other, strict=True):
+            part[:, : first.shape[1]], part[:, first.shape[1] :] = first, second
+        return Features(*both)
+
+    def with_near_poles(self) -> "Features":
+        """As if narrower: a shape such as 1/(1 + x²) has poles closer than a Gaussian's tail has its zeros."""
+        return Features(self.centres, _NEAR_POLES * self.widths)
 
     def span(self, digits: int) -> tuple[Array, Array]:
         """The range outside which Gaussian peaks of these widths are negligible."""
         reach = (math.sqrt(2 * math.log(10) * digits) + _EXTRA_DEVIATIONS) * self.widths
         return np.fmin.reduce(self.centres - reach, axis=1), np.fmax.reduce(self.centres + reach, axis=1)
+
+
+GAUSSIAN = Features(np.zeros((1, 1)), np.ones((1, 1)))
 
 
 class Interval(NamedTuple):
@@ -64,11 +75,11 @@ class Panels(NamedTuple):
     right: Array
 
     def where(self, keep: Array) -> "Panels":
-        return Panels(*(column[keep] for column in self))
+        return Panels(self.owner[keep], self.left[keep], self.right[keep])
 
     def halves(self) -> "Panels":
         middle = (self.left + self.right) / 2
-        return Panels(np.tile(self.owner, 2), np.append(self.left, middle), np.append(middle, self.right))
+        return Panels(*map(np.concatenate, ((self.owner, self.owner), (self.left, middle), (middle, self.right))))
 
 
 def concatenated(groups: list[Panels]) -> Panels:
@@ -85,21 +96,31 @@ def limits(interval: Interval, span: tuple[Array, Array]) -> tuple[Array, Array]
     return left, right
 
 
-def graded(left: Array, right: Array, features: Features) -> Panels:
-    """Halve each interval until every panel is short enough for its distance from every feature."""
+def graded(left: Array, right: Array, features: Features, are_local: bool = False) -> Panels:
+    """Halve each interval until every panel is short enough for its distance from every feature.
+
+    If they `are_local`, features have no power-law tails, and in doubles are not felt beyond some tens of widths.
+    """
     centres, widths = (np.broadcast_to(part, (len(left), part.shape[1])) for part in features)
     usable = np.isfinite(centres) & (widths > 0)
     widths = np.where(usable, np.maximum(widths, _FINEST * np.abs(centres)), np.inf)
     centres = np.where(usable, centres, 0)
-    active = Panels(np.arange(len(left)), left, right).where(np.isfinite(right - left))
-    done = [active.where(np.zeros(len(active.owner), bool))]
-    while len(active.owner):
-        own = centres[active.owner]
-        distance = np.maximum(0, np.maximum(active.left[:, None] - own, own - active.right[:, None]))
-        allowed = (_AT_FEATURE * widths[active.owner] + _GROWTH * distance).min(axis=1)
-        long = active.right - active.left > allowed
-        done.append(active.where(~long))
-        active = active.where(long).halves()
+    owner = np.flatnonzero(np.isfinite(right - left))
+    left, right, done = left[owner], right[owner], [Panels(owner[:0], left[:0], right[:0])]
+    reach = _LOCAL_REACH * widths if are_local else np.full(widths.shape, np.inf)
+    if are_local:
+        is_small = reach[owner] < (right - left)[:, None] / _WORTH_CUTTING_OUT
+        edges = [np.where(is_small, (centres + side * reach)[owner], left[:, None]) for side in (-1, 1)]
+        cuts = np.sort(np.clip(np.column_stack([left, right, *edges]), left[:, None], right[:, None]), axis=1)
+        parts = Panels(owner.repeat(cuts.shape[1] - 1), cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+        owner, left, right = parts.where(parts.right > parts.left)
+    while len(owner):
+        own = centres[owner]
+        distance = np.maximum(0, np.maximum(left[:, None] - own, own - right[:, None]))
+        distance[distance > _ALMOST_ALL * reach[owner]] = np.inf
+        long = right - left > (_AT_FEATURE * widths[owner] + _GROWTH * distance).min(axis=1)
+        done.append(Panels(owner, left, right).where(~long))
+        owner, left, right = Panels(owner, left, right).where(long).halves()
     return concatenated(done)
 
 
@@ -111,11 +132,16 @@ class Survey(NamedTuple):
     height: Array
 
 
-def surveyed(log_weight: Callable[[Array, Array], Array], panels: Panels, size: int, digits: int) -> Survey:
-    """Drop the panels where a weight is negligible, and cut those on which it is so steep that part of it is."""
+def surveyed(
+    log_weight: Callable[[Array, Array], Array], panels: Panels, size: int, digits: int, beside: Array | None = None
+) -> Survey:
+    """Drop the panels where a weight is negligible, and cut those on which it is so steep that part of it is.
+
+    It is judged against its own peak, or `beside` these heights where they are lower.
+    """
     cutoff = digits * math.log(10) + _EXTRA_CUTOFF
     height, peak = np.full(size, -np.inf), np.zeros(size)
-    kept, tops = [], []
+    kept, tops, ceiling = [], [], np.full(size, np.inf) if beside is None else beside
     for cuts in range(_MAX_CUTS + 1):
         points = panels.left[:, None] + (panels.right - panels.left)[:, None] * _PROBES
         values = log_weight(points.ravel(), np.repeat(panels.owner, len(_PROBES))).reshape(points.shape)
@@ -124,8 +150,10 @@ def surveyed(log_weight: Callable[[Array, Array], Array], panels: Panels, size: 
         np.maximum.at(height, panels.owner, inner.max(axis=1))
         highest = inner.max(axis=1) == height[panels.owner]
         peak[panels.owner[highest]] = inner_points[highest, inner[highest].argmax(axis=1)]
-        matters = top > height[panels.owner] - cutoff
-        steep = matters & (top - inner.min(axis=1) > cutoff) & (cuts < _MAX_CUTS)
+        # Until a narrow peak has been closed in on, the highest probe so far must lead the way.
+        standard = np.minimum(height, ceiling)
+        matters = top > standard[panels.owner] - cutoff
+        steep = matters & (np.minimum(top, ceiling[panels.owner]) - inner.min(axis=1) > cutoff) & (cuts < _MAX_CUTS)
         kept.append(panels.where(matters & ~steep))
         tops.append(top[matters & ~steep])
         panels = panels.where(steep).halves()
@@ -133,4 +161,19 @@ def surveyed(log_weight: Callable[[Array, Array], Array], panels: Panels, size: 
             break
     # A peak found late can make panels that were kept early negligible.
     panels = concatenated(kept)
-    return Survey(panels.where(np.concatenate(tops) > height[panels.owner] - cutoff), peak, height)
+    return Survey(panels.where(np.concatenate(tops) > standard[panels.owner] - cutoff), peak, height)
+
+
+def weighty_span(log_weight: Callable[[Array, Array], Array], survey: Survey, digits: int) -> tuple[Array, Array]:
+    """For each integral the range in which a weight matters, which is shorter than that of its panels."""
+    panels, (first, last) = survey.panels, np.full((2, len(survey.peak)), np.nan)
+    step = (panels.right - panels.left)[:, None] / _FINE_PROBES
+    points, owner = (
+        panels.left[:, None] + step * np.arange(_FINE_PROBES + 1),
+        panels.owner[:, None].repeat(_FINE_PROBES + 1, 1),
+    )
+    depths = survey.height[owner] - log_weight(points.ravel(), owner.ravel()).reshape(points.shape)
+    matters = depths < digits * math.log(10) + _EXTRA_CUTOFF
+    np.fmin.at(first, owner[matters], (points - step)[matters])
+    np.fmax.at(last, owner[matters], (points + step)[matters])
+    return first, last

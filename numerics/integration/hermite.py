@@ -1,0 +1,81 @@
+"""Gauss-Hermite rules, for Gaussian means of integrands that vary slowly beside the Gaussian.
+
+Where that holds a handful of nodes is exact to many digits. Each result is confirmed by the next longer rule.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import numpy as np
+from flint import arb, arb_poly, ctx
+
+from numerics.integration.error_sizes import allowed_error, log_above_rounding, log_sizes, with_error
+from numerics.methods.arithmetic import Arithmetic, Array
+
+# Each is enough longer than the last to tell its error. NumPy's own rule overflows soon after the last.
+_ORDERS = np.array([2, 4, 6, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320])
+# Rules are tried up to this many nodes for each digit; and so many of them after the one that was forecast.
+_NODES_PER_DIGIT, _MOST_TRIES = 4.4, 3
+# In doubles an integrand has noise of its own, so each further try may be off by this much more.
+_LOG_LENIENCE = math.log(50)
+# The bits of a node that doubles give.
+_FIRST_BITS = 40
+
+
+@cache
+def _double_rule(order: int) -> tuple[Array, Array]:
+    return np.polynomial.hermite_e.hermegauss(order)
+
+
+@lru_cache(maxsize=64)
+def ball_rule(order: int, bits: int) -> tuple[Array, Array]:
+    """By Newton's method on the polynomial, with more bits for the cancellation among its terms."""
+    with ctx.workprec(bits + 2 * order + _FIRST_BITS):
+        lower, polynomial = arb_poly([1]), arb_poly([0, 1])
+        for k in range(1, order):
+            lower, polynomial = polynomial, polynomial.left_shift(1) - k * lower
+        nodes = [arb(node) for node in _double_rule(order)[0][order // 2 :]]
+        for _ in range(math.ceil(math.log2(bits / _FIRST_BITS)) + 1):
+            nodes = [(node - polynomial(node) / (order * lower(node))).mid() for node in nodes]
+        norm = arb.fac_ui(order) * (2 * arb.pi()).sqrt()
+        weights = [(norm / (order * lower(node)) ** 2).mid() for node in nodes]
+    rounded = arb(1, (1, -bits))
+    return np.array([*nodes, *(-node for node in nodes)]) * rounded, np.array(weights * 2) * rounded
+
+
+def gaussian_integrals(
+    arithmetic: Arithmetic,
+    integrand: Callable[[Array, Array], list[Array]],
+    distance: Array,
+    slope: Array,
+    least_sizes: Array,
+) -> tuple[Array, Array]:
+    """∫du exp(-u²/2) integrand(u, owner), as [integrand, integral]; and for each integral whether it converged.
+
+    `distance` is that of each from its nearest singularity, and `slope` that of its logarithm. An integrand is
+    judged as if it were at least so many times the first as `least_sizes` says, in logarithms.
+    """
+    orders = _ORDERS[_NODES_PER_DIGIT * arithmetic.digits >= _ORDERS]
+    # The first term of the Taylor series that a rule misses.
+    ratio = np.maximum(2 * orders / (math.e * distance[:, None] ** 2), math.e * slope[:, None] ** 2 / (4 * orders))
+    missed = orders * np.log(np.minimum(ratio, 1))
+    is_enough = missed < -arithmetic.digits * math.log(10)
+    first = np.where(is_enough[:, :-1].any(axis=1), is_enough.argmax(axis=1), len(orders) - _MOST_TRIES)
+    results, is_done = arithmetic.array(np.zeros(least_sizes.shape)), np.zeros(len(distance), bool)
+    for rung, order in enumerate(orders.tolist()):
+        owners = np.flatnonzero(~is_done & (first <= rung) & (rung <= first + _MOST_TRIES))
+        if not len(owners):
+            continue
+        nodes, weights = ball_rule(order, ctx.prec) if arithmetic.precise else _double_rule(order)
+        values = np.stack(integrand(np.tile(nodes, len(owners)), np.repeat(owners, order)))
+        values = values.reshape(len(values), len(owners), order) * weights
+        found, size = values.sum(axis=2), log_sizes(np.abs(values).sum(axis=2))
+        change = log_above_rounding(found - results[:, owners])
+        allowed = allowed_error(arithmetic, np.fmax(size, size[0] + least_sizes[:, owners]))
+        allowed += (not arithmetic.precise) * _LOG_LENIENCE * (rung - first[owners] - 1)
+        is_done[owners] = passed = (change <= allowed).all(axis=0) & (first[owners] < rung)
+        if arithmetic.precise:
+            found[:, passed] = with_error(found[:, passed], change[:, passed])
+        results[:, owners] = found
+    return results, is_done

@@ -1,0 +1,174 @@
+"""The trapezoid rule on the whole line, for a batch of integrals whose integrands are analytic.
+
+Its error is the integrand's Fourier transform at the frequency of the nodes. That is estimated from the transform
+at half the frequency and below, which the same nodes give.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+from numerics.integration.error_sizes import (
+    allowed_error,
+    log_above_rounding,
+    log_sizes,
+    with_error,
+)
+from numerics.integration.lattices import CLASSES, Forecast, Lattice
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
+
+# A step is halved at most this often. An integrand that needs more has a feature that panels serve better.
+_MOST_HALVINGS = 2
+# Nodes are summed in classes, which gives the transform at these twelfths of their frequency.
+_FREQUENCIES = (4, 5, 6)
+# In doubles an error below the first is the integrand's own noise, if halving the step gains less than the second.
+_LOG_NOISE, _LOG_LEAST_GAIN = math.log(1e-8), math.log(10)
+# Rounding is less than this share of the largest integrand, and its transform stays above the second.
+_LOG_ROUNDING, _LOG_SHAPELESS = math.log(1e-14), -5
+# A pilot run is laid out for so many digits. It sees the transform fall to about the second, from about the third.
+_PILOT_DIGITS, _LOG_SATURATED, _LOG_START = 10, -28, 3
+# What lies beyond the last node is taken for at most this many times its share.
+_LOG_TAIL = math.log(30)
+# Nodes handed to the integrand at a time, which keeps its arrays in the processor's cache.
+_CHUNK = 12_000
+
+# (points, the integral that each belongs to) → an array for each integrand.
+Integrand = Callable[[Array, Array], list[Array]]
+
+
+class _Sums(NamedTuple):
+    """[integrand, integral], and for `classes` one more axis. None has been multiplied by the step."""
+
+    classes: Array
+    size: Array
+    at_ends: Array
+
+    def where(self, chosen: Array) -> "_Sums":
+        return _Sums(*(part[:, chosen] for part in self))
+
+    def interleaved(self, between: "_Sums") -> "_Sums":
+        doubled = np.stack([self.classes, between.classes], axis=3).reshape(*self.size.shape, 2, CLASSES)
+        return _Sums(doubled.sum(axis=2), self.size + between.size, self.at_ends)
+
+
+class Trapezoid:
+    """∫ over the whole line. Of a `mirrored` integrand only one half is evaluated."""
+
+    def __init__(self, arithmetic: Arithmetic, integrand: Integrand, lattice: Lattice, mirrored: bool) -> None:
+        self.arithmetic, self.integrand, self.lattice, self.mirrored = arithmetic, integrand, lattice, mirrored
+        # For each integral, how often its step was halved; -1 until it has converged.
+        self.halvings = np.full(len(lattice.length), -1)
+
+    def integrals(self, results: Array) -> Array:
+        """Fill in `results`, [integrand, integral], where the rule converges. Returns the indices of the others."""
+        planned = np.flatnonzero(self.lattice.length)
+        chunks = min(len(planned), 1 + self.lattice.length.sum() // _CHUNK)
+        for owners in np.array_split(planned, chunks) if chunks else ():
+            self._converge(owners, results)
+        return np.flatnonzero(self.halvings < 0)
+
+    def weighted_nodes(self) -> list[Array]:
+        """Owners, weights and points of the integrals that have converged, if not `mirrored`."""
+        owners = np.flatnonzero(self.halvings >= 0)
+        counts = self.lattice.length[owners] << self.halvings[owners]
+        owner = np.repeat(owners, counts)
+        share = 0.5 ** self.halvings[owner]
+        index = (np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)) * share
+        points, jacobian = self.lattice.nodes(self.arithmetic, owner, index)
+        return [owner, jacobian * (self.lattice.step[owner] * share), points]
+
+    def _converge(self, owners: Array, results: Array) -> None:
+        sums, before, precise = self._sums(owners, 0, False), np.array(np.inf), self.arithmetic.precise
+        for halvings in range(_MOST_HALVINGS + 1):
+            if halvings:
+                sums = sums.interleaved(self._sums(owners, halvings - 1, True))
+            step = self.lattice.step[owners] / 2**halvings * (1 + self.mirrored)
+            log_size, (fall, slowed) = log_sizes(sums.size * step), self._falls(sums)
+            relative = np.where(fall > -np.inf, np.fmax(fall * self.lattice.power[owners], slowed), -np.inf)
+            aliased, cut_off = log_size + relative, log_sizes(sums.at_ends * step) + _LOG_TAIL
+            allowed = allowed_error(self.arithmetic, log_size)
+            has_stalled = (relative < _LOG_NOISE) & (relative > before - _LOG_LEAST_GAIN)
+            is_noise = (not precise) & (has_stalled | _is_rounding(log_size, fall))
+            is_inside = (cut_off <= allowed).all(axis=0)
+            passed = is_inside & ((aliased <= allowed) | is_noise).all(axis=0)
+            totals = sums.classes[:, passed].sum(axis=2) * self.arithmetic.array(step[passed])
+            errors = np.logaddexp(aliased, cut_off)[:, passed]
+            results[:, owners[passed]] = with_error(totals, errors) if precise else totals
+            # Each halving at best doubles the digits of a pole.
+            at_best = log_size + np.minimum(relative * 2 ** (_MOST_HALVINGS + 1 - halvings), 0)
+            is_in_reach = ((at_best <= allowed) | is_noise).all(axis=0)
+            self.halvings[owners[passed]], again = halvings, is_inside & is_in_reach & ~passed
+            if not again.any():
+                return
+            owners, sums, before = owners[again], sums.where(again), relative[:, again]
+
+    def strips(self) -> Array:
+        """Those that the integrands show on this lattice; infinite where doubles see nothing but rounding."""
+        planned, found = np.flatnonzero(self.lattice.length), np.zeros(len(self.lattice.length))
+        if len(planned):
+            sums = self._sums(planned, 0, False)
+            log_size = log_sizes(sums.size)
+            fall = self._falls(sums)[0]
+            fall = np.fmax.reduce(np.where(_is_rounding(log_size, fall), -np.inf, fall))
+            found[planned] = np.where(
+                fall > _LOG_SATURATED, (_LOG_START - fall) * self.lattice.step[planned] / np.pi, np.inf
+            )
+        return found
+
+    def _sums(self, owners: Array, halvings: int, between: bool) -> _Sums:
+        """Over the nodes after so many halvings, or over the points `between` them."""
+        counts = self.lattice.length[owners] << halvings
+        starts, owner = np.cumsum(counts) - counts, np.repeat(owners, counts)
+        index = (np.arange(len(owner)) - np.repeat(starts, counts) + between / 2) / 2**halvings
+        points, jacobian = self.lattice.nodes(self.arithmetic, owner, index)
+        values = np.stack(self.integrand(points, owner)) * jacobian
+        if self.mirrored and not between:
+            values[:, starts] /= 2
+        sizes = np.abs(values)
+        at_ends = sizes[:, starts + counts - 1] + (0 if self.mirrored else sizes[:, starts])
+        classes = np.add.reduceat(values.reshape(len(values), -1, CLASSES), starts // CLASSES, axis=1)
+        return _Sums(classes, np.add.reduceat(sizes, starts, axis=1), at_ends)
+
+    def _falls(self, sums: _Sums) -> tuple[Array, Array]:
+        """How far the transform has fallen at half the nodes' frequency, and by its last slope at the whole."""
+        log_size, precise = log_sizes(sums.size), self.arithmetic.precise
+        if precise:
+            rows = arb_mat(sums.size.size, CLASSES, sums.classes.ravel().tolist())
+            waves = np.array((rows * _ball_waves(ctx.prec)).entries(), dtype=object)
+        else:
+            waves = sums.classes @ _WAVES
+        waves = np.abs(waves).reshape(*log_size.shape, 2, len(_FREQUENCIES))
+        # The sines of an even integrand cancel against the half that was not evaluated.
+        waves = waves[:, :, 0] if self.mirrored else waves.sum(axis=2)
+        third, nearly_half, half = np.moveaxis(log_above_rounding(waves), 2, 0) - log_size
+        # The transform oscillates, and may happen to be small at one frequency.
+        fall = np.fmax(half, nearly_half * _FREQUENCIES[2] / _FREQUENCIES[1])
+        # Where it has begun to fall more slowly, a weak pole has taken over from a broad shape.
+        return fall, fall + 2 * np.minimum(fall - third, 0)
+
+
+def _is_rounding(log_size: Array, fall: Array) -> Array:
+    """In doubles: whether an integrand is a zero's rounding, which is tiny beside the others and has no shape."""
+    return np.asarray((log_size < log_size.max(axis=0) + _LOG_ROUNDING) & (fall > _LOG_SHAPELESS))
+
+
+def measured_strips(forecast: Forecast, pilot: Integrand, span: tuple[Array, Array]) -> Array:
+    """[scale, integral]: those that a run in doubles shows, which is worth its cost before a nested one in balls."""
+    every, size = forecast.lattices(_PILOT_DIGITS, span), len(span[0])
+    flat = Lattice(*(own.ravel() for own in every))
+    rule = Trapezoid(DOUBLES, lambda points, owner: pilot(points, owner % size), flat, forecast.mirrored)
+    return rule.strips().reshape(-1, size)
+
+
+_ANGLES = 2 * np.pi * np.outer(np.arange(CLASSES), _FREQUENCIES) / CLASSES
+_WAVES = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+@lru_cache(maxsize=32)
+def _ball_waves(bits: int) -> arb_mat:
+    turns = [[arb(2 * k * frequency) / CLASSES for frequency in _FREQUENCIES] for k in range(CLASSES)]
+    return arb_mat([[*map(arb.cos_pi, row), *map(arb.sin_pi, row)] for row in turns])
