@@ -1,5 +1,7 @@
-"""Long loops report their progress to whoever listens; by default nobody does."""
+"""Long work reports its progress to whoever listens; by default nobody does."""
 
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -8,6 +10,8 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Reporter = Callable[[Iterable[Any], int, str], Iterable[Any]]
 _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
+# Seconds until work first says what it is doing. Each later wait is so many times the last, up to the third.
+_FIRST_WAIT, _SLOWING, _LONGEST_WAIT = 3.0, 1.5, 60
 
 
 def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
@@ -24,3 +28,50 @@ def reporting(reporter: Reporter) -> Iterator[None]:
         yield
     finally:
         _reporter.reset(token)
+
+
+@contextmanager
+def doing(description: str) -> Iterator[None]:
+    """For work that has no steps to count."""
+    steps = iter(track(iter([None]), description))
+    next(steps)
+    try:
+        yield
+    finally:
+        next(steps, None)
+
+
+@contextmanager
+def heartbeat(say: Callable[[str], None]) -> Iterator[None]:
+    """Unless somebody listens already, say now and then what is under way; from a thread, as one step can be long."""
+    if _reporter.get() is not None:
+        yield
+        return
+    under_way, finished, started = dict[object, str](), threading.Event(), time.monotonic()
+
+    def report(items: Iterable[Any], total: int, description: str) -> Iterator[Any]:
+        task = object()
+        try:
+            under_way[task] = description
+            for number, item in enumerate(items, 1):
+                under_way[task] = f"{description}, {number} of {total}" if total > 1 else description
+                yield item
+        finally:
+            del under_way[task]
+
+    def beat() -> None:
+        wait = _FIRST_WAIT
+        while not finished.wait(wait):
+            first, *inner = list(under_way.values()) or ["Working"]
+            parts = [first, *(own[0].lower() + own[1:] for own in inner)]
+            say(f"{'; '.join(parts)} ({time.monotonic() - started:.0f} s)")
+            wait = min(wait * _SLOWING, _LONGEST_WAIT)
+
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        with reporting(report):
+            yield
+    finally:
+        finished.set()
+        thread.join()

@@ -10,6 +10,8 @@ from replica.cli import app
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["REPLICA_DEBUG"] = "1"
+# Whether a command is slow enough to report depends on the machine.
+os.environ["REPLICA_PROGRESS"] = "0"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

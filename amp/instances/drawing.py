@@ -12,6 +12,7 @@ from amp.instances.sizes import Layout, slots
 from amp.option_names import Spreading
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.progress import doing
 from numerics.scalar.sampling import sample_channel, sample_prior
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
@@ -36,6 +37,7 @@ def check_spreading(spec: Spec, spreading: str) -> None:
         raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use random spreading")
 
 
+@doing("Drawing an instance")
 def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator) -> FiniteSystem:
     constants, rank = constants_of(spec), layout.rank
     parts = [

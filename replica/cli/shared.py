@@ -4,7 +4,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, TextIO
@@ -12,7 +12,7 @@ from typing import Annotated, Any, TextIO
 import typer
 from typer import Option
 
-from numerics.progress import reporting
+from numerics.progress import doing, heartbeat, reporting
 from replica.files.writing import writable
 from symbolic.errors import InputError, NoAnswerError
 
@@ -86,7 +86,8 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
                 settings = _model_options(**{name: given.pop(name) for name in shared})
                 from replica.model import Model
 
-                given[wanted] = Model(**settings) if wanted == "model" else settings
+                with doing("Reading the model"):
+                    given[wanted] = Model(**settings) if wanted == "model" else settings
             code = function(**given)
         raise typer.Exit(code or 0)
 
@@ -157,8 +158,10 @@ def _printed(text: str, stream: TextIO | None) -> OSError | None:
 
 @contextmanager
 def _progress() -> Iterator[None]:
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield
+    is_wanted = sys.stderr is not None and os.environ.get("REPLICA_PROGRESS") != "0"
+    if not (is_wanted and sys.stderr.isatty()):
+        with heartbeat(tell) if is_wanted else nullcontext():
+            yield
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -189,7 +192,8 @@ def emit(result: Any, as_json: bool, csv: Path | None = None, plot: Path | None 
     from replica.inputs.settings import summary
 
     if plot:
-        result.plot(plot, **drawing)
+        with doing("Drawing"):
+            result.plot(plot, **drawing)
     if csv:
         result.to_csv(csv)
     show(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from amp.option_names import Spreading
+from numerics.progress import doing
 from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit, show, tell, tell_notes
 from symbolic.errors import InputError
 
@@ -42,12 +43,16 @@ def derive(
     if notebook and message_passing:
         raise InputError("a notebook holds the replica derivation; drop --notebook or --message-passing")
     if notebook:
-        model.notebook(notebook, digits=digits)
+        with doing("Running the notebook"):
+            model.notebook(notebook, digits=digits)
         tell(f"Wrote {notebook}.")
     if as_json or not notebook or format != "text":
-        found = model.derive_message_passing() if message_passing else model.derive()
+        with doing("Deriving"):
+            found = model.derive_message_passing() if message_passing else model.derive()
         write = {"text": found.__repr__, "latex": found.to_latex, "python": found.to_python}[format]
-        show((found.to_json() if as_json else write()).rstrip())
+        with doing("Typesetting"):
+            text = found.to_json() if as_json else write()
+        show(text.rstrip())
         tell_notes(found.notes)
 
 
@@ -60,7 +65,9 @@ def expand(
     csv: Csv = None,
 ) -> None:
     """Expand in cumulants of the signal, and show which diagrams the dense limit keeps."""
-    emit(model.expand(order, spreading=spreading), as_json, csv, plot)
+    with doing("Enumerating diagrams"):
+        found = model.expand(order, spreading=spreading)
+    emit(found, as_json, csv, plot)
 
 
 def solve(model: "Model", digits: Digits = "15", as_json: Json = False, csv: Csv = None) -> int:
