@@ -5,9 +5,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import sympy
 from flint import arb
-from scipy import special
 from sympy import Expr, Function, Integral, Symbol
 from sympy.printing.str import StrPrinter
 
@@ -20,7 +20,7 @@ from symbolic.sharing import recent_expressions
 # The value of each symbol and definite integral: a number of either arithmetic, or an array of them.
 Lookup = Mapping[Expr, Any]
 
-_PLAIN = ("exp", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_PLAIN = ("exp", "log", "log1p", "expm1", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _JETS, _PICK, _LOG1P = Function("jets"), Function("pick"), Function("log1p")
 
 
@@ -45,10 +45,11 @@ _DOUBLES = {
     **{name: getattr(np, name) for name in (*_PLAIN, "sign")},
     "atan": np.arctan,
     "Abs": np.abs,
-    "erf": special.erf,
-    "erfc": special.erfc,
+    # SciPy loads a module when it is first used, and many models never need this one.
+    "erf": lambda t: scipy.special.erf(t),
+    "erfc": lambda t: scipy.special.erfc(t),
     "power": np.power,
-    "Logistic": special.expit,
+    "Logistic": lambda t: 1 / (1 + np.exp(-t)),
     "Softplus": lambda t: np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t))),
     "Min": np.minimum,
     "Max": np.maximum,
@@ -64,11 +65,14 @@ _BALLS = {
 }
 
 
+def _growth(exponent: Expr) -> Expr:
+    """Balls cannot overflow, so one exponential serves an argument and its negative."""
+    return 1 / Function("exp")(-exponent) if exponent.could_extract_minus_sign() else Function("exp")(exponent)
+
+
 class _Printer(StrPrinter):
     def _print_Pow(self, power: Expr, rational: bool = False) -> str:
         base, exponent = self._print(power.base), power.exp
-        if not (2 * exponent).is_Integer:
-            return f"power({base}, {self._print(exponent)})"
         root, count = (f"({base})", abs(exponent)) if exponent.is_Integer else (f"sqrt({base})", abs(exponent.p))
         text = root if count == 1 else f"ipow({root}, {count})"
         return text if exponent > 0 else f"(1/{text})"
@@ -104,9 +108,10 @@ class Compiled:
         arguments = [*values, *(constants[key] for key in looked_up)]
         with np.errstate(all="ignore"):
             results = function(*arguments, *map(arithmetic.number, numbers))
-        shape = np.broadcast_shapes((1,), *(a.shape for a in arguments if isinstance(a, np.ndarray)))
+        shapes = {a.shape for a in arguments if isinstance(a, np.ndarray)} - {(1,), ()}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes((1,), *shapes) if shapes else (1,)
         return [
-            r if isinstance(r, np.ndarray) and r.shape == shape else np.broadcast_to(arithmetic.array(r), shape)
+            r if isinstance(r, np.ndarray) and r.shape == shape else np.full(shape, arithmetic.array(r))
             for r in results
         ]
 
@@ -123,16 +128,24 @@ class Compiled:
                 return names[node]
             if node.is_Symbol or isinstance(node, Integral):
                 return looked_up.setdefault(node, Symbol(f"c{len(looked_up)}"))
-            if node.is_infinite or (node.is_Integer and abs(node) < 2**53):
+            if node in (sympy.oo, -sympy.oo) or (node.is_Integer and abs(node) < 2**53):
                 return node
             if not node.free_symbols and not node.has(Integral, Window, Softplus, Logistic):
                 return numbers.setdefault(node, Symbol(f"n{len(numbers)}"))
             if node.is_Pow and (2 * node.exp).is_Integer:
                 return sympy.Pow(lower(node.base), node.exp)
+            if node.is_Add and len(node.args) == 2 and node.args[0] in (1, -1):
+                # 1 - exp(t) keeps its digits as t → 0.
+                growth = -node.args[0] * node.args[1]
+                if isinstance(growth, sympy.exp):
+                    return -node.args[0] * Function("expm1")(lower(growth.args[0]))
             if node.is_Add or node.is_Mul:
                 number, rest = node.as_independent(*node.free_symbols, Integral, Window, as_Add=node.is_Add)
                 parts = [number, *node.func.make_args(rest)] if rest != node else node.args
                 return node.func(*map(lower, parts))
+            if precise and isinstance(node, Softplus) and isinstance(-node.args[0], sympy.Abs):
+                growth = _growth(lower((-node.args[0]).args[0]))
+                return _LOG1P(Function("Min")(growth, 1 / growth))
             parts = [lower(argument) for argument in node.args]
             if isinstance(node, Window):
                 return _PICK(_JETS(top, tilted, *parts[1:]), int(isinstance(node, Tilt)), parts[0])
@@ -140,13 +153,12 @@ class Compiled:
                 # Not SymPy's own erfc, which would turn erfc(-x) into 2 - erfc(x) and lose the tail.
                 return Function("erfc")(parts[0] * lower(1 / sympy.sqrt(2))) * lower(sympy.S.Half)
             if precise and isinstance(node, Logistic | Softplus):
-                # Balls cannot overflow, so one exponential serves an argument and its negative.
-                flipped = parts[0].could_extract_minus_sign()
-                growth = 1 / Function("exp")(-parts[0]) if flipped else Function("exp")(parts[0])
+                growth = _growth(parts[0])
                 return _LOG1P(growth) if isinstance(node, Softplus) else (growth / (1 + growth)).together()
             if not node.is_Pow and node.func.__name__ not in _DOUBLES:
                 raise InputError(f"the function {node.func.__name__} cannot be evaluated; write it in exp, log, erf")
-            return node.func(*parts)
+            # By name alone, as SymPy's own functions would examine their arguments all over again.
+            return Function("power" if node.is_Pow else node.func.__name__)(*parts)
 
         lowered = [lower(expression) for expression in self.expressions]
         arguments = [*names.values(), *looked_up.values(), *numbers.values()]

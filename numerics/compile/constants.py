@@ -7,12 +7,14 @@ import numpy as np
 from sympy import Expr, Integral, Symbol, exp
 
 from numerics.compile.compiled import compiled
-from numerics.compile.landmarks import landmarks
+from numerics.compile.landmarks import landmarks, support
 from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
+from numerics.integration.lattices import Forecast
 from numerics.integration.panels import Features, graded, limits
 from numerics.integration.quadrature import integrate
+from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
-from symbolic.algebra.pieces import Piece
+from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x
 
 # Beyond this |x|, a ratio of exponentials that overflows to inf/inf in doubles is taken to be negligible.
@@ -22,14 +24,19 @@ _FAR_OUT = 30
 class Constants(dict[Expr, Any]):
     """Maps each parameter's symbol to a number, and works out definite integrals as they are asked for."""
 
-    def __init__(self, arithmetic: Arithmetic, values: Mapping[Symbol, Real]) -> None:
+    def __init__(
+        self, arithmetic: Arithmetic, values: Mapping[Symbol, Real], tables: dict[Hashable, Any] | None = None
+    ) -> None:
         super().__init__(values)
         self.arithmetic = arithmetic
         rounded = {symbol: floats(value).flat[0] for symbol, value in values.items()}
         self.doubles: Constants = Constants(DOUBLES, rounded) if arithmetic.precise else self
         self._landmarks: dict[Piece | Expr, Features] = {}
+        self._supports: dict[Hashable, tuple[float, float]] = {}
         # The averages that have been computed with these values, for the length of one call.
         self.recent: dict[Hashable, Any] = {}
+        # Those in doubles, which other values in the same call share.
+        self.tables = {} if tables is None else tables
 
     @classmethod
     def exact(cls, arithmetic: Arithmetic, values: Mapping[Symbol, Expr]) -> "Constants":
@@ -42,6 +49,13 @@ class Constants(dict[Expr, Any]):
                 known[source] = landmarks(source, self.doubles)
         return known[source]
 
+    def support(self, piece: Piece, digits: int, power: int = 0) -> tuple[float, float]:
+        known, key = self.doubles._supports, (piece, digits, power)
+        if key not in known:
+            known[key] = support(piece, self.landmarks(piece), self.doubles, digits, power)
+        return known[key]
+
+    @np.errstate(all="ignore")
     def __missing__(self, integral: Integral) -> Any:
         if not isinstance(integral, Integral):
             raise KeyError(integral)
@@ -57,6 +71,17 @@ class Constants(dict[Expr, Any]):
                 else np.where(np.isnan(values) & (abs(points) > _FAR_OUT), 0, values)
             ]
 
-        panels = graded(*limits(interval, features.span(self.arithmetic.digits)), features)
-        self[integral] = integrate(self.arithmetic, integrand, panels, 1, interval)[0, 0]
+        digits, found = self.arithmetic.digits, self.arithmetic.array(np.zeros((1, 1)))
+        if piece.ends != WHOLE_LINE or len(self._by_trapezoid(piece, integrand).integrals(found)):
+            found = integrate(
+                self.arithmetic, integrand, graded(*limits(interval, features.span(digits)), features), 1, interval
+            )
+        self[integral] = found[0, 0]
         return self[integral]
+
+    def _by_trapezoid(self, piece: Piece, integrand: Integrand) -> Trapezoid:
+        features, (first, last) = self.landmarks(piece), self.support(piece, self.arithmetic.digits)
+        forecast = Forecast(
+            features.with_near_poles(), (np.array([first]), np.array([last])), mirrored=False, wary=True
+        )
+        return Trapezoid(self.arithmetic, integrand, forecast.best(self.arithmetic.digits), False)

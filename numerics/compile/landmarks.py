@@ -23,6 +23,10 @@ _OFFSETS = 2.0 ** np.arange(-20, 30, 1 / 16)
 _ROUNDING, _MOST_PEAKS = 1e-9, 40
 # The roots of a polynomial of higher degree mean little in doubles.
 _HIGHEST_DEGREE = 20
+# Where a tail is probed, in widths from the outermost feature: closely at first, and then as far as doubles go.
+_TAIL_PROBES = 2.0 ** np.append(np.arange(-2, 12, 1 / 8), np.arange(12, 960, 2))
+# E-folds by which a tail must be negligible beyond the digits asked for, as polynomials multiply it.
+_TAIL_MARGIN = 14
 
 
 def value_of(expression: Expr, arithmetic: Arithmetic, constants: Lookup) -> Any:
@@ -103,3 +107,19 @@ def _searched(piece: Piece, low: float, high: float, constants: Lookup) -> list[
         if np.isfinite(width) and not any(abs(centre - c) < w and w <= 2 * width for c, w in marks):
             marks.append((float(centre), float(width)))
     return marks or [(float(np.clip(0, low, high)), min(1.0, high - low))]
+
+
+@np.errstate(all="ignore")
+def support(piece: Piece, marks: Features, constants: Lookup, digits: int, power: int) -> tuple[float, float]:
+    """The range outside which |x|^power times the density adds nothing to so many digits. An end may be infinite."""
+    ends = [value_of(end, DOUBLES, constants) for end in piece.ends]
+    function, (centres,), unit = compiled((x,), (log_shape(piece),)), marks.centres, marks.widths.max() or 1.0
+    for side, (start, outward) in enumerate([(centres.min(), -1), (centres.max(), 1)]):
+        if np.isinf(ends[side]):
+            points = start + outward * unit * _TAIL_PROBES
+            heights = function(DOUBLES, constants, points)[0]
+            masses = heights + (power + 1) * np.log1p(_TAIL_PROBES)
+            cutoff = np.fmax.reduce(heights) - digits * np.log(10) - _TAIL_MARGIN
+            beyond = np.flatnonzero(masses > cutoff).max(initial=0) + 1
+            ends[side] = points[beyond] if beyond < len(points) else ends[side]
+    return ends[0], ends[1]

@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from flint import arb
-from scipy import special
 
 from numerics.methods.arithmetic import Array, floats
 
@@ -81,17 +81,20 @@ def in_doubles(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
     side = np.where(low + high - 2 * centre < 0, -1.0, 1.0)
     edge = np.where(side > 0, low, high)
     near, length = side * (edge - centre), high - low
-    log_mass = special.log_ndtr(-near)
+    log_mass = scipy.special.log_ndtr(-near)
     if all(bounded):
-        log_mass = log_mass + np.log1p(-np.exp(special.log_ndtr(-near - length) - log_mass))
+        log_mass = log_mass + np.log1p(-np.exp(scipy.special.log_ndtr(-near - length) - log_mass))
     distances = [(sign, end - centre) for sign, end, has in zip((1, -1), (low, high), bounded, strict=True) if has]
     ends = [(d, sign * np.exp(-d * d / 2 - log_mass - _LOG_ROOT_2PI)) for sign, d in distances]
     jets = _from_ends(log_mass, ends, centre, top, bool(tilted))
     hard = (near > _FAR) | (length < _SHORT)
-    if hard.any():
-        better = _by_quadrature(len(jets.window) - 1, *(a[hard] for a in (centre, edge, side, near, length)))
-        for old, new in zip(jets.window + jets.tilt, better.window + better.tilt, strict=False):
-            old[hard] = new
+    # Where the weight has died away before the other end, a shorter rule serves.
+    length = np.where((near > _FAR) & (near * length > _FALL), np.inf, length)
+    for chosen in (hard & np.isinf(length), hard & np.isfinite(length)) if hard.any() else ():
+        if chosen.any():
+            better = _by_quadrature(len(jets.window) - 1, *(a[chosen] for a in (centre, edge, side, near, length)))
+            for old, new in zip(jets.window + jets.tilt, better.window + better.tilt, strict=False):
+                old[chosen] = new
     return jets
 
 

@@ -24,7 +24,7 @@ from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range
 from symbolic.models.spec import Spec, is_alpha
-from symbolic.theory.equations import equations, unknown_count
+from symbolic.theory.equations import Equations, equations, unknown_count
 from symbolic.theory.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
 
 # Named outputs of symbolic.theory.equations, each as an array [entry, point].
@@ -60,6 +60,9 @@ class EquationSystem:
         self.origin = Family((False,) * self.count)
         self._constants: dict[Hashable, Constants] = {}
         self._scales: Scales | None = None
+        self._equations: dict[Family, Equations] = {}
+        self._tables: dict[Hashable, Any] = {}
+        self._varies_a_unit = "lambda" in names and self.spec.ignores_lambda
 
     def pinned(self, values: Mapping[int, float | Expr]) -> "EquationSystem":
         """The same equations with these axes held at values."""
@@ -99,7 +102,7 @@ class EquationSystem:
             if len(self._constants) > _KEPT_CONSTANTS:
                 self._constants.clear()
             values = {symbol: arithmetic.number(value) for symbol, value in self.values.items()}
-            self._constants[key] = Constants(arithmetic, _with_square({**values, **shaping}))
+            self._constants[key] = Constants(arithmetic, _with_square({**values, **shaping}), self._tables)
         return self._constants[key]
 
     def axis_values(self, point: Coordinates) -> list[Array]:
@@ -177,6 +180,11 @@ class EquationSystem:
         varied = {axis.symbol: values for axis, values in zip(self.axes, axes, strict=True)}
         shaping = [axis.symbol for axis in self.axes if self._shapes_integrals(axis, family)]
         batch = partial(self._batch, arithmetic, family, names, are_overlaps)
+        if self._varies_a_unit and not shaping and not family.perfect and "test_mse" not in names:
+            # One table of averages then serves every λ.
+            varied.pop(lam, None)
+            unit = {lam: arithmetic.array(1.0)[0]}
+            return batch([np.broadcast_to(values, size) for values in unknowns], varied, unit)
         if not shaping:
             return batch(unknowns, varied, {})
         unknowns = [np.broadcast_to(values, size) for values in unknowns]
@@ -214,7 +222,9 @@ class EquationSystem:
             formulas = {name: compiled(tuple(varied), self.recovery.output(name)) for name in names}
             found = {name: formula(arithmetic, constants, *varied.values()) for name, formula in formulas.items()}
             return {name: np.stack([np.broadcast_to(entry, size) for entry in found[name]]) for name in names}
-        whole = equations(self.spec, tuple(not active for active in family.active))
+        if family not in self._equations:
+            self._equations[family] = equations(self.spec, tuple(not active for active in family.active))
+        whole = self._equations[family]
         if are_overlaps:
             return evaluator(whole.from_overlaps, names)(arithmetic, constants, varied, unknowns)
         return evaluator(whole, names)(arithmetic, constants, varied, unknowns, self.is_singular)
@@ -280,8 +290,7 @@ class EquationSystem:
         own = equations(self.spec)
         sectors = [sector for problem in (*own.priors, *own.channels) for sector in problem.sectors]
         terms = [term for sector in sectors for side in sector.sides for term in side.components]
-        over_outputs = any(sector.output is not None for sector in sectors)
-        return over_outputs or any(term.variable is not None or term.log_mass.has(Integral) for term in terms)
+        return any(sector.is_nested for sector in sectors) or any(term.log_mass.has(Integral) for term in terms)
 
 
 def _with_square(values: dict[Symbol, Any]) -> dict[Symbol, Any]:

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -9,6 +10,7 @@ from sympy import Expr, Symbol
 from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array
+from numerics.progress import doing
 from numerics.scalar.reused_averages import ReusedAverages
 from symbolic.sharing import recent_expressions
 from symbolic.theory.equations import Equations, FromOverlaps
@@ -19,7 +21,8 @@ class Evaluator:
 
     def __init__(self, equations: Equations | FromOverlaps, outputs: Mapping[str, list[Expr]]) -> None:
         self.unknowns = equations.unknowns
-        self.counts = {name: len(entries) for name, entries in outputs.items()}
+        starts = [0, *accumulate(map(len, outputs.values()))]
+        self.rows = {name: slice(*ends) for name, ends in zip(outputs, pairwise(starts), strict=True)}
         flat = [entry for entries in outputs.values() for entry in entries]
         self.outputs = Compiled((), flat)
         needed = {symbol for entry in flat for symbol in entry.free_symbols}
@@ -46,14 +49,12 @@ class Evaluator:
         for own in self.averages:
             known.update(zip(own.symbols, own(arithmetic, constants, known, diverges), strict=True))
         size = max(map(np.size, (*batch.values(), *unknowns)))
-        flat = [np.broadcast_to(entry, size) for entry in self.outputs(arithmetic, known)]
-        ends = np.cumsum(list(self.counts.values()))
-        return {
-            name: np.stack(flat[end - count : end])
-            for (name, count), end in zip(self.counts.items(), ends, strict=True)
-        }
+        flat = np.array(self.outputs(arithmetic, known))
+        flat = flat if flat.shape[1] == size else np.repeat(flat, size, axis=1)
+        return {name: flat[rows] for name, rows in self.rows.items()}
 
 
 @recent_expressions
 def evaluator(equations: Equations | FromOverlaps, names: tuple[str, ...]) -> Evaluator:
-    return Evaluator(equations, {name: equations.output(name) for name in names})
+    with doing("Deriving the equations"):
+        return Evaluator(equations, {name: equations.output(name) for name in names})

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from numerics.integration.error_sizes import log_above_rounding, log_sizes
 from numerics.integration.panels import Interval, Panels
-from numerics.methods.arithmetic import Arithmetic, Array, floats, log_size
+from numerics.methods.arithmetic import Arithmetic, Array, floats
 
 # (points, the integral that each belongs to, *Interval.gaps) → an array for each integrand. The gaps are right to
 # relative precision, where a point itself can no longer be told from the end.
@@ -22,8 +23,6 @@ Integrand = Callable[..., list[Array]]
 _PROJECTIONS = 5
 # Nodes handed to the integrand at a time, which bounds the memory of a nested integral.
 _CHUNK = 16_000
-_log_sizes = np.frompyfunc(log_size, 1, 1)
-_radii = np.frompyfunc(arb.rad, 1, 1)
 
 
 class Measurement(NamedTuple):
@@ -51,8 +50,8 @@ def _double_rule(order: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=128)
-def ball_rule(order: int, bits: int) -> tuple[Array, arb_mat]:
-    """Nodes, and weights times P₀, P₁, P₂, Pₙ₋₂ and Pₙ₋₁. The last two follow from the weights themselves."""
+def ball_rule(order: int, bits: int) -> tuple[Array, arb_mat, Array]:
+    """Nodes; weights times P₀, P₁, P₂, Pₙ₋₂ and Pₙ₋₁, of which the last two follow from the weights; and weights."""
     nodes, rows = [], []
     for k in range(order // 2):
         node, weight = arb.legendre_p_root(order, k, weight=True)
@@ -61,7 +60,7 @@ def ball_rule(order: int, bits: int) -> tuple[Array, arb_mat]:
         second = weight * (3 * node * node - 1) / 2
         nodes += [node, -node]
         rows += [weight, weight * node, second, before, last, weight, -weight * node, second, before, -last]
-    return np.array(nodes, dtype=object), arb_mat(order, _PROJECTIONS, rows)
+    return np.array(nodes, dtype=object), arb_mat(order, _PROJECTIONS, rows), np.array(rows[::_PROJECTIONS])
 
 
 class PanelRule:
@@ -86,12 +85,19 @@ class PanelRule:
         found = np.concatenate(parts, axis=1)[:, np.argsort(by_order)]
         integrals, sizes = found[..., 0], np.abs(found)
         first, last = sizes[..., 0] + sizes[..., 1] + sizes[..., 2], sizes[..., 3] + sizes[..., 4]
-        if not self.arithmetic.precise:
-            return Measurement(integrals, np.log(first + last), np.log(last))
-        log_last = floats(_log_sizes(last))
-        # Coefficients below the rounding radius are noise, which the ball already accounts for.
-        log_last[log_last < floats(_log_sizes(_radii(last))) + 1] = -np.inf
-        return Measurement(integrals, np.maximum(floats(_log_sizes(first)), log_last), log_last)
+        return Measurement(integrals, log_sizes(first + last), log_above_rounding(last))
+
+    def weighted_nodes(self, panels: Panels, orders: Array) -> list[Array]:
+        """Owners, weights, points and gaps."""
+        parts = []
+        for order in np.unique(orders).tolist():
+            own = panels.where(orders == order)
+            nodes = self._nodes(own, order)
+            standard = ball_rule(order, ctx.prec)[2] if self.arithmetic.precise else _double_rule(order)[1][:, 0]
+            weights = nodes.half_lengths[:, None] * standard
+            weights = weights if nodes.jacobian is None else weights * nodes.jacobian
+            parts.append([np.repeat(own.owner, order), weights, nodes.points, *nodes.gaps])
+        return [np.concatenate(column, axis=None) for column in zip(*parts, strict=True)]
 
     def _projections(self, panels: Panels, orders: Array) -> list[Array]:
         """[integrand, panel, polynomial] for each of the rising orders, from one call of the integrand."""
@@ -103,7 +109,7 @@ class PanelRule:
         return [self._projected(share, nodes) for share, nodes in zip(shares, groups, strict=True)]
 
     def _nodes(self, panels: Panels, order: int) -> _Nodes:
-        standard, _ = ball_rule(order, ctx.prec) if self.arithmetic.precise else _double_rule(order)
+        standard = (ball_rule(order, ctx.prec) if self.arithmetic.precise else _double_rule(order))[0]
         left, right = self.arithmetic.array(panels.left), self.arithmetic.array(panels.right)
         if self.arithmetic.precise:
             # Panels are laid out in doubles, but the interval's own ends are known to full precision.

@@ -6,22 +6,18 @@ then halved, and whatever error is left joins the radius. In doubles it is halve
 converge is NaN. All sizes and errors are natural logarithms.
 """
 
-import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
 
+from numerics.integration.error_sizes import ERROR_POWER, SMALLEST_ERROR, allowed_error, with_error
 from numerics.integration.legendre import Integrand, Measurement, PanelRule
 from numerics.integration.panels import Interval, Panels, concatenated
 from numerics.methods.arithmetic import Arithmetic, Array
 
 # Resolves a Gaussian to the precision of doubles on a panel a few deviations long.
 _FIRST_ORDER = 24
-# A rule with n nodes is exact to degree 2n - 1, so its relative error is about the square of that of the last
-# coefficients. This power leaves a margin. At a branch point they fall too slowly to gain anything.
-_ERROR_POWER = 1.5
 # Enough halvings to close in on a branch point, and enough steps outward for a power-law tail.
 _MAX_ROUNDS = 160
 # Each new panel toward an infinite end is this many times as long as the last.
@@ -34,13 +30,12 @@ _CROWDING_ROUND, _MOST_FAILING_IN_DOUBLES, _MOST_FAILING_IN_BALLS = 2, 12, 200
 # lose x - end long before they lose x.
 _SHORTEST, _SHORTEST_AT_BRANCH_POINT = 1e-14, 1e-7
 
-# Doubles start to lose digits to underflow at e⁻⁷⁰⁸. Sizes and errors below these are not pursued; the second is
-# lower by more than _ACCEPTED_ERROR, so that such a panel passes.
-_SMALLEST_SIZE, _SMALLEST_ERROR = -640, -660
+# A smaller integral is judged as if it had this size, at which the smallest error that is pursued passes.
+_SMALLEST_SIZE = SMALLEST_ERROR + 20
 # A result in doubles only locates, so it is kept if its relative error is below e⁻¹⁶, about 1e-7.
 _ACCEPTED_ERROR = -16
-# An integrand that is zero up to rounding never converges relative to itself. It is judged as if it were at
-# least e⁻²⁰ of the largest one beside it.
+# An integrand that is zero up to rounding never converges relative to itself. It is judged as if it were
+# at least e⁻²⁰ of the largest one beside it.
 _LEAST_SHARE = -20
 
 # The nodes that a panel needs are extrapolated from how far its coefficients have fallen. They fall faster as the
@@ -69,31 +64,46 @@ class _Work(NamedTuple):
         return _Work(concatenated([part.panels for part in parts]), np.concatenate([part.orders for part in parts]))
 
 
-def integrate(
-    arithmetic: Arithmetic, integrand: Integrand, panels: Panels, size: int, interval: Interval, extend: bool = True
-) -> Array:
+_NO_WORK = _Work.fresh(Panels(np.zeros(0, int), np.zeros(0), np.zeros(0)))
+
+
+def integrate(arithmetic: Arithmetic, integrand: Integrand, panels: Panels, size: int, interval: Interval) -> Array:
     """[integrand, integral]: ∫ integrand(points, owners) over each owner's panels, for `size` owners.
 
-    Where the interval is infinite and `extend` is set, panels are added until they no longer matter.
+    Where the interval is infinite, panels are added until they no longer matter.
     """
-    with np.errstate(all="ignore"):
-        rule, panels = PanelRule(arithmetic, integrand, interval), _prepared(panels, interval)
-        frontier, totals = _Frontier(panels, size, interval, extend), None
-        work = _Work.fresh(concatenated([panels, *frontier.beyond(panels)]))
-        for round_number in range(_MAX_ROUNDS):
-            found = rule.measured(*work)
-            totals = totals or _Totals(arithmetic, len(found.integrals), size)
-            errors = _Errors(rule, work, found, totals.allowed_error(work.panels, found))
-            again = errors.worth_refining(round_number)
-            totals.settle(work.panels, found, errors.estimated, ~again)
-            outward = frontier.beyond(work.panels.where(errors.panels_that_matter))
-            work = _Work.joined([*errors.refined(again), *map(_Work.fresh, outward)])
-            if not len(work.orders):
-                break
-        assert totals is not None
-        # Tails that still mattered in the last round, and integrals that never had a panel.
-        totals.give_up(np.concatenate([work.panels.owner, frontier.without_panels]))
-        return totals.result()
+    return _adapted(PanelRule(arithmetic, integrand, interval), panels, size, extend=True)[0]
+
+
+def with_nodes(
+    arithmetic: Arithmetic, integrand: Integrand, panels: Panels, size: int, interval: Interval
+) -> tuple[Array, list[Array]]:
+    """The same over these panels alone; and the owners, weights, points and gaps of the nodes that gave it."""
+    rule = PanelRule(arithmetic, integrand, interval)
+    integrals, settled = _adapted(rule, panels, size, extend=False)
+    return integrals, rule.weighted_nodes(*_Work.joined(settled))
+
+
+@np.errstate(all="ignore")
+def _adapted(rule: PanelRule, panels: Panels, size: int, extend: bool) -> tuple[Array, list[_Work]]:
+    panels, totals, settled = _prepared(panels, rule.interval), None, []
+    frontier = _Frontier(panels, size, rule.interval, extend)
+    work = _Work.fresh(concatenated([panels, *frontier.beyond(panels)]))
+    for round_number in range(_MAX_ROUNDS):
+        found = rule.measured(*work)
+        totals = totals or _Totals(rule.arithmetic, len(found.integrals), size)
+        errors = _Errors(rule, work, found, totals.allowed_error(work.panels, found))
+        again = errors.worth_refining(round_number)
+        totals.settle(work.panels, found, errors.estimated, ~again)
+        settled.append(_Work(work.panels.where(~again), work.orders[~again]))
+        outward = frontier.beyond(work.panels.where(errors.panels_that_matter))
+        work = _Work.joined([*(errors.refined(again) if again.any() else []), *map(_Work.fresh, outward)] or [_NO_WORK])
+        if not len(work.orders):
+            break
+    assert totals is not None
+    # Tails that still mattered in the last round, and integrals that never had a panel.
+    totals.give_up(np.concatenate([work.panels.owner, frontier.without_panels]))
+    return totals.result(), settled
 
 
 def _prepared(panels: Panels, interval: Interval) -> Panels:
@@ -136,8 +146,7 @@ class _Totals:
 
     def allowed_error(self, panels: Panels, found: Measurement) -> Array:
         """For each panel: the tolerance, relative to the size of its whole integral so far."""
-        allowed = _added(self.log_size, panels.owner, found.log_size) - self.arithmetic.digits * math.log(10)
-        return np.maximum(allowed, -np.inf if self.arithmetic.precise else _SMALLEST_ERROR)[:, panels.owner]
+        return allowed_error(self.arithmetic, _added(self.log_size, panels.owner, found.log_size))[:, panels.owner]
 
     def settle(self, panels: Panels, found: Measurement, errors: Array, chosen: Array) -> None:
         owners = panels.owner[chosen]
@@ -150,7 +159,7 @@ class _Totals:
 
     def result(self) -> Array:
         if self.arithmetic.precise:
-            return self.values + np.frompyfunc(_error_ball, 1, 1)(self.log_error)
+            return with_error(self.values, self.log_error)
         least_size = np.maximum(self.log_size.max(axis=0) + _LEAST_SHARE, _SMALLEST_SIZE)
         return np.where(self.log_error <= np.maximum(self.log_size, least_size) + _ACCEPTED_ERROR, self.values, np.nan)
 
@@ -163,7 +172,8 @@ class _Errors:
         self.at_branch_point = np.logical_or(*rule.at_rough_ends(work.panels))
         # How far the Legendre coefficients have fallen.
         self.fall = np.where(np.isfinite(found.log_last), found.log_last - found.log_size, -np.inf)
-        self.estimated = found.log_size + self.fall * np.where(self.at_branch_point, 1, _ERROR_POWER)
+        # At a branch point they fall too slowly to gain anything.
+        self.estimated = found.log_size + self.fall * np.where(self.at_branch_point, 1, ERROR_POWER)
         self.takes_more_nodes = work.orders < _longest_rule(rule.arithmetic)
 
     @property
@@ -191,7 +201,7 @@ class _Errors:
         ]
 
     def _raised_orders(self, chosen: Array) -> Array:
-        wanted_fall = (self.allowed - self.log_size) / _ERROR_POWER
+        wanted_fall = (self.allowed - self.log_size) / ERROR_POWER
         forecast = np.where(self.estimated > self.allowed, wanted_fall / np.minimum(self.fall, _LEAST_FALL), 0)
         most = _MOST_GROWTH if self.arithmetic.digits < _MANY_DIGITS else _MOST_GROWTH_AT_MANY_DIGITS
         growth = np.clip(_SHARE_OF_FORECAST * forecast.max(axis=0)[chosen], _LEAST_GROWTH, most)
@@ -221,9 +231,3 @@ def _added(logs: Array, owner: Array, more: Array) -> Array:
     logs = logs.copy()
     np.logaddexp.at(logs.T, owner, more.T)
     return logs
-
-
-def _error_ball(log_error: float) -> arb:
-    if log_error == -math.inf:
-        return arb(0)
-    return arb(0, arb(log_error).exp()) if math.isfinite(log_error) else arb("nan")

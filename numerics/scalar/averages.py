@@ -1,40 +1,38 @@
 """The averages E[polynomial] of a scalar problem, by quadrature over its field and its observation."""
 
+import math
 from collections.abc import Sequence
-from functools import partial, reduce
+from dataclasses import replace
+from functools import partial
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
-from sympy import Add, Dummy, Expr, exp, pi, sqrt
+from sympy import Dummy, Expr, Poly, exp, pi, sqrt
 
-from numerics.compile.compiled import Compiled, compiled
+from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
+from numerics.integration.lattices import Forecast
 from numerics.integration.panels import Features, Interval, graded, limits
 from numerics.integration.quadrature import integrate
+from numerics.integration.trapezoid import Integrand, Trapezoid, measured_strips
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from numerics.scalar.partition import partition_of
-from symbolic.algebra.pieces import Piece, is_rough_at
-from symbolic.algebra.symbols import B, x, y, z
-from symbolic.models.channels import Output
-from symbolic.sharing import recent_expressions, recent_models
+from numerics.partitions.partition import partition_of
+from numerics.scalar.field_layout import Geometry, features_of, may_hide_a_switch, span_of
+from numerics.scalar.observations import over_observations
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import V, x, y, z
+from symbolic.sharing import recent_expressions
 from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
-from symbolic.theory.scalar_problems import ARGUMENTS, Sector, Side
+from symbolic.theory.scalar_problems import ARGUMENTS, Sector
 
-_STANDARD = Features(np.zeros((1, 1)), np.ones((1, 1)))
 # In doubles a polynomial can overflow where its weight is below this, and so adds nothing.
 _NEGLIGIBLE_WEIGHT = 1e-25
-# Features more than so many widths apart leave less than the smallest double between them.
-_FAR_APART = 60
-
-
-class _Geometry(NamedTuple):
-    """For each point of the batch, a side's field is offset + slope·z, less y if it takes the noise to be additive."""
-
-    offset: Array
-    slope: Array
-    width: Array
+# With so few points, a closed integrand in doubles costs less than laying out its nodes.
+_FEW_POINTS = 6
+# Fields and widths that differ by less than this share have their poles in the same places.
+_SAME_PILOT = 0.01
+# Inner integrals give up their digits in bands of so many, and keep the second number more than the weight leaves.
+_BAND, _WEIGHT_GUARD = 5, 1
 
 
 class _SectorAverages:
@@ -43,8 +41,6 @@ class _SectorAverages:
     def __init__(self, sector: Sector, polynomials: tuple[Expr, ...]) -> None:
         self.sector = sector
         self.sides = sector.sides
-        self.is_prior = sector.teacher.field_symbol == B
-        self.has_gaussian_weight = sector.log_weight.has(z)
         tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
         tops = tops if sector.student else tops[1:]
         self.partitions = [
@@ -56,40 +52,84 @@ class _SectorAverages:
         weight = Dummy()
         self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
         self.integrands = Compiled([weight, *chain(*jets)], [weight * P.xreplace(names) for P in polynomials])
+        self.is_wary = may_hide_a_switch(sector)
+        self.degrees = _degrees(sector, polynomials)
         self.geometry = [
             Compiled(ARGUMENTS, [side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width]) for side in self.sides
         ]
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: Sequence[Array]) -> Array:
-        geometry = [_Geometry(*function(arithmetic, constants, *arguments)) for function in self.geometry]
-        size = len(geometry[0].slope)
-        in_z = self._at if self.sector.output is None else self._over_y
+        geometry = [Geometry(*function(arithmetic, constants, *arguments)) for function in self.geometry]
+        size, in_z = len(geometry[0].slope), self._at if self.sector.output is None else self._over_y
         integrand = partial(in_z, arithmetic, constants, geometry)
-        if self.has_gaussian_weight and all((own.slope == 0).all() for own in geometry):
+        if self.sector.has_gaussian_weight and all((own.slope == 0).all() for own in geometry):
             # Only the Gaussian depends on z.
             at_zero = integrand(arithmetic.array(np.zeros(size)), np.arange(size))
             return np.stack(at_zero) * arithmetic.number(sqrt(2 * pi))
-        seen = [
-            self._features(side, constants, *map(floats, own)) for side, own in zip(self.sides, geometry, strict=True)
-        ]
-        first, last = (_STANDARD if self.has_gaussian_weight else seen[0]).span(arithmetic.digits)
-        features = reduce(Features.joined, seen + [_STANDARD] * self.has_gaussian_weight)
-        interval = Interval(arithmetic.array(0.0)[0] if self.sector.mirrored else None)
-        ends = limits(interval, (np.broadcast_to(first, size), np.broadcast_to(last, size)))
-        found = integrate(arithmetic, integrand, graded(*ends, features), size, interval)
-        return 2 * found if self.sector.mirrored else found
+        if self.degrees and arithmetic.precise and size == 1 and 0 < float(geometry[0].width[0]) < math.inf:
+            return self._rescaled(arithmetic, constants, geometry[0])
+        return self._over_z(arithmetic, constants, geometry, integrand)
+
+    def _rescaled(self, arithmetic: Arithmetic, constants: Constants, own: Geometry) -> Array:
+        """From the integrands at unit width and at the next power of 2 in slope, which neighbouring points share."""
+        root = np.sqrt(own.width)
+        level = 2.0 ** np.ceil(np.log2(floats(own.slope / root)))
+        shared = [Geometry(own.offset, arithmetic.array(level), arithmetic.array(1.0))]
+        ratio, known = level * root / own.slope, constants.recent.setdefault(self, {})
+        exponent = (1 - ratio * ratio) / 2
+
+        def integrand(points: Array, owner: Array) -> list[Array]:
+            if (key := (level.item(), floats(points).tobytes())) not in known:
+                known[key] = self._at(arithmetic, constants, shared, points, owner)
+            narrowed = np.exp(exponent * points * points)
+            return [values * narrowed for values in known[key]]
+
+        units = np.array([ratio / root**degree for degree in self.degrees or ()])
+        return self._over_z(arithmetic, constants, shared, integrand) * units
+
+    def _over_z(
+        self, arithmetic: Arithmetic, constants: Constants, geometry: list[Geometry], integrand: Integrand
+    ) -> Array:
+        """By the trapezoid rule where it needs fewer nodes and converges, and else on panels."""
+        sector, size, mirrored = self.sector, len(geometry[0].slope), self.sector.mirrored
+        features, of_weight = features_of(sector, arithmetic, constants, geometry)
+        span = span_of(sector, arithmetic, constants, geometry[0])
+        forecast = Forecast(features, span, mirrored, wary=arithmetic.precise and self.is_wary)
+        if arithmetic.precise and sector.is_nested:
+            forecast.strip = np.minimum(forecast.strip, self._strips(constants, geometry, forecast))
+        is_simple = not (arithmetic.precise or sector.is_nested)
+        lattice = forecast.best(arithmetic.digits, is_cheap=is_simple and size <= _FEW_POINTS)
+        found = np.empty((len(self.integrands.expressions), size), dtype=geometry[0].slope.dtype)
+        if len(left := Trapezoid(arithmetic, integrand, lattice, mirrored).integrals(found)):
+            first, last = (np.broadcast_to(end, size)[left] for end in of_weight.span(arithmetic.digits))
+            interval = Interval(arithmetic.array(0.0)[0] if mirrored else None)
+            panels = graded(*limits(interval, (first, last)), Features(*(own[left] for own in features)), is_simple)
+            on_panels = integrate(arithmetic, lambda at, owner: integrand(at, left[owner]), panels, len(left), interval)
+            found[:, left] = on_panels * (1 + mirrored)
+        return found
+
+    def _strips(self, constants: Constants, geometry: list[Geometry], forecast: Forecast) -> Array:
+        """From a pilot run, which also serves the next steps of Newton's method."""
+        near = [Geometry(*map(floats, own)) for own in geometry]
+        place, known = floats([*chain(*near)]), constants.tables.get(self)
+        if known is None or known[0].shape != place.shape or not np.allclose(known[0], place, _SAME_PILOT, 0):
+            pilot = partial(self._at if self.sector.output is None else self._over_y, DOUBLES, constants.doubles, near)
+            span = span_of(self.sector, DOUBLES, constants, near[0])
+            known = constants.tables[self] = place, measured_strips(forecast, pilot, span)
+        return known[1]
 
     def _at(
         self,
         arithmetic: Arithmetic,
         constants: Constants,
-        geometry: list[_Geometry],
+        geometry: list[Geometry],
         points: Array,
         owner: Array,
         observed: Array | float = 0.0,
     ) -> list[Array]:
         """The integrands at these z and y, each for the point `owner` of the batch."""
-        jets = []
+        # What depends on the width alone is then worked out once.
+        jets, owner = [], owner if len(geometry[0].width) > 1 else owner[:1]
         for side, log_partition, own in zip(self.sides, self.partitions, geometry, strict=True):
             field = own.slope[owner] * points
             if side.field.is_Add:
@@ -102,65 +142,36 @@ class _SectorAverages:
         return [np.where((weight < _NEGLIGIBLE_WEIGHT) & ~np.isfinite(entry), 0, entry) for entry in found]
 
     def _over_y(
-        self, arithmetic: Arithmetic, constants: Constants, geometry: list[_Geometry], points: Array, owner: Array
+        self, arithmetic: Arithmetic, constants: Constants, geometry: list[Geometry], points: Array, owner: Array
     ) -> list[Array]:
-        """The same, integrated over a range of y."""
-        teacher = geometry[0]
-        field, width = floats(teacher.slope)[owner] * floats(points), floats(teacher.width)[owner]
-        interval, features = self._observations(arithmetic, constants, field, width)
-        panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
+        """The same, integrated over a range of y; in balls to fewer digits where z has little weight."""
+        near, found = floats(points), np.empty((len(self.integrands.expressions), len(points)), dtype=points.dtype)
+        field, width = floats(geometry[0].slope)[owner] * near, floats(geometry[0].width)[owner]
+        most = arithmetic.digits
+        bands = np.floor(np.nan_to_num(near * near / 2 / math.log(10) - _WEIGHT_GUARD) / _BAND) * arithmetic.precise
+        digits = np.clip(most - _BAND * bands.astype(int), min(_BAND, most), most)
+        for own in np.unique(digits).tolist():
+            chosen, coarser = np.flatnonzero(digits == own), replace(arithmetic, digits=own)
 
-        def integrand(observed: Array, inner: Array, *_: Array) -> list[Array]:
-            return self._at(arithmetic, constants, geometry, points[inner], owner[inner], observed)
+            def integrand(observed: Array, inner: Array, chosen: Array = chosen) -> list[Array]:
+                return self._at(arithmetic, constants, geometry, points[chosen[inner]], owner[chosen[inner]], observed)
 
-        return list(integrate(arithmetic, integrand, panels, len(points), interval))
-
-    def _features(self, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
-        """Where in z a side's posterior changes, and where it passes from one feature to the next."""
-        sources: list[Piece | Expr] = [term.source for term in side.components]
-        if self.sector.output is not None:
-            sources = [piece._replace(formula=x**0) for piece in self.sector.output.branches]
-        own = reduce(Features.joined, map(constants.landmarks, sources))
-        own = Features(*np.unique(np.vstack(own), axis=1)[:, None])
-        offset, slope, width = offset[:, None], slope[:, None], np.abs(width[:, None])
-        gain = width if self.is_prior else 1.0
-        centres = (gain * own.centres - offset) / slope
-        widths = np.sqrt(width + (gain * own.widths) ** 2) / slope
-        left, right = widths[:, :-1], widths[:, 1:]
-        between = (centres[:, :-1] * right + centres[:, 1:] * left) / (left + right)
-        sharpness = np.minimum(left * right / np.diff(centres, axis=1), np.minimum(left, right))
-        # A switch between far features carries weight only for atoms, whose whole variance it is.
-        atoms = not any(isinstance(source, Piece) for source in sources)
-        relevant = atoms | (np.diff(centres, axis=1) < _FAR_APART * (left + right))
-        return Features(centres, widths).joined(Features(np.where(relevant, between, np.nan), sharpness))
-
-    def _observations(
-        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array
-    ) -> tuple[Interval, Features]:
-        """The range of y, and the values that each branch of y(signal) takes around the field."""
-        output = self.sector.output
-        assert output is not None
-        centres, widths = [], []
-        for branch in output.branches:
-            ends = [value_of(end, DOUBLES, constants.doubles) for end in branch.ends]
-            function, middle = compiled((x,), (branch.formula,)), np.clip(field, *ends)
-            values = [
-                function(DOUBLES, constants.doubles, np.clip(middle + step * np.sqrt(width), *ends))[0]
-                for step in (0, -1, 1)
-            ]
-            centres.append(values[0])
-            widths.append(np.maximum(np.abs(values[1] - values[0]), np.abs(values[2] - values[0])))
-        low, high = (
-            None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high)
-        )
-        return Interval(low, high, _rough_ends(output)), Features(np.stack(centres, axis=1), np.stack(widths, axis=1))
+            at = field[chosen], width[chosen]
+            found[:, chosen] = over_observations(coarser, constants, self.sector, integrand, *at, found[:, chosen])
+        return list(found)
 
 
-@recent_models
-def _rough_ends(output: Output) -> tuple[int, int]:
-    """The pieces of y(signal) are at most quadratic, so a branch point is a square root."""
-    piece = Piece(Add(*(weight for _, weight in output.measure.atoms)), output.low, output.high)
-    return 2 * is_rough_at(piece, output.low, y), 2 * is_rough_at(piece, output.high, y)
+def _degrees(sector: Sector, polynomials: tuple[Expr, ...]) -> list[int] | None:
+    """If Z is a function of field/√width alone: the power of 1/√width in each average. Otherwise None."""
+    pieces = [term.source for term in sector.teacher.components]
+    is_step = all(
+        isinstance(own, Piece) and not own.formula.has(x) and all(end.is_infinite or end == 0 for end in own.ends)
+        for own in pieces
+    )
+    if not is_step or sector.student or sector.teacher.width_symbol != V:
+        return None
+    found = [{sum(k * power for k, power in enumerate(own)) for own in Poly(P, *KAPPA).monoms()} for P in polynomials]
+    return [own.pop() for own in found] if all(len(own) == 1 for own in found) else None
 
 
 @recent_expressions

@@ -7,7 +7,7 @@ from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.splines import tabulated
-from numerics.scalar.partition import partition
+from numerics.partitions.partition import partition
 from symbolic.algebra.functions import Window
 from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.errors import InputError

@@ -1,26 +1,29 @@
 """The averages of one scalar problem as the equations ask for them, with little computed twice within a call.
 
-In doubles the same points come back again and again, so they are remembered. In balls they never come back, but
-Newton's last steps are tiny: one quadrature, with its slopes, then serves them all by Taylor's formula.
+In doubles they come from the call's tables. In balls no point comes back, but Newton's last steps are tiny: one
+quadrature, with its slopes, then serves them all by Taylor's formula.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, Tuple
 
 from numerics.compile.compiled import Compiled, Lookup
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array, log_size
 from numerics.scalar.averages import averages
+from numerics.scalar.tabulated_averages import TabulatedAverages
 from symbolic.algebra.pieces import Piece
-from symbolic.algebra.symbols import B
+from symbolic.algebra.symbols import lam2
+from symbolic.sharing import recent_expressions
 from symbolic.theory.average_symbols import Averages
-from symbolic.theory.calculus import KAPPA, primitive
+from symbolic.theory.calculus import KAPPA, TEACHER, primitive
 from symbolic.theory.equations import Equations, FromOverlaps
-from symbolic.theory.scalar_problems import Arguments
+from symbolic.theory.scalar_problems import Arguments, Sector
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
 # derivatives of an open integral cancel. Below it they take the value at the floor.
@@ -29,9 +32,9 @@ _CLOSED_FLOOR, _OPEN_FLOOR = 1e-14, 1e-7
 _LEVELLED_WIDTH = 1e-5
 # Atoms a gap apart are confused with chance exp(-r gap²/8), and e⁻⁸⁰⁰ is below the smallest double.
 _CERTAIN_SEPARATION = 8 * 800
-# Points remembered in doubles: a few megabytes. Expansions kept in balls: enough for two states, each at a
-# point and beside it.
-_REMEMBERED_POINTS, _KEPT_EXPANSIONS = 50_000, 4
+# A curve along a parameter of the prior meets new averages at every step, so only so many tables are kept.
+# Expansions kept in balls: enough for two states, each at a point and beside it.
+_KEPT_TABLES, _KEPT_EXPANSIONS = 400, 4
 # Taylor's remainder may cost this many of the working digits, and is estimated with this safety factor.
 _DIGITS_SPARED, _REMAINDER_MARGIN = 2, 4
 # Nearly every Bayes-optimal evaluation is followed by one that needs these at the same point.
@@ -46,21 +49,31 @@ class _Expansion(NamedTuple):
     values: dict[Expr, arb]
 
 
+@recent_expressions
+def _name_and_parameters(sectors: tuple[Sector, ...], polynomials: tuple[Expr, ...]) -> tuple[object, list[Symbol]]:
+    """What stands for these averages in a key, and is quicker to hash; and the symbols that shape them."""
+    sides = [side for sector in sectors for side in sector.sides]
+    parts = [part for side in sides for part in (side.field, side.width)]
+    parts += [end for sector in sectors if sector.output for end in (sector.output.low, sector.output.high)]
+    for term in (term for side in sides for term in side.components):
+        parts += [term.log_mass, *(term.source if isinstance(term.source, Piece) else ())]
+    return object(), list(Tuple(*parts, *polynomials).free_symbols - {*KAPPA, *TEACHER})
+
+
 class ReusedAverages:
     """Gives the values of `symbols`, which stand for averages of `problem` in the equations."""
 
     def __init__(self, equations: Equations | FromOverlaps, problem: Averages, symbols: list[Symbol]) -> None:
         self.problem, self.symbols = problem, symbols
-        self.is_prior, self.is_bayes_optimal = (
-            problem.sectors[0].teacher.field_symbol == B,
-            problem.sectors[0].student is None,
-        )
+        self.is_prior, self.is_bayes_optimal = problem.sectors[0].is_prior, problem.sectors[0].student is None
         self.polynomials = tuple(problem.specialize(problem.polynomials[symbol]) for symbol in symbols)
         self.arguments = Compiled((), [equations.closed(argument) for argument in problem.arguments])
         usual = (*_USUAL, KAPPA[2]) if self.is_prior else _USUAL
         self.computed = tuple(dict.fromkeys((*usual * self.is_bayes_optimal, *self.polynomials)))
         terms = [term for sector in problem.sectors for side in sector.sides for term in side.components]
-        cancels = any(term.variable is not None and term.narrow is None for term in terms)
+        self.columns = [self.computed.index(polynomial) for polynomial in self.polynomials]
+        self.name, self.parameters = _name_and_parameters(problem.sectors, self.computed)
+        cancels = any(term.variable is not None and not term.is_smooth for term in terms)
         self.floor = _OPEN_FLOOR if cancels else _CLOSED_FLOOR
         discrete = self.is_prior and self.is_bayes_optimal and not any(isinstance(term.source, Piece) for term in terms)
         self.atoms = [term.source for term in terms] if discrete else []
@@ -69,7 +82,7 @@ class ReusedAverages:
         """`diverges` says that a channel's averages grow without limit as its width vanishes."""
         at = Arguments(*self.arguments(arithmetic, known))
         if not arithmetic.precise:
-            return self._remembered(arithmetic, constants, self._within_reach(constants, at, diverges))
+            return self._in_doubles(constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
         if not self.is_bayes_optimal:
             return list(averages(arithmetic, constants, self.problem.sectors, self.polynomials, at))
         (power,), (width,) = at.teacher_power, at.teacher_width
@@ -78,8 +91,9 @@ class ReusedAverages:
     def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
         """Arguments beyond what doubles resolve, moved to where the averages are the same; else NaN."""
         if self.atoms:
-            gaps = np.diff(np.unique([constants.landmarks(atom).centres for atom in self.atoms]))
-            return Arguments(*(np.minimum(own, _CERTAIN_SEPARATION / gaps.min(initial=np.inf) ** 2) for own in at))
+            places = sorted({constants.landmarks(atom).centres.item() for atom in self.atoms})
+            gap = min((right - left for left, right in pairwise(places)), default=math.inf)
+            return Arguments(*[np.minimum(at.power, _CERTAIN_SEPARATION / gap**2)] * 4)
         if self.is_prior:
             return at
 
@@ -88,24 +102,19 @@ class ReusedAverages:
             levelled = ((floor < _LEVELLED_WIDTH) & (not diverges)) | (not is_students)
             return np.where(width >= floor, width, np.where(levelled, floor, np.nan))
 
-        teachers = floored(at.teacher_power, at.teacher_width, self.is_bayes_optimal)
-        return at._replace(teacher_width=teachers, width=floored(at.power, at.width, True))
+        width = floored(at.power, at.width, True)
+        teachers = width if self.is_bayes_optimal else floored(at.teacher_power, at.teacher_width, False)
+        return at._replace(teacher_width=teachers, width=width)
 
-    def _remembered(self, arithmetic: Arithmetic, constants: Constants, at: Arguments[Array]) -> list[Array]:
-        seen = constants.recent.setdefault((self.problem.sectors, self.computed), {})
-        if len(seen) > _REMEMBERED_POINTS:
-            seen.clear()
-        points = np.stack(at, axis=1)
-        # The student's width alone may be negative: it is then the A of an overconfident student.
-        usable = np.isfinite(points).all(axis=1) & (at.teacher_power >= 0) & (at.teacher_width >= 0) & (at.power >= 0)
-        keys = list(map(tuple, points[usable].tolist()))
-        new = [key for key in dict.fromkeys(keys) if key not in seen]
-        if new:
-            found = averages(arithmetic, constants, self.problem.sectors, self.computed, Arguments(*np.array(new).T))
-            seen.update(zip(new, found.T, strict=True))
-        values = np.full((len(points), len(self.computed)), np.nan)
-        values[usable] = np.reshape([seen[key] for key in keys], (-1, len(self.computed)))
-        return [values[:, self.computed.index(polynomial)] for polynomial in self.polynomials]
+    def _in_doubles(self, constants: Constants, at: Arguments[Array], diverges: bool, lam_varies: bool) -> list[Array]:
+        key = (self.name, *map(constants.get, self.parameters))
+        # The most recently used goes last.
+        own = constants.tables.pop(key, None) or TabulatedAverages(self.problem.sectors, self.computed, constants)
+        constants.tables[key] = own
+        if len(constants.tables) > _KEPT_TABLES:
+            del constants.tables[next(iter(constants.tables))]
+        variance = None if lam_varies else float(np.fmax.reduce(at.power + at.width))
+        return list(own(self._within_reach(constants, at, diverges), variance).T[self.columns])
 
     def _slope(self, polynomial: Expr) -> tuple[Expr, Expr]:
         """The derivative of an average, as (factor, polynomial). A prior's log_density falls as mmse/2."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from sympy import AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign, solve
+from sympy import Abs, AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign, solve
 
 from symbolic.algebra.functions import H
 from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point, smooth_pieces
@@ -38,6 +38,17 @@ class Output:
     @property
     def is_additive(self) -> bool:
         return self.value is None and not self.branches
+
+    @property
+    def is_fold(self) -> bool:
+        """Whether y is the distance of the signal from one point, so that Z continues evenly past the end of y."""
+        slopes = [branch.formula.diff(x) for branch in self.branches]
+        if len(slopes) != 2 or slopes[0].has(x) or slopes[0] != -slopes[1]:
+            return False
+        left, right = self.branches
+        return (left.low, left.high, right.high) == (-oo, right.low, oo) and bool(
+            (left.formula - right.formula).subs(x, left.high) == 0
+        )
 
 
 @dataclass(frozen=True)
@@ -198,6 +209,15 @@ class Channel:
         if self.noise is not None:
             return False
         return all(output.measure.is_even for output in self.outputs)
+
+    @cached_property
+    def straightened(self) -> "Channel":
+        """A function such as z², which tells only how far z is from one point, as that distance. Else itself."""
+        if self.function is None or not self.function.is_polynomial(z) or len(self.outputs[0].branches) != 2:
+            return self
+        centre = self.outputs[0].branches[0].high
+        is_symmetric = (self.function - self.function.subs(z, 2 * centre - z)).expand() == 0
+        return replace(self, function=Abs(z - centre)) if is_symmetric and len(self.outputs) == 1 else self
 
     def __str__(self) -> str:
         return self.label

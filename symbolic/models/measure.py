@@ -1,7 +1,7 @@
 """Measures on the line, and the two Gaussian transforms of them on which the whole theory rests."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sympy import Add, Expr, S, Symbol, expand, log, oo, pi, sqrt
 
@@ -78,11 +78,21 @@ class Component:
     log_density: Expr
     source: Piece | Expr
     variable: Symbol | None = None
-    # The same open term, written so that its derivatives do not cancel as the width goes to zero.
+    # The same open term in u, where its derivatives do not cancel as the width goes to zero. Unless it is smooth,
+    # that holds only while the kernel is clear of the piece's ends.
     narrow: "Component | None" = None
     # If set, Z is differentiated in a source for this in place of the field, so that κ₁ is its posterior mean. In a
     # closed term it is already averaged over that term.
     observable: Expr | None = None
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether derivatives in the field can be moved onto the logarithm of its piece, at any width."""
+        piece = self.source
+        if not isinstance(piece, Piece) or piece.ends != WHOLE_LINE:
+            return False
+        positive = [piece.formula.as_independent(x, as_Add=False)[1], *branch_points(piece.formula, x)]
+        return all(part.is_positive for part in positive)
 
     def derivatives(self, field: Symbol, top: int) -> list[Expr]:
         """Those of log_mass, from the first. With an observable, only the first means anything."""
@@ -104,10 +114,9 @@ def tilted(measure: Measure, any_width: bool = False) -> tuple[Component, ...]:
     for piece in measure.pieces:
         mass, density = _closed_log(piece, kernel, Tilt), _closed_log(piece, centred, Window)
         if mass is None or (any_width and mass.has(Tilt)):
-            shape, narrow = stable_log(piece.formula, x), None
-            if _is_smooth_and_positive(piece):
-                moved = shape.subs(x, B / A + u / sqrt(A)) - u**2 / 2 - log(A) / 2
-                narrow = Component(moved + B**2 / (2 * A), moved, piece, u)
+            shape = stable_log(piece.formula, x)
+            moved = shape.subs(x, B / A + u / sqrt(A)) - u**2 / 2 - log(A) / 2
+            narrow = Component(moved + B**2 / (2 * A), moved, piece, u)
             components.append(Component(shape + kernel, shape + centred, piece, x, narrow))
         else:
             components.append(Component(mass, density, piece))
@@ -125,18 +134,9 @@ def smoothed(measure: Measure) -> tuple[Component, ...]:
             components.append(Component(closed, closed, piece))
             continue
         shape = stable_log(piece.formula, x)
-        component = Component(shape + kernel + norm, shape + kernel + norm, piece, x)
-        if _is_smooth_and_positive(piece):
-            moved = shape.subs(x, omega + sqrt(V) * u) - u**2 / 2 - log(2 * pi) / 2
-            component = replace(component, narrow=Component(moved, moved, piece, u))
-        components.append(component)
+        whole, moved = shape + kernel + norm, shape.subs(x, omega + sqrt(V) * u) - u**2 / 2 - log(2 * pi) / 2
+        components.append(Component(whole, whole, piece, x, Component(moved, moved, piece, u)))
     return tuple(components)
-
-
-def _is_smooth_and_positive(piece: Piece) -> bool:
-    """Whether derivatives in the field can be moved onto the logarithm of the piece."""
-    positive = [piece.formula.as_independent(x, as_Add=False)[1], *branch_points(piece.formula, x)]
-    return (piece.low, piece.high) == WHOLE_LINE and all(part.is_positive for part in positive)
 
 
 def gaussian_shape(piece: Piece) -> tuple[Expr, Expr, Expr] | None:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from functools import reduce
 
-from sympy import exp, log, oo, sqrt
+from sympy import Expr, S, exp, log, oo, sqrt
 
-from symbolic.algebra.functions import Softplus, Window, stable_log
+from symbolic.algebra.functions import Softplus, Window, normal_density, stable_log
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import V, omega, u, x
 from symbolic.models.channels import Channel, Output
-from symbolic.models.measure import Component, Measure, disjoint, smoothed
+from symbolic.models.measure import Component, Measure, disjoint, piece_integral, smoothed
 from symbolic.models.parameters import typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
@@ -26,6 +26,16 @@ def has_entropy(spec: Spec) -> bool:
 def meets_exact_observations(spec: Spec) -> bool:
     """Whether some observations fix the signal for the student. Short of perfect recovery, the entropy is then -∞."""
     return any(output.measure.atoms for k in spec.interactions for output in (k.student or k.channel).outputs)
+
+
+def mean_log_likelihood(channel: Channel, variance: Expr) -> Expr:
+    """E ln P(y | z), the value of Ψ when the signal is known."""
+    total = S.Zero
+    for output in channel.outputs:
+        weight = S.One if output.is_additive else normal_density(x / sqrt(variance)) / sqrt(variance)
+        for piece in disjoint(output.measure, typical_values(channel.parameters)):
+            total += piece_integral(piece, weight * stable_log(piece.formula, x))
+    return total
 
 
 def with_log_prior(sectors: tuple[Sector, ...], student: Prior) -> tuple[Sector, ...]:

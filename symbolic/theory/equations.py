@@ -16,7 +16,7 @@ from symbolic.sharing import recent_models
 from symbolic.theory import calculus, scalar_problems
 from symbolic.theory.average_symbols import Averages, closed_in, without_field
 from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
-from symbolic.theory.entropy import with_log_likelihood, with_log_prior
+from symbolic.theory.entropy import mean_log_likelihood, with_log_likelihood, with_log_prior
 from symbolic.theory.replicas import LOG_PARTITION, conjugate_response, coupling_limit, signal_covariance
 from symbolic.theory.scalar_problems import Arguments, Sector
 
@@ -244,6 +244,9 @@ class Equations:
         for k, own in zip(self.spec.interactions, self.channels, strict=True):
             # By the Nishimori identity the mean is the teacher's in every state, and m = 0 is the simplest.
             whole = signal_covariance(k, [species.prior.second_moment for species in self.spec.species])
+            if not mismatched and k.channel.noise is not None:
+                total -= k.density * mean_log_likelihood(k.channel, whole)
+                continue
             arguments = own.arguments if mismatched else Arguments(S.Zero, whole, S.Zero, whole)
             total -= k.density * self._mean_log(with_log_likelihood(k.channel, k.student or k.channel), arguments)
         return [total]

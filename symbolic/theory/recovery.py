@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from sympy import Expr, Integral, S, limit, log, oo, sqrt
+from sympy import Dummy, Expr, Integral, S, limit, log, oo, sqrt
 
-from symbolic.algebra.functions import gaussian_mass, normal_density
+from symbolic.algebra.functions import gaussian_mass
 from symbolic.algebra.gaussian import scaled
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
-from symbolic.models.measure import disjoint, piece_integral
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
+from symbolic.theory.entropy import mean_log_likelihood
 from symbolic.theory.replicas import signal_covariance
 
 
@@ -64,7 +64,7 @@ def _recovery(spec: Spec) -> Recovery | None:
     if any(k.channel.blur != 0 for k in spec.interactions):
         raise NoAnswerError("a discrete prior with one sharp and one blurred channel is not supported at m = 1")
     entropy = sum(s.share * weight * log(weight) for s in spec.species for _, weight in s.prior.measure.atoms)
-    entropy += sum(k.density * _log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions)
+    entropy += sum(k.density * mean_log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions)
     return Recovery(spec, unknowns, equations, -entropy)
 
 
@@ -97,11 +97,15 @@ def is_sharp(channel: Channel) -> bool:
     values = typical_values(channel.parameters)
     for output in channel.outputs:
         pieces = [Piece(*(entry.subs(values) for entry in piece)) for piece in output.measure.pieces]
+        # SymPy takes no limit of an expression with an integral in it, and these are only normalizations.
+        norms = {own: Dummy(positive=True) for piece in pieces for own in piece.formula.atoms(Integral)}
+        pieces = [piece._replace(formula=piece.formula.xreplace(norms)) for piece in pieces]
         for end in {end for piece in pieces for end in piece.ends if end.is_finite}:
             left = sum((p.formula for p in pieces if p.low < end <= p.high), S.Zero)
             right = sum((p.formula for p in pieces if p.low <= end < p.high), S.Zero)
             heights = [limit(left, x, end, "-"), limit(right, x, end, "+")]
-            if oo in heights or abs((heights[0] - heights[1]).evalf(30)) > 1e-25:
+            jump = (heights[0] - heights[1]).xreplace({name: own for own, name in norms.items()})
+            if oo in heights or abs(jump.evalf(30)) > 1e-25:
                 return True
             if heights[0] == 0:
                 slopes = [limit(left / (end - x), x, end, "-"), limit(right / (x - end), x, end, "+")]
@@ -113,13 +117,3 @@ def is_sharp(channel: Channel) -> bool:
                         "m = 1 is marginal and cannot be classified; smooth its edge or add a small floor"
                     )
     return False
-
-
-def _log_likelihood(channel: Channel, variance: Expr) -> Expr:
-    """E ln P(y | z), the value of Ψ when the signal is known."""
-    total = S.Zero
-    for output in channel.outputs:
-        weight = S.One if output.is_additive else normal_density(x / sqrt(variance)) / sqrt(variance)
-        for piece in disjoint(output.measure, typical_values(channel.parameters)):
-            total += piece_integral(piece, weight * log(piece.formula))
-    return total

@@ -1,6 +1,7 @@
 """The scalar problems of priors and channels: what is averaged, over which variables, with what weight."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 from sympy import Dummy, Expr, S, Symbol, expand_log, log, pi, sqrt, symbols
@@ -68,6 +69,20 @@ class Sector:
     def sides(self) -> list[Side]:
         return [self.teacher] if self.student is None else [self.teacher, self.student]
 
+    @cached_property
+    def is_prior(self) -> bool:
+        return self.teacher.field_symbol == B
+
+    @cached_property
+    def has_gaussian_weight(self) -> bool:
+        """It has none where z is itself a field: a prior's, or that of additive noise."""
+        return bool(self.log_weight.has(z))
+
+    @cached_property
+    def is_nested(self) -> bool:
+        terms = (term for side in self.sides for term in side.components)
+        return self.output is not None or any(term.variable is not None for term in terms)
+
 
 _GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2
 
@@ -90,6 +105,9 @@ def blind_sectors(student: Prior) -> tuple[Sector, ...]:
 
 @recent_models
 def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, ...]:
+    if student in (None, teacher):
+        # Another name for y adds the same constant to every state's free energy.
+        teacher, student = teacher.straightened, student and teacher.straightened
     sectors: list[Sector] = []
     seen: dict[Measure, int] = {}
     for output in teacher.outputs:

@@ -54,7 +54,7 @@ def _product(parts: tuple[Expr, ...]) -> Expr:
 def _open_value(term: Component) -> Expr:
     assert isinstance(term.source, Piece)
     constant, shape = term.source.formula.as_independent(x, as_Add=False)
-    if term.narrow is not None and not term.log_mass.has(B):
+    if term.narrow is not None and term.is_smooth and not term.log_mass.has(B):
         return constant * GaussianAverage(shape.subs(x, omega + sqrt(V) * u), u)
     kernel = (
         exp(B * x - A * x**2 / 2) if term.log_mass.has(B) else exp(-((x - omega) ** 2) / (2 * V)) / sqrt(2 * pi * V)

@@ -9,9 +9,9 @@ from mpmath import mpf
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import DOUBLES, balls, floats, to_mpf
 from numerics.methods.splines import ACCURACY
+from numerics.partitions.partition import partition
 from numerics.scalar.averages import averages
 from numerics.scalar.denoisers import InputFunction, OutputFunction
-from numerics.scalar.partition import partition
 from numerics.scalar.sampling import sample_channel, sample_prior
 from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.models.building import one_species

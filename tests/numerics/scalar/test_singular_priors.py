@@ -48,6 +48,7 @@ def test_a_solution_for_a_density_with_a_pole(power):
     assert r == pytest.approx(4 * m / (1 / 400 + (2 * power + 1) ** -2 - m * m), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_no_slope_is_derived_where_the_fourth_moment_is_infinite():
     heavy, lighter = (Model(f"density((1 + x^2)^(-b), b={power})").derive() for power in (2, 3))
     assert "slope_at_zero" in lighter and "slope_at_zero" not in heavy

@@ -227,7 +227,7 @@ def test_no_global_state_changes():
 
 
 def test_digits_that_cannot_be_had_are_refused(monkeypatch):
-    monkeypatch.setattr("numerics.integration.quadrature._error_ball", lambda _: flint.arb(0, 1e-12))
+    monkeypatch.setattr("numerics.integration.error_sizes._error_ball", lambda _: flint.arb(0, 1e-12))
     with pytest.raises(NoAnswerError, match="could be confirmed"):
         Model().solve(alpha=2, lam=2, digits=30)
 

@@ -1,0 +1,129 @@
+"""ln Z of a scalar problem and its derivatives in the field, from the terms that SymPy derived."""
+
+from collections.abc import Callable
+from functools import cache, partial, reduce
+
+import numpy as np
+from sympy import Abs, Dummy, Expr, Max, S, Symbol
+
+from numerics.compile.compiled import Compiled
+from numerics.compile.constants import Constants
+from numerics.integration.error_sizes import with_error
+from numerics.methods.arithmetic import Arithmetic, Array, floats
+from numerics.partitions.open_terms import OpenTerm
+from symbolic.algebra.functions import Logistic, Softplus
+from symbolic.algebra.symbols import y
+from symbolic.models.measure import Component
+from symbolic.sharing import recent_expressions
+from symbolic.theory.calculus import KAPPA, d_field
+from symbolic.theory.scalar_problems import Side
+
+# E-folds beyond the tolerance by which a term that is left out must be smaller than another.
+_NEGLIGIBLE_BY = 12
+# Closed forms on an interval are written in √A, and lose their digits below this A.
+_LEAST_CLOSED_PRECISION = 1e-4
+
+
+@cache
+def _sum_rule(top: int) -> Compiled:
+    """The derivatives of ln(Z₁ + Z₂) from those of ln Z₁ and ln Z₂, with no difference of large numbers."""
+    own, other = ([Dummy(real=True) for _ in range(top + 1)] for _ in range(2))
+    # Here κ stands for ln(Z₂/Z₁), and these for the two terms' shares of the sum.
+    first, second = Dummy(), Dummy()
+    names = {KAPPA[k]: other[k] - own[k] for k in range(top + 1)}
+    names |= {first: Logistic(own[0] - other[0]), second: Logistic(other[0] - own[0])}
+    rules, rest = [Max(own[0], other[0]) + Softplus(-Abs(other[0] - own[0]))], S.Zero
+    for k in range(1, top + 1):
+        # The term linear in the k-th derivatives is their weighted mean.
+        rules.append((first * own[k] + second * other[k] + rest).xreplace(names))
+        if k < top:
+            shares = (rest.diff(second) - rest.diff(first) + KAPPA[k]) * first * second * KAPPA[1]
+            rest = (d_field(rest) + shares).expand()
+    return Compiled([*own, *other], rules)
+
+
+# (field, width) → ln Z and its derivatives.
+_Jets = Callable[[Array, Array], list[Array]]
+
+
+def _by_turns(chosen: Array, first: _Jets, second: _Jets, field: Array, width: Array) -> list[Array]:
+    """`first` where chosen, and `second` elsewhere."""
+    parts = [(own, form(field[own], width[own])) for form, own in ((first, chosen), (second, ~chosen)) if own.any()]
+    results = np.empty((len(parts[0][1]), len(field)), dtype=field.dtype)
+    for own, found in parts:
+        results[:, own] = found
+    return list(results)
+
+
+class Partition:
+    """[ln Z, ∂ ln Z, …] to order `top`. With `centred`, the first is the log-density of the field instead."""
+
+    def __init__(self, terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool) -> None:
+        self.top = top
+        jets: list[Expr] = []
+        for term in terms:
+            if term.variable is None:
+                jets.append(term.log_density if centred else term.log_mass)
+                jets += term.derivatives(field, top)
+        self.closed = Compiled((field, width, y), jets)
+        self.open = [OpenTerm(term, field, width, top, centred) for term in terms if term.variable is not None]
+
+    def __call__(
+        self,
+        arithmetic: Arithmetic,
+        constants: Constants,
+        field: Array,
+        width: Array,
+        observed: Array | float = 0.0,
+    ) -> list[Array]:
+        flat, count = self.closed(arithmetic, constants, field, width, observed), self.top + 1
+        terms = [flat[start : start + count] for start in range(0, len(flat), count)]
+        if self.open:
+            terms += self._open_terms(arithmetic, constants, terms, *np.broadcast_arrays(field, width))
+        return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
+
+    @np.errstate(all="ignore")
+    def _open_terms(
+        self, arithmetic: Arithmetic, constants: Constants, closed: list[list[Array]], field: Array, width: Array
+    ) -> list[list[Array]]:
+        """A term is not integrated where a bound shows it to be negligible beside the others."""
+        if len(closed) + len(self.open) == 1:
+            return [list(self.open[0](arithmetic, constants, field, width))]
+        bounds = [term.bounds(arithmetic, constants, floats(field), floats(width)) for term in self.open]
+        found = np.empty((len(self.open), self.top + 1, len(field)), dtype=field.dtype)
+
+        def integrate(chosen: list[Array]) -> None:
+            for term, own, at in zip(self.open, found, chosen, strict=True):
+                if at.any():
+                    own[:, at] = term(arithmetic, constants, field[at], width[at])
+
+        for own, (height, slope) in zip(found, bounds, strict=True):
+            log_errors = np.arange(1, self.top + 1)[:, None] * np.log(np.nan_to_num(slope, nan=1))
+            own[0], own[1:] = arithmetic.array(height), arithmetic.array(0.0)[0]
+            own[1:] = with_error(own[1:], log_errors) if arithmetic.precise else own[1:]
+        integrate(near := [np.isnan(height) for height, _ in bounds])
+        known = [np.where(at, floats(own[0]), -np.inf) for own, at in zip(found, near, strict=True)]
+        cutoff = np.max([*known, *(floats(own[0]) for own in closed)], axis=0) - arithmetic.digits * np.log(10)
+        integrate([height + self.top * np.log1p(slope) + _NEGLIGIBLE_BY > cutoff for height, slope in bounds])
+        return list(map(list, found))
+
+
+@recent_expressions
+def partition(terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool) -> Partition:
+    return Partition(terms, field, width, top, centred)
+
+
+def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Array]]:
+    usual = partition(side.components, side.field_symbol, side.width_symbol, top, centred)
+    if side.at_any_width in (None, side.components):
+        return usual
+    general = partition(side.at_any_width, side.field_symbol, side.width_symbol, top, centred)
+
+    def either(
+        arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, _: Array | float
+    ) -> list[Array]:
+        field, width = np.broadcast_arrays(field, width)
+        closed, integrated = (partial(form, arithmetic, constants) for form in (usual, general))
+        return _by_turns(floats(width) > _LEAST_CLOSED_PRECISION, closed, integrated, field, width)
+
+    return either

@@ -1,0 +1,246 @@
+"""An open term of Z at many fields, from one set of inner nodes for each cell of neighbouring fields.
+
+The logarithm of the weight is quadratic in the field, with a slope s(x). So Z(field + d) is, up to a Gaussian factor,
+the generating function Σⱼ wⱼ exp(d·sⱼ) of the nodes that integrate it at the centre of the cell. Its power series
+is checked against the integrals at both ends of the cell.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+from sympy import Dummy, Symbol, exp
+
+from numerics.compile.compiled import Compiled
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import log_shape
+from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
+from numerics.compile.window_jets import cumulants
+from numerics.integration.adapted_rule import adapted_rule
+from numerics.integration.error_sizes import log_above_rounding, log_radii, log_sizes, with_error
+from numerics.integration.lattices import Forecast
+from numerics.integration.panels import GAUSSIAN, Features, Interval, Survey, graded, limits, surveyed, weighty_span
+from numerics.methods.arithmetic import DOUBLES, TINY, Arithmetic, Array, floats
+from numerics.methods.power_series import GeneratingFunctions
+from symbolic.algebra.pieces import WHOLE_LINE, Piece
+from symbolic.algebra.symbols import B, x
+from symbolic.models.measure import Component
+
+# A prior's kernel with less precision than this is flat; its panels are laid out as if it had this much.
+_LEAST_PRECISION = 1e-12
+# An inner integral is not extended as it goes, so its span is laid out for this many more digits.
+_SPAN_GUARD = 4
+# Half a cell, in deviations of the posterior: this many times √digits, up to the second number. A longer cell loses
+# more digits to cancellation.
+_HALF_CELL, _LONGEST_HALF_CELL = 0.42, 3.5
+# A density that lies within this many times √digits deviations makes the posterior narrower than the kernel.
+_WHOLE_SUPPORT = 0.55
+# A series has the terms for a cell this many times as long.
+_OFF_PEAK = 1.2
+# The series is checked without its last terms, so many for each derivative, as each makes those terms larger.
+_SPARED_PER_ORDER = 2
+# A cell has failed if its ends miss the tolerance by so many digits, as where the posterior has two distant peaks.
+# It is then cut in so many, with as many terms; after that each field has a cell to itself.
+_DIGITS_MISSED, _SHORTENING = 1, 3
+# The error at the ends of a cell is multiplied by the first for all that lies between; and for each order of a
+# moment by so many deviations.
+_LOG_SAFETY, _SPREADS = math.log(4), 2
+# In deviations, how far a field may be from its double.
+_ROUNDING_OF_DOUBLES = 1e-3
+# Cells integrated at a time, which bounds the memory of their nodes.
+_CHUNK = 600
+
+
+class _Cells(NamedTuple):
+    """All but `width` are doubles."""
+
+    field: Array
+    # Half the length of each.
+    reach: Array
+    width: Array
+
+    def where(self, chosen: Array | slice) -> "_Cells":
+        return _Cells(*(column[chosen] for column in self))
+
+
+def _half_cell(arithmetic: Arithmetic) -> float:
+    return min(_HALF_CELL * math.sqrt(arithmetic.digits), _LONGEST_HALF_CELL)
+
+
+@cache
+def _terms(digits: int, half_cell: float) -> int:
+    """Those that a Gaussian posterior needs, whose moments grow as √n!, if its mean is a little off its peak."""
+    terms = 1
+    while terms * math.log(_OFF_PEAK * half_cell + TINY) - math.lgamma(terms + 1) / 2 > -digits * math.log(10):
+        terms += 1
+    return terms
+
+
+def _with_errors(mass: Array, moments: list[Array], log_error: Array) -> list[Array]:
+    """Balls that hold a relative error of the weights. A lone moment is the mean of an observable."""
+    error = with_error(np.full(len(mass), arb(0)), log_error + _LOG_SAFETY)
+    spread = _SPREADS * np.sqrt(np.abs(moments[1])) if len(moments) > 1 else 1 + np.abs(moments[0])
+    return [mass * (1 + error), *(own + (error := error * spread) for own in moments)]
+
+
+class SharedNodes:
+    """ln of a term that is an integral over x, and its derivatives in the field."""
+
+    def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
+        assert isinstance(term.source, Piece)
+        self.piece, self.top, self.is_prior = term.source, top, field == B
+        self.is_entire = bool(log_shape(self.piece).is_polynomial(x))
+        self.has_observable = term.observable is not None
+        weight, height, centre, shift = term.log_density if centred else term.log_mass, Dummy(), Dummy(), Dummy()
+        slope = term.log_mass.diff(field)
+        self.log_weight, self.slope = (Compiled((x, field, width), [own]) for own in (weight, slope))
+        at_nodes = [exp(weight - height), slope - centre, *[term.observable] * self.has_observable]
+        self.at_nodes = Compiled(
+            (x, field, width, height, centre, *gap_symbols(self.piece)), [in_gaps(own, self.piece) for own in at_nodes]
+        )
+        # The Gaussian factor that the generating function leaves out: in the logarithm, and in its derivatives.
+        bend = slope.diff(field)
+        linear = (weight.diff(field) - slope).expand()
+        factor = (centre + linear) * shift + weight.diff(field, 2) * shift**2 / 2
+        self.factor = Compiled((field, width, centre, shift), [factor, centre + bend * shift, bend])
+
+    def kernel(self, field: Array, width: Array) -> Features:
+        """The Gaussian factor of the weight, in x."""
+        field, width = field[:, None], np.maximum(width[:, None], _LEAST_PRECISION if self.is_prior else TINY)
+        return Features(field / width, width**-0.5) if self.is_prior else Features(field, np.sqrt(width))
+
+    def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
+        """[order, point]"""
+        half_cell = _half_cell(arithmetic)
+        found, failed = self._in_cells(arithmetic, constants, field, width, half_cell)
+        for shorter in (half_cell / _SHORTENING, 0):
+            if failed.any():
+                own = failed.copy()
+                found[:, own], failed[own] = self._in_cells(arithmetic, constants, field[own], width[own], shorter)
+        return found
+
+    def _in_cells(
+        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, half_cell: float
+    ) -> tuple[Array, Array]:
+        """The derivatives, and where a shorter cell would do better. With no length each field has its own."""
+        cells, cell_of = self._cells(arithmetic, constants, field, width, half_cell)
+        found, failed = np.empty((self.top + 1, len(field)), dtype=field.dtype), np.zeros(len(field), bool)
+        for start in range(0, len(cells.field), _CHUNK):
+            inside, own = (cell_of >= start) & (cell_of < start + _CHUNK), cells.where(slice(start, start + _CHUNK))
+            found[:, inside], failed[inside] = self._expanded(
+                arithmetic, constants, own, field[inside], cell_of[inside] - start
+            )
+        return found, failed
+
+    def _cells(
+        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, half_cell: float
+    ) -> tuple[_Cells, Array]:
+        """The cells, and the one that holds each field."""
+        near, near_width = floats(field), floats(width)
+        low, high = constants.support(self.piece, arithmetic.digits)
+        spread = self.kernel(near, near_width).widths[:, 0]
+        spread = np.minimum(spread, (high - low) / (_WHOLE_SUPPORT * math.sqrt(arithmetic.digits)))
+        place = np.floor(near * spread / (2 * half_cell * (1 if self.is_prior else near_width)))
+        # Balls that round to the same double may still differ.
+        same_width = np.array([id(own) for own in width]) if arithmetic.precise else near_width
+        order = np.lexsort((near, same_width))
+        is_new = np.append(True, (np.diff(place[order]) != 0) | (np.diff(same_width[order]) != 0))
+        starts, cell_of = np.flatnonzero(is_new), np.empty(len(field), int)
+        cell_of[order] = np.cumsum(is_new) - 1
+        first, last = near[order[starts]], near[order[np.append(starts[1:], len(field)) - 1]]
+        return _Cells((first + last) / 2, (last - first) / 2, width[order[starts]]), cell_of
+
+    def _expanded(
+        self, arithmetic: Arithmetic, constants: Constants, cells: _Cells, field: Array, cell_of: Array
+    ) -> tuple[Array, Array]:
+        """The derivatives at fields in these cells, and for each whether its cell failed."""
+        half = _half_cell(arithmetic) * bool(cells.reach.any())
+        interval = interval_of(self.piece, arithmetic, constants)
+        survey, near_centre, is_finite, forecast = self._surveyed(arithmetic.digits, constants, cells, interval)
+        at, height, centre, reach = map(arithmetic.array, (cells.field, survey.height, near_centre, cells.reach))
+
+        def at_nodes(points: Array, owner: Array, *gaps: Array) -> list[Array]:
+            own = (values[owner] for values in (at, cells.width, height, centre))
+            found = self.at_nodes(arithmetic, constants, points, *own, *gaps)
+            return found if arithmetic.precise else [np.where(found[0] > 0, entry, 0) for entry in found]
+
+        def hardest(points: Array, owner: Array, *gaps: Array) -> list[Array]:
+            """The weight at both ends of the cell, and the highest moment."""
+            weight, slope, *observed = at_nodes(points, owner, *gaps)
+            tilt, highest = np.exp(reach[owner] * slope) if half else 1, weight
+            for _ in range(0, self.top, 2):
+                highest = highest * slope * slope
+            ends = [weight * tilt, weight / tilt] if half else [weight]
+            return [*ends, highest, *(weight * (1 + own * own) for own in observed)]
+
+        shape = 2 + bool(half) + self.has_observable, len(at)
+        rule = adapted_rule(arithmetic, hardest, shape, interval, survey.panels, forecast)
+        weight, slope, *observed = at_nodes(rule.points, rule.owner, *rule.gaps)
+        spared, weight = _SPARED_PER_ORDER * self.top, weight * rule.weights
+        # A ball lies a rounding away from the double at the centre of even the shortest cell.
+        terms = _terms(arithmetic.digits, half or _ROUNDING_OF_DOUBLES * arithmetic.precise) + max(2, self.top) + spared
+        series = GeneratingFunctions(weight, slope, rule.owner, terms)
+        is_lost, error = ~is_finite | np.isnan(log_sizes(rule.integrals[0])), np.full(len(at), -np.inf)
+        if half:
+            ends = series.derivatives(np.append(reach, -reach), np.tile(np.arange(len(at)), 2), 0, spared)
+            error = log_above_rounding(ends.reshape(2, -1) / rule.integrals[:2] - 1).max(axis=0)
+        failed = (cells.reach > 0) & (is_lost | ~(error < (_DIGITS_MISSED - arithmetic.digits) * math.log(10)))
+        shift = field - at[cell_of]
+        mass, *moments = series.derivatives(shift, cell_of, max(2, self.top))
+        mass[is_lost[cell_of]] *= np.nan
+        moments = [moment / mass for moment in moments]
+        if observed:
+            tilted = GeneratingFunctions(weight * observed[0], slope, rule.owner, terms)
+            moments = [tilted.derivatives(shift, cell_of, 0)[0] / mass]
+        if arithmetic.precise:
+            error = np.maximum(error, (log_radii(rule.integrals) - log_sizes(rule.integrals)).max(axis=0))
+            mass, *moments = _with_errors(mass, moments, error[cell_of])
+        factor, *slopes = self.factor(arithmetic, constants, at[cell_of], cells.width[cell_of], centre[cell_of], shift)
+        found = [*moments, *[0 * mass] * self.top] if observed else cumulants(moments)
+        found[:2] = found[:2] if observed else map(np.add, found, slopes)
+        # Where doubles fail, the height still tells the caller whether this point has any weight.
+        log_mass = np.log(mass) if arithmetic.precise else np.nan_to_num(np.log(mass))
+        return np.stack([log_mass + height[cell_of] + factor, *found[: self.top]]), failed[cell_of]
+
+    def _surveyed(
+        self, digits: int, constants: Constants, cells: _Cells, interval: Interval
+    ) -> tuple[Survey, Array, Array, Forecast | None]:
+        """Where the weight matters in each cell, the slope at its peak, whether it has an integral, and its lattice."""
+        width, size, doubles = floats(cells.width), len(cells.field), constants.doubles
+
+        def log_weight(points: Array, owner: Array) -> Array:
+            return self.log_weight(DOUBLES, doubles, points, cells.field[owner], width[owner])[0]
+
+        def slope(points: Array, owner: Array) -> Array:
+            return self.slope(DOUBLES, doubles, points, cells.field[owner], width[owner])[0]
+
+        own, kernel = constants.landmarks(self.piece), self.kernel(cells.field, width)
+        # Beyond the density's last feature the weight may fall no faster than the kernel does.
+        features = own.joined(kernel).joined(
+            Features(own.centres + 0 * kernel.centres, kernel.widths + 0 * own.centres)
+        )
+        moved, (first, last) = self.kernel(cells.reach, width).centres[:, 0], features.span(digits + _SPAN_GUARD)
+        ends = limits(interval, (first - moved, last + moved))
+        panels = graded(*ends, features)
+        survey = surveyed(log_weight, panels, size, digits)
+        # Moments are taken about the slope at the peak, so that the cumulants do not cancel.
+        centre, is_finite = np.nan_to_num(slope(survey.peak, np.arange(size))), np.ones(size, bool)
+        for end, limit in zip(ends, interval.ends, strict=True):
+            # A weight that has not died away by the end of the span has no finite integral.
+            if limit is None:
+                is_finite &= ~(log_weight(end, np.arange(size)) > survey.height - digits)
+
+        def at_either_end(points: Array, owner: Array) -> Array:
+            return log_weight(points, owner) + cells.reach[owner] * np.abs(slope(points, owner) - centre[owner])
+
+        if cells.reach.any():
+            survey = survey._replace(panels=surveyed(at_either_end, panels, size, digits, survey.height).panels)
+        if self.piece.ends != WHOLE_LINE:
+            return survey, centre, is_finite, None
+        first, last = weighty_span(at_either_end, survey, digits)
+        # A posterior can be narrower than the density and the kernel.
+        posterior = Features((first + last)[:, None] / 2, (last - first)[:, None] / np.ptp(GAUSSIAN.span(digits)))
+        forecast = Forecast(own.joined(posterior), (first, last), mirrored=False, wary=False)
+        return survey, centre, is_finite, forecast.for_an_entire_function(digits) if self.is_entire else forecast

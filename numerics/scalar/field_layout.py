@@ -1,0 +1,84 @@
+"""Where along z the integrands of an average have weight, and where they change."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from numerics.compile.constants import Constants
+from numerics.integration.panels import GAUSSIAN, Features
+from numerics.methods.arithmetic import Arithmetic, Array, floats
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import x
+from symbolic.theory.scalar_problems import Sector, Side
+
+# Features more than so many widths apart leave less than the smallest double between them.
+_FAR_APART = 60
+
+
+class Geometry(NamedTuple):
+    """For each point of the batch, a side's field is offset + slope·z, less y if it takes the noise to be additive."""
+
+    offset: Array
+    slope: Array
+    width: Array
+
+
+def span_of(sector: Sector, arithmetic: Arithmetic, constants: Constants, teacher: Geometry) -> tuple[Array, Array]:
+    """The range of z outside which the weight is negligible."""
+    offset, slope, width = map(floats, teacher)
+    (reach,) = GAUSSIAN.span(arithmetic.digits)[1]
+    if sector.has_gaussian_weight:
+        return np.full(len(slope), -reach), np.full(len(slope), reach)
+    # A prior's averages hold the square of its posterior mean.
+    ends = [
+        constants.support(own, arithmetic.digits, 2 * sector.is_prior)
+        if isinstance(own, Piece)
+        else constants.landmarks(own).centres[0].repeat(2)
+        for own in (term.source for term in sector.teacher.components)
+    ]
+    gain, spread = width if sector.is_prior else 1.0, reach * np.sqrt(width)
+    return (gain * np.min(ends) - spread - offset) / slope, (gain * np.max(ends) + spread - offset) / slope
+
+
+def features_of(
+    sector: Sector, arithmetic: Arithmetic, constants: Constants, geometry: list[Geometry]
+) -> tuple[Features, Features]:
+    """All of them; and those of the weight alone."""
+    sides = zip(sector.sides, geometry, strict=True)
+    seen = [_of_side(sector, side, constants, *map(floats, own)) for side, own in sides]
+    if sector.output is not None and sector.output.is_fold:
+        # Over a fold the average is smooth but not analytic, so panels are short there from the start.
+        seen.append(Features(seen[0].centres, seen[0].widths / math.sqrt(arithmetic.digits)))
+    seen += [GAUSSIAN] * sector.has_gaussian_weight
+    return reduce(Features.joined, seen), seen[-1 if sector.has_gaussian_weight else 0]
+
+
+def may_hide_a_switch(sector: Sector) -> bool:
+    """The features foresee all that one closed term does, or two atoms."""
+    most = [1 + all(not isinstance(term.source, Piece) for term in side.components) for side in sector.sides]
+    return sector.is_nested or any(len(side.components) > own for side, own in zip(sector.sides, most, strict=True))
+
+
+def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
+    """Where in z a side's posterior changes, and where it passes from one feature to the next."""
+    parts = [(term.source, term.variable is not None) for term in side.components]
+    if sector.output is not None:
+        parts = [(piece._replace(formula=x**0), False) for piece in sector.output.branches]
+    found = [
+        constants.landmarks(own).with_near_poles() if is_open else constants.landmarks(own) for own, is_open in parts
+    ]
+    marks = {mark for own in found for mark in zip(*np.vstack(own).tolist(), strict=True)}
+    own = Features(*np.array(sorted(marks)).T[:, None])
+    offset, slope, width = offset[:, None], slope[:, None], np.abs(width[:, None])
+    gain = width if sector.is_prior else 1.0
+    centres = (gain * own.centres - offset) / slope
+    widths = np.sqrt(width + (gain * own.widths) ** 2) / slope
+    left, right = widths[:, :-1], widths[:, 1:]
+    between = (centres[:, :-1] * right + centres[:, 1:] * left) / (left + right)
+    sharpness = np.minimum(left * right / np.diff(centres, axis=1), np.minimum(left, right))
+    # A switch between far features carries weight only for atoms, whose whole variance it is.
+    atoms = not any(isinstance(source, Piece) for source, _ in parts)
+    relevant = atoms | (np.diff(centres, axis=1) < _FAR_APART * (left + right))
+    return Features(centres, widths).joined(Features(np.where(relevant, between, np.nan), sharpness))

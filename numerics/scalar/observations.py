@@ -1,0 +1,108 @@
+"""Integrals over the observations y = f(signal) of a deterministic channel, where they fill a range."""
+
+import math
+
+import numpy as np
+from sympy import Add
+
+from numerics.compile.compiled import compiled
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.integration.lattices import Forecast
+from numerics.integration.panels import GAUSSIAN, Features, Interval, graded, limits
+from numerics.integration.quadrature import integrate
+from numerics.integration.trapezoid import Integrand, Trapezoid
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
+from symbolic.algebra.pieces import Piece, is_rough_at
+from symbolic.algebra.symbols import x, y
+from symbolic.models.channels import Output
+from symbolic.sharing import recent_models
+from symbolic.theory.scalar_problems import Sector
+
+# The switch between two branches is this much sharper for each deviation between the field and their junction.
+_SHARPENING = 2.4
+# The least share of the digits that it is resolved to.
+_LEAST_SHARE = 0.1
+
+
+def over_observations(
+    arithmetic: Arithmetic,
+    constants: Constants,
+    sector: Sector,
+    integrand: Integrand,
+    field: Array,
+    width: Array,
+    found: Array,
+) -> Array:
+    """`found`, filled in with [integrand, field]."""
+    assert sector.output is not None
+    interval, features = _observations(arithmetic, constants, sector.output, field, width)
+    (first, last), left = features.span(arithmetic.digits), np.ones(len(field), bool)
+    low, high = (
+        default if end is None else float(end) for end, default in zip(interval.ends, (-np.inf, np.inf), strict=True)
+    )
+
+    def by_trapezoid(chosen: Array, forecast: Forecast, origin: Real) -> None:
+        lattice = forecast.best(arithmetic.digits)
+        lattice = lattice._replace(length=lattice.length * chosen)
+        rule = Trapezoid(arithmetic, lambda at, owner: integrand(origin + at, owner), lattice, forecast.mirrored)
+        failed = np.isin(np.arange(len(field)), rule.integrals(found))
+        # Of an even integrand only one half lies in the range.
+        found[:, ~failed] /= 1 + forecast.mirrored
+        left[~failed] = False
+
+    # Where the ends of the range are out of the kernel's reach, it is as good as the whole line.
+    by_trapezoid((low < first) & (last < high), Forecast(features, (first, last), mirrored=False, wary=False), 0)
+    if left.any() and _is_even_at_its_end(sector):
+        (end,) = (own for own in interval.ends if own is not None)
+        spread = features.widths.max(axis=1, keepdims=True)
+        apart = np.fmax.reduce(np.abs(features.centres - float(end)), axis=1, keepdims=True)
+        # There the posterior passes from one branch to the other; the faster, the further off the field is.
+        switch = spread / np.maximum(1, _SHARPENING * apart / spread)
+        # It has less weight then too, and so needs only a share of the digits.
+        share = np.maximum(1 - (apart / spread) ** 2 / (2 * arithmetic.digits * math.log(10)), _LEAST_SHARE)
+        own = Features(apart, spread).joined(Features(0 * apart, switch / share))
+        reach = Features(apart, spread).span(arithmetic.digits)[1]
+        by_trapezoid(left, Forecast(own, (-reach, reach), mirrored=True, wary=False), end)
+    if len(rest := np.flatnonzero(left)):
+        features = Features(features.centres[rest], features.widths[rest])
+        panels = graded(*limits(interval, (first[rest], last[rest])), features)
+        found[:, rest] = integrate(
+            arithmetic, lambda at, own, *_: integrand(at, rest[own]), panels, len(rest), interval
+        )
+    return found
+
+
+@recent_models
+def _is_even_at_its_end(sector: Sector) -> bool:
+    assert sector.output is not None
+    return sector.output.is_fold and all(side.components == sector.teacher.components for side in sector.sides)
+
+
+def _observations(
+    arithmetic: Arithmetic, constants: Constants, output: Output, field: Array, width: Array
+) -> tuple[Interval, Features]:
+    """The range of y, and the values that each branch of y(signal) takes around the field."""
+    places, widths, distances = [], [], []
+    for branch in output.branches:
+        ends = [value_of(end, DOUBLES, constants.doubles) for end in branch.ends]
+        function, middle = compiled((x,), (branch.formula,)), np.clip(field, *ends)
+        values = [
+            function(DOUBLES, constants.doubles, np.clip(middle + step * np.sqrt(width), *ends))[0]
+            for step in (0, -1, 1)
+        ]
+        places.append(values[0])
+        widths.append(np.maximum(np.abs(values[1] - values[0]), np.abs(values[2] - values[0])))
+        distances.append(np.abs(middle - field) / np.sqrt(width))
+    # A branch out of the kernel's reach has no weight beside the nearest.
+    excess = np.square(distances) - np.square(distances).min(axis=0)
+    centres = np.where(excess > GAUSSIAN.span(arithmetic.digits)[1] ** 2, np.nan, places)
+    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high))
+    return Interval(low, high, _rough_ends(output)), Features(centres.T, np.stack(widths, axis=1))
+
+
+@recent_models
+def _rough_ends(output: Output) -> tuple[int, int]:
+    """The pieces of y(signal) are at most quadratic, so a branch point is a square root."""
+    piece = Piece(Add(*(weight for _, weight in output.measure.atoms)), output.low, output.high)
+    return 2 * is_rough_at(piece, output.low, y), 2 * is_rough_at(piece, output.high, y)
