@@ -26,6 +26,8 @@ _FEWEST_POINTS = 5
 _AT_THE_END = 1e-8
 # The share of a step by which a sample keeps away from a crossing of two curves.
 _BESIDE_CROSSING = 0.05
+# A lone unknown is held even where the level changes this many times as fast, as its averages then stay the same.
+_PREFERENCE_FOR_R = 100
 
 
 class _Piece(NamedTuple):
@@ -38,7 +40,7 @@ class _Piece(NamedTuple):
 
 class _Sample(NamedTuple):
     point: Array
-    # The coordinate that changes fastest here, which is held while the others are refined.
+    # The coordinate that is held while the others are refined: ln r where that will do, else the fastest.
     held: int
     # If set, the sample is this transition, and `point` only says which of its states is meant.
     event: Event | None = None
@@ -127,6 +129,7 @@ def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:
 def _samples(piece: _Piece, places: Array) -> list[_Sample]:
     curve = piece.segment.curve
     chords = np.abs(np.diff(curve.points, axis=0))[np.minimum(places.astype(int), len(curve.points) - 2)]
+    chords[:, 0] *= _PREFERENCE_FOR_R if len(curve.family.active) == 1 else 1
     samples = [
         _Sample(point, int(chord.argmax()))
         for point, chord in zip(curve.at(places), chords, strict=True)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numerics.branches.explicit_curves import ExplicitCurve, is_explicit
+from numerics.branches.explicit_curves import ExplicitCurve
 from numerics.branches.search_range import SearchRange
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.explicit import is_explicit
 from numerics.equations.grid import SearchWindow, box_for, sample_grid, usual_window
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.continuation import between, lies_on, trace

@@ -20,7 +20,7 @@ from numerics.equations.equation_system import EquationSystem
 from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
-from numerics.progress import track
+from numerics.progress import doing, track
 from numerics.scalar.tails import check_linear_response
 from numerics.solutions.searching import find_roots
 from symbolic.errors import NoAnswerError
@@ -47,7 +47,8 @@ def analyse(
     check_linear_response(system.spec)
     seeds = first_seeds(system, search)
     for attempts_left in reversed(range(_ATTEMPTS)):
-        analysis = _cut_curves(system, search, seeds, explicit)
+        with doing("Looking for transitions"):
+            analysis = _cut_curves(system, search, seeds, explicit)
         missing = [] if rough else gaps(analysis, whole)
         more = _seeds_in(analysis, missing) if attempts_left else []
         if not more:

@@ -6,20 +6,17 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from sympy import Symbol
 
 from numerics.branches.search_range import SearchRange
 from numerics.equations.coordinates import to_coordinate
 from numerics.equations.equation_system import EquationSystem
-from numerics.equations.evaluator import Evaluator
+from numerics.equations.explicit import explicit_parameter
 from numerics.equations.grid import SearchWindow, is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, TINY, Array
 from numerics.methods.continuation import on_chords
 from numerics.methods.crossings import crossings
 from symbolic.algebra.symbols import lam
-from symbolic.sharing import recent_models
-from symbolic.theory.equations import Equations, equations
-from symbolic.theory.explicit_curve import parameter_along_r
+from symbolic.theory.equations import equations
 
 # The step in t: fine enough to show a fold as a dip between samples, and longer where each sample costs more.
 _STEP, _STEP_IF_OPEN = 0.12, 0.2
@@ -32,16 +29,6 @@ _CLOSEST, _STEEP_STEP = 1e-9, 0.5
 Stretch = tuple[Array, Callable[[Array], Array]]
 
 
-@recent_models
-def _evaluator(own: Equations, parameter: Symbol) -> Evaluator | None:
-    formula = parameter_along_r(own, parameter)
-    return None if formula is None else Evaluator(own, {"solved": [formula]})
-
-
-def is_explicit(system: EquationSystem, index: int = 0) -> bool:
-    return system.spec.is_scalar and _evaluator(equations(system.spec), system.axes[index].symbol) is not None
-
-
 class ExplicitCurve:
     """All solutions with m > 0 lie on this one curve, which may leave the range and come back."""
 
@@ -51,7 +38,7 @@ class ExplicitCurve:
         self.power = 2 if system.axes[0].symbol == lam else 1
 
     def solved(self, t: Array) -> Array:
-        own = _evaluator(equations(self.system.spec), self.system.axes[0].symbol)
+        own = explicit_parameter(equations(self.system.spec), self.system.axes[0].symbol)
         assert own is not None
         return own(DOUBLES, self.system.constants(DOUBLES), {}, [np.exp(t)], self.system.is_singular)["solved"][0]
 

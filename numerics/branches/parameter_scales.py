@@ -9,7 +9,9 @@ from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import is_signed, to_coordinate
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import Array
+from numerics.progress import doing
 from symbolic.models.parameters import Range
+from symbolic.models.spec import is_alpha
 
 # Overlaps from about a half to nearly 1: ln r above the prior's widest scale, and twice above its narrowest.
 _ABOVE_WIDEST, _ABOVE_NARROWEST = 0.5, (3, 6)
@@ -21,6 +23,7 @@ _LEVELLED = 1e-3
 _ORDINARY = 30
 
 
+@doing("Finding the scales of the model")
 def scaled_range(system: EquationSystem, asked: Range | None, reach: float) -> SearchRange:
     """For a system with one axis. An end at 0 or ∞ is searched to `reach` beyond 1, and beyond the model's scales."""
     (axis,) = system.axes
@@ -45,13 +48,21 @@ def _busy_levels(system: EquationSystem, ends: Range) -> list[float]:
     low, high = max(low, inside.low), min(high, inside.high)
     start = np.clip(0, low, high)
     levels = np.unique(np.clip(start + _STRIDE * np.arange(-_FIRST_STRIDES, _FIRST_STRIDES + 1), low, high))
-    table = _residuals(system, levels)
+    # α leaves the averages as they are, so all its strides cost no more than one.
+    strides = np.arange(-2 * _MOST_STRIDES, 2 * _MOST_STRIDES + 1)
+    ahead = np.unique(np.clip(start + _STRIDE * strides, low, high)) if is_alpha(system.axes[0]) else levels
+    known = dict(zip(ahead, _residuals(system, ahead), strict=True))
+
+    def row(level: float) -> Array:
+        return known[level] if level in known else _residuals(system, np.array([level]))[0]
+
+    table = np.array([row(level) for level in levels])
     for side, (outer, inner) in ((-1, (0, 1)), (1, (-1, -2))):
         while len(levels) > 1 and low < levels[outer] < high and _may_cross_beyond(table, outer, inner):
             further = np.clip(levels[outer] + side * _STRIDE, low, high)
             place = len(levels) * (side > 0)
             levels = np.insert(levels, place, further)
-            table = np.insert(table, place, _residuals(system, np.array([further]))[0], axis=0)
+            table = np.insert(table, place, row(further), axis=0)
     rows, columns = np.nonzero(table[:-1] * table[1:] < 0)
     before, after = table[rows, columns], table[rows + 1, columns]
     found = levels[rows] + np.diff(levels)[rows] * before / (before - after)

@@ -14,6 +14,7 @@ from numerics.claims.noiseless import noiseless_thresholds
 from numerics.compile.formula_values import value_at
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import correct_digits, to_mpf
+from numerics.progress import doing
 from numerics.scalar.tails import MOST_TERMS, check_linear_response, valid_terms
 from numerics.scalar.validation import with_domain
 from numerics.solutions.records import Each, Record
@@ -181,10 +182,12 @@ def find_thresholds(given: Spec, digits: int, seconds: float) -> tuple[list[Thre
     given = reduce(with_domain, [parameter.name for parameter in given.parameters], given)
     spec, found, notes = given.resolved(), list[Threshold](), []
     for what, source in SOURCES.items():
-        forms = closed_forms(spec, source, seconds)
+        with doing(f"Deriving {what}"):
+            forms = closed_forms(spec, source, seconds)
         notes += [f"deriving {what} took over {seconds:g} s and was given up; raise the time limit"] * (forms is None)
         limit = "p → ∞" if source is limits.code_limit else None
         found += [replace(_from_form(form, spec, digits), limit=limit) for form in forms or []]
     known = {threshold.name for threshold in found if threshold.value is not None or not threshold.exists}
-    found += _numbers(spec, given, known, digits, notes)
+    with doing("Solving for thresholds"):
+        found += _numbers(spec, given, known, digits, notes)
     return found, list(dict.fromkeys(notes))

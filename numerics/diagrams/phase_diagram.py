@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from mpmath import mpf
-from scipy.spatial import distance
 
 from numerics.branches.search_range import search_range
 from numerics.diagrams.regions import regions
@@ -14,6 +14,7 @@ from numerics.equations.conditions import bend
 from numerics.equations.coordinates import from_coordinate
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.progress import doing
 from numerics.solutions.records import Line, Region, SpecialPoint
 from symbolic.models.parameters import Range
 
@@ -39,7 +40,8 @@ def phases(system: EquationSystem, ranges: tuple[Range, Range], digits: int) -> 
     plane = (search_range(system.axes[0], ranges[0], _REACH), search_range(system.axes[1], ranges[1], _REACH))
     box = ((float(ranges[0][0]), float(ranges[0][1])), (float(ranges[1][0]), float(ranges[1][1])))
     traced, stops = traced_lines(system, plane, notes)
-    points = special_points(system, plane, traced, digits, notes)
+    with doing("Refining special points"):
+        points = special_points(system, plane, traced, digits, notes)
     for kind, stop in stops:
         end = np.array([[search.value(level) for search, level in zip(plane, stop.point[-2:], strict=True)]])
         # A line that gives out beside the point where it must end has lost nothing.
@@ -64,7 +66,9 @@ def _ended_states(system: EquationSystem, line: Traced, traced: Array, places: A
     if line.condition.kind != "spinodal" or not system.spec.is_scalar:
         return ()
     bends = bend(system, DOUBLES, line.condition.families[0], list(line.points.T))
-    return tuple("high" if own < 0 else "low" for own in bends[distance.cdist(places, traced).argmin(axis=1)])
+    return tuple(
+        "high" if own < 0 else "low" for own in bends[scipy.spatial.distance.cdist(places, traced).argmin(axis=1)]
+    )
 
 
 def _joined_to(places: Array, points: list[SpecialPoint], size: Array, kind: str) -> Array:

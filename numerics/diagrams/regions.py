@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import Array, floats
@@ -34,7 +34,7 @@ def _walls(lines: Sequence[Array], box: Frame) -> Array:
         along = np.linspace(0, length[-1], 2 + int(3 * length[-1]))
         column, row = (np.clip(np.interp(along, length, axis).astype(int), 0, PIXELS - 1) for axis in pixels.T)
         walls[row, column] = True
-    return ndimage.binary_dilation(walls)
+    return scipy.ndimage.binary_dilation(walls)
 
 
 def _names(stable: list[RoughState], divide: float | None) -> list[str]:
@@ -85,8 +85,8 @@ def regions(
         spinodals = np.vstack([b for b, line in zip(borders, lines, strict=False) if line.kind == "spinodal"])
         folded = np.sign(np.median(spinodals[:, 0]) - float(cusps[0].x))
     walls = _walls(borders, box)
-    labels, count = ndimage.label(~walls)
-    depth = ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
+    labels, count = scipy.ndimage.label(~walls)
+    depth = scipy.ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
     areas = np.bincount(labels.ravel())
     large = sorted(
         (label for label in range(1, count + 1) if areas[label] > _SMALLEST), key=lambda label: -areas[label]
@@ -117,5 +117,5 @@ def regions(
         found += [region] * (not twins)
         index_of[label] = twins[0] if twins else len(found) - 1
     # Walls and slivers take the region nearest to them.
-    nearest = ndimage.distance_transform_edt(~np.isin(labels, large), return_distances=False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(~np.isin(labels, large), return_distances=False, return_indices=True)
     return found, index_of[labels[tuple(nearest)]]

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from numerics.branches.events import analyse
-from numerics.branches.explicit_curves import is_explicit
 from numerics.branches.search_range import SearchRange
 from numerics.equations import conditions
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import to_coordinate
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.explicit import is_explicit
 from numerics.equations.grid import SearchWindow, box_for, usual_window
 from numerics.methods.arithmetic import DOUBLES, Array, floats
 from numerics.methods.continuation import Box, Stop, between, distance_to, trace
@@ -20,8 +20,8 @@ from numerics.progress import track
 from numerics.solutions.refinement import rough_stable_states
 
 SearchPlane = tuple[SearchRange, SearchRange]
-# Slices in each direction: many where each is an explicit curve, and few where each is a multistart.
-_SLICES_IF_EXPLICIT, _SLICES_IF_TRACED, _SLICES_IF_SEEDED = 9, 4, 3
+# Slices in each direction: many where each is an explicit curve; few across those, or where each is a multistart.
+_SLICES_IF_EXPLICIT, _SLICES_IF_TRACED, _FEWEST_SLICES = 9, 4, 3
 # An edge this close to 0, relative to the other, only stands in for 0, and gets no slice.
 _STANDS_FOR_ZERO = 0.01
 # How far to either side of a transition the states are counted, and by how much a stable slope may exceed 1.
@@ -50,10 +50,11 @@ class Traced:
 
 
 def _slice_values(system: EquationSystem, held: SearchRange, moving: int) -> list[float]:
-    if is_explicit(system, moving) and not system.has_open_integrals:
+    is_cheap = [is_explicit(system, axis) and not system.has_open_integrals for axis in (moving, 1 - moving)]
+    if is_cheap[0]:
         count = _SLICES_IF_EXPLICIT
     else:
-        count = _SLICES_IF_TRACED if system.spec.is_scalar else _SLICES_IF_SEEDED
+        count = _SLICES_IF_TRACED if system.spec.is_scalar and not is_cheap[1] else _FEWEST_SLICES
     values = np.linspace(held.value(held.low), held.value(held.high), 2 * count + 1)
     # The edges too, as most lines end on one.
     edges = [values[-1], values[0]] if abs(values[0]) > _STANDS_FOR_ZERO * abs(values[-1]) else [values[-1]]

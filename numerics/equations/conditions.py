@@ -10,6 +10,7 @@ from flint import arb
 
 from numerics.equations.coordinates import Coordinates, Family, as_batch
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.explicit import is_explicit
 from numerics.equations.free_energy import comparable_energy
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
@@ -151,12 +152,13 @@ class Condition:
                 np.stack([np.broadcast_to(entry, len(points)) for entry in found], axis=1) if found else points[:, :0]
             )
 
-        def slopes(points: Array) -> Array:
-            state = system.state(DOUBLES, family, list(points.T), "image", "jacobian")
-            return np.moveaxis(system.residual_jacobian(DOUBLES, family, list(points.T), state), 2, 0)
+        def with_slopes(points: Array) -> tuple[Array, Array]:
+            state = system.state(DOUBLES, family, columns := list(points.T), "image", "jacobian")
+            slopes = np.moveaxis(system.residual_jacobian(DOUBLES, family, columns, state), 2, 0)
+            return np.stack(system.residual(family, columns, state), axis=1), slopes
 
         family = self.families[0]
-        return WithSlopes(function, slopes, family.size) if self.kind == "solution" and family.size else function
+        return WithSlopes(function, with_slopes, family.size) if self.kind == "solution" and family.size else function
 
     def polished(
         self, system: EquationSystem, guess: Sequence[Real], digits: int, held: int | None = None
@@ -178,4 +180,6 @@ class Condition:
         def function(arithmetic: Arithmetic, free: list[arb]) -> list[arb]:
             return [entry[0] for entry in self.residual(system, arithmetic, as_batch(whole(free)))]
 
-        return whole(polished(function, guess, digits))
+        # With r held, and only α or λ to be found, the averages stay as they are.
+        is_one_quadrature = place == 0 and self.kind == "solution" and is_explicit(system)
+        return whole(polished(function, guess, digits, doubling=not is_one_quadrature))

@@ -30,6 +30,8 @@ _GROWTH = 1.7
 _FAR_OUT = 3
 # The place where `until` starts to hold is closed in on, down to this step.
 _LAST_STEP = _USUAL_STEP / 30
+# Where the equations give out a step is cut by the first, down to the second, as each try there is costly.
+_RETREAT, _AT_THE_EDGE = 4, 1e-3
 # A loop has closed when a chord passes its start within this share of its length, and is not one of the first.
 _CLOSING_SHARE, _LEAST_LOOP = 0.05, 4
 # The rounding of a point that was placed on a wall of the box.
@@ -95,6 +97,7 @@ def _tangent(jacobian: Array) -> Array:
 
 def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: Callable[[Array], bool] | None) -> _Half:
     points, here, length = list[Array](), start, _USUAL_STEP / 4
+    curvature = 0 * tangent
     while len(points) < _MAX_POINTS:
         wall, room = box.wall_ahead(here, tangent)
         if room < NUDGE:
@@ -102,13 +105,18 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
         # A step that would leave the box lands on its wall, and is corrected along it.
         landing, guess = room <= length, here + min(length, room) * tangent
         normal = np.eye(len(here))[wall] if landing else tangent
-        (found,), (converged,), (jacobian,) = newton_in_doubles(residual, guess[None], normal[None], _CORRECTIONS)
+        # The parabola through the last step spares one of Newton's.
+        bent = guess if landing else guess + curvature * length**2 / 2
+        (found,), (converged,), (jacobian,) = newton_in_doubles(residual, bent[None], normal[None], _CORRECTIONS)
         turned = _tangent(jacobian) if converged else tangent
         turned *= np.sign(turned @ tangent)
         turn = np.arccos(min(1.0, float(turned @ tangent)))
         strayed = turn > _MAX_TURN or np.linalg.norm(found - guess) > _MAX_CORRECTION * length + NUDGE
         if strayed or not converged or box.excludes(found):
-            length = min(length, room) / 2
+            is_lost = not np.isfinite(jacobian).all()
+            length = min(length, room) / (_RETREAT if is_lost else 2)
+            if is_lost and length < _AT_THE_EDGE:
+                return _Half(points, Stop(here, "the equations could not be evaluated"))
             if length < _MIN_STEP:
                 reason = "the curve turns too sharply" if converged else "Newton's method did not converge"
                 return _Half(points, Stop(here, reason))
@@ -120,7 +128,7 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
             continue
         if len(points) > _LEAST_LOOP and distance_to(np.array([here, found]), start) < _CLOSING_SHARE * length:
             return _Half([*points, start], is_loop=True)
-        here, tangent = found, turned
+        here, tangent, curvature = found, turned, (turned - tangent) / np.linalg.norm(found - here)
         points.append(here)
         if len(points) > _CRAWL and np.linalg.norm(here - points[-_CRAWL]) < _CRAWLED:
             return _Half(points, Stop(here, "its equations are too noisy in doubles"))
@@ -163,5 +171,15 @@ def between(residual: Residual, polyline: Array, places: Array) -> Array:
     guesses = on_chords(polyline, places)
     if polyline.shape[1] == 1:
         return guesses
-    found = newton_in_doubles(residual, guesses, chords / np.linalg.norm(chords, axis=1, keepdims=True))
+    lengths = np.linalg.norm(chords, axis=1, keepdims=True)
+    along, share = chords / lengths, (places - index)[:, None]
+    # The curve bulges from a chord by as much as the chords beside it have turned.
+    steps = np.diff(polyline, axis=0)
+    spans = np.linalg.norm(steps, axis=1, keepdims=True)
+    before, after = np.maximum(index - 1, 0), np.minimum(index + 1, len(steps) - 1)
+    turn = (steps / spans)[after] - (steps / spans)[before]
+    turn -= along * (turn * along).sum(axis=1, keepdims=True)
+    distance = sum((lengths + spans[beside]) / 2 * (beside != index)[:, None] for beside in (before, after))
+    bulge = np.nan_to_num(turn / np.maximum(distance, TINY) * lengths**2 * share * (1 - share) / 2)
+    found = newton_in_doubles(residual, guesses - bulge, along)
     return np.where(found.converged[:, None], found.points, np.nan)

@@ -25,7 +25,9 @@ _NEAR_NUDGE = 1000
 NUDGE = 1e-6
 # A step this short leaves an error of about its square. One below the second size that has stopped shrinking
 # is the noise of an ill-conditioned root.
-_LAST_STEP, _NOISY_STEP = 1e-6, 1e-4
+_LAST_STEP, _NOISY_STEP = 3e-6, 1e-4
+# A single root is taken as far as doubles go, which spares a step in balls.
+_LAST_BRACKETED_STEP = 3e-8
 
 
 def _doubling(digits: int) -> list[int]:
@@ -53,7 +55,7 @@ def bracketed_root(
     for level in _doubling(digits):
         with balls(level) as arithmetic:
             # Below the last level it is enough that the next step would be exact.
-            close_enough, stride = _tiny(level if level == digits else level / 2 - 2), arb(2)
+            close_enough, stride = _tiny(level if level == digits else level / 2 - 1), arb(2)
             for _ in range(_MAX_BRACKETED_STEPS):
                 value, slope = function(arithmetic, point)
                 side = sign_of(value)
@@ -81,11 +83,16 @@ def _inside(low: arb, high: arb, stride: arb) -> arb:
     return (low + stride if low.is_finite() else high - stride).mid()
 
 
-def polished(residual: Callable[[Arithmetic, list[arb]], list[arb]], guess: Sequence[Real], digits: int) -> list[arb]:
-    """Balls around the root of a system near `guess`. They are wide if it did not converge."""
+def polished(
+    residual: Callable[[Arithmetic, list[arb]], list[arb]], guess: Sequence[Real], digits: int, doubling: bool = True
+) -> list[arb]:
+    """Balls around the root of a system near `guess`. They are wide if it did not converge.
+
+    Without `doubling` all steps have the full precision, which is best where only the first of them is costly.
+    """
     point = [arb(entry).mid() for entry in guess]
     errors = [arb(1)] * len(point)
-    for level in _doubling(digits) if point else []:
+    for level in (_doubling(digits) if doubling else [digits]) if point else []:
         with balls(level) as arithmetic:
             point, errors = _at_one_precision(partial(residual, arithmetic), point, level, is_last=level == digits)
     with balls(digits):
@@ -127,6 +134,26 @@ def _differences(
     return arb_mat([[((own[i].mid() - values[i].mid()) / nudge).mid() for own in moved] for i in indices])
 
 
+@np.errstate(all="ignore")
+def root_in_doubles(function: Callable[[Array], tuple[Array, Array]], low: float, high: float) -> float | None:
+    """Of a function that gives values and slopes for a batch; None if it has the same sign at both ends."""
+    (before, after), (first_slope, last_slope) = function(np.array([low, high]))
+    if not before * after < 0:
+        return None
+    # The first guess inverts the cubic through both ends.
+    share = before / (before - after)
+    first, last = ((after - before) / slope - (high - low) for slope in (first_slope, last_slope))
+    point = low + share * (high - low + (1 - share) * ((1 - share) * first - share * last))
+    for _ in range(_MAX_BRACKETED_STEPS):
+        point = point if low < point < high else (low + high) / 2
+        (value,), (slope,) = function(np.array([point]))
+        low, high = (low, point) if (value > 0) == (after > 0) else (point, high)
+        point = point - value / slope
+        if abs(value / slope) < _LAST_BRACKETED_STEP or high - low < _LAST_BRACKETED_STEP**2:
+            break
+    return float(point if low <= point <= high else (low + high) / 2)
+
+
 class Corrected(NamedTuple):
     """Each has a row for each point of the batch."""
 
@@ -140,8 +167,8 @@ class WithSlopes:
     """A residual that knows its derivatives in its first coordinates. Differences fail where it is stiff."""
 
     residual: Callable[[Array], Array]
-    # [point, coordinate] → [point, equation, each of the first `count` coordinates]
-    slopes: Callable[[Array], Array]
+    # [point, coordinate] → the residual, and [point, equation, each of the first `count` coordinates].
+    with_slopes: Callable[[Array], tuple[Array, Array]]
     count: int
 
     def __call__(self, points: Array) -> Array:
@@ -152,9 +179,11 @@ class WithSlopes:
 def linearized(residual: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
     """The residuals [point, equation] and Jacobians [point, equation, coordinate] of a batch."""
     count, size = points.shape
-    known, exact = (residual.count, [residual.slopes(points)]) if isinstance(residual, WithSlopes) else (0, [])
+    known = residual.count if isinstance(residual, WithSlopes) else 0
     stencil = points[:, None, :] + NUDGE * np.vstack([np.zeros(size), np.eye(size)[known:]])
-    values = residual(stencil.reshape(-1, size)).reshape(count, size - known + 1, -1)
+    flat = stencil.reshape(-1, size)
+    values, *slopes = residual.with_slopes(flat) if isinstance(residual, WithSlopes) else [residual(flat)]
+    values, exact = values.reshape(count, size - known + 1, -1), [own[:: size - known + 1] for own in slopes]
     return values[:, 0], np.concatenate([*exact, np.swapaxes(values[:, 1:] - values[:, :1], 1, 2) / NUDGE], axis=2)
 
 

@@ -13,7 +13,7 @@ from numerics.equations.free_energy import diverges, free_energy
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, balls, floats, sign_of, to_mpf
 from numerics.methods.linear import leading_eigenvalue, square
 from numerics.methods.precision import precision_limit, to_digits
-from numerics.progress import track
+from numerics.progress import doing, track
 from numerics.solutions import multistart
 from numerics.solutions.records import Each, Solution
 from numerics.solutions.scan import Root
@@ -137,7 +137,8 @@ class Solved(NamedTuple):
 
 @np.errstate(all="ignore")
 def solve(system: EquationSystem, digits: int) -> Solved:
-    roots, fault = find_roots(system)
+    with doing("Looking for solutions"):
+        roots, fault = find_roots(system)
     if not roots:
         raise NoAnswerError(
             f"{fault}, from many starts or by continuation from a student who knows the model. Solutions with m < 0 "

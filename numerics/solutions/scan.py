@@ -17,13 +17,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
-from scipy.optimize import brentq
 
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import DERIVATIVES, EquationSystem
 from numerics.equations.grid import is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, balls, sign_of
-from numerics.methods.newton import bracketed_root
+from numerics.methods.newton import NUDGE, bracketed_root, root_in_doubles
 from numerics.methods.precision import decided_sign
 from numerics.scalar.tails import check_linear_response, valid_terms
 from symbolic.errors import NoAnswerError
@@ -37,8 +36,8 @@ _STEP, _MAX_HALVINGS = 0.3, 7
 _MISFIT_SHARE, _MISFIT_NOISE, _NEAR_ZERO, _NEAR_STEPS = 1e-3, 1e-6, 0.5, 4
 # At the last sample H has levelled off if its slope is below this.
 _LEVEL_SLOPE = 1e-3
-# A guess keeps this far from the end of its bracket, and H is clipped to this size, as it can be infinite.
-_OFF_THE_END, _LARGEST = 1e-3, 1e3
+# A guess keeps this far from the end of its bracket.
+_OFF_THE_END = 1e-3
 # Enough for a guess from the series, unless m = 0 is a solution: its coefficients can then cancel.
 _SERIES_DIGITS = 20
 _UNKNOWN = np.full(3, np.nan)
@@ -243,14 +242,17 @@ class Scan:
             # R has levelled off, so H falls with slope -1.
             return float(left.t) + max(float(left.values[0]), _OFF_THE_END)
 
-        def derivative(t: float) -> float:
-            return np.clip(self._in_doubles(t)[0, order], -_LARGEST, _LARGEST)
+        def with_slope(t: Array) -> tuple[Array, Array]:
+            values = self._in_doubles(t)
+            if order < 2:
+                return values[:, order], values[:, order + 1]
+            return values[:, order], (self._in_doubles(t + NUDGE) - values)[:, order] / NUDGE
 
-        try:
-            return float(brentq(derivative, float(left.t), float(right.t), xtol=1e-14))
-        except ValueError:
-            with balls(self.zero_digits):
-                return ((arb(left.t) + right.t) / 2).mid()
+        if (root := root_in_doubles(with_slope, float(left.t), float(right.t))) is not None:
+            return root
+        # An end was placed in balls, and doubles do not see its sign.
+        with balls(self.zero_digits):
+            return ((arb(left.t) + right.t) / 2).mid()
 
     def _extrapolated(self, node: _Node, bracket: _Bracket) -> float:
         guess = node.t - node.values[0] / node.values[1]

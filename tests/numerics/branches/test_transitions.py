@@ -99,6 +99,7 @@ def test_no_transition_says_so(run):
     assert result.exit_code == 0 and "No transition" in result.stdout
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     prior=st.sampled_from(["ising", "gaussian", "gauss-bernoulli(0.1)", "discrete(-1/3:9/10, 3:1/10)"]),

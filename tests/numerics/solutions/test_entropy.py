@@ -75,6 +75,7 @@ def test_a_student_equal_to_the_teacher_has_the_bayes_optimal_entropy(channel):
     assert close(stated.entropy, optimal.entropy, 8) and 0 < optimal.entropy < 1
 
 
+@pytest.mark.slow
 def test_the_entropy_is_the_slope_of_the_free_energy_in_the_temperature():
     # The student's noise variance T is a temperature. With x = ±1 the state m = q = 0 has V = λ² = 1.
     def free_entropy(temperature):
