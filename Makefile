@@ -41,12 +41,15 @@ check-lowest: .venv/base
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-lowest
 
 benchmark: .venv/dev
+	$(BIN)/python -m compileall -q symbolic numerics amp replica
 	$(BIN)/python benchmarks/theory.py
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/message_passing.py
 
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q symbolic numerics amp replica
 	touch $@
 
 .venv/dev: .venv/base

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from amp.option_names import Algorithm, Backend, Spreading, Start
 from numerics.scalar.tails import valid_terms
 from replica.calls import solving
-from replica.calls.noting import noted
+from replica.calls.noting import logged, noted
 from replica.inputs import settings
 from replica.inputs.arguments import (
     MAX_POINTS,
@@ -269,8 +269,10 @@ class Model:
         Returns:
             The transitions by rising parameter, and the range that was searched.
         """
+        from replica.calls import tracing
+
         bound = self._bound(alpha, lam, values, vary)
-        return solving.transitions(
+        return tracing.transitions(
             *bound, vary, read_range(range), read_digits(digits), read_flag(explicit, "explicit")
         )
 
@@ -301,9 +303,11 @@ class Model:
         Returns:
             The stretches between transitions, and those transitions.
         """
+        from replica.calls import tracing
+
         count, bound = whole_number(points, "points", 2, MAX_POINTS), self._bound(alpha, lam, values, vary)
         explicit = read_flag(explicit, "explicit")
-        return solving.branches(*bound, vary, read_range(range), read_digits(digits), count, explicit)
+        return tracing.branches(*bound, vary, read_range(range), read_digits(digits), count, explicit)
 
     @noted
     @exclusive()
@@ -354,8 +358,10 @@ class Model:
         Returns:
             The lines, special points, asymptotes and regions.
         """
+        from replica.calls import tracing
+
         ranges = read_range(x_range), read_range(y_range)
-        return solving.phase_diagram(*self._bound(alpha, lam, values, x, y), (x, y), ranges, read_digits(digits))
+        return tracing.phase_diagram(*self._bound(alpha, lam, values, x, y), (x, y), ranges, read_digits(digits))
 
     @noted
     @exclusive()
@@ -385,6 +391,7 @@ class Model:
         found, notes = find_thresholds(spec, count, read_seconds(time_limit))
         return Thresholds(model, count, tuple(notes), tuple(found))
 
+    @logged()
     @exclusive()
     def check(
         self,
@@ -446,6 +453,7 @@ class Model:
         bound, printed_a = self._bound(alpha, lam, values), read_flag(printed_a, "printed_a")
         return evolution(*bound, m0, whole_number(steps, "steps", 0, MAX_POINTS), read_digits(digits), printed_a)
 
+    @logged()
     @exclusive()
     def instance(
         self,

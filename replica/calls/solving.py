@@ -1,28 +1,16 @@
-"""From a model to its solutions, transitions, branches and phase diagram, as result objects."""
-
-from itertools import groupby
+"""From a model to its solutions and their landscape, as result objects."""
 
 import numpy as np
 from sympy import oo
 
-from numerics.branches import branch_points as drawing
-from numerics.branches import transitions as refining
-from numerics.branches.events import analyse
-from numerics.branches.parameter_scales import scaled_range
-from numerics.branches.search_range import SearchRange, search_range
-from numerics.branches.transitions import transitions_along
-from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
-from numerics.diagrams.picture_ranges import PICTURE_REACH, picture_range, plane_ranges
 from numerics.equations.equation_system import system_for
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import refinement
-from numerics.solutions.caveats import UNTRUSTED, caveats
-from numerics.solutions.records import Transition
+from numerics.solutions.caveats import UNTRUSTED
 from numerics.solutions.searching import MULTISTART_METHOD, SCAN_METHOD
 from replica.inputs.settings import Settings
-from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
-from symbolic.errors import InputError, ReplicaError
-from symbolic.models.parameters import Range
+from replica.results.solved import Landscape, Solutions
+from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 
 
@@ -34,56 +22,6 @@ def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
     notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
     method = SCAN_METHOD if spec.is_scalar else MULTISTART_METHOD
     return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar, not fault)
-
-
-def _searched(search: SearchRange) -> tuple[float, float]:
-    return float(f"{search.value(search.low):.5g}"), float(f"{search.value(search.high):.5g}")
-
-
-@np.errstate(all="ignore")
-def transitions(
-    spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, explicit: bool
-) -> Transitions:
-    found, analysis = transitions_along(spec, vary, digits, asked, explicit)
-    return Transitions(
-        model,
-        digits,
-        analysis.notes_on(found),
-        analysis.system.axes[0].name,
-        _searched(analysis.search),
-        tuple(found),
-        not analysis.notes,
-    )
-
-
-@np.errstate(all="ignore")
-def branches(
-    spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, points: int, explicit: bool
-) -> Branches:
-    system = system_for(spec, (vary,), (asked,))
-    asked = _finite(asked) or picture_range(system)
-    search = search_range(system.axes[0], asked, PICTURE_REACH)
-    analysis = analyse(
-        system, search._replace(busiest=scaled_range(system, asked, PICTURE_REACH).busiest), explicit, whole=True
-    )
-    marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
-    searched = float(asked[0]), float(asked[1])
-    return Branches(
-        model,
-        digits,
-        analysis.notes_on(found),
-        system.axes[0].name,
-        searched,
-        tuple(found),
-        tuple(marks),
-        not analysis.notes,
-    )
-
-
-def _finite(asked: Range | None) -> Range | None:
-    if asked and any(end.is_infinite for end in asked):
-        raise InputError("a picture needs a finite range, as 0:5")
-    return asked
 
 
 @np.errstate(all="ignore")
@@ -100,49 +38,4 @@ def landscape(spec: Spec, model: Settings, digits: int, points: int) -> Landscap
         solutions.notes,
         tuple(landscapes.landscape(system, digits, points, last)),
         solutions.solutions,
-    )
-
-
-@np.errstate(all="ignore")
-def phase_diagram(
-    spec: Spec,
-    model: Settings,
-    axes: tuple[str, str],
-    asked: tuple[Range | None, Range | None],
-    digits: int,
-) -> PhaseDiagram:
-    system = system_for(spec, axes, asked)
-    names, notes = [axis.name for axis in system.axes], []
-    asymptotes: tuple[Transition, ...] | None = None
-    if "lambda" in names and not spec.mismatched:
-        other = names[1 - names.index("lambda")]
-        try:
-            asymptotes = transitions(spec.at({"lambda": oo}), model, other, None, digits, True).transitions
-        except ReplicaError as error:
-            notes.append(f"no asymptotes are given: {error}")
-    limits = None if asymptotes is None else [float(asymptote.value) for asymptote in asymptotes]
-    ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])), limits)
-    found = phases(system, ranges, digits)
-    notes += found.notes + caveats(spec, found.regions)
-    if not spec.is_scalar:
-        notes.append("special points are located only for one species with a Bayes-optimal student")
-    picture = tuple(
-        " ".join(f"{index}:{len(list(run))}" for index, run in groupby(row.tolist())) for row in found.picture
-    )
-    x_range, y_range = ((float(low), float(high)) for low, high in ranges)
-    return PhaseDiagram(
-        model,
-        digits,
-        tuple(notes),
-        names[0],
-        names[1],
-        x_range,
-        y_range,
-        tuple(found.lines),
-        LINE_DIGITS,
-        tuple(found.points),
-        asymptotes or (),
-        tuple(found.regions),
-        not found.notes,
-        picture,
     )

@@ -1,8 +1,11 @@
 """The `replica` command. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
+from collections.abc import Callable, Iterable
 
 import typer
 
@@ -10,7 +13,8 @@ from replica import __version__
 from replica.cli import claim_commands, dynamics_commands, solver_commands
 from replica.cli.shared import command
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+# Importing SymPy and deriving make millions of objects and little garbage, so it is looked for less often.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def _version(wanted: bool) -> None:
@@ -19,7 +23,6 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def about(
     version: bool = typer.Option(False, "--version", callback=_version, is_eager=True, help="Print the version."),
 ) -> None:
@@ -29,7 +32,7 @@ def about(
     """
 
 
-for _function in (
+_COMMANDS = (
     solver_commands.derive,
     solver_commands.expand,
     solver_commands.solve,
@@ -42,11 +45,21 @@ for _function in (
     dynamics_commands.evolve,
     dynamics_commands.amp,
     solver_commands.catalog,
-):
-    # A claim may start with a minus sign, as -f = ... does.
-    _settings = {"ignore_unknown_options": _function is claim_commands.check}
-    # Left to itself, the list of commands cuts a line short where it could wrap it.
-    app.command(short_help=_function.__doc__, context_settings=_settings)(command(_function))
+)
+
+
+def _application(commands: Iterable[Callable[..., int | None]]) -> typer.Typer:
+    own = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    own.callback()(about)
+    for function in commands:
+        # A claim may start with a minus sign, as -f = ... does.
+        settings = {"ignore_unknown_options": function is claim_commands.check}
+        # Left to itself, the list of commands cuts a line short where it could wrap it.
+        own.command(short_help=function.__doc__, context_settings=settings)(command(function))
+    return own
+
+
+app = _application(_COMMANDS)
 
 
 def main() -> None:
@@ -56,4 +69,12 @@ def main() -> None:
     os.environ.setdefault("MPLBACKEND", "Agg")
     # As an exception, so that workers are stopped and scratch files removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    app(prog_name="replica")
+    # Nothing need be collected on the way out.
+    atexit.register(gc.freeze)
+    # Each command takes time to set up, so the others are left out.
+    named = [function for function in _COMMANDS if [function.__name__.replace("_", "-")] == sys.argv[1:2]]
+    if named != [dynamics_commands.amp]:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        # The solvers' matrices are small, so threads of the linear algebra would only start up and spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    (_application(named) if named else app)(prog_name="replica")
