@@ -78,6 +78,7 @@ def test_imports_are_lazy(code, heavy):
     assert "replica" in done.stdout.split() and not heavy & set(done.stdout.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [

@@ -178,6 +178,7 @@ def test_printed_a_misses_the_replica_solution():
     assert found.final["Q"] == pytest.approx(1, abs=0.02) and found.replica["Q"] == pytest.approx(0.904378, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_sign_repair_frees_a_mixed_model():
     model = GAUSSIAN.at(p=[2, 3], alpha=[4, 1.5], lam=1.5)
     instance = model.instance(n=600, rank=32)

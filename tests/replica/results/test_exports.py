@@ -70,6 +70,7 @@ def test_user_text_stays_text(tmp_path):
     assert "$" not in model.evolve(steps=1).plot(tmp_path / "m.png").get_title()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_notebook_for_any_model_whatever_kernels_are_installed(run, tmp_path, monkeypatch):
     kernel = tmp_path / "kernels" / "python3" / "kernel.json"

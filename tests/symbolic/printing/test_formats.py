@@ -23,6 +23,7 @@ def test_json_reads_back_with_plain_sympy(run_json):
     assert close(number(read["G"], 15, s=0), 2 / mpmath.pi, 12)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize(
     "settings",
@@ -49,6 +50,7 @@ def test_latex_compiles_and_fits_the_page_unshrunk(tmp_path, settings):
     assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-1500:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "channel"), list(itertools.zip_longest(PRIORS, CHANNELS, fillvalue="ising")))
 def test_every_entry_of_the_catalogue_prints_in_every_format(prior, channel):
     found = Model(prior, channel).derive()

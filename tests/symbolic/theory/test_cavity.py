@@ -83,6 +83,7 @@ def test_the_derived_rbp_is_the_one_that_runs(p):
         assert own.inputs(*totals)[0] == pytest.approx(coded.mean, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [1, 2, 3, 5])
 def test_state_evolution_is_the_general_saddle_point(p):
     found = Model(p=p).derive_message_passing()
