@@ -1,9 +1,10 @@
-"""The solvers against a plain mpmath script, as ratios measured in one run. Exits with 1 if a target is missed.
+"""The solvers against plain scripts, as ratios measured in one run. Exits with 1 if a target is missed.
 
 Each of our calls is timed after a first call on other numbers has derived and compiled the model's equations.
 Quadrature rules are thrown away before each timing, and no answer is ever kept between calls.
 """
 
+import statistics
 import subprocess
 import sys
 import time
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from mpmath import mpf, workdps
 
-from numerics.integration.legendre import ball_rule
+from numerics.integration import hermite, legendre
 from replica import Model
 from replica.results.tables import table
 
@@ -24,7 +25,7 @@ def timed(work: Callable[[], object], repeats: int = 15) -> float:
     """The median over repeats."""
     times = []
     for _ in range(repeats):
-        ball_rule.cache_clear()
+        legendre.ball_rule.cache_clear(), hermite.ball_rule.cache_clear()
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
@@ -35,6 +36,19 @@ def command(*arguments: str) -> tuple[str, float]:
     started = time.perf_counter()
     printed = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True).stdout
     return printed, time.perf_counter() - started
+
+
+def in_turns(first: Callable[[], float], second: Callable[[], float], repeats: int = 9) -> tuple[float, float]:
+    """The median seconds of each. They alternate, as the machine's speed drifts."""
+    pairs = [(first(), second()) for _ in range(repeats)]
+    return statistics.median(own for own, _ in pairs), statistics.median(own for _, own in pairs)
+
+
+def sketch(ours: mpf) -> float:
+    value, seconds = command(str(BASELINE.with_name("convolution_sketch.py")), "50")[0].split()
+    with workdps(60):
+        assert abs(ours - mpf(value)) < mpf("1e-48"), "the answer differs from the sketch's"
+    return float(seconds)
 
 
 def baseline(task: str, ours: list) -> tuple[float, float]:
@@ -98,10 +112,10 @@ def main() -> int:
         ),
         (
             "transitions, α_P, 1000 digits",
-            timed(partial(calls["alpha_p"], digits=1000), 1),
+            timed(partial(calls["alpha_p"], digits=1000), 3),
             "alpha_p",
             alpha_p,
-            1,
+            10,
         ),
         ("phase diagram, Ising p = 2", timed(ising.phase_diagram, 1), "alpha_p", alpha_p, 1),
         (
@@ -124,6 +138,25 @@ def main() -> int:
         for name, own, task, other, target in races
     ]
     print(table(rows), end="\n\n")
+    deep = partial(nested.solve, alpha=4, lam=4, digits=50)
+    ising_command = ("-m", "replica", "solve", "--prior", "ising", "--alpha", "1.2", "--lambda", "4")
+    # (ours, the yardstick): their seconds, and how many times the yardstick's ours may take.
+    floors = {
+        ("solve, exp(-x^4), 50 digits", "convolution_sketch.py"): (
+            *in_turns(partial(timed, deep, 1), partial(sketch, deep().dominant.m)),
+            15,
+        ),
+        ("solve, Ising, as a command", "import sympy, numpy, flint"): (
+            *in_turns(lambda: command(*ising_command)[1], lambda: command("-c", "import sympy, numpy, flint")[1]),
+            2,
+        ),
+    }
+    rows = [
+        {"ours": a, "seconds": f"{own:.3g}", "yardstick": b, "its seconds": f"{other:.3g}"}
+        | {"times as long": f"{own / other:.3g}", "at most": most}
+        for (a, b), (own, other, most) in floors.items()
+    ]
+    print(table(rows), end="\n\n")
     growth = [
         {
             "call": task,
@@ -137,7 +170,8 @@ def main() -> int:
     print(table(growth), end="\n\n")
     curve = partial(ising.branches, alpha="1.6", range="0:4")
     print(table([{"branch points": n, "seconds": f"{timed(partial(curve, points=n), 1):.3g}"} for n in (100, 1000)]))
-    return int(any(other / own < target for _, own, _, other, target in races))
+    is_behind = any(other / own < target for _, own, _, other, target in races)
+    return int(is_behind or any(own > most * other for own, other, most in floors.values()))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,69 @@
+"""Whole commands against the baseline's alpha_p, in processor time. Exits with 1 if one takes half as long or more.
+
+Each runs in a new process, so nothing is kept from one to the next. Words on the command line choose among them.
+"""
+
+import resource
+import shlex
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+from replica.results.tables import table
+from symbolic.models.catalog import CHANNELS, PRIORS
+
+BASELINE = Path(__file__).with_name("baseline_mpmath.py")
+TARGET = 0.5
+OWN_MODELS = [
+    'phase-diagram --prior "mixture(0:1/2, density(1, -2, 2):1/2)"',
+    'solve --prior ising --channel "additive(1/(1+w^2))" --alpha 3 --lambda 2',
+    'transitions --prior ising --channel "additive(1/(1+w^2))" --alpha 3',
+    'solve --prior "density(exp(-x^4))" --alpha 4 --lambda 4 --digits 50',
+    'thresholds --prior "density(sech(x)^2)"',
+    'thresholds --prior gaussian --channel "ratings(-1,0,1,noise=0.5)"',
+    'solve --prior gaussian --p 1 --alpha 10 --lambda "sqrt(5)" --channel logistic --digits 4'
+    ' --student-prior "gaussian(variance=2)"',
+    'derive --prior "discrete(-a:1, a:1, -b:1, b:1, a=3, b=2)" --json',
+    "branches --prior gaussian --channel sign --p 3 --vary alpha --digits 50",
+    "branches --prior gaussian --channel sign --p 3 --vary alpha --digits 200",
+]
+# Those that have a parameter without a default get a value.
+VALUES = {"sparse-ising": "(rho=0.3)", "gauss-bernoulli": "(rho=0.2)"}
+MODELS = [f'--prior "{name}{VALUES.get(name, "")}"' for name in PRIORS]
+MODELS += [f"--prior ising --channel {name}" for name in CHANNELS if name != "gaussian"]
+
+
+def on_the_catalogue(model: str) -> list[str]:
+    """Where λ only sets a unit, α is varied."""
+    axis = "--vary alpha" if model.split()[-1] in ("sign", "abs", "relu") else "--alpha 3"
+    commands = ["solve --alpha 3 --lambda 2 --digits 50", f"transitions {axis}", "phase-diagram", "thresholds"]
+    return [f"{command} {model}" for command in commands]
+
+
+def processor_seconds(*arguments: str) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def main(words: list[str]) -> int:
+    groups = {"own models": OWN_MODELS, "catalogue": [own for model in MODELS for own in on_the_catalogue(model)]}
+    # The machine's speed drifts, so the baseline is timed before, between and after.
+    yardsticks, seconds = [processor_seconds(str(BASELINE), "alpha_p", "50")], {}
+    for name, commands in groups.items():
+        chosen = [command for command in commands if all(word in command for word in words)]
+        seconds[name] = {own: processor_seconds("-m", "replica", *shlex.split(own)) for own in chosen}
+        yardsticks.append(processor_seconds(str(BASELINE), "alpha_p", "50"))
+    unit = statistics.median(yardsticks)
+    print(f"alpha_p takes {unit:.3g} s")
+    for name, own in ((name, own) for name, own in seconds.items() if own):
+        rows = [{name: key, "seconds": f"{value:.2g}", "share": f"{value / unit:.2f}"} for key, value in own.items()]
+        median, worst = statistics.median(own.values()) / unit, max(own.values()) / unit
+        print(f"\n{table(rows)}\nmedian {median:.2f}, worst {worst:.2f}, target {TARGET}")
+    return int(any(value >= TARGET * unit for own in seconds.values() for value in own.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
