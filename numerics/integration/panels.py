@@ -12,7 +12,7 @@ from numerics.methods.arithmetic import Array, Real, floats
 _AT_FEATURE, _GROWTH = 3.5, 2.0
 # The widths over which a local feature is felt. A stretch that starts at almost all of that, up to rounding, is clear
 # of it; and the stretch within is cut out if the interval is so many times longer.
-_LOCAL_REACH, _ALMOST_ALL, _WORTH_CUTTING_OUT = 42, 0.9, 8
+_LOCAL_REACH, _ALMOST_ALL, _WORTH_CUTTING_OUT = 76, 0.9, 8
 # Doubles cannot cut finer than this, relative to the place.
 _FINEST = 1e-15
 # Deviations added to the reach of a Gaussian, and e-folds to the cutoff of a weight, for the polynomials beside it.
