@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amp.algorithms.kernels import Beliefs, Kernels
+from amp.algorithms.kernels import Beliefs, Incoming, Kernels
 from amp.algorithms.problem import Problem
 from numerics.methods.arithmetic import Array
 
@@ -16,35 +16,49 @@ def damped(old: Array | tuple[Array, Array], new: Array, share: float) -> tuple[
 class Gamp:
     """`extra_term` adds the part of A that matters only for a mismatched student."""
 
-    def __init__(
-        self, problem: Problem, mean: Array, variance: Array, damping: float, extra_term: bool, kernels: Kernels
-    ) -> None:
-        self.problem, self.damping, self.extra_term, self.kernels = problem, damping, extra_term, kernels
-        self.mean, self.variance, self.previous = mean, variance, np.zeros_like(mean)
-        self.previous_g = [np.zeros(len(group)) for group in problem.instance.observed]
+    def __init__(self, problem: Problem, extra_term: bool, kernels: Kernels) -> None:
+        self.problem, self.extra_term = problem.reordered(kernels.edge_order), extra_term
+        instance = self.problem.instance
+        self.passes = [kernels.Passes(group, instance.n, instance.rank) for group in instance.observed]
+        self.outputs = [np.empty((2, len(group))) for group in instance.observed]
         # Each interaction's part of B, and A, at the last step.
-        self.fields, self.precision = list[Array](), np.zeros_like(mean)
+        self.fields = np.zeros((len(instance.observed), instance.n, instance.rank))
+        self.precision = np.zeros_like(self.fields[0])
 
-    def step(self) -> None:
-        problem, c, share = self.problem, self.problem.coupling, self.damping
-        beliefs, precision, self.fields = (
-            Beliefs(self.mean, self.variance, self.previous),
-            np.zeros_like(self.mean),
-            [],
-        )
-        for index, (group, previous_g) in enumerate(zip(problem.instance.observed, self.previous_g, strict=True)):
-            signal, reaction, spread = self.kernels.gather(group, beliefs)
-            g, slope = problem.scored(index, c * signal - c**2 * previous_g * reaction, c**2 * spread)
-            incoming = self.kernels.scatter(group, beliefs, g, slope, previous_g, self.extra_term)
-            self.fields.append(
-                c * incoming.field + c**2 * (self.mean * incoming.precision - self.previous * incoming.echo)
-            )
-            precision += c**2 * (incoming.precision + incoming.extra)
-            previous_g += share * (g - previous_g)
-        self.precision = precision
-        self.previous += share * (self.mean - self.previous)
-        estimate = problem.denoised(np.sum(self.fields, axis=0), precision)
-        self.mean, self.variance = damped((self.mean, self.variance), estimate, share)
+    def start(self, mean: Array, variance: Array) -> None:
+        self.mean, self.variance, self.previous = mean, variance, np.zeros_like(mean)
+        self.previous_g = [np.zeros(len(group)) for group in self.problem.instance.observed]
+
+    def step(self, damping: float) -> float:
+        """Returns the mean distance of the means from their undamped update."""
+        c, beliefs = self.problem.coupling, Beliefs(self.mean, self.variance, self.previous)
+        incoming = [self._incoming(index, beliefs, damping) for index in range(len(self.passes))]
+        self.mean, self.variance, distance = np.empty_like(self.mean), np.empty_like(self.mean), 0.0
+        for denoise, part in self.problem.vector_parts():
+            mean, variance, previous = (own[part] for own in beliefs)
+            self.precision[part] = 0
+            for field, own in zip(self.fields, incoming, strict=True):
+                field[part] = c * own.field[part] + c**2 * (mean * own.precision[part] - previous * own.echo[part])
+                self.precision[part] += c**2 * (
+                    own.precision[part] + own.extra[part] if self.extra_term else own.precision[part]
+                )
+            previous += damping * (mean - previous)
+            estimate = denoise(self.fields[:, part].sum(axis=0), self.precision[part])
+            self.mean[part], self.variance[part] = damped((mean, variance), estimate, damping)
+            distance += np.abs(estimate[0] - mean).sum()
+        return distance / self.mean.size
+
+    def _incoming(self, index: int, beliefs: Beliefs, damping: float) -> Incoming:
+        problem, c, passes = self.problem, self.problem.coupling, self.passes[index]
+        outputs, previous_g = self.outputs[index], self.previous_g[index]
+        signal, reaction, spread = passes.gather(beliefs)
+        for part in problem.edge_parts(index):
+            omega = c * signal[part] - c**2 * previous_g[part] * reaction[part]
+            outputs[:, part] = problem.scored(index, omega, c**2 * spread[part], part)
+        incoming = passes.scatter(beliefs, outputs[0], outputs[1], previous_g, self.extra_term)
+        for part in problem.edge_parts(index):
+            previous_g[part] += damping * (outputs[0, part] - previous_g[part])
+        return incoming
 
     def flip(self, components: Array) -> None:
         self.mean[:, components] *= -1

@@ -12,13 +12,13 @@ A prime leaves out the vector that is being updated.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from amp.instances.entries import Entries, chunks
-from amp.instances.entries import signal as signal
+from amp.instances.entries import Entries, chunks, signal
 from numerics.methods.arithmetic import Array
 
 
@@ -37,16 +37,23 @@ class Incoming(NamedTuple):
     extra: Array
 
 
+class GroupPasses(Protocol):
+    """The passes over one group of entries."""
+
+    def signal(self, mean: Array) -> Array: ...
+
+    def gather(self, beliefs: Beliefs) -> Array: ...
+
+    def scatter(self, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool) -> Incoming: ...
+
+
 class Kernels(Protocol):
     """What a backend provides: this module, or numba_kernels."""
 
-    def signal(self, group: Entries, mean: Array) -> Array: ...
+    def edge_order(self, group: Entries) -> Array | slice:
+        """The order in which its passes are fastest."""
 
-    def gather(self, group: Entries, beliefs: Beliefs) -> Array: ...
-
-    def scatter(
-        self, group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool
-    ) -> Incoming: ...
+    def Passes(self, group: Entries, n: int, rank: int) -> GroupPasses: ...
 
 
 def products(means: list[Array], variances: list[Array]) -> tuple[Array | float, Array | float]:
@@ -105,3 +112,12 @@ def scatter(group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g
             ]
             add_by_vertex(column, list(totals), [*terms, (-own_slope - own_g**2) * spread] if with_extra else terms)
     return totals
+
+
+def edge_order(group: Entries) -> Array | slice:
+    return slice(None)
+
+
+class Passes:
+    def __init__(self, group: Entries, n: int, rank: int) -> None:
+        self.signal, self.gather, self.scatter = (partial(own, group) for own in (signal, gather, scatter))

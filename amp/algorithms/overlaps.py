@@ -65,7 +65,7 @@ def needs_sign_repair(spec: Spec, init: str) -> bool:
     return (is_mixed and init == "random") or (_is_skewed(spec) and init != "informative")
 
 
-def wrong_signs(problem: Problem, fields: list[Array], precision: Array) -> Array:
+def wrong_signs(problem: Problem, fields: Array, precision: Array) -> Array:
     """Components whose sign is contradicted, by two standard errors or more.
 
     Even interactions cannot see a component's sign, and can lock it in the wrong one. The odd interactions

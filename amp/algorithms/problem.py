@@ -1,13 +1,16 @@
 """A model and an instance together: what the algorithms need of them, in doubles."""
 
 import math
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from amp.instances.drawing import constants_of
-from amp.instances.entries import check_species
+from amp.instances.entries import Entries, check_species, chunks
 from amp.instances.finite_system import FiniteSystem
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array
@@ -58,6 +61,25 @@ class Problem:
             for k in self.spec.interactions
         ]
 
+    def reordered(self, edge_order: Callable[[Entries], Array | slice]) -> "Problem":
+        """The same problem, with the observations of each interaction in another order."""
+        other, orders = copy(self), [edge_order(group) for group in self.instance.observed]
+        observed = tuple(group[order] for group, order in zip(self.instance.observed, orders, strict=True))
+        other.instance = replace(self.instance, observed=observed)
+        other.kinds = [own[order] for own, order in zip(self.kinds, orders, strict=True)]
+        return other
+
+    def edge_parts(self, index: int) -> Iterator[slice]:
+        """The observations in parts that fit the cache; or whole, where they share a table."""
+        count = len(self.instance.observed[index])
+        return iter([slice(count)]) if self.outputs[index].is_tabulated else chunks(count, 1)
+
+    def vector_parts(self) -> Iterator[tuple[InputFunction, slice]]:
+        """The vectors likewise, each part with its input function."""
+        for own, block, size in zip(self.inputs, self.blocks, self.instance.sizes, strict=True):
+            for part in [slice(0, size)] if own.is_tabulated else chunks(size, self.instance.rank):
+                yield own, slice(block.start + part.start, block.start + min(part.stop, size))
+
     def denoised(self, field: Array, precision: Array) -> Array:
         """[mean, variance] of each component."""
         return np.concatenate(
@@ -65,12 +87,11 @@ class Problem:
             axis=1,
         )
 
-    def scored(self, index: int, mean: Array, variance: Array, part: slice = slice(None)) -> Array:
+    def scored(self, index: int, mean: Array, variance: Array, part: slice) -> Array:
         """[g, ∂g] for these observations; `mean` may have a column for each component."""
-        repeats = 1 if mean.ndim == 1 else mean.shape[1]
-        observed, kinds = (
-            np.repeat(own[part], repeats) for own in (self.instance.observed[index].values, self.kinds[index])
-        )
+        observed, kinds = self.instance.observed[index].values[part], self.kinds[index][part]
+        if mean.ndim > 1:
+            observed, kinds = np.repeat(observed, mean.shape[1]), np.repeat(kinds, mean.shape[1])
         # A sharp channel has no limit at V = 0, which exact recovery would reach.
         variance = np.maximum(variance.ravel(), 1e-12 * self.signal_variances[index])
         return self.outputs[index](observed, mean.ravel(), variance, kinds).reshape(2, *mean.shape)

@@ -15,28 +15,33 @@ _CHUNK = 2**17
 
 
 class Rbp:
-    def __init__(self, problem: Problem, mean: Array, variance: Array, damping: float, extra_term: bool) -> None:
-        self.problem, self.damping, self.extra_term = problem, damping, extra_term
-        self.mean, self.variance = mean, variance
+    def __init__(self, problem: Problem, extra_term: bool) -> None:
+        self.problem, self.extra_term, instance = problem, extra_term, problem.instance
         # For each interaction [mean or variance, slot, observation, component], from vector to observation.
-        self.messages = [
-            np.stack([mean[group.edges.T], variance[group.edges.T]]) for group in problem.instance.observed
-        ]
+        self.messages = [np.empty((2, *group.edges.T.shape, instance.rank)) for group in instance.observed]
         self.replies = [np.empty_like(own) for own in self.messages]
-        self.fields, self.precision = list[Array](), np.zeros_like(mean)
+        self.fields = np.zeros((len(instance.observed), instance.n, instance.rank))
+        self.precision = np.zeros_like(self.fields[0])
 
-    def step(self) -> None:
-        self.fields, precision = [np.zeros_like(self.mean) for _ in self.messages], np.zeros_like(self.mean)
-        for index, group in enumerate(self.problem.instance.observed):
-            for part in chunks(len(group), self.mean.shape[1], _CHUNK):
-                self._reply(index, part, [self.fields[index], precision])
-        field, self.precision = np.sum(self.fields, axis=0), precision
-        for index, group in enumerate(self.problem.instance.observed):
-            for part in chunks(len(group), self.mean.shape[1], _CHUNK):
-                self._update(index, part, field, precision)
+    def start(self, mean: Array, variance: Array) -> None:
+        self.mean, self.variance = mean, variance
+        for messages, group in zip(self.messages, self.problem.instance.observed, strict=True):
+            for slot, column in enumerate(group.edges.T):
+                messages[0, slot], messages[1, slot] = mean[column], variance[column]
+
+    def step(self, damping: float) -> float:
+        """Returns the mean distance of the messages' means from their undamped update."""
+        groups, rank = enumerate(self.problem.instance.observed), self.mean.shape[1]
+        parts = [(index, part) for index, group in groups for part in chunks(len(group), rank, _CHUNK)]
+        self.fields[:], self.precision[:] = 0, 0
+        for index, part in parts:
+            self._reply(index, part, [self.fields[index], self.precision])
+        field = self.fields.sum(axis=0)
+        distance = sum(self._update(index, part, field, damping) for index, part in parts)
         self.mean, self.variance = damped(
-            (self.mean, self.variance), self.problem.denoised(field, precision), self.damping
+            (self.mean, self.variance), self.problem.denoised(field, self.precision), damping
         )
+        return distance / sum(own[0].size for own in self.messages)
 
     def _reply(self, index: int, part: slice, totals: list[Array]) -> None:
         group, c = self.problem.instance.observed[index][part], self.problem.coupling
@@ -53,15 +58,17 @@ class Rbp:
             reply[1] = -(c**2) * (slope * product * product + self.extra_term * (slope + g * g) * spread)
             add_by_vertex(column, totals, list(reply))
 
-    def _update(self, index: int, part: slice, field: Array, precision: Array) -> None:
+    def _update(self, index: int, part: slice, field: Array, damping: float) -> float:
         edges, replies = self.problem.instance.observed[index].edges[part].T, self.replies[index][:, :, part]
-        cavity, new = np.stack([field[edges], precision[edges]]) - replies, np.empty_like(replies)
+        cavity, new = np.stack([field[edges], self.precision[edges]]) - replies, np.empty_like(replies)
         for denoise, block in zip(self.problem.inputs, self.problem.blocks, strict=True):
             own = (edges >= block.start) & (edges < block.stop)
             if own.any():
                 new[:, own] = denoise(*cavity[:, own])
         messages = self.messages[index][:, :, part]
-        messages[:] = damped(messages, new, self.damping)
+        distance = np.abs(new[0] - messages[0]).sum()
+        messages[:] = damped(messages, new, damping)
+        return float(distance)
 
     def flip(self, components: Array) -> None:
         self.mean[:, components] *= -1

@@ -25,7 +25,7 @@ class Entries:
     def __len__(self) -> int:
         return len(self.edges)
 
-    def __getitem__(self, part: slice) -> "Entries":
+    def __getitem__(self, part: slice | Array) -> "Entries":
         return Entries(self.edges[part], self.values[part], None if self.signs is None else self.signs[part])
 
     def factors(self, rank: int) -> Array | float:

@@ -42,6 +42,6 @@ def numba_fault() -> str | None:
 def kernels_of(backend: Backend) -> Kernels:
     if backend == "numpy":
         return kernels
-    from amp.algorithms import numba_kernels
+    from amp.compiled import numba_kernels
 
     return numba_kernels

@@ -71,12 +71,14 @@ class _Monitor:
         self.probes = (
             problem.instance.held_out if self.scored else [group[:_PROBES] for group in problem.instance.observed]
         )
+        instance = problem.instance
+        self.passes = [self.kernels.Passes(group, instance.n, instance.rank) for group in self.probes if len(group)]
         self.predictions: Array | None = None
 
     def record(self, mean: Array, variance: Array) -> float:
         """Returns the change in predictions. Vectors can drift along a symmetry for ever; predictions cannot."""
         problem, teacher = self.problem, self.problem.instance.teacher
-        predictions = problem.coupling * np.concatenate([self.kernels.signal(group, mean) for group in self.probes])
+        predictions = problem.coupling * np.concatenate([own.signal(mean) for own in self.passes])
         size = max(np.abs(predictions).mean(), _LEAST_PREDICTION * np.sqrt(max(problem.signal_variances)))
         change = (
             np.nan
@@ -98,14 +100,15 @@ class _Monitor:
 @np.errstate(all="ignore")
 def run(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     mean, variance = _start(problem, options, rng)
-    shared = (problem, mean, variance, options.damping, problem.spec.mismatched and not options.printed_a)
+    shared = (problem, problem.spec.mismatched and not options.printed_a)
     algorithm = Rbp(*shared) if options.algorithm == "rbp" else Gamp(*shared, kernels_of(options.backend))
+    algorithm.start(mean, variance)
     monitor, seconds, status = _Monitor(problem, options), [], OUT_OF_STEPS
     monitor.record(mean, variance)
     ceiling = _DIVERGED_FACTOR * max(problem.second_moments)
     for step in track(range(1, options.steps + 1), "Passing messages"):
         started = time.perf_counter()
-        algorithm.step()
+        algorithm.step(options.damping)
         seconds.append(time.perf_counter() - started)
         if not (
             np.mean(algorithm.mean**2 + algorithm.variance) < ceiling

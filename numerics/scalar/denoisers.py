@@ -42,6 +42,7 @@ class InputFunction:
     def __init__(self, prior: Prior, constants: Constants) -> None:
         terms = tilted(prior.measure)
         self.derivatives = _Derivatives(terms, B, A, constants)
+        self.is_tabulated = self.derivatives.is_open
         # The closed form on an interval is written in √A.
         self.least = 1e-12 if any(term.log_mass.has(Window) for term in terms) else -np.inf
 
@@ -66,6 +67,7 @@ class OutputFunction:
         self.channel, self.constants = channel, constants
         self.blur = value_of(channel.blur, DOUBLES, constants)
         self.derivatives = [_Derivatives(smoothed(output.measure), omega, V, constants) for output in channel.outputs]
+        self.is_tabulated = any(own.is_open for own in self.derivatives)
 
     def sorted_into_outputs(self, observed: Array) -> Array:
         """The index of the output that each observation belongs to."""

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from amp.algorithms import kernels, numba_kernels
+from amp.algorithms import kernels
+from amp.compiled import kernel_cache, numba_kernels
 from replica import Instance, Model
 
 GAUSSIAN = Model("gaussian")
@@ -49,24 +50,26 @@ def test_gamp_tracks_state_evolution(model, overlap, steps, tolerance):
 @pytest.mark.parametrize("term", ["reaction", "echo"])
 @pytest.mark.parametrize(("model", "overlap", "steps", "tolerance"), QUICK, ids=repr)
 def test_it_does_not_without_an_onsager_term(monkeypatch, term, model, overlap, steps, tolerance):
-    gather, scatter = numba_kernels.gather, numba_kernels.scatter
+    gather, scatter = numba_kernels.Passes.gather, numba_kernels.Passes.scatter
     if term == "reaction":
-        monkeypatch.setattr(numba_kernels, "gather", lambda *given: gather(*given) * [[1], [0], [1]])
+        monkeypatch.setattr(numba_kernels.Passes, "gather", lambda *given: gather(*given) * [[1], [0], [1]])
     else:
-        monkeypatch.setattr(numba_kernels, "scatter", lambda *given: scatter(*given)._replace(echo=0))
+        monkeypatch.setattr(
+            numba_kernels.Passes, "scatter", lambda *given: (own := scatter(*given))._replace(echo=0 * own.echo)
+        )
     assert worst_error(model, overlap, steps, backend="numba") > tolerance
 
 
 @pytest.mark.parametrize("p", [1, 2, 3, 4])
-@pytest.mark.parametrize("spreading", ["random", "none"])
-def test_kernels_against_the_formulas_and_each_other(p, spreading):
+@pytest.mark.parametrize(("spreading", "rank"), [("random", 11), ("random", 37), ("random", 3), ("none", 16)])
+def test_kernels_against_the_formulas_and_each_other(monkeypatch, p, spreading, rank):
     rng = np.random.default_rng(p)
     edges = np.array([rng.choice(9, p, replace=False) for _ in range(30)])
-    factors = rng.choice([-1, 1], (30, 11)) if spreading == "random" else np.ones((30, 11))
+    factors = rng.choice([-1, 1], (30, rank)) if spreading == "random" else np.ones((30, rank))
     (group,) = Instance.from_observations(
-        edges, np.zeros(30), rank=11, n=9, spreading=factors if spreading == "random" else None
+        edges, np.zeros(30), rank=rank, n=9, spreading=factors if spreading == "random" else None
     ).observed
-    mean, variance, previous = beliefs = kernels.Beliefs(*rng.random((3, 9, 11)))
+    mean, variance, previous = beliefs = kernels.Beliefs(*rng.random((3, 9, rank)))
     g, slope, previous_g = rng.standard_normal((3, 30))
 
     def terms(members):
@@ -79,7 +82,7 @@ def test_kernels_against_the_formulas_and_each_other(p, spreading):
             (mean**2 + variance)[members].prod(axis=0) - mean[members].prod(axis=0) ** 2,
         )
 
-    gathered, scattered = np.zeros((3, 30)), np.zeros((4, 9, 11))
+    gathered, scattered = np.zeros((3, 30)), np.zeros((4, 9, rank))
     for e, edge in enumerate(edges.tolist()):
         product, reaction, spread = terms(edge)
         gathered[:, e] = (factors[e] * product).sum(), reaction.sum(), spread.sum()
@@ -91,11 +94,17 @@ def test_kernels_against_the_formulas_and_each_other(p, spreading):
                 g[e] * previous_g[e] * reaction + 0 * product,
                 (-slope[e] - g[e] ** 2) * spread,
             ]
+    # The fetching ahead that large graphs get.
+    monkeypatch.setattr(numba_kernels, "_CACHED_BLOCK", 0 if rank == 37 else 10**9)
     for backend in (kernels, numba_kernels):
-        assert backend.gather(group, beliefs) == pytest.approx(gathered, abs=1e-12)
-        assert np.array(backend.scatter(group, beliefs, g, slope, previous_g, True)) == pytest.approx(
-            scattered, abs=1e-12
-        )
+        order = backend.edge_order(group)
+        passes = backend.Passes(group[order], 9, rank)
+        assert passes.signal(mean) == pytest.approx(gathered[0, order], abs=1e-12)
+        # Twice, as buffers are kept.
+        for _ in range(2):
+            assert passes.gather(beliefs) == pytest.approx(gathered[:, order], abs=1e-12)
+            incoming = passes.scatter(beliefs, g[order], slope[order], previous_g[order], True)
+            assert np.array(incoming) == pytest.approx(scattered, abs=1e-12)
 
 
 def test_backends_and_thread_counts_give_one_run(monkeypatch):
@@ -105,8 +114,10 @@ def test_backends_and_thread_counts_give_one_run(monkeypatch):
         model.infer(instance, steps=4, m0=0.3, backend=backend).mean for backend in ("numpy", "numba")
     )
     assert threaded == pytest.approx(reference, abs=1e-10)
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
-    assert (model.infer(instance, steps=4, m0=0.3).mean == threaded).all()
+    monkeypatch.setattr(kernel_cache, "_SMALL", 0)
+    for threads in "1235":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        assert (model.infer(instance, steps=4, m0=0.3).mean == threaded).all()
 
 
 @pytest.mark.parametrize(

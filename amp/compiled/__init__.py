@@ -1,0 +1,1 @@
+"""What Numba compiles: the passes of G-AMP, and the sweeps of Monte Carlo."""

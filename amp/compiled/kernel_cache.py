@@ -1,0 +1,50 @@
+"""Compiling a kernel once, and running it on several threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pickle import UnpicklingError
+from typing import Any
+
+from numba import njit
+
+# Sums may be reordered, so that they vectorize; NaN and inf must still come through.
+compiled: Any = partial(njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+inlined: Any = partial(compiled, inline="always")
+# Below this many products, starting threads costs more than it saves.
+_SMALL = 2_000_000
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled once and kept on disk; or in each process, where that cache cannot be written or read."""
+    uncached = compiled(function)
+    try:
+        cached = compiled(function, cache=True)
+    except RuntimeError:
+        return uncached
+
+    def call(*arguments: Any) -> Any:
+        nonlocal cached
+        try:
+            return cached(*arguments)
+        except (OSError, EOFError, UnpicklingError):
+            # Only compiling touches the disk, so nothing has been added to the results yet.
+            cached = uncached
+            return uncached(*arguments)
+
+    return call
+
+
+def in_shares(work: Callable[[int, int], object], count: int, products: int) -> None:
+    """Calls work(first, last) on consecutive shares of range(count), one for each thread."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = min(int(os.environ.get("NUMBA_NUM_THREADS", cores)), count) if products > _SMALL else 1
+    if threads <= 1:
+        work(0, count)
+        return
+    ends = [count * share // threads for share in range(threads + 1)]
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = pool.map(work, ends[1:-1], ends[2:])
+        work(0, ends[1])
+        list(others)
