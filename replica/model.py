@@ -492,9 +492,9 @@ class Model:
         algorithm: Algorithm = "gamp",
         init: Start | None = None,
         m0: NumberLike | None = None,
-        damping: NumberLike = "0.5",
-        steps: WholeNumber = 500,
-        tolerance: NumberLike = "1e-4",
+        damping: NumberLike | None = None,
+        steps: WholeNumber | None = None,
+        tolerance: NumberLike | None = None,
         seed: WholeNumber = 0,
         backend: Backend | None = None,
         printed_a: bool = False,
@@ -532,9 +532,9 @@ class Model:
         algorithm: Algorithm = "gamp",
         init: Start | None = None,
         m0: NumberLike | None = None,
-        damping: NumberLike = "0.5",
-        steps: WholeNumber = 500,
-        tolerance: NumberLike = "1e-4",
+        damping: NumberLike | None = None,
+        steps: WholeNumber | None = None,
+        tolerance: NumberLike | None = None,
         seed: WholeNumber = 0,
         backend: Backend | None = None,
         printed_a: bool = False,
@@ -555,9 +555,10 @@ class Model:
             algorithm: G-AMP, or "rbp" for relaxed belief propagation.
             init: "uninformative" (the default), "informative", or "random", which knows nothing of the teacher.
             m0: The starting overlap, as a fraction. By default 0.99 if informative, and else 0.01.
-            damping: The share of each update that is taken; 1 is undamped.
-            steps: The most steps to take.
-            tolerance: A run stops when its predictions change by less than this.
+            damping: The share of each update that is taken; 1 is undamped. By default 0.5, which a run halves if it
+                oscillates or diverges.
+            steps: The most steps to take. By default 500, or 2000 once a run has lowered its damping.
+            tolerance: A run stops when its predictions change by less than this, by default 1e-4.
             seed: Fixes the instances and the starts.
             backend: By default "numba" if it is installed, and else "numpy".
             printed_a: Leave out the second term of the precision A, as the paper's algorithms do.
@@ -592,9 +593,9 @@ class Model:
         algorithm: Algorithm = "gamp",
         init: Start | None = None,
         m0: NumberLike | None = None,
-        damping: NumberLike = "0.5",
-        steps: WholeNumber = 500,
-        tolerance: NumberLike = "1e-4",
+        damping: NumberLike | None = None,
+        steps: WholeNumber | None = None,
+        tolerance: NumberLike | None = None,
         seed: WholeNumber = 0,
         backend: Backend | None = None,
         printed_a: bool = False,

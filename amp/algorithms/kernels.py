@@ -11,7 +11,7 @@ over the vectors j of an observation, and c = λ/√M left to the caller:
 A prime leaves out the vector that is being updated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -53,7 +53,9 @@ class Kernels(Protocol):
     def edge_order(self, group: Entries) -> Array | slice:
         """The order in which its passes are fastest."""
 
-    def Passes(self, group: Entries, n: int, rank: int) -> GroupPasses: ...
+    @property
+    def Passes(self) -> Callable[[Entries, int, int], GroupPasses]:
+        """From a group, N and M."""
 
 
 def products(means: list[Array], variances: list[Array]) -> tuple[Array | float, Array | float]:
@@ -120,4 +122,5 @@ def edge_order(group: Entries) -> Array | slice:
 
 class Passes:
     def __init__(self, group: Entries, n: int, rank: int) -> None:
-        self.signal, self.gather, self.scatter = (partial(own, group) for own in (signal, gather, scatter))
+        self.signal, self.gather = partial(signal, group), partial(gather, group)
+        self.scatter = partial(scatter, group)

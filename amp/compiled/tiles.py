@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba import extending, types
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 # Two bytes of spreading factors. A narrower tile is a third slower, and a wider one mostly padding at small M.
 TILE = 16
@@ -19,6 +19,8 @@ _INDEX = ir.IntType(32)
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), TILE), ir.VectorType(ir.IntType(64), TILE)
 _DOUBLES_IN_A_CACHE_LINE = 8
 _PLACES_OF_BITS = [int(word).bit_length() - 1 for word in np.packbits(np.eye(TILE, dtype=bool)).view(np.uint16)]
+# Its declared type would count the typing context among the arguments of each call.
+intrinsic: Any = extending.intrinsic
 
 
 class _TileType(types.Type):

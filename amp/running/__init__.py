@@ -1,1 +1,1 @@
-"""Whole runs: starting and stopping them, many at once, and their comparison with the theory."""
+"""Whole runs: starting and stopping them, and many at once."""

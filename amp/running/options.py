@@ -25,6 +25,9 @@ class Options:
     backend: Backend
     printed_a: bool
     sign_repair: bool
+    # How far a run may change these by itself. Where the user chose one, it may not.
+    least_damping: float
+    most_steps: int
 
 
 @cache

@@ -1,10 +1,10 @@
 """Runs without their estimates, as plain data, and their mean over instances."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from amp.running.runs import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate
+from amp.running.estimates import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate
 from numerics.methods.arithmetic import Array
 
 MEASURED = ("m", "q", "Q", "test_mse")
@@ -17,6 +17,7 @@ class Outcome(TypedDict):
     advice: str | None
     history: dict[str, list[Any]]
     seconds_per_iteration: float
+    notes: NotRequired[list[str]]
 
 
 def as_lists(values: Array) -> list[Any]:
@@ -38,6 +39,7 @@ def outcome(finished: Estimate) -> Outcome:
         "advice": finished.advice,
         "history": history,
         "seconds_per_iteration": finished.seconds_per_iteration,
+        "notes": list(finished.notes),
     }
 
 
@@ -50,7 +52,8 @@ def averaged(outcomes: list[Outcome]) -> tuple[Series, Series]:
     sound = [outcome for outcome in outcomes if outcome["status"] != DIVERGED] or outcomes
     length = max(len(outcome["history"]["q"]) for outcome in sound)
     means, errors = {}, {}
-    for name in sound[0]["history"]:
+    # Runs that an older version kept measured less.
+    for name in (name for name in sound[0]["history"] if all(name in own["history"] for own in sound)):
         own = [np.array(outcome["history"][name], dtype=float) for outcome in sound]
         stack = np.stack([values[np.minimum(np.arange(length), len(values) - 1)] for values in own])
         means[name] = stack.mean(axis=0)

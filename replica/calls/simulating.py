@@ -1,6 +1,7 @@
 """From a model and a user's options to instances, runs and state evolution."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict
@@ -13,14 +14,14 @@ from amp.algorithms.problem import Problem
 from amp.algorithms.state_evolution import NEGLIGIBLE, trajectory
 from amp.instances import sizes
 from amp.instances.drawing import check_spreading, sampled
+from amp.judging.comparison import Comparison, compared
+from amp.judging.misfit import misfits
 from amp.option_names import Algorithm, Spreading
 from amp.running import runs
-from amp.running.comparison import Comparison, compared
+from amp.running.estimates import CONVERGED
 from amp.running.memory import bytes_needed, check_memory
-from amp.running.misfit import misfits
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, outcome, worst
 from amp.running.parallel import Task, finished
-from amp.running.runs import CONVERGED
 from numerics.compile.landmarks import value_of
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import DOUBLES
@@ -80,13 +81,13 @@ def infer(spec: Spec, instance: Instance, chosen: RunChoices) -> Run:
         # Past this function, Model.infer and its wrapper.
         warnings.warn(doubt, RuntimeWarning, stacklevel=4)
     estimate = runs.run(problem, options, runs.generator(options.seed, 0, 1))
-    return Run(**{**vars(estimate), "notes": (*doubts, *backend_notes(chosen))})
+    return Run(**{**vars(estimate), "notes": (*doubts, *estimate.notes, *backend_notes(chosen))})
 
 
 def reported(model: Settings, run: Run) -> Simulation:
     settings = {**asdict(run.options), "n": len(run.mean), "rank": run.mean.shape[1]}
     comparison = Comparison("A given instance is not compared with the theory.")
-    return _summarized(model, settings, [outcome(run)], comparison, run.notes)
+    return _summarized(model, settings, [outcome(run)], comparison, ())
 
 
 def _summarized(
@@ -99,10 +100,12 @@ def _summarized(
     )
     advice = [own["advice"] for own in outcomes if own["status"] == worst(statuses) != CONVERGED]
     unsettled = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
+    remarks = Counter(note for own in outcomes for note in own.get("notes", ()))
+    remarked = [f"in {count} of {len(outcomes)} runs " * (len(outcomes) > 1) + note for note, count in remarks.items()]
     return Simulation(
         model=model,
         digits=_SIMULATED_DIGITS,
-        notes=(*unsettled, *comparison.notes, *notes),
+        notes=(*unsettled, *remarked, *comparison.notes, *notes),
         settings=settings,
         status=worst(statuses),
         statuses=tuple(statuses),

@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from amp.option_names import Algorithm, Backend, Spreading, Start
 from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit
@@ -31,8 +31,14 @@ def evolve(
     emit(model.evolve(m0=m0, steps=steps, digits=digits, printed_a=printed_a), as_json, csv, plot)
 
 
+def _was_given(context: Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
 def amp(
     model: "Model",
+    context: Context,
     n: Annotated[
         str | None, Option("--n", metavar="N", help="Vectors (of the first species). [default: near 2000]")
     ] = None,
@@ -52,9 +58,15 @@ def amp(
         ),
     ] = None,
     damping: Annotated[
-        str, Option(metavar="EPS", help="The share of each update that is taken; 1 is undamped.")
+        str,
+        Option(
+            metavar="EPS",
+            help="The share of each update taken; 1 is undamped. Left out, it is halved as needed.",
+        ),
     ] = "0.5",
-    steps: Annotated[str, Option(metavar="N", help="The most steps to take.")] = "500",
+    steps: Annotated[
+        str, Option(metavar="N", help="The most steps to take. Left out, 2000 once the damping is lowered.")
+    ] = "500",
     tolerance: Annotated[str, Option(metavar="D", help="Stop when predictions change by less than this.")] = "1e-4",
     instances: Annotated[str, Option(metavar="K", help="Instances to average over.")] = "3",
     seed: Annotated[str, Option(metavar="S")] = "0",
@@ -86,14 +98,10 @@ def amp(
     from replica.inputs.arguments import read_digits
 
     read_digits(digits)
-    options: dict[str, Any] = {
-        "algorithm": algorithm,
-        "init": init,
-        "m0": m0,
-        "damping": damping,
-        "steps": steps,
-        "tolerance": tolerance,
-    }
+    options: dict[str, Any] = {"algorithm": algorithm, "init": init, "m0": m0}
+    # Left out, these adapt to the run.
+    adaptable = {"damping": damping, "steps": steps, "tolerance": tolerance}
+    options.update({name: value for name, value in adaptable.items() if _was_given(context, name)})
     options.update(seed=seed, backend=backend, printed_a=printed_a, sign_repair=sign_repair)
     if instance and (n or rank or sweep or output or scheduler):
         raise InputError(

@@ -18,6 +18,8 @@ from symbolic import errors
 from symbolic.errors import InputError
 
 RUN_VERSION = 1
+# The runs of the first release are named without these.
+_LATER_OPTIONS = ("least_damping", "most_steps")
 
 
 @cache
@@ -51,12 +53,16 @@ class KeptRuns:
                 if saved["version"] == RUN_VERSION and saved["outcome"].keys() >= Outcome.__required_keys__:
                     self._kept[_canonical(saved["task"])][saved.get("package")] = saved["outcome"]
 
+    def _versions(self, task: Task) -> dict[str | None, Outcome]:
+        older = {name: value for name, value in task.key.items() if name not in _LATER_OPTIONS}
+        return self._kept[_canonical(task.key)] | self._kept[_canonical(older)]
+
     def get(self, task: Task) -> Outcome | None:
-        versions = self._kept[_canonical(task.key)]
+        versions = self._versions(task)
         return versions.get(package_version()) or (next(iter(versions.values()), None) if self.reuse_old else None)
 
     def notes_on(self, tasks: list[Task]) -> list[str]:
-        kept = [self._kept[_canonical(task.key)] for task in tasks]
+        kept = [self._versions(task) for task in tasks]
         count = sum(bool(versions) and package_version() not in versions for versions in kept)
         fate = "were used as they are" if self.reuse_old else "were repeated; --reuse-old takes them as they are"
         return [f"{count} of the runs were kept by another version of replica, and {fate}"] * bool(count)

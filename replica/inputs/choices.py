@@ -17,9 +17,9 @@ class RunChoices:
     algorithm: Algorithm = "gamp"
     init: Start | None = None
     m0: NumberLike | None = None
-    damping: NumberLike = "0.5"
-    steps: WholeNumber = 500
-    tolerance: NumberLike = "1e-4"
+    damping: NumberLike | None = None
+    steps: WholeNumber | None = None
+    tolerance: NumberLike | None = None
     seed: WholeNumber = 0
     backend: Backend | None = None
     printed_a: bool = False

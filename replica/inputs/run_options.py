@@ -12,6 +12,9 @@ from symbolic.models.spec import Spec
 from symbolic.syntax.exact import exact, written
 
 _CHOICES = {"algorithm": Algorithm, "init": Start, "backend": Backend}
+_DEFAULTS: dict[str, Any] = {"damping": "0.5", "steps": 500, "tolerance": "1e-4"}
+# What diverges at this damping diverges at any. A run that has lowered it may take so many steps.
+_LEAST_DAMPING, _MOST_STEPS = 1 / 32, 2000
 _DOMAINS = {
     "m0": ("0 ≤ m0 < 1", lambda value: 0 <= value < 1),
     "damping": ("0 < damping ≤ 1", lambda value: 0 < value <= 1),
@@ -21,6 +24,8 @@ _DOMAINS = {
 
 def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Options:
     given: dict[str, Any] = {"init": "uninformative" if has_teacher else "random"} | with_defaults(chosen)
+    may_slow_down, may_go_on = "damping" not in given, "damping" not in given and "steps" not in given
+    given = _DEFAULTS | given
     if "backend" not in given:
         given["backend"] = "numpy" if numba_fault() else "numba"
     for name, kind in _CHOICES.items():
@@ -37,7 +42,8 @@ def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Op
         given[name] = float(value)
     given.update({name: whole_number(given[name], name, low) for name, low in (("steps", 1), ("seed", 0))})
     given.update({name: read_flag(given[name], name) for name in ("printed_a", "sign_repair")})
-    return Options(**given)
+    least_damping = _LEAST_DAMPING if may_slow_down else given["damping"]
+    return Options(**given, least_damping=least_damping, most_steps=_MOST_STEPS if may_go_on else given["steps"])
 
 
 def backend_notes(chosen: RunChoices) -> list[str]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from amp.instances.entries import Entries, check_entries, check_species, signal, species_joined
 from amp.instances.finite_system import FiniteSystem
-from amp.running.runs import DIVERGED, Estimate
+from amp.running.estimates import DIVERGED, Estimate
 from numerics.methods.arithmetic import Array
 from replica.files.paths import as_path
 from replica.files.writing import replacing

@@ -86,11 +86,11 @@ def test_the_options_of_message_passing_by_name_and_as_none(tmp_path):
     algorithm |= {"seed": 1, "backend": "numpy", "printed_a": True, "sign_repair": False}
     batch = {"n": 40, "rank": 4, "instances": 1, "spreading": "none"}
     places = {"jobs": 1, "executor": None, "output": tmp_path}
-    model = replica.Model("gaussian", alpha=4)
-    assert model.amp(lam=2, **algorithm, **batch, **places).settings == algorithm | batch
-    assert model.sweep("lam", [2], **algorithm, **batch, **places).simulations[0].settings == algorithm | batch
+    model, kept = replica.Model("gaussian", alpha=4), algorithm | {"least_damping": 0.7, "most_steps": 2}
+    assert model.amp(lam=2, **algorithm, **batch, **places).settings == kept | batch
+    assert model.sweep("lam", [2], **algorithm, **batch, **places).simulations[0].settings == kept | batch
     instance = model.instance(n=40, rank=4, lam=2)
-    assert vars(model.infer(instance, lam=2, **algorithm).options) == algorithm
+    assert vars(model.infer(instance, lam=2, **algorithm).options) == kept
     unset, few = dict.fromkeys(algorithm | batch | places), {"lam": 2, "steps": 2, "backend": "numpy"}
     assert model.infer(instance, **unset | few).options == model.infer(instance, **few).options
     few |= {"n": 40, "rank": 4}

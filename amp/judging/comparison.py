@@ -8,9 +8,9 @@ from sympy import Rational
 
 from amp.algorithms.state_evolution import Overlaps, fixed_point, rough_trajectory
 from amp.instances.sizes import Layout
+from amp.running.estimates import CONVERGED, DIVERGED
 from amp.running.options import Options
 from amp.running.outcomes import MEASURED, Outcome, Series, averaged, by_step, worst
-from amp.running.runs import CONVERGED, DIVERGED
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array

@@ -1,0 +1,1 @@
+"""Runs against the theory, and data against the model."""

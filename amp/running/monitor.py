@@ -1,0 +1,37 @@
+"""What is measured of the estimates at each step."""
+
+from typing import Any
+
+import numpy as np
+
+from amp.algorithms.kernels import Kernels
+from amp.algorithms.overlaps import Alignment
+from amp.algorithms.problem import Problem
+from numerics.methods.arithmetic import Array
+
+# With nothing held out, predictions are followed on so many observed entries.
+_PROBES = 5000
+
+
+class Monitor:
+    def __init__(self, problem: Problem, kernels: Kernels) -> None:
+        instance, self.problem, self.align = problem.instance, problem, Alignment(problem)
+        held_out = [group for group in instance.held_out if len(group)]
+        probes = held_out or [group[:_PROBES] for group in instance.observed]
+        self.passes = [kernels.Passes(group, instance.n, instance.rank) for group in probes]
+        # What predictions are scored against, if anything is held out.
+        self.targets = np.concatenate([group.values for group in held_out]) if held_out else None
+
+    def predictions(self, estimate: Array) -> Array:
+        return self.problem.coupling * np.concatenate([own.signal(estimate) for own in self.passes])
+
+    def overlaps(self, first: Array, second: Array) -> Array:
+        """For each species."""
+        return np.array([np.einsum("ij,ij->", first[b], second[b]) / first[b].size for b in self.problem.blocks])
+
+    def aligned_overlaps(self, first: Array, second: Array) -> Array:
+        return self.overlaps(first, self.align(first, second))
+
+
+def by_name(rows: list[dict[str, Any]]) -> dict[str, Array]:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
