@@ -25,8 +25,7 @@ class Alignment:
     """Maps an estimate to the one of its equivalents that lies closest to the teacher."""
 
     def __init__(self, problem: Problem) -> None:
-        spec = problem.spec
-        students = [species.student or species.prior for species in spec.species]
+        spec, students = problem.spec, problem.priors
         even = all(prior.measure.is_even for prior in students)
         # Without spreading factors, components can be permuted; and rotated, for a matrix with Gaussian entries.
         self.permutes = all(group.signs is None for group in problem.instance.observed)
@@ -34,7 +33,7 @@ class Alignment:
             self.permutes and all(k.order == 2 for k in spec.interactions) and all(map(_is_isotropic, students))
         )
         self.flips_components = even and all(k.order % 2 == 0 for k in spec.interactions)
-        self.flips_vectors = even and all((k.student or k.channel).is_even for k in spec.interactions)
+        self.flips_vectors = even and all(channel.is_even for channel in problem.channels)
 
     def __call__(self, teacher: Array, estimate: Array) -> Array:
         for _ in range(3 if self.flips_vectors else 1):

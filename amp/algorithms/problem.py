@@ -15,6 +15,7 @@ from amp.instances.finite_system import FiniteSystem
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.scalar.denoisers import InputFunction, OutputFunction
+from numerics.scalar.sampling import sorted_into_outputs
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
@@ -30,11 +31,23 @@ class Problem:
         self._check_shape()
         self.coupling = self.constants[lam] / math.sqrt(instance.rank)
         self.second_moments = [value_of(s.prior.second_moment, DOUBLES, self.constants) for s in spec.species]
-        self.inputs = [InputFunction(s.student or s.prior, self.constants) for s in spec.species]
-        self.outputs = [OutputFunction(k.student or k.channel, self.constants) for k in spec.interactions]
+        # What the student assumes.
+        self.priors = [species.student or species.prior for species in spec.species]
+        self.channels = [interaction.student or interaction.channel for interaction in spec.interactions]
         self.kinds = [
-            own.sorted_into_outputs(group.values) for own, group in zip(self.outputs, instance.observed, strict=True)
+            sorted_into_outputs(channel, self.constants, group.values)
+            for channel, group in zip(self.channels, instance.observed, strict=True)
         ]
+
+    @cached_property
+    def inputs(self) -> list[InputFunction]:
+        with exclusive():
+            return [InputFunction(prior, self.constants) for prior in self.priors]
+
+    @cached_property
+    def outputs(self) -> list[OutputFunction]:
+        with exclusive():
+            return [OutputFunction(channel, self.constants) for channel in self.channels]
 
     def _check_shape(self) -> None:
         spec, instance = self.spec, self.instance

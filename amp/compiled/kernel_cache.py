@@ -10,10 +10,11 @@ from typing import Any
 from numba import njit
 
 # Sums may be reordered, so that they vectorize; NaN and inf must still come through.
-compiled: Any = partial(njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+compiled: Any = partial(njit, nogil=True, **OPTIONS)
 inlined: Any = partial(compiled, inline="always")
-# Below this many products, starting threads costs more than it saves.
-_SMALL = 2_000_000
+# Fewer products take some milliseconds, and waking an idle core can take as long.
+_SMALL = 12_000_000
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from amp.algorithms.kernels import Beliefs, Incoming
 from amp.compiled.kernel_cache import in_shares, inlined, kernel
-from amp.compiled.tiles import TILE, add_to, load, prefetch, repeated, signed, total
+from amp.compiled.tiles import TILE, aligned_zeros, load, prefetch, repeated, signed, store, total, whole_tiles
 from amp.instances.entries import Entries
 from numerics.methods.arithmetic import Array
 
@@ -24,7 +24,6 @@ _VARIANCE, _LAGGED, _BELIEFS = TILE, 2 * TILE, 3 * TILE
 _LEAST_BLOCK, _LEAST_RUN = 96, 4
 # In larger blocks the vectors are fetched so many edges ahead.
 _CACHED_BLOCK, _AHEAD = 1024, 8
-_CACHE_LINE = 64
 
 
 def _block(group: Entries) -> int:
@@ -45,13 +44,7 @@ def edge_order(group: Entries) -> Array | slice:
 
 
 def _tiles(rank: int) -> int:
-    return -(-rank // TILE)
-
-
-def _aligned_zeros(*shape: int) -> Array:
-    spare = np.zeros(math.prod(shape) + _CACHE_LINE // 8)
-    start = -spare.ctypes.data % _CACHE_LINE // 8
-    return spare[start : start + math.prod(shape)].reshape(shape)
+    return whole_tiles(rank) // TILE
 
 
 def _sign_bits(group: Entries, rank: int) -> Array:
@@ -162,11 +155,11 @@ def _scatter(
 
 @inlined
 def _add(totals: Array, at: int, sums: Any, field: Any, precision: Any, echo: Any, extra: Any) -> None:
-    add_to(totals, at, field)
-    add_to(totals, at + TILE, precision)
-    add_to(totals, at + 2 * TILE, echo)
+    store(totals, at, load(totals, at) + field)
+    store(totals, at + TILE, load(totals, at + TILE) + precision)
+    store(totals, at + 2 * TILE, load(totals, at + 2 * TILE) + echo)
     if len(sums) > 3:
-        add_to(totals, at + 3 * TILE, extra)
+        store(totals, at + 3 * TILE, load(totals, at + 3 * TILE) + extra)
 
 
 @kernel
@@ -205,7 +198,7 @@ class Passes:
 
     def _buffer(self, key: object, *shape: int) -> Array:
         if key not in self._buffers:
-            self._buffers[key] = _aligned_zeros(*shape)
+            self._buffers[key] = aligned_zeros(*shape)
         return self._buffers[key]
 
     @cached_property
@@ -213,7 +206,7 @@ class Passes:
         return np.ascontiguousarray(self.bits.T)
 
     def signal(self, mean: Array) -> Array:
-        padded, found = np.zeros((self.n, _tiles(self.rank) * TILE)), np.empty(len(self.edges))
+        padded, found = np.zeros((self.n, whole_tiles(self.rank))), np.empty(len(self.edges))
         padded[:, : self.rank] = mean
         self._shared(_signal, len(found), self.slots, self.edges, self.bits, padded, found)
         return found

@@ -4,6 +4,7 @@ Left to itself LLVM vectorizes a loop only if it writes to few places, and canno
 bits. A place is an offset into an array's C-ordered data, and is not checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from numerics.methods.arithmetic import Array
+
 # Two bytes of spreading factors. A narrower tile is a third slower, and a wider one mostly padding at small M.
 TILE = 16
 _INDEX = ir.IntType(32)
@@ -21,6 +24,17 @@ _DOUBLES_IN_A_CACHE_LINE = 8
 _PLACES_OF_BITS = [int(word).bit_length() - 1 for word in np.packbits(np.eye(TILE, dtype=bool)).view(np.uint16)]
 # Its declared type would count the typing context among the arguments of each call.
 intrinsic: Any = extending.intrinsic
+
+
+def whole_tiles(count: int) -> int:
+    return -(-count // TILE) * TILE
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """A load that straddles two cache lines costs double."""
+    spare = np.zeros(math.prod(shape) + _DOUBLES_IN_A_CACHE_LINE)
+    start = -spare.ctypes.data // spare.itemsize % _DOUBLES_IN_A_CACHE_LINE
+    return spare[start : start + math.prod(shape)].reshape(shape)
 
 
 class _TileType(types.Type):
@@ -69,21 +83,16 @@ def repeated(_: Any, value: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, place: Any) -> Any:
-    """From an array that the kernel never writes to, so that the value can stay in registers."""
-
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, given), align=8)
-        value.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return value
+        return builder.load(_address(context, builder, signature, given), align=8)
 
     return _TILE(array, types.intp), generate
 
 
 @intrinsic
-def add_to(_: Any, array: Any, place: Any, value: Any) -> Any:
+def store(_: Any, array: Any, place: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        address = _address(context, builder, signature, given)
-        builder.store(builder.fadd(builder.load(address, align=8), given[2], flags=("contract",)), address, align=8)
+        builder.store(given[2], _address(context, builder, signature, given), align=8)
 
     return types.void(array, types.intp, _TILE), generate
 
@@ -126,3 +135,28 @@ def total(_: Any, value: Any) -> Any:
         return builder.extract_element(sums, _INDEX(0))
 
     return types.float64(_TILE), generate
+
+
+@intrinsic
+def transpose(_: Any, square: Any, array: Any, place: Any, row: Any) -> Any:
+    """Writes the columns of a square of tiles into the rows of an array, from `place` on and `row` apart."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        source, target = (context.make_array(signature.args[k])(context, builder, given[k]).data for k in (0, 1))
+
+        def at(data: Any, offset: Any) -> Any:
+            return builder.bitcast(builder.gep(data, [offset]), _DOUBLES.as_pointer())
+
+        word, half = given[3].type, TILE // 2
+        tiles = [builder.load(at(source, word(k * TILE)), align=8) for k in range(TILE)]
+        zips = [
+            ir.Constant(ir.VectorType(_INDEX, TILE), [start + k // 2 + k % 2 * TILE for k in range(TILE)])
+            for start in (0, half)
+        ]
+        # Each perfect shuffle moves one bit of the row's number into the column's.
+        for _ in range(TILE.bit_length() - 1):
+            tiles = [builder.shuffle_vector(tiles[k], tiles[k + half], own) for k in range(half) for own in zips]
+        for k, tile in enumerate(tiles):
+            builder.store(tile, at(target, builder.add(given[2], builder.mul(given[3], word(k)))), align=8)
+
+    return types.void(square, array, types.intp, types.intp), generate

@@ -8,9 +8,9 @@ from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.splines import tabulated
 from numerics.partitions.partition import partition
+from numerics.scalar.sampling import sorted_into_outputs
 from symbolic.algebra.functions import Window
 from symbolic.algebra.symbols import A, B, V, omega
-from symbolic.errors import InputError
 from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, smoothed, tilted
 from symbolic.models.priors import Prior
@@ -69,25 +69,8 @@ class OutputFunction:
         self.derivatives = [_Derivatives(smoothed(output.measure), omega, V, constants) for output in channel.outputs]
         self.is_tabulated = any(own.is_open for own in self.derivatives)
 
-    def sorted_into_outputs(self, observed: Array) -> Array:
-        """The index of the output that each observation belongs to."""
-        kinds = np.full(len(observed), -1, np.int16)
-        # Single values come last, so that they win at the end of a range, as 0 does for max(z, 0).
-        for index, output in sorted(enumerate(self.channel.outputs), key=lambda entry: entry[1].value is not None):
-            ends = (output.low, output.high) if output.value is None else (output.value,) * 2
-            low, high = (value_of(end, DOUBLES, self.constants) for end in ends)
-            kinds[(observed >= low - 1e-9) & (observed <= high + 1e-9)] = index
-        if (kinds < 0).any():
-            possible = ", ".join(
-                str(o.value) if o.value is not None else f"{o.low} to {o.high}" for o in self.channel.outputs
-            )
-            raise InputError(
-                f"the channel {self.channel} cannot give y = {observed[kinds < 0][0]:g}; it gives {possible}"
-            )
-        return kinds
-
     def __call__(self, observed: Array, mean: Array, variance: Array, kinds: Array | None = None) -> Array:
-        kinds = self.sorted_into_outputs(observed) if kinds is None else kinds
+        kinds = sorted_into_outputs(self.channel, self.constants, observed) if kinds is None else kinds
         found = np.empty((2, len(observed)))
         for index, (output, derivatives) in enumerate(zip(self.channel.outputs, self.derivatives, strict=True)):
             chosen = slice(None) if len(self.derivatives) == 1 else kinds == index

@@ -1,5 +1,7 @@
 """Drawing teachers and observations from the same definitions that the theory is derived from."""
 
+from collections.abc import Callable
+
 import numpy as np
 from sympy import Expr, exp
 
@@ -12,34 +14,44 @@ from numerics.methods.arithmetic import DOUBLES, Array
 from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x
+from symbolic.errors import InputError
 from symbolic.models.channels import Channel
 from symbolic.models.measure import gaussian_shape, piece_integral
 from symbolic.models.priors import Prior
 
 _CELLS = 512
+Sampler = Callable[[int, np.random.Generator], Array]
 
 
 def sample_prior(prior: Prior, constants: Constants, size: int, rng: np.random.Generator) -> Array:
+    return prior_sampler(prior, constants)(size, rng)
+
+
+def prior_sampler(prior: Prior, constants: Constants) -> Sampler:
     measure = prior.measure
     weights = [weight for _, weight in measure.atoms] + [piece_integral(piece) for piece in measure.pieces]
     chances = np.array([value_of(weight, DOUBLES, constants) for weight in weights])
-    chosen = rng.choice(len(chances), size, p=chances / chances.sum()) if len(chances) > 1 else np.zeros(size, np.int8)
-    values = np.empty(size)
-    for index, part in enumerate((*(place for place, _ in measure.atoms), *measure.pieces)):
-        own = chosen == index
-        values[own] = (
-            _sample_piece(part, constants, int(own.sum()), rng)
-            if isinstance(part, Piece)
-            else value_of(part, DOUBLES, constants)
+    places = [value_of(place, DOUBLES, constants) for place, _ in measure.atoms]
+    pieces = [_piece_sampler(piece, constants) for piece in measure.pieces]
+
+    def sample(size: int, rng: np.random.Generator) -> Array:
+        chosen = (
+            rng.choice(len(chances), size, p=chances / chances.sum()) if len(chances) > 1 else np.zeros(size, np.int8)
         )
-    return values
+        values = np.append(places, np.zeros(len(pieces)))[chosen]
+        for index, piece in enumerate(pieces, len(places)):
+            own = chosen == index
+            values[own] = piece(int(own.sum()), rng)
+        return values
+
+    return sample
 
 
-def _sample_piece(piece: Piece, constants: Constants, size: int, rng: np.random.Generator) -> Array:
+def _piece_sampler(piece: Piece, constants: Constants) -> Sampler:
     shape = gaussian_shape(piece)
     if shape is not None and piece.ends == WHOLE_LINE:
         slope, curvature = (value_of(term, DOUBLES, constants) for term in slope_and_curvature(shape[1], x))
-        return rng.normal(slope / curvature, curvature**-0.5, size)
+        return lambda size, rng: rng.normal(slope / curvature, curvature**-0.5, size)
     # Otherwise invert the distribution function, on cells far finer than any feature and reaching far out.
     own, interval = constants.landmarks(piece), interval_of(piece, DOUBLES, constants)
     fine = np.where(own.widths > 0, own.widths, 1e-9 * own.widths.max() if any(interval.rough) else 0)
@@ -51,7 +63,7 @@ def _sample_piece(piece: Piece, constants: Constants, size: int, rng: np.random.
         compiled((x,), (log_shape(piece),))(DOUBLES, constants, points)[0], nan=-np.inf, posinf=-np.inf
     )
     cumulative = np.cumsum(np.append(0, np.exp(logs - logs.max()) @ weights * np.diff(ends)))
-    return np.interp(rng.random(size) * cumulative[-1], cumulative, ends)
+    return lambda size, rng: np.interp(rng.random(size) * cumulative[-1], cumulative, ends)
 
 
 def _piecewise(channel: Channel, formula: Expr, constants: Constants, signal: Array) -> Array:
@@ -83,3 +95,17 @@ def sample_channel(channel: Channel, constants: Constants, signal: Array, rng: n
         before, remaining = remaining, remaining - _piecewise(channel, chance, constants, signal)
         observed[(before >= 0) & (remaining < 0)] = float(value)
     return observed
+
+
+def sorted_into_outputs(channel: Channel, constants: Constants, observed: Array) -> Array:
+    """The index of the output that each observation belongs to."""
+    kinds = np.full(len(observed), -1, np.int16)
+    # Single values come last, so that they win at the end of a range, as 0 does for max(z, 0).
+    for index, output in sorted(enumerate(channel.outputs), key=lambda entry: entry[1].value is not None):
+        ends = (output.low, output.high) if output.value is None else (output.value,) * 2
+        low, high = (value_of(end, DOUBLES, constants) for end in ends)
+        kinds[(observed >= low - 1e-9) & (observed <= high + 1e-9)] = index
+    if (kinds < 0).any():
+        possible = ", ".join(str(o.value) if o.value is not None else f"{o.low} to {o.high}" for o in channel.outputs)
+        raise InputError(f"the channel {channel} cannot give y = {observed[kinds < 0][0]:g}; it gives {possible}")
+    return kinds

@@ -1,0 +1,1 @@
+"""Monte Carlo sampling of the posterior, from the definitions of the prior and the channel alone."""

@@ -1,0 +1,101 @@
+"""The logarithms of a prior's density and of a channel's likelihood, as formulas in doubles.
+
+Nothing here is averaged or differentiated, so a sampler built on them is independent of the derivation.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+import sympy
+from sympy import Abs, Expr, Float, Function, Integral, Max, Min, Piecewise, S, Symbol, exp, log, oo, sqrt
+
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES
+from symbolic.algebra.functions import H, Softplus, gaussian_mass, stable_log
+from symbolic.algebra.gaussian import slope_and_curvature
+from symbolic.algebra.pieces import WHOLE_LINE, Piece
+from symbolic.algebra.symbols import x, y, z
+from symbolic.errors import InputError
+from symbolic.models.channels import Channel, Output
+from symbolic.models.measure import Measure, disjoint, gaussian_shape
+
+# A signal that cannot give the observation costs this much for each unit of its distance from one that can.
+wall = Symbol("wall", positive=True)
+_LOG1P, _ERFC = Function("log1p"), Function("erfc")
+
+
+class Gaussian(NamedTuple):
+    mean: float
+    precision: float
+
+
+def as_gaussian(measure: Measure, constants: Constants) -> Gaussian | None:
+    if measure.atoms or [piece.ends for piece in measure.pieces] != [WHOLE_LINE]:
+        return None
+    shape = gaussian_shape(measure.pieces[0])
+    if shape is None:
+        return None
+    slope, curvature = (value_of(term, DOUBLES, constants) for term in slope_and_curvature(shape[1], x))
+    return Gaussian(slope / curvature, curvature)
+
+
+def _in_doubles(formula: Expr, constants: Constants) -> Expr:
+    """With numbers for its parameters, and in functions that `math` has."""
+    known = formula.atoms(Integral) | (formula.free_symbols & constants.keys())
+    formula = sympy.nfloat(formula.xreplace({own: Float(constants[own], 17) for own in known}), 17)
+    formula = formula.replace(Softplus, lambda t: Max(t, 0) + _LOG1P(exp(-Abs(t, evaluate=False))))
+    # By name alone: SymPy's own erfc(-t) would become 2 - erfc(t), and lose the tail.
+    return formula.replace(H, lambda t: _ERFC(t * 0.5**0.5) / 2)
+
+
+def _intervals(measure: Measure, constants: Constants) -> list[Piece]:
+    """The logarithm of the density on each interval where there is one."""
+    values = {key: Float(value) for key, value in constants.items() if key.is_Symbol}
+    return [
+        Piece(
+            _in_doubles(stable_log(piece.formula, x), constants),
+            *(Float(value_of(end, DOUBLES, constants), 17) for end in piece.ends),
+        )
+        for piece in disjoint(measure, values)
+    ]
+
+
+def _joined(intervals: Sequence[Piece], elsewhere: Expr) -> Expr:
+    """A cut belongs to the interval above it, as it does when observations are drawn."""
+    sides = [(S.true if low == -oo else x >= low, S.true if high == oo else x < high) for _, low, high in intervals]
+    return Piecewise(
+        *((own.formula, above & below) for own, (above, below) in zip(intervals, sides, strict=True)), (elsewhere, True)
+    )
+
+
+def log_density(measure: Measure, constants: Constants) -> Expr:
+    """In x, and without the atoms."""
+    return _joined(_intervals(measure, constants), -oo)
+
+
+def log_likelihood(channel: Channel, output: Output, constants: Constants) -> Expr:
+    """In y, z and `wall`."""
+    measure, blur = output.measure, channel.blur
+    if value_of(blur, DOUBLES, constants) > 0:
+        # Behind Gaussian noise there are only steps, and the signals that give y.
+        steps = [own.formula * gaussian_mass(*(end / sqrt(blur) for end in (z, *own.ends))) for own in measure.pieces]
+        peaks = [log(weight) - (z - place) ** 2 / (2 * blur) for place, weight in measure.atoms]
+        return _in_doubles(log(sum(steps)) if steps else reduce(lambda a, b: a + Softplus(b - a), peaks), constants)
+    if measure.atoms:
+        raise InputError(
+            f"Monte Carlo moves one component at a time, and the exact observations of {channel} let none move; "
+            "add noise at a finite lambda, or use the algorithm gamp"
+        )
+    intervals = _intervals(measure, constants)
+    # The margin keeps the cut itself out.
+    distance = Min(*(Max(low - x, x - high) for _, low, high in intervals)) + 1e-30
+    return _joined(intervals, -wall * distance).xreplace({x: z - y if output.is_additive else z})
+
+
+def on_arrays(variables: Sequence[Symbol], formula: Expr) -> Callable[..., Any]:
+    namespace = {"erfc": scipy.special.erfc, "erf": scipy.special.erf, "log1p": np.log1p}
+    return sympy.lambdify(variables, formula, [namespace, "numpy"], cse=False, docstring_limit=0)

@@ -1,0 +1,68 @@
+"""A move for every component of a sweep, drawn at once: a component keeps its value until its turn comes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amp.sampling.densities import log_density, on_arrays
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.scalar.sampling import prior_sampler
+from symbolic.algebra.symbols import x
+from symbolic.models.priors import Prior
+from symbolic.sharing import exclusive
+
+# Among atoms this share of components rests, or a sweep of free spins would only ever flip them all.
+_RESTING = 0.1
+# The share of moves that are drawn from the prior, to cross between its peaks; and to and from its atoms.
+_REDRAWN, _REDRAWN_WITH_ATOMS = 0.1, 0.5
+# A value that the student's prior rules out is replaced by the nearest of so many draws.
+_CANDIDATES = 10_000
+
+
+class Moves(NamedTuple):
+    """A move is made if the log-likelihood rises by more than its threshold, which holds the prior's part."""
+
+    targets: Array
+    thresholds: Array
+    # Which of them are steps of a random walk.
+    walks: Array
+
+
+class Proposals:
+    """For one species."""
+
+    @exclusive()
+    def __init__(self, prior: Prior, constants: Constants) -> None:
+        measure = prior.measure
+        atoms = sorted(tuple(value_of(part, DOUBLES, constants) for part in atom) for atom in measure.atoms)
+        self.places, weights = np.reshape([atom for atom in atoms if atom[1] > 0], (-1, 2)).T
+        self.log_weights, self.draw = np.log(weights), prior_sampler(prior, constants)
+        self.log_density = on_arrays([x], log_density(measure, constants)) if measure.pieces else None
+
+    def allowed(self, values: Array, rng: np.random.Generator) -> Array:
+        """The nearest values that the prior allows."""
+        is_allowed = np.isin(values, self.places)
+        if self.log_density is not None:
+            is_allowed |= self.log_density(values) > -np.inf
+        candidates = np.unique(np.append(self.draw(_CANDIDATES, rng), self.places))
+        return np.where(is_allowed, values, candidates[np.searchsorted((candidates[1:] + candidates[:-1]) / 2, values)])
+
+    def __call__(self, values: Array, stride: float, rng: np.random.Generator) -> Moves:
+        thresholds = -rng.standard_exponential(values.shape)
+        if self.log_density is None:
+            count, old = len(self.places), np.searchsorted(self.places, values)
+            shift = rng.integers(1, max(count, 2), values.shape) * (rng.random(values.shape) > _RESTING)
+            new = (old + shift) % count
+            return Moves(
+                self.places[new],
+                thresholds + self.log_weights[old] - self.log_weights[new],
+                np.zeros(values.shape, bool),
+            )
+        redrawn = rng.random(values.shape) < (_REDRAWN_WITH_ATOMS if len(self.places) else _REDRAWN)
+        walks = ~redrawn & ~np.isin(values, self.places)
+        targets = np.where(walks, values + stride * rng.uniform(-1, 1, values.shape), values)
+        thresholds += np.where(walks, self.log_density(values) - self.log_density(targets), 0)
+        targets[redrawn] = self.draw(int(redrawn.sum()), rng)
+        return Moves(targets, thresholds, walks)
