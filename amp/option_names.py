@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-Algorithm = Literal["gamp", "rbp"]
+Algorithm = Literal["gamp", "rbp", "mc"]
 Start = Literal["informative", "uninformative", "random"]
 Backend = Literal["numpy", "numba"]
 Spreading = Literal["random", "none"]

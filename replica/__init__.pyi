@@ -20,12 +20,13 @@ from replica.results.instances import Run as Run
 from replica.results.loading import load_result as load_result
 from replica.results.simulated import Evolution as Evolution
 from replica.results.simulated import Simulation as Simulation
-from replica.results.simulated import Sweep as Sweep
 from replica.results.solved import Branches as Branches
 from replica.results.solved import Landscape as Landscape
 from replica.results.solved import PhaseDiagram as PhaseDiagram
 from replica.results.solved import Solutions as Solutions
 from replica.results.solved import Transitions as Transitions
+from replica.results.sweeps import Extrapolation as Extrapolation
+from replica.results.sweeps import Sweep as Sweep
 from symbolic.algebra.functions import H as H
 from symbolic.algebra.gaussian import GaussianAverage as GaussianAverage
 from symbolic.errors import InputError as InputError

@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     from replica.results.derived import Derivation
     from replica.results.expanded import Expansion
     from replica.results.instances import Instance, Run
-    from replica.results.simulated import Evolution, Simulation, Sweep
+    from replica.results.simulated import Evolution, Simulation
+    from replica.results.sweeps import Sweep
 
 
 class Model:
@@ -501,7 +502,7 @@ class Model:
         sign_repair: bool | None = None,
         **values: NumberLike,
     ) -> "Run":
-        """Run message passing on one instance, which may be your own data.
+        """Run message passing or Monte Carlo on one instance, which may be your own data.
 
         Args:
             instance: From `Model.instance`, `Instance.from_observations` or `Instance.load`.
@@ -545,20 +546,23 @@ class Model:
         reuse_old: bool = False,
         **values: NumberLike,
     ) -> "Simulation":
-        """Message passing on random instances, beside state evolution and the replica solution.
+        """Message passing or Monte Carlo on random instances, beside state evolution and the replica solution.
 
         Args:
             n: N, the vectors of the first species. By default the nearest to 2000 that admits a regular graph.
             rank: M, the components of a vector. By default the nearest to 64 that admits one.
             instances: How many to average over.
             spreading: F = ±1 at random, or "none" for F = 1.
-            algorithm: G-AMP, or "rbp" for relaxed belief propagation.
+            algorithm: G-AMP, "rbp" for relaxed belief propagation, or "mc" to sample the posterior with two chains.
             init: "uninformative" (the default), "informative", or "random", which knows nothing of the teacher.
+                For Monte Carlo the default is "informative", the teacher itself.
             m0: The starting overlap, as a fraction. By default 0.99 if informative, and else 0.01.
             damping: The share of each update that is taken; 1 is undamped. By default 0.5, which a run halves if it
                 oscillates or diverges.
             steps: The most steps to take. By default 500, or 2000 once a run has lowered its damping.
-            tolerance: A run stops when its predictions change by less than this, by default 1e-4.
+                For Monte Carlo they are sweeps, by default 8000.
+            tolerance: A run stops when its predictions change by less than this, by default 1e-4. Monte Carlo
+                stops when the drift and the error of its overlaps are below it, by default 0.005.
             seed: Fixes the instances and the starts.
             backend: By default "numba" if it is installed, and else "numpy".
             printed_a: Leave out the second term of the precision A, as the paper's algorithms do.
@@ -572,11 +576,11 @@ class Model:
         Returns:
             The mean over instances by step, the theory, and whether they agree.
         """
-        from replica.calls.simulating import simulate
+        from replica.calls.simulating import Point, simulate
 
         chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
         batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
-        return simulate([self._bound(alpha, lam, values)], chosen, batch)[0]
+        return simulate([Point(*self._bound(alpha, lam, values), n, rank)], chosen, batch)[0]
 
     @noted
     def sweep(
@@ -606,20 +610,21 @@ class Model:
         reuse_old: bool = False,
         **fixed: NumberLike,
     ) -> "Sweep":
-        """`amp` at several values of one parameter, with all runs sharing the workers.
+        """`amp` at several values of one parameter or size, with all runs sharing the workers.
 
         Args:
-            vary: The parameter, such as "lam", "alpha", "alpha2", "rho" or "student.variance".
+            vary: The parameter, such as "lam", "alpha", "alpha2", "rho" or "student.variance"; or "rank" or "n".
             values: Its values.
             n, rank, instances, spreading, jobs, executor, output, reuse_old: As for `amp`.
             algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair: As for `amp`.
             alpha, lam, **fixed: The other parameters, in place of the model's own.
 
         Returns:
-            A simulation for each value.
+            A simulation for each value; for a size, also their extrapolation.
         """
-        from replica.calls.simulating import sweep
+        from replica.calls.simulating import is_size, sweep
 
         chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
         batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
-        return sweep(*self._bound(alpha, lam, fixed, vary), vary, values, chosen, batch)
+        varying = () if is_size(self._shape, vary) else (vary,)
+        return sweep(*self._bound(alpha, lam, fixed, *varying), vary, values, chosen, batch)

@@ -7,10 +7,11 @@ import numpy as np
 from sympy import Rational
 
 from amp.algorithms.state_evolution import Overlaps, fixed_point, rough_trajectory
-from amp.instances.sizes import Layout
-from amp.running.estimates import CONVERGED, DIVERGED
-from amp.running.options import Options
-from amp.running.outcomes import MEASURED, Outcome, Series, averaged, by_step, worst
+from amp.judging.agreement import size_warnings, verdict
+from amp.running.estimates import CONVERGED
+from amp.running.options import follows_state_evolution
+from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, plain, worst
+from amp.running.parallel import Task
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
@@ -18,9 +19,8 @@ from numerics.solutions.refinement import rough_stable_states
 from symbolic.errors import NoAnswerError
 from symbolic.sharing import exclusive
 
-# Theory holds for N ≫ M ≫ 1. Agreement means within these margins, each widened by up to 3 standard errors.
-OVERLAP_MARGIN, ERROR_MARGIN = 0.02, 0.05
-LEAST_RANK, LEAST_RATIO = 30, 5
+# The teacher itself is a fixed point of state evolution for a sharp channel, stable or not. It starts beside it.
+_NEAREST_START = 0.99
 
 
 @dataclass(frozen=True)
@@ -36,26 +36,30 @@ class Comparison:
 
 
 @exclusive()
-def compared(system: EquationSystem, layout: Layout, options: Options, outcomes: list[Outcome]) -> Comparison:
+def compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Comparison:
     """The runs are not lost if the theory fails."""
     try:
-        return _compared(system, layout, options, outcomes)
+        return _compared(system, task, outcomes)
     except NoAnswerError as error:
         return Comparison(f"There is no theory to compare with: {error}.")
 
 
-def _compared(system: EquationSystem, layout: Layout, options: Options, outcomes: list[Outcome]) -> Comparison:
-    means, errors = averaged(outcomes)
-    steps, statuses = len(means["q"]) - 1, [outcome["status"] for outcome in outcomes]
-    start = [Rational(options.m0) * species.prior.second_moment for species in system.spec.species]
-    weights = np.array(layout.counts) / sum(layout.counts)
+def _compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Comparison:
+    options, statuses, is_sampled = task.options, [own["status"] for own in outcomes], task.options.algorithm == "mc"
+    steps = 0 if is_sampled else len(averaged(outcomes)[0]["q"]) - 1
+    m0 = min(options.m0, _NEAREST_START) if is_sampled else options.m0
+    start = [Rational(m0) * species.prior.second_moment for species in system.spec.species]
+    weights = np.array(task.layout.counts) / sum(task.layout.counts)
 
     def measured(state: Overlaps) -> dict[str, Array]:
         return {**{name: state[name] for name in "mqQ"}, "test_mse": weights @ state["test_mse"]}
 
     path = [measured(state) for state in rough_trajectory(system, start, steps, options.printed_a)]
-    notes = _size_warnings(system, layout)
-    if options.damping == 1 and options.init != "random" and worst(statuses) != CONVERGED:
+    notes = size_warnings(task) + ["at lambda = inf the test error is in units of lambda²"] * system.spec.noiseless
+    is_by_step = (
+        follows_state_evolution(options.algorithm, options.init, options.damping) and worst(statuses) != CONVERGED
+    )
+    if is_by_step:
         theory, basis = path[-1], f"state evolution at step {steps}"
     else:
         end, settled = fixed_point(system, start, options.printed_a)
@@ -63,19 +67,11 @@ def _compared(system: EquationSystem, layout: Layout, options: Options, outcomes
         notes += ["state evolution had not settled either: the point is close to a transition"] * (not settled)
     dominant = _dominant(system, notes)
     replica = {} if dominant is None else measured(dominant)
-    agrees, verdict = _verdict(means, errors, theory, path[0], basis, statuses)
-    if (
-        replica
-        and basis.startswith("the fixed")
-        and not options.printed_a
-        and np.abs(replica["m"] - theory["m"]).max() > 1e-3
-    ):
-        verdict += " From this start state evolution does not reach the dominant replica solution."
-    predicted, solved = (
-        {name: by_step(np.array([values]))[0] for name, values in own.items()} for own in (theory, replica)
-    )
-    evolution = {name: by_step(np.array([state[name] for state in path])) for name in MEASURED}
-    return Comparison(verdict, agrees, predicted, solved, evolution, tuple(notes))
+    agrees, words = verdict(task, outcomes, theory, path[0], basis)
+    if replica and not (is_by_step or options.printed_a) and np.abs(replica["m"] - theory["m"]).max() > 1e-3:
+        words += " From this start state evolution does not reach the dominant replica solution."
+    evolution = {name: by_step(np.array([state[name] for state in path])) for name in MEASURED if not is_sampled}
+    return Comparison(words, agrees, plain(theory), plain(replica), evolution, tuple(notes))
 
 
 def _dominant(system: EquationSystem, notes: list[str]) -> Overlaps | None:
@@ -90,46 +86,3 @@ def _dominant(system: EquationSystem, notes: list[str]) -> Overlaps | None:
         notes.append("replica symmetry fails here, so neither the theory nor message passing can be trusted")
     state = system.state(DOUBLES, best.family, as_batch(best.point), *MEASURED)
     return {name: values[:, 0] for name, values in state.items()}
-
-
-def _size_warnings(system: EquationSystem, layout: Layout) -> list[str]:
-    notes = []
-    if layout.rank < LEAST_RANK:
-        notes.append(
-            f"M = {layout.rank} is too small for the theory, which needs M ≫ 1; use a rank of {LEAST_RANK} or more"
-        )
-    if min(layout.sizes) < LEAST_RATIO * layout.rank and any(k.order > 1 for k in system.spec.interactions):
-        notes.append(
-            f"N/M = {min(layout.sizes) / layout.rank:.3g} is too small for the theory, which needs N ≫ M; "
-            f"use N/M of {LEAST_RATIO} or more"
-        )
-    return notes + ["at lambda = inf the test error is in units of lambda²"] * system.spec.noiseless
-
-
-def _verdict(
-    means: Series,
-    errors: Series,
-    theory: dict[str, Array],
-    start: dict[str, Array],
-    basis: str,
-    statuses: list[str],
-) -> tuple[bool, str]:
-    if DIVERGED in statuses:
-        return False, f"No agreement: {statuses.count(DIVERGED)} of {len(statuses)} runs diverged."
-    # Where the test error is near 0, a share of it is no margin; a share of its starting size is.
-    floor = OVERLAP_MARGIN / 2 * np.max([start["test_mse"], theory["test_mse"], np.prod(start["Q"])])
-    margins = {
-        **dict.fromkeys("mqQ", OVERLAP_MARGIN * start["Q"]),
-        "test_mse": np.maximum(ERROR_MARGIN * theory["test_mse"], floor),
-    }
-    off = []
-    for name in (name for name in MEASURED if name in means):
-        gap = np.abs(means[name][-1] - theory[name])
-        if not (gap <= margins[name] + np.minimum(3 * np.nan_to_num(errors[name][-1]), margins[name])).all():
-            off.append(f"{name} by {gap.max():.3g}")
-    if off:
-        return False, f"The simulation does not agree with {basis}: it is off in {', '.join(off)}."
-    return (
-        True,
-        f"The simulation agrees with {basis}: m differs by {np.abs(means['m'][-1] - theory['m']).max():.2g}.",
-    )

@@ -1,7 +1,7 @@
 """What a run ends with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,9 +29,14 @@ class Estimate:
     sizes: tuple[int, ...] = ()
     joins: tuple[tuple[int, ...], ...] = ()
     notes: tuple[str, ...] = ()
+    # Of Monte Carlo: the history's means over its later half, their errors, and the sweeps to an independent sample.
+    averages: dict[str, Array] = field(default_factory=dict)
+    errors: dict[str, Array] = field(default_factory=dict)
+    correlation_time: float | None = None
 
     def __repr__(self) -> str:
-        last = ", ".join(f"{name}={np.round(values[-1], 5).squeeze()}" for name, values in self.history.items())
+        final = self.averages or {name: values[-1] for name, values in self.history.items()}
+        last = ", ".join(f"{name}={np.round(value, 5).squeeze()}" for name, value in final.items())
         return f"{type(self).__name__}({self.status} after {len(self.history['q']) - 1} steps: {last})"
 
 

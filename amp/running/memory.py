@@ -14,7 +14,8 @@ _CGROUP_LIMITS = {"": ("sys/fs/cgroup", "memory.max"), "memory": ("sys/fs/cgroup
 
 def bytes_needed(rank: int, vectors: int, groups: list[tuple[int, int]], algorithm: str) -> float:
     """A run's peak, for groups of (observations, p): the instance, its messages and the arrays between."""
-    per_edge = sum(count * (120 + 20 * p + rank / 2 + 32 * p * rank * (algorithm == "rbp")) for count, p in groups)
+    own = {"gamp": lambda p: 0, "rbp": lambda p: 32 * p * rank, "mc": lambda p: p * (50 + 12 * p)}[algorithm]
+    per_edge = sum(count * (120 + 20 * p + rank / 2 + own(p)) for count, p in groups)
     return 3e8 + per_edge + vectors * rank * 8 * (16 + 14 * len(groups))
 
 

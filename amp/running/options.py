@@ -1,13 +1,18 @@
 """The choices that fix one run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 
 from amp.algorithms import kernels
 from amp.algorithms.kernels import Kernels
+from amp.instances.finite_system import FiniteSystem
 from amp.option_names import Algorithm, Backend, Start
-from symbolic.errors import excerpt
+from amp.sampling.posterior import Posterior
+from amp.sampling.updates import GroupSweeps, Sweeps
+from numerics.methods.arithmetic import Array
+from symbolic.errors import InputError, excerpt
 
 NOT_INSTALLED = "Numba is not installed"
 
@@ -30,6 +35,11 @@ class Options:
     most_steps: int
 
 
+def follows_state_evolution(algorithm: str, init: str, damping: float) -> bool:
+    """Whether it predicts every step. Otherwise it predicts only where a run ends."""
+    return algorithm != "mc" and damping == 1 and init != "random"
+
+
 @cache
 def numba_fault() -> str | None:
     """Why Numba cannot be used, if it cannot. An installed one may still refuse this NumPy, or lack a library."""
@@ -48,3 +58,19 @@ def kernels_of(backend: Backend) -> Kernels:
     from amp.compiled import numba_kernels
 
     return numba_kernels
+
+
+def sweeps_of(backend: Backend) -> Callable[[Posterior], GroupSweeps]:
+    if backend == "numpy":
+        return Sweeps
+    from amp.compiled import numba_updates
+
+    return numba_updates.Sweeps
+
+
+def teacher_for(instance: FiniteSystem, options: Options) -> Array:
+    if instance.teacher is None:
+        raise InputError(
+            f"an {options.init} start is built from the teacher, and this instance has none; use init random"
+        )
+    return instance.teacher

@@ -10,13 +10,13 @@ from amp.algorithms.gamp import Gamp
 from amp.algorithms.overlaps import wrong_signs
 from amp.algorithms.problem import Problem
 from amp.algorithms.rbp import Rbp
+from amp.running.chain_runs import run_chains
 from amp.running.estimates import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate, concluded
 from amp.running.monitor import Monitor, by_name
-from amp.running.options import Options, kernels_of
+from amp.running.options import Options, kernels_of, teacher_for
 from amp.running.pacing import Pace
 from numerics.methods.arithmetic import Array
 from numerics.progress import track
-from symbolic.errors import InputError
 
 # A flipped component needs about this many steps to recover before its sign is judged again.
 _REPAIR_EVERY = 20
@@ -32,11 +32,7 @@ def _start(problem: Problem, options: Options, rng: np.random.Generator) -> tupl
     noise = np.sqrt(second) * rng.standard_normal((instance.n, instance.rank))
     if options.init == "random":
         return np.sqrt(a) * noise, (1 - a) * second + 0 * noise
-    if instance.teacher is None:
-        raise InputError(
-            f"an {options.init} start is built from the teacher, and this instance has none; use init random"
-        )
-    return a * instance.teacher + np.sqrt(a - a * a) * noise, (1 - a) * second + 0 * noise
+    return a * teacher_for(instance, options) + np.sqrt(a - a * a) * noise, (1 - a) * second + 0 * noise
 
 
 class _Attempt:
@@ -112,8 +108,12 @@ class _Attempt:
         return None
 
 
-@np.errstate(all="ignore")
 def run(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    return (run_chains if options.algorithm == "mc" else _pass_messages)(problem, options, rng)
+
+
+@np.errstate(all="ignore")
+def _pass_messages(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     """One that diverges, or starts to, begins again with half the damping, unless the user set that."""
     start, kernels = _start(problem, options, rng), kernels_of(options.backend)
     extra_term = problem.spec.mismatched and not options.printed_a

@@ -2,11 +2,11 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict
 from itertools import pairwise
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from amp.option_names import Algorithm, Spreading
 from amp.running import runs
 from amp.running.estimates import CONVERGED
 from amp.running.memory import bytes_needed, check_memory
-from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, outcome, worst
+from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, final, outcome, plain, worst
 from amp.running.parallel import Task, finished
 from numerics.compile.landmarks import value_of
 from numerics.equations.equation_system import check_orders, system_for
@@ -28,19 +28,30 @@ from numerics.methods.arithmetic import DOUBLES
 from numerics.progress import track
 from numerics.scalar.validation import validate
 from numerics.solutions.refinement import each
+from replica.calls.size_series import SIZES, extrapolation
 from replica.files.kept_runs import KeptRuns
 from replica.inputs.arguments import NumberList, WholeNumber, read_flag, whole_number
 from replica.inputs.choices import BatchChoices, RunChoices, with_defaults
 from replica.inputs.run_options import backend_notes, read_options
 from replica.inputs.settings import Settings, described, overlaid
 from replica.results.instances import Instance, Run
-from replica.results.simulated import Evolution, Measured, Simulation, Sweep
+from replica.results.simulated import Evolution, Measured, Simulation
+from replica.results.sweeps import Sweep
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
-from symbolic.syntax.exact import exact_list, written
+from symbolic.syntax.exact import exact_list, unwrapped, written
 
 # Simulations give plain doubles, of which about this many digits are worth showing.
 _SIMULATED_DIGITS = 6
+
+
+class Point(NamedTuple):
+    """What one simulation of several has to itself."""
+
+    spec: Spec
+    model: Settings
+    n: WholeNumber | None
+    rank: WholeNumber | None
 
 
 def _layout(
@@ -95,9 +106,8 @@ def _summarized(
 ) -> Simulation:
     statuses = [own["status"] for own in outcomes]
     history, history_error = ({name: by_step(values) for name, values in group.items()} for group in averaged(outcomes))
-    final, error = (
-        {name: group[name][-1] if name in group else None for name in MEASURED} for group in (history, history_error)
-    )
+    ended, error = (dict.fromkeys(MEASURED) | plain(group) for group in final(outcomes))
+    times = [time for own in outcomes if (time := own.get("correlation_time"))]
     advice = [own["advice"] for own in outcomes if own["status"] == worst(statuses) != CONVERGED]
     unsettled = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
     remarks = Counter(note for own in outcomes for note in own.get("notes", ()))
@@ -109,7 +119,7 @@ def _summarized(
         settings=settings,
         status=worst(statuses),
         statuses=tuple(statuses),
-        final=cast(Measured, final),
+        final=cast(Measured, ended),
         standard_error=cast(Measured, error),
         theory=cast(Measured, comparison.theory),
         replica=cast(Measured, comparison.replica),
@@ -119,6 +129,7 @@ def _summarized(
         history=history,
         history_error=history_error,
         evolution=comparison.evolution,
+        correlation_time=float(np.mean(times)) if times else None,
     )
 
 
@@ -134,7 +145,7 @@ def _performed(tasks: list[Task], jobs: int, executor: Executor | None, kept: Ke
 
 
 @np.errstate(all="ignore")
-def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: BatchChoices) -> list[Simulation]:
+def simulate(points: list[Point], chosen: RunChoices, batch: BatchChoices) -> list[Simulation]:
     batch = BatchChoices(**with_defaults(batch))
     if not isinstance(batch.executor, Executor | None):
         raise InputError("executor must be a concurrent.futures executor; for local processes give jobs")
@@ -142,10 +153,10 @@ def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: Bat
     reuse_old = read_flag(batch.reuse_old, "reuse_old")
     # A cluster's memory is not this machine's, so it cannot be checked here.
     local = 0 if batch.executor else min(jobs, count * len(points))
-    systems, tasks = [system_for(spec) for spec, _ in points], []
-    for system, (_, model) in zip(systems, points, strict=True):
+    systems, tasks = [system_for(spec) for spec, *_ in points], []
+    for system, (_, model, n, rank) in zip(systems, points, strict=True):
         options = read_options(system.spec, chosen)
-        layout = _layout(system.spec, batch.n, batch.rank, batch.spreading, options.algorithm, local)
+        layout = _layout(system.spec, unwrapped(n), unwrapped(rank), batch.spreading, options.algorithm, local)
         key = {**asdict(options), "n": layout.sizes[0], "rank": layout.rank, "spreading": batch.spreading}
         tasks += [
             Task(system.spec, layout, batch.spreading, options, k, {**key, "model": model, "instance": k})
@@ -153,26 +164,44 @@ def simulate(points: list[tuple[Spec, Settings]], chosen: RunChoices, batch: Bat
         ]
     kept = None if batch.output is None else KeptRuns(batch.output, reuse_old)
     outcomes, found = _performed(tasks, jobs, batch.executor, kept), []
-    for index, (system, (_, model)) in enumerate(zip(systems, points, strict=True)):
+    for index, (system, (_, model, *_)) in enumerate(zip(systems, points, strict=True)):
         part = slice(index * count, (index + 1) * count)
         task, own = tasks[part][0], outcomes[part]
         settings = {name: value for name, value in task.key.items() if name not in ("model", "instance")}
-        comparison = compared(system, task.layout, task.options, own)
+        comparison = compared(system, task, own)
         notes = backend_notes(chosen) + (kept.notes_on(tasks[part]) if kept else [])
         found.append(_summarized(model, {**settings, "instances": count}, own, comparison, notes))
     return found
 
 
-def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
-    name, levels = spec.parameter(vary).name, [written(value) for value in exact_list(values, vary)]
-    points = []
+def _at_values(spec: Spec, model: Settings, name: str, levels: list[str], batch: BatchChoices) -> Iterator[Point]:
     for level in levels:
         at_level = spec.at({name: level})
         validate(at_level.resolved())
-        points.append((at_level, described(overlaid(model, {"parameters": {name: level}}), at_level)))
-    found = simulate(points, chosen, batch)
+        yield Point(at_level, described(overlaid(model, {"parameters": {name: level}}), at_level), batch.n, batch.rank)
+
+
+def _at_sizes(spec: Spec, model: Settings, name: str, levels: list[str], batch: BatchChoices) -> Iterator[Point]:
+    if getattr(batch, name) is not None:
+        raise InputError(f"{name} is both given and swept; leave one out")
+    if len(set(levels)) < len(levels):
+        raise InputError(f"a value of {name} is there twice, and would give the same runs; use more instances")
+    return (
+        Point(spec, model, level, batch.rank) if name == "n" else Point(spec, model, batch.n, level) for level in levels
+    )
+
+
+def is_size(spec: Spec, vary: str) -> bool:
+    return isinstance(vary, str) and vary in SIZES and all(own.name != vary for own in spec.parameters)
+
+
+def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
+    of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary)]
+    name = vary if of_sizes else spec.parameter(vary).name
+    found = simulate(list((_at_sizes if of_sizes else _at_values)(spec, model, name, levels, batch)), chosen, batch)
     notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]
-    return Sweep(model, found[0].digits, tuple(notes), name, tuple(levels), tuple(found))
+    limit = extrapolation(name, found) if of_sizes else None
+    return Sweep(model, found[0].digits, tuple(notes), name, tuple(levels), tuple(found), limit)
 
 
 def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: int, printed_a: bool) -> Evolution:

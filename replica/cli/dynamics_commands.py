@@ -12,7 +12,8 @@ from symbolic.errors import InputError
 
 if TYPE_CHECKING:
     from replica.model import Model
-    from replica.results.simulated import Simulation, Sweep
+    from replica.results.simulated import Simulation
+    from replica.results.sweeps import Sweep
 
 PrintedA = Annotated[bool, Option("--printed-a", help="Leave out the second term of A, as the paper's algorithms do.")]
 
@@ -43,11 +44,11 @@ def amp(
         str | None, Option("--n", metavar="N", help="Vectors (of the first species). [default: near 2000]")
     ] = None,
     rank: Annotated[str | None, Option(metavar="M", help="Components of a vector. [default: near 64]")] = None,
-    algorithm: Annotated[Algorithm, Option()] = "gamp",
+    algorithm: Annotated[Algorithm, Option(help="G-AMP, relaxed belief propagation, or Monte Carlo.")] = "gamp",
     spreading: Annotated[Spreading, Option(help="F = ±1 at random, or F = 1.")] = "random",
     init: Annotated[
         Start | None,
-        Option(help="[default: uninformative; random without a teacher]"),
+        Option(help="[default: uninformative; informative for mc; random without a teacher]"),
     ] = None,
     m0: Annotated[
         str | None,
@@ -65,9 +66,18 @@ def amp(
         ),
     ] = "0.5",
     steps: Annotated[
-        str, Option(metavar="N", help="The most steps to take. Left out, 2000 once the damping is lowered.")
+        str,
+        Option(
+            metavar="N", help="The most steps to take. Left out, 2000 once the damping is lowered, and 8000 for mc."
+        ),
     ] = "500",
-    tolerance: Annotated[str, Option(metavar="D", help="Stop when predictions change by less than this.")] = "1e-4",
+    tolerance: Annotated[
+        str,
+        Option(
+            metavar="D",
+            help="Stop when predictions change by less; for mc, when overlaps drift by less (left out, 0.005).",
+        ),
+    ] = "1e-4",
     instances: Annotated[str, Option(metavar="K", help="Instances to average over.")] = "3",
     seed: Annotated[str, Option(metavar="S")] = "0",
     backend: Annotated[Backend | None, Option(help="[default: numba if installed]")] = None,
@@ -76,7 +86,10 @@ def amp(
         bool | None,
         Option("--sign-repair/--no-sign-repair", help="[default: where signs can lock]"),
     ] = None,
-    sweep: Annotated[str | None, Option(metavar="NAME=V1,V2,…", help="Repeat at these values of a parameter.")] = None,
+    sweep: Annotated[
+        str | None,
+        Option(metavar="NAME=V1,V2,…", help="Repeat at these values of a parameter; or of rank or n, and extrapolate."),
+    ] = None,
     jobs: Annotated[str, Option(metavar="J", help="Local processes.")] = "1",
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
     output: Annotated[
@@ -93,7 +106,7 @@ def amp(
     csv: Csv = None,
     plot: Plot = None,
 ) -> int:
-    """Run message passing on finite instances, beside the theory."""
+    """Run message passing or Monte Carlo on finite instances, beside the theory."""
     from amp.running.parallel import cluster
     from replica.inputs.arguments import read_digits
 

@@ -1,14 +1,19 @@
-"""State evolution and message passing, step by step and across a sweep."""
+"""State evolution, message passing and Monte Carlo, step by step."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from itertools import cycle, product
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from numerics.solutions.records import Each
-from replica.plots.style import BLUE, GREY, PALETTE, VERMILION, legend
+from replica.plots.style import BLUE, GREY, KEY, PALETTE, VERMILION, legend, legend_below
+
+_MARKERS = {"m": "o", "q": "x", "Q": "s", "test_mse": "o"}
+# More would hide each other.
+_MOST_POINTS = 40
 
 
 class Trajectories(NamedTuple):
@@ -16,12 +21,14 @@ class Trajectories(NamedTuple):
 
     history: Mapping[str, list[Each]]
     history_error: Mapping[str, list[Each]]
+    # Empty unless it predicts each step.
     evolution: Mapping[str, list[Each]]
+    theory: Mapping[str, Each]
     replica: Mapping[str, Each]
-    damping: float
+    unit: str
 
 
-def _columns(values: Sequence[Each]) -> np.ndarray:
+def by_species(values: Sequence[Each]) -> np.ndarray:
     """[species, step]."""
     return np.array(values, dtype=float).reshape(len(values), -1).T
 
@@ -32,7 +39,7 @@ def _name(name: str, index: int, count: int) -> str:
 
 def draw_evolution(axis: Axes, overlaps: Mapping[str, Sequence[Each]]) -> None:
     for name, values in overlaps.items():
-        columns = _columns(values)
+        columns = by_species(values)
         for index, column in enumerate(columns):
             axis.plot(
                 column,
@@ -46,74 +53,84 @@ def draw_evolution(axis: Axes, overlaps: Mapping[str, Sequence[Each]]) -> None:
     legend(axis)
 
 
-def _against_theory(axis: Axes, result: Trajectories, name: str, colours: Iterator[str], marker: str) -> None:
-    means, errors = _columns(result.history[name]), _columns(result.history_error[name])
-    steps, damping = np.arange(means.shape[1]), result.damping
-    shown = steps[:: 1 + len(steps) // 40]
-    for index, (mean, error) in enumerate(zip(means, errors, strict=True)):
-        colour, label = next(colours), None if name == "test_mse" else _name(name, index, len(means))
-        axis.errorbar(
-            shown,
-            mean[shown],
-            np.nan_to_num(error[shown]),
-            fmt=marker,
-            markersize=4,
-            markerfacecolor="none",
-            linewidth=0.8,
-            color=colour,
-            label=label,
-        )
-        if result.evolution:
-            # A damped step goes only part of the way, so theory is drawn on that slower clock.
-            theory = _columns(result.evolution[name])[index]
-            within = steps / damping <= steps[-1] + 1 / damping
-            label = "state evolution" + ", at step·damping" * (damping < 1)
-            axis.plot(steps[within] / damping, theory[within], color=GREY, linewidth=1, label=label)
-        if result.replica:
-            axis.axhline(
-                np.ravel(result.replica[name])[index],
-                color="black",
-                linestyle=":",
-                linewidth=1,
-                label="replica, dominant",
-            )
-    axis.set(xlabel="step", xlim=(-0.02 * steps[-1], 1.02 * steps[-1] + 0.1))
+def _draw_points(axis: Axes, result: Trajectories, name: str, species: int, colour: str, label: str | None) -> None:
+    mean, error = (by_species(own[name])[species] for own in (result.history, result.history_error))
+    shown = np.arange(len(mean))[:: 1 + len(mean) // _MOST_POINTS]
+    style: Any = {"markersize": 4, "markerfacecolor": "none", "linewidth": 0.8, "color": colour, "label": label}
+    axis.errorbar(shown, mean[shown], np.nan_to_num(error[shown]), fmt=_MARKERS[name], **style)
+
+
+def _draw_theory(axis: Axes, result: Trajectories, name: str, species: int, colour: str) -> None:
+    """State evolution says nothing of the path of a damped run or of a chain, so these get only its end."""
+    if result.evolution:
+        axis.plot(by_species(result.evolution[name])[species], color=colour, linewidth=1)
+        _key(axis, "state evolution", "-")
+    elif result.theory:
+        axis.axhline(np.ravel(result.theory[name])[species], color=colour, linestyle="--", linewidth=1)
+        _key(axis, "fixed point", "--")
+
+
+def _key(axis: Axes, label: str, style: str) -> None:
+    axis.plot([], [], style, color=GREY, linewidth=1, markersize=4, markerfacecolor="none", label=label, gid=KEY)
+
+
+def _against_theory(axis: Axes, result: Trajectories, name: str, colours: Iterator[str]) -> None:
+    count = len(by_species(result.history[name]))
+    for species, colour in zip(range(count), colours, strict=False):
+        _draw_points(axis, result, name, species, colour, None if name == "test_mse" else _name(name, species, count))
+        _draw_theory(axis, result, name, species, GREY)
+        if result.replica and not np.allclose(result.replica[name], result.theory[name], rtol=1e-3, atol=1e-3):
+            axis.axhline(np.ravel(result.replica[name])[species], color=GREY, linestyle=":", linewidth=1)
+            _key(axis, "dominant solution", ":")
+
+
+def _draw_convergence(axis: Axes, result: Trajectories, colour: str, name: str = "D", label: str | None = None) -> None:
+    if name in result.history:
+        axis.semilogy(np.maximum(by_species(result.history[name])[0], 1e-17), color=colour, label=label)
+    elif result.unit == "sweep" and "m" in result.history:
+        axis.plot((by_species(result.history["m"]) - by_species(result.history["q"])).T, color=colour, linewidth=0.8)
+        axis.axhline(0, color=GREY, linewidth=1)
+
+
+def _count_steps(axes: Sequence[Axes], unit: str) -> None:
+    for axis in axes:
+        axis.set_xlabel(unit)
+        axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
 def draw_simulation(axes: Sequence[Axes], result: Trajectories) -> None:
     """The overlaps on the first axis; with three, the test error and the convergence too."""
     first, *rest = axes
-    colours = iter(PALETTE * 20)
-    for name, marker in (("m", "o"), ("q", "x"), ("Q", "s")):
-        if name in result.history:
-            _against_theory(first, result, name, colours, marker)
+    colours = cycle(PALETTE)
+    for name in (name for name in "mqQ" if name in result.history):
+        _against_theory(first, result, name, colours)
     first.set_ylabel("overlap")
-    legend(first)
+    legend_below(first, 3)
     if rest:
         if "test_mse" in result.history:
-            _against_theory(rest[0], result, "test_mse", iter([BLUE]), "o")
-        rest[0].set(xlabel="step", ylabel="test error")
-        rest[1].semilogy(np.maximum(_columns(result.history["change"])[0], 1e-17), color=BLUE)
-        rest[1].set(xlabel="step", ylabel="relative change in predictions")
-    for axis in (first, *rest):
-        axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+            _against_theory(rest[0], result, "test_mse", iter([BLUE]))
+        rest[0].set_ylabel("test error")
+        _draw_convergence(rest[1], result, VERMILION, "D", "$D$, of the means")
+        if result.unit == "step":
+            _draw_convergence(rest[1], result, BLUE, "change", "relative, of predictions")
+        rest[1].set_ylabel("change in a step" if result.unit == "step" else "$m - q$")
+        legend_below(rest[1], 1)
+    _count_steps(axes, result.unit)
 
 
-def draw_sweep(
-    axis: Axes, across: Sequence[float], means: Sequence[Each], errors: Sequence[Each], theory: Sequence[Each] | None
-) -> None:
-    for index, (mean, error) in enumerate(zip(_columns(means), _columns(errors), strict=True)):
-        axis.errorbar(
-            across,
-            mean,
-            np.nan_to_num(error),
-            fmt="o",
-            color=VERMILION,
-            markersize=5,
-            zorder=6,
-            label="message passing",
-        )
-        if theory is not None:
-            axis.plot(across, _columns(theory)[index], "_", markersize=16, color=BLUE, label="state evolution")
-    axis.set_ylabel("$m$")
-    legend(axis)
+def draw_family(axes: Sequence[Axes], results: Mapping[str, Trajectories]) -> None:
+    """m and q of each on the first axis; with two, the convergence too."""
+    first, *rest = axes
+    for (label, result), colour in zip(results.items(), cycle(PALETTE)):
+        first.plot([], [], color=colour, linewidth=4, label=label)
+        for name, species in product("mq", range(len(by_species(result.history["q"])))):
+            _draw_points(first, result, name, species, colour, None)
+            _key(first, f"${name}$", _MARKERS[name])
+        for name, species in product("mq", range(len(by_species(result.history["q"])))):
+            _draw_theory(first, result, name, species, colour)
+        for axis in rest:
+            _draw_convergence(axis, result, colour)
+            axis.set_ylabel("convergence parameter $D$" if result.unit == "step" else "$m - q$")
+    first.set_ylabel("overlap")
+    legend_below(first, 3)
+    _count_steps(axes, result.unit)

@@ -1,7 +1,7 @@
 """What all figures share: colours, labels, and saving."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from replica.files.writing import replacing, writable
 from replica.inputs.captions import caption
@@ -33,8 +34,18 @@ KEY = "key"
 BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
 # A legend of more entries would hide curves, and goes beside the axes.
 _MOST_INSIDE = 6
+# The height of the ticks and the label under an axis.
+_LABEL_POINTS = 32
 # A longer title would crowd out the axes.
 _TITLE_LINES = 3
+ALGORITHMS = {"gamp": "G-AMP", "rbp": "r-BP", "mc": "Monte Carlo"}
+_RUN_WORDS: dict[str, Callable[[Any], str]] = {
+    "algorithm": ALGORITHMS.__getitem__,
+    "n": "N = {}".format,
+    "rank": "M = {}".format,
+    "spreading": {"random": "random F", "none": "F = 1"}.__getitem__,
+    "init": "{} start".format,
+}
 KIND_COLOURS = {
     "instability": "black",
     "spinodal": VERMILION,
@@ -65,9 +76,13 @@ def symbol(name: str) -> str:
     return f"${latex_name(name)}$" if letter is None else f"{name.replace('_', ' ')} ${latex_name(letter)}$"
 
 
-def title(model: Settings, width: int = 70) -> str:
+def title(model: Settings, width: int = 70, runs: Sequence[Mapping[str, Any]] = ()) -> str:
+    """The model, and below it what its runs have in common."""
     text = caption(model, as_text).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-    return textwrap.fill(text, width, max_lines=_TITLE_LINES, placeholder=" …", break_on_hyphens=False)
+    lines = textwrap.wrap(text, width, max_lines=_TITLE_LINES, placeholder=" …", break_on_hyphens=False)
+    shared = {name: value for name, value in runs[0].items() if all(own[name] == value for own in runs)} if runs else {}
+    parts = [words(shared[name]) for name, words in _RUN_WORDS.items() if name in shared]
+    return "\n".join(lines + [", ".join(parts)] * bool(parts))
 
 
 @contextmanager
@@ -88,14 +103,19 @@ def drawn(path: str | Path | None, figure: Figure | None, size: tuple[float, flo
 
 @contextmanager
 def panels(
-    path: str | Path | None, ax: Any, model: Settings, count: int = 1, size: tuple[float, float] = (6, 4.2)
+    path: str | Path | None,
+    ax: Any,
+    model: Settings,
+    count: int = 1,
+    size: tuple[float, float] = (6, 4.2),
+    runs: Sequence[Mapping[str, Any]] = (),
 ) -> Iterator[Any]:
     """The axes to draw on. If they are not given, they are made under the model's title."""
     with drawn(path, None if ax is None else np.ravel(ax)[0].get_figure(root=True), size) as figure:
         if ax is None:
             ax = figure.subplots(1, count)
             set_title = ax.set_title if count == 1 else figure.suptitle
-            set_title(title(model, int(11 * size[0])), fontsize=10, parse_math=False)
+            set_title(title(model, int(11 * size[0]), runs), fontsize=10, parse_math=False)
         yield ax
 
 
@@ -110,3 +130,17 @@ def legend(ax: Axes, **options: Any) -> None:
             once.keys(),
             **{"frameon": False, **(BESIDE if keys and len(once) > _MOST_INSIDE else {}), **options},
         )
+
+
+def legend_below(ax: Axes, columns: int) -> None:
+    """Clear of the data, and of the label of the axis at any height of figure."""
+    under_the_label = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-_LABEL_POINTS, units="points")
+    legend(
+        ax,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under_the_label,
+        ncols=columns,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )

@@ -163,15 +163,15 @@ class Instance(FiniteSystem):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run(Estimate):
-    """One run of message passing.
+    """One run of message passing or Monte Carlo.
 
     Attributes:
-        status: "converged", "out_of_steps" or "diverged".
+        status: "converged", "out_of_steps" or "diverged". Monte Carlo has converged when it seems in equilibrium.
         advice: What to try next, unless it converged.
         mean: Posterior means [vector, component]; after divergence, from the last step that was sound.
         variance: Posterior variances, likewise.
         history: From step 0: `m` (given a teacher), `q` and `Q` as [step, species], `test_mse` (given held-out
-            entries), and the convergence parameter `change`.
+            entries); and for message passing `change` in the predictions, the paper's `D`, and `damping`.
         seconds_per_iteration: The median time of a step.
         coupling: λ/√M.
         orders: The p of each interaction.
@@ -179,6 +179,8 @@ class Run(Estimate):
         sizes: The number of vectors of each species.
         joins: For each interaction, the species of the vectors that it joins.
         notes: Why the estimate may mislead, such as data that are not on the model's scale.
+        averages, errors: For Monte Carlo, the history's means over its later half, and their errors.
+        correlation_time: For Monte Carlo, the sweeps that are worth one independent sample.
     """
 
     def predict(self, edges: ArrayLike, spreading: ArrayLike | None = None) -> Array:

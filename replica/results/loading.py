@@ -12,8 +12,9 @@ from replica.files.reading import read_text
 from replica.results.base import RESULT_VERSION
 from replica.results.checked import Thresholds, Verdicts
 from replica.results.expanded import Expansion
-from replica.results.simulated import Evolution, Simulation, Sweep
+from replica.results.simulated import Evolution, Simulation
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
+from replica.results.sweeps import Sweep
 from symbolic.errors import InputError
 
 Saved: TypeAlias = (

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
-from amp.running.outcomes import worst
+from amp.running.options import follows_state_evolution
 from numerics.solutions.records import Each
 from replica.results.base import Result
 from replica.results.tables import Row, flattened, table
-from symbolic.syntax.exact import exact
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from replica.plots.dynamics import Trajectories
 
 
 class Measured(TypedDict, total=False):
@@ -70,15 +71,18 @@ class Simulation(Result):
         settings: The sizes and options that it ran with.
         status: The worst of `statuses`.
         statuses: For each instance: converged, out_of_steps or diverged.
-        final, standard_error: The mean over the instances that did not diverge, and its error.
+        final, standard_error: The mean over the instances that did not diverge, and its error. For Monte Carlo
+            it is also the mean over the later half of the sweeps, and the error allows for their autocorrelation.
         theory: State evolution from the same start: at its fixed point, or at the last step of an unfinished
             undamped run.
         replica: The dominant replica solution.
         agrees: Whether `final` agrees with `theory`; None if there is nothing to compare with.
         verdict: The same, in words.
         seconds_per_iteration: The typical time of a step.
-        history, history_error: By step from 0, the means with the convergence parameter `change`, and their errors.
-        evolution: State evolution, by step from 0.
+        history, history_error: By step from 0, the means and their errors. Message passing adds `change`, `D` and
+            `damping`.
+        evolution: State evolution, by step from 0. It is undamped; see `is_predicted_by_step`.
+        correlation_time: For Monte Carlo, the sweeps that are worth one independent sample.
     """
 
     FORMAT = "simulation"
@@ -95,9 +99,25 @@ class Simulation(Result):
     history: dict[str, Any]
     history_error: dict[str, Any]
     evolution: dict[str, Any]
+    correlation_time: float | None = None
+
+    @property
+    def is_predicted_by_step(self) -> bool:
+        """Whether `evolution` predicts `history`: for undamped message passing from a start with m = q."""
+        return follows_state_evolution(*(self.settings[name] for name in ("algorithm", "init", "damping")))
+
+    def _trajectories(self) -> "Trajectories":
+        from replica.plots.dynamics import Trajectories
+
+        path, is_sampled = self.evolution if self.is_predicted_by_step else {}, self.settings["algorithm"] == "mc"
+        return Trajectories(
+            self.history, self.history_error, path, self.theory, self.replica, "sweep" if is_sampled else "step"
+        )
 
     def rows(self) -> list[Row]:
-        groups = {"": self.history, "_error": self.history_error, "_theory": self.evolution}
+        fixed_point = {name: [value] * len(self.history["q"]) for name, value in self.theory.items()}
+        theory = self.evolution if self.is_predicted_by_step else fixed_point
+        groups = {"": self.history, "_error": self.history_error, "_theory": theory}
         return [
             {
                 "step": step,
@@ -115,16 +135,20 @@ class Simulation(Result):
         }
         flat = {title: flattened(values) for title, values in columns.items()}
         rows = [
-            {"": name, **{title: _short(values.get(name)) for title, values in flat.items()}}
+            {"": name, **{title: short(values.get(name)) for title, values in flat.items()}}
             for name, own in flat["simulation"].items()
             if own is not None
         ]
+        is_sampled = self.settings["algorithm"] == "mc"
         shown = ", ".join(
             f"{name} {self.settings[name]}"
             for name in ("algorithm", "n", "rank", "spreading", "init", "damping", "instances")
-            if name in self.settings
+            if name in self.settings and not (is_sampled and name == "damping")
         )
-        steps = f"{self.status.replace('_', ' ')} after {len(self.history['q']) - 1} steps"
+        steps = (
+            f"{self.status.replace('_', ' ')} after {len(self.history['q']) - 1} {'sweeps' if is_sampled else 'steps'}"
+        )
+        steps += f", with a correlation time of {self.correlation_time:.3g}" if self.correlation_time else ""
         return f"{shown}: {steps}\n\n{table(rows)}\n\n{self.verdict}"
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | Any":
@@ -139,82 +163,10 @@ class Simulation(Result):
         """
         from replica.plots import dynamics, style
 
-        drawn = dynamics.Trajectories(
-            self.history, self.history_error, self.evolution, self.replica, self.settings["damping"]
-        )
-        with style.panels(path, ax, self.model, count=3, size=(11.5, 3.8)) as axes:
-            dynamics.draw_simulation(list(np.ravel(axes)), drawn)
+        with style.panels(path, ax, self.model, count=3, size=(11.5, 4.2), runs=[self.settings]) as axes:
+            dynamics.draw_simulation(list(np.ravel(axes)), self._trajectories())
         return axes
 
 
-def _short(value: float | None, digits: int = 5) -> str | None:
+def short(value: float | None, digits: int = 5) -> str | None:
     return None if value is None else f"{value:#.{digits}g}"
-
-
-@dataclass(frozen=True, repr=False)
-class Sweep(Result):
-    """What `Model.sweep` returns.
-
-    Attributes:
-        vary: The name of the parameter.
-        values: Its exact values, as text.
-        simulations: One for each value.
-    """
-
-    FORMAT = "sweep"
-    vary: str
-    values: tuple[str, ...]
-    simulations: tuple[Simulation, ...]
-
-    @property
-    def status(self) -> str:
-        """The worst status of the simulations."""
-        return worst([simulation.status for simulation in self.simulations])
-
-    def rows(self) -> list[Row]:
-        return [
-            {
-                self.vary: value,
-                **{
-                    name + tag: group.get(name)
-                    for name in ("m", "test_mse")
-                    for tag, group in (
-                        ("", own.final),
-                        ("_error", own.standard_error),
-                        ("_theory", own.theory),
-                    )
-                },
-                "status": own.status,
-                "agrees": own.agrees,
-            }
-            for value, own in zip(self.values, self.simulations, strict=True)
-        ]
-
-    def body(self) -> str:
-        return table(
-            [
-                {name: _short(cell) if isinstance(cell, float) else cell for name, cell in flattened(row).items()}
-                for row in self.rows()
-            ]
-        )
-
-    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the final overlap against the parameter. On the axis of `branches` it is compared with them.
-
-        Args:
-            path: A .png, .pdf or .svg file to save it to.
-            ax: The axis to draw on. By default a new figure is made.
-
-        Returns:
-            The axis.
-        """
-        from replica.plots import dynamics, style
-
-        means, errors, theory = (
-            [getattr(own, group)["m"] for own in self.simulations] for group in ("final", "standard_error", "theory")
-        )
-        with style.panels(path, ax, self.model) as axis:
-            across = [float(exact(value)) for value in self.values]
-            dynamics.draw_sweep(axis, across, means, errors, theory if ax is None else None)
-            axis.set_xlabel(style.symbol(self.vary))
-        return axis

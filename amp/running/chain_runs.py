@@ -1,0 +1,149 @@
+"""One run of Monte Carlo: two chains, until the later half of their sweeps is in equilibrium."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from amp.algorithms.problem import Problem
+from amp.running.estimates import CONVERGED, OUT_OF_STEPS, Estimate, concluded
+from amp.running.monitor import Monitor, by_name
+from amp.running.options import Options, kernels_of, sweeps_of, teacher_for
+from amp.sampling.chain import Chain
+from amp.sampling.equilibration import SPREAD, Level, fault, level
+from amp.sampling.posterior import Posterior
+from amp.sampling.proposals import Proposals
+from numerics.methods.arithmetic import Array
+from numerics.progress import track
+
+# The shortest run whose second half can be judged.
+_LEAST_SWEEPS = 60
+
+
+def _chains(problem: Problem, options: Options, rng: np.random.Generator) -> list[Chain]:
+    """Each component starts as the teacher's with the chance m0, and else as a draw from the student's prior."""
+    posterior, instance = Posterior(problem), problem.instance
+    sweeps, proposals = (
+        sweeps_of(options.backend)(posterior),
+        [Proposals(own, problem.constants) for own in problem.priors],
+    )
+    chains = []
+    for own_rng in rng.spawn(2):
+        start = np.empty((instance.n, instance.rank))
+        for own, block in zip(proposals, problem.blocks, strict=True):
+            start[block] = own.draw(start[block].size, own_rng).reshape(-1, instance.rank)
+            if options.init != "random":
+                known = own.allowed(teacher_for(instance, options)[block], own_rng)
+                start[block] = np.where(own_rng.random(known.shape) < options.m0, known, start[block])
+        chains.append(Chain(posterior, sweeps, proposals, start, own_rng))
+    return chains
+
+
+class _Stretch:
+    """Sweeps that are averaged together. Samples are aligned first, or a symmetry would average them to 0."""
+
+    def __init__(self, chains: list[Chain], monitor: Monitor) -> None:
+        self.chains, self.monitor, self.rows = chains, monitor, list[dict[str, Any]]()
+        self.starts = [chain.state.copy() for chain in chains]
+        # For each chain, the sums of its samples and of their squares.
+        self.moments = np.zeros((len(chains), 2, *chains[0].state.shape))
+
+    def add(self, index: int) -> None:
+        sums, squares = self.moments[index]
+        sample = self.monitor.align(sums if self.rows else self.starts[0], self.chains[index].state)
+        sums += sample
+        squares += sample * sample
+
+    def levels(self) -> dict[str, Level]:
+        measured = by_name(self.rows)
+        return {name: level(series) for name, series in {**measured, SPREAD: measured["Q"] - measured["q"]}.items()}
+
+    def memory(self) -> Array:
+        pairs = zip(self.starts, self.chains, strict=True)
+        return np.mean([self.monitor.aligned_overlaps(start, chain.state) for start, chain in pairs], axis=0)
+
+    def mean_and_variance(self) -> tuple[Array, Array]:
+        mean, second = self.moments.mean(axis=0) / len(self.rows)
+        return mean, np.maximum(second - mean**2, 0)
+
+
+def _measured(chains: list[Chain], monitor: Monitor) -> dict[str, Any]:
+    teacher, (first, second) = monitor.problem.instance.teacher, (chain.state for chain in chains)
+    row: dict[str, Any] = {}
+    if teacher is not None:
+        row["m"] = (monitor.aligned_overlaps(teacher, first) + monitor.aligned_overlaps(teacher, second)) / 2
+    row.update(
+        q=monitor.aligned_overlaps(first, second),
+        Q=(monitor.overlaps(first, first) + monitor.overlaps(second, second)) / 2,
+    )
+    if monitor.targets is not None:
+        # The chains are independent, so this is the error of the posterior mean, with no bias.
+        row["test_mse"] = np.mean(
+            (monitor.predictions(first) - monitor.targets) * (monitor.predictions(second) - monitor.targets)
+        )
+    return row
+
+
+def _fault(stretch: _Stretch, earlier: _Stretch | None, tolerance: float) -> str | None:
+    problem = stretch.monitor.problem
+    if count := max(chain.contradictions for chain in stretch.chains):
+        return f"a chain contradicts {count} observations"
+    if earlier is None or min(chain.age for chain in stretch.chains) < len(stretch.rows):
+        return "it has had too few sweeps to tell"
+    before = {name: own.mean for name, own in earlier.levels().items() if name != "test_mse"}
+    allowed = tolerance * np.array(problem.second_moments)
+    return fault(stretch.levels(), before, stretch.memory(), allowed, not problem.spec.mismatched)
+
+
+def _checkpoints(most: int) -> list[int]:
+    """Each is twice the one before."""
+    ends = [most, most // 2]
+    while ends[-1] >= _LEAST_SWEEPS:
+        ends.append(ends[-1] // 2)
+    return [end for end in reversed(ends) if end]
+
+
+@np.errstate(all="ignore")
+def run_chains(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
+    chains, monitor = _chains(problem, options, rng), Monitor(problem, kernels_of(options.backend))
+    rows, seconds, checkpoints = [_measured(chains, monitor)], [], _checkpoints(options.steps)
+    stretch, earlier = _Stretch(chains, monitor), None
+
+    def advance(index: int) -> None:
+        started = time.perf_counter()
+        chains[index].sweep()
+        seconds.append(time.perf_counter() - started)
+        stretch.add(index)
+
+    for sweep in track(range(1, options.steps + 1), "Sampling"):
+        chains[0].sweeps.side_by_side(advance, len(chains))
+        rows.append(_measured(chains, monitor))
+        stretch.rows.append(rows[-1])
+        if sweep in checkpoints:
+            reason = _fault(stretch, earlier if sweep >= _LEAST_SWEEPS else None, options.tolerance)
+            if reason is None or sweep == options.steps:
+                break
+            stretch, earlier = _Stretch(chains, monitor), stretch
+    advice = (
+        reason
+        and f"the chains had not equilibrated after {sweep} sweeps: {reason}; allow more steps"
+        + ", or start from the teacher with init informative"
+        * (options.init != "informative" and problem.instance.teacher is not None)
+    )
+    estimate = concluded(
+        problem,
+        options,
+        OUT_OF_STEPS if reason else CONVERGED,
+        advice,
+        stretch.mean_and_variance(),
+        by_name(rows),
+        seconds,
+    )
+    levels = {name: own for name, own in stretch.levels().items() if name != SPREAD}
+    return replace(
+        estimate,
+        averages={name: own.mean for name, own in levels.items()},
+        errors={name: own.error for name, own in levels.items()},
+        correlation_time=float(max(levels[name].correlation_time.max() for name in levels if name in "mq")),
+    )
