@@ -10,6 +10,8 @@ from numerics.methods.arithmetic import Array
 # Agreement means within these margins, each widened by up to so many standard errors.
 OVERLAP_MARGIN, ERROR_MARGIN, _ERRORS = 0.02, 0.05, 3
 LEAST_RANK, LEAST_RATIO = 30, 5
+# With F = 1, M/N moves the overlap of a Gaussian matrix about so many times as far as 1/M does.
+_WEIGHT_OF_LOOPS = 5
 
 
 def _lacks_vectors(task: Task) -> bool:
@@ -32,8 +34,8 @@ def _remedy(task: Task, is_within_scatter: bool) -> str:
         return "raise n, or the number of instances: they scatter by as much as that"
     if _lacks_vectors(task):
         return f"raise n: N/M is only {n / rank:.3g}"
-    if has_loops and rank / n > 1 / rank:
-        return f"raise n: with F = 1 the larger correction is M/N = {rank / n:.2g}, against 1/M = {1 / rank:.2g}"
+    if has_loops and _WEIGHT_OF_LOOPS * rank / n > 1 / rank:
+        return f"raise n: with F = 1 the larger correction is that of M/N = {rank / n:.2g}"
     remedy = f"raise the rank: the leading correction is 1/M = {1 / rank:.2g}"
     is_passed = task.options.algorithm != "mc"
     return remedy + ", and the algorithm mc tells how much of it is message passing's own" * is_passed
@@ -60,6 +62,10 @@ def verdict(
     if off:
         remedy = _remedy(task, all((gaps[name] <= chance[name]).all() for name in off))
         is_unfinished = OUT_OF_STEPS in statuses and "fixed point" in basis
+        # The line m = q can be unstable without damping, and then no size helps. A small M parts m from q too,
+        # but leaves Q alone.
+        if "Q" in off and task.options.algorithm != "mc" and task.options.damping == 1 and not task.spec.mismatched:
+            remedy = f"try damping, as the run has left the line m = q with Q fixed; then {remedy}"
         listed = ", ".join(f"{name} by {gaps[name].max():.3g}" for name in off)
         remedy = f"If more steps do not help, {remedy}" if is_unfinished else remedy[0].upper() + remedy[1:]
         words = f"The simulation does not agree with {basis}: it is off in {listed}. {remedy}."

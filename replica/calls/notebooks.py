@@ -32,13 +32,17 @@ def _own_kernel() -> Any:
     return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
 
 
-def executed(notebook: Any, folder: str | Path = ".") -> str:
-    """The notebook's JSON after running it. Nothing in it depends on when or where it ran."""
+def executed(notebook: Any, folder: str | Path = ".", *, is_patient: bool = False) -> str:
+    """The notebook's JSON after running it. Nothing in it depends on when or where it ran.
+
+    A patient run has no time limit, and goes on after a cell has failed.
+    """
     nbformat, nbclient = _libraries()
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     client = nbclient.NotebookClient(
         notebook,
-        timeout=1800,
+        timeout=None if is_patient else 1800,
+        allow_errors=is_patient,
         km=_own_kernel(),
         record_timing=False,
         coalesce_streams=True,

@@ -130,7 +130,7 @@ def draw_family(axes: Sequence[Axes], results: Mapping[str, Trajectories]) -> No
             _draw_theory(first, result, name, species, colour)
         for axis in rest:
             _draw_convergence(axis, result, colour)
-            axis.set_ylabel("convergence parameter $D$" if result.unit == "step" else "$m - q$")
+            axis.set_ylabel("$D$" if result.unit == "step" else "$m - q$")
     first.set_ylabel("overlap")
-    legend_below(first, 3)
+    legend_below(first, 2)
     _count_steps(axes, result.unit)

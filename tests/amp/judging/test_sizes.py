@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from amp.judging.extrapolation import extrapolated
 from replica import InputError, Model, load_result
@@ -53,9 +54,36 @@ def test_bad_sizes(values, options, message):
     [
         ({"n": 1000, "rank": 10}, "aise the rank: the leading correction is 1/M = 0.1"),
         ({"n": 40, "rank": 20, "spreading": "none"}, "aise n: N/M is only 2"),
-        ({"n": 180, "rank": 30, "spreading": "none"}, "aise n: with F = 1 the larger correction is M/N"),
+        ({"n": 180, "rank": 30, "spreading": "none"}, "aise n: with F = 1 the larger correction is that of M/N"),
     ],
 )
 def test_the_verdict_says_which_size_to_raise(options, advice):
     found = MODEL.amp(alpha="1.6", lam=4, init="informative", steps=150, instances=1, **options)
     assert found.agrees is False and advice in found.verdict
+
+
+def test_an_unstable_undamped_run_is_told_to_damp():
+    options = {"n": 600, "rank": 40, "init": "informative", "steps": 25, "instances": 1}
+    model = MODEL.at(p=3, alpha=5, lam=3)
+    assert "Try damping" in model.amp(damping=1, **options).verdict
+    assert model.amp(**options).final["m"] == pytest.approx(float(model.solve(digits=4).dominant.m), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "options", [{"damping": 1}, {}, {"damping": 1, "init": "random"}, {"algorithm": "mc"}], ids=str
+)
+def test_only_a_predicted_path_is_drawn(options):
+    found = MODEL.amp(n=200, rank=8, steps=4, instances=1, **options)
+    axis = found.plot(ax=Figure().subplots())
+    labels, is_predicted = {text.get_text() for text in axis.get_legend().get_texts()}, options == {"damping": 1}
+    assert ("state evolution" in labels, "fixed point" in labels) == (is_predicted, not is_predicted)
+    assert [row["m_theory"] for row in found.rows()] == (
+        found.evolution["m"] if is_predicted else [found.theory["m"]] * 5
+    )
+
+
+def test_titles_give_the_sizes_and_legends_cover_nothing(tmp_path):
+    found = MODEL.sweep("lam", [1, 2], n=200, rank=8, steps=4, instances=1)
+    for axes in (found.plot_steps(tmp_path / "a.png"), found.simulations[0].plot(tmp_path / "b.png")):
+        assert all(words in axes[0].figure.get_suptitle().replace("\xa0", " ") for words in ("α = 3", "N = 200, M = 8"))
+        assert not any(axes[0].get_legend().get_window_extent().overlaps(own.get_window_extent()) for own in axes)
