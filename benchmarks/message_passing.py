@@ -1,6 +1,7 @@
-"""G-AMP at the sizes of arXiv:2510.17886, and its growth with N. Exits with 1 if a target is missed.
+"""G-AMP at the sizes of arXiv:2510.17886, its growth with N, and a sweep of Monte Carlo beside it.
 
-Each run is a process of its own, so that its peak memory, which includes drawing the instance, is its own.
+Exits with 1 if a target is missed. Each run is a process of its own, so that its peak memory, which includes
+drawing the instance, is its own.
 """
 
 import resource
@@ -10,7 +11,9 @@ from concurrent.futures import ProcessPoolExecutor
 from replica import Model
 from replica.results.tables import table
 
-MOST_GIGABYTES, LEAST_RATIO = 1.5, 6
+MOST_GIGABYTES, MOST_GROWTH = 1.5, 12
+# Of the NumPy reference's time to Numba's, by p.
+LEAST_RATIOS = {2: 48, 3: 28}
 
 
 def peak_gigabytes() -> float:
@@ -31,11 +34,18 @@ def alone(*arguments: object) -> tuple[float, float, float]:
         return pool.submit(measure, *arguments).result()
 
 
+def sweep_against_step(prior: str, channel: str) -> dict[str, str]:
+    model = Model(prior, channel, alpha=3, lam=1)
+    instance = model.instance(n=1200, rank=64)
+    step, sweep = (model.infer(instance, algorithm=own, steps=30).seconds_per_iteration for own in ("gamp", "mc"))
+    return {"prior": prior, "channel": channel, "step s": f"{step:.3g}", "sweep / step": f"{sweep / step:.2g}"}
+
+
 def main() -> int:
     rows, missed = [], False
     for size in ((2, "1.6", 2500, 400), (3, "5", 5040, 400)):
-        slow, fast = alone(*size, "numpy", 1), alone(*size, "numba", 3)
-        missed |= slow[0] / fast[0] < LEAST_RATIO or max(slow[1], fast[1]) > MOST_GIGABYTES
+        slow, fast = alone(*size, "numpy", 1), alone(*size, "numba", 9)
+        missed |= slow[0] / fast[0] < LEAST_RATIOS[size[0]] or max(slow[1], fast[1]) > MOST_GIGABYTES
         measured = {
             "NumPy s": slow[0],
             "Numba s": fast[0],
@@ -52,15 +62,21 @@ def main() -> int:
     print(table(rows), end="\n\n")
     rows = []
     for backend in ("numpy", "numba"):
-        runs = {n: alone(2, "1.5", n, 32, backend, 4) for n in (1000, 10_000, 100_000)}
+        runs = {n: alone(2, "1.5", n, 32, backend, 4 if backend == "numpy" else 30) for n in (1000, 10_000, 100_000)}
         for n, (seconds, _, gigabytes) in runs.items():
             before = runs.get(n // 10)
             ratios = {"time ratio": seconds / before[0], "memory ratio": gigabytes / before[2]} if before else {}
+            missed |= backend == "numba" and ratios.get("time ratio", 0) > MOST_GROWTH
             measured = {"seconds": seconds, "GB": gigabytes, **ratios}
             rows.append(
                 {"p = 2, M = 32": backend, "N": n, **{name: f"{value:.3g}" for name, value in measured.items()}}
             )
-    print(table(rows))
+    print(table(rows), end="\n\n")
+    print(
+        table(
+            [sweep_against_step(*model) for model in (("gaussian",) * 2, ("ising", "gaussian"), ("gaussian", "sign"))]
+        )
+    )
     return int(missed)
 
 
