@@ -56,7 +56,8 @@ model.derive().only("interaction")
 #
 # With $F = 1$ a loop of length $l$ has size $M^{l/2}/N$, so by power counting $N$ must outgrow every power of $M$.
 # That may ask too much: a single signal on an observation comes with the mean of the output function, which is zero
-# for a Bayes-optimal student. That $N \gg M$ suffices is a conjecture. Random factors remove these loops outright.
+# for a Bayes-optimal student. That $N \gg M$ suffices is a conjecture, which
+# [simulations support](16_orders_of_corrections.ipynb). Random factors remove these loops outright.
 
 # %%
 random = model.expand(order=6, spreading="random")
