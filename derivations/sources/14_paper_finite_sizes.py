@@ -58,8 +58,8 @@ sizes = {**small, "n": 300, "rank": 24}, {**small, "n": 1200, "rank": 120}
 with_r_bp(sign, "alpha", [3, 6], sizes, paper, **{**damped, "steps": 40})
 
 # %% [markdown]
-# In the limit a Bayes-optimal student has $Q = 1$ at every step. For r-BP at finite $M$ it has not, and the gap closes
-# as $M$ grows.
+# In the limit a Bayes-optimal student has $Q = 1$ at every step. For r-BP at finite $M$ it has not, and the gap narrows
+# as $M$ grows. At $\alpha = 6$ it is still wide in the paper, at $M = 200$; G-AMP above has no such gap.
 
 # %% tags=["simulation"]
 figure, axes = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained", sharey=True)
@@ -92,13 +92,15 @@ by_step(
 # %% [markdown]
 # ## Finite N and M near a spinodal (Fig. 25)
 #
-# For the sign channel at $p = 3$ the state of high overlap ends just below $\alpha = 5.5$. An instance whose teacher
-# happens to be weak falls off it, so here the error bars are wide until $NM$ is large.
+# For the sign channel at $p = 3$ the state of high overlap ends just below $\alpha = 5.5$. The paper's sizes reach
+# $\alpha = 5.7$, and ours need 6.5. At small $M$ the run overshoots (1), and at small $N$ it falls short (2). Only
+# the largest system of all agrees.
 
 # %% tags=["simulation"]
-near, options = sign.at(p=3, alpha="5.7"), {**damped, "steps": 60, "instances": 2}
-ranks, counts = {"values": [100, 200, 400], "n": 5040}, {"values": [1260, 2520, 5040], "rank": 400}
+near, options = sign.at(p=3), {**damped, "alpha": "6.5", "steps": 80, "instances": 2}
+ranks = {"alpha": "5.7", "values": [100, 200, 400], "n": 5040}
+counts = {"alpha": "5.7", "values": [1260, 2520, 5040], "rank": 400}
 by_step(
-    series(near, "rank", [30, 60, 120], ranks, n=1260, **options),
+    series(near, "rank", [20, 60, 180], ranks, n=1260, **options),
     series(near, "n", [150, 600, 2400], counts, rank=60, **options),
 )

@@ -74,7 +74,7 @@ legend = figure.legend(loc="outside lower center", ncols=2, frameon=False)
 # ## F = 1: M/N, or a higher power of M?
 #
 # Counting powers, a loop of three observations has size $M^{3/2}/N$ and one of four $M^2/N$. The conjecture is that
-# only $M/N$ is left. Below, the term in $1/M$ is taken off, and the rest is drawn against each of the three. The right
+# only $M/N$ is left. Below, the term in $1/M$ is taken off, and the rest is drawn against each of the three. The true
 # one brings all ranks onto one curve.
 
 # %% tags=["simulation"]
@@ -90,7 +90,7 @@ for ax, (power, label) in zip(axes, {1: "$M/N$", 1.5: "$M^{3/2}/N$", 2: "$M^2/N$
         rank, n, shift, error = data[:, data[0] == own]
         ax.errorbar(rank**power / n, shift, error, fmt="o-", linewidth=1, label=f"$M$ = {own:.0f}")
     ax.axhline(0, color="grey", linewidth=1)
-    ax.set(xlabel=label, xscale="log")
+    ax.set(xlabel=label, xlim=(0, None))
 axes[0].set_ylabel("test error − theory − term in $1/M$")
 titled(axes[1], *plain)
 figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
