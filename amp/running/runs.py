@@ -74,7 +74,7 @@ class _Attempt:
 
     def _iterate(self) -> str:
         algorithm, pace = self.algorithm, self.pace
-        for step in track(count(1), "Passing messages", pace.step_limit):
+        for step in track(count(1), "Passing messages", pace.options.most_steps):
             started = time.perf_counter()
             distance = algorithm.step(pace.damping)
             self.seconds.append(time.perf_counter() - started)

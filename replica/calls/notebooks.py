@@ -52,6 +52,9 @@ def executed(notebook: Any, folder: str | Path = ".", *, is_patient: bool = Fals
         client.execute(cleanup_kc=True, env=environment, stderr=subprocess.DEVNULL)
     except nbclient.exceptions.CellExecutionError as error:
         raise NoAnswerError(f"a cell of the notebook failed with {error.ename}: {error.evalue}") from None
+    except AssertionError:
+        # nbclient takes Ctrl-C itself, stops the kernel, and then trips over its absence.
+        raise KeyboardInterrupt from None
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
         "language_info": {"name": "python"},
