@@ -57,7 +57,8 @@ class Derived:
 @pytest.mark.parametrize("p", [2, 3, 4])
 def test_the_derived_gamp_is_the_one_that_runs(p):
     own = Derived(p)
-    coded = Gamp(own.problem, *own.start, 1, True, kernels)
+    coded = Gamp(own.problem, True, kernels)
+    coded.start(*own.start)
     (mean, variance), last, memory = own.start, np.zeros((SIZE, RANK)), {"g_bar": 0}
     for _ in range(4):
         arrays = {"x_hat": mean[own.slots], "v": variance[own.slots], "x_bar": last[own.slots]}
@@ -65,21 +66,22 @@ def test_the_derived_gamp_is_the_one_that_runs(p):
         outputs = own.outputs(*(term.sum(1, keepdims=True) for term in terms))
         _, totals = own.replies("gamp_", {**outputs, **memory}, **arrays)
         last, memory, (mean, variance) = mean, {"g_bar": outputs["g"]}, own.inputs(*totals)
-        coded.step()
+        coded.step(1)
         assert mean == pytest.approx(coded.mean, rel=1e-7) and variance == pytest.approx(coded.variance, rel=1e-7)
 
 
 @pytest.mark.parametrize("p", [2, 3, 4])
 def test_the_derived_rbp_is_the_one_that_runs(p):
     own = Derived(p)
-    coded = Rbp(own.problem, *own.start, 1, True)
+    coded = Rbp(own.problem, True)
+    coded.start(*own.start)
     means, variances = (values[own.slots] for values in own.start)
     for _ in range(3):
         terms = (own.term(name, x_hat=means, v=variances) for name in ("rbp_omega", "rbp_V"))
         outputs = own.outputs(*(term.sum(1, keepdims=True) - term for term in terms))
         replies, totals = own.replies("rbp_", outputs, x_hat=means, v=variances)
         means, variances = own.inputs(*(totals[:, own.slots] - replies))
-        coded.step()
+        coded.step(1)
         assert own.inputs(*totals)[0] == pytest.approx(coded.mean, rel=1e-7)
 
 
