@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from amp.option_names import Algorithm, Backend, Spreading, Start
-from numerics.scalar.tails import valid_terms
+from numerics.definitions.tails import valid_terms
 from replica.calls import solving
 from replica.calls.noting import logged, noted
 from replica.inputs import settings

@@ -13,9 +13,9 @@ from amp.instances.drawing import constants_of
 from amp.instances.entries import Entries, check_species, chunks
 from amp.instances.finite_system import FiniteSystem
 from numerics.compile.landmarks import value_of
+from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.scalar.denoisers import InputFunction, OutputFunction
-from numerics.scalar.sampling import sorted_into_outputs
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec

@@ -11,9 +11,9 @@ from amp.instances.finite_system import FiniteSystem
 from amp.instances.sizes import Layout, slots
 from amp.option_names import Spreading
 from numerics.compile.constants import Constants
+from numerics.definitions.sampling import sample_channel, sample_prior
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.progress import doing
-from numerics.scalar.sampling import sample_channel, sample_prior
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec, is_alpha

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from amp.algorithms.problem import Problem
+from numerics.definitions.sampling import sample_channel, sample_prior
 from numerics.methods.arithmetic import Array
-from numerics.scalar.sampling import sample_channel, sample_prior
 
 # Observations drawn from the model; and the largest rank that they are drawn at, as the signal is Gaussian by then.
 _DRAWS, _LARGEST_RANK = 4000, 64

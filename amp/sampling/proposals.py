@@ -7,8 +7,8 @@ import numpy as np
 from amp.sampling.densities import log_density, on_arrays
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.definitions.sampling import prior_sampler
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.scalar.sampling import prior_sampler
 from symbolic.algebra.symbols import x
 from symbolic.models.priors import Prior
 from symbolic.sharing import exclusive

@@ -14,6 +14,7 @@ from numerics.branches.curves import Seed, curves, first_seeds
 from numerics.branches.junctions import leave_zero, leave_zero_in_several, name_what_ends, reach_one
 from numerics.branches.search_range import SearchRange
 from numerics.branches.segments import Event, Segment, cut
+from numerics.definitions.tails import check_linear_response
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
@@ -21,7 +22,6 @@ from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import doing, track
-from numerics.scalar.tails import check_linear_response
 from numerics.solutions.searching import find_roots
 from symbolic.errors import NoAnswerError
 

@@ -10,6 +10,7 @@ from flint import arb
 
 from numerics.branches.analysis import Analysis
 from numerics.branches.segments import Event
+from numerics.definitions.tails import valid_terms
 from numerics.equations import conditions
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import as_batch
@@ -17,7 +18,6 @@ from numerics.equations.equation_system import EquationSystem
 from numerics.equations.grid import first_sample
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Real, balls
 from numerics.methods.newton import NUDGE
-from numerics.scalar.tails import valid_terms
 from numerics.solutions.searching import zero_digits
 
 # A curve stops at its first sample, so its loose end misses the level of its instability by up to this much.

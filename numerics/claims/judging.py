@@ -12,7 +12,7 @@ from numerics.claims.context import Context
 from numerics.claims.equation_claims import judge_equation, judge_free_energy
 from numerics.claims.value_claims import judge_value
 from numerics.claims.verdicts import PROVED, VERIFIED, Finding, Verdict
-from numerics.scalar.validation import validate, with_domain
+from numerics.definitions.validation import validate, with_domain
 from symbolic.algebra import symbols
 from symbolic.claims.statements import parse_claim
 from symbolic.errors import InputError

@@ -12,11 +12,11 @@ from sympy.logic.boolalg import Boolean
 from numerics.branches.transitions import transitions_along
 from numerics.claims.noiseless import noiseless_thresholds
 from numerics.compile.formula_values import value_at
+from numerics.definitions.tails import MOST_TERMS, check_linear_response, valid_terms
+from numerics.definitions.validation import with_domain
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import correct_digits, to_mpf
 from numerics.progress import doing
-from numerics.scalar.tails import MOST_TERMS, check_linear_response, valid_terms
-from numerics.scalar.validation import with_domain
 from numerics.solutions.records import Each, Record
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm

@@ -15,7 +15,7 @@ from numerics.equations.free_energy import comparable_energy
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
 from numerics.methods.newton import WithSlopes, polished
-from symbolic.theory.entropy import has_entropy, meets_exact_observations
+from symbolic.averages.entropy import has_entropy, meets_exact_observations
 
 # Below this size doubles do not decide the sign of what vanishes at a transition.
 INDICATOR_NOISE = 1e-10

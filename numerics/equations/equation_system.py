@@ -14,12 +14,12 @@ from sympy import Add, Expr, Integral, Rational, Symbol
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.definitions.validation import validate, with_domain
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
 from numerics.equations.evaluator import evaluator
 from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
 from numerics.methods.linear import square
-from numerics.scalar.validation import validate, with_domain
 from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range

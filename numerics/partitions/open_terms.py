@@ -17,8 +17,8 @@ from numerics.integration.hermite import gaussian_integrals
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.partitions.shared_nodes import SharedNodes
 from symbolic.algebra.symbols import u
+from symbolic.averages.calculus import moment_in_cumulants
 from symbolic.models.measure import Component
-from symbolic.theory.calculus import moment_in_cumulants
 
 # A kernel is narrow beside a feature of so many of its deviations. Balls have closer fields, which make sharing pay
 # sooner, and digits to spare for its cancellation.

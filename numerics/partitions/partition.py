@@ -13,10 +13,10 @@ from numerics.methods.arithmetic import Arithmetic, Array, floats
 from numerics.partitions.open_terms import OpenTerm
 from symbolic.algebra.functions import Logistic, Softplus
 from symbolic.algebra.symbols import y
+from symbolic.averages.calculus import KAPPA, d_field
+from symbolic.averages.scalar_problems import Side
 from symbolic.models.measure import Component
 from symbolic.sharing import recent_expressions
-from symbolic.theory.calculus import KAPPA, d_field
-from symbolic.theory.scalar_problems import Side
 
 # E-folds beyond the tolerance by which a term that is left out must be smaller than another.
 _NEGLIGIBLE_BY = 12

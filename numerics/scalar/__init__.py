@@ -1,1 +1,1 @@
-"""One prior or one channel in numbers: its partition function, averages, denoisers and samples."""
+"""One prior or channel in numbers: its averages and their tables, and its denoisers."""

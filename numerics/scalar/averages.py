@@ -21,9 +21,9 @@ from numerics.scalar.field_layout import Geometry, features_of, may_hide_a_switc
 from numerics.scalar.observations import over_observations
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import V, x, y, z
+from symbolic.averages.calculus import KAPPA, TEACHER, moment_in_cumulants, order
+from symbolic.averages.scalar_problems import ARGUMENTS, Sector
 from symbolic.sharing import recent_expressions
-from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
-from symbolic.theory.scalar_problems import ARGUMENTS, Sector
 
 # In doubles a polynomial can overflow where its weight is below this, and so adds nothing.
 _NEGLIGIBLE_WEIGHT = 1e-25
@@ -186,6 +186,6 @@ def averages(
     polynomials: tuple[Expr, ...],
     arguments: Sequence[Array],
 ) -> Array:
-    """[polynomial, point]: the averages at each point of symbolic.theory.scalar_problems.ARGUMENTS."""
+    """[polynomial, point]: the averages at each point of symbolic.averages.scalar_problems.ARGUMENTS."""
     with np.errstate(all="ignore"):
         return np.sum([sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0)

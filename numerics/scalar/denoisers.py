@@ -5,10 +5,10 @@ from sympy import Symbol
 
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.splines import tabulated
 from numerics.partitions.partition import partition
-from numerics.scalar.sampling import sorted_into_outputs
 from symbolic.algebra.functions import Window
 from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.models.channels import Channel

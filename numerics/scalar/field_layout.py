@@ -11,7 +11,7 @@ from numerics.integration.panels import GAUSSIAN, Features
 from numerics.methods.arithmetic import Arithmetic, Array, floats
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
-from symbolic.theory.scalar_problems import Sector, Side
+from symbolic.averages.scalar_problems import Sector, Side
 
 # Features more than so many widths apart leave less than the smallest double between them.
 _FAR_APART = 60

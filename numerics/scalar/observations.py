@@ -15,9 +15,9 @@ from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
 from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import x, y
+from symbolic.averages.scalar_problems import Sector
 from symbolic.models.channels import Output
 from symbolic.sharing import recent_models
-from symbolic.theory.scalar_problems import Sector
 
 # The switch between two branches is this much sharper for each deviation between the field and their junction.
 _SHARPENING = 2.4

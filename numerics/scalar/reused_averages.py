@@ -19,11 +19,11 @@ from numerics.scalar.averages import averages
 from numerics.scalar.tabulated_averages import TabulatedAverages
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import lam2
+from symbolic.averages.average_symbols import Averages
+from symbolic.averages.calculus import KAPPA, TEACHER, primitive
+from symbolic.averages.scalar_problems import Arguments, Sector
 from symbolic.sharing import recent_expressions
-from symbolic.theory.average_symbols import Averages
-from symbolic.theory.calculus import KAPPA, TEACHER, primitive
 from symbolic.theory.equations import Equations, FromOverlaps
-from symbolic.theory.scalar_problems import Arguments, Sector
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
 # derivatives of an open integral cancel. Below it they take the value at the floor.

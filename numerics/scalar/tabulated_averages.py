@@ -13,7 +13,7 @@ from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.chebyshev import Table
 from numerics.scalar.averages import averages
-from symbolic.theory.scalar_problems import Arguments, Sector
+from symbolic.averages.scalar_problems import Arguments, Sector
 
 # Points remembered: a few megabytes.
 _REMEMBERED_POINTS = 50_000

@@ -18,8 +18,8 @@ from numerics.solutions import multistart
 from numerics.solutions.records import Each, Solution
 from numerics.solutions.scan import Root
 from numerics.solutions.searching import find_roots, zero_digits
+from symbolic.averages.entropy import has_entropy, meets_exact_observations
 from symbolic.errors import NoAnswerError
-from symbolic.theory.entropy import has_entropy, meets_exact_observations
 from symbolic.theory.equations import equations
 
 # Named outputs at one solution: a ball for each species or interaction, or none where there is no value.

@@ -18,13 +18,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
+from numerics.definitions.tails import check_linear_response, valid_terms
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import DERIVATIVES, EquationSystem
 from numerics.equations.grid import is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, balls, sign_of
 from numerics.methods.newton import NUDGE, bracketed_root, root_in_doubles
 from numerics.methods.precision import decided_sign
-from numerics.scalar.tails import check_linear_response, valid_terms
 from symbolic.errors import NoAnswerError
 
 # Below these sizes doubles do not decide the sign of H and of its two derivatives.

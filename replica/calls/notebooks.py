@@ -6,7 +6,7 @@ from pathlib import Path
 from pprint import pformat
 from typing import Any
 
-from numerics.scalar.tails import valid_terms
+from numerics.definitions.tails import valid_terms
 from replica.files.writing import writable, write_text
 from replica.inputs.settings import Settings, build
 from symbolic.derivation.whole import derive

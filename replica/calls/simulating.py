@@ -23,10 +23,10 @@ from amp.running.memory import bytes_needed, check_memory
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, final, outcome, plain, worst
 from amp.running.parallel import Task, finished
 from numerics.compile.landmarks import value_of
+from numerics.definitions.validation import validate
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import DOUBLES
 from numerics.progress import track
-from numerics.scalar.validation import validate
 from numerics.solutions.refinement import each
 from replica.calls.size_series import SIZES, extrapolation
 from replica.files.kept_runs import KeptRuns

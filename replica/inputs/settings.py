@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from numerics.scalar.validation import validate
+from numerics.definitions.validation import validate
 from replica.files.reading import known_keys, read_toml
 from symbolic.errors import InputError
 from symbolic.models import building

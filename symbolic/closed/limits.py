@@ -3,12 +3,12 @@
 from sympy import S, Symbol, exp, limit, log, oo
 
 from symbolic.algebra.symbols import V, lam, m
+from symbolic.averages.calculus import KAPPA
 from symbolic.closed.algebraic import is_algebraic, state_polynomial
 from symbolic.closed.closed_form import ClosedForm, in_units, none, solved_for
 from symbolic.closed.onset import instability
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.theory import written_averages
-from symbolic.theory.calculus import KAPPA
 from symbolic.theory.recovery import recovery
 from symbolic.theory.series import has_paramagnet, is_closed
 

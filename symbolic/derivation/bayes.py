@@ -9,6 +9,8 @@ from sympy import Eq, Expr, Function, Piecewise, S, Symbol, sqrt
 from symbolic.algebra import symbols
 from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, s, z
 from symbolic.algebra.tidying import natural
+from symbolic.averages.average_symbols import Averages
+from symbolic.averages.calculus import KAPPA, TEACHER, nishimori
 from symbolic.derivation.steps import Formula, Line, Part, Step, line
 from symbolic.derivation.writer import Writer, chain, channel_mean, explicit, if_readable, prior_mean
 from symbolic.models.spec import Spec
@@ -17,8 +19,6 @@ from symbolic.printing.marks import Call, Mark, primed
 from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, up_to_a_constant
 from symbolic.theory import series, written_averages
-from symbolic.theory.average_symbols import Averages
-from symbolic.theory.calculus import KAPPA, TEACHER, nishimori
 from symbolic.theory.recovery import signal_variance
 
 

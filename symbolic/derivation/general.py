@@ -3,11 +3,11 @@
 from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 
 from symbolic.algebra.symbols import n, q
+from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.derivation.ansatz import General
 from symbolic.derivation.steps import Step
 from symbolic.derivation.writer import explicit, prior_mean
 from symbolic.printing.marks import Call, over, primed
-from symbolic.theory.calculus import KAPPA, TEACHER
 from symbolic.theory.replicas import conjugate_response
 
 CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}

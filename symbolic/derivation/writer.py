@@ -4,14 +4,14 @@ from sympy import Add, Expr, Function, Mul, Pow, S, Symbol, log
 
 from symbolic.algebra.symbols import lam, lam2, n, x_star
 from symbolic.algebra.tidying import tidy
+from symbolic.averages.average_symbols import Averages
+from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.derivation.steps import Formula
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Mark, Mean, named
 from symbolic.printing.names import latex_name
 from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, size
-from symbolic.theory.average_symbols import Averages
-from symbolic.theory.calculus import KAPPA, TEACHER
 from symbolic.theory.equations import equations
 from symbolic.theory.replicas import REPLICATED
 
@@ -57,7 +57,7 @@ def subscript(letter: str, tag: str) -> Symbol:
 
 
 def prior_mean(polynomial: Expr, tag: str) -> Expr:
-    """An average of symbolic.theory.calculus in angle brackets."""
+    """An average of symbolic.averages.calculus in angle brackets."""
     partition, mean, variance = (named(name + tag) for name in ("Z_in", "f_in", "v_in"))
     names = {REPLICATED: partition**n, KAPPA[0]: log(partition), KAPPA[1]: mean, KAPPA[2]: variance}
     return Mean(polynomial.xreplace({**names, TEACHER[1]: x_star, TEACHER[2]: x_star**2}), subscript("x", tag))

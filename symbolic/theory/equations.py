@@ -11,14 +11,14 @@ from typing import NamedTuple
 from sympy import Dummy, Expr, Matrix, S, Symbol, expand, linear_eq_to_matrix, log
 
 from symbolic.algebra.symbols import A, Q, h, lam2, m, q, r
+from symbolic.averages import calculus, scalar_problems
+from symbolic.averages.average_symbols import Averages, closed_in, without_field
+from symbolic.averages.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
+from symbolic.averages.entropy import mean_log_likelihood, with_log_likelihood, with_log_prior
+from symbolic.averages.scalar_problems import Arguments, Sector
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
-from symbolic.theory import calculus, scalar_problems
-from symbolic.theory.average_symbols import Averages, closed_in, without_field
-from symbolic.theory.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
-from symbolic.theory.entropy import mean_log_likelihood, with_log_likelihood, with_log_prior
 from symbolic.theory.replicas import LOG_PARTITION, conjugate_response, coupling_limit, signal_covariance
-from symbolic.theory.scalar_problems import Arguments, Sector
 
 
 class _Product(NamedTuple):

@@ -8,12 +8,12 @@ from symbolic.algebra.functions import gaussian_mass
 from symbolic.algebra.gaussian import scaled
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
+from symbolic.averages.entropy import mean_log_likelihood
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
-from symbolic.theory.entropy import mean_log_likelihood
 from symbolic.theory.replicas import signal_covariance
 
 

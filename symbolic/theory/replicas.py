@@ -11,9 +11,9 @@ from typing import NamedTuple
 from sympy import Expr, Matrix, Mul, S, exp, expand
 
 from symbolic.algebra.symbols import A, Q, h, m, n, q, r
+from symbolic.averages.calculus import KAPPA
 from symbolic.expansion.dense_limit import covariance
 from symbolic.models.spec import Interaction
-from symbolic.theory.calculus import KAPPA
 
 
 class ReplicaMatrix(NamedTuple):

@@ -9,11 +9,11 @@ from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral
 from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
+from symbolic.averages.average_symbols import without_field
+from symbolic.averages.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.models.channels import Channel
 from symbolic.models.spec import Spec
 from symbolic.sharing import recent_expressions, recent_models
-from symbolic.theory.average_symbols import without_field
-from symbolic.theory.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.theory.equations import equations
 from symbolic.theory.recovery import signal_variance
 from symbolic.theory.written_averages import channel_partition

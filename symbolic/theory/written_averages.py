@@ -28,13 +28,13 @@ from symbolic.algebra.gaussian import GaussianAverage, closed_integral, gaussian
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, n, omega, u, x, x_star, y, z
 from symbolic.algebra.tidying import tidy
+from symbolic.averages.calculus import KAPPA, TEACHER, order
+from symbolic.averages.scalar_problems import matching_output
 from symbolic.models.channels import Channel, Output
 from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed, tilted
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
-from symbolic.theory.calculus import KAPPA, TEACHER, order
 from symbolic.theory.replicas import REPLICATED
-from symbolic.theory.scalar_problems import matching_output
 
 
 def _value(term: Component) -> Expr:
@@ -148,7 +148,7 @@ def _jets(polynomial: Expr, partition: Expr, field: Symbol) -> dict[Expr, Expr]:
 
 
 def prior_average(teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr]) -> Expr:
-    """E[polynomial] of symbolic.theory.calculus, at the conjugates (h, r, A)."""
+    """E[polynomial] of symbolic.averages.calculus, at the conjugates (h, r, A)."""
     jets = _jets(polynomial, prior_partition(student), B)
     body = polynomial.xreplace({**jets, **{TEACHER[k]: x_star**k for k in (1, 2)}})
     free, bound = body.subs(A, conjugates[2]).as_independent(B, x_star, as_Add=True)

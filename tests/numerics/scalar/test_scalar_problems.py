@@ -7,17 +7,17 @@ from helpers import CHANNELS, PRIORS, close
 from mpmath import mpf
 
 from numerics.compile.constants import Constants
+from numerics.definitions.sampling import sample_channel, sample_prior
 from numerics.methods.arithmetic import DOUBLES, balls, floats, to_mpf
 from numerics.methods.splines import ACCURACY
 from numerics.partitions.partition import partition
 from numerics.scalar.averages import averages
 from numerics.scalar.denoisers import InputFunction, OutputFunction
-from numerics.scalar.sampling import sample_channel, sample_prior
 from symbolic.algebra.symbols import A, B, V, omega
+from symbolic.averages.calculus import KAPPA, TEACHER, channel_jet, prior_jet
+from symbolic.averages.scalar_problems import channel_sectors, prior_sectors
 from symbolic.models.building import one_species
 from symbolic.models.measure import smoothed, tilted
-from symbolic.theory.calculus import KAPPA, TEACHER, channel_jet, prior_jet
-from symbolic.theory.scalar_problems import channel_sectors, prior_sectors
 
 ALL_PRIORS = [
     *PRIORS,

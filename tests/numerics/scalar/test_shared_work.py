@@ -13,10 +13,10 @@ from numerics.scalar.averages import averages
 from numerics.scalar.tabulated_averages import TabulatedAverages
 from replica import Model
 from symbolic.algebra.symbols import A, B, V, omega
+from symbolic.averages.calculus import KAPPA
+from symbolic.averages.scalar_problems import Arguments, channel_sectors, prior_sectors
 from symbolic.models.building import one_species
 from symbolic.models.measure import smoothed, tilted
-from symbolic.theory.calculus import KAPPA
-from symbolic.theory.scalar_problems import Arguments, channel_sectors, prior_sectors
 
 USUAL = (KAPPA[0], KAPPA[1] ** 2, KAPPA[2] ** 2)
 

@@ -10,13 +10,13 @@ from helpers import CASES, case_id, close, flags, gaussian_mean
 from mpmath import mpf
 
 from numerics.compile.constants import Constants
+from numerics.definitions.sampling import sample_channel, sample_prior
+from numerics.definitions.tails import valid_terms
 from numerics.methods.arithmetic import DOUBLES
 from numerics.scalar.denoisers import InputFunction, OutputFunction
-from numerics.scalar.sampling import sample_channel, sample_prior
-from numerics.scalar.tails import valid_terms
 from replica import Model, NoAnswerError
+from symbolic.averages import scalar_problems
 from symbolic.models import measure
-from symbolic.theory import scalar_problems
 from symbolic.theory.equations import _equations
 
 FOLD = "2.34480585551758612346906699935"

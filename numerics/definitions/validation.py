@@ -11,6 +11,7 @@ from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array, balls
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x
+from symbolic.averages.scalar_problems import channel_sectors
 from symbolic.errors import InputError
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter, typical_values
@@ -18,7 +19,6 @@ from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.sharing import recent_models
 from symbolic.syntax.exact import written
-from symbolic.theory.scalar_problems import channel_sectors
 
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
 

@@ -8,12 +8,12 @@ from sympy import Expr, S, exp, log, oo, sqrt
 from symbolic.algebra.functions import Softplus, Window, normal_density, stable_log
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import V, omega, u, x
+from symbolic.averages.scalar_problems import WIDTH, Sector, channel_sectors, matching_output
 from symbolic.models.channels import Channel, Output
 from symbolic.models.measure import Component, Measure, disjoint, piece_integral, smoothed
 from symbolic.models.parameters import typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
-from symbolic.theory.scalar_problems import WIDTH, Sector, channel_sectors, matching_output
 
 
 def has_entropy(spec: Spec) -> bool:

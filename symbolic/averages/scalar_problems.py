@@ -10,12 +10,12 @@ from symbolic.algebra.functions import Window
 from symbolic.algebra.gaussian import gaussian_average, slope_and_curvature
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, omega, y, z
+from symbolic.averages.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 from symbolic.errors import InputError
 from symbolic.models.channels import Channel, Output
 from symbolic.models.measure import Component, Measure, smoothed, tilted
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
-from symbolic.theory.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 
 Value = TypeVar("Value")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from sympy import Dummy, Expr, S, Symbol
 
+from symbolic.averages import calculus, scalar_problems
+from symbolic.averages.calculus import KAPPA, TEACHER
+from symbolic.averages.scalar_problems import Arguments, Sector
 from symbolic.models.priors import Prior
-from symbolic.theory import calculus, scalar_problems
-from symbolic.theory.calculus import KAPPA, TEACHER
-from symbolic.theory.scalar_problems import Arguments, Sector
 
 
 @dataclass(eq=False)

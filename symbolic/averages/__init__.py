@@ -1,0 +1,1 @@
+"""One prior or channel: the averages of its scalar problem, and their calculus."""
