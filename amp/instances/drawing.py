@@ -34,7 +34,11 @@ def check_spreading(spec: Spec, spreading: str) -> None:
     if str(spreading) not in get_args(Spreading):
         raise InputError("spreading is 'random' or 'none'")
     if spreading == "none" and any(k.order == 1 for k in spec.interactions):
-        raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use random spreading")
+        raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use --spreading random")
+    for prior in (own.prior for own in spec.species if spreading == "none" and not own.prior.is_centred):
+        raise InputError(
+            f"the prior {prior} has a mean, which with F = 1 adds up to a signal of order √M; use --spreading random"
+        )
 
 
 @doing("Drawing an instance")

@@ -15,7 +15,8 @@ from amp.running.estimates import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate, c
 from amp.running.monitor import Monitor, by_name
 from amp.running.options import Options, kernels_of, teacher_for
 from amp.running.pacing import Pace
-from numerics.methods.arithmetic import Array
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.progress import track
 
 # A flipped component needs about this many steps to recover before its sign is judged again.
@@ -26,12 +27,15 @@ _STILL_MOVING = "the overlaps have reached their level, but the predictions keep
 
 
 def _start(problem: Problem, options: Options, rng: np.random.Generator) -> tuple[Array, Array]:
-    """With overlap a: m = a x* + √(a - a²) z and variance 1 - a, so that m = q. A random start has m = 0."""
+    """With overlap a: m = a x* + √(a - a²) z and variance 1 - a, so that m = q. A random one knows only the mean."""
     instance, a = problem.instance, options.m0
     second = np.repeat(problem.second_moments, instance.sizes)[:, None]
     noise = np.sqrt(second) * rng.standard_normal((instance.n, instance.rank))
     if options.init == "random":
-        return np.sqrt(a) * noise, (1 - a) * second + 0 * noise
+        means = [value_of(own.prior.moment(1), DOUBLES, problem.constants) for own in problem.spec.species]
+        mean = np.repeat(means, instance.sizes)[:, None]
+        spread = 1 - mean**2 / second
+        return mean + np.sqrt(a * spread) * noise, (1 - a) * spread * second + 0 * noise
     return a * teacher_for(instance, options) + np.sqrt(a - a * a) * noise, (1 - a) * second + 0 * noise
 
 

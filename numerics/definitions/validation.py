@@ -32,9 +32,6 @@ def validate(spec: Spec) -> None:
             _check_channel(channel)
         for interaction in spec.interactions:
             channel_sectors(interaction.channel, interaction.student)
-            for index, _ in interaction.members if interaction.order != 1 else ():
-                for prior in filter(None, (spec.species[index].prior, spec.species[index].student)):
-                    _check_centred(prior)
 
 
 def _constants(definition: Prior | Channel) -> Constants:
@@ -105,20 +102,6 @@ def _check_measure(prior: Prior, needs_variance: bool) -> None:
         and len({place.subs(values) for place, weight in prior.atoms if weight.subs(values)}) < 2
     ):
         raise InputError("it has only one value, so there is nothing to infer; add another")
-
-
-@recent_models
-def _check_centred(prior: Prior) -> None:
-    mean = prior.moment(1)
-    if mean == 0:
-        return
-    with balls(30) as arithmetic:
-        value = value_of(mean, arithmetic, Constants.exact(arithmetic, typical_values(prior.parameters)))
-        if not value.contains(0):
-            raise InputError(
-                f"the prior {prior} has mean {float(value):.6g}, but with p ≥ 2 the dense limit needs mean 0; "
-                "shift its values, or use p = 1"
-            )
 
 
 @recent_models

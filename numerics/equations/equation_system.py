@@ -310,7 +310,7 @@ def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | 
     for name, asked in zip(varying, ranges, strict=True):
         parameter = spec.parameter(name)
         inside = [end for end in asked or () if parameter.low < end < parameter.high]
-        # A prior that is centred at one value of its parameter may not be at another.
+        # A definition that makes sense at one value of its parameter may not at another.
         for value in inside if asked and len(inside) == 2 else []:
             validate(spec.at({name: value}).resolved())
         spec = spec if asked and len(inside) == 2 else with_domain(spec, name)

@@ -2,6 +2,7 @@
 
 from sympy import Expr, S, Symbol
 
+from amp.instances.drawing import check_spreading
 from replica.inputs.settings import Settings
 from replica.results.expanded import Diagram, Expansion
 from symbolic.algebra.symbols import SIZE, lam
@@ -66,10 +67,7 @@ def expand(spec: Spec, model: Settings, order: int, spreading: str) -> Expansion
         raise unknown("spreading", excerpt(str(spreading)), ("none", "random"))
     p, prior = int(spec.interactions[0].order), spec.species[0].prior
     dense_limit.check_reach(p, order)
-    if spreading == "none" and p == 1:
-        raise InputError(
-            "at p = 1 with F = 1 all observations of a vector have the same signal; use --spreading random"
-        )
+    check_spreading(spec, spreading)
     found = dense_limit.terms(p, order, Symmetries(prior.measure.is_even, spreading == "random"))
     shown = {key: value for key, value in model.items() if key in ("prior", "p", "species", "interactions")}
     return Expansion(

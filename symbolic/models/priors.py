@@ -17,6 +17,9 @@ from symbolic.models.parameters import Parameter, adopt, typical_values
 from symbolic.syntax.exact import NumberLike, written
 from symbolic.syntax.formula_text import formula_text
 
+# A squared mean below this share of the second moment is the error of a quadrature.
+_NO_MEAN = 1e-24
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -136,6 +139,15 @@ class Prior:
         if order == 1 and moment.free_symbols and self._vanishes(moment):
             return S.Zero
         return moment.cancel()
+
+    @cached_property
+    def is_centred(self) -> bool:
+        """Whether its mean is 0 for all values of its parameters; or, for an integral, at their typical ones."""
+        mean = self.moment(1)
+        if not mean.has(Integral):
+            return bool(mean == 0)
+        ratio = (mean**2 / self.second_moment).subs(typical_values(self.parameters))
+        return bool(ratio.xreplace({own: own.evalf(15, maxn=15) for own in ratio.atoms(Integral)}) < _NO_MEAN)
 
     def _vanishes(self, expression: Expr) -> bool:
         """Roots can hide a zero from SymPy, as in √(1/a) - 1/√a. It is tried at the values and beside them."""

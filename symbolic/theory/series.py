@@ -97,7 +97,7 @@ def simplest(expression: Expr) -> Expr:
 
 def has_paramagnet(spec: Spec) -> bool:
     """Whether m = 0 is a solution, whatever the parameters."""
-    centred = all(s.prior.moment(1) == 0 or not is_closed(s.prior.moment(1)) for s in spec.species)
+    centred = all(species.prior.is_centred for species in spec.species)
     return centred and all(k.order != 1 or k.channel.is_even for k in spec.interactions)
 
 

@@ -27,7 +27,7 @@ POINT = ["--alpha", 2, "--lambda", 2]
         (["derive", "--p", "2,3", "--channel", "sign,sign,sign"], "3 entries"),
         (["solve", "--p", "p", *POINT], "value of p"),
         (["solve", "--prior", "discrete(-1:-1, 1:2)", *POINT], "negative"),
-        (["solve", "--prior", "discrete(0:1, 1:1)", *POINT], "mean 0.5"),
+        (["amp", "--prior", "discrete(0:1, 1:1)", "--spreading", "none", *POINT], "has a mean"),
         (["solve", "--prior", "sparse-ising(rho=2)", *POINT], "0 < rho ≤ 1"),
         (["solve", "--prior", "sparse-ising", *POINT], "rho has no value"),
         (["solve", "--digits", 2001, *POINT], "from 1 to 2000"),
