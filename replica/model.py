@@ -61,6 +61,7 @@ class Model:
         interactions: With `species`, tables with `species`, `channel`, `alpha` and `student_channel`.
         alpha: α, or a list with one for each interaction or, if bipartite, for rows and columns.
         lam: λ, which may be "inf".
+        snr: With alpha="inf", αλ² in the low-rank limit; listed as alpha is.
         **values: Parameters of the priors and channels, such as rho=0.3.
     """
 
@@ -78,11 +79,12 @@ class Model:
         interactions: Sequence[Mapping[str, object]] | None = None,
         alpha: NumberList | None = None,
         lam: NumberLike | None = None,
+        snr: NumberList | None = None,
         **values: NumberLike,
     ) -> None:
         shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
         tables = {"species": species, "interactions": interactions}
-        self._settings = overlaid({}, {**shape, **tables, "alpha": alpha, "lam": lam, **values})
+        self._settings = overlaid({}, {**shape, **tables, "alpha": alpha, "lam": lam, "snr": snr, **values})
         with listening() as self._remarks:
             self._shape = settings.build(self._settings)
         # A short list of α may leave out any that a later call varies.

@@ -22,8 +22,14 @@ from symbolic.models.spec import Spec, is_alpha
 HELD_OUT = 30_000
 
 
+def check_finite(spec: Spec) -> None:
+    if spec.low_rank:
+        raise InputError("a finite system has a finite alpha; give a large one, with lambda = sqrt(snr/alpha)")
+
+
 def constants_of(spec: Spec) -> Constants:
     """Message passing never uses α: the graph stands for it."""
+    check_finite(spec)
     constants = Constants.exact(DOUBLES, spec.values([p.name for p in spec.parameters if is_alpha(p)]))
     if not 1e-50 < constants[lam] < 1e50:
         raise InputError("message passing runs in doubles, and needs lambda from 1e-50 to 1e50, or inf")
@@ -31,6 +37,7 @@ def constants_of(spec: Spec) -> Constants:
 
 
 def check_spreading(spec: Spec, spreading: str) -> None:
+    check_finite(spec)
     if str(spreading) not in get_args(Spreading):
         raise InputError("spreading is 'random' or 'none'")
     if spreading == "none" and any(k.order == 1 for k in spec.interactions):

@@ -77,7 +77,7 @@ def threshold(context: Context) -> Quantity:
             name, _named(context, name, partial(_vanishing, name, axis, onset.onset, "bend", 0)), None, {axis.symbol}
         )
     if tag in "sP" or (tag == "r" and is_alpha(axis)):
-        if not is_alpha(axis):
+        if not is_alpha(axis) or axis.is_snr:
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
         def noiseless(point: Point, digits: int) -> list[mpf]:

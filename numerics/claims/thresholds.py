@@ -164,7 +164,7 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
             "have values"
         )
     wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in found}]
-    if wanted and spec.is_scalar:
+    if wanted and spec.is_scalar and not spec.low_rank:
         try:
             if is_fixed(limits.without_noise(spec).resolved(), alpha):
                 values = noiseless_thresholds(system_for(limits.without_noise(given), (alpha,), (None,)), digits)

@@ -1,5 +1,6 @@
 """Refusing definitions that make no sense, each with its reason. The checks are numerical."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +12,17 @@ from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array, balls
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x
+from symbolic.averages.calculus import KAPPA
 from symbolic.averages.scalar_problems import channel_sectors
-from symbolic.errors import InputError
+from symbolic.averages.weak_signal import at_no_signal
+from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter, typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.sharing import recent_models
 from symbolic.syntax.exact import written
+from symbolic.theory.recovery import is_sharp
 
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
 
@@ -32,6 +36,8 @@ def validate(spec: Spec) -> None:
             _check_channel(channel)
         for interaction in spec.interactions:
             channel_sectors(interaction.channel, interaction.student)
+            if spec.low_rank:
+                _check_weak_signal(interaction.channel, interaction.student or interaction.channel)
 
 
 def _constants(definition: Prior | Channel) -> Constants:
@@ -129,6 +135,24 @@ def _check_channel(channel: Channel) -> None:
     except InputError as error:
         raise _named("channel", channel, error) from None
     return None
+
+
+@recent_models
+def _check_weak_signal(teacher: Channel, student: Channel) -> None:
+    for channel in (own for own in (teacher, student) if own.noise is not None):
+        with suppress(NoAnswerError):
+            if not is_sharp(channel):
+                continue
+        raise InputError(
+            f"the low-rank limit needs a finite Fisher information, which {channel} lacks; give a finite alpha"
+        )
+    constants = Constants.exact(DOUBLES, typical_values((*teacher.parameters, *student.parameters)))
+    information = at_no_signal(teacher, student, KAPPA[1] ** 2)
+    if information == 0 or not np.isfinite(value_of(information, DOUBLES, constants)):
+        raise InputError(
+            f"the low-rank limit needs a Fisher information at z = 0 that is finite and above 0, and that of {student} "
+            "is not; give a finite alpha"
+        )
 
 
 def with_domain(spec: Spec, name: str) -> Spec:

@@ -305,7 +305,8 @@ def check_orders(spec: Spec) -> None:
 
 def system_for(spec: Spec, varying: tuple[str, ...] = (), ranges: tuple[Range | None, ...] = ()) -> EquationSystem:
     check_orders(spec)
-    if len({spec.parameter(name).name for name in varying}) < len(varying):
+    varying = tuple(map(spec.axis, varying))
+    if len(set(varying)) < len(varying):
         raise InputError("the two axes are the same parameter; choose two different ones")
     for name, asked in zip(varying, ranges, strict=True):
         parameter = spec.parameter(name)

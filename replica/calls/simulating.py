@@ -197,7 +197,7 @@ def is_size(spec: Spec, vary: str) -> bool:
 
 def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
     of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary)]
-    name = vary if of_sizes else spec.parameter(vary).name
+    name = vary if of_sizes else spec.axis(vary)
     found = simulate(list((_at_sizes if of_sizes else _at_values)(spec, model, name, levels, batch)), chosen, batch)
     notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]
     limit = extrapolation(name, found) if of_sizes else None

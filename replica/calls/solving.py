@@ -20,6 +20,7 @@ def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
     found, notes, fault = refinement.solve(system, digits)
     notes += [f"{fault}, so solutions are missing, and another may be dominant"] * bool(fault)
     notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
+    notes += ["in the low-rank limit the test error is in units of lambda²"] * spec.low_rank
     method = SCAN_METHOD if spec.is_scalar else MULTISTART_METHOD
     return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar, not fault)
 

@@ -38,6 +38,9 @@ def _model_options(
     lam: Annotated[
         str | None, Option("--lambda", "--lam", metavar="L", help="Signal strength: a number or inf.")
     ] = None,
+    snr: Annotated[
+        str | None, Option(metavar="S", help="With --alpha inf: alpha·lambda², for the low-rank limit.")
+    ] = None,
     student_prior: Annotated[str | None, Option(metavar="NAME", help="The prior that the student assumes.")] = None,
     student_channel: Annotated[str | None, Option(metavar="NAME", help="The channel that the student assumes.")] = None,
     bipartite: Annotated[
@@ -66,6 +69,7 @@ def _model_options(
         "p": p,
         "alpha": alpha,
         "lam": lam,
+        "snr": snr,
         "bipartite": bipartite or None,
     }
     flags.update(student_prior=student_prior, student_channel=student_channel, parameters=parameters or None)

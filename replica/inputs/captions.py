@@ -80,9 +80,10 @@ def caption(model: Settings, write: Write) -> str:
     if "p" in model:
         orders = model["p"].split(",")
         parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
-    alphas = model["alpha"].split(",") if "alpha" in model else []
-    values = {f"alpha{k if len(alphas) > 1 else ''}": value for k, value in enumerate(alphas, 1)}
-    values |= {"lambda": model["lambda"]} if "lambda" in model else {}
+    values = {}
+    for key in ("alpha", "snr", "lambda"):
+        listed = model[key].split(",") if key in model else []
+        values |= {f"{key}{k if len(listed) > 1 else ''}": value for k, value in enumerate(listed, 1)}
     parts += [_assigned(name, text, write) for name, text in {**values, **model.get("parameters", {})}.items()]
     text = ", ".join(parts)
     return text[:1].upper() + text[1:]

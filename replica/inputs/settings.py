@@ -1,8 +1,11 @@
 """A model's settings: the one table that model files, command-line flags and saved results all share."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
+
+from sympy import oo
 
 from numerics.definitions.validation import validate
 from replica.files.reading import known_keys, read_toml
@@ -17,7 +20,9 @@ Settings: TypeAlias = dict[str, Any]
 MODEL_VERSION = 1
 DEFAULTS = {"prior": "ising", "channel": "gaussian", "p": 2}
 SHAPE = ("prior", "channel", "p", "student_prior", "student_channel", "bipartite")
-KEYS = (*SHAPE, "alpha", "lambda", "parameters", "species", "interactions")
+# A user's own parameter may have one of these names, so they are kept among the parameters.
+_LIKE_PARAMETERS = ("snr",)
+KEYS = (*SHAPE, "alpha", "lambda", *_LIKE_PARAMETERS, "parameters", "species", "interactions")
 
 
 def read_model_file(path: str | Path) -> Settings:
@@ -53,16 +58,33 @@ def build(settings: Settings) -> Spec:
     return shape(*(given.get(key) for key in SHAPE[:5]))
 
 
+def _is_low_rank(spec: Spec, settings: Settings, varying: Sequence[str]) -> bool:
+    named = {*settings.get("parameters", {}), *map(str, varying)} - {p.name for p in spec.parameters}
+    has_snr = any(re.fullmatch(r"snr_?\d*", name) for name in named)
+    alphas = exact_list(settings["alpha"], "alpha") if "alpha" in settings else []
+    alphas = alphas or [p.value for p in spec.parameters if is_alpha(p) and p.value is not None]
+    if not has_snr and oo not in alphas:
+        return False
+    if any(value != oo for value in alphas):
+        raise InputError("snr = alpha·lambda² is for the low-rank limit, where every alpha is inf; give --alpha inf")
+    if "lambda" in settings:
+        raise InputError("as alpha → inf, lambda → 0; leave it out, and give --snr, which is alpha·lambda²")
+    return True
+
+
 def with_values(spec: Spec, settings: Settings, varying: Sequence[str] = (), lenient: bool = False) -> Spec:
     """The model with its parameters set, checked for sense. `lenient` lets a short list of α pass."""
+    parameters, loads = dict(settings.get("parameters", {})), settings.get("alpha")
+    if _is_low_rank(spec, settings, varying):
+        spec, loads = spec.with_loads_named("snr"), parameters.pop("snr", None)
     values: dict[str, Any] = {}
-    if "alpha" in settings:
+    if loads is not None:
         alphas = [p.name for p in spec.parameters if is_alpha(p)]
-        unlisted = alphas[len(exact_list(settings["alpha"], "alpha")) :] if lenient else varying
-        values = building.alpha_values(spec, settings["alpha"], unlisted)
+        unlisted = alphas[len(exact_list(loads, "snr" if spec.low_rank else "alpha")) :] if lenient else varying
+        values = building.alpha_values(spec, loads, unlisted)
     if "lambda" in settings:
         values["lambda"] = settings["lambda"]
-    spec = spec.at(values).at(settings.get("parameters", {}))
+    spec = spec.at(values).at(parameters)
     validate(spec.resolved())
     return spec
 
@@ -81,14 +103,16 @@ def described(settings: Settings, spec: Spec, varying: Sequence[str] = ()) -> Se
 
     shape = settings if "species" in settings else {**DEFAULTS, **settings}
     found = {key: text(key, shape[key]) for key in (*SHAPE, "species", "interactions") if shape.get(key)}
-    varied = {spec.parameter(name).name for name in varying}
+    varied = {spec.axis(name) for name in varying}
     fixed = {p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied}
     alphas = [p.name for p in spec.parameters if is_alpha(p)]
+    found |= {"alpha": "inf"} if spec.low_rank else {}
     if all(name in fixed for name in alphas):
-        found["alpha"] = ",".join(fixed.pop(name) for name in alphas)
+        found["snr" if spec.low_rank else "alpha"] = ",".join(fixed.pop(name) for name in alphas)
     if "lambda" in fixed:
         found["lambda"] = fixed.pop("lambda")
-    stated = {spec.parameter(name).name for name in settings.get("parameters", {})} | set(alphas)
+    named = (name for name in settings.get("parameters", {}) if not (spec.low_rank and name == "snr"))
+    stated = {spec.parameter(name).name for name in named} | set(alphas)
     extra = {name: value for name, value in fixed.items() if name in stated}
     return {**found, "parameters": extra} if extra else found
 
@@ -106,19 +130,23 @@ def summary(model: Mapping[str, Any]) -> str:
         else:
             shown = ", ".join(value) if isinstance(value, list) else value
             parts.append(
-                key if value is True else f"{key.replace('_', ' ')} {'= ' * (key in ('p', 'alpha', 'lambda'))}{shown}"
+                key
+                if value is True
+                else f"{key.replace('_', ' ')} {'= ' * (key in ('p', 'alpha', 'lambda', *_LIKE_PARAMETERS))}{shown}"
             )
     return ", ".join(parts)
 
 
 def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
     """Settings with these keywords laid over them."""
-    merged, parameters = dict(given), given.get("parameters", {})
-    for key, value in values.items():
+    moved = [(key, given[key]) for key in _LIKE_PARAMETERS if key in given]
+    merged = {key: value for key, value in given.items() if key not in _LIKE_PARAMETERS}
+    parameters = given.get("parameters", {})
+    for key, value in (*moved, *values.items()):
         key, value = "lambda" if key in ("lam", "λ") else key, unwrapped(value)
         if value is None:
             continue
-        if key == "parameters" or key not in KEYS:
+        if key in ("parameters", *_LIKE_PARAMETERS) or key not in KEYS:
             more = value if key == "parameters" else {key: value}
             if not isinstance(more, Mapping) or not isinstance(parameters, Mapping):
                 raise InputError("parameters must be a table, as [parameters] with rho = 0.3 under it")

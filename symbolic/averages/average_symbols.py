@@ -34,6 +34,10 @@ class Averages:
             self.polynomials[symbol] = primitive
         return factor * symbol
 
+    @property
+    def closes(self) -> bool:
+        return scalar_problems.closed_average(self.sectors, KAPPA[2]) is not None
+
     def closed(self, symbol: Symbol) -> Expr | None:
         polynomial = self.specialize(self.polynomials[symbol])
         if not polynomial.has(*KAPPA, *TEACHER[1:]):

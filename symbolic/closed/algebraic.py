@@ -93,7 +93,11 @@ def branches(spec: Spec) -> list[ClosedForm]:
         if solved is not None:
             curves[parameter.name] = solved[0]
             found.append(ClosedForm(f"{parameter.name}_of_m", f"the branch, as {parameter.name} for each m", solved[0]))
-    name = next((name for name in ("lambda", "alpha") if name in curves), None) if len(spec.interactions) == 1 else None
+    name = (
+        next((name for name in ("lambda", "snr" if spec.low_rank else "alpha") if name in curves), None)
+        if len(spec.interactions) == 1
+        else None
+    )
     folds = None if name is None else _spinodals(spec, name, curves[name])
     return found + (_parametric(spec, polynomial) if folds is None else folds)
 

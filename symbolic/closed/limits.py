@@ -29,7 +29,7 @@ def without_noise(spec: Spec) -> Spec:
 
 
 def noiseless(spec: Spec) -> list[ClosedForm]:
-    if spec.mismatched:
+    if spec.mismatched or spec.low_rank:
         return []
     spec = without_noise(spec).resolved()
     alpha, perfect = [p for p in spec.parameters if is_alpha(p)][-1], recovery(spec)
@@ -75,7 +75,15 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
     """p → ∞ at the rate R = p/α. Then mᵖ is 0 or 1, and f(1) = f(0) where the channel carries the entropy."""
     (species, *others), (interaction, *more) = spec.species, spec.interactions
     prior, channel = species.prior, interaction.channel
-    if spec.mismatched or spec.noiseless or others or more or prior.densities or prior.second_moment != 1:
+    if (
+        spec.mismatched
+        or spec.noiseless
+        or spec.low_rank
+        or others
+        or more
+        or prior.densities
+        or prior.second_moment != 1
+    ):
         return []
     # Ψ(s) needs no average over z at either end for additive noise, the only kind for which it closes.
     unknown = written_averages.channel_average(channel, channel, KAPPA[0], (S.Zero, V) * 2) if channel.noise else None

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sympy import Expr, Symbol, expand
 
 from symbolic.algebra.symbols import A, h, lam, r, z
-from symbolic.averages.calculus import C_M, C_Q, C_SELF, channel_fields
+from symbolic.averages.calculus import C_M, C_Q, C_SELF, KAPPA, channel_fields
 from symbolic.derivation.steps import Formula
 from symbolic.derivation.writer import Writer, channel_mean, explicit, prior_mean
 from symbolic.models.spec import Spec
@@ -36,6 +36,8 @@ class General(Writer):
 
     def channel(self, index: int, polynomial: Expr) -> Expr:
         own = self.spec.interactions[index]
+        if (limit := self.in_the_limit(index, polynomial)) is not None:
+            return limit
         return written_averages.channel_average(own.channel, own.student or own.channel, polynomial, self.fields(index))
 
     def of_priors(self, name: str, polynomial: Expr) -> Iterator[Formula]:
@@ -49,7 +51,9 @@ class General(Writer):
         for index, averages in enumerate(self.equations.channels):
             tag, value = self.tag(index), self.channel(index, polynomial)
             self.define(averages, polynomial, average_name(name + tag), value)
-            yield explicit(name + tag, average_name(name + tag), value, channel_mean(polynomial, tag))
+            is_rescaled = self.spec.low_rank and polynomial in (KAPPA[0], KAPPA[2] ** 2)
+            general = [] if is_rescaled else [channel_mean(polynomial, tag)]
+            yield explicit(name + tag, average_name(name + tag), value, *general)
 
 
 def _in_lambda(width: Expr) -> Expr:

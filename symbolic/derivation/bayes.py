@@ -1,6 +1,7 @@
 """The steps for a Bayes-optimal student: the free energy, the equation of state and its slope."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, s, z
 from symbolic.algebra.tidying import natural
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER, nishimori
+from symbolic.averages.weak_signal import WeakAverages
 from symbolic.derivation.steps import Formula, Line, Part, Step, line
 from symbolic.derivation.writer import Writer, chain, channel_mean, explicit, if_readable, prior_mean
 from symbolic.models.spec import Spec
@@ -61,13 +63,16 @@ class BayesOptimal(Writer):
     def _of_channel(self, index: int) -> _Triple:
         channel, tag, averages = self.spec.interactions[index].channel, self.tag(index), self.equations.channels[index]
         polynomials = (KAPPA[0], KAPPA[1] ** 2, KAPPA[2] ** 2)
+        at = self.shown(averages.coordinates[0] / lam2)
+        if isinstance(averages, WeakAverages):
+            values = list(map(replace(averages, coordinates=(s,)).limit, polynomials))
+            return self._triple(("Psi", "G"), tag, values, values, averages, s, at, S.One)
         fields, units = self.fields(index) * 2, [lam ** (2 * k) for k in range(3)]
         values = [
             written_averages.channel_average(channel, channel, unit * own, fields)
             for unit, own in zip(units, polynomials, strict=True)
         ]
         means = [unit * channel_mean(own, tag) for unit, own in zip(units, polynomials, strict=True)]
-        at = self.shown(averages.coordinates[0] / lam2)
         return self._triple(("Psi", "G"), tag, values, means, averages, s, at, lam**2)
 
     def _triple(
@@ -89,7 +94,7 @@ class BayesOptimal(Writer):
         for k, (name, function, value, mean) in enumerate(zip(names, functions, values, means, strict=True)):
             self.define(averages, KAPPA[k] ** (2 if k else 1), function(at), value.subs(variable, at), unit**k)
             doubled = [2 * _function(potential, tag, primes=1)(variable)] * (k == 1)
-            sides = (function(variable), *doubled, mean, *if_readable(value))
+            sides = tuple(dict.fromkeys((function(variable), *doubled, mean, *if_readable(value))))
             formulas.append(Formula(name, Function(name)(variable), value, sides))
         return _Triple(*formulas)
 
@@ -110,7 +115,7 @@ def _nishimori_identities(writer: Writer) -> Iterator[Line]:
 def free_energy_step(writer: BayesOptimal) -> Step:
     fields = [f"$s = {as_latex(writer.shown(own.coordinates[0] / lam2))}$" for own in writer.equations.channels]
     moments = []
-    for index in range(len(fields)):
+    for index in range(0 if writer.spec.low_rank else len(fields)):
         slope, width = writer.fields(index)
         moments += [line(omega, slope * z), line(V, polished(width))]
     whole = writer.formula("free_entropy", -Symbol("f"), writer.equations.free_entropy)
@@ -171,6 +176,7 @@ def stability_step(writer: BayesOptimal, has_series: bool) -> Step:
         *slopes,
     ]
     at_zero = _slope_at_zero(writer.spec)
+    at_zero = at_zero if at_zero is None else at_zero.xreplace({lam: writer.strength})
     if at_zero is not None and not has_series:
         parts.append(
             "The prior's fourth moment is infinite. Its largest components then stand out of any noise, the map is "

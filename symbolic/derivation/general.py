@@ -2,10 +2,10 @@
 
 from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 
-from symbolic.algebra.symbols import n, q
+from symbolic.algebra.symbols import lam, n, q
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.derivation.ansatz import General
-from symbolic.derivation.steps import Step
+from symbolic.derivation.steps import Formula, Step
 from symbolic.derivation.writer import explicit, prior_mean
 from symbolic.printing.marks import Call, over, primed
 from symbolic.theory.replicas import conjugate_response
@@ -27,6 +27,28 @@ def limit_step(writer: General) -> Step:
             "Weighted by the numbers of components and of observations, they give the replica-symmetric free energy "
             "$f$ per component.",
             writer.formula("rs_free_entropy", -Symbol("f"), writer.equations.free_entropy, limit),
+        ),
+    )
+
+
+def low_rank_step(writer: General) -> Step:
+    terms = []
+    for index, averages in enumerate(writer.equations.channels):
+        tag, signals = writer.tag(index), map(writer.shown, averages.coordinates)
+        slopes = (averages.differentiate(KAPPA[0], k) for k in range(len(averages.coordinates)))
+        names = {own: Symbol(name + tag) for name, own in CHANNEL_AVERAGES.items()} | {KAPPA[2]: -Symbol("chi" + tag)}
+        first_order = Add(*(signal * slope.xreplace(names) for signal, slope in zip(signals, slopes, strict=True)))
+        left = over(r"\lim_{n \to 0}", Function(f"I{tag}")(n) / (n * lam**2))
+        terms.append(Formula(f"low_rank{tag}", Symbol(f"Phi_out{tag}"), first_order, (left, first_order)))
+    return Step(
+        "The low-rank limit",
+        (
+            "Let $\\alpha \\to \\infty$ at fixed $\\mathrm{snr} = \\alpha\\lambda^2$. The signals are then small, and "
+            "only the first order in their covariances is left. Its coefficients $\\hat{m}$, $\\hat{q}$ and $\\chi$ are the "
+            "averages defined below, taken at $\\omega = V = 0$. Less a constant,",
+            *terms,
+            "From here on a channel's terms are in units of $\\lambda^2$, and those of higher order are 0. A "
+            "Bayes-optimal student's three coefficients are equal, and are the Fisher information at no signal.",
         ),
     )
 

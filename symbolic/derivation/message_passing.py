@@ -148,4 +148,4 @@ def derive_message_passing(spec: Spec) -> tuple[Step, ...]:
             f"message passing is derived for one species at one p up to {MOST_VECTORS}; give one, as --p 3. In a mixed "
             "model each interaction adds its terms to B and A"
         )
-    return _derive(spec.structure)
+    return _derive((spec.with_loads_named("alpha") if spec.low_rank else spec).structure)

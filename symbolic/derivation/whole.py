@@ -6,7 +6,7 @@ from dataclasses import replace
 from symbolic.derivation.ansatz import General
 from symbolic.derivation.bayes import BayesOptimal, free_energy_step, stability_step, state_step
 from symbolic.derivation.definitions import model_step
-from symbolic.derivation.general import limit_step, replicon_step, saddle_point_step
+from symbolic.derivation.general import limit_step, low_rank_step, replicon_step, saddle_point_step
 from symbolic.derivation.partitions import scalar_problems
 from symbolic.derivation.replicated import entropic_step, interaction_step
 from symbolic.derivation.steps import Step, Steps, line
@@ -25,9 +25,13 @@ _GENERAL_RESULT = ("rs_[mqQ]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", 
 @recent_models
 def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
     names = letters(parameter.name for parameter in spec.parameters)
-    steps = [model_step(Writer(spec), names), *scalar_problems(Writer(spec))]
+    finite = spec.with_loads_named("alpha") if spec.low_rank else spec
+    steps = [model_step(Writer(finite), names), *scalar_problems(Writer(finite))]
+    steps += [step(General(finite)) for step in (entropic_step, interaction_step)]
     general = General(spec)
-    steps += [step(general) for step in (entropic_step, interaction_step, limit_step, saddle_point_step, replicon_step)]
+    steps += [
+        step(general) for step in (*[low_rank_step] * spec.low_rank, limit_step, saddle_point_step, replicon_step)
+    ]
     if not spec.mismatched:
         optimal = BayesOptimal(spec)
         steps += [free_energy_step(optimal), state_step(optimal), stability_step(optimal, has_series)]

@@ -6,6 +6,7 @@ from symbolic.algebra.symbols import lam, lam2, n, x_star
 from symbolic.algebra.tidying import tidy
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER
+from symbolic.averages.weak_signal import WeakAverages
 from symbolic.derivation.steps import Formula
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Mark, Mean, named
@@ -79,7 +80,8 @@ class Writer:
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self.equations = spec, equations(spec)
-        self.plain: dict[Expr, Expr] = {lam2: lam**2}
+        self.strength = S.One if spec.low_rank else lam
+        self.plain: dict[Expr, Expr] = {lam2: self.strength**2}
         for index, (own, overlap) in enumerate(zip(self.equations.conjugates, self.equations.overlaps, strict=True)):
             self.plain.update({dummy: self.of_species(symbol, index) for symbol, dummy in {**own, **overlap}.items()})
         self.names: dict[Expr, Expr] = {}
@@ -118,6 +120,11 @@ class Writer:
             }
             expression = expression.xreplace({symbol: Add(*map(averages, P.args)) for symbol, P in sums.items()})
         return expression.xreplace(self.names).xreplace(self.plain)
+
+    def in_the_limit(self, index: int, polynomial: Expr) -> Expr | None:
+        """A channel's average at low rank; None for any other model."""
+        averages = self.equations.channels[index]
+        return self.shown(averages.limit(polynomial)) if isinstance(averages, WeakAverages) else None
 
     def formula(self, name: str, left: Expr, expression: Expr, *general: Expr) -> Formula:
         """An expression of the equations, displayed in the names defined so far."""

@@ -85,17 +85,17 @@ def read_orders(p: object) -> list[Expr]:
 
 def alpha_values(spec: Spec, alpha: object, varying: Sequence[str] = ()) -> dict[str, Expr]:
     """The values of α₁, α₂, … from one number or a list, which may leave out those that are varied."""
-    names = [p.name for p in spec.parameters if is_alpha(p)]
-    values = exact_list(alpha, "alpha")
+    names, what = [p.name for p in spec.parameters if is_alpha(p)], "snr" if spec.low_rank else "alpha"
+    values = exact_list(alpha, what)
     if len(values) < len(names):
-        varied = [spec.parameter(name).name for name in varying]
+        varied = [spec.axis(name) for name in varying]
         fixed = [name for name in names if name not in varied]
         names = fixed if len(fixed) == len(values) else names
     if len(values) != len(names):
         comma = ""
         if len(values) == 2 * len(names) == 2 and all(value.is_Integer for value in values):
             comma = f" If that is a decimal comma, write {values[0]}.{str(alpha).split(',')[-1].strip(' )]')}."
-        raise InputError(f"alpha has {len(values)} values but the model needs {len(names)}, one for each.{comma}")
+        raise InputError(f"{what} has {len(values)} values but the model needs {len(names)}, one for each.{comma}")
     return dict(zip(names, values, strict=True))
 
 

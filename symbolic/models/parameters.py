@@ -26,6 +26,8 @@ class Parameter:
     implicit: bool = False
     # False for a user's own parameter, whose domain is a guess until the definition is probed.
     declared: bool = True
+    # True for αλ² in the low-rank limit, which takes the part of α.
+    is_snr: bool = False
 
     @cached_property
     def symbol(self) -> Symbol:

@@ -55,6 +55,11 @@ class Spec:
     noiseless: bool = False
 
     @property
+    def low_rank(self) -> bool:
+        """Whether α → ∞ at fixed snr = αλ². Each snr then stands for its α, and λ = 1 is a unit."""
+        return any(parameter.is_snr for parameter in self.parameters)
+
+    @property
     def mismatched(self) -> bool:
         parts: tuple[Species | Interaction, ...] = (*self.species, *self.interactions)
         return any(part.student is not None for part in parts)
@@ -74,6 +79,8 @@ class Spec:
 
     @cached_property
     def ignores_lambda(self) -> bool:
+        if self.low_rank:
+            return True
         # A student who misreads exact observations misreads them differently at each scale.
         misread = any(
             k.student not in (None, k.channel) and bool(k.channel.outputs[-1].branches) for k in self.interactions
@@ -89,10 +96,10 @@ class Spec:
         """The parameter a user means by `name`, such as lam, α₂, rho or student.variance."""
         known = {parameter.name: parameter for parameter in self.parameters}
         wanted = re.sub(r"[.\- ]", "_", spelled(str(name)).strip())
-        wanted = re.sub(r"^alpha_(\d)", r"alpha\1", {"lam": "lambda"}.get(wanted, wanted))
+        wanted = re.sub(r"^(alpha|snr)_(\d)", r"\1\2", {"lam": "lambda"}.get(wanted, wanted))
         role, _, bare = wanted.rpartition("_")
         short = re.sub("_(prior|channel)", "", wanted)
-        candidates = [wanted, wanted.lower(), short, "alpha" * (wanted == "alpha1")]
+        candidates = [wanted, wanted.lower(), short, wanted[:-1] * (wanted in ("alpha1", "snr1"))]
         owners: dict[str, list[Prior | Channel]] = {
             "prior": [s.prior for s in self.species],
             "channel": [i.channel for i in self.interactions],
@@ -109,6 +116,28 @@ class Spec:
             if candidate in known:
                 return known[candidate]
         raise unknown("parameter", excerpt(str(name)), known)
+
+    def axis(self, name: str) -> str:
+        """The parameter that is varied when a user asks for `name`. At low rank α and λ vary only as their snr."""
+        wanted = re.sub(r"^(alpha|lambda|lam)(?=_?\d*$)", "snr", spelled(str(name)).strip()) if self.low_rank else name
+        return self.parameter(wanted).name
+
+    def with_loads_named(self, name: str) -> "Spec":
+        """As "snr" for the low-rank limit, and as "alpha" for the model that it is the limit of."""
+        loads = {
+            own: replace(own, name=name + re.sub(r"\D", "", own.name), value=None, is_snr=name == "snr")
+            for own in self.parameters
+            if is_alpha(own)
+        }
+        for taken in {new.name for new in loads.values()} & {own.name for own in self.parameters if own not in loads}:
+            raise InputError(f"the low-rank limit has a parameter {taken} of its own; give yours another name")
+        mapping = {old.symbol: new.symbol for old, new in loads.items()}
+        return replace(
+            self,
+            species=tuple(replace(own, share=own.share.xreplace(mapping)) for own in self.species),
+            interactions=tuple(replace(own, density=own.density.xreplace(mapping)) for own in self.interactions),
+            parameters=tuple(loads.get(own, own) for own in self.parameters),
+        )
 
     def at(self, values: Mapping[str, NumberLike | None]) -> "Spec":
         """The model with these parameters set; None frees one."""
@@ -153,7 +182,7 @@ class Spec:
         free = {self.parameter(name).name for name in varying}
         for p in self.parameters:
             if p.value is None and p.name not in free:
-                flag = re.fullmatch(r"(alpha|lambda)\d*", p.name)
+                flag = re.fullmatch(r"(alpha|lambda|snr)\d*", p.name) if is_alpha(p) or p.symbol == lam else None
                 how = f"--{flag[1]} (in Python, {flag[1].replace('lambda', 'lam')}=)" if flag else None
                 raise InputError(f"{p.name} has no value; give {how or f'it in the definition, as {p.name}=0.3'}")
         return {p.symbol: p.value for p in self.parameters if p.name not in free}
@@ -173,16 +202,18 @@ class Spec:
             own = tuple(current[p.name] for p in definition.parameters if p.name in current)
             return definition if own == definition.parameters else definition.rewritten(mapping, own)
 
-        return Spec(
-            tuple(replace(s, prior=update(s.prior), student=update(s.student)) for s in self.species),
-            tuple(replace(i, channel=update(i.channel), student=update(i.student)) for i in self.interactions),
-            parameters,
-            self.noiseless,
+        return replace(
+            self,
+            species=tuple(replace(s, prior=update(s.prior), student=update(s.student)) for s in self.species),
+            interactions=tuple(
+                replace(i, channel=update(i.channel), student=update(i.student)) for i in self.interactions
+            ),
+            parameters=parameters,
         )
 
 
 def is_alpha(parameter: Parameter) -> bool:
-    return re.fullmatch(r"alpha\d*", parameter.name) is not None
+    return parameter.is_snr or re.fullmatch(r"alpha\d*", parameter.name) is not None
 
 
 def assemble(species: list[Species], interactions: list[Interaction], alphas: list[Parameter]) -> Spec:

@@ -71,7 +71,7 @@ def letters(parameters: Iterable[str], others: Collection[str] = (), any_word: b
     roles = {
         name: found
         for name in parameters
-        if (found := _ROLE.fullmatch(name)) and not re.fullmatch(r"alpha\d*|lambda", name)
+        if (found := _ROLE.fullmatch(name)) and not re.fullmatch(r"(alpha|snr)\d*|lambda", name)
     }
     used, chosen = {*others, *(role["word"] for role in roles.values()), *_TAKEN}, {}
     for word in dict.fromkeys(role["word"] for role in roles.values()):

@@ -17,7 +17,7 @@ INTEGRALS = (GaussianAverage, Integral, Operator, Derivative)
 # Stands for the terms of a sum that do not matter.
 CONSTANT = Mark(r"\mathrm{const}")
 # Constants come first in a product, then what is solved for, and last what is integrated over.
-_SYMBOL_ORDER = ("alpha", "lambda", "n", "p", "y", "epsilon", "F", "", *"hrABmqQs", "omega", "V", "chi", "E")
+_SYMBOL_ORDER = ("alpha", "snr", "lambda", "n", "p", "y", "epsilon", "F", "", *"hrABmqQs", "omega", "V", "chi", "E")
 # An exponent with more operations than this is too small to read as a superscript.
 _LONGEST_SUPERSCRIPT = 7
 # These lead a sum: x + 1, not 1 + x.

@@ -16,6 +16,7 @@ from symbolic.averages.average_symbols import Averages, closed_in, without_field
 from symbolic.averages.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_channel, d_prior
 from symbolic.averages.entropy import mean_log_likelihood, with_log_likelihood, with_log_prior
 from symbolic.averages.scalar_problems import Arguments, Sector
+from symbolic.averages.weak_signal import WeakAverages
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
 from symbolic.theory.replicas import LOG_PARTITION, conjugate_response, coupling_limit, signal_covariance
@@ -68,6 +69,11 @@ class Equations:
         # E(x₀ - f)² and E f(f - x₀) of each species, which stay exact where m and q are both close to ⟨x₀²⟩.
         self.errors = [(Dummy("error", positive=True), Dummy("excess", real=True)) for _ in spec.species]
         self.channels = [self._channel_averages(interaction) for interaction in spec.interactions]
+        if spec.low_rank:
+            self.channels = [
+                WeakAverages(**{**vars(own), "sectors": ()}, teacher=k.channel, student=k.student or k.channel)
+                for k, own in zip(spec.interactions, self.channels, strict=True)
+            ]
         # Those that only the entropy needs, once it has been asked for.
         self.log_probabilities: list[Averages] = []
 
@@ -152,9 +158,7 @@ class Equations:
     @cached_property
     def closes(self) -> bool:
         """Whether every average has a closed form."""
-        return all(
-            scalar_problems.closed_average(own.sectors, KAPPA[2]) is not None for own in (*self.priors, *self.channels)
-        )
+        return all(own.closes for own in (*self.priors, *self.channels))
 
     @cached_property
     def from_overlaps(self) -> "FromOverlaps":
@@ -244,6 +248,10 @@ class Equations:
         for k, own in zip(self.spec.interactions, self.channels, strict=True):
             # By the Nishimori identity the mean is the teacher's in every state, and m = 0 is the simplest.
             whole = signal_covariance(k, [species.prior.second_moment for species in self.spec.species])
+            if isinstance(own, WeakAverages):
+                known = own.limit(own.differentiate(LOG_PARTITION, 0)) * whole
+                total -= k.density * (own.mean_log_likelihood() if mismatched else known)
+                continue
             if not mismatched and k.channel.noise is not None:
                 total -= k.density * mean_log_likelihood(k.channel, whole)
                 continue

@@ -1,6 +1,7 @@
 """The Bayes-optimal equations expanded about m = 0, exactly."""
 
 import math
+from functools import partial
 
 import sympy
 from sympy import Add, Dummy, Expr, Function, Matrix, Mul, S, Symbol, expand, factorial, powsimp, sqrt
@@ -11,6 +12,7 @@ from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
 from symbolic.averages.average_symbols import without_field
 from symbolic.averages.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
+from symbolic.averages.weak_signal import WeakAverages
 from symbolic.models.channels import Channel
 from symbolic.models.spec import Spec
 from symbolic.sharing import recent_expressions, recent_models
@@ -128,7 +130,12 @@ def _in_series(spec: Spec, expression: Expr, terms: int) -> Expr:
     for interaction, averages in zip(spec.interactions, own.channels, strict=True):
         power, variance = averages.coordinates[0], signal_variance(spec, interaction)
         count = (terms + 1) // interaction.order
-        jets = [channel_at_zero(interaction.channel, 2 * channel_jet(k + 1), variance) for k in range(count)]
+        at_zero = (
+            averages.limit
+            if isinstance(averages, WeakAverages)
+            else partial(channel_at_zero, interaction.channel, variance=variance)
+        )
+        jets = [at_zero(2 * channel_jet(k + 1)) for k in range(count)]
         expansions[averages(KAPPA[1] ** 2)] = Add(*(jet * power**k / factorial(k) for k, jet in enumerate(jets)))
         expansions[averages(KAPPA[0])] = Add(*(jet * power**k / factorial(k) / 2 for k, jet in enumerate(jets, 1)))
     return expression.xreplace(expansions).xreplace({own.overlaps[0][m]: m, own.conjugates[0][r]: r, lam2: lam**2})

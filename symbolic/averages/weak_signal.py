@@ -1,0 +1,114 @@
+"""A channel's averages in the low-rank limit, where α → ∞ at fixed αλ².
+
+Each derivative in the field comes with a factor λ. So of α E[P], the terms with two derivatives stay finite and are
+taken at no signal at all. Those with more vanish, and ln Z itself is left with its first order in the covariances.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sympy import Add, Dummy, Expr, Integral, S, Symbol, exp
+
+from symbolic.algebra.functions import elementary, stable_log
+from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point
+from symbolic.algebra.symbols import V, omega, x, y
+from symbolic.averages.average_symbols import Averages
+from symbolic.averages.calculus import KAPPA, TEACHER
+from symbolic.averages.scalar_problems import matching_output
+from symbolic.errors import InputError
+from symbolic.models.channels import Channel, Output
+from symbolic.models.measure import disjoint, piece_integral, smoothed
+from symbolic.models.parameters import typical_values
+from symbolic.sharing import recent_expressions
+
+
+@dataclass(eq=False, kw_only=True)
+class WeakAverages(Averages):
+    """In units of λ², and without the part of ln Z that no signal changes."""
+
+    teacher: Channel
+    student: Channel
+
+    @property
+    def closes(self) -> bool:
+        return True
+
+    def closed(self, symbol: Symbol) -> Expr:
+        return self.limit(self.polynomials[symbol])
+
+    def limit(self, polynomial: Expr) -> Expr:
+        if polynomial == KAPPA[0]:
+            return Add(*(own * self.limit(slope) for own, slope in self._first_order()))
+        strength = Dummy()
+        scaled = {jets[k]: strength**k * jets[k] for jets in (KAPPA, TEACHER) for k in range(1, len(jets))}
+        terms = polynomial.xreplace(scaled).expand().coeff(strength, 2).as_coefficients_dict()
+        return Add(*(factor * at_no_signal(self.teacher, self.student, own) for own, factor in terms.items() if factor))
+
+    def mean_log_likelihood(self) -> Expr:
+        """A mismatched student's posterior mean of ln P: the slope of ln Z as P is raised to a power."""
+        power = Dummy()
+        raised = {own: power * own for own in KAPPA}
+        slopes = ((own, slope.xreplace(raised).diff(power).subs(power, 1)) for own, slope in self._first_order())
+        return Add(*(own * self.limit(slope) for own, slope in slopes))
+
+    def _first_order(self) -> Iterator[tuple[Expr, Expr]]:
+        return ((own, self.differentiate(KAPPA[0], index)) for index, own in enumerate(self.coordinates))
+
+
+def _not_smooth(channel: Channel) -> InputError:
+    return InputError(
+        f"the low-rank limit needs a likelihood that is smooth in z at 0, and that of {channel} is not; "
+        "add noise, or give a finite alpha"
+    )
+
+
+def _near_zero(channel: Channel, output: Output) -> list[Piece]:
+    """The likelihood of a small signal ω, on stretches of y."""
+    values = typical_values(channel.parameters)
+    if channel.blur != 0:
+        terms = (elementary(term.log_mass.xreplace({V: channel.blur})) for term in smoothed(output.measure))
+        return [Piece(Add(*(exp(term) for term in terms)), output.low, output.high)]
+    if output.measure.atoms or any(end.has(y) for piece in output.measure.pieces for end in piece.ends):
+        raise _not_smooth(channel)
+    pieces = disjoint(output.measure, values)
+    if output.is_additive:
+        return [Piece(own.formula.subs(x, omega - y), -own.high, -own.low) for own in pieces]
+    if any(end == 0 for piece in pieces for end in piece.ends):
+        raise _not_smooth(channel)
+    around = (own for own in pieces if own.low.subs(values) < 0 < own.high.subs(values))
+    return [Piece(own.formula.subs(x, omega), output.low, output.high) for own in around]
+
+
+@recent_expressions
+def at_no_signal(teacher: Channel, student: Channel, monomial: Expr) -> Expr:
+    """E[monomial] at ω = V = 0."""
+    values, total = typical_values((*teacher.parameters, *student.parameters)), S.Zero
+    if monomial == KAPPA[2] and teacher.noise is not None and student.noise is not None:
+        # By parts in y, which also counts the student's kinks.
+        return -at_no_signal(teacher, student, TEACHER[1] * KAPPA[1])
+    for output in teacher.outputs:
+        partner = output if student == teacher else matching_output(output, teacher, student)
+        sides = _near_zero(teacher, output), _near_zero(student, partner)
+        ends = [y - end for side in sides for piece in side for end in piece.ends if end.is_finite]
+        if output.value is None and monomial == KAPPA[2] and len(sides[1]) > 1:
+            raise _not_smooth(student)
+        stretches = cut_at_zeros(ends, y, output.low, output.high, values) if output.value is None else [None]
+        for stretch in stretches:
+            point = (output.value if stretch is None else inner_point(*stretch)).subs(values)
+            own, other = ([p for p in side if p.low.subs(values) < point < p.high.subs(values)] for side in sides)
+            if own and not other:
+                raise _not_smooth(student)
+            if own:
+                integrand = _weighted(own[0].formula, other[0].formula, monomial)
+                total += (
+                    integrand.subs(y, output.value)
+                    if stretch is None
+                    else piece_integral(Piece(integrand.subs(y, x), *stretch))
+                )
+    return total if total.has(Integral) else total.factor()
+
+
+def _weighted(likelihood: Expr, assumed: Expr, monomial: Expr) -> Expr:
+    own, other = (stable_log(formula, omega) for formula in (likelihood, assumed))
+    jets = {TEACHER[1]: own.diff(omega), KAPPA[1]: other.diff(omega), KAPPA[2]: other.diff(omega, 2)}
+    return elementary((likelihood * monomial.xreplace(jets)).subs(omega, 0))
