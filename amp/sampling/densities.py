@@ -20,8 +20,9 @@ from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x, y, z
 from symbolic.errors import InputError
-from symbolic.models.channels import Channel, Output
+from symbolic.models.channels import Channel
 from symbolic.models.measure import Measure, disjoint, gaussian_shape
+from symbolic.models.outputs import Output
 
 # A signal that cannot give the observation costs this much for each unit of its distance from one that can.
 wall = Symbol("wall", positive=True)

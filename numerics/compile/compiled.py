@@ -48,6 +48,7 @@ _DOUBLES = {
     # SciPy loads a module when it is first used, and many models never need this one.
     "erf": lambda t: scipy.special.erf(t),
     "erfc": lambda t: scipy.special.erfc(t),
+    "loggamma": lambda t: scipy.special.gammaln(t),
     "power": np.power,
     "Logistic": lambda t: 1 / (1 + np.exp(-t)),
     "Softplus": lambda t: np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t))),
@@ -58,6 +59,7 @@ _BALLS = {
     **_shared(window_jets.in_balls),
     **{name: _elementwise(getattr(arb, name)) for name in (*_PLAIN, "atan", "erf", "erfc")},
     "sign": _elementwise(arb.sgn),
+    "loggamma": _elementwise(arb.lgamma),
     "Abs": np.abs,
     "power": _elementwise(lambda a, b: a**b, 2),
     "Min": _elementwise(lambda a, b: arb(a).min(b), 2),

@@ -16,7 +16,7 @@ from numerics.integration.error_sizes import log_sizes
 from numerics.integration.hermite import gaussian_integrals
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.partitions.shared_nodes import SharedNodes
-from symbolic.algebra.symbols import u
+from symbolic.algebra.symbols import u, y
 from symbolic.averages.calculus import moment_in_cumulants
 from symbolic.models.measure import Component
 
@@ -40,7 +40,7 @@ def _moments(top: int) -> Compiled:
     return Compiled([*chain(*jets)], moments)
 
 
-class _NarrowKernel:
+class NarrowKernel:
     """The term in the kernel's own variable u, where the derivatives fall on the density and so do not cancel."""
 
     def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
@@ -50,21 +50,23 @@ class _NarrowKernel:
         outside = outside if term.observable is None else S.Zero
         self.top, slopes = top, replace(term, log_mass=inside).derivatives(field, top)
         self.outside = Compiled((field, width), [outside.diff(field, k) for k in range(1, top + 1)])
-        self.at_point = Compiled((u, field, width), [weight, *slopes])
+        self.at_point = Compiled((u, field, width, y), [weight, *slopes])
         self.moments = _moments(top)
 
     def __call__(
-        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, distance: Array
+        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, distance: Array, observed: Array
     ) -> tuple[Array, Array]:
         """[order, point], and where they have converged."""
-        near = self.at_point(DOUBLES, constants.doubles, np.array([[0], [1]]), floats(field), floats(width))
+        near = self.at_point(
+            DOUBLES, constants.doubles, np.array([[0], [1]]), floats(field), floats(width), floats(observed)
+        )
         (height, beside), (centre, _) = near[0], near[1] if self.top else 0 * near[0]
         # A cumulant is wanted only beside the same power of the first.
         least_sizes = np.nan_to_num(np.arange(self.top + 1)[:, None] * log_sizes(centre), neginf=-np.inf)
         slope, height, centre = np.abs(beside - height), arithmetic.array(height), arithmetic.array(centre)
 
         def integrand(points: Array, owner: Array) -> list[Array]:
-            jets = self.at_point(arithmetic, constants, points, field[owner], width[owner])
+            jets = self.at_point(arithmetic, constants, points, field[owner], width[owner], observed[owner])
             return self.moments(arithmetic, constants, *jets, height[owner], centre[owner])
 
         (mass, *moments), is_done = gaussian_integrals(arithmetic, integrand, distance, slope, least_sizes)
@@ -78,7 +80,7 @@ class OpenTerm:
     def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
         self.term, self.arguments = term, (field, width, top, centred)
         self.shared = SharedNodes(term, *self.arguments)
-        self._narrow: _NarrowKernel | None = None
+        self._narrow: NarrowKernel | None = None
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
         """[order, point]"""
@@ -87,8 +89,10 @@ class OpenTerm:
         found, left = np.empty((self.shared.top + 1, len(field)), dtype=field.dtype), ~(distance > 0)
         if not left.all():
             assert self.term.narrow is not None
-            self._narrow, own = self._narrow or _NarrowKernel(self.term.narrow, *self.arguments), ~left
-            found[:, own], is_done = self._narrow(arithmetic, constants, field[own], width[own], distance[own])
+            self._narrow, own = self._narrow or NarrowKernel(self.term.narrow, *self.arguments), ~left
+            found[:, own], is_done = self._narrow(
+                arithmetic, constants, field[own], width[own], distance[own], np.zeros(own.sum())
+            )
             left[own] = ~is_done
         if left.any():
             found[:, left] = self.shared(arithmetic, constants, field[left], width[left])

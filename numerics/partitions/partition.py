@@ -10,6 +10,7 @@ from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.integration.error_sizes import with_error
 from numerics.methods.arithmetic import Arithmetic, Array, floats
+from numerics.partitions.law_terms import LawTerm
 from numerics.partitions.open_terms import OpenTerm
 from symbolic.algebra.functions import Logistic, Softplus
 from symbolic.algebra.symbols import y
@@ -108,12 +109,32 @@ class Partition:
         return list(map(list, found))
 
 
+class LawPartition:
+    """The same where the terms depend on y, and some do not close."""
+
+    def __init__(self, terms: tuple[Component, ...], top: int, is_teachers: bool) -> None:
+        self.top, self.terms = top, [LawTerm(term, top, is_teachers) for term in terms]
+
+    def __call__(
+        self, arithmetic: Arithmetic, constants: Constants, *at: Array, log_weight: Array | None = None
+    ) -> list[Array]:
+        """`at` the fields, widths and y. The teacher's `log_weight` says where a student's Z must be exact."""
+        terms = (list(term(arithmetic, constants, *np.broadcast_arrays(*at), log_weight)) for term in self.terms)
+        return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
+
+
+def has_open_law(terms: tuple[Component, ...]) -> bool:
+    return any(term.variable is not None and term.log_mass.has(y) for term in terms)
+
+
 @recent_expressions
 def partition(terms: tuple[Component, ...], field: Symbol, width: Symbol, top: int, centred: bool) -> Partition:
     return Partition(terms, field, width, top, centred)
 
 
 def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Array]]:
+    if has_open_law(side.components):
+        return LawPartition(side.components, top, centred)
     usual = partition(side.components, side.field_symbol, side.width_symbol, top, centred)
     if side.at_any_width in (None, side.components):
         return usual

@@ -7,16 +7,17 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
-from sympy import Dummy, Expr, Poly, exp, pi, sqrt
+from sympy import Dummy, Expr, Poly, S, exp, pi, sqrt
 
 from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
+from numerics.integration.error_sizes import log_sizes, with_error
 from numerics.integration.lattices import Forecast
 from numerics.integration.panels import Features, Interval, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid, measured_strips
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from numerics.partitions.partition import partition_of
+from numerics.partitions.partition import LawPartition, partition_of
 from numerics.scalar.field_layout import Geometry, features_of, may_hide_a_switch, span_of
 from numerics.scalar.observations import over_observations
 from symbolic.algebra.pieces import Piece
@@ -31,6 +32,8 @@ _NEGLIGIBLE_WEIGHT = 1e-25
 _FEW_POINTS = 6
 # Fields and widths that differ by less than this share have their poles in the same places.
 _SAME_PILOT = 0.01
+# In doubles so much of the weight may be missed. In balls an average is taken to be off by so many times as much.
+_MOST_MISSED, _SAFETY = 1e-8, 10
 # Inner integrals give up their digits in bands of so many, and keep the second number more than the weight leaves.
 _BAND, _WEIGHT_GUARD = 5, 1
 
@@ -134,7 +137,10 @@ class _SectorAverages:
             field = own.slope[owner] * points
             if side.field.is_Add:
                 field = field + own.offset[owner] - (observed if side.field.has(y) else 0)
-            jets += log_partition(arithmetic, constants, field, own.width[owner], observed)
+            hint = {}
+            if jets and isinstance(log_partition, LawPartition):
+                hint = {"log_weight": floats(jets[0]) - floats(points) ** 2 / 2}
+            jets += log_partition(arithmetic, constants, field, own.width[owner], observed, **hint)
         (weight,) = self.weight(arithmetic, constants, points, jets[0])
         found = self.integrands(arithmetic, constants, weight, *jets)
         if arithmetic.precise:
@@ -187,5 +193,13 @@ def averages(
     arguments: Sequence[Array],
 ) -> Array:
     """[polynomial, point]: the averages at each point of symbolic.averages.scalar_problems.ARGUMENTS."""
+    is_checked = any(sector.output is not None and sector.output.has_density for sector in sectors)
     with np.errstate(all="ignore"):
-        return np.sum([sector(arithmetic, constants, arguments) for sector in _prepared(sectors, polynomials)], axis=0)
+        prepared = _prepared(sectors, polynomials + (S.One,) * is_checked)
+        found = np.sum([sector(arithmetic, constants, arguments) for sector in prepared], axis=0)
+        if not is_checked:
+            return found
+        # The observations must have a weight of 1, which a peak that was missed would spoil.
+        if arithmetic.precise:
+            return with_error(found[:-1], log_sizes(found[:-1]) + log_sizes(_SAFETY * (found[-1] - 1)))
+        return np.where(np.abs(found[-1] - 1) < _MOST_MISSED, found[:-1], np.nan)

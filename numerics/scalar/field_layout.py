@@ -9,7 +9,8 @@ import numpy as np
 from numerics.compile.constants import Constants
 from numerics.integration.panels import GAUSSIAN, Features
 from numerics.methods.arithmetic import Arithmetic, Array, floats
-from symbolic.algebra.pieces import Piece
+from numerics.scalar.law_layout import typical_pieces
+from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x
 from symbolic.averages.scalar_problems import Sector, Side
 
@@ -64,8 +65,10 @@ def may_hide_a_switch(sector: Sector) -> bool:
 def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
     """Where in z a side's posterior changes, and where it passes from one feature to the next."""
     parts = [(term.source, term.variable is not None) for term in side.components]
-    if sector.output is not None:
-        parts = [(piece._replace(formula=x**0), False) for piece in sector.output.branches]
+    if sector.output is not None and sector.output.has_density:
+        parts = [(piece, side.components[0].variable is not None) for piece in typical_pieces(sector.output)]
+    elif sector.output is not None:
+        parts = [(piece._replace(formula=x**0), False) for piece in sector.output.branches or [Piece(x, *WHOLE_LINE)]]
     found = [
         constants.landmarks(own).with_near_poles() if is_open else constants.landmarks(own) for own, is_open in parts
     ]

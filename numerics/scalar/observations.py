@@ -1,4 +1,4 @@
-"""Integrals over the observations y = f(signal) of a deterministic channel, where they fill a range."""
+"""Integrals over the observations y, where they fill a range."""
 
 import math
 
@@ -8,15 +8,19 @@ from sympy import Add
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.integration.counting import summed
 from numerics.integration.lattices import Forecast
 from numerics.integration.panels import GAUSSIAN, Features, Interval, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
+from numerics.partitions.law_terms import cells_of
+from numerics.partitions.partition import has_open_law
+from numerics.scalar.law_layout import Layout, law_layout, noise_layout
 from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import x, y
 from symbolic.averages.scalar_problems import Sector
-from symbolic.models.channels import Output
+from symbolic.models.outputs import Output
 from symbolic.sharing import recent_models
 
 # The switch between two branches is this much sharper for each deviation between the field and their junction.
@@ -36,8 +40,12 @@ def over_observations(
 ) -> Array:
     """`found`, filled in with [integrand, field]."""
     assert sector.output is not None
-    interval, features = _observations(arithmetic, constants, sector.output, field, width)
-    (first, last), left = features.span(arithmetic.digits), np.ones(len(field), bool)
+    output, left = sector.output, np.ones(len(field), bool)
+    ends = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high))
+    interval = Interval(*ends, _rough_ends(output))
+    features, (first, last) = _layout(arithmetic.digits, constants, sector, field, width)
+    if output.counts:
+        return summed(arithmetic, integrand, int(output.low), (first, last), features)
     low, high = (
         default if end is None else float(end) for end, default in zip(interval.ends, (-np.inf, np.inf), strict=True)
     )
@@ -79,10 +87,24 @@ def _is_even_at_its_end(sector: Sector) -> bool:
     return sector.output.is_fold and all(side.components == sector.teacher.components for side in sector.sides)
 
 
-def _observations(
-    arithmetic: Arithmetic, constants: Constants, output: Output, field: Array, width: Array
-) -> tuple[Interval, Features]:
-    """The range of y, and the values that each branch of y(signal) takes around the field."""
+def _layout(digits: int, constants: Constants, sector: Sector, field: Array, width: Array) -> Layout:
+    """Where a likelihood does not close, neighbouring fields get the same y, and then share most of their work."""
+    assert sector.output is not None
+    if sector.output.branches:
+        features = _of_branches(digits, constants, sector.output, field, width)
+        return features, features.span(digits)
+    layout = law_layout if sector.output.has_density else noise_layout
+    if not any(has_open_law(side.components) for side in sector.sides):
+        return layout(constants, sector.output, field, field, width, digits)
+    cell, lowest, highest = cells_of(field, width)
+    widths = np.empty(len(lowest))
+    widths[cell] = width
+    features, (first, last) = layout(constants, sector.output, lowest, highest, widths, digits)
+    return Features(features.centres[cell], features.widths[cell]), (first[cell], last[cell])
+
+
+def _of_branches(digits: int, constants: Constants, output: Output, field: Array, width: Array) -> Features:
+    """The values that each branch of y(signal) takes around the field."""
     places, widths, distances = [], [], []
     for branch in output.branches:
         ends = [value_of(end, DOUBLES, constants.doubles) for end in branch.ends]
@@ -96,13 +118,13 @@ def _observations(
         distances.append(np.abs(middle - field) / np.sqrt(width))
     # A branch out of the kernel's reach has no weight beside the nearest.
     excess = np.square(distances) - np.square(distances).min(axis=0)
-    centres = np.where(excess > GAUSSIAN.span(arithmetic.digits)[1] ** 2, np.nan, places)
-    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high))
-    return Interval(low, high, _rough_ends(output)), Features(centres.T, np.stack(widths, axis=1))
+    centres = np.where(excess > GAUSSIAN.span(digits)[1] ** 2, np.nan, places)
+    return Features(centres.T, np.stack(widths, axis=1))
 
 
 @recent_models
 def _rough_ends(output: Output) -> tuple[int, int]:
     """The pieces of y(signal) are at most quadratic, so a branch point is a square root."""
-    piece = Piece(Add(*(weight for _, weight in output.measure.atoms)), output.low, output.high)
+    parts = (*(weight for _, weight in output.measure.atoms), *(own.formula for own in output.measure.pieces))
+    piece = Piece(Add(*parts), output.low, output.high)
     return 2 * is_rough_at(piece, output.low, y), 2 * is_rough_at(piece, output.high, y)

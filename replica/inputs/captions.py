@@ -16,18 +16,19 @@ from symbolic.syntax.parser import parse_formula
 # Writes one expression, in Unicode or between dollar signs.
 Write = Callable[[Expr], str]
 
-_PROPER_NAMES = ("ising", "gaussian", "gauss", "bernoulli", "laplace")
+_PROPER_NAMES = ("ising", "gaussian", "gauss", "bernoulli", "laplace", "poisson", "huber")
 _WORDS = {"relu": "ReLU", "abs": "absolute-value", "sparse-ising": "sparse Ising"}
 # What stands before the formula of a user's own definition.
 _LEADS = {
     "density": r"P(x) \propto", "additive": r"P(w) \propto", "binary": "P(+1) =", "deterministic": "y =",
+    "likelihood": r"P(y \mid z) \propto", "poisson": r"\langle y \rangle =",
 }  # fmt: skip
 
 
 def _value(text: str, write: Write, names: Iterable[str] = ()) -> str:
     if re.fullmatch(r"-?[\d./]+", text):
         return write(Mark(text))
-    return write(parse_formula(text, {name: Symbol(name) for name in (*"xzw", *names)}))
+    return write(parse_formula(text, {name: Symbol(name) for name in (*"xyzw", *names)}))
 
 
 def _assigned(name: str, text: str | None, write: Write) -> str:
@@ -60,7 +61,7 @@ def _definition(label: str, role: str, write: Write) -> str:
         # Such as noise that is named, or a formula built in Python that the parser has no words for.
         details = ""
     words = [word.title() if word in _PROPER_NAMES else word for word in call.name.split("-")]
-    name = "" if call.name == "density" else _WORDS.get(call.name, "-".join(words))
+    name = "" if call.name in ("density", "likelihood") else _WORDS.get(call.name, "-".join(words))
     return f"{name} {role}".strip() + f" ({details})" * bool(details)
 
 

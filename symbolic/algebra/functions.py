@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import mpmath
 from mpmath import mpf
-from sympy import Expr, Function, S, erfc, exp, log, pi, sqrt
+from sympy import Expr, Function, S, cosh, erfc, exp, factorial, log, loggamma, pi, sqrt
 
 from symbolic.algebra.code_printing import PrintedTail
 
@@ -86,7 +86,9 @@ def stable_log(expression: Expr, variable: Expr) -> Expr:
     if not expression.has(variable):
         return log(expression)
     if isinstance(expression, exp):
-        return expression.args[0]
+        return _with_stable_logs(expression.args[0], variable)
+    if isinstance(expression, factorial):
+        return loggamma(expression.args[0] + 1)
     if expression.is_Mul:
         constant, varying = expression.as_independent(variable, as_Add=False)
         factors = varying.as_ordered_factors()
@@ -105,4 +107,11 @@ def stable_log(expression: Expr, variable: Expr) -> Expr:
         if gain != 0 and gain + loss == expression and loss.is_negative:
             first, rest = stable_log(gain, variable), stable_log(-loss, variable)
             return first + log(1 - exp(rest - first))
-    return log(expression)
+    return log(_with_stable_logs(expression, variable))
+
+
+def _with_stable_logs(expression: Expr, variable: Expr) -> Expr:
+    return expression.replace(
+        lambda own: isinstance(own, log) and own.has(variable) and own.has(exp, cosh),
+        lambda own: stable_log(own.args[0].rewrite(cosh, exp), variable),
+    )

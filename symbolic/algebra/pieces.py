@@ -32,16 +32,12 @@ def inner_point(low: Expr, high: Expr) -> Expr:
 
 def smooth_pieces(formula: Expr, variable: Symbol, low: Expr, high: Expr, values: Values) -> list[Piece]:
     """Pieces in rising order. The parameters' `values` decide the order of cuts that depend on them."""
-    innermost = [
-        switch
-        for switch in formula.atoms(*_SWITCHES)
-        if switch.has(variable) and not any(_switches(part, variable) for part in switch.args)
-    ]
+    innermost = [own for own in switches(formula, variable) if not any(switches(part, variable) for part in own.args)]
     if not innermost:
         return [Piece(formula, low, high)]
-    switch = min(innermost, key=str)
+    switch = innermost[0]
     pieces: list[Piece] = []
-    for left, right in cut_at_zeros(_deciders(switch), variable, low, high, values):
+    for left, right in cut_at_zeros(deciders(switch), variable, low, high, values):
         point = {**values, variable: inner_point(left, right).subs(values)}
         resolved = formula.xreplace({switch: _branch(switch, point)})
         for piece in smooth_pieces(resolved, variable, left, right, values):
@@ -52,11 +48,11 @@ def smooth_pieces(formula: Expr, variable: Symbol, low: Expr, high: Expr, values
 
 
 def cut_at_zeros(
-    deciders: list[Expr], variable: Symbol, low: Expr, high: Expr, values: Values
+    formulas: list[Expr], variable: Symbol, low: Expr, high: Expr, values: Values
 ) -> list[tuple[Expr, Expr]]:
-    """The intervals into which the real zeros of `deciders` cut (low, high)."""
+    """The intervals into which the real zeros of `formulas` cut (low, high)."""
     cuts = {}
-    for decider in deciders:
+    for decider in formulas:
         for zero in _zeros(decider, variable):
             place = zero.subs(values).evalf(40, chop=True)
             inside = place.is_real and (zero - low).subs(values) > 0 and (high - zero).subs(values) > 0
@@ -79,11 +75,13 @@ def is_rough_at(piece: Piece, end: Expr, variable: Symbol) -> bool:
     return any(base.subs(variable, end).expand() == 0 for base in branch_points(piece.formula, variable))
 
 
-def _switches(expression: Expr, variable: Symbol) -> bool:
-    return any(switch.has(variable) for switch in expression.atoms(*_SWITCHES))
+def switches(expression: Expr, variable: Symbol) -> list[Expr]:
+    """Its kinks and jumps in this variable."""
+    return sorted((switch for switch in expression.atoms(*_SWITCHES) if switch.has(variable)), key=str)
 
 
-def _deciders(switch: Expr) -> list[Expr]:
+def deciders(switch: Expr) -> list[Expr]:
+    """What changes sign at a kink or a jump."""
     if isinstance(switch, Piecewise):
         return [relation.lhs - relation.rhs for relation in switch.atoms(Relational)]
     if isinstance(switch, Min | Max):

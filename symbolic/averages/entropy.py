@@ -6,11 +6,12 @@ from functools import reduce
 from sympy import Expr, S, exp, log, oo, sqrt
 
 from symbolic.algebra.functions import Softplus, Window, normal_density, stable_log
-from symbolic.algebra.pieces import Piece
-from symbolic.algebra.symbols import V, omega, u, x
-from symbolic.averages.scalar_problems import WIDTH, Sector, channel_sectors, matching_output
-from symbolic.models.channels import Channel, Output
+from symbolic.algebra.pieces import Piece, inner_point
+from symbolic.algebra.symbols import V, omega, u, x, y
+from symbolic.averages.scalar_problems import WIDTH, Sector, matching_output, sectors_by_output
+from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, Measure, disjoint, piece_integral, smoothed
+from symbolic.models.outputs import Output
 from symbolic.models.parameters import typical_values
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
@@ -49,7 +50,7 @@ def with_log_prior(sectors: tuple[Sector, ...], student: Prior) -> tuple[Sector,
 
 def with_log_likelihood(teacher: Channel, student: Channel) -> tuple[Sector, ...]:
     found = []
-    for sector, output in zip(channel_sectors(teacher, student), teacher.outputs, strict=True):
+    for sector, output in zip(sectors_by_output(teacher, student), teacher.outputs, strict=True):
         assert sector.student is not None
         likelihood = _likelihood(matching_output(output, teacher, student), student)
         terms = tuple(map(_with_own_log, smoothed(likelihood)))
@@ -60,7 +61,10 @@ def with_log_likelihood(teacher: Channel, student: Channel) -> tuple[Sector, ...
 def _likelihood(output: Output, channel: Channel) -> Measure:
     """As a function of the signal itself, in pieces that do not overlap."""
     if channel.blur == 0:
-        return Measure((), tuple(disjoint(output.measure, typical_values(channel.parameters))))
+        values = typical_values(channel.parameters)
+        return Measure(
+            (), tuple(disjoint(output.measure, {**values, y: inner_point(output.low, output.high).subs(values)}))
+        )
     logs = [term.log_mass.xreplace({omega: x, V: channel.blur}) for term in smoothed(output.measure)]
     return Measure((), (Piece(exp(reduce(lambda a, b: a + Softplus(b - a), logs)), -oo, oo),))
 

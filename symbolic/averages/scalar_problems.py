@@ -1,10 +1,10 @@
 """The scalar problems of priors and channels: what is averaged, over which variables, with what weight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
-from sympy import Dummy, Expr, S, Symbol, expand_log, log, pi, sqrt, symbols
+from sympy import Dummy, Expr, S, Symbol, expand_log, log, oo, pi, sqrt, symbols
 
 from symbolic.algebra.functions import Window
 from symbolic.algebra.gaussian import gaussian_average, slope_and_curvature
@@ -12,8 +12,9 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, omega, y, z
 from symbolic.averages.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 from symbolic.errors import InputError
-from symbolic.models.channels import Channel, Output
+from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, Measure, smoothed, tilted
+from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
 
@@ -109,18 +110,32 @@ def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, 
         # Another name for y adds the same constant to every state's free energy.
         teacher, student = teacher.straightened, student and teacher.straightened
     sectors: list[Sector] = []
-    seen: dict[Measure, int] = {}
-    for output in teacher.outputs:
-        partner = matching_output(output, teacher, student) if student else None
-        if student is None and output.value is not None:
+    seen: dict[tuple[Measure, ...], int] = {}
+    for output, sector in zip(teacher.outputs, sectors_by_output(teacher, student), strict=True):
+        if output.value is not None:
             # Outputs that are mirror images, as y = ±1 often are, contribute alike.
-            twin = seen.get(_canonical(output.measure.reflected()))
+            partners = [_at_value(matching_output(output, teacher, student), output.value)] if student else []
+            measures = [output.measure, *partners]
+            twin = seen.get(tuple(_canonical(own.reflected()) for own in measures))
             if twin is not None:
-                sectors[twin] = Sector(_GAUSSIAN, sectors[twin].teacher, None, copies=2)
+                sectors[twin] = replace(sectors[twin], copies=2)
                 continue
-            seen[_canonical(output.measure)] = len(sectors)
-        sectors.append(_channel_sector(output, teacher.blur, partner, student.blur if student else S.Zero))
+            seen[tuple(map(_canonical, measures))] = len(sectors)
+        sectors.append(sector)
     return tuple(sectors)
+
+
+def sectors_by_output(teacher: Channel, student: Channel | None) -> tuple[Sector, ...]:
+    if student is None:
+        return tuple(_channel_sector(output, teacher.blur, None, S.Zero) for output in teacher.outputs)
+    return tuple(
+        _channel_sector(output, teacher.blur, matching_output(output, teacher, student), student.blur)
+        for output in teacher.outputs
+    )
+
+
+def _at_value(output: Output, value: Expr) -> Measure:
+    return output.measure.shifted(value) if output.is_additive else output.measure
 
 
 def _canonical(measure: Measure) -> Measure:
@@ -130,18 +145,19 @@ def _canonical(measure: Measure) -> Measure:
 
 def _channel_sector(output: Output, blur: Expr, partner: Output | None, partner_blur: Expr) -> Sector:
     components = smoothed(output.measure)
-    mirrored = output.measure.is_even and partner is None
-    if output.is_additive:
+    if output.is_additive and (partner is None or partner.is_additive):
         # Only ω - y matters. It takes the place of z, and the teacher's private spread grows by ω₀ - ω.
         spread = TEACHER_WIDTH + ((sqrt(TEACHER_POWER) - sqrt(POWER)) ** 2 if partner else 0)
         student = Side(smoothed(partner.measure), omega, V, z, WIDTH) if partner else None
+        mirrored = output.measure.is_even and (partner is None or partner.measure.is_even)
         return Sector(S.Zero, Side(components, omega, V, z, spread), student, mirrored=mirrored)
     observed = y if output.value is None else output.value
-    side = Side(components, omega, V, sqrt(TEACHER_POWER) * z, TEACHER_WIDTH + blur)
+    side = Side(components, omega, V, sqrt(TEACHER_POWER) * z - y * int(output.is_additive), TEACHER_WIDTH + blur)
     student = None
     if partner is not None:
         field = sqrt(POWER) * z - (observed if partner.is_additive else 0)
         student = Side(smoothed(partner.measure), omega, V, field, WIDTH + partner_blur, observed)
+    mirrored = partner is None and (output.measure.is_even or output.is_odd)
     return Sector(_GAUSSIAN, side, student, output if output.value is None else None, mirrored=mirrored)
 
 
@@ -152,10 +168,20 @@ def matching_output(output: Output, teacher: Channel, student: Channel) -> Outpu
             return candidate
         if output.branches and candidate.branches and (candidate.low, candidate.high) == (output.low, output.high):
             return candidate
+        if candidate.has_density and _covers(candidate, output):
+            return candidate if output.value is None else candidate.at(output.value)
     raise InputError(
         f"the student's channel {student} cannot produce all that the teacher's {teacher} does; "
         "choose one with the same outputs, or additive noise"
     )
+
+
+def _covers(density: Output, output: Output) -> bool:
+    low, high = (output.low, output.high) if output.value is None else (output.value,) * 2
+    is_whole = output.counts if output.value is None else output.value.is_integer
+    is_inside = density.low in (low, -oo) or (low - density.low).is_positive
+    is_inside = is_inside and (density.high in (high, oo) or (density.high - high).is_positive)
+    return bool(is_inside and (is_whole or not density.counts))
 
 
 @recent_expressions

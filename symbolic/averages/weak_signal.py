@@ -16,8 +16,9 @@ from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.averages.scalar_problems import matching_output
 from symbolic.errors import InputError
-from symbolic.models.channels import Channel, Output
+from symbolic.models.channels import Channel
 from symbolic.models.measure import disjoint, piece_integral, smoothed
+from symbolic.models.outputs import Output
 from symbolic.models.parameters import typical_values
 from symbolic.sharing import recent_expressions
 

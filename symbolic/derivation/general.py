@@ -44,8 +44,8 @@ def low_rank_step(writer: General) -> Step:
         "The low-rank limit",
         (
             "Let $\\alpha \\to \\infty$ at fixed $\\mathrm{snr} = \\alpha\\lambda^2$. The signals are then small, and "
-            "only the first order in their covariances is left. Its coefficients $\\hat{m}$, $\\hat{q}$ and $\\chi$ are the "
-            "averages defined below, taken at $\\omega = V = 0$. Less a constant,",
+            "only the first order in their covariances is left. Its coefficients $\\hat{m}$, $\\hat{q}$ and "
+            "$\\chi$ are the averages defined below, taken at $\\omega = V = 0$. Less a constant,",
             *terms,
             "From here on a channel's terms are in units of $\\lambda^2$, and those of higher order are 0. A "
             "Bayes-optimal student's three coefficients are equal, and are the Fisher information at no signal.",

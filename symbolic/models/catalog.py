@@ -84,4 +84,6 @@ CHANNEL_FORMS = {
     "discrete": "discrete(0:1/(1+z^2), 1:z^2/(1+z^2)): output:chance pairs",
     "ratings": "ratings(-1, 0, 1, noise=0.5): z plus Gaussian noise of that variance, cut at thresholds",
     "deterministic": "deterministic(min(max(z, -1), 1)): y as a function of z",
+    "likelihood": "likelihood(exp(-(y-tanh(z))^2/2)): a density of y given z, up to a factor",
+    "poisson": "poisson(ln(1+exp(z))): counts, with this rate",
 }

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
-from sympy import Abs, AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign, solve
+from sympy import Abs, AccumBounds, Dummy, Expr, Heaviside, S, Symbol, erf, erfc, limit, oo, sign
 
 from symbolic.algebra.functions import H
-from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point, smooth_pieces
-from symbolic.algebra.symbols import x, y, z
+from symbolic.algebra.pieces import WHOLE_LINE, Piece, smooth_pieces
+from symbolic.algebra.symbols import w, x, y, z
 from symbolic.errors import InputError
 from symbolic.models.measure import Measure, positive_terms
+from symbolic.models.normalizing import normalized
+from symbolic.models.outputs import Output, counted, inverted, with_a_density
 from symbolic.models.parameters import Parameter, adopt, typical_values
 from symbolic.models.priors import Prior, declarations, in_exponentials
 from symbolic.sharing import recent_expressions
@@ -21,39 +22,8 @@ from symbolic.syntax.formula_text import formula_text
 
 
 @dataclass(frozen=True)
-class Output:
-    """A set of observations, and their likelihood as a measure in the signal (written in x).
-
-    It is one value of y; or a range of y on which the measure depends; or, for additive noise, the whole
-    line, with the measure given in signal - y.
-    """
-
-    measure: Measure
-    value: Expr | None = None
-    low: Expr = -oo
-    high: Expr = oo
-    # For a range of y: the pieces of the function y(signal) that reach it.
-    branches: tuple[Piece, ...] = ()
-
-    @property
-    def is_additive(self) -> bool:
-        return self.value is None and not self.branches
-
-    @property
-    def is_fold(self) -> bool:
-        """Whether y is the distance of the signal from one point, so that Z continues evenly past the end of y."""
-        slopes = [branch.formula.diff(x) for branch in self.branches]
-        if len(slopes) != 2 or slopes[0].has(x) or slopes[0] != -slopes[1]:
-            return False
-        left, right = self.branches
-        return (left.low, left.high, right.high) == (-oo, right.low, oo) and bool(
-            (left.formula - right.formula).subs(x, left.high) == 0
-        )
-
-
-@dataclass(frozen=True)
 class Channel:
-    """How an observation arises. Build it with `additive`, `binary`, `discrete` or `deterministic`.
+    """How an observation arises. Build it with one of the methods below.
 
     The signal is the symbol named z. Other symbols are parameters, whose values may be given by keyword.
     """
@@ -65,6 +35,10 @@ class Channel:
     # The variance of Gaussian noise added to the signal before `chances` or `function` sees it.
     blur: Expr = S.Zero
     parameters: tuple[Parameter, ...] = ()
+    # A formula in y and z, on a range of y. Only the weight that a loss gives is left as it is, and not normalized.
+    law: Piece | None = None
+    is_weight: bool = False
+    rate: Expr | None = None
 
     @staticmethod
     def additive(
@@ -139,6 +113,49 @@ class Channel:
         label = f"deterministic({formula_text(function)}{f', {written(blur)}' if blur else ''}{declarations(found)})"
         return Channel(label, None, (), function, blur, found)
 
+    @staticmethod
+    def likelihood(
+        formula: Expr, low: NumberLike = -oo, high: NumberLike = oo, /, **parameters: NumberLike | Parameter
+    ) -> "Channel":
+        """P(y | z) ∝ formula.
+
+        Args:
+            formula: A SymPy expression in the symbols named y and z. It is normalized over y for you.
+            low, high: The ends of the range of y.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The channel.
+        """
+        (formula, low, high), found = adopt([formula, low, high], z, parameters, z, y)
+        if not (formula.has(y) and formula.has(z)):
+            raise InputError("a likelihood is a formula in both y and z, as likelihood(exp(-(y-tanh(z))^2/2))")
+        if low.has(y, z) or high.has(y, z) or not (high > low).subs(typical_values(found)):
+            raise InputError(
+                f"the range of y needs two numbers with low < high, not {written(low)} and {written(high)}"
+            )
+        ends = f", {written(low)}, {written(high)}" * ((low, high) != WHOLE_LINE)
+        label = f"likelihood({formula_text(formula)}{ends}{declarations(found)})"
+        if not ends and not (noise := formula.subs(y, z + w)).has(z):
+            return replace(Channel.additive(noise, **{own.name: own for own in found}), label=label)
+        return Channel(label, parameters=found, law=Piece(formula, low, high))
+
+    @staticmethod
+    def poisson(rate: Expr, /, **parameters: NumberLike | Parameter) -> "Channel":
+        """y = 0, 1, 2, … by Poisson's law.
+
+        Args:
+            rate: The mean of y, as a SymPy expression in z.
+            **parameters: Values of the other symbols in it.
+
+        Returns:
+            The channel.
+        """
+        (rate,), found = adopt([rate], z, parameters, z)
+        if not rate.has(z):
+            raise InputError("a rate is a formula in z, as poisson(ln(1+exp(z)))")
+        return Channel(f"poisson({formula_text(rate)}{declarations(found)})", parameters=found, rate=rate)
+
     def rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Channel":
         return replace(
             self,
@@ -147,6 +164,8 @@ class Channel:
             function=None if self.function is None else self.function.xreplace(mapping),
             blur=self.blur.xreplace(mapping),
             parameters=parameters,
+            law=self.law and Piece(*(entry.xreplace(mapping) for entry in self.law)),
+            rate=None if self.rate is None else self.rate.xreplace(mapping),
         )
 
     def pieces(self, formula: Expr) -> tuple[Piece, ...]:
@@ -154,11 +173,20 @@ class Channel:
         return _pieces(formula, self.parameters)
 
     @cached_property
+    def density(self) -> Piece | None:
+        """The law, normalized."""
+        return self.law if self.law is None or self.is_weight else normalized(self.law, typical_values(self.parameters))
+
+    @cached_property
     def outputs(self) -> tuple[Output, ...]:
+        if self.rate is not None:
+            return counted(self.pieces(self.rate))
+        if self.density is not None:
+            return with_a_density(self.density, typical_values(self.parameters))
         if self.noise is not None:
             return (Output(self.noise.measure.reflected()),)
         if self.function is not None:
-            return _inverted(self.pieces(self.function), typical_values(self.parameters))
+            return inverted(self.pieces(self.function), typical_values(self.parameters))
         outputs = []
         for value, chance in self.chances:
             terms = [term for piece in self.pieces(chance) for term in positive_terms(in_exponentials(piece))]
@@ -170,6 +198,8 @@ class Channel:
         """The channel that this one tends to as λ → ∞, to be used with λ = 1."""
         if self.noise is not None:
             return replace(self, noise=Prior.discrete({0: 1}))
+        if self.law is not None or self.rate is not None:
+            raise InputError(f"give {self.label} a finite lambda, or write its limit as deterministic(...)")
         if self.function is None:
             chances = tuple((value, self._far(chance, False)) for value, chance in self.chances)
             return replace(self, chances=chances, blur=S.Zero)
@@ -192,7 +222,7 @@ class Channel:
     @cached_property
     def ignores_scale(self) -> bool:
         """Whether λ drops out, as it does for the sign of the signal."""
-        if self.noise is not None or self.blur != 0:
+        if self.blur != 0 or not (self.chances or self.function is not None):
             return False
         formulas = [chance for _, chance in self.chances] or [self.function]
         pieces = [piece for formula in formulas for piece in self.pieces(formula)]
@@ -251,44 +281,3 @@ def _as_blurred_step(chances: tuple[tuple[Expr, Expr], ...]) -> tuple[tuple[tupl
         return chances, S.Zero
     steps = {tail: Heaviside(-tail.args[0]) for tail in found}
     return tuple((value, chance.xreplace(steps)) for value, chance in rewritten), 1 / slopes.pop()
-
-
-def _inverted(pieces: tuple[Piece, ...], values: Mapping[Symbol, Expr]) -> tuple[Output, ...]:
-    """The outputs of y = function(signal): one for each flat level, and one for each range of y."""
-    levels: dict[Expr, tuple[Piece, ...]] = {}
-    branches = []
-    for piece in pieces:
-        if not piece.formula.has(x):
-            levels[piece.formula] = (*levels.get(piece.formula, ()), piece._replace(formula=S.One))
-            continue
-        for low, high in cut_at_zeros([piece.formula.diff(x)], x, piece.low, piece.high, values):
-            ends = [limit(piece.formula, x, low, "+"), limit(piece.formula, x, high, "-")]
-            ends.sort(key=lambda end: end.subs(values))
-            branches.append((Piece(piece.formula, low, high), ends))
-    outputs = [Output(Measure((), flat), value) for value, flat in levels.items()]
-    edges = {end.subs(values): end for _, ends in branches for end in ends}
-    for bottom, top in pairwise(sorted(edges)):
-        reaching = tuple(b for b, ends in branches if ends[0].subs(values) <= bottom < ends[1].subs(values))
-        if reaching:
-            atoms = tuple(_preimage(branch, values) for branch in reaching)
-            outputs.append(Output(Measure(atoms), None, edges[bottom], edges[top], reaching))
-    return tuple(outputs)
-
-
-def _preimage(branch: Piece, values: Mapping[Symbol, Expr]) -> tuple[Expr, Expr]:
-    """The signal that gives y on this branch, and the Jacobian |d signal/dy|."""
-    point = inner_point(branch.low, branch.high).subs(values)
-    at_point = {**values, y: branch.formula.subs(values).subs(x, point)}
-    degree = branch.formula.as_poly(x).degree() if branch.formula.is_polynomial(x) else 0
-    terms = len(branch.formula.expand().as_ordered_terms())
-    try:
-        inverses = solve(branch.formula - y, x) if degree <= 2 or terms == 1 else []
-    except NotImplementedError:
-        inverses = []
-    if degree % 2 and degree > 1 and terms == 1:
-        raise InputError("an odd power of z carries the same information as z: use deterministic(z)")
-    for inverse in inverses:
-        if abs((inverse.subs(at_point) - point).evalf(30)) < 1e-20:
-            slope = inverse.diff(y)
-            return inverse, slope * sign(slope.subs(at_point).evalf(30))
-    raise InputError(f"cannot invert y = {branch.formula.subs(x, z)}; use pieces of degree 2 or less")

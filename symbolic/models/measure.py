@@ -38,12 +38,23 @@ class Measure:
             tuple(Piece(piece.formula.subs(x, -x), -piece.high, -piece.low) for piece in self.pieces),
         )
 
+    def shifted(self, distance: Expr) -> "Measure":
+        return Measure(
+            tuple((place + distance, weight) for place, weight in self.atoms),
+            tuple(
+                Piece(own.formula.subs(x, x - distance), own.low + distance, own.high + distance) for own in self.pieces
+            ),
+        )
+
     @property
     def is_even(self) -> bool:
+        return self.is_like(self.reflected())
+
+    def is_like(self, other: "Measure") -> bool:
         def parts(measure: Measure) -> set[tuple[Expr, ...]]:
             return {tuple(expand(entry) for entry in part) for part in (*measure.atoms, *measure.pieces)}
 
-        return parts(self) == parts(self.reflected())
+        return parts(self) == parts(other)
 
     def __add__(self, other: "Measure") -> "Measure":
         return Measure(self.atoms + other.atoms, self.pieces + other.pieces)
@@ -133,10 +144,15 @@ def smoothed(measure: Measure) -> tuple[Component, ...]:
         if closed is not None:
             components.append(Component(closed, closed, piece))
             continue
-        shape = stable_log(piece.formula, x)
-        whole, moved = shape + kernel + norm, shape.subs(x, omega + sqrt(V) * u) - u**2 / 2 - log(2 * pi) / 2
-        components.append(Component(whole, whole, piece, x, Component(moved, moved, piece, u)))
+        components.append(open_term(piece, stable_log(piece.formula, x)))
     return tuple(components)
+
+
+def open_term(piece: Piece, log_shape: Expr) -> Component:
+    """A term of Z(ω, V) as an integral."""
+    whole = log_shape - (x - omega) ** 2 / (2 * V) - log(2 * pi * V) / 2
+    moved = log_shape.subs(x, omega + sqrt(V) * u) - u**2 / 2 - log(2 * pi) / 2
+    return Component(whole, whole, piece, x, Component(moved, moved, piece, u))
 
 
 def gaussian_shape(piece: Piece) -> tuple[Expr, Expr, Expr] | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol
 
-from symbolic.algebra.symbols import w, x, z
+from symbolic.algebra.symbols import w, x, y, z
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models import catalog
 from symbolic.models.channels import Channel
@@ -92,6 +92,10 @@ def _own_channel(call: Written) -> Channel:
             raise InputError("ratings has the same threshold twice; remove one")
         return _with(catalog.ratings(cuts, noise.symbol), {**parameters, "noise": noise})
     names = {**names, "z": z}
+    if call.name == "likelihood":
+        return Channel.likelihood(*_formulas(call, {**names, "y": y}, (1, 3), usage), **parameters)
+    if call.name == "poisson":
+        return Channel.poisson(*_formulas(call, names, (1,), usage), **parameters)
     if call.name == "binary":
         return Channel.binary(*_formulas(call, names, (1,), usage), **parameters)
     if call.name == "deterministic":

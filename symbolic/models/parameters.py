@@ -73,16 +73,18 @@ def adopt(
     variable: Symbol | None,
     given: Mapping[str, NumberLike | Parameter],
     target: Symbol | None = None,
+    beside: Symbol | None = None,
 ) -> tuple[list[Expr], tuple[Parameter, ...]]:
-    """A user's SymPy formulas in the toolkit's symbols. Every symbol but `variable` becomes a parameter."""
+    """A user's SymPy formulas in the toolkit's symbols. Each but `variable`, and one `beside` it, is a parameter."""
     expressions = [rationalized(f) if isinstance(f, Basic) else exact(f) for f in formulas]
     found = {symbol for expression in expressions for symbol in expression.free_symbols}
-    names = sorted({symbol.name for symbol in found} - {variable.name if variable else None})
+    variables = {own.name: new for own, new in ((variable, target), (beside, beside)) if own is not None}
+    names = sorted({symbol.name for symbol in found} - variables.keys())
     for name in given:
         if name not in names:
             raise InputError(f"the parameter '{name}' does not appear in the definition; remove it")
     parameters = {name: own_parameter(name, given.get(name)) for name in names}
-    renamed = {old: parameters[old.name].symbol if old.name in parameters else target for old in found}
+    renamed = {old: parameters[old.name].symbol if old.name in parameters else variables[old.name] for old in found}
     return [expression.xreplace(renamed) for expression in expressions], tuple(parameters.values())
 
 

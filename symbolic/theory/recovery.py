@@ -6,8 +6,8 @@ from sympy import Dummy, Expr, Integral, S, limit, log, oo, sqrt
 
 from symbolic.algebra.functions import gaussian_mass
 from symbolic.algebra.gaussian import scaled
-from symbolic.algebra.pieces import Piece
-from symbolic.algebra.symbols import x
+from symbolic.algebra.pieces import Piece, inner_point
+from symbolic.algebra.symbols import x, y
 from symbolic.averages.entropy import mean_log_likelihood
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
@@ -96,6 +96,7 @@ def is_sharp(channel: Channel) -> bool:
         return False
     values = typical_values(channel.parameters)
     for output in channel.outputs:
+        values[y] = S.One if output.counts else inner_point(output.low, output.high).subs(values)
         pieces = [Piece(*(entry.subs(values) for entry in piece)) for piece in output.measure.pieces]
         # SymPy takes no limit of an expression with an integral in it, and these are only normalizations.
         norms = {own: Dummy(positive=True) for piece in pieces for own in piece.formula.atoms(Integral)}

@@ -30,8 +30,9 @@ from symbolic.algebra.symbols import A, B, V, n, omega, u, x, x_star, y, z
 from symbolic.algebra.tidying import tidy
 from symbolic.averages.calculus import KAPPA, TEACHER, order
 from symbolic.averages.scalar_problems import matching_output
-from symbolic.models.channels import Channel, Output
+from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed, tilted
+from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.replicas import REPLICATED

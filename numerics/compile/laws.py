@@ -1,0 +1,97 @@
+"""A piece of a likelihood with a density in y: its logarithm, and where y lies for each signal."""
+
+from collections import ChainMap
+
+import numpy as np
+from sympy import Expr, Integral, Max, S, factorial, log, loggamma, oo
+
+from numerics.compile.compiled import Compiled, compiled
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.integration.panels import Features, Interval, graded, limits
+from numerics.integration.quadrature import integrate
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
+from symbolic.algebra.functions import stable_log
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import w, x, y
+from symbolic.models.normalizing import centres
+from symbolic.sharing import recent_expressions
+
+# Over the outer half of a width the logarithm changes by this much; more at an end, where it may have a power of y.
+_CHANGE, _CHANGE_AT_AN_END = 0.375, 2
+# Widths are found by bisection, within so many powers of 2 from 1.
+_OCTAVES = 32
+# Stands for ln 0 in doubles, so that 0·ln 0 is 0.
+_LOG_OF_ZERO = -(S(10) ** 15)
+
+
+def stable_log_law(formula: Expr) -> Expr:
+    """In both x and y."""
+    free, bound = formula.as_independent(x, as_Add=False)
+    return stable_log(free, y) + stable_log(bound, x)
+
+
+def typical_piece(piece: Piece, observed: Expr) -> Piece:
+    """As a function of the signal alone, which has the features that matter at most y."""
+    formula = piece.formula.xreplace(dict.fromkeys(piece.formula.atoms(Integral), S.One))
+    return Piece(*(entry.subs(y, observed) for entry in piece._replace(formula=formula)))
+
+
+class Law:
+    """With `formula` in x and y. A normalization that did not close is integrated at each signal."""
+
+    def __init__(self, formula: Expr) -> None:
+        self.norms = [own for own in formula.atoms(Integral) if x in own.free_symbols]
+        self.log_formula = stable_log_law(formula)
+        bare = stable_log_law(formula.xreplace(dict.fromkeys(self.norms, S.One)))
+        floored = self.log_formula.replace(
+            lambda own: isinstance(own, log) and formula.has(factorial) and own.has(x),
+            lambda own: Max(own, _LOG_OF_ZERO, evaluate=False),
+        )
+        self._logs = {True: Compiled((y, x), [self.log_formula]), False: Compiled((y, x), [floored])}
+        self._shape, self._counts = Compiled((y, x), [bare]), formula.has(factorial)
+        # The mean of Poisson's law is the base of its power of y.
+        log_rate = [(bare + loggamma(y + 1)).diff(y)] * self._counts
+        self._centres = Compiled((x,), log_rate or centres(formula) or [S.Zero])
+
+    def __call__(self, arithmetic: Arithmetic, constants: Constants, observed: Array, signal: Array) -> Array:
+        """ln P(y | x), for arrays that broadcast."""
+        known = ChainMap({own: self._norm(arithmetic, constants, own, signal) for own in self.norms}, constants)
+        return self._logs[arithmetic.precise](arithmetic, known, observed, signal)[0]
+
+    def _norm(self, arithmetic: Arithmetic, constants: Constants, integral: Integral, signal: Array) -> Array:
+        near, first, inverse = np.unique(floats(signal), return_index=True, return_inverse=True)
+        ends, function = integral.limits[0][1:], compiled((w, x), (integral.function,))
+        interval = Interval(*(None if end.is_infinite else value_of(end, arithmetic, constants) for end in ends))
+        features, distinct = self.features(constants, near, ends), signal.ravel()[first]
+        panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
+        (found,) = integrate(
+            arithmetic,
+            lambda at, owner: function(arithmetic, constants, at, distinct[owner]),
+            panels,
+            len(near),
+            interval,
+        )
+        return found[inverse].reshape(signal.shape)
+
+    @np.errstate(all="ignore")
+    def features(self, constants: Constants, signal: Array, ends: tuple[Expr, ...] = (-oo, oo)) -> Features:
+        """[signal, peak], in y."""
+        doubles = constants.doubles
+        places = np.stack(self._centres(DOUBLES, doubles, signal), axis=1)
+        if self._counts:
+            return Features(np.exp(places), np.sqrt(1 + np.exp(places)))
+        low, high = (value_of(end, DOUBLES, doubles) for end in ends)
+        places, octave = np.clip(np.nan_to_num(places), low, high), np.zeros(places.shape)
+        allowed = np.where((places == low) | (places == high), _CHANGE_AT_AN_END, _CHANGE)
+        for stride in _OCTAVES * 0.5 ** np.arange(1, np.log2(_OCTAVES) + 3):
+            at = places + 2.0**octave * np.array([[-1, 1], [-0.5, 0.5]])[..., None, None]
+            far, near = self._shape(DOUBLES, doubles, at, signal[:, None])[0]
+            change = np.where((at[0] > low) & (at[0] < high), np.abs(far - near), np.nan)
+            octave += np.where(np.fmax.reduce(change) < allowed, stride, -stride)
+        return Features(places, 2.0**octave)
+
+
+@recent_expressions
+def law_of(formula: Expr) -> Law:
+    return Law(formula)
