@@ -22,6 +22,8 @@ from numerics.solutions import multistart
 
 # How far toward 0 and ∞ doubles can follow a curve that is explicit, one that is traced, and one in several unknowns.
 EXPLICIT_REACH, TRACED_REACH, SEEDED_REACH = 1e7, 1e4, math.exp(5)
+# Where y has a density given the signal, each further decade of λ needs as many more nodes.
+_LAW_REACH = 30
 
 # Seeds come from a grid with about this step in ln r, and so many slices; fewer where each point costs more.
 _SEED_STEP, _EVERY_THIRD, _SEED_SLICES, _SEED_SLICES_IF_OPEN = 0.3, 3, 21, 7
@@ -91,6 +93,8 @@ def curves(
 def default_reach(system: EquationSystem, index: int = 0) -> float:
     if is_explicit(system, index):
         return EXPLICIT_REACH
+    if system.has_a_law:
+        return _LAW_REACH
     return TRACED_REACH if system.spec.is_scalar else SEEDED_REACH
 
 

@@ -47,7 +47,8 @@ def _busy_levels(system: EquationSystem, ends: Range) -> list[float]:
     inside = search_range(system.axes[0], ends, math.exp(_STRIDE * _MOST_STRIDES))
     low, high = max(low, inside.low), min(high, inside.high)
     start = np.clip(0, low, high)
-    levels = np.unique(np.clip(start + _STRIDE * np.arange(-_FIRST_STRIDES, _FIRST_STRIDES + 1), low, high))
+    first = 1 if system.has_a_law else _FIRST_STRIDES
+    levels = np.unique(np.clip(start + _STRIDE * np.arange(-first, first + 1), low, high))
     # α leaves the averages as they are, so all its strides cost no more than one.
     strides = np.arange(-2 * _MOST_STRIDES, 2 * _MOST_STRIDES + 1)
     ahead = np.unique(np.clip(start + _STRIDE * strides, low, high)) if is_alpha(system.axes[0]) else levels
@@ -80,6 +81,8 @@ def _residuals(system: EquationSystem, levels: Array) -> Array:
     """[level, probe]"""
     widest, narrowest = system.scales()
     strengths = np.array([widest + _ABOVE_WIDEST, *(max(widest, narrowest) + own for own in _ABOVE_NARROWEST)])
+    # Nearly perfect states at a large λ are the costliest, where y has a density.
+    strengths = strengths[:1] if system.has_a_law else strengths
     points = np.array([[strength] * system.count + [level] for level in levels for strength in strengths])
     residuals = Condition.solution(system.full).in_doubles(system)(points).reshape(len(levels), len(strengths), -1)
     signal, noise = residuals[:, :, system.signal_indices], residuals[:, :1, system.noise_indices]

@@ -3,9 +3,9 @@
 from collections import ChainMap
 
 import numpy as np
-from sympy import Expr, Integral, Max, S, factorial, log, loggamma, oo
+from sympy import Dummy, Expr, Integral, Max, S, Symbol, factorial, log, loggamma, oo
 
-from numerics.compile.compiled import Compiled, compiled
+from numerics.compile.compiled import Compiled, Lookup, compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.integration.panels import Features, Interval, graded, limits
@@ -37,6 +37,32 @@ def typical_piece(piece: Piece, observed: Expr) -> Piece:
     return Piece(*(entry.subs(y, observed) for entry in piece._replace(formula=formula)))
 
 
+class _Separated:
+    """A formula whose parts in y alone, and in x alone, are worked out once for each distinct value."""
+
+    def __init__(self, formula: Expr) -> None:
+        parts: dict[Symbol, dict[Expr, Symbol]] = {y: {}, x: {}}
+
+        def named(node: Expr) -> Expr:
+            present = node.free_symbols & {x, y}
+            if isinstance(node, Integral) or not present:
+                return node
+            if len(present) == 1 and not node.has(Integral):
+                return parts[present.pop()].setdefault(node, Dummy())
+            return node.func(*map(named, node.args), evaluate=False)
+
+        rest = named(formula)
+        self.parts = [Compiled((variable,), list(own)) for variable, own in parts.items()]
+        self.rest = Compiled([name for own in parts.values() for name in own.values()], [rest])
+
+    def __call__(self, arithmetic: Arithmetic, known: Lookup, *values: Array) -> list[Array]:
+        parts = []
+        for function, own in zip(self.parts, values, strict=True):
+            _, first, inverse = np.unique(floats(own), return_index=True, return_inverse=True)
+            parts += [part[inverse] for part in function(arithmetic, known, own[first])]
+        return self.rest(arithmetic, known, *parts)
+
+
 class Law:
     """With `formula` in x and y. A normalization that did not close is integrated at each signal."""
 
@@ -48,7 +74,7 @@ class Law:
             lambda own: isinstance(own, log) and formula.has(factorial) and own.has(x),
             lambda own: Max(own, _LOG_OF_ZERO, evaluate=False),
         )
-        self._logs = {True: Compiled((y, x), [self.log_formula]), False: Compiled((y, x), [floored])}
+        self._in_doubles, self._in_balls = Compiled((y, x), [floored]), _Separated(self.log_formula)
         self._shape, self._counts = Compiled((y, x), [bare]), formula.has(factorial)
         # The mean of Poisson's law is the base of its power of y.
         log_rate = [(bare + loggamma(y + 1)).diff(y)] * self._counts
@@ -57,7 +83,7 @@ class Law:
     def __call__(self, arithmetic: Arithmetic, constants: Constants, observed: Array, signal: Array) -> Array:
         """ln P(y | x), for arrays that broadcast."""
         known = ChainMap({own: self._norm(arithmetic, constants, own, signal) for own in self.norms}, constants)
-        return self._logs[arithmetic.precise](arithmetic, known, observed, signal)[0]
+        return (self._in_balls if arithmetic.precise else self._in_doubles)(arithmetic, known, observed, signal)[0]
 
     def _norm(self, arithmetic: Arithmetic, constants: Constants, integral: Integral, signal: Array) -> Array:
         near, first, inverse = np.unique(floats(signal), return_index=True, return_inverse=True)

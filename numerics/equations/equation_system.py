@@ -292,6 +292,12 @@ class EquationSystem:
         terms = [term for sector in sectors for side in sector.sides for term in side.components]
         return any(sector.is_nested for sector in sectors) or any(term.log_mass.has(Integral) for term in terms)
 
+    @cached_property
+    def has_a_law(self) -> bool:
+        """Whether y has a density that is not of additive noise, which costs one more integral still."""
+        outputs = (sector.output for problem in equations(self.spec).channels for sector in problem.sectors)
+        return any(output is not None and output.has_density for output in outputs)
+
 
 def _with_square(values: dict[Symbol, Any]) -> dict[Symbol, Any]:
     """The equations are compiled in λ²."""

@@ -33,6 +33,8 @@ _LOG_ROUNDING, _LOG_SHAPELESS = math.log(1e-14), -5
 _PILOT_DIGITS, _LOG_SATURATED, _LOG_START = 10, -28, 3
 # What lies beyond the last node is taken for at most this many times its share.
 _LOG_TAIL = math.log(30)
+# About so many integrals of a group add their errors.
+_LOG_GROUP = math.log(5)
 # Nodes handed to the integrand at a time, which keeps its arrays in the processor's cache.
 _CHUNK = 12_000
 
@@ -56,9 +58,20 @@ class _Sums(NamedTuple):
 
 
 class Trapezoid:
-    """∫ over the whole line. Of a `mirrored` integrand only one half is evaluated."""
+    """∫ over the whole line. Of a `mirrored` integrand only one half is evaluated.
 
-    def __init__(self, arithmetic: Arithmetic, integrand: Integrand, lattice: Lattice, mirrored: bool) -> None:
+    Integrals of one of the `groups` are to be added up, so each is judged beside the largest.
+    """
+
+    def __init__(
+        self,
+        arithmetic: Arithmetic,
+        integrand: Integrand,
+        lattice: Lattice,
+        mirrored: bool,
+        groups: Array | None = None,
+    ) -> None:
+        self.groups, self.largest = groups, np.array(-np.inf)
         self.arithmetic, self.integrand, self.lattice, self.mirrored = arithmetic, integrand, lattice, mirrored
         # For each integral, how often its step was halved; -1 until it has converged.
         self.halvings = np.full(len(lattice.length), -1)
@@ -90,7 +103,7 @@ class Trapezoid:
             log_size, (fall, slowed) = log_sizes(sums.size * step), self._falls(sums)
             relative = np.where(fall > -np.inf, np.fmax(fall * self.lattice.power[owners], slowed), -np.inf)
             aliased, cut_off = log_size + relative, log_sizes(sums.at_ends * step) + _LOG_TAIL
-            allowed = allowed_error(self.arithmetic, log_size)
+            allowed = allowed_error(self.arithmetic, self._standard(owners, log_size))
             has_stalled = (relative < _LOG_NOISE) & (relative > before - _LOG_LEAST_GAIN)
             is_noise = (not precise) & (has_stalled | _is_rounding(log_size, fall))
             is_inside = (cut_off <= allowed).all(axis=0)
@@ -105,6 +118,13 @@ class Trapezoid:
             if not again.any():
                 return
             owners, sums, before = owners[again], sums.where(again), relative[:, again]
+
+    def _standard(self, owners: Array, log_size: Array) -> Array:
+        if self.groups is None:
+            return log_size
+        self.largest = self.largest + np.zeros((self.groups.max() + 1, len(log_size)))
+        np.fmax.at(self.largest, self.groups[owners], log_size.T)
+        return np.fmax(log_size, self.largest[self.groups[owners]].T - _LOG_GROUP)
 
     def strips(self) -> Array:
         """Those that the integrands show on this lattice; infinite where doubles see nothing but rounding."""

@@ -5,7 +5,7 @@ matters. They come from halving one set of panels, so many are shared, and Z is 
 """
 
 import math
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +27,15 @@ from symbolic.algebra.symbols import V, omega
 from symbolic.models.measure import Component, open_term
 
 # In deviations of the kernel: a cell, and the longest panel on which the first rule resolves a Gaussian.
-_CELL, _PANEL = 10, 7
+_CELL, _PANEL = 20, 7
 # A student's posterior can lie far from the field, so more panels are surveyed, each this much longer than the last.
 _FAR_PANELS, _FAR_GROWTH = 6, 3
 # A kernel is narrow beside features of so many of its deviations, in doubles and in balls.
 _BROAD = {False: 4, True: 8}
 # Fields that share less than this part of their y are better taken one by one.
 _LEAST_SHARED = 0.2
+# In balls one full matrix is quicker than a product for each y, if it has at most so many times the entries.
+_WORTH_FILLING = 6
 # E-folds by which a student's Z may lie below the largest in its cell, where that has weight.
 _MOST_DEFICIT = 5
 # The logarithm of a term that has no weight within reach.
@@ -116,7 +118,7 @@ class LawTerm:
             )
             own = ~left
             found[:, own], is_done = self._narrow(
-                arithmetic, constants, field[own], width[own], room[own], observed[own]
+                arithmetic, constants, field[own], width[own], room[own], observed[own], 1 / self._smoothness(constants)
             )
             left[own] = ~is_done
         for is_shared in (True, False):
@@ -138,11 +140,15 @@ class LawTerm:
         rows, columns = (np.bincount(cell[_distinct(cell, own)[0]]) for own in (observed, field))
         return bool(len(cell) > _LEAST_SHARED * rows @ columns)
 
+    def _smoothness(self, constants: Constants) -> float:
+        widths = constants.landmarks(self.typical).widths
+        return float(widths[widths > 0].min(initial=1))
+
     def _room(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
         """The kernel's deviations over which the likelihood is smooth around it; 0 where the kernel is not narrow."""
-        (widths,), spread = constants.landmarks(self.typical).widths, np.sqrt(width)
+        spread = np.sqrt(width)
         low, high = (value_of(end, DOUBLES, constants.doubles) for end in self.piece.ends)
-        smooth, clear = widths[widths > 0].min(initial=1) / spread, np.minimum(field - low, high - field) / spread
+        smooth, clear = self._smoothness(constants) / spread, np.minimum(field - low, high - field) / spread
         is_narrow = (smooth > _BROAD[arithmetic.precise]) & (clear > GAUSSIAN.span(arithmetic.digits)[1])
         return np.where(is_narrow & (not self.law.norms and not self.has_observable), smooth, 0)
 
@@ -160,7 +166,7 @@ class LawTerm:
             factors = [self.law(arithmetic, constants, observed[row_entries][nodes.row], nodes.points)]
         else:
             factors = [offsets] * self.top
-        weights = np.cumprod([nodes.weights, *factors], axis=0)
+        weights = np.stack(list(accumulate([nodes.weights, *factors], np.multiply)))
         sums, by_cell = arithmetic.array(np.zeros((len(weights), len(cell)))), np.argsort(cell, kind="stable")
         numbers = np.arange(cell.max() + 2)
         row_starts, column_starts, starts = (
@@ -197,7 +203,7 @@ class LawTerm:
         else:
             found = cumulants(moments)
             found[:2] = map(np.add, found, (apart, -width))
-            slopes = list(np.array(found) / np.cumprod([width] * self.top, axis=0)) if self.top else []
+            slopes = list(map(np.divide, found, accumulate([width] * self.top, np.multiply)))
         log_mass = np.log(mass / np.sqrt(arithmetic.number(2 * S.Pi) * width))
         nothing = arithmetic.array([_NOTHING, *[0] * self.top])[:, None]
         return np.where(has_mass, np.stack([log_mass, *slopes]), nothing)
@@ -265,6 +271,12 @@ def _smoothed(points: Array, weights: Array, starts: Array, fields: Array, width
         ends = np.append(starts[:-1] + len(points) * np.arange(count)[:, None], weights.size)
         matrix = scipy.sparse.csr_array((weights.ravel(), np.tile(index, count), ends), (len(ends) - 1, len(first)))
         return (matrix @ kernel).reshape(count, -1, len(fields))
+    rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    if len(first) * (len(starts) - 1) < _WORTH_FILLING * len(points):
+        whole = np.zeros((count, len(starts) - 1, len(first)), dtype=object)
+        whole[:, rows, index] = weights
+        product = arb_mat(whole.reshape(-1, len(first)).tolist()) * arb_mat(kernel.tolist())
+        return np.array(product.entries(), dtype=object).reshape(count, -1, len(fields))
     found = []
     for left, right in pairwise(starts.tolist()):
         own = arb_mat(count, right - left, weights[:, left:right].ravel().tolist())

@@ -54,15 +54,24 @@ class NarrowKernel:
         self.moments = _moments(top)
 
     def __call__(
-        self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, distance: Array, observed: Array
+        self,
+        arithmetic: Arithmetic,
+        constants: Constants,
+        field: Array,
+        width: Array,
+        distance: Array,
+        observed: Array,
+        least_slope: float = 0,
     ) -> tuple[Array, Array]:
         """[order, point], and where they have converged."""
         near = self.at_point(
             DOUBLES, constants.doubles, np.array([[0], [1]]), floats(field), floats(width), floats(observed)
         )
         (height, beside), (centre, _) = near[0], near[1] if self.top else 0 * near[0]
-        # A cumulant is wanted only beside the same power of the first.
-        least_sizes = np.nan_to_num(np.arange(self.top + 1)[:, None] * log_sizes(centre), neginf=-np.inf)
+        # A cumulant is wanted only beside the same power of the first, or of the least slope that matters.
+        least_sizes = np.nan_to_num(
+            np.arange(self.top + 1)[:, None] * log_sizes(np.fmax(np.abs(centre), least_slope)), neginf=-np.inf
+        )
         slope, height, centre = np.abs(beside - height), arithmetic.array(height), arithmetic.array(centre)
 
         def integrand(points: Array, owner: Array) -> list[Array]:

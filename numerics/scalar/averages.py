@@ -55,6 +55,7 @@ class _SectorAverages:
         weight = Dummy()
         self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
         self.integrands = Compiled([weight, *chain(*jets)], [weight * P.xreplace(names) for P in polynomials])
+        self.shares_y = any(isinstance(own, LawPartition) for own in self.partitions)
         self.is_wary = may_hide_a_switch(sector)
         self.degrees = _degrees(sector, polynomials)
         self.geometry = [
@@ -154,7 +155,8 @@ class _SectorAverages:
         near, found = floats(points), np.empty((len(self.integrands.expressions), len(points)), dtype=points.dtype)
         field, width = floats(geometry[0].slope)[owner] * near, floats(geometry[0].width)[owner]
         most = arithmetic.digits
-        bands = np.floor(np.nan_to_num(near * near / 2 / math.log(10) - _WEIGHT_GUARD) / _BAND) * arithmetic.precise
+        bands = np.floor(np.nan_to_num(near * near / 2 / math.log(10) - _WEIGHT_GUARD) / _BAND)
+        bands *= arithmetic.precise and not self.shares_y
         digits = np.clip(most - _BAND * bands.astype(int), min(_BAND, most), most)
         for own in np.unique(digits).tolist():
             chosen, coarser = np.flatnonzero(digits == own), replace(arithmetic, digits=own)
@@ -162,7 +164,7 @@ class _SectorAverages:
             def integrand(observed: Array, inner: Array, chosen: Array = chosen) -> list[Array]:
                 return self._at(arithmetic, constants, geometry, points[chosen[inner]], owner[chosen[inner]], observed)
 
-            at = field[chosen], width[chosen]
+            at = field[chosen], width[chosen], owner[chosen]
             found[:, chosen] = over_observations(coarser, constants, self.sector, integrand, *at, found[:, chosen])
         return list(found)
 

@@ -17,6 +17,8 @@ from symbolic.models.outputs import Output
 
 # The signals that are probed, in shares of the kernel's reach beyond the fields.
 _PROBES = np.array([-1, -0.5, 0, 0.5, 1])
+# Deviations added to that reach, for the powers of y in an average.
+_FOR_POWERS = 1
 Layout = tuple[Features, tuple[Array, Array]]
 
 
@@ -29,7 +31,7 @@ def law_layout(
     constants: Constants, output: Output, lowest: Array, highest: Array, width: Array, digits: int
 ) -> Layout:
     """Features and span, for the fields from `lowest` to `highest`."""
-    (reach,), spread = GAUSSIAN.span(digits)[1], np.sqrt(width)[:, None]
+    (reach,), spread = GAUSSIAN.span(digits)[1] + _FOR_POWERS, np.sqrt(width)[:, None]
     lowest, highest = lowest[:, None], highest[:, None]
     probes = (
         np.where(_PROBES < 0, lowest, np.where(_PROBES > 0, highest, (lowest + highest) / 2)) + _PROBES * reach * spread

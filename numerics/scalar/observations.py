@@ -36,16 +36,17 @@ def over_observations(
     integrand: Integrand,
     field: Array,
     width: Array,
+    groups: Array,
     found: Array,
 ) -> Array:
-    """`found`, filled in with [integrand, field]."""
+    """`found`, filled in with [integrand, field]. The fields of one of the `groups` belong to one average."""
     assert sector.output is not None
     output, left = sector.output, np.ones(len(field), bool)
     ends = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high))
     interval = Interval(*ends, _rough_ends(output))
     features, (first, last) = _layout(arithmetic.digits, constants, sector, field, width)
     if output.counts:
-        return summed(arithmetic, integrand, int(output.low), (first, last), features)
+        return summed(arithmetic, integrand, int(output.low), (first, last), features, groups, found)
     low, high = (
         default if end is None else float(end) for end, default in zip(interval.ends, (-np.inf, np.inf), strict=True)
     )
@@ -53,7 +54,13 @@ def over_observations(
     def by_trapezoid(chosen: Array, forecast: Forecast, origin: Real) -> None:
         lattice = forecast.best(arithmetic.digits)
         lattice = lattice._replace(length=lattice.length * chosen)
-        rule = Trapezoid(arithmetic, lambda at, owner: integrand(origin + at, owner), lattice, forecast.mirrored)
+        rule = Trapezoid(
+            arithmetic,
+            lambda at, owner: integrand(origin + at, owner),
+            lattice,
+            forecast.mirrored,
+            None if output.branches else groups,
+        )
         failed = np.isin(np.arange(len(field)), rule.integrals(found))
         # Of an even integrand only one half lies in the range.
         found[:, ~failed] /= 1 + forecast.mirrored

@@ -101,7 +101,7 @@ def _preimage(branch: Piece, values: Mapping[Symbol, Expr]) -> tuple[Expr, Expr]
 
 
 def with_a_density(law: Piece, values: Values) -> tuple[Output, ...]:
-    """The outputs of a formula in y and z, on a range of y: one for each stretch on which its kinks keep their order."""
+    """The outputs of a formula in y and z, on a range of y: one for each stretch where its kinks keep their order."""
     formula = law.formula.subs(z, x)
     fixed = Add(*(Dummy() * own for own in switches(formula, x) if not own.has(y)))
     places = [piece.high for piece in smooth_pieces(fixed, x, -oo, oo, values)[:-1]] or [S.Zero]
