@@ -15,7 +15,7 @@ from sympy import Abs, Expr, Float, Function, Integral, Max, Min, Piecewise, S, 
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES
-from symbolic.algebra.functions import H, Softplus, gaussian_mass, stable_log
+from symbolic.algebra.functions import H, Softplus, gaussian_mass, stable_log, with_stable_logs
 from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x, y, z
@@ -81,6 +81,14 @@ def log_density(measure: Measure, constants: Constants) -> Expr:
 def log_likelihood(channel: Channel, output: Output, constants: Constants) -> Expr:
     """In y, z and `wall`."""
     measure, blur = output.measure, channel.blur
+    if channel.rate is not None:
+        # ln y! is the same in every state, and the margin makes 0·ln 0 vanish.
+        rate = with_stable_logs(channel.rate, z)
+        return _in_doubles(y * log(rate + 1e-300) - rate, constants)
+    if channel.density is not None:
+        if any(z in own.free_symbols for own in channel.density.formula.atoms(Integral)):
+            raise InputError(f"Monte Carlo needs {channel} to have a closed normalization; use the algorithm gamp")
+        return _in_doubles(stable_log(channel.density.formula.as_independent(z, as_Add=False)[1], z), constants)
     if value_of(blur, DOUBLES, constants) > 0:
         # Behind Gaussian noise there are only steps, and the signals that give y.
         steps = [own.formula * gaussian_mass(*(end / sqrt(blur) for end in (z, *own.ends))) for own in measure.pieces]

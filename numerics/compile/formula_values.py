@@ -9,6 +9,7 @@ from sympy import Expr, Integral, Pow, S, Symbol, oo
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import Arithmetic, balls, correct_digits
+from symbolic.algebra.code_printing import CountSum
 from symbolic.algebra.functions import normal_density
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import x
@@ -20,7 +21,9 @@ def _with_integrals(formula: Expr) -> Expr:
         variable, low, high = node.limits[0] if isinstance(node, Integral) else (node.variable, -oo, oo)
         body = node.function if isinstance(node, Integral) else normal_density(variable) * node.body
         constant, varying = body.as_independent(variable, as_Add=False)
-        if any(inner.has(variable) and variable in inner.free_symbols for inner in varying.atoms(Integral)):
+        if isinstance(node, CountSum) or any(
+            inner.has(variable) and variable in inner.free_symbols for inner in varying.atoms(Integral)
+        ):
             raise InputError("an integral inside an integral cannot be evaluated here; close the inner one")
         return constant * Integral(varying.xreplace({variable: x}), (x, low, high))
 

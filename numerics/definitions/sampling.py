@@ -1,6 +1,7 @@
 """Drawing teachers and observations from the same definitions that the theory is derived from."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 from sympy import Expr, exp
@@ -8,18 +9,23 @@ from sympy import Expr, exp
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import log_shape, value_of
+from numerics.compile.laws import law_of
 from numerics.compile.rough_ends import interval_of
 from numerics.integration.panels import Features, graded, limits
 from numerics.methods.arithmetic import DOUBLES, Array
-from symbolic.algebra.gaussian import slope_and_curvature
+from symbolic.algebra.gaussian import slope_and_curvature, split_exponential
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
-from symbolic.algebra.symbols import x
+from symbolic.algebra.symbols import x, y
 from symbolic.errors import InputError
 from symbolic.models.channels import Channel
 from symbolic.models.measure import gaussian_shape, piece_integral
 from symbolic.models.priors import Prior
 
 _CELLS = 512
+# The cells of y around a peak, in its widths: a twentieth of one, and reaching out to thousands.
+_STEPS, _SIGNALS_AT_A_TIME = np.sinh(np.linspace(-9, 9, 361)), 500
+# NumPy draws from Poisson's law up to about this rate.
+_MOST_COUNTS = 1e18
 Sampler = Callable[[int, np.random.Generator], Array]
 
 
@@ -83,9 +89,59 @@ def _piecewise(channel: Channel, formula: Expr, constants: Constants, signal: Ar
     return values
 
 
+def _from_a_density(
+    channel: Channel, density: Piece, constants: Constants, signal: Array, rng: np.random.Generator
+) -> Array:
+    split = split_exponential(density.formula, y)
+    if split is not None and not split[0].has(y) and density.ends == WHOLE_LINE:
+        slope, curvature = (_piecewise(channel, own, constants, signal) for own in slope_and_curvature(split[1], y))
+        return rng.normal(slope / curvature, curvature**-0.5)
+    parts = np.array_split(signal, 1 + len(signal) // _SIGNALS_AT_A_TIME)
+    return np.concatenate([_by_inversion(channel, density, constants, part, rng) for part in parts])
+
+
+def _by_inversion(
+    channel: Channel, density: Piece, constants: Constants, signal: Array, rng: np.random.Generator
+) -> Array:
+    """Of the distribution function, on cells that are fine around each peak."""
+    pieces = [piece for output in channel.outputs for piece in output.measure.pieces]
+    peaks = [law_of(piece.formula).features(constants, signal, density.ends) for piece in pieces]
+    centres, widths = np.split(np.unique(np.vstack(reduce(Features.joined, peaks)), axis=1), 2)
+    ends = np.sort((centres[..., None] + widths[..., None] * _STEPS).reshape(len(signal), -1), axis=1)
+    ends = np.clip(ends, *(value_of(end, DOUBLES, constants) for end in density.ends))
+    middles, lengths = (ends[:, 1:] + ends[:, :-1]) / 2, np.diff(ends)
+    masses = np.nan_to_num(lengths * _density_at(channel, constants, middles, signal[:, None]), posinf=0)
+    cumulative, rows = np.cumsum(masses, axis=1), np.arange(len(signal))
+    cell = (cumulative < rng.random((len(signal), 1)) * cumulative[:, -1:]).sum(axis=1)
+    return ends[rows, cell] + lengths[rows, cell] * rng.random(len(signal))
+
+
+def _density_at(channel: Channel, constants: Constants, observed: Array, signal: Array) -> Array:
+    total = np.zeros(observed.shape)
+    for output in channel.outputs:
+        for piece in output.measure.pieces:
+            first, last = (value_of(end, DOUBLES, constants) for end in (output.low, output.high))
+            low, high = (
+                compiled((y,), (end,))(DOUBLES, constants, observed)[0]
+                if end.has(y)
+                else value_of(end, DOUBLES, constants)
+                for end in piece.ends
+            )
+            inside = (first <= observed) & (observed < last) & (low <= signal) & (signal < high)
+            total += np.where(inside, np.exp(law_of(piece.formula)(DOUBLES, constants, observed, signal)), 0)
+    return total
+
+
 def sample_channel(channel: Channel, constants: Constants, signal: Array, rng: np.random.Generator) -> Array:
     if channel.noise is not None:
         return signal + sample_prior(channel.noise, constants, len(signal), rng)
+    if channel.rate is not None:
+        rates = _piecewise(channel, channel.rate, constants, signal)
+        if not rates.max() < _MOST_COUNTS:
+            raise InputError(f"the rate of {channel} reaches {rates.max():.3g}, too much to draw; lower lambda")
+        return rng.poisson(rates).astype(float)
+    if channel.density is not None:
+        return _from_a_density(channel, channel.density, constants, signal, rng)
     if channel.blur != 0:
         signal = signal + rng.normal(0, np.sqrt(value_of(channel.blur, DOUBLES, constants)), len(signal))
     if channel.function is not None:
@@ -104,8 +160,13 @@ def sorted_into_outputs(channel: Channel, constants: Constants, observed: Array)
     for index, output in sorted(enumerate(channel.outputs), key=lambda entry: entry[1].value is not None):
         ends = (output.low, output.high) if output.value is None else (output.value,) * 2
         low, high = (value_of(end, DOUBLES, constants) for end in ends)
-        kinds[(observed >= low - 1e-9) & (observed <= high + 1e-9)] = index
+        kinds[(observed >= low - 1e-9) & (observed <= high + 1e-9) & ((observed % 1 == 0) | (not output.counts))] = (
+            index
+        )
     if (kinds < 0).any():
-        possible = ", ".join(str(o.value) if o.value is not None else f"{o.low} to {o.high}" for o in channel.outputs)
+        possible = ", ".join(
+            str(o.value) if o.value is not None else "whole numbers from " * o.counts + f"{o.low} to {o.high}"
+            for o in channel.outputs
+        )
         raise InputError(f"the channel {channel} cannot give y = {observed[kinds < 0][0]:g}; it gives {possible}")
     return kinds

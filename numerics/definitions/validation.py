@@ -4,14 +4,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from sympy import Expr, Integral, Rational, S, oo
+from sympy import Expr, I, Integral, Rational, S, nan, oo, zoo
 
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array, balls
 from symbolic.algebra.pieces import Piece, smooth_pieces
-from symbolic.algebra.symbols import x
+from symbolic.algebra.symbols import x, y, z
 from symbolic.averages.calculus import KAPPA
 from symbolic.averages.scalar_problems import channel_sectors
 from symbolic.averages.weak_signal import at_no_signal
@@ -25,6 +25,8 @@ from symbolic.syntax.exact import written
 from symbolic.theory.recovery import is_sharp
 
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
+# Where a likelihood is examined as a density in y.
+_SIGNALS = [Rational(tenths, 10) for tenths in (3, -7, 23, -31)]
 
 
 def validate(spec: Spec) -> None:
@@ -116,6 +118,14 @@ def _check_channel(channel: Channel) -> None:
         return _check_prior(replace(channel.noise, label=channel.label), "channel")
     try:
         constants = _constants(channel)
+        if channel.law is not None:
+            _check_law(channel, channel.law)
+        for piece in channel.pieces(channel.rate) if channel.rate is not None else []:
+            points, rates = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
+            if (rates < 0).any():
+                raise InputError(
+                    f"the rate is negative at z = {min(points[rates < 0], key=abs):.4g}; use one such as ln(1+exp(z))"
+                )
         for value, chance in channel.chances:
             for piece in channel.pieces(chance):
                 points, heights = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
@@ -135,6 +145,17 @@ def _check_channel(channel: Channel) -> None:
     except InputError as error:
         raise _named("channel", channel, error) from None
     return None
+
+
+def _check_law(channel: Channel, law: Piece) -> None:
+    for signal in _SIGNALS:
+        in_y = law._replace(formula=law.formula.subs(z, signal).subs(y, x))
+        try:
+            if in_y.formula.has(I, nan, zoo):
+                raise InputError("the formula has no real value; change it or use |...|")
+            _check_measure(Prior("", (), ((S.One, in_y),), channel.parameters), needs_variance=False)
+        except InputError as error:
+            raise InputError(f"as a function of y at z = {written(signal)}, {error}") from None
 
 
 @recent_models

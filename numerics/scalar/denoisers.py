@@ -1,21 +1,33 @@
 """The input and output functions of message passing: the first two derivatives of the derived ln Z."""
 
+from functools import cache
+from itertools import pairwise
+
 import numpy as np
 from sympy import Symbol
 
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.compile.laws import law_of
 from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.splines import tabulated
-from numerics.partitions.partition import partition
+from numerics.partitions.partition import has_open_law, partition
+from numerics.scalar.law_layout import typical_pieces
 from symbolic.algebra.functions import Window
 from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, smoothed, tilted
+from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 
 _CHUNK = 200_000
+# Rules in the signal that are tried, on so many observations, until the next agrees to this share of the largest value.
+_ORDERS, _PROBES, _ACCURACY = (24, 32, 48, 64, 96, 144, 216, 324, 486), 500, 1e-5
+# They reach so many deviations. Below this share of a feature's squared width, V changes nothing but would cancel.
+_REACH, _LEAST_WIDTH = 7, 1e-4
+# So many nodes fit the cache.
+_NODES_AT_A_TIME = 40_000
 
 
 class _Derivatives:
@@ -34,6 +46,53 @@ class _Derivatives:
             part = slice(start, start + _CHUNK)
             found[:, part] = self.exact(field[part], width[part], 0.0 if observed is None else observed[part])
         return found
+
+
+class _LawDerivatives:
+    """Where Z depends on y too and does not close: by one rule for all observations, chosen on a sample of them."""
+
+    is_open = True
+
+    def __init__(self, output: Output, constants: Constants) -> None:
+        self.pieces, self.constants = output.measure.pieces, constants
+        widths = np.concatenate([constants.landmarks(own).widths[0] for own in typical_pieces(output)])
+        self.least_width = _LEAST_WIDTH * widths[widths > 0].min(initial=1) ** 2
+
+    def __call__(self, field: Array, width: Array, observed: Array) -> Array:
+        points = np.stack([field, np.maximum(width, self.least_width), observed])
+        sample = points[:, :: max(1, len(field) // _PROBES)]
+        for order, longer in pairwise(_ORDERS):
+            rough, fine = self._by_rule(order, *sample), self._by_rule(longer, *sample)
+            if (np.abs(rough - fine).max(axis=1) < _ACCURACY * np.abs(fine).max(axis=1)).all():
+                break
+        parts = np.array_split(points, 1 + len(field) * order // _NODES_AT_A_TIME, axis=1)
+        return np.hstack([self._by_rule(order, *part) for part in parts])
+
+    def _by_rule(self, order: int, field: Array, width: Array, observed: Array) -> Array:
+        (nodes, weights), spread = _rule(order), np.sqrt(width)
+        logs, places, shares = [], [], []
+        for piece in self.pieces:
+            ends = (value_of(end, DOUBLES, self.constants) for end in piece.ends)
+            low, high = (np.clip((end - field) / spread, -_REACH, _REACH) for end in ends)
+            places.append((low + high) / 2 + (high - low) / 2 * nodes[:, None])
+            shares.append((high - low) * weights[:, None])
+            own = law_of(piece.formula)(DOUBLES, self.constants, observed, field + spread * places[-1])
+            logs.append(np.where(high > low, own - places[-1] ** 2 / 2, -np.inf))
+        log_weight, u = np.vstack(logs), np.vstack(places)
+        weight = np.vstack(shares) * np.exp(log_weight - log_weight.max(axis=0))
+        mass, first = weight.sum(axis=0), np.einsum("ij,ij->j", weight, u)
+        second = np.einsum("ij,ij,ij->j", weight, u, u) / mass - (first / mass) ** 2
+        return np.stack([first / mass / spread, (second - 1) / width])
+
+
+@cache
+def _rule(order: int) -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(order)
+
+
+def _of_output(output: Output, constants: Constants) -> _Derivatives | _LawDerivatives:
+    terms = smoothed(output.measure)
+    return _LawDerivatives(output, constants) if has_open_law(terms) else _Derivatives(terms, omega, V, constants)
 
 
 class InputFunction:
@@ -66,7 +125,7 @@ class OutputFunction:
     def __init__(self, channel: Channel, constants: Constants) -> None:
         self.channel, self.constants = channel, constants
         self.blur = value_of(channel.blur, DOUBLES, constants)
-        self.derivatives = [_Derivatives(smoothed(output.measure), omega, V, constants) for output in channel.outputs]
+        self.derivatives = [_of_output(output, constants) for output in channel.outputs]
         self.is_tabulated = any(own.is_open for own in self.derivatives)
 
     def __call__(self, observed: Array, mean: Array, variance: Array, kinds: Array | None = None) -> Array:

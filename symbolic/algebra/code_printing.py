@@ -42,6 +42,11 @@ class _Between(Function):
         return helper_call(printer, "gaussian_between", *map(printer._print, self.args))
 
 
+class _Factorial(Function):
+    def _numpycode(self, printer: Printer) -> str:
+        return helper_call(printer, "factorial", printer._print(self.args[0]))
+
+
 def _without_cancellation(total: Expr) -> Expr:
     tails = {term.args[0] for term in total.args if isinstance(term, PrintedTail)}
     less = {-term for term in total.args if isinstance(-term, PrintedTail)}
@@ -86,6 +91,7 @@ def integral_in_doubles(printer: Printer, name: str, variable: Symbol, body: Exp
     """Only the outermost integral is refined, and rounded to doubles."""
     # SciPy's error functions take no long doubles.
     body = body.replace(erf, lambda t: 1 - erfc(t)).replace(erfc, lambda t: 2 * PrintedTail(sqrt(2) * t))
+    body = body.replace(sympy.factorial, _Factorial)
     body = body.replace(lambda node: node.is_Add, _without_cancellation)
     code = _integral_code(
         printer, lambda own: helper_call(printer, name, own, "_step", *map(printer._print, ends)), variable, body
@@ -174,6 +180,28 @@ class Integral(_SameAsSympys, sympy.Integral):
         name, ends = printer._module_format("mpmath.quad"), f"({printer._print(low)}, {printer._print(high)})"
         body = self.func(self.function, *inner) if inner else self.function
         return _integral_code(printer, lambda own: f"{name}({own}, {ends})", variable, body)
+
+
+class CountSum(Integral):
+    """The sum over whole numbers from the lower limit on: an integral with the counting measure."""
+
+    def _eval_is_positive(self) -> None:
+        return None
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    def doit(self, **hints: object) -> Expr:
+        return self
+
+    def _numpycode(self, printer: Printer) -> str:
+        ((variable, low, _),) = self.limits
+        return integral_in_doubles(printer, "count_sum", variable, self.function, low)
+
+    def _mpmathcode(self, printer: Printer) -> str:
+        ((variable, low, _),) = self.limits
+        name, ends = printer._module_format("mpmath.nsum"), f"({low}, {printer._print(sympy.oo)})"
+        return _integral_code(printer, lambda own: f"{name}({own}, {ends})", variable, self.function)
 
 
 class DiracDelta(_SameAsSympys, sympy.DiracDelta):

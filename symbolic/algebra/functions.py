@@ -86,7 +86,7 @@ def stable_log(expression: Expr, variable: Expr) -> Expr:
     if not expression.has(variable):
         return log(expression)
     if isinstance(expression, exp):
-        return _with_stable_logs(expression.args[0], variable)
+        return with_stable_logs(expression.args[0], variable)
     if isinstance(expression, factorial):
         return loggamma(expression.args[0] + 1)
     if expression.is_Mul:
@@ -107,10 +107,10 @@ def stable_log(expression: Expr, variable: Expr) -> Expr:
         if gain != 0 and gain + loss == expression and loss.is_negative:
             first, rest = stable_log(gain, variable), stable_log(-loss, variable)
             return first + log(1 - exp(rest - first))
-    return log(_with_stable_logs(expression, variable))
+    return log(with_stable_logs(expression, variable))
 
 
-def _with_stable_logs(expression: Expr, variable: Expr) -> Expr:
+def with_stable_logs(expression: Expr, variable: Expr) -> Expr:
     return expression.replace(
         lambda own: isinstance(own, log) and own.has(variable) and own.has(exp, cosh),
         lambda own: stable_log(own.args[0].rewrite(cosh, exp), variable),

@@ -21,6 +21,8 @@ SCOUTING, NEGLIGIBLE = 4, 1e-20
 MOST_ENTRIES = 3e7
 # Beyond these |t| the weights are below 1e-17: of a standard Gaussian, and of the changes of variable.
 GAUSSIAN_REACH, REACH = 9, 6.25
+# The terms of a sum at a step of 1.
+TERMS = 30
 
 
 def gaussian_tail(x: Any) -> Any:
@@ -78,6 +80,17 @@ def integral(body: Callable[[Any], Any], step: float, low: Any, high: Any) -> An
         return rate * (high - low) * odds / (1 + odds) ** 2 * body(low + (high - low) * odds / (1 + odds))
 
     return _trapezoid(changed, REACH, step)
+
+
+def factorial(count: Any) -> Any:
+    return numpy.exp(scipy.special.gammaln(numpy.asarray(count, float) + 1).astype(numpy.longdouble))
+
+
+def count_sum(body: Callable[[Any], Any], step: float, low: int) -> Any:
+    """Σ body(k) from k = low on. A smaller step takes more terms."""
+    counts = low + numpy.arange(int(TERMS / step**0.5), dtype=numpy.longdouble)
+    values = body(counts.reshape(-1, *[1] * numpy.ndim(body(counts[0]))))
+    return _sum_if_whole(numpy.concatenate([0 * values[:1], values]))
 
 
 def _trapezoid(integrand: Callable[[Any], Any], reach: float, step: float) -> Any:

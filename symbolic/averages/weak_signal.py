@@ -7,11 +7,11 @@ taken at no signal at all. Those with more vanish, and ln Z itself is left with 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sympy import Add, Dummy, Expr, Integral, S, Symbol, exp
+from sympy import Add, Dummy, Expr, Integral, S, Symbol, bell, exp, factorial, log, powsimp
 
 from symbolic.algebra.functions import elementary, stable_log
 from symbolic.algebra.pieces import Piece, cut_at_zeros, inner_point
-from symbolic.algebra.symbols import V, omega, x, y
+from symbolic.algebra.symbols import V, omega, x, y, z
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.averages.scalar_problems import matching_output
@@ -69,6 +69,11 @@ def _near_zero(channel: Channel, output: Output) -> list[Piece]:
     if channel.blur != 0:
         terms = (elementary(term.log_mass.xreplace({V: channel.blur})) for term in smoothed(output.measure))
         return [Piece(Add(*(exp(term) for term in terms)), output.low, output.high)]
+    has_open_norm = any(
+        x in own.free_symbols for piece in output.measure.pieces for own in piece.formula.atoms(Integral)
+    )
+    if has_open_norm:
+        raise InputError(f"the low-rank limit needs {channel} to have a closed normalization; give a finite alpha")
     if output.measure.atoms or any(end.has(y) for piece in output.measure.pieces for end in piece.ends):
         raise _not_smooth(channel)
     pieces = disjoint(output.measure, values)
@@ -101,11 +106,7 @@ def at_no_signal(teacher: Channel, student: Channel, monomial: Expr) -> Expr:
                 raise _not_smooth(student)
             if own:
                 integrand = _weighted(own[0].formula, other[0].formula, monomial)
-                total += (
-                    integrand.subs(y, output.value)
-                    if stretch is None
-                    else piece_integral(Piece(integrand.subs(y, x), *stretch))
-                )
+                total += integrand.subs(y, output.value) if stretch is None else _over_y(integrand, stretch, teacher)
     return total if total.has(Integral) else total.factor()
 
 
@@ -113,3 +114,16 @@ def _weighted(likelihood: Expr, assumed: Expr, monomial: Expr) -> Expr:
     own, other = (stable_log(formula, omega) for formula in (likelihood, assumed))
     jets = {TEACHER[1]: own.diff(omega), KAPPA[1]: other.diff(omega), KAPPA[2]: other.diff(omega, 2)}
     return elementary((likelihood * monomial.xreplace(jets)).subs(omega, 0))
+
+
+def _over_y(integrand: Expr, stretch: tuple[Expr, Expr], teacher: Channel) -> Expr:
+    if teacher.rate is None:
+        return piece_integral(Piece(integrand.subs(y, x), *stretch))
+    rate = teacher.rate.subs(z, 0)
+    body = powsimp(integrand * factorial(y) * exp(rate - y * log(rate)), force=True).simplify()
+    if not body.is_polynomial(y):
+        raise InputError(
+            "the low-rank limit of counts needs a student who is Gaussian or counts too; give a finite alpha"
+        )
+    # The moments of Poisson's law are Bell's polynomials.
+    return Add(*(factor * bell(power, rate) for (power,), factor in body.as_poly(y).terms()))

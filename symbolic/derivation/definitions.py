@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from sympy import Abs, Add, And, Expr, Function, Heaviside, Piecewise, S, Symbol, Tuple, exp, sqrt
+from sympy import Abs, Add, And, Expr, Function, Heaviside, Piecewise, S, Symbol, Tuple, exp, factorial, sqrt
 from sympy.logic.boolalg import Boolean
 
 from symbolic.algebra.code_printing import DiracDelta
@@ -63,6 +63,15 @@ def is_mirrored(channel: Channel) -> bool:
     return all(own.rewrite(exp).together().as_numer_denom()[0].expand() == 0 for own in differences.values())
 
 
+def _law(channel: Channel, name: str, law: Function) -> Formula:
+    if channel.density is not None:
+        formula = Piecewise((channel.density.formula, inside(y, *channel.density.ends)), (0, True))
+        shown = polished(formula)
+    else:
+        formula = shown = channel.rate**y * exp(-channel.rate) / factorial(y)
+    return Formula(name, law(y, z), formula, (law(Given(y, SIGNAL)), shown.xreplace({z: SIGNAL})))
+
+
 def _likelihoods(channel: Channel, tag: str, student: bool = False) -> Iterator[Formula]:
     name, law = "student_" * student + f"likelihood{tag}", Function("P_out" + tag + "_tilde" * student)
     if channel.noise is not None:
@@ -70,6 +79,8 @@ def _likelihoods(channel: Channel, tag: str, student: bool = False) -> Iterator[
         sides = (law(Given(y, SIGNAL)), noise.shown.subs(x, y - SIGNAL))
         yield Formula(name, law(y, z), noise.expression.subs(x, y - z), sides)
         return
+    if channel.density is not None or channel.rate is not None:
+        yield _law(channel, name, law)
     noise = sqrt(channel.blur) * u
     if channel.function is not None:
         shown = channel.function.xreplace({z: SIGNAL + noise})
@@ -125,6 +136,7 @@ def model_step(writer: Writer, letters: Mapping[str, str]) -> Step:
     shown = Tuple(*(side for formula in definitions for side in formula.sides))
     notes = [
         (any(map(is_mirrored, spec.channels)), "The outputs are $y = \\pm1$."),
+        (shown.has(factorial), "The outputs are $y = 0, 1, \\ldots$"),
         (shown.has(Heaviside), "The unit step is $\\theta$."),
         (shown.has(u), "The noise $u$ is a standard Gaussian, and $\\int\\!\\mathcal{D}u$ its average."),
         (spec.mismatched, "A tilde marks what the student assumes instead."),

@@ -87,7 +87,9 @@ def interaction_step(writer: General) -> Step:
     assumed = r"\tilde{P}" if differs else "P"
     students = over(r"\prod_{a=1}^{n}", Mark(rf"{assumed}_{{\mathrm{{out}}}}(y \mid \zeta_a)"))
     whole = over(r"\int\! dy\, \mathbb{E}\, P_{\mathrm{out}}(y \mid \zeta_0)", students)
-    is_discrete = any(output.value is not None for channel in writer.spec.channels for output in channel.outputs)
+    is_discrete = any(
+        output.value is not None or output.counts for channel in writer.spec.channels for output in channel.outputs
+    )
     return Step(
         "The interaction term at finite n",
         (

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from sympy import Add, Dummy, Expr, S, Symbol, exp, factorial, limit, log, oo, sign, solve
 
+from symbolic.algebra.code_printing import CountSum, Integral
 from symbolic.algebra.pieces import Piece, Values, cut_at_zeros, deciders, inner_point, smooth_pieces, switches
 from symbolic.algebra.symbols import x, y, z
 from symbolic.errors import InputError
@@ -46,6 +47,9 @@ class Output:
         """One y of a range with a density."""
         pieces = (Piece(*(entry.subs(y, value) for entry in piece)) for piece in self.measure.pieces)
         return Output(Measure((), tuple(pieces)), value)
+
+    def over_y(self, body: Expr) -> Expr:
+        return (CountSum if self.counts else Integral)(body, (y, self.low, self.high))
 
     @property
     def is_fold(self) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 
-from sympy import Basic, Expr, Integral, S, Symbol, cosh, exp, log, ordered, sinh, tanh
+from sympy import Basic, Expr, Integral, S, Sum, Symbol, cosh, exp, log, ordered, sinh, tanh
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
@@ -148,6 +148,9 @@ class _Latex(LatexPrinter):
             r"\!" if ends == [-S.Infinity, S.Infinity] else f"_{{{self._script(ends[0])}}}^{{{self._script(ends[1])}}}"
         )
         return rf"\int{span} d{self._print(variable)}\, {self._acted_on(integral.function)}"
+
+    def _print_CountSum(self, total: Integral) -> str:
+        return self._print(Sum(*total.args))
 
     def _print_Operator(self, operator: Operator) -> str:
         return f"{self._print(operator.args[0])} {self._acted_on(operator.args[1])}"

@@ -31,6 +31,9 @@ class _Portable(StrPrinter):
         weight, body = self._print(normal_density(average.variable)), self.parenthesize(average.body, PRECEDENCE["Mul"])
         return f"Integral({weight}*{body}, ({self._print(average.variable)}, -oo, oo))"
 
+    def _print_CountSum(self, total: Expr) -> str:
+        return self._print(sympy.Sum(*total.args))
+
     def _print_H(self, tail: H) -> str:
         return f"(erfc({self._print(tail.args[0] / sqrt(2))})/2)"
 

@@ -94,6 +94,13 @@ class _Text(StrPrinter):
         span = "" if ends in ([], ["-∞", "∞"]) else f"({'..'.join(ends)})"
         return f"∫d{variable}{span} [{self._print(integral.function)}]"
 
+    def _print_CountSum(self, total: Integral) -> str:
+        variable, low, _ = map(self._print, total.limits[0])
+        return f"Σ_({variable}≥{low}) [{self._print(total.function)}]"
+
+    def _print_factorial(self, call: Expr) -> str:
+        return f"{self.parenthesize(call.args[0], 100)}!"
+
     def _print_Operator(self, operator: Operator) -> str:
         mark, body = operator.args
         return f"{self._print(mark).strip()} {f'[{self._print(body)}]' if body.is_Add else self._print(body)}"

@@ -6,7 +6,6 @@ from functools import partial
 import sympy
 from sympy import Add, Dummy, Expr, Function, Matrix, Mul, S, Symbol, expand, factorial, powsimp, sqrt
 
-from symbolic.algebra.code_printing import Integral
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral
 from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
@@ -48,11 +47,11 @@ def channel_at_zero(channel: Channel, polynomial: Expr, variance: Expr) -> Expr:
             total += at_zero[0] * body
             continue
         closed = None
-        if body.is_polynomial(y):
+        if body.is_polynomial(y) and not output.counts:
             closed = closed_integral(
                 Add(*(at_zero[0] * term for term in Add.make_args(expand(body)))), y, output.low, output.high
             )
-        total += Integral(at_zero[0] * body, (y, output.low, output.high)) if closed is None else closed
+        total += output.over_y(at_zero[0] * body) if closed is None else closed
     total = total.subs(V, variance)
     return total.factor() if _is_worth_factoring(total) else total
 

@@ -172,17 +172,18 @@ def channel_average(
         other = channel_partition(partner, student.blur)
         jets = _jets(polynomial, other, omega)
         at_student, at_teacher = {omega: slope * z, V: width}, {omega: teacher_slope * z, V: teacher_width}
-        if output.is_additive:
+        is_additive = output.is_additive and partner.is_additive
+        if is_additive:
             # Only y - ω matters, and its spread under the teacher includes that of ω₀ - ω.
             at_student = {omega: S.Zero, V: width}
             at_teacher = {omega: S.Zero, V: expand(teacher_width + (teacher_slope - slope) ** 2)}
         weight = _teacher_weight(polynomial.xreplace({k: v.subs(at_student) for k, v in jets.items()}), own, at_teacher)
         if output.value is not None:
             discrete.append(tidy(weight.subs(y, output.value)))
-        elif output.is_additive:
+        elif is_additive:
             total += _over_noise(weight, own.subs(at_teacher))
         else:
-            total += gaussian_average(Integral(tidy(weight), (y, output.low, output.high)), z)
+            total += gaussian_average(output.over_y(tidy(weight)), z)
     return tidy(total + _merged(discrete, z)).xreplace({dummy: own for own, dummy in constants.items()})
 
 
