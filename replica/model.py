@@ -62,6 +62,9 @@ class Model:
         alpha: α, or a list with one for each interaction or, if bipartite, for rows and columns.
         lam: λ, which may be "inf".
         snr: With alpha="inf", αλ² in the low-rank limit; listed as alpha is.
+        loss: For a student who minimizes: "square", "logistic", "hinge", "huber(d)", or a formula in y and z.
+        penalty: With it: "ridge(g)", "lasso(g)", "none", which is the default, or a formula in x.
+        temperature: The student's weight is exp(-(Σ loss + Σ penalty)/T). By default 0, for the minimizer.
         **values: Parameters of the priors and channels, such as rho=0.3.
     """
 
@@ -80,11 +83,15 @@ class Model:
         alpha: NumberList | None = None,
         lam: NumberLike | None = None,
         snr: NumberList | None = None,
+        loss: NumberLike | None = None,
+        penalty: NumberLike | None = None,
+        temperature: NumberLike | None = None,
         **values: NumberLike,
     ) -> None:
         shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
+        costs = {"loss": loss, "penalty": penalty, "temperature": temperature}
         tables = {"species": species, "interactions": interactions}
-        self._settings = overlaid({}, {**shape, **tables, "alpha": alpha, "lam": lam, "snr": snr, **values})
+        self._settings = overlaid({}, {**shape, **tables, **costs, "alpha": alpha, "lam": lam, "snr": snr, **values})
         with listening() as self._remarks:
             self._shape = settings.build(self._settings)
         # A short list of α may leave out any that a later call varies.
@@ -132,8 +139,10 @@ class Model:
         self, alpha: NumberList | None, lam: NumberLike | None, values: Mapping[str, NumberLike], *varying: str
     ) -> tuple[Spec, Settings]:
         """The model at the parameters of one call, and its description for the result."""
-        for key in values:
-            if key in (*settings.SHAPE, "species", "interactions"):
+        for key, value in values.items():
+            if key in (*settings.SHAPE, *settings.COSTS, "species", "interactions") and not settings.is_a_parameter(
+                key, value
+            ):
                 raise InputError(f"{key} belongs to the model: give it to Model(...) or model.at(...)")
         for text in self._remarks:
             remark(text)

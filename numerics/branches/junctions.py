@@ -107,7 +107,8 @@ def reach_one(analysis: Analysis, event: Event) -> None:
     rivals = [segment for segment in analysis.stable_at(level) if not segment.family.perfect]
     rival = min(rivals, key=lambda segment: analysis.exact_energy(segment, level), default=None)
     loose = [rival.points[end] for end in (0, -1) if rival.ends[end] is None] if rival and rival.family.size else []
-    joins = any(
+    # The one minimum of a convex function cannot jump.
+    joins = analysis.system.spec.is_convex or any(
         point[:-1].min() > _TOWARD_PERFECT and abs(point[-1] - event.level) < _BESIDE_RECOVERY for point in loose
     )
     analysis.substitute(event, replace(event, continuous=joins))

@@ -13,7 +13,7 @@ from sympy.printing.str import StrPrinter
 
 from numerics.compile import window_jets
 from numerics.methods.arithmetic import Arithmetic, Array, Real
-from symbolic.algebra.functions import H, Logistic, Softplus, Tilt, Window
+from symbolic.algebra.functions import H, Least, Logistic, Softplus, Tilt, Window
 from symbolic.errors import InputError
 from symbolic.sharing import recent_expressions
 
@@ -94,7 +94,7 @@ class _Code(NamedTuple):
 class Compiled:
     """A list of expressions, called with arrays for `variables` and a mapping for all other symbols.
 
-    The mapping also gives the value of each definite Integral.
+    The mapping also gives the value of each definite Integral, and of each Least.
     """
 
     def __init__(self, variables: Sequence[Symbol], expressions: Sequence[Expr]) -> None:
@@ -128,11 +128,11 @@ class Compiled:
         def lower(node: Expr) -> Expr:
             if node in names:
                 return names[node]
-            if node.is_Symbol or isinstance(node, Integral):
+            if node.is_Symbol or isinstance(node, Integral | Least):
                 return looked_up.setdefault(node, Symbol(f"c{len(looked_up)}"))
             if node in (sympy.oo, -sympy.oo) or (node.is_Integer and abs(node) < 2**53):
                 return node
-            if not node.free_symbols and not node.has(Integral, Window, Softplus, Logistic):
+            if not node.free_symbols and not node.has(Integral, Least, Window, Softplus, Logistic):
                 return numbers.setdefault(node, Symbol(f"n{len(numbers)}"))
             if node.is_Pow and (2 * node.exp).is_Integer:
                 return sympy.Pow(lower(node.base), node.exp)
@@ -142,7 +142,7 @@ class Compiled:
                 if isinstance(growth, sympy.exp):
                     return -node.args[0] * Function("expm1")(lower(growth.args[0]))
             if node.is_Add or node.is_Mul:
-                number, rest = node.as_independent(*node.free_symbols, Integral, Window, as_Add=node.is_Add)
+                number, rest = node.as_independent(*node.free_symbols, Integral, Least, Window, as_Add=node.is_Add)
                 parts = [number, *node.func.make_args(rest)] if rest != node else node.args
                 return node.func(*map(lower, parts))
             if precise and isinstance(node, Softplus) and isinstance(-node.args[0], sympy.Abs):

@@ -1,9 +1,11 @@
 """The values of the parameters in one arithmetic, and what depends on them alone."""
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+from flint import arb
 from sympy import Expr, Integral, Symbol, exp
 
 from numerics.compile.compiled import compiled
@@ -14,6 +16,8 @@ from numerics.integration.panels import Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
+from numerics.methods.newton import bracketed_root, rising_roots
+from symbolic.algebra.functions import Least
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x
 
@@ -56,7 +60,10 @@ class Constants(dict[Expr, Any]):
         return known[key]
 
     @np.errstate(all="ignore")
-    def __missing__(self, integral: Integral) -> Any:
+    def __missing__(self, integral: Expr) -> Any:
+        if isinstance(integral, Least):
+            self[integral] = self._least(*integral.args)
+            return self[integral]
         if not isinstance(integral, Integral):
             raise KeyError(integral)
         piece = Piece(integral.function, *integral.limits[0][1:])
@@ -78,6 +85,21 @@ class Constants(dict[Expr, Any]):
             )
         self[integral] = found[0, 0]
         return self[integral]
+
+    def _least(self, formula: Expr, variable: Symbol) -> Real:
+        value, slopes = (
+            compiled((variable,), (formula,)),
+            compiled((variable,), (formula.diff(variable), formula.diff(variable, 2))),
+        )
+        place = rising_roots(partial(slopes, DOUBLES, self.doubles), np.zeros(1), np.full(1, np.inf))
+        if self.arithmetic.precise:
+            # Newton's method raises its own precision as it goes, and these constants have the highest.
+            def at(_: Arithmetic, point: arb) -> tuple[arb, arb]:
+                (slope,), (bend,) = slopes(self.arithmetic, self, np.array([point]))
+                return slope, bend
+
+            place = np.array([bracketed_root(at, (0, np.inf), True, place[0], self.arithmetic.digits)])
+        return value(self.arithmetic, self, place)[0][0]
 
     def _by_trapezoid(self, piece: Piece, integrand: Integrand) -> Trapezoid:
         features, (first, last) = self.landmarks(piece), self.support(piece, self.arithmetic.digits)

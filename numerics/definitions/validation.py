@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, I, Integral, Rational, S, nan, oo, zoo
 
-from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
-from numerics.methods.arithmetic import DOUBLES, Array, balls
+from numerics.definitions.cost_checks import check_costs
+from numerics.definitions.probing import probed
+from numerics.methods.arithmetic import DOUBLES
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x, y, z
 from symbolic.averages.calculus import KAPPA
@@ -24,7 +25,6 @@ from symbolic.sharing import recent_models
 from symbolic.syntax.exact import written
 from symbolic.theory.recovery import is_sharp
 
-_OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
 # Where a likelihood is examined as a density in y.
 _SIGNALS = [Rational(tenths, 10) for tenths in (3, -7, 23, -31)]
 
@@ -36,38 +36,16 @@ def validate(spec: Spec) -> None:
             _check_prior(prior, "prior")
         for channel in spec.channels:
             _check_channel(channel)
+        if spec.loss is not None:
+            check_costs(spec.structure)
         for interaction in spec.interactions:
-            channel_sectors(interaction.channel, interaction.student)
+            channel_sectors(interaction.channel, interaction.student, spec.minimizes)
             if spec.low_rank:
                 _check_weak_signal(interaction.channel, interaction.student or interaction.channel)
 
 
 def _constants(definition: Prior | Channel) -> Constants:
     return Constants.exact(DOUBLES, typical_values(definition.parameters))
-
-
-def _sampled(piece: Piece, constants: Constants) -> tuple[Array, Array]:
-    """Points on every scale around the piece's features, and its values there."""
-    low, high = (value_of(end, DOUBLES, constants) for end in piece.ends)
-    centres = constants.landmarks(piece).centres.reshape(-1, 1)
-    points = np.unique(
-        np.append(centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997))
-    )
-    points = points[(points > low) & (points < high)]
-    values = compiled((x,), (piece.formula,))(DOUBLES, constants, points)[0]
-    for point in points[np.isnan(values)][:: max(1, np.isnan(values).sum() // 8)]:
-        # In doubles inf/inf is NaN too; balls do not overflow.
-        with balls(15) as arithmetic:
-            own = Constants(
-                arithmetic,
-                {key: arithmetic.array(value)[0] for key, value in constants.items() if not isinstance(key, Integral)},
-            )
-            if (
-                abs(point) < 1e3
-                and compiled((x,), (piece.formula,))(arithmetic, own, arithmetic.array(point))[0][0].is_nan()
-            ):
-                raise InputError(f"the formula has no real value at {point:.4g}; restrict its range or use |...|")
-    return points, values
 
 
 def _named(what: str, definition: Prior | Channel, error: InputError) -> InputError:
@@ -91,7 +69,7 @@ def _check_measure(prior: Prior, needs_variance: bool) -> None:
         if not (density.high > density.low).subs(values):
             raise InputError("its lower limit must be below its upper limit")
         for piece in smooth_pieces(density.formula, x, density.low, density.high, values):
-            points, heights = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
+            points, heights = probed(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
             negative = heights < -1e-14 * np.abs(heights[np.isfinite(heights)]).max(initial=0)
             if negative.any():
                 place = points[negative][np.abs(points[negative]).argmin()]
@@ -121,14 +99,14 @@ def _check_channel(channel: Channel) -> None:
         if channel.law is not None:
             _check_law(channel, channel.law)
         for piece in channel.pieces(channel.rate) if channel.rate is not None else []:
-            points, rates = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
+            points, rates = probed(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
             if (rates < 0).any():
                 raise InputError(
                     f"the rate is negative at z = {min(points[rates < 0], key=abs):.4g}; use one such as ln(1+exp(z))"
                 )
         for value, chance in channel.chances:
             for piece in channel.pieces(chance):
-                points, heights = _sampled(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
+                points, heights = probed(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
                 outside = (heights < -1e-14) | (heights > 1 + 1e-14)
                 if outside.any():
                     worst = np.flatnonzero(outside)[np.abs(points[outside]).argmin()]
@@ -137,11 +115,11 @@ def _check_channel(channel: Channel) -> None:
                         "a probability must lie in [0, 1]"
                     )
         for piece in channel.pieces(sum((chance for _, chance in channel.chances), S.Zero)) if channel.chances else []:
-            if piece.formula != 1 and (np.abs(_sampled(piece, constants)[1] - 1) > 1e-12).any():
+            if piece.formula != 1 and (np.abs(probed(piece, constants)[1] - 1) > 1e-12).any():
                 raise InputError("the chances of its outputs must add up to 1 for every z")
         for piece in channel.pieces(channel.function) if channel.function is not None else []:
             if piece.formula.has(x):
-                _sampled(piece, constants)
+                probed(piece, constants)
     except InputError as error:
         raise _named("channel", channel, error) from None
     return None
@@ -160,7 +138,7 @@ def _check_law(channel: Channel, law: Piece) -> None:
 
 @recent_models
 def _check_weak_signal(teacher: Channel, student: Channel) -> None:
-    for channel in (own for own in (teacher, student) if own.noise is not None):
+    for channel in (own for own in (teacher, student) if own.noise is not None and not own.is_weight):
         with suppress(NoAnswerError):
             if not is_sharp(channel):
                 continue

@@ -54,7 +54,7 @@ def zero_entropy(system: EquationSystem, arithmetic: Arithmetic, family: Family,
 def is_trusted(system: EquationSystem, family: Family, point: Coordinates, margin: float) -> Array:
     """In doubles: whether replica symmetry is stable and no entropy is negative, to within the margin."""
     trusted = np.ones(max(map(len, point), default=1), bool)
-    if system.spec.mismatched:
+    if system.spec.mismatched and not system.spec.is_convex:
         trusted &= replicon(system, DOUBLES, family, point) < margin
     if system.spec.mismatched and has_entropy(system.spec):
         trusted &= not meets_exact_observations(system.spec) and zero_entropy(system, DOUBLES, family, point) > -margin
@@ -91,7 +91,7 @@ def kinds_in(system: EquationSystem, family: Family) -> list[str]:
     if family.perfect:
         return ["recovery"]
     kinds = ["spinodal"] * bool(family.size) + ["instability"] * bool(len(silent(system, family)))
-    if not system.spec.mismatched:
+    if not system.spec.mismatched or system.spec.is_convex:
         return kinds
     return (
         kinds

@@ -23,7 +23,7 @@ from numerics.methods.linear import square
 from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range
-from symbolic.models.spec import Spec, is_alpha
+from symbolic.models.spec import TEMPERATURE, Spec, is_alpha
 from symbolic.theory.equations import Equations, equations, unknown_count
 from symbolic.theory.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
 
@@ -55,7 +55,7 @@ class EquationSystem:
         own = ("h", "r", "A") if self.spec.mismatched else ("r",)
         self.signal_indices = range(0, self.count, len(own))
         self.noise_indices = range(own.index("r"), self.count, len(own))
-        self.signed = [name == "A" for name in own * len(self.spec.species)]
+        self.signed = [name == "A" and not self.spec.is_convex for name in own * len(self.spec.species)]
         self.full = Family((True,) * self.count)
         self.origin = Family((False,) * self.count)
         self._constants: dict[Hashable, Constants] = {}
@@ -71,6 +71,11 @@ class EquationSystem:
         held = {self.axes[i].symbol: v if isinstance(v, Expr) else Rational(float(v)) for i, v in values.items()}
         other.values, other._constants, other._scales = {**self.values, **held}, {}, None
         return other
+
+    @property
+    def overlap_names(self) -> tuple[str, ...]:
+        """The outputs that a channel's averages depend on."""
+        return ("m", "q", "variances" if self.spec.minimizes else "Q") if self.spec.mismatched else ("m",)
 
     @cached_property
     def recovery(self) -> Recovery | None:
@@ -110,15 +115,18 @@ class EquationSystem:
         return [from_coordinate(c, is_signed(axis)) for c, axis in zip(coordinates, self.axes, strict=True)]
 
     def shapes_a_prior(self, axis: Parameter) -> bool:
-        return any(own.name == axis.name for prior in self.spec.priors for own in prior.parameters)
+        is_temperature = self.spec.penalty is not None and axis.name == TEMPERATURE.name
+        return is_temperature or any(own.name == axis.name for prior in self.spec.priors for own in prior.parameters)
 
     def _second_moments(self, shaping: Mapping[Symbol, Real]) -> Array:
-        """[species, (teacher, student)]"""
+        """[species, (teacher, student, temperature)]. A penalty has no moments, and its fields grow as T falls."""
         constants = self.constants(DOUBLES, shaping)
         if "second moments" not in constants.recent:
-            pairs = [(own.prior, own.student or own.prior) for own in self.spec.species]
+            has_penalty = self.spec.penalty is not None
+            pairs = [(own.prior, own.prior if has_penalty else own.student or own.prior) for own in self.spec.species]
+            temperature = constants.get(TEMPERATURE.symbol, 1.0) if has_penalty else 1.0
             moments = [[value_of(prior.second_moment, DOUBLES, constants) for prior in pair] for pair in pairs]
-            constants.recent["second moments"] = np.array(moments)
+            constants.recent["second moments"] = np.array([[*own, temperature] for own in moments])
         return constants.recent["second moments"]
 
     def units(self, point: Coordinates) -> Array:
@@ -128,8 +136,14 @@ class EquationSystem:
         values = zip(self.axes, self.axis_values([floats(own) for own in point]), strict=True)
         shaping = {axis.symbol: own for axis, own in values if self.shapes_a_prior(axis)}
         rows = zip(*np.broadcast_arrays(*shaping.values()), strict=True) if shaping else [()]
-        teacher, student = np.array([self._second_moments(dict(zip(shaping, row, strict=True))) for row in rows]).T
-        each = [np.sqrt(teacher * student), student, student] if self.spec.mismatched else [student]
+        teacher, student, heat = np.array(
+            [self._second_moments(dict(zip(shaping, row, strict=True))) for row in rows]
+        ).T
+        each = (
+            [np.sqrt(teacher * student) * heat, student * heat**2, student * heat]
+            if self.spec.mismatched
+            else [student]
+        )
         return np.stack(each, axis=1).reshape(self.count, -1)
 
     def leading(self, family: Family) -> Array:
@@ -162,7 +176,7 @@ class EquationSystem:
         self, arithmetic: Arithmetic, family: Family, overlaps: State, axes: list[Array], names: tuple[str, ...]
     ) -> State:
         """Outputs of the channels alone, given m and the `variances`, and q and Q under mismatch."""
-        order = ("m", "q", "Q", "variances") if self.spec.mismatched else ("m", "variances")
+        order = (*self.overlap_names, "variances")
         given = [np.atleast_1d(overlaps[name][index]) for index in range(len(self.spec.species)) for name in order]
         return self.evaluate(arithmetic, family, given, axes, names, are_overlaps=True)
 
@@ -232,6 +246,8 @@ class EquationSystem:
     @cached_property
     def is_singular(self) -> bool:
         """Whether the conjugate r grows without limit as the student becomes certain."""
+        if self.spec.loss is not None:
+            return self.spec.noiseless
         try:
             assumed = ((k.student or k.channel, signal_variance(self.spec, k)) for k in self.spec.interactions)
             return any(exact_fraction(channel, variance) != 0 or is_sharp(channel) for channel, variance in assumed)

@@ -5,6 +5,7 @@ import numpy as np
 from numerics.equations.coordinates import Coordinates, Family
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
+from symbolic.models.losses import is_confined
 
 # With more observations per component than this, the rounding of their potentials shows in a difference.
 _MANY_OBSERVATIONS = 30
@@ -24,6 +25,8 @@ def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, 
     own = _raw(system, arithmetic, family, point)
     if diverges(system, family):
         return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
+    if not _has_origin(system):
+        return own
     if family == system.origin:
         return arithmetic.array(np.zeros(len(own)))
     difference = own - _raw(system, arithmetic, system.origin, point[family.size :])
@@ -40,17 +43,22 @@ def comparable_energy(system: EquationSystem, arithmetic: Arithmetic, family: Fa
     return (free_energy if _is_noisy(system, arithmetic, point) else _raw)(system, arithmetic, family, point)
 
 
+def _has_origin(system: EquationSystem) -> bool:
+    """With no field, only a penalty that grows holds a student in place, and none can meet exact data."""
+    return system.spec.loss is None or (not system.spec.noiseless and is_confined(system.spec.structure))
+
+
 def _raw(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     return system.state(arithmetic, family, point, "free_energy")["free_energy"][0]
 
 
 def _is_noisy(system: EquationSystem, arithmetic: Arithmetic, point: Coordinates) -> bool:
-    return not arithmetic.precise and bool((system.load(point) > _MANY_OBSERVATIONS).any())
+    return not arithmetic.precise and _has_origin(system) and bool((system.load(point) > _MANY_OBSERVATIONS).any())
 
 
 def _by_integration(system: EquationSystem, family: Family, point: Coordinates) -> Array:
     """The channels' part comes from its gradient, along the straight line from the overlaps with no field."""
-    overlaps = ("m", "q", "Q") if system.spec.mismatched else ("m",)
+    overlaps = system.overlap_names
     names, axes = (*overlaps, "variances", "priors_free_energy"), point[family.size :]
     start, end = system.state(DOUBLES, system.origin, axes, *names), system.state(DOUBLES, family, point, *names)
     total = (end["priors_free_energy"] - start["priors_free_energy"])[0]

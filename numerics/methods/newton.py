@@ -27,7 +27,9 @@ NUDGE = 1e-6
 # is the noise of an ill-conditioned root.
 _LAST_STEP, _NOISY_STEP = 3e-6, 1e-4
 # A single root is taken as far as doubles go, which spares a step in balls.
-_LAST_BRACKETED_STEP = 3e-8
+_LAST_BRACKETED_STEP, _LAST_RISING_STEP = 3e-8, 1e-9
+# Toward an infinite end a point moves by so many times its own size.
+_OUTWARD = 3
 
 
 def _doubling(digits: int) -> list[int]:
@@ -152,6 +154,27 @@ def root_in_doubles(function: Callable[[Array], tuple[Array, Array]], low: float
         if abs(value / slope) < _LAST_BRACKETED_STEP or high - low < _LAST_BRACKETED_STEP**2:
             break
     return float(point if low <= point <= high else (low + high) / 2)
+
+
+@np.errstate(all="ignore")
+def rising_roots(function: Callable[[Array], Sequence[Array]], low: Array, high: Array) -> Array:
+    """In doubles, of a batch of rising functions that give values and slopes. An end may be infinite."""
+    point = np.clip(0, np.nextafter(low, high), np.nextafter(high, low))
+    point, last = np.where(np.isfinite(low + high), (low + high) / 2, point), np.full(len(low), np.inf)
+    for _ in range(_MAX_BRACKETED_STEPS):
+        value, slope = function(point)
+        low, high = np.where(value < 0, point, low), np.where(value > 0, point, high)
+        step = -value / slope
+        is_done = ~(np.abs(step) > _LAST_RISING_STEP * (1 + np.abs(point)))
+        if is_done.all():
+            return point + step
+        # A step that leaves the bracket, or is not much shorter than the last, gives way to a bisection on all scales.
+        is_good = (low < point + step) & (point + step < high) & (np.abs(step) < last / 2)
+        middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+        middle = np.where(np.isfinite(middle), middle, point - np.sign(value) * (1 + np.abs(point)) * _OUTWARD)
+        moved = np.where(is_good | is_done, point + step, middle)
+        point, last = moved, np.where(is_good, np.abs(step), np.inf)
+    return np.where(is_done, point, np.nan)
 
 
 class Corrected(NamedTuple):

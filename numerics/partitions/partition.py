@@ -10,6 +10,7 @@ from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.integration.error_sizes import with_error
 from numerics.methods.arithmetic import Arithmetic, Array, floats
+from numerics.partitions.envelopes import Envelope
 from numerics.partitions.law_terms import LawTerm
 from numerics.partitions.open_terms import OpenTerm
 from symbolic.algebra.functions import Logistic, Softplus
@@ -133,6 +134,8 @@ def partition(terms: tuple[Component, ...], field: Symbol, width: Symbol, top: i
 
 
 def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Array]]:
+    if side.proximal is not None:
+        return Envelope(side.proximal, side.width_symbol, top)
     if has_open_law(side.components):
         return LawPartition(side.components, top, centred)
     usual = partition(side.components, side.field_symbol, side.width_symbol, top, centred)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -11,12 +11,14 @@ from sympy import Dummy, Expr, Poly, S, exp, pi, sqrt
 
 from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
+from numerics.integration.cuts import between_cuts
 from numerics.integration.error_sizes import log_sizes, with_error
 from numerics.integration.lattices import Forecast
 from numerics.integration.panels import Features, Interval, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid, measured_strips
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
+from numerics.partitions.envelopes import Envelope
 from numerics.partitions.partition import LawPartition, partition_of
 from numerics.scalar.field_layout import Geometry, features_of, may_hide_a_switch, span_of
 from numerics.scalar.observations import over_observations
@@ -24,6 +26,7 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import V, x, y, z
 from symbolic.averages.calculus import KAPPA, TEACHER, moment_in_cumulants, order
 from symbolic.averages.scalar_problems import ARGUMENTS, Sector
+from symbolic.averages.zero_temperature import STUDENT_SLOPE, TEACHER_SLOPE, without_spikes
 from symbolic.sharing import recent_expressions
 
 # In doubles a polynomial can overflow where its weight is below this, and so adds nothing.
@@ -41,9 +44,15 @@ _BAND, _WEIGHT_GUARD = 5, 1
 class _SectorAverages:
     """∫dz [∫dy] weight·polynomial, for several polynomials in the derivatives of each side's ln Z."""
 
-    def __init__(self, sector: Sector, polynomials: tuple[Expr, ...]) -> None:
+    def __init__(self, sector: Sector, polynomials: tuple[Expr, ...], moves_with_z: bool = True) -> None:
         self.sector = sector
         self.sides = sector.sides
+        self.has_cuts = bool(sector.student and sector.student.proximal and sector.student.proximal.cuts)
+        self.polynomials, self.is_by_parts = polynomials, self.has_cuts and moves_with_z
+        if self.is_by_parts:
+            polynomials = tuple(
+                without_spikes(own, sector.is_prior or sector.has_gaussian_weight) for own in polynomials
+            )
         tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
         tops = tops if sector.student else tops[1:]
         self.partitions = [
@@ -54,7 +63,8 @@ class _SectorAverages:
         names.update(zip(KAPPA, jets[-1], strict=False))
         weight = Dummy()
         self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
-        self.integrands = Compiled([weight, *chain(*jets)], [weight * P.xreplace(names) for P in polynomials])
+        slopes = (z, TEACHER_SLOPE, STUDENT_SLOPE) * self.is_by_parts
+        self.integrands = Compiled([weight, *chain(*jets), *slopes], [weight * P.xreplace(names) for P in polynomials])
         self.shares_y = any(isinstance(own, LawPartition) for own in self.partitions)
         self.is_wary = may_hide_a_switch(sector)
         self.degrees = _degrees(sector, polynomials)
@@ -64,6 +74,8 @@ class _SectorAverages:
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: Sequence[Array]) -> Array:
         geometry = [Geometry(*function(arithmetic, constants, *arguments)) for function in self.geometry]
+        if self.is_by_parts and (geometry[1].slope == 0).all():
+            return self._at_one_field(arithmetic, constants, arguments)
         size, in_z = len(geometry[0].slope), self._at if self.sector.output is None else self._over_y
         integrand = partial(in_z, arithmetic, constants, geometry)
         if self.sector.has_gaussian_weight and all((own.slope == 0).all() for own in geometry):
@@ -73,6 +85,11 @@ class _SectorAverages:
         if self.degrees and arithmetic.precise and size == 1 and 0 < float(geometry[0].width[0]) < math.inf:
             return self._rescaled(arithmetic, constants, geometry[0])
         return self._over_z(arithmetic, constants, geometry, integrand)
+
+    @cached_property
+    def _at_one_field(self) -> "_SectorAverages":
+        """A student whose field does not move meets no cut."""
+        return _SectorAverages(self.sector, self.polynomials, moves_with_z=False)
 
     def _rescaled(self, arithmetic: Arithmetic, constants: Constants, own: Geometry) -> Array:
         """From the integrands at unit width and at the next power of 2 in slope, which neighbouring points share."""
@@ -98,6 +115,11 @@ class _SectorAverages:
         sector, size, mirrored = self.sector, len(geometry[0].slope), self.sector.mirrored
         features, of_weight = features_of(sector, arithmetic, constants, geometry)
         span = span_of(sector, arithmetic, constants, geometry[0])
+        if self.is_by_parts:
+            student, envelope = geometry[1], self.partitions[1]
+            assert isinstance(envelope, Envelope)
+            cuts = (np.stack(envelope.cuts(arithmetic, constants, student.width)) - student.offset) / student.slope
+            return between_cuts(arithmetic, integrand, cuts.T, of_weight.span(arithmetic.digits), features, mirrored)
         forecast = Forecast(features, span, mirrored, wary=arithmetic.precise and self.is_wary)
         if arithmetic.precise and sector.is_nested:
             forecast.strip = np.minimum(forecast.strip, self._strips(constants, geometry, forecast))
@@ -143,7 +165,8 @@ class _SectorAverages:
                 hint = {"log_weight": floats(jets[0]) - floats(points) ** 2 / 2}
             jets += log_partition(arithmetic, constants, field, own.width[owner], observed, **hint)
         (weight,) = self.weight(arithmetic, constants, points, jets[0])
-        found = self.integrands(arithmetic, constants, weight, *jets)
+        slopes = [points, *(own.slope[owner] for own in geometry)] if self.is_by_parts else []
+        found = self.integrands(arithmetic, constants, weight, *jets, *slopes)
         if arithmetic.precise:
             return found
         return [np.where((weight < _NEGLIGIBLE_WEIGHT) & ~np.isfinite(entry), 0, entry) for entry in found]

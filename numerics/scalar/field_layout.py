@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.integration.panels import GAUSSIAN, Features
-from numerics.methods.arithmetic import Arithmetic, Array, floats
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.scalar.law_layout import typical_pieces
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x
@@ -16,6 +17,8 @@ from symbolic.averages.scalar_problems import Sector, Side
 
 # Features more than so many widths apart leave less than the smallest double between them.
 _FAR_APART = 60
+# At a large width a minimizer turns sharply some widths away from a feature of its cost.
+_AROUND = np.array([-12, -6, -3, 0, 3, 6, 12])
 
 
 class Geometry(NamedTuple):
@@ -48,7 +51,12 @@ def features_of(
 ) -> tuple[Features, Features]:
     """All of them; and those of the weight alone."""
     sides = zip(sector.sides, geometry, strict=True)
-    seen = [_of_side(sector, side, constants, *map(floats, own)) for side, own in sides]
+    seen = [
+        _of_minimizer(side, constants, *map(floats, own))
+        if side.proximal and sector.output is None
+        else _of_side(sector, side, constants, *map(floats, own))
+        for side, own in sides
+    ]
     if sector.output is not None and sector.output.is_fold:
         # Over a fold the average is smooth but not analytic, so panels are short there from the start.
         seen.append(Features(seen[0].centres, seen[0].widths / math.sqrt(arithmetic.digits)))
@@ -85,3 +93,18 @@ def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, sl
     atoms = not any(isinstance(source, Piece) for source, _ in parts)
     relevant = atoms | (np.diff(centres, axis=1) < _FAR_APART * (left + right))
     return Features(centres, widths).joined(Features(np.where(relevant, between, np.nan), sharpness))
+
+
+def _of_minimizer(side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
+    """Where in z a minimizer that does not close passes the features of its cost. The others are straight lines."""
+    assert side.proximal is not None
+    found = [Features(np.full((1, 1), np.nan), np.ones((1, 1)))]
+    for regime in (own for own in side.proximal.regimes if own.minimizer is None):
+        (centres,), (widths,) = constants.landmarks(regime.source)
+        places = (centres + widths * _AROUND[:, None]).reshape(1, -1)
+        field = compiled((x, side.width_symbol), (regime.field_at, regime.field_at.diff(x)))
+        at, rate = field(DOUBLES, constants.doubles, places, width[:, None])
+        found.append(
+            Features((at - offset[:, None]) / slope[:, None], rate * np.tile(widths, len(_AROUND)) / slope[:, None])
+        )
+    return reduce(Features.joined, found)

@@ -74,7 +74,7 @@ class ReusedAverages:
         self.columns = [self.computed.index(polynomial) for polynomial in self.polynomials]
         self.name, self.parameters = _name_and_parameters(problem.sectors, self.computed)
         cancels = any(term.variable is not None and not term.is_smooth for term in terms)
-        self.floor = _OPEN_FLOOR if cancels else _CLOSED_FLOOR
+        self.floor, self.minimizes = _OPEN_FLOOR if cancels else _CLOSED_FLOOR, equations.spec.minimizes
         discrete = self.is_prior and self.is_bayes_optimal and not any(isinstance(term.source, Piece) for term in terms)
         self.atoms = [term.source for term in terms] if discrete else []
 
@@ -102,7 +102,8 @@ class ReusedAverages:
             levelled = ((floor < _LEVELLED_WIDTH) & (not diverges)) | (not is_students)
             return np.where(width >= floor, width, np.where(levelled, floor, np.nan))
 
-        width = floored(at.power, at.width, True)
+        # Nothing cancels in a minimizer's envelope.
+        width = np.where(at.width >= 0, at.width, np.nan) if self.minimizes else floored(at.power, at.width, True)
         teachers = width if self.is_bayes_optimal else floored(at.teacher_power, at.teacher_width, False)
         return at._replace(teacher_width=teachers, width=width)
 

@@ -119,5 +119,5 @@ def stays_inside(system: EquationSystem, family: Family, point: Array) -> bool:
     usual = np.abs(system.state(DOUBLES, system.full, as_batch(probe), "image", "jacobian")["image"][:, 0])
     if system.spec.mismatched:
         # A student who cannot see the teacher has no signal h anywhere. It is an average of the same size as A.
-        usual[system.signal_indices] = np.fmax(usual[system.signal_indices], usual[system.signed])
+        usual[system.signal_indices] = np.fmax(usual[system.signal_indices], usual[np.add(system.noise_indices, 1)])
     return bool((image[held] <= _IMAGE_NOISE * usual[held]).all())

@@ -20,6 +20,7 @@ from numerics.solutions.scan import Root
 from numerics.solutions.searching import find_roots, zero_digits
 from symbolic.averages.entropy import has_entropy, meets_exact_observations
 from symbolic.errors import NoAnswerError
+from symbolic.models.spec import TEMPERATURE
 from symbolic.theory.equations import equations
 
 # Named outputs at one solution: a ball for each species or interaction, or none where there is no value.
@@ -36,9 +37,9 @@ def each(values: Sequence[arb], digits: int) -> Each:
 
 
 def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
-    """f(m) - f(0). For a mismatched student the state m = q = 0 has an A of its own, which is solved for."""
+    """f(m) - f(0). Under mismatch the state m = q = 0 has an A of its own; a loss's f(0) has none, as at T = 0."""
     own = free_energy(system, arithmetic, family, as_batch(point))[0]
-    if not system.spec.mismatched:
+    if not system.spec.mismatched or system.spec.loss is not None:
         return own
     paramagnet, axes = system.families()[0], list(point[family.size :])
     values = system.axis_values([floats(entry) for entry in axes])
@@ -50,6 +51,14 @@ def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Fa
         return arb(0)
     reference = Condition.solution(paramagnet).polished_at(system, list(guess), axes, arithmetic.digits)
     return own - free_energy(system, arithmetic, paramagnet, as_batch(reference))[0]
+
+
+def _temperature(system: EquationSystem, arithmetic: Arithmetic, axes: Sequence[arb]) -> arb:
+    """A loss's free energy is given times T, which makes it an energy at T = 0."""
+    if system.spec.loss is None or system.spec.minimizes:
+        return arb(1)
+    varied = {axis.symbol: own[0] for axis, own in zip(system.axes, system.axis_values(as_batch(axes)), strict=True)}
+    return {**system.constants(arithmetic), **varied}[TEMPERATURE.symbol]
 
 
 def describe(
@@ -69,7 +78,8 @@ def describe(
             if has_no_field and (species.prior.measure.is_even or numbers[name][index].contains(0)):
                 numbers[name][index] = arb(0)
     if "free_energy" in names:
-        numbers["free_energy"] = [_above_paramagnet(system, arithmetic, family, point)]
+        energy = _above_paramagnet(system, arithmetic, family, point)
+        numbers["free_energy"] = [energy * _temperature(system, arithmetic, point[family.size :])]
     return {name: numbers[name] for name in names}
 
 
@@ -171,10 +181,13 @@ def solve(system: EquationSystem, digits: int) -> Solved:
         notes.append("several solutions have free energies that cannot be told apart; each is marked dominant")
     if system.is_singular and len(system.spec.species) > 1 and len(system.spec.interactions) > 1:
         notes.append("the state m = 1 is not examined in a model with several species and several interactions")
-    if system.is_singular and system.spec.mismatched:
+    if system.is_singular and system.spec.mismatched and system.perfect is None:
         notes.append("the state m = 1 is not examined for a mismatched student")
     order = sorted(range(len(roots)), key=lambda i: _rank(found[i]))
-    solutions = [_solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched, digits) for i in order]
+    solutions = [
+        _solution(found[i], roots[i].stable, i in lowest, system.spec.mismatched and not system.spec.is_convex, digits)
+        for i in order
+    ]
     return Solved(solutions, notes, fault)
 
 
@@ -182,11 +195,11 @@ def _rank(numbers: Numbers) -> tuple[float, list[arb]]:
     return float(sum(numbers["m"])), [value.mid() for value in numbers["r"]]
 
 
-def _solution(numbers: Numbers, stable: bool, dominant: bool, mismatched: bool, digits: int) -> Solution:
+def _solution(numbers: Numbers, stable: bool, dominant: bool, may_break: bool, digits: int) -> Solution:
     values = {name: each(entries, digits) if entries else None for name, entries in numbers.items()}
     values["slope"] = values.pop("jacobian")
     values = {"q": values["m"], "replicon": values["slope"], **values}
-    trusted = not mismatched or (numbers["replicon"][0] < 1 and not any(own < 0 for own in numbers["entropy"]))
+    trusted = not may_break or (numbers["replicon"][0] < 1 and not any(own < 0 for own in numbers["entropy"]))
     return Solution(stable=stable, dominant=dominant, trusted=trusted, digits=digits, **values)
 
 

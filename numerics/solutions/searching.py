@@ -17,6 +17,7 @@ from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.precision import decided_sign
 from numerics.solutions import homotopy, multistart
+from numerics.solutions.existence import check_existence
 from numerics.solutions.scan import Root, Scan
 
 SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
@@ -49,6 +50,7 @@ def find_roots(system: EquationSystem) -> Roots:
     if system.spec.is_scalar:
         # Its signs alternate between the two limits, so they add up by construction.
         return Roots(Scan(system, zero_digits(system)).roots())
+    check_existence(system.spec, system.values)
     points = {family: multistart.rough_roots(system, family) for family in system.families()}
     points |= {system.perfect: [np.zeros(0)]} if system.perfect else {}
     roots = _judged(system, points)

@@ -43,6 +43,14 @@ def _model_options(
     ] = None,
     student_prior: Annotated[str | None, Option(metavar="NAME", help="The prior that the student assumes.")] = None,
     student_channel: Annotated[str | None, Option(metavar="NAME", help="The channel that the student assumes.")] = None,
+    loss: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The student minimizes: square, logistic, hinge, huber(d) or a formula."),
+    ] = None,
+    penalty: Annotated[
+        str | None, Option(metavar="NAME", help="With a loss: ridge(g), lasso(g) or a formula. [default: none]")
+    ] = None,
+    temperature: Annotated[str | None, Option(metavar="T", help="With a loss. [default: 0]")] = None,
     bipartite: Annotated[
         bool, Option("--bipartite", help="A rectangular matrix; --alpha then lists rows, columns.")
     ] = False,
@@ -70,6 +78,9 @@ def _model_options(
         "alpha": alpha,
         "lam": lam,
         "snr": snr,
+        "loss": loss,
+        "penalty": penalty,
+        "temperature": temperature,
         "bipartite": bipartite or None,
     }
     flags.update(student_prior=student_prior, student_channel=student_channel, parameters=parameters or None)

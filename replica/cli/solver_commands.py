@@ -140,12 +140,17 @@ def phase_diagram(
 
 
 def catalog(as_json: Json = False) -> None:
-    """List the named priors and channels, and the forms for your own."""
+    """List the named priors, channels, losses and penalties, and the forms for your own."""
     from symbolic.models import catalog as known
     from symbolic.syntax.exact import written
 
     listing: dict[str, dict[str, str]] = {}
-    for title, entries in (("priors", known.PRIORS), ("channels", known.CHANNELS)):
+    for title, entries in (
+        ("priors", known.PRIORS),
+        ("channels", known.CHANNELS),
+        ("losses", known.LOSSES),
+        ("penalties", known.PENALTIES),
+    ):
         for name, entry in entries.items():
             parameters = ", ".join(
                 p.name if p.value is None else f"{p.name}={written(p.value)}" for p in entry.parameters

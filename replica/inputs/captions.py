@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 from sympy import Expr, Symbol
 
-from replica.inputs.settings import Settings
+from replica.inputs.settings import COSTS, Settings
 from symbolic.errors import InputError
+from symbolic.models.catalog import LOSSES, PENALTIES
 from symbolic.models.notation import Written, read_call, split_outside_brackets
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark
@@ -47,6 +48,8 @@ def _details(call: Written, write: Write) -> Iterator[str]:
         places = (split_outside_brackets(pair, ":")[0] for pair in call.arguments)
         lead = "cut at" if call.name == "ratings" else "values"
         yield f"{lead} {', '.join(_value(place, write, call.keywords) for place in places)}"
+    elif call.name in (*LOSSES, *PENALTIES) and call.arguments:
+        yield _assigned({**LOSSES, **PENALTIES}[call.name].parameters[0].name, call.arguments[0], write)
     yield from (_assigned(name, text, write) for name, text in call.keywords.items())
 
 
@@ -72,17 +75,28 @@ def _definitions(table: Settings, write: Write) -> Iterator[str]:
             yield "student's " * key.startswith("student") + _definition(label, key.split("_")[-1], write)
 
 
+def _cost(label: str, role: str, write: Write) -> str:
+    if re.fullmatch(r"\w+(\(.*\))?", label) and label.split("(")[0].lower() in (*LOSSES, *PENALTIES):
+        return "no penalty" if label.lower() == "none" else _definition(label, role, write)
+    try:
+        call = read_call(f"{role}({label})", role)
+        return f"{role} {', '.join([_value(call.arguments[0], write, call.keywords), *_details(call, write)])}"
+    except InputError:
+        return f"own {role}"
+
+
 def caption(model: Settings, write: Write) -> str:
     """Outside what `write` returns it holds only ASCII letters, digits and punctuation that LaTeX leaves alone."""
     tables = [model, *model.get("species", []), *model.get("interactions", [])]
     parts = list(dict.fromkeys(part for table in tables for part in _definitions(table, write)))
+    parts += [_cost(model[role], role, write) for role in COSTS if role in model]
     species = len(model.get("species", ()))
     parts += ["bipartite"] * bool(model.get("bipartite")) + [f"{species} species"] * (species > 1)
     if "p" in model:
         orders = model["p"].split(",")
         parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
     values = {}
-    for key in ("alpha", "snr", "lambda"):
+    for key in ("alpha", "snr", "lambda", "temperature"):
         listed = model[key].split(",") if key in model else []
         values |= {f"{key}{k if len(listed) > 1 else ''}": value for k, value in enumerate(listed, 1)}
     parts += [_assigned(name, text, write) for name, text in {**values, **model.get("parameters", {})}.items()]

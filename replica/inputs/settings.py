@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from sympy import oo
+from sympy import Expr, oo
 
 from numerics.definitions.validation import validate
 from replica.files.reading import known_keys, read_toml
 from symbolic.errors import InputError
 from symbolic.models import building
+from symbolic.models.losses import with_costs
 from symbolic.models.spec import Spec, is_alpha
-from symbolic.syntax.exact import exact_list, unwrapped, written
+from symbolic.syntax.exact import exact, exact_list, unwrapped, written
+from symbolic.syntax.formula_text import formula_text
 
 # The keys of a model file, with their values as given or, in a result, as text.
 Settings: TypeAlias = dict[str, Any]
@@ -21,8 +24,9 @@ MODEL_VERSION = 1
 DEFAULTS = {"prior": "ising", "channel": "gaussian", "p": 2}
 SHAPE = ("prior", "channel", "p", "student_prior", "student_channel", "bipartite")
 # A user's own parameter may have one of these names, so they are kept among the parameters.
-_LIKE_PARAMETERS = ("snr",)
-KEYS = (*SHAPE, "alpha", "lambda", *_LIKE_PARAMETERS, "parameters", "species", "interactions")
+_LIKE_PARAMETERS = ("snr", "temperature")
+COSTS = ("loss", "penalty")
+KEYS = (*SHAPE, *COSTS, "alpha", "lambda", *_LIKE_PARAMETERS, "parameters", "species", "interactions")
 
 
 def read_model_file(path: str | Path) -> Settings:
@@ -46,6 +50,11 @@ def checked(table: object, where: str) -> Settings:
 
 def build(settings: Settings) -> Spec:
     """The model without the values of α and λ, which `with_values` puts in."""
+    spec = _observed(settings)
+    return with_costs(spec, *map(settings.get, COSTS)) if settings.keys() & COSTS else spec
+
+
+def _observed(settings: Settings) -> Spec:
     if not isinstance(settings.get("bipartite", False), bool):
         raise InputError("bipartite must be true or false")
     if "species" in settings or "interactions" in settings:
@@ -84,8 +93,12 @@ def with_values(spec: Spec, settings: Settings, varying: Sequence[str] = (), len
         values = building.alpha_values(spec, loads, unlisted)
     if "lambda" in settings:
         values["lambda"] = settings["lambda"]
+    if spec.loss is None and "temperature" in parameters.keys() - {p.name for p in spec.parameters}:
+        raise InputError("a temperature goes with a loss; add one, as --loss square")
     spec = spec.at(values).at(parameters)
-    validate(spec.resolved())
+    # Until a call fixes the temperature, what only T = 0 needs is not asked.
+    is_open = spec.loss is not None and (lenient or "temperature" in varying)
+    validate(spec.resolved(["temperature"] * is_open))
     return spec
 
 
@@ -99,10 +112,11 @@ def described(settings: Settings, spec: Spec, varying: Sequence[str] = ()) -> Se
             return {name: text(name, entry) for name, entry in value.items() if entry is not None}
         if key == "p":
             return ",".join(map(str, building.read_orders(value)))
+        value = formula_text(value) if isinstance(value, Expr) and key in COSTS else value
         return value if isinstance(value, bool) else " ".join(str(value).split())
 
     shape = settings if "species" in settings else {**DEFAULTS, **settings}
-    found = {key: text(key, shape[key]) for key in (*SHAPE, "species", "interactions") if shape.get(key)}
+    found = {key: text(key, shape[key]) for key in (*SHAPE, *COSTS, "species", "interactions") if shape.get(key)}
     varied = {spec.axis(name) for name in varying}
     fixed = {p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied}
     alphas = [p.name for p in spec.parameters if is_alpha(p)]
@@ -111,10 +125,17 @@ def described(settings: Settings, spec: Spec, varying: Sequence[str] = ()) -> Se
         found["snr" if spec.low_rank else "alpha"] = ",".join(fixed.pop(name) for name in alphas)
     if "lambda" in fixed:
         found["lambda"] = fixed.pop("lambda")
+    if spec.loss is not None and "temperature" in fixed:
+        found["temperature"] = fixed.pop("temperature")
     named = (name for name in settings.get("parameters", {}) if not (spec.low_rank and name == "snr"))
     stated = {spec.parameter(name).name for name in named} | set(alphas)
     extra = {name: value for name, value in fixed.items() if name in stated}
     return {**found, "parameters": extra} if extra else found
+
+
+def is_mismatched(model: Settings) -> bool:
+    tables = (model, *model.get("species", ()), *model.get("interactions", ()))
+    return any(key == "loss" or key.startswith("student_") for table in tables for key in table)
 
 
 def summary(model: Mapping[str, Any]) -> str:
@@ -137,6 +158,14 @@ def summary(model: Mapping[str, Any]) -> str:
     return ", ".join(parts)
 
 
+def is_a_parameter(key: str, value: Any) -> bool:
+    """A number for `penalty` is its strength, or a user's own parameter of that name."""
+    if key in COSTS:
+        with suppress(InputError):
+            return exact(value) is not None
+    return key in _LIKE_PARAMETERS or key not in KEYS
+
+
 def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
     """Settings with these keywords laid over them."""
     moved = [(key, given[key]) for key in _LIKE_PARAMETERS if key in given]
@@ -146,7 +175,7 @@ def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
         key, value = "lambda" if key in ("lam", "λ") else key, unwrapped(value)
         if value is None:
             continue
-        if key in ("parameters", *_LIKE_PARAMETERS) or key not in KEYS:
+        if key == "parameters" or is_a_parameter(key, value):
             more = value if key == "parameters" else {key: value}
             if not isinstance(more, Mapping) or not isinstance(parameters, Mapping):
                 raise InputError("parameters must be a table, as [parameters] with rho = 0.3 under it")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from numerics.solutions.records import Branch, BranchPoint, Line, Region, Solution, SpecialPoint, Transition
+from replica.inputs.settings import is_mismatched
 from replica.results.base import Listing, Result
 from replica.results.tables import Row, table
 
@@ -45,9 +46,10 @@ class Solutions(Listing[Solution], Result):
         return next((solution for solution in self.solutions if solution.dominant), None)
 
     def body(self) -> str:
-        general = "student_" in repr(self.model)
+        general = is_mismatched(self.model)
         hidden = ("r", "slope") + ("q", "Q", "replicon", "entropy", "trusted") * (not general)
-        text = table([_without(row, *hidden) for row in self.rows()])
+        rows = (_without(row, *hidden) for row in self.rows())
+        text = table([{"mse" if general and k == "mmse" else k: v for k, v in row.items()} for row in rows])
         return text if self.exhaustive else f"{text}\n\nFound by {self.search}."
 
 

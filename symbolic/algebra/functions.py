@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import mpmath
 from mpmath import mpf
-from sympy import Expr, Function, S, cosh, erfc, exp, factorial, log, loggamma, pi, sqrt
+from sympy import Expr, Function, S, Symbol, cosh, erfc, exp, factorial, log, loggamma, pi, sqrt
 
 from symbolic.algebra.code_printing import PrintedTail
 
@@ -67,6 +67,20 @@ class Softplus(Function):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return Logistic(self.args[0])
+
+
+class Least(Expr):
+    """Least(formula, t): the minimum over t > 0 of a convex formula, which falls at t = 0."""
+
+    is_commutative = is_real = True
+
+    @property
+    def free_symbols(self) -> set[Symbol]:
+        return self.args[0].free_symbols - {self.args[1]}
+
+    @property
+    def is_number(self) -> bool:
+        return False
 
 
 def elementary(expression: Expr) -> Expr:

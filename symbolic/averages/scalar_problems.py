@@ -11,6 +11,7 @@ from symbolic.algebra.gaussian import gaussian_average, slope_and_curvature
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, omega, y, z
 from symbolic.averages.calculus import KAPPA, TEACHER, moment_in_cumulants, order
+from symbolic.averages.proximal import Proximal, proximal
 from symbolic.errors import InputError
 from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, Measure, smoothed, tilted
@@ -46,6 +47,16 @@ class Side:
     observed: Expr = y
     # The same terms for a width near or below 0, which only a mismatched student's prior can have.
     at_any_width: tuple[Component, ...] | None = None
+    # At T = 0, unless one formula serves all fields. The components then only tell where the weight has its features.
+    proximal: Proximal | None = None
+
+    def minimizing(self, measure: Measure) -> "Side":
+        """The same student at T = 0."""
+        own = proximal(measure, self.field_symbol)
+        if own.as_component is not None:
+            return replace(self, components=(own.as_component,), at_any_width=None)
+        marks = tuple(Component(regime.gain, regime.gain, regime.source) for regime in own.regimes)
+        return replace(self, components=marks, at_any_width=None, proximal=own)
 
     def at(self, expression: Expr) -> Expr:
         mapping = {self.field_symbol: self.field, self.width_symbol: self.width, y: self.observed}
@@ -89,29 +100,34 @@ _GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2
 
 
 @recent_models
-def prior_sectors(teacher: Prior, student: Prior | None) -> tuple[Sector, ...]:
+def prior_sectors(teacher: Prior, student: Prior | None, minimizes: bool = False) -> tuple[Sector, ...]:
     """The field B has density Z₀(B, A₀) exp(-B²/2A₀)/√(2πA₀): the tilted terms' log_density holds both."""
     side = Side(tilted(teacher.measure), B, A, sqrt(TEACHER_POWER) * z, TEACHER_POWER)
     other = None
     if student is not None:
-        other = Side(tilted(student.measure), B, A, sqrt(POWER) * z, WIDTH, y, tilted(student.measure, True))
+        other, own = Side((), B, A, sqrt(POWER) * z, WIDTH), student.measure
+        other = (
+            other.minimizing(own)
+            if minimizes
+            else replace(other, components=tilted(own), at_any_width=tilted(own, True))
+        )
     mirrored = teacher.measure.is_even and (student is None or student.measure.is_even)
     return (Sector(-log(2 * pi) / 2, side, other, mirrored=mirrored),)
 
 
-def blind_sectors(student: Prior) -> tuple[Sector, ...]:
+def blind_sectors(student: Prior, minimizes: bool) -> tuple[Sector, ...]:
     """A field that carries nothing of the teacher is the field of a teacher who is always 0."""
-    return prior_sectors(Prior.discrete({0: 1}), student)
+    return prior_sectors(Prior.discrete({0: 1}), student, minimizes)
 
 
 @recent_models
-def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, ...]:
+def channel_sectors(teacher: Channel, student: Channel | None, minimizes: bool = False) -> tuple[Sector, ...]:
     if student in (None, teacher):
         # Another name for y adds the same constant to every state's free energy.
         teacher, student = teacher.straightened, student and teacher.straightened
     sectors: list[Sector] = []
     seen: dict[tuple[Measure, ...], int] = {}
-    for output, sector in zip(teacher.outputs, sectors_by_output(teacher, student), strict=True):
+    for output, sector in zip(teacher.outputs, sectors_by_output(teacher, student, minimizes), strict=True):
         if output.value is not None:
             # Outputs that are mirror images, as y = ±1 often are, contribute alike.
             partners = [_at_value(matching_output(output, teacher, student), output.value)] if student else []
@@ -125,12 +141,13 @@ def channel_sectors(teacher: Channel, student: Channel | None) -> tuple[Sector, 
     return tuple(sectors)
 
 
-def sectors_by_output(teacher: Channel, student: Channel | None) -> tuple[Sector, ...]:
+def sectors_by_output(teacher: Channel, student: Channel | None, minimizes: bool = False) -> tuple[Sector, ...]:
     if student is None:
         return tuple(_channel_sector(output, teacher.blur, None, S.Zero) for output in teacher.outputs)
+    partners = [matching_output(output, teacher, student) for output in teacher.outputs]
     return tuple(
-        _channel_sector(output, teacher.blur, matching_output(output, teacher, student), student.blur)
-        for output in teacher.outputs
+        _channel_sector(output, teacher.blur, partner, student.blur, minimizes)
+        for output, partner in zip(teacher.outputs, partners, strict=True)
     )
 
 
@@ -143,22 +160,33 @@ def _canonical(measure: Measure) -> Measure:
     return Measure(measure.atoms, tuple(sorted(pieces, key=str)))
 
 
-def _channel_sector(output: Output, blur: Expr, partner: Output | None, partner_blur: Expr) -> Sector:
+def _channel_sector(
+    output: Output, blur: Expr, partner: Output | None, partner_blur: Expr, minimizes: bool = False
+) -> Sector:
+    def student(field: Expr, width: Expr, observed: Expr) -> Side | None:
+        if partner is None:
+            return None
+        own = Side((), omega, V, field, width, observed)
+        return own.minimizing(partner.measure) if minimizes else replace(own, components=smoothed(partner.measure))
+
     components = smoothed(output.measure)
     if output.is_additive and (partner is None or partner.is_additive):
         # Only ω - y matters. It takes the place of z, and the teacher's private spread grows by ω₀ - ω.
         spread = TEACHER_WIDTH + ((sqrt(TEACHER_POWER) - sqrt(POWER)) ** 2 if partner else 0)
-        student = Side(smoothed(partner.measure), omega, V, z, WIDTH) if partner else None
         mirrored = output.measure.is_even and (partner is None or partner.measure.is_even)
-        return Sector(S.Zero, Side(components, omega, V, z, spread), student, mirrored=mirrored)
+        return Sector(S.Zero, Side(components, omega, V, z, spread), student(z, WIDTH, y), mirrored=mirrored)
     observed = y if output.value is None else output.value
     side = Side(components, omega, V, sqrt(TEACHER_POWER) * z - y * int(output.is_additive), TEACHER_WIDTH + blur)
-    student = None
-    if partner is not None:
-        field = sqrt(POWER) * z - (observed if partner.is_additive else 0)
-        student = Side(smoothed(partner.measure), omega, V, field, WIDTH + partner_blur, observed)
+    other = student(
+        sqrt(POWER) * z - (observed if partner and partner.is_additive else 0), WIDTH + partner_blur, observed
+    )
+    if output.value is None and other is not None and other.proximal is not None and other.proximal.cuts:
+        raise InputError(
+            "at temperature 0 a loss in pieces needs finitely many outputs, or additive noise and a formula in y - z; "
+            "use a smooth loss, or a small temperature"
+        )
     mirrored = partner is None and (output.measure.is_even or output.is_odd)
-    return Sector(_GAUSSIAN, side, student, output if output.value is None else None, mirrored=mirrored)
+    return Sector(_GAUSSIAN, side, other, output if output.value is None else None, mirrored=mirrored)
 
 
 def matching_output(output: Output, teacher: Channel, student: Channel) -> Output:
@@ -170,6 +198,10 @@ def matching_output(output: Output, teacher: Channel, student: Channel) -> Outpu
             return candidate
         if candidate.has_density and _covers(candidate, output):
             return candidate if output.value is None else candidate.at(output.value)
+    if student.is_weight:
+        raise InputError(
+            f"a loss with a kink in y z needs a channel with finitely many outputs, which {teacher} is not"
+        )
     raise InputError(
         f"the student's channel {student} cannot produce all that the teacher's {teacher} does; "
         "choose one with the same outputs, or additive noise"
@@ -192,7 +224,7 @@ def closed_average(sectors: tuple[Sector, ...], polynomial: Expr) -> Expr | None
     """
     sector, *others = sectors
     sides = [sector.teacher, sector.student or sector.teacher]
-    if others or sector.output is not None or any(len(side.components) > 1 for side in sides):
+    if others or sector.output is not None or any(len(side.components) > 1 or side.proximal for side in sides):
         return None
     terms = [side.components[0] for side in sides]
     if any(term.variable is not None or term.log_mass.has(Window) for term in terms):

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sympy import Abs, Expr, Heaviside, Max, S, Symbol, exp, sign, sqrt
+from sympy import Abs, Expr, Heaviside, Max, S, Symbol, exp, log, sign, sqrt
 
-from symbolic.algebra.symbols import w, x, z
+from symbolic.algebra.symbols import w, x, y, z
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior
@@ -70,6 +70,24 @@ CHANNELS = {
     "abs": Entry("|z|", lambda: Channel.deterministic(Abs(z))),
     "relu": Entry("max(z, 0)", lambda: Channel.deterministic(Max(z, 0))),
     "door": Entry("+1 if |z| > width, else -1", lambda width: Channel.deterministic(sign(Abs(z) - width)), (WIDTH,)),
+}
+
+STRENGTH = Parameter("g", closed=(True, False))
+LOSSES = {
+    "square": Entry("(y - z)²/2", lambda: (y - z) ** 2 / 2),
+    "logistic": Entry("ln(1 + exp(-yz))", lambda: log(1 + exp(-y * z))),
+    "hinge": Entry("max(1 - yz, 0)", lambda: Max(1 - y * z, 0)),
+    "huber": Entry(
+        "square up to |y - z| = d, and linear beyond",
+        lambda d: ((y - z) ** 2 - Max(y - z - d, 0) ** 2 - Max(z - y - d, 0) ** 2) / 2,
+        (Parameter("d", S.One, implicit=True),),
+    ),
+}
+
+PENALTIES = {
+    "ridge": Entry("g x²/2", lambda g: g * x**2 / 2, (STRENGTH,)),
+    "lasso": Entry("g |x|", lambda g: g * Abs(x), (STRENGTH,)),
+    "none": Entry("0", lambda: S.Zero),
 }
 
 PRIOR_FORMS = {

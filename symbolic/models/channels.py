@@ -35,8 +35,9 @@ class Channel:
     # The variance of Gaussian noise added to the signal before `chances` or `function` sees it.
     blur: Expr = S.Zero
     parameters: tuple[Parameter, ...] = ()
-    # A formula in y and z, on a range of y. Only the weight that a loss gives is left as it is, and not normalized.
+    # A formula in y and z, on a range of y.
     law: Piece | None = None
+    # The weight that a loss gives is not normalized.
     is_weight: bool = False
     rate: Expr | None = None
 
@@ -189,7 +190,12 @@ class Channel:
             return inverted(self.pieces(self.function), typical_values(self.parameters))
         outputs = []
         for value, chance in self.chances:
-            terms = [term for piece in self.pieces(chance) for term in positive_terms(in_exponentials(piece))]
+            pieces = self.pieces(chance)
+            terms = (
+                pieces
+                if self.is_weight
+                else [own for piece in pieces for own in positive_terms(in_exponentials(piece))]
+            )
             outputs += [Output(Measure((), tuple(terms)), value)] if terms else []
         return tuple(outputs)
 

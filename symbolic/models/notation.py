@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol
@@ -11,7 +12,7 @@ from symbolic.algebra.symbols import w, x, y, z
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models import catalog
 from symbolic.models.channels import Channel
-from symbolic.models.parameters import Parameter, own_parameter
+from symbolic.models.parameters import Parameter, adopt, own_parameter
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Definition
 from symbolic.syntax.exact import written
@@ -77,6 +78,38 @@ def read_channel(given: object) -> Channel:
     return replace(_own_channel(call), label=_label(given))
 
 
+class Cost(NamedTuple):
+    """A loss in y and z, or a penalty in x."""
+
+    formula: Expr
+    parameters: tuple[Parameter, ...]
+
+
+def read_cost(given: object, what: str) -> Cost:
+    """From a name of the catalogue, or from a formula with its parameters after it, as in `a|x| + x^2, a=2`."""
+    entries, variables = (catalog.LOSSES, (z, y)) if what == "loss" else (catalog.PENALTIES, (x,))
+    if isinstance(given, Expr):
+        (formula,), found = adopt([given], variables[0], {}, *variables)
+        return Cost(formula, found)
+    if not isinstance(given, str):
+        raise InputError(f"a {what} is text such as '{next(iter(entries))}', or a SymPy formula")
+    head = re.match(r"\s*([A-Za-z]{3,})\s*(\(|$)", given)
+    if head and head[1].lower() in entries:
+        call = read_call(given, what)
+        parameters = tuple(named_parameters(call, entries[call.name])[0].values())
+        return Cost(entries[call.name].build(*(own.symbol for own in parameters)), parameters)
+    call = read_call(f"{what}({given})", what)
+    declared, names = _declared(call, *(own.name for own in variables))
+    try:
+        (formula,) = _formulas(call, {**names, **{own.name: own for own in variables}}, (1,), "one formula")
+    except InputError:
+        if head and (not head[2] or get_close_matches(head[1].lower(), entries)):
+            raise unknown(what, head[1], entries) from None
+        raise
+    (formula,), found = adopt([formula], variables[0], declared, *variables)
+    return Cost(formula, found)
+
+
 def _own_channel(call: Written) -> Channel:
     usage = catalog.CHANNEL_FORMS[call.name]
     if call.name == "additive":
@@ -132,6 +165,13 @@ def _label(text: object) -> str:
 
 
 def _named(call: Written, entry: catalog.Entry) -> Any:
+    parameters, label = named_parameters(call, entry)
+    built = _with(entry.build(*(parameter.symbol for parameter in parameters.values())), parameters)
+    return replace(built, label=label)
+
+
+def named_parameters(call: Written, entry: catalog.Entry) -> tuple[dict[str, Parameter], str]:
+    """Those of an entry of the catalogue, with their values; and its label."""
     known = [parameter.name for parameter in entry.parameters]
     keywords = {key.lower(): value for key, value in call.keywords.items()}
     if len(call.arguments) + len(keywords) > len(known):
@@ -143,10 +183,9 @@ def _named(call: Written, entry: catalog.Entry) -> Any:
         if key not in known:
             raise unknown(f"parameter of {call.name}", key, known)
     parameters = {parameter.name: _valued(parameter, keywords) for parameter in entry.parameters}
-    built = _with(entry.build(*(parameter.symbol for parameter in parameters.values())), parameters)
-    shown = [p.name if p.value is None else f"{p.name}={written(p.value)}" for p in built.parameters]
-    label = f"{call.name}({', '.join(shown)})" if any(not p.implicit for p in built.parameters) else call.name
-    return replace(built, label=label)
+    shown = [p.name if p.value is None else f"{p.name}={written(p.value)}" for p in parameters.values()]
+    is_stated = any(not p.implicit for p in parameters.values())
+    return parameters, f"{call.name}({', '.join(shown)})" if is_stated else call.name
 
 
 def _valued(parameter: Parameter, keywords: Mapping[str, str | None]) -> Parameter:

@@ -33,6 +33,8 @@ class Prior:
     atoms: tuple[tuple[Expr, Expr], ...] = ()
     densities: tuple[tuple[Expr, Piece], ...] = ()
     parameters: tuple[Parameter, ...] = ()
+    # The weight that a loss or a penalty gives is not normalized, and need not be integrable.
+    is_weight: bool = False
 
     @staticmethod
     def discrete(
@@ -114,6 +116,8 @@ class Prior:
     def shapes(self, density: Piece) -> list[Piece]:
         """One of `densities`, not normalized, in smooth pieces."""
         pieces = smooth_pieces(density.formula, x, density.low, density.high, typical_values(self.parameters))
+        if self.is_weight:
+            return pieces
         return [term for piece in pieces for term in positive_terms(in_exponentials(piece))]
 
     @cached_property
@@ -125,7 +129,8 @@ class Prior:
         for weight, density in self.densities:
             shapes = self.shapes(density) if weight != 0 else []
             if shapes:
-                measure += Measure((), tuple(shapes)).scaled(weight / sum(map(piece_integral, shapes)))
+                norm = S.One if self.is_weight else sum(map(piece_integral, shapes))
+                measure += Measure((), tuple(shapes)).scaled(weight / norm)
         return measure
 
     @cached_property

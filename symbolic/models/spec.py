@@ -6,18 +6,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from sympy import Expr, S, Symbol, oo
+from sympy import Expr, S, Symbol, limit, oo
 
 from symbolic.algebra import symbols
+from symbolic.algebra.pieces import smooth_pieces
 from symbolic.algebra.symbols import RESERVED, lam
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models.channels import Channel
-from symbolic.models.parameters import Parameter
+from symbolic.models.parameters import Parameter, typical_values
 from symbolic.models.priors import Prior
 from symbolic.syntax.exact import NumberLike
 from symbolic.syntax.typography import spelled
 
 LAMBDA = Parameter("lambda", closed=(False, True))
+TEMPERATURE = Parameter("temperature", S.Zero, closed=(True, False), implicit=True)
 Definition = TypeVar("Definition", Prior, Channel)
 
 
@@ -53,6 +55,16 @@ class Spec:
     parameters: tuple[Parameter, ...]
     # True once λ = ∞ has been taken: the channels are then their limits, and λ = 1.
     noiseless: bool = False
+    # Of a student whose weight is exp(-(Σ loss + Σ penalty)/T). The penalty is None if a student's prior stands for it.
+    loss: Expr | None = None
+    penalty: Expr | None = None
+    # True once T = 0 has been taken: the students' weights are then those at T = 1, and only their peaks count.
+    minimizes: bool = False
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the student minimizes a convex function, as it does where the signal is linear."""
+        return self.minimizes and all(interaction.order == 1 for interaction in self.interactions)
 
     @property
     def low_rank(self) -> bool:
@@ -71,16 +83,19 @@ class Spec:
 
     @property
     def priors(self) -> list[Prior]:
-        return [prior for species in self.species for prior in (species.prior, species.student) if prior]
+        """Those that are distributions."""
+        return [
+            own for species in self.species for own in (species.prior, species.student) if own and not own.is_weight
+        ]
 
     @property
     def channels(self) -> list[Channel]:
-        return [channel for part in self.interactions for channel in (part.channel, part.student) if channel]
+        return [own for part in self.interactions for own in (part.channel, part.student) if own and not own.is_weight]
 
     @cached_property
     def ignores_lambda(self) -> bool:
-        if self.low_rank:
-            return True
+        if self.low_rank or self.loss is not None:
+            return self.low_rank
         # A student who misreads exact observations misreads them differently at each scale.
         misread = any(
             k.student not in (None, k.channel) and bool(k.channel.outputs[-1].branches) for k in self.interactions
@@ -104,6 +119,8 @@ class Spec:
             "prior": [s.prior for s in self.species],
             "channel": [i.channel for i in self.interactions],
         }
+        if self.penalty is not None and len(strengths := self.penalty.free_symbols - {symbols.x}) == 1:
+            candidates += [strengths.pop().name] * (wanted == "penalty")
         if any(p.name == bare for definition in owners.get(role, []) for p in definition.parameters):
             candidates.append(bare)
         # A name that several parts share means the one the user gave a value to, or else the channel's.
@@ -159,23 +176,42 @@ class Spec:
         return self._rewritten({}, tuple(new if p.name == new.name else p for p in self.parameters))
 
     def resolved(self, varying: Iterable[str] = ()) -> "Spec":
-        """The model to derive from: defaults and values at the end of their domain, λ = ∞ too, are put in."""
+        """The model to derive from: defaults and values at the end of their domain, λ = ∞ and T = 0 too, are put in."""
         free = {self.parameter(name).name for name in varying}
-        spec = self.at(dict.fromkeys(free)) if free & {"lambda"} else self
+        # A value that means a limit must not stay on a parameter that varies.
+        spec = self.at({name: None for name in free if name == "lambda" or self.loss is not None})
         fixed = {
             p.symbol: p.value
             for p in spec.parameters
             if p.name not in free and p.name != "lambda" and (p.implicit or p.at_an_end)
         }
+        if self.loss is not None and TEMPERATURE.symbol in fixed:
+            spec, fixed[TEMPERATURE.symbol] = replace(spec, minimizes=True), S.One
         kept = tuple(replace(p, implicit=False) for p in spec.parameters if p.symbol not in fixed)
         spec = spec._rewritten(fixed, kept)
         value = spec.parameter("lambda").value
         if value == oo:
-            if spec.mismatched:
-                raise InputError("a mismatched student needs a finite lambda")
-            parts = tuple(replace(part, channel=part.channel.noiseless) for part in spec.interactions)
-            return replace(spec.at({"lambda": 1}), interactions=parts, noiseless=True)
+            return replace(
+                spec.at({"lambda": 1}), interactions=tuple(map(spec._noiseless, spec.interactions)), noiseless=True
+            )
         return spec.at({"lambda": 1}) if value is None and not free & {"lambda"} and spec.ignores_lambda else spec
+
+    def _noiseless(self, part: Interaction) -> Interaction:
+        """As the signal grows, a loss of y - z becomes the constraint y = z."""
+        if self.loss is None:
+            if self.mismatched:
+                raise InputError("a mismatched student needs a finite lambda")
+            return replace(part, channel=part.channel.noiseless)
+        assert part.student is not None
+        if (
+            part.channel.noise is None
+            or part.student.noise is None
+            or not all(growing_sides(self.loss.subs(symbols.y, 0), symbols.z, self.parameters))
+        ):
+            raise InputError(
+                "lambda = inf needs additive noise, and a loss of y - z that grows on both sides; give a finite lambda"
+            )
+        return replace(part, channel=part.channel.noiseless, student=part.student.noiseless)
 
     def values(self, varying: Iterable[str] = ()) -> dict[Symbol, Expr]:
         """The exact value of each parameter that is not varied; all of them must have one."""
@@ -209,11 +245,20 @@ class Spec:
                 replace(i, channel=update(i.channel), student=update(i.student)) for i in self.interactions
             ),
             parameters=parameters,
+            loss=None if self.loss is None else self.loss.xreplace(mapping),
+            penalty=None if self.penalty is None else self.penalty.xreplace(mapping),
         )
 
 
 def is_alpha(parameter: Parameter) -> bool:
     return parameter.is_snr or re.fullmatch(r"alpha\d*", parameter.name) is not None
+
+
+def growing_sides(cost: Expr, variable: Symbol, parameters: Iterable[Parameter]) -> list[bool]:
+    """Whether it tends to +∞ below, and above."""
+    values = typical_values(parameters)
+    pieces = smooth_pieces(cost, variable, -oo, oo, values)
+    return [limit(pieces[k].formula.subs(values), variable, end) == oo for k, end in ((0, -oo), (-1, oo))]
 
 
 def assemble(species: list[Species], interactions: list[Interaction], alphas: list[Parameter]) -> Spec:
@@ -232,7 +277,7 @@ def assemble(species: list[Species], interactions: list[Interaction], alphas: li
         for parameter in definition.parameters:
             first = f"student_{parameter.name}" if role.startswith("student") else parameter.name
             options = [first, f"{role}_{parameter.name}", f"{role}{number}_{parameter.name}"]
-            name = next(o for o in options if o not in parameters and not _is_reserved(o))
+            name = next(o for o in options if o not in parameters and not is_reserved(o))
             parameters[name] = replace(parameter, name=name)
             renamed.append(parameters[name])
         mapping = {old.symbol: new.symbol for old, new in zip(definition.parameters, renamed, strict=True)}
@@ -264,5 +309,5 @@ def assemble(species: list[Species], interactions: list[Interaction], alphas: li
     return Spec(tuple(name_priors()), tuple(named_channels), tuple(parameters.values()))
 
 
-def _is_reserved(name: str) -> bool:
+def is_reserved(name: str) -> bool:
     return re.sub(r"_?\d+$", "", name) in RESERVED

@@ -16,11 +16,11 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 # The customary letters for parameters that have words for names.
-_CUSTOMARY = {"variance": "Delta", "noise": "Delta", "flip": "epsilon", "width": "kappa"}
+_CUSTOMARY = {"variance": "Delta", "noise": "Delta", "flip": "epsilon", "width": "kappa", "temperature": "T"}
 _SPARE = ("kappa", "nu", "eta", "tau", "gamma", "beta", "sigma", "xi", "Gamma", "Theta", "Omega")
 # Letters that have a meaning in every derivation.
 _TAKEN = RESERVED | {*"NFHSIJPZDXWOCEegvt", "mu", "zeta", "Phi", "psi", "Psi", "chi", "theta", "delta", "Lambda"}
-_ROLE = re.compile(r"(?P<student>student_)?(?:(?P<owner>prior|channel)(?P<number>\d*)_)?(?P<word>.+)")
+_ROLE = re.compile(r"(?P<student>student_)?(?:(?P<owner>prior|channel|loss|penalty)(?P<number>\d*)_)?(?P<word>.+)")
 
 
 class _Parts(NamedTuple):
@@ -84,7 +84,9 @@ def letters(parameters: Iterable[str], others: Collection[str] = (), any_word: b
         used.add(chosen[word])
 
     def decorated(role: re.Match[str]) -> str:
-        owner = {"prior": "_x", "channel": "_y"}.get(role["owner"], "") + f"_{role['number']}" * bool(role["number"])
+        owner = {"prior": "_x", "penalty": "_x", "channel": "_y", "loss": "_y"}.get(
+            role["owner"], ""
+        ) + f"_{role['number']}" * bool(role["number"])
         return chosen[role["word"]] + owner + "_tilde" * bool(role["student"])
 
     return {name: decorated(role) for name, role in roles.items() if decorated(role) != name}

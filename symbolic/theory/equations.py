@@ -17,6 +17,7 @@ from symbolic.averages.calculus import C_M, C_Q, C_SELF, KAPPA, TEACHER, d_chann
 from symbolic.averages.entropy import mean_log_likelihood, with_log_likelihood, with_log_prior
 from symbolic.averages.scalar_problems import Arguments, Sector
 from symbolic.averages.weak_signal import WeakAverages
+from symbolic.averages.zero_temperature import T, d_cold_channel, d_cold_prior, limit, warm_conjugates
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
 from symbolic.theory.replicas import LOG_PARTITION, conjugate_response, coupling_limit, signal_covariance
@@ -54,7 +55,8 @@ def _unexplained(whole: Expr, part: Expr, shared: Expr, error: Expr, excess: Exp
 class Equations:
     """The equations of one model. `zeros` marks the unknowns that are exactly 0.
 
-    Each species has the unknown r in the Bayes-optimal case, and (h, r, A) under mismatch.
+    Each species has the unknown r in the Bayes-optimal case, and (h, r, A) under mismatch. At T = 0 the
+    place of Q among the overlaps is taken by v = (Q - q)/T.
     """
 
     def __init__(self, spec: Spec, zeros: tuple[bool, ...]) -> None:
@@ -89,17 +91,20 @@ class Equations:
             return averages
         blind = own[h] in self.vanishing
         student = species.student or species.prior
+        cold = self.spec.minimizes
         sectors = (
-            scalar_problems.blind_sectors(student) if blind else scalar_problems.prior_sectors(species.prior, student)
+            scalar_problems.blind_sectors(student, cold)
+            if blind
+            else scalar_problems.prior_sectors(species.prior, student, cold)
         )
         power = S.One if blind else own[h] ** 2 / own[r]
-        averages = Averages(
-            sectors, Arguments(power, power, own[r], own[A]), coordinates, lambda P, i: d_prior(P, (h, r, A)[i])
-        )
+        rule = d_cold_prior if cold else lambda P, i: d_prior(P, (h, r, A)[i])
+        averages = Averages(sectors, Arguments(power, power, own[r], own[A]), coordinates, rule)
 
         def without_teacher(polynomial: Expr) -> Expr:
             polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
-            return without_field(polynomial, student, S.Zero) if own[A] in self.vanishing else polynomial
+            is_prior_alone = own[A] in self.vanishing and not student.is_weight
+            return without_field(polynomial, student, S.Zero) if is_prior_alone else polynomial
 
         if blind:
             averages.specialize = without_teacher
@@ -128,11 +133,19 @@ class Equations:
         ]
         teacher = _joined(interaction, list(map(_Product, second, explained, gaps)))
         student = _joined(interaction, list(map(_Product, of[Q], shared, self.variances)))
+        assumed = interaction.student or interaction.channel
+        sectors = scalar_problems.channel_sectors(interaction.channel, assumed, self.spec.minimizes)
+        arguments = Arguments(lam2 * teacher.part, lam2 * teacher.gap, lam2 * student.part, lam2 * student.gap)
+        cross, between, itself = (signal_covariance(interaction, of[name]) for name in (m, q, Q))
+        if not self.spec.minimizes:
+            return Averages(
+                sectors, arguments, (cross, between, itself), lambda P, i: d_channel(P, (C_M, C_Q, C_SELF)[i])
+            )
+        warm = signal_covariance(interaction, [own[q] + T * own[Q] for own in self.overlaps])
+        width = warm.diff(T).subs(T, 0)
+        known = dict(zip((*of[q], *of[Q]), (*shared, *self.variances), strict=True))
         return Averages(
-            scalar_problems.channel_sectors(interaction.channel, interaction.student or interaction.channel),
-            Arguments(lam2 * teacher.part, lam2 * teacher.gap, lam2 * student.part, lam2 * student.gap),
-            tuple(signal_covariance(interaction, of[name]) for name in (m, q, Q)),
-            lambda polynomial, i: d_channel(polynomial, (C_M, C_Q, C_SELF)[i]),
+            sectors, arguments._replace(width=width.xreplace(known)), (cross, between, width), d_cold_channel
         )
 
     def derivative(self, expression: Expr, variable: Symbol) -> Expr:
@@ -166,7 +179,7 @@ class Equations:
 
     @cached_property
     def free_entropy(self) -> Expr:
-        """-f, in overlaps and conjugates."""
+        """-f, in overlaps and conjugates; -T f at T = 0."""
         tie = coupling_limit() if self.spec.mismatched else coupling_limit().subs({h: r, A: r, q: m})
         total = sum(
             k.density * averages(LOG_PARTITION)
@@ -175,7 +188,10 @@ class Equations:
         for species, averages, own, overlap in zip(
             self.spec.species, self.priors, self.conjugates, self.overlaps, strict=True
         ):
-            total += species.share * (averages(LOG_PARTITION) + expand(tie).xreplace({**own, **overlap}))
+            tied = expand(tie).xreplace({**own, **overlap})
+            if self.spec.minimizes:
+                tied = limit(T * tied.xreplace({**warm_conjugates(own), overlap[Q]: overlap[q] + T * overlap[Q]}))
+            total += species.share * (averages(LOG_PARTITION) + tied)
         return total
 
     def _stationary(self, varied: list[Symbol], solved: list[Symbol]) -> list[Expr]:
@@ -322,7 +338,7 @@ class Equations:
     def output(self, name: str) -> list[Expr]:
         """A named list of expressions in the unknowns, the parameters and the symbols of averages."""
         if name in ("m", "q", "Q"):
-            named = {"m": m, "q": q, "Q": Q}[name]
+            named = {"m": m, "q": q, "Q": q if self.spec.minimizes else Q}[name]
             fallback = [
                 s.prior.second_moment if name == "Q" else o[m]
                 for s, o in zip(self.spec.species, self.overlaps, strict=True)

@@ -6,11 +6,13 @@ from sympy import Dummy, Expr, Integral, S, limit, log, oo, sqrt
 
 from symbolic.algebra.functions import gaussian_mass
 from symbolic.algebra.gaussian import scaled
-from symbolic.algebra.pieces import Piece, inner_point
-from symbolic.algebra.symbols import x, y
+from symbolic.algebra.pieces import Piece, inner_point, smooth_pieces, switches
+from symbolic.algebra.symbols import x, y, z
 from symbolic.averages.entropy import mean_log_likelihood
+from symbolic.averages.kinks import free_directions, mean_of
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
+from symbolic.models.measure import Measure
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
@@ -50,6 +52,8 @@ class Recovery:
 
 @recent_models
 def _recovery(spec: Spec) -> Recovery | None:
+    if spec.minimizes:
+        return _of_a_minimizer(spec)
     if spec.mismatched or (len(spec.species) > 1 and len(spec.interactions) > 1):
         return None
     unknowns = sum((s.share * s.prior.continuous_weight for s in spec.species), S.Zero)
@@ -66,6 +70,25 @@ def _recovery(spec: Spec) -> Recovery | None:
     entropy = sum(s.share * weight * log(weight) for s in spec.species for _, weight in s.prior.measure.atoms)
     entropy += sum(k.density * mean_log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions)
     return Recovery(spec, unknowns, equations, -entropy)
+
+
+def _of_a_minimizer(spec: Spec) -> Recovery | None:
+    """The teacher fits exact data, and a penalty leaves it alone only if the fit is a constraint."""
+    assert spec.loss is not None and spec.penalty is not None
+    (interaction, *others), values = spec.interactions, typical_values(spec.parameters)
+    noise = interaction.channel.noise
+    is_free = not spec.penalty.has(x) and spec.loss.diff(z).subs(y, z) == 0 and not switches(spec.loss, z)
+    if others or noise is None or noise.measure != Measure(((S.Zero, S.One),)) or not (spec.noiseless or is_free):
+        return None
+    pieces = smooth_pieces(spec.penalty, x, -oo, oo, values)
+    dimensions = [free_directions(own.prior, pieces, values) for own in spec.species]
+    if not spec.is_convex and any(own != 1 for own in dimensions):
+        return None
+    energy = sum(own.share * mean_of(own.prior.measure, pieces, values) for own in spec.species)
+    if not spec.noiseless:
+        energy += interaction.density * spec.loss.subs({y: 0, z: 0})
+    unknowns = sum(own.share * dimension for own, dimension in zip(spec.species, dimensions, strict=True))
+    return Recovery(spec, unknowns, interaction.density, energy)
 
 
 def recovery(spec: Spec) -> Recovery | None:

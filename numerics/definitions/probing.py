@@ -1,0 +1,38 @@
+"""A formula's values on all scales."""
+
+import numpy as np
+from sympy import Integral
+
+from numerics.compile.compiled import compiled
+from numerics.compile.constants import Constants
+from numerics.compile.landmarks import value_of
+from numerics.methods.arithmetic import DOUBLES, Array, balls
+from symbolic.algebra.pieces import Piece
+from symbolic.algebra.symbols import x
+from symbolic.errors import InputError
+
+_OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
+
+
+def probed(piece: Piece, constants: Constants) -> tuple[Array, Array]:
+    """Points on every scale around the piece's features, and its values there."""
+    low, high = (value_of(end, DOUBLES, constants) for end in piece.ends)
+    centres = constants.landmarks(piece).centres.reshape(-1, 1)
+    points = np.unique(
+        np.append(centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997))
+    )
+    points = points[(points > low) & (points < high)]
+    values = compiled((x,), (piece.formula,))(DOUBLES, constants, points)[0]
+    for point in points[np.isnan(values)][:: max(1, np.isnan(values).sum() // 8)]:
+        # In doubles inf/inf is NaN too; balls do not overflow.
+        with balls(15) as arithmetic:
+            own = Constants(
+                arithmetic,
+                {key: arithmetic.array(value)[0] for key, value in constants.items() if not isinstance(key, Integral)},
+            )
+            if (
+                abs(point) < 1e3
+                and compiled((x,), (piece.formula,))(arithmetic, own, arithmetic.array(point))[0][0].is_nan()
+            ):
+                raise InputError(f"the formula has no real value at {point:.4g}; restrict its range or use |...|")
+    return points, values
