@@ -7,10 +7,10 @@ from amp.algorithms.problem import Problem
 from numerics.methods.arithmetic import Array
 
 
-def damped(old: Array | tuple[Array, Array], new: Array, share: float) -> tuple[Array, Array]:
+def damped(old: Array | tuple[Array, Array], new: Array, share: float, temperature: float) -> tuple[Array, Array]:
     """From one (mean, variance) toward another: the first and second moments move by `share` of the way."""
     step = new[0] - old[0]
-    return old[0] + share * step, old[1] + share * (new[1] - old[1]) + share * (1 - share) * step * step
+    return old[0] + share * step, old[1] + share * (new[1] - old[1]) + temperature * share * (1 - share) * step * step
 
 
 class Gamp:
@@ -44,7 +44,7 @@ class Gamp:
                 )
             previous += damping * (mean - previous)
             estimate = denoise(self.fields[:, part].sum(axis=0), self.precision[part])
-            self.mean[part], self.variance[part] = damped((mean, variance), estimate, damping)
+            self.mean[part], self.variance[part] = damped((mean, variance), estimate, damping, self.problem.temperature)
             distance += np.abs(estimate[0] - mean).sum()
         return distance / self.mean.size
 

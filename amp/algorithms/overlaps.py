@@ -61,7 +61,7 @@ def _is_skewed(spec: Spec) -> bool:
 
 def needs_sign_repair(spec: Spec, init: str) -> bool:
     is_mixed = len({k.order % 2 for k in spec.interactions}) > 1
-    return (is_mixed and init == "random") or (_is_skewed(spec) and init != "informative")
+    return spec.loss is None and ((is_mixed and init == "random") or (_is_skewed(spec) and init != "informative"))
 
 
 def wrong_signs(problem: Problem, fields: Array, precision: Array) -> Array:

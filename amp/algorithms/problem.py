@@ -18,8 +18,10 @@ from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.scalar.denoisers import InputFunction, OutputFunction
 from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
-from symbolic.models.spec import Spec
+from symbolic.models.spec import TEMPERATURE, Spec
 from symbolic.sharing import exclusive
+
+_NEARLY_ZERO = 1e-12
 
 
 class Problem:
@@ -34,20 +36,26 @@ class Problem:
         # What the student assumes.
         self.priors = [species.student or species.prior for species in spec.species]
         self.channels = [interaction.student or interaction.channel for interaction in spec.interactions]
+        # A student's variances are of the order of T. A minimizer is run at a T that changes nothing else.
+        self.temperature = 1.0 if spec.penalty is None else self.constants.get(TEMPERATURE.symbol, _NEARLY_ZERO)
         self.kinds = [
             sorted_into_outputs(channel, self.constants, group.values)
             for channel, group in zip(self.channels, instance.observed, strict=True)
         ]
 
+    @property
+    def _cold(self) -> float | None:
+        return self.temperature if self.spec.minimizes else None
+
     @cached_property
     def inputs(self) -> list[InputFunction]:
         with exclusive():
-            return [InputFunction(prior, self.constants) for prior in self.priors]
+            return [InputFunction(prior, self.constants, self._cold) for prior in self.priors]
 
     @cached_property
     def outputs(self) -> list[OutputFunction]:
         with exclusive():
-            return [OutputFunction(channel, self.constants) for channel in self.channels]
+            return [OutputFunction(channel, self.constants, self._cold) for channel in self.channels]
 
     def _check_shape(self) -> None:
         spec, instance = self.spec, self.instance
@@ -106,5 +114,5 @@ class Problem:
         if mean.ndim > 1:
             observed, kinds = np.repeat(observed, mean.shape[1]), np.repeat(kinds, mean.shape[1])
         # A sharp channel has no limit at V = 0, which exact recovery would reach.
-        variance = np.maximum(variance.ravel(), 1e-12 * self.signal_variances[index])
+        variance = np.maximum(variance.ravel(), 1e-12 * self.temperature * self.signal_variances[index])
         return self.outputs[index](observed, mean.ravel(), variance, kinds).reshape(2, *mean.shape)

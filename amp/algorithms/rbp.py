@@ -39,7 +39,7 @@ class Rbp:
         field = self.fields.sum(axis=0)
         distance = sum(self._update(index, part, field, damping) for index, part in parts)
         self.mean, self.variance = damped(
-            (self.mean, self.variance), self.problem.denoised(field, self.precision), damping
+            (self.mean, self.variance), self.problem.denoised(field, self.precision), damping, self.problem.temperature
         )
         return distance / sum(own[0].size for own in self.messages)
 
@@ -67,7 +67,7 @@ class Rbp:
                 new[:, own] = denoise(*cavity[:, own])
         messages = self.messages[index][:, :, part]
         distance = np.abs(new[0] - messages[0]).sum()
-        messages[:] = damped(messages, new, damping)
+        messages[:] = damped(messages, new, damping, self.problem.temperature)
         return float(distance)
 
     def flip(self, components: Array) -> None:

@@ -9,7 +9,7 @@ from itertools import islice, repeat
 
 import numpy as np
 from flint import arb
-from sympy import Expr
+from sympy import Expr, Rational
 
 from numerics.compile.landmarks import value_of
 from numerics.equations.coordinates import Family
@@ -18,6 +18,7 @@ from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, float
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
 from symbolic.errors import NoAnswerError
+from symbolic.models.spec import TEMPERATURE
 
 # Overlaps can shrink doubly exponentially. Below this they are set to 0, where they then stay.
 NEGLIGIBLE = 1e-30
@@ -25,6 +26,9 @@ NEGLIGIBLE = 1e-30
 _NEGLIGIBLE_IN_DOUBLES, _NEGLIGIBLE_VARIANCE = 1e-13, 1e-7
 # A mismatched recursion can have an eigenvalue near -2, which this damping brings inside the unit circle.
 _MISMATCHED_DAMPING = 0.4
+# With a penalty a faint start gives a negative A. So it has the teacher's size, and this share of it, times T, as
+# its variance.
+PENALIZED_START = Rational(1, 10)
 # It has settled when no overlap moves by this much; only beside a transition does that take so many steps.
 _SETTLED, _MOST_STEPS = 1e-10, 3000
 
@@ -35,13 +39,16 @@ Overlaps = dict[str, Array]
 def states(
     system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
 ) -> Iterator[Overlaps]:
-    """From m = q = start, with Q the teacher's second moment."""
+    """From m = q = start, with Q the teacher's second moment; or with a penalty, from that q."""
     spec, constants = system.spec, system.constants(arithmetic)
     second, overlap = (
         arithmetic.array([value_of(e, arithmetic, constants) for e in own])
         for own in ([s.prior.second_moment for s in spec.species], start)
     )
     state = {"m": overlap, "q": overlap.copy(), "Q": second, "variances": second - overlap}
+    if spec.penalty is not None:
+        variances = second * arithmetic.number(PENALIZED_START) * constants.get(TEMPERATURE.symbol, 1)
+        state |= {"q": second, "Q": second if spec.minimizes else second + variances, "variances": variances}
     least_variance = arb(10) ** -arithmetic.digits if arithmetic.precise else _NEGLIGIBLE_VARIANCE
     while not (system.is_singular and not spec.mismatched and all(state["variances"] < least_variance)):
         conjugates, test_mse = _conjugates(system, arithmetic, state, printed_a)

@@ -37,7 +37,7 @@ def _remedy(task: Task, is_within_scatter: bool) -> str:
     if has_loops and _WEIGHT_OF_LOOPS * rank / n > 1 / rank:
         return f"raise n: with F = 1 the larger correction is that of M/N = {rank / n:.2g}"
     remedy = f"raise the rank: the leading correction is 1/M = {1 / rank:.2g}"
-    is_passed = task.options.algorithm != "mc"
+    is_passed = task.options.algorithm != "mc" and not task.spec.minimizes
     return remedy + ", and the algorithm mc tells how much of it is message passing's own" * is_passed
 
 
@@ -51,7 +51,9 @@ def verdict(
     # Where the test error is near 0, a share of it is no margin; a share of its starting size is.
     floor = OVERLAP_MARGIN / 2 * np.max([start["test_mse"], theory["test_mse"], np.prod(start["Q"])])
     margins = {
-        **dict.fromkeys("mqQ", OVERLAP_MARGIN * start["Q"]),
+        **dict.fromkeys(
+            "mqQ", OVERLAP_MARGIN * (start["Q"] if task.spec.loss is None else np.maximum(start["Q"], theory["Q"]))
+        ),
         "test_mse": np.maximum(ERROR_MARGIN * theory["test_mse"], floor),
     }
     gaps = {name: np.abs(mean - theory[name]) for name, mean in means.items()}

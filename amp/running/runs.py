@@ -10,6 +10,7 @@ from amp.algorithms.gamp import Gamp
 from amp.algorithms.overlaps import wrong_signs
 from amp.algorithms.problem import Problem
 from amp.algorithms.rbp import Rbp
+from amp.algorithms.state_evolution import PENALIZED_START
 from amp.running.chain_runs import run_chains
 from amp.running.estimates import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate, concluded
 from amp.running.monitor import Monitor, by_name
@@ -31,6 +32,9 @@ def _start(problem: Problem, options: Options, rng: np.random.Generator) -> tupl
     instance, a = problem.instance, options.m0
     second = np.repeat(problem.second_moments, instance.sizes)[:, None]
     noise = np.sqrt(second) * rng.standard_normal((instance.n, instance.rank))
+    if problem.spec.penalty is not None:
+        known = 0 if options.init == "random" else a * teacher_for(instance, options)
+        return known + np.sqrt(1 - a * a) * noise, float(PENALIZED_START) * problem.temperature * second + 0 * noise
     if options.init == "random":
         means = [value_of(own.prior.moment(1), DOUBLES, problem.constants) for own in problem.spec.species]
         mean = np.repeat(means, instance.sizes)[:, None]
@@ -63,7 +67,9 @@ class _Attempt:
 
     def _is_sound(self) -> bool:
         mean, variance = self.algorithm.mean, self.algorithm.variance
-        ceiling = _DIVERGED_FACTOR * max(self.monitor.problem.second_moments)
+        problem = self.monitor.problem
+        # A loss does not know the teacher's scale.
+        ceiling = _DIVERGED_FACTOR ** (1 if problem.spec.loss is None else 2) * max(problem.second_moments)
         return bool(np.mean(mean**2 + variance) < ceiling and variance.min() > -_NEGATIVE_SHARE * ceiling)
 
     def _has_settled(self) -> bool:

@@ -10,6 +10,7 @@ from numerics.compile.landmarks import value_of
 from numerics.definitions.sampling import prior_sampler
 from numerics.methods.arithmetic import DOUBLES, Array
 from symbolic.algebra.symbols import x
+from symbolic.errors import InputError
 from symbolic.models.priors import Prior
 from symbolic.sharing import exclusive
 
@@ -38,6 +39,8 @@ class Proposals:
         measure = prior.measure
         atoms = sorted(tuple(value_of(part, DOUBLES, constants) for part in atom) for atom in measure.atoms)
         self.places, weights = np.reshape([atom for atom in atoms if atom[1] > 0], (-1, 2)).T
+        if prior.is_weight and not np.isfinite(value_of(measure.moment(0), DOUBLES, constants)):
+            raise InputError("Monte Carlo draws from the student's prior, and needs a penalty that grows; add ridge(g)")
         self.log_weights, self.draw = np.log(weights), prior_sampler(prior, constants)
         self.log_density = on_arrays([x], log_density(measure, constants)) if measure.pieces else None
 

@@ -25,6 +25,8 @@ class Analysis:
     events: list[Event] = field(default_factory=list)
     # What could not be completed.
     notes: list[str] = field(default_factory=list)
+    # On a part of the range in which there is nothing to find.
+    remarks: list[str] = field(default_factory=list)
 
     def stable_at(self, level: float) -> list[Segment]:
         return [own for own in self.segments if own.stable and own.lowest <= level <= own.highest]
@@ -57,4 +59,4 @@ class Analysis:
 
     def notes_on(self, parts: Iterable[Transition | Branch]) -> tuple[str, ...]:
         """Its notes, and then the caveats on these parts of a result."""
-        return (*dict.fromkeys(self.notes), *caveats(self.system.spec, parts))
+        return (*dict.fromkeys(self.notes), *self.remarks, *caveats(self.system.spec, parts))

@@ -4,6 +4,7 @@ Each curve is cut where its own stability changes. Where two stable segments ove
 cross. Last, each instability of m = 0 or m = 1 is joined to the branch that leaves it.
 """
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -22,8 +23,10 @@ from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import doing, track
+from numerics.solutions.existence import check_existence, least_load, without_a_minimizer
 from numerics.solutions.searching import find_roots
 from symbolic.errors import NoAnswerError
+from symbolic.models.spec import is_alpha
 
 # Levels are rounded by about the first; within the second they are the same, and within the third two events are.
 _ROUNDING, _SAME_LEVEL, _SAME_EVENT = 1e-14, 1e-12, 1e-9
@@ -34,6 +37,8 @@ _ENERGY_NOISE, _UNSEEN_GAP, _DOUBTFUL_GAP = 1e-13, 1e-11, 1e-9
 _SAME_STATE = 1e-4
 # How often the curves are traced anew from more seeds, and in how many gaps those are sought each time.
 _ATTEMPTS, _MOST_PROBES = 4, 4
+# A minimizer grows without limit as α falls to where it ceases to exist. Curves end this far above, in ln α.
+_BESIDE_DIVERGENCE = 0.01
 
 
 def analyse(
@@ -45,6 +50,7 @@ def analyse(
     are sought directly, and become seeds.
     """
     check_linear_response(system.spec)
+    search, remarks = _with_a_minimizer(system, search)
     seeds = first_seeds(system, search)
     for attempts_left in reversed(range(_ATTEMPTS)):
         with doing("Looking for transitions"):
@@ -58,7 +64,22 @@ def analyse(
         stretch = f"{system.axes[0].name} from {search.value(gap.low):.6g} to {search.value(gap.high):.6g}"
         analysis.notes.append(f"for {stretch} {gap.fault}, so branches and transitions may be missing there")
     _add_meetings(analysis)
+    analysis.remarks += remarks
     return analysis
+
+
+def _with_a_minimizer(system: EquationSystem, search: SearchRange) -> tuple[SearchRange, list[str]]:
+    """Along α, only that part of the range; and why."""
+    (axis,) = system.axes
+    if not is_alpha(axis):
+        middle = search.value(search.walls[-1])
+        check_existence(system.spec, system.pinned({0: middle}).values)
+        return search, []
+    check_existence(system.spec, system.pinned({0: search.value(search.high - _BESIDE_DIVERGENCE)}).values)
+    least = least_load(system.spec, system.values)
+    if least <= search.value(search.low):
+        return search, []
+    return search._replace(low=math.log(least) + _BESIDE_DIVERGENCE), [without_a_minimizer(least)]
 
 
 def _cut_curves(system: EquationSystem, search: SearchRange, seeds: list[Seed], explicit: bool) -> Analysis:
@@ -107,7 +128,8 @@ def _new_solutions(analysis: Analysis, level: float) -> list[Seed]:
 
 def _add_meetings(analysis: Analysis) -> None:
     system = analysis.system
-    for first, second in combinations([segment for segment in analysis.segments if segment.stable], 2):
+    rivals = [segment for segment in analysis.segments if segment.stable and not system.spec.is_convex]
+    for first, second in combinations(rivals, 2):
         _Rivals(analysis, first, second).add_crossings()
     for event in list(analysis.events):
         if event.kind == "instability":

@@ -53,7 +53,10 @@ def check_costs(spec: Spec) -> None:
 def _check(cost: Expr, spec: Spec) -> None:
     values = typical_values(spec.parameters)
     constants = Constants.exact(DOUBLES, values)
-    pieces = [own._replace(formula=with_stable_logs(own.formula, x)) for own in smooth_pieces(cost, x, -oo, oo, values)]
+    pieces = [
+        own._replace(formula=own.formula.expand() if own.formula.is_polynomial(x) else with_stable_logs(own.formula, x))
+        for own in smooth_pieces(cost, x, -oo, oo, values)
+    ]
 
     def at(formula: Expr, places: np.ndarray | Expr) -> np.ndarray:
         points = places if isinstance(places, np.ndarray) else np.array([value_of(places, DOUBLES, constants)])

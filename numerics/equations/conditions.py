@@ -90,8 +90,10 @@ def kinds_in(system: EquationSystem, family: Family) -> list[str]:
     """The kinds of transition that a single curve of this family can have."""
     if family.perfect:
         return ["recovery"]
+    if system.spec.is_convex:
+        return []
     kinds = ["spinodal"] * bool(family.size) + ["instability"] * bool(len(silent(system, family)))
-    if not system.spec.mismatched or system.spec.is_convex:
+    if not system.spec.mismatched:
         return kinds
     return (
         kinds

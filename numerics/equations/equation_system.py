@@ -89,6 +89,8 @@ class EquationSystem:
         """The families that may hold solutions, smallest first."""
         paramagnet, glass, magnetized = (False, False, True), (False, True, True), (True, True, True)
         own = [paramagnet, glass, magnetized] if self.spec.mismatched else [(False,), (True,)]
+        # With q = 0 no signal can meet exact data, however little it costs to move.
+        own = own[1:] if self.spec.minimizes and self.spec.noiseless else own
         found = [Family(sum(choice, ())) for choice in product(own, repeat=len(self.spec.species))]
         return sorted(found, key=lambda family: family.size)
 

@@ -5,7 +5,6 @@ import numpy as np
 from numerics.equations.coordinates import Coordinates, Family
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from symbolic.models.losses import is_confined
 
 # With more observations per component than this, the rounding of their potentials shows in a difference.
 _MANY_OBSERVATIONS = 30
@@ -21,11 +20,14 @@ def diverges(system: EquationSystem, family: Family) -> bool:
 
 
 def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
-    """f less its value with no field at all; ±∞ for a state m = 1 whose f diverges."""
+    """f less its value with no field at all; ±∞ for a state m = 1 whose f diverges.
+
+    With a loss it is f itself: a student without a penalty has no state without a field.
+    """
     own = _raw(system, arithmetic, family, point)
     if diverges(system, family):
         return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
-    if not _has_origin(system):
+    if system.spec.loss is not None:
         return own
     if family == system.origin:
         return arithmetic.array(np.zeros(len(own)))
@@ -43,17 +45,12 @@ def comparable_energy(system: EquationSystem, arithmetic: Arithmetic, family: Fa
     return (free_energy if _is_noisy(system, arithmetic, point) else _raw)(system, arithmetic, family, point)
 
 
-def _has_origin(system: EquationSystem) -> bool:
-    """With no field, only a penalty that grows holds a student in place, and none can meet exact data."""
-    return system.spec.loss is None or (not system.spec.noiseless and is_confined(system.spec.structure))
-
-
 def _raw(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
     return system.state(arithmetic, family, point, "free_energy")["free_energy"][0]
 
 
 def _is_noisy(system: EquationSystem, arithmetic: Arithmetic, point: Coordinates) -> bool:
-    return not arithmetic.precise and _has_origin(system) and bool((system.load(point) > _MANY_OBSERVATIONS).any())
+    return not arithmetic.precise and system.spec.loss is None and bool((system.load(point) > _MANY_OBSERVATIONS).any())
 
 
 def _by_integration(system: EquationSystem, family: Family, point: Coordinates) -> Array:

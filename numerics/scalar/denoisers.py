@@ -12,12 +12,15 @@ from numerics.compile.laws import law_of
 from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.splines import tabulated
+from numerics.partitions.envelopes import Envelope
 from numerics.partitions.partition import has_open_law, partition
 from numerics.scalar.law_layout import typical_pieces
 from symbolic.algebra.functions import Window
 from symbolic.algebra.symbols import A, B, V, omega
+from symbolic.averages.proximal import proximal
+from symbolic.errors import InputError
 from symbolic.models.channels import Channel
-from symbolic.models.measure import Component, smoothed, tilted
+from symbolic.models.measure import Component, Measure, smoothed, tilted
 from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 
@@ -46,6 +49,24 @@ class _Derivatives:
             part = slice(start, start + _CHUNK)
             found[:, part] = self.exact(field[part], width[part], 0.0 if observed is None else observed[part])
         return found
+
+
+class _ColdDerivatives:
+    """A minimizer's, in the units of a temperature so small that only the leading order in it counts."""
+
+    is_open = False
+
+    def __init__(
+        self, measure: Measure, field: Symbol, width: Symbol, constants: Constants, temperature: float
+    ) -> None:
+        self.envelope, self.constants = Envelope(proximal(measure, field), width, 2), constants
+        self.temperature, self.is_prior = temperature, field == B
+
+    def __call__(self, field: Array, width: Array, observed: Array | float = 0.0) -> Array:
+        unit = self.temperature
+        at = (unit * field, unit * width) if self.is_prior else (field, width / unit)
+        _, first, second = self.envelope(DOUBLES, self.constants, *at, observed)
+        return np.stack([first, unit * second] if self.is_prior else [first / unit, second / unit])
 
 
 class _LawDerivatives:
@@ -90,17 +111,26 @@ def _rule(order: int) -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(order)
 
 
-def _of_output(output: Output, constants: Constants) -> _Derivatives | _LawDerivatives:
+def _of_output(
+    output: Output, constants: Constants, cold: float | None
+) -> _Derivatives | _LawDerivatives | _ColdDerivatives:
+    if cold:
+        return _ColdDerivatives(output.measure, omega, V, constants, cold)
     terms = smoothed(output.measure)
     return _LawDerivatives(output, constants) if has_open_law(terms) else _Derivatives(terms, omega, V, constants)
 
 
 class InputFunction:
-    """(B, A) → the mean and variance of x under the prior times exp(Bx - Ax²/2)."""
+    """(B, A) → the mean and variance of x under the prior times exp(Bx - Ax²/2).
 
-    def __init__(self, prior: Prior, constants: Constants) -> None:
-        terms = tilted(prior.measure)
-        self.derivatives = _Derivatives(terms, B, A, constants)
+    For a minimizer, `cold` is the temperature that stands for 0.
+    """
+
+    def __init__(self, prior: Prior, constants: Constants, cold: float | None = None) -> None:
+        terms = () if cold else tilted(prior.measure)
+        self.derivatives = (
+            _ColdDerivatives(prior.measure, B, A, constants, cold) if cold else _Derivatives(terms, B, A, constants)
+        )
         self.is_tabulated = self.derivatives.is_open
         # The closed form on an interval is written in √A.
         self.least = 1e-12 if any(term.log_mass.has(Window) for term in terms) else -np.inf
@@ -111,6 +141,8 @@ class InputFunction:
     def log_odds(self, field: Array, precision: Array) -> Array:
         """ln Z(B, A) - ln Z(-B, A): how much better the prior explains the field than its negative."""
         own = self.derivatives
+        if isinstance(own, _ColdDerivatives):
+            raise InputError("signs cannot be repaired at temperature 0; leave sign_repair out")
 
         def odds(at: Array, width: Array) -> list[Array]:
             return [np.subtract(*(own.function(DOUBLES, own.constants, sign * at, width)[0] for sign in (1, -1)))]
@@ -122,10 +154,10 @@ class InputFunction:
 class OutputFunction:
     """(y, ω, V) → g = ∂ ln Z/∂ω and ∂g/∂ω."""
 
-    def __init__(self, channel: Channel, constants: Constants) -> None:
+    def __init__(self, channel: Channel, constants: Constants, cold: float | None = None) -> None:
         self.channel, self.constants = channel, constants
         self.blur = value_of(channel.blur, DOUBLES, constants)
-        self.derivatives = [_of_output(output, constants) for output in channel.outputs]
+        self.derivatives = [_of_output(output, constants, cold) for output in channel.outputs]
         self.is_tabulated = any(own.is_open for own in self.derivatives)
 
     def __call__(self, observed: Array, mean: Array, variance: Array, kinds: Array | None = None) -> Array:

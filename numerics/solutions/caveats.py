@@ -10,4 +10,6 @@ _SEEDED = "with several unknowns, a closed loop of solutions or a pair of branch
 
 
 def caveats(spec: Spec, parts: Iterable[Transition | Branch | Region]) -> list[str]:
-    return [_SEEDED] * (not spec.is_scalar) + [UNTRUSTED] * any(not part.trusted for part in parts)
+    return [_SEEDED] * (not spec.is_scalar and not spec.is_convex) + [UNTRUSTED] * any(
+        not part.trusted for part in parts
+    )

@@ -12,6 +12,8 @@ from numerics.methods.newton import linearized
 # ln r of the starts, from the prior's scale: closest where most solutions lie, and few where each costs more.
 _STARTS = np.concatenate([np.arange(-9, -3, 1.5), np.arange(-3, 4, 0.5), np.arange(4, 13, 2)])
 _FEW_STARTS = np.array([-4, -2, -0.5, 0.5, 1.5, 3, 5])
+# A convex problem has one solution, which draws every start.
+_CONVEX_STARTS = np.array([-2.0, 2.0])
 # How far one coordinate is moved from the others, for starts that are out of proportion.
 _SHIFTS = np.array([-3, -1.5, -0.5, 0.5, 1.5])
 # Damped passes bring the unknowns into proportion, which Newton's method needs, without leaving the unstable
@@ -47,7 +49,8 @@ def rough_roots(system: EquationSystem, family: Family) -> list[Array]:
     """The family's solutions in doubles, for a system without axes."""
     if not family.size:
         return [np.zeros(0)] * stays_inside(system, family, np.zeros(0))
-    points = matched_starts(system, family, _FEW_STARTS if system.has_open_integrals else _STARTS)
+    strengths = _CONVEX_STARTS if system.spec.is_convex else _FEW_STARTS if system.has_open_integrals else _STARTS
+    points = matched_starts(system, family, strengths)
     if not stays_inside(system, family, points[len(points) // 2]):
         return []
     residual, scale, starts = Condition.solution(family).in_doubles(system), system.scales().widest, [points]

@@ -55,7 +55,8 @@ class Solution(Record):
         m: The overlap with the teacher.
         mmse: The mean square error of a component, to full relative precision.
         test_mse: The error of the signal on unobserved entries; a tuple in a mixed model.
-        free_energy: f(m) - f(0); None where it has no limit that can be computed.
+        free_energy: f(m) - f(0); None where it has no limit that can be computed. With a loss it is T f, which at
+            T = 0 is the least loss and penalty per component.
         stable: Whether a small change shrinks.
         dominant: Whether it is the stable solution of lowest free energy.
         slope: The largest real part among the eigenvalues of one pass through the equations.
@@ -68,6 +69,9 @@ class Solution(Record):
         digits: How many digits of its numbers are right.
         entropy: That of a discrete student's posterior, per component; None for any other student, and where it is
             too close to 0 to resolve.
+        mutual_information: Between the teacher and the observations, in nats per component, for a Bayes-optimal
+            student. That of the dominant solution is the true one.
+        error_rate: For a channel with finitely many outputs, the chance of mispredicting an unobserved y.
     """
 
     m: Each
@@ -84,6 +88,8 @@ class Solution(Record):
     r: Each
     digits: int
     entropy: mpf | None = None
+    mutual_information: mpf | None = None
+    error_rate: Each | None = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,15 +10,15 @@ from numerics.equations.conditions import INDICATOR_NOISE, Condition, is_trusted
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.free_energy import diverges, free_energy
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, balls, floats, sign_of, to_mpf
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, balls, correct_digits, floats, to_mpf
 from numerics.methods.linear import leading_eigenvalue, square
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import doing, track
 from numerics.solutions import multistart
+from numerics.solutions.observables import EXTRAS, entropy
 from numerics.solutions.records import Each, Solution
 from numerics.solutions.scan import Root
 from numerics.solutions.searching import find_roots, zero_digits
-from symbolic.averages.entropy import has_entropy, meets_exact_observations
 from symbolic.errors import NoAnswerError
 from symbolic.models.spec import TEMPERATURE
 from symbolic.theory.equations import equations
@@ -29,6 +29,8 @@ Numbers = dict[str, list[arb]]
 _SAME_ROOT = 1e-6
 # A ball around 0 is taken for a zero only if it has lost no more than so many of the working digits.
 _DIGITS_LOST = 6
+# With so many digits more than were asked for, an extra that still lacks the second number more is given up.
+_PATIENCE, _CERTAIN = 12, 2
 
 
 def each(values: Sequence[arb], digits: int) -> Each:
@@ -37,7 +39,7 @@ def each(values: Sequence[arb], digits: int) -> Each:
 
 
 def _above_paramagnet(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> arb:
-    """f(m) - f(0). Under mismatch the state m = q = 0 has an A of its own; a loss's f(0) has none, as at T = 0."""
+    """f(m) - f(0). For a mismatched student the state m = q = 0 has an A of its own, which is solved for."""
     own = free_energy(system, arithmetic, family, as_batch(point))[0]
     if not system.spec.mismatched or system.spec.loss is not None:
         return own
@@ -86,18 +88,24 @@ def describe(
 def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
     """All that a Solution reports, with each matrix replaced by its leading eigenvalue."""
     point, family, mismatched = root.locate(working), root.family, system.spec.mismatched
-    names = ("jacobian", "free_energy", "m", "mmse", "test_mse", "Q") + ("q", "replicon") * mismatched
+    # Noise with heavy tails can give a loss an infinite mean, and leave its slope a finite one.
+    has_energy = system.spec.loss is None or np.isfinite(free_energy(system, DOUBLES, family, as_batch(root.rough))[0])
+    names = ("jacobian", *["free_energy"] * bool(has_energy), "m", "mmse", "test_mse", "Q") + (
+        "q",
+        "replicon",
+    ) * mismatched
     with balls(working) as arithmetic:
-        numbers = describe(system, arithmetic, family, point, names)
+        numbers = {"free_energy": [], **describe(system, arithmetic, family, point, names)}
         for name in numbers.keys() & {"jacobian", "replicon"}:
             (value,) = leading_eigenvalue(square(np.array(numbers[name])))
             # An eigenvalue that vanishes by symmetry comes out as a ball around 0.
             numbers[name] = [arb(0) if family != system.full and _vanishes(value, working) else value]
-        if working >= zero_digits(system) and _vanishes(numbers["free_energy"][0], working):
+        if working >= zero_digits(system) and has_energy and _vanishes(numbers["free_energy"][0], working):
             numbers["free_energy"] = [arb(0)]
         unknowns = system.unknowns(arithmetic, family, as_batch(point))
         numbers["r"] = [arb("inf") if family.perfect else unknowns[index][0] for index in system.noise_indices]
-        numbers["entropy"] = _entropy(system, arithmetic, family, point)
+        numbers["entropy"] = entropy(system, arithmetic, family, point)
+        numbers |= {name: own(system, arithmetic, family, point) for name, own in EXTRAS.items()}
         if system.spec.noiseless and not family.perfect:
             numbers["test_mse"] = [arb("inf")] * len(numbers["test_mse"])
         if diverges(system, family) and (numbers["jacobian"][0] - 1).contains(0):
@@ -107,16 +115,6 @@ def _numbers(system: EquationSystem, root: Root, working: int) -> Numbers:
 
 def _vanishes(value: arb, working: int) -> bool:
     return bool(value.contains(0) and value.rad() < arb(10) ** (_DIGITS_LOST - working))
-
-
-def _entropy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]) -> list[arb]:
-    """None for a student who is not discrete; and none where it is lost in the difference that gives it."""
-    if not has_entropy(system.spec):
-        return []
-    if meets_exact_observations(system.spec) and not family.perfect:
-        return [arb("-inf")]
-    (entropy,) = system.state(arithmetic, family, as_batch(point), "entropy")["entropy"][0]
-    return [entropy] if sign_of(entropy) or entropy.is_zero() else []
 
 
 def _marginal_free_energy(system: EquationSystem, arithmetic: Arithmetic) -> list[arb]:
@@ -156,15 +154,21 @@ def solve(system: EquationSystem, digits: int) -> Solved:
         )
     limit = precision_limit(digits, system.input_digits)
 
+    unresolved: dict[str, bool] = {}
+
     def described(root: Root, wanted: int) -> Numbers:
         def attempt(working: int) -> tuple[Numbers, list[arb]]:
             numbers = _numbers(system, root, working)
+            for name in EXTRAS if working > wanted + _PATIENCE else ():
+                if any(correct_digits(own) < wanted + _CERTAIN for own in numbers[name]):
+                    numbers[name], unresolved[name] = [], True
             return numbers, [value for values in numbers.values() for value in values]
 
         return to_digits(attempt, wanted, limit + wanted - digits, "a solution did not converge")
 
     found = [described(root, digits) for root in track(roots, "Refining solutions")]
     notes = [root.note for root in roots if root.note]
+    notes += [f"where {name} is left out, it is too close to 0 or could not be confirmed" for name in unresolved]
     energies = (
         own["free_energy"]
         for root, own in zip(roots, found, strict=True)

@@ -22,6 +22,7 @@ from numerics.solutions.scan import Root, Scan
 
 SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
 MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions or any with m < 0"
+CONVEX_METHOD = "Newton's method, for the one minimum of a convex function"
 # A slope less 1 that doubles cannot tell from 0.
 _SLOPE_NOISE = 1e-8
 

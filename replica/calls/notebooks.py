@@ -77,7 +77,7 @@ def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]
             f"import replica\n\nsettings = {pformat(keywords, sort_dicts=False)}\n"
             "model = replica.Model(**settings)\nderivation = model.derive()\nmodel",
         ),
-        *(("", f"derivation.only({step.formulas[0].name!r})") for step in steps),
+        *(("", f"derivation.only({step.formulas[0].name!r})") for step in steps if step.formulas),
     ]
     if not has_series or not all(interaction.order.is_Integer for interaction in spec.interactions):
         return cells

@@ -206,6 +206,8 @@ def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: Ru
 
 def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: int, printed_a: bool) -> Evolution:
     system, start = system_for(spec), exact_list(m0, "m0")
+    if printed_a and system.spec.minimizes:
+        raise InputError("printed_a needs a temperature above 0; give one, or leave it out")
     if len(start) not in (1, len(spec.species)):
         raise InputError(f"m0 has {len(start)} values; give one, or one for each species")
     start *= len(spec.species) // len(start)

@@ -7,7 +7,7 @@ from numerics.equations.equation_system import system_for
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import refinement
 from numerics.solutions.caveats import UNTRUSTED
-from numerics.solutions.searching import MULTISTART_METHOD, SCAN_METHOD
+from numerics.solutions.searching import CONVEX_METHOD, MULTISTART_METHOD, SCAN_METHOD
 from replica.inputs.settings import Settings
 from replica.results.solved import Landscape, Solutions
 from symbolic.errors import InputError
@@ -22,7 +22,10 @@ def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
     notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
     notes += ["in the low-rank limit the test error is in units of lambda²"] * spec.low_rank
     method = SCAN_METHOD if spec.is_scalar else MULTISTART_METHOD
-    return Solutions(model, digits, tuple(notes), tuple(found), method, spec.is_scalar, not fault)
+    method = CONVEX_METHOD if system.spec.is_convex else method
+    return Solutions(
+        model, digits, tuple(notes), tuple(found), method, spec.is_scalar or system.spec.is_convex, not fault
+    )
 
 
 @np.errstate(all="ignore")

@@ -8,14 +8,16 @@ from collections.abc import Iterable, Mapping
 from types import ModuleType
 
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 from sympy.printing.numpy import SciPyPrinter
 
 from replica.export import standalone_solver
 from symbolic.algebra import in_doubles
+from symbolic.errors import InputError
 
 _WIDTH = 116
 # The variables come first in a signature, in this order, and then the parameters.
-_VARIABLES = ("x", "y", "z", "u", "B", "n", "m", "q", "Q", "s", "h", "r", "A", "omega", "V")
+_VARIABLES = ("x", "y", "z", "u", "B", "n", "m", "q", "Q", "v", "s", "h", "r", "A", "omega", "V")
 _IMPORTS = """import functools
 import inspect
 from collections.abc import Callable, Mapping
@@ -83,7 +85,7 @@ def _solve(formulas: Mapping[str, Expr], values: Mapping[str, Expr]) -> str:
     patterns = (
         ("m", "r", "free_entropy|slope")
         if "free_entropy" in formulas
-        else ("rs_[mqQ]", "rs_[hrA]", "rs_free_entropy|replicon")
+        else ("rs_[mqQv]", "rs_[hrA]", "rs_free_entropy|replicon")
     )
     used = {
         own
@@ -105,6 +107,8 @@ def _solve(formulas: Mapping[str, Expr], values: Mapping[str, Expr]) -> str:
 
 def python_module(formulas: Mapping[str, Expr], title: str, values: Mapping[str, Expr]) -> str:
     """`title` goes into a comment, on one line. `values` become the defaults of `solve`."""
+    if any(own.atoms(AppliedUndef) for own in formulas.values()):
+        raise InputError("a proximal operator here has no closed form to export; give a small temperature instead")
     head = (
         '"""Derived formulas as functions of NumPy arrays, in double precision. Written by replica.\n\n'
         "A value that cannot be had, as an integral does not converge or overflows, is NaN.\n"

@@ -47,6 +47,10 @@ def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Op
         raise InputError(f"{numba_fault()}; install the extra 'fast', or use the numpy backend")
     given.setdefault("sign_repair", needs_sign_repair(spec, given["init"]))
     is_sampled = given["algorithm"] == "mc"
+    if spec.resolved().minimizes and (is_sampled or given.get("printed_a")):
+        raise InputError(
+            f"{'Monte Carlo' if is_sampled else 'printed_a'} needs a temperature above 0; give one, or leave it out"
+        )
     for name, (domain, holds) in (_DOMAINS | (_SAMPLED_DOMAINS if is_sampled else {})).items():
         value = exact(given[name], name)
         if not holds(value):

@@ -7,6 +7,8 @@ x, y, z, u, w = symbols("x y z u w", real=True)
 x_star = Symbol("x_0", real=True)
 
 m, q, Q, s = symbols("m q Q s", positive=True)
+# (Q - q)/T, at T = 0.
+v = Symbol("v", positive=True)
 n = Symbol("n", real=True)
 p = Symbol("p", positive=True, integer=True)
 lam = Symbol("lambda", positive=True)

@@ -17,11 +17,15 @@ from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
 
 
-def has_entropy(spec: Spec) -> bool:
-    """Whether the student is discrete, and ln P(y | z) can be written for it."""
+def has_log_likelihood(spec: Spec) -> bool:
+    """Whether ln P(y | z) can be written for the student."""
     students = [k.student or k.channel for k in spec.interactions]
-    blurs_a_range = any(own.blur != 0 and any(output.branches for output in own.outputs) for own in students)
-    return not blurs_a_range and not any((s.student or s.prior).measure.pieces for s in spec.species)
+    return not any(own.blur != 0 and any(output.branches for output in own.outputs) for own in students)
+
+
+def has_entropy(spec: Spec) -> bool:
+    """Whether the student is discrete too."""
+    return has_log_likelihood(spec) and not any((s.student or s.prior).measure.pieces for s in spec.species)
 
 
 def meets_exact_observations(spec: Spec) -> bool:

@@ -69,6 +69,10 @@ class Proximal:
         (own, *others) = self.regimes
         return None if others or own.minimizer is None else Component(*own.jets(0) * 2, own.source)
 
+    @property
+    def closes(self) -> bool:
+        return all(own.minimizer is not None for own in self.regimes)
+
 
 @recent_expressions
 def proximal(measure: Measure, field: Symbol) -> Proximal:

@@ -24,12 +24,16 @@ class General(Writer):
     def prior(self, index: int, polynomial: Expr) -> Expr:
         species = self.spec.species[index]
         conjugates = (self.of_species(h, index), self.of_species(r, index), self.of_species(A, index))
-        return written_averages.prior_average(species.prior, species.student or species.prior, polynomial, conjugates)
+        return written_averages.prior_average(
+            species.prior, species.student or species.prior, polynomial, conjugates, self.spec.minimizes
+        )
 
     def fields(self, index: int) -> tuple[Expr, Expr, Expr, Expr]:
         """ω₀/z, V₀, ω/z and V."""
         signals = (self.shown(entry) for entry in self.equations.channels[index].coordinates)
         covariances = dict(zip((C_M, C_Q, C_SELF), signals, strict=True))
+        if self.spec.minimizes:
+            covariances[C_SELF] += covariances[C_Q]
         teacher, teacher_width, student, width = (field.subs(covariances) for field in channel_fields())
         teacher_width += self.shown(signal_variance(self.spec, self.spec.interactions[index]))
         return teacher.diff(z), _in_lambda(teacher_width), student.diff(z), _in_lambda(width)
@@ -38,7 +42,9 @@ class General(Writer):
         own = self.spec.interactions[index]
         if (limit := self.in_the_limit(index, polynomial)) is not None:
             return limit
-        return written_averages.channel_average(own.channel, own.student or own.channel, polynomial, self.fields(index))
+        return written_averages.channel_average(
+            own.channel, own.student or own.channel, polynomial, self.fields(index), self.spec.minimizes
+        )
 
     def of_priors(self, name: str, polynomial: Expr) -> Iterator[Formula]:
         """Gives an average of each prior a name."""

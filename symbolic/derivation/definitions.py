@@ -15,6 +15,7 @@ from symbolic.derivation.steps import Formula, Line, Step, in_words, line
 from symbolic.derivation.writer import Writer, chain
 from symbolic.models.channels import Channel
 from symbolic.models.priors import Prior
+from symbolic.models.spec import Spec
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Given, Mark, over
 from symbolic.printing.names import latex_name
@@ -93,6 +94,14 @@ def _likelihoods(channel: Channel, tag: str, student: bool = False) -> Iterator[
         yield Formula(f"{name}_{index + 1}", law(value, z), chance.xreplace({z: z + noise}), () if hidden else sides)
 
 
+def _costs(spec: Spec) -> Iterator[Formula]:
+    if spec.loss is not None:
+        shown = (Function("loss")(y, SIGNAL), spec.loss.xreplace({z: SIGNAL}))
+        yield Formula("loss", Function("loss")(y, z), spec.loss, shown)
+    if spec.penalty is not None:
+        yield chain("penalty", Function("penalty")(x), spec.penalty, spec.penalty)
+
+
 def _signal(writer: Writer, index: int) -> Line:
     members, several = writer.spec.interactions[index].members, len(writer.spec.species) > 1
     product: Expr = Mark(r"F_{\mu}")
@@ -127,18 +136,21 @@ def model_step(writer: Writer, letters: Mapping[str, str]) -> Step:
     for index, species in enumerate(spec.species):
         tag = writer.species_tag(index)
         definitions.append(_distribution(f"prior{tag}", Function(f"P{tag}")(x), species.prior))
-        if species.student not in (None, species.prior):
+        if species.student not in (None, species.prior) and spec.penalty is None:
             definitions.append(_distribution(f"student_prior{tag}", Function(f"P{tag}_tilde")(x), species.student))
     for index, interaction in enumerate(spec.interactions):
         definitions += _likelihoods(interaction.channel, writer.tag(index))
-        if interaction.student and interaction.student != interaction.channel:
+        if interaction.student and interaction.student != interaction.channel and spec.loss is None:
             definitions += _likelihoods(interaction.student, writer.tag(index), student=True)
+    definitions += _costs(spec)
     shown = Tuple(*(side for formula in definitions for side in formula.sides))
     notes = [
         (any(map(is_mirrored, spec.channels)), "The outputs are $y = \\pm1$."),
         (shown.has(factorial), "The outputs are $y = 0, 1, \\ldots$"),
         (shown.has(Heaviside), "The unit step is $\\theta$."),
         (shown.has(u), "The noise $u$ is a standard Gaussian, and $\\int\\!\\mathcal{D}u$ its average."),
+        (spec.loss is not None, "The student gives an observation the weight $e^{-\\mathrm{loss}/T}$."),
+        (spec.penalty is not None, "A component has the weight $e^{-\\mathrm{penalty}/T}$."),
         (spec.mismatched, "A tilde marks what the student assumes instead."),
         (
             spec.noiseless,

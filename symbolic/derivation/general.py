@@ -26,7 +26,9 @@ def limit_step(writer: General) -> Step:
             *slopes,
             "Weighted by the numbers of components and of observations, they give the replica-symmetric free energy "
             "$f$ per component.",
-            writer.formula("rs_free_entropy", -Symbol("f"), writer.equations.free_entropy, limit),
+            writer.formula(
+                "rs_free_entropy", -Symbol("f"), writer.equations.free_entropy, *[limit] * (not spec.minimizes)
+            ),
         ),
     )
 
@@ -56,11 +58,8 @@ def low_rank_step(writer: General) -> Step:
 def saddle_point_step(writer: General) -> Step:
     own, overlaps = writer.equations, []
     for index, averages in enumerate(own.priors):
-        for symbol, dummy in own.overlaps[index].items():
-            polynomial, left = (
-                own.overlap_values[dummy].xreplace(averages.polynomials),
-                writer.of_species(symbol, index),
-            )
+        for dummy in own.overlaps[index].values():
+            polynomial, left = own.overlap_values[dummy].xreplace(averages.polynomials), writer.plain[dummy]
             general = prior_mean(polynomial, writer.species_tag(index))
             overlaps.append(explicit(f"rs_{left.name}", left, writer.prior(index, polynomial), general))
     hats = [

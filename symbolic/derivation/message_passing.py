@@ -1,5 +1,7 @@
 """The steps from belief propagation to r-BP, to G-AMP, and to state evolution."""
 
+from dataclasses import replace
+
 from sympy import Add, Expr, Function, Mul, Poly, S, Symbol, expand
 
 from symbolic.algebra.symbols import Q, V, m, omega, q, x, y
@@ -148,4 +150,5 @@ def derive_message_passing(spec: Spec) -> tuple[Step, ...]:
             f"message passing is derived for one species at one p up to {MOST_VECTORS}; give one, as --p 3. In a mixed "
             "model each interaction adds its terms to B and A"
         )
+    spec = replace(spec, minimizes=False)
     return _derive((spec.with_loads_named("alpha") if spec.low_rank else spec).structure)

@@ -28,7 +28,7 @@ from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import A, B, V, omega, u, x, y
 from symbolic.algebra.tidying import tidy
 from symbolic.derivation.definitions import inside, is_mirrored
-from symbolic.derivation.steps import Formula, Step
+from symbolic.derivation.steps import Formula, Line, Step, line
 from symbolic.derivation.writer import BRIEF, READABLE, Writer, chain, if_readable, score_slope
 from symbolic.models.channels import Channel
 from symbolic.models.priors import Prior
@@ -39,6 +39,12 @@ from symbolic.theory.written_averages import channel_partition, log_derivative, 
 
 # What a further case of y adds to the size of a formula that is still brief.
 _PER_CASE = 8
+_TITLE = "Two scalar problems"
+_TWO_PROBLEMS = (
+    "Tilt the prior by a field $B$ and a precision $A$, and average the likelihood over a Gaussian signal of mean "
+    "$\\omega$ and variance $V$. Everything below is an average of these two functions. Here "
+    "$\\int\\!\\mathcal{D}u$ averages over a standard Gaussian $u$."
+)
 
 
 def _by_output(channel: Channel, of_partition: Callable[[Expr], Expr]) -> Expr:
@@ -127,7 +133,7 @@ def _of_channel(student: Channel, tag: str) -> Iterator[Formula]:
     yield Formula(f"dg_out{tag}", Function(f"dg_out{tag}")(y, omega, V), slope, sides)
 
 
-def _special_functions(formulas: Iterable[Formula]) -> str:
+def _special_functions(formulas: Iterable[Formula | Line]) -> str:
     shown = Tuple(*(side for formula in formulas for side in formula.sides))
     tail = (
         " The Gaussian tail is $H(x) = \\int_x^{\\infty} du\\, \\varphi(u)$, "
@@ -136,7 +142,26 @@ def _special_functions(formulas: Iterable[Formula]) -> str:
     return tail * shown.has(H)
 
 
-def scalar_problems(writer: Writer) -> Iterator[Step]:
+def _in_general(writer: Writer) -> Iterator[Formula | Line]:
+    """The student's Z without its own weight put in, and the teacher's with it."""
+    for index in range(len(writer.spec.species)):
+        tag = writer.species_tag(index)
+        general = Integral(Function(f"P{tag}_tilde")(x) * exp(B * x - A * x**2 / 2), (x, -oo, oo))
+        yield line(Function(f"Z_in{tag}")(B, A), general)
+    for index, interaction in enumerate(writer.spec.interactions):
+        tag = writer.tag(index)
+        yield _partition(f"Z_0{tag}", interaction.channel, f"P_out{tag}")
+        yield line(
+            Function(f"Z_out{tag}")(y, omega, V),
+            GaussianAverage(Function(f"P_out{tag}_tilde")(Given(y, omega + sqrt(V) * u)), u),
+        )
+
+
+def scalar_problems(writer: Writer, in_general: bool = False) -> Iterator[Step]:
+    if in_general:
+        parts = tuple(_in_general(writer))
+        yield Step(_TITLE, (_TWO_PROBLEMS + _special_functions(parts), *parts))
+        return
     partitions, functions = list[Formula](), list[Formula]()
     for index, species in enumerate(writer.spec.species):
         student = species.student or species.prior
@@ -149,12 +174,7 @@ def scalar_problems(writer: Writer) -> Iterator[Step]:
         partitions += [_partition(f"Z_0{tag}", interaction.channel, f"P_out{tag}")] if differs else []
         partitions.append(_partition(f"Z_out{tag}", assumed, f"P_out{tag}" + "_tilde" * differs))
         functions += _of_channel(assumed, tag)
-    text = (
-        "Tilt the prior by a field $B$ and a precision $A$, and average the likelihood over a Gaussian signal of mean "
-        "$\\omega$ and variance $V$. Everything below is an average of these two functions. Here "
-        "$\\int\\!\\mathcal{D}u$ averages over a standard Gaussian $u$."
-    )
-    yield Step("Two scalar problems", (text + _special_functions(partitions), *partitions))
+    yield Step(_TITLE, (_TWO_PROBLEMS + _special_functions(partitions), *partitions))
     text = (
         "Differentiate their logarithms once and twice, in $B$ and in $\\omega$. These are the posterior mean and "
         "variance, and the output function with its slope, that message passing uses."

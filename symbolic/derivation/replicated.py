@@ -6,7 +6,7 @@ from symbolic.algebra.gaussian import GaussianAverage, gaussian_average
 from symbolic.algebra.symbols import A, B, Q, h, m, n, q, r, x_star, y, z
 from symbolic.algebra.tidying import tidy
 from symbolic.derivation.ansatz import General
-from symbolic.derivation.steps import Line, Step, line
+from symbolic.derivation.steps import Formula, Line, Step, line
 from symbolic.derivation.writer import BRIEF, chain, channel_mean, if_readable, prior_mean, subscript
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark, Mean, over
@@ -24,17 +24,22 @@ def _entropic_in_general(assumed: str) -> Line:
     return line(Function("S")(n), -tie + log(over(measure, exp(weight))))
 
 
-def entropic_step(writer: General) -> Step:
+def entropic_step(writer: General, in_general: bool = False) -> Step:
+    """`in_general` leaves out the model's own functions, where the student's are only known in a later limit."""
     total, squares = Symbol("t"), over(r"\sum_{a=1}^{n}", Mark("x_a") ** 2)
     decoupled = exp(sqrt(r) * z * total)
-    brackets, terms = [], []
+    brackets, terms = [], list[Formula | Line]()
     for index in range(len(writer.spec.species)):
         tag = writer.species_tag(index)
         own = {symbol: writer.of_species(symbol, index) for symbol in (m, q, Q, h, r, A)}
         measure = rf"\int\! dx_0\, {latex_name('P' + tag)}(x_0) \int\!\mathcal{{D}}z\,"
         brackets.append(line(Mean(_ANYTHING, subscript("x", tag)), over(measure, _ANYTHING)))
         brackets.append(line(writer.of_species(B, index), own[h] * x_star + sqrt(own[r]) * z))
-        tie, average = coupling().xreplace(own), writer.prior(index, REPLICATED)
+        tie = coupling().xreplace(own)
+        if in_general:
+            terms.append(line(Function(f"S{tag}")(n), tie + polished(log(prior_mean(REPLICATED, tag)))))
+            continue
+        average = writer.prior(index, REPLICATED)
         sides = [
             tie + polished(log(side)) for side in (prior_mean(REPLICATED, tag), *if_readable(average, limit=BRIEF))
         ]
@@ -60,8 +65,8 @@ def entropic_step(writer: General) -> Step:
     )
 
 
-def interaction_step(writer: General) -> Step:
-    covariances, fields, terms = [], [], []
+def interaction_step(writer: General, in_general: bool = False) -> Step:
+    covariances, fields, terms = [], [], list[Formula | Line]()
     overlaps = [
         Mark("O_{ab}" + f"^{{({i + 1})}}" * (len(writer.spec.species) > 1)) for i in range(len(writer.spec.species))
     ]
@@ -80,6 +85,9 @@ def interaction_step(writer: General) -> Step:
         weight = Function(teacher + tag)(y, Symbol(f"omega_0{tag}"), Symbol(f"V_0{tag}"))
         measure = rf"\int\!\mathcal{{D}}z \int\! dy\, {as_latex(weight)}\,"
         fields.append(line(Mean(_ANYTHING, subscript("y", tag)), over(measure, _ANYTHING)))
+        if in_general:
+            terms.append(line(Function(f"I{tag}")(n), polished(log(channel_mean(REPLICATED, tag)))))
+            continue
         average = writer.channel(index, REPLICATED)
         sides = [polished(log(own)) for own in (channel_mean(REPLICATED, tag), *if_readable(average))]
         terms.append(chain(f"interaction{tag}", Function(f"I{tag}")(n), log(average), *sides))

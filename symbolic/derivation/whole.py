@@ -7,6 +7,7 @@ from symbolic.derivation.ansatz import General
 from symbolic.derivation.bayes import BayesOptimal, free_energy_step, stability_step, state_step
 from symbolic.derivation.definitions import model_step
 from symbolic.derivation.general import limit_step, low_rank_step, replicon_step, saddle_point_step
+from symbolic.derivation.minimizers import proximal_step
 from symbolic.derivation.partitions import scalar_problems
 from symbolic.derivation.replicated import entropic_step, interaction_step
 from symbolic.derivation.steps import Step, Steps, line
@@ -19,16 +20,17 @@ from symbolic.sharing import recent_models
 # The formulas of a result, in order.
 _OPTIMAL_RESULT = ("m", "r", "free_entropy", "slope_at_zero")
 _WITH_MAP = ("map", *_OPTIMAL_RESULT[1:])
-_GENERAL_RESULT = ("rs_[mqQ]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", "E_in", "E_out")
+_GENERAL_RESULT = ("rs_[mqQv]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", "E_in", "E_out")
 
 
 @recent_models
 def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
     names = letters(parameter.name for parameter in spec.parameters)
     finite = spec.with_loads_named("alpha") if spec.low_rank else spec
-    steps = [model_step(Writer(finite), names), *scalar_problems(Writer(finite))]
-    steps += [step(General(finite)) for step in (entropic_step, interaction_step)]
-    general = General(spec)
+    general, warm = General(spec), replace(finite, minimizes=False)
+    steps = [model_step(Writer(warm), names), *scalar_problems(Writer(warm), in_general=spec.minimizes)]
+    steps += [step(General(warm), in_general=spec.minimizes) for step in (entropic_step, interaction_step)]
+    steps += [proximal_step(general)] if spec.minimizes else []
     steps += [
         step(general) for step in (*[low_rank_step] * spec.low_rank, limit_step, saddle_point_step, replicon_step)
     ]

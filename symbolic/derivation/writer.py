@@ -2,7 +2,7 @@
 
 from sympy import Add, Expr, Function, Mul, Pow, S, Symbol, log
 
-from symbolic.algebra.symbols import lam, lam2, n, x_star
+from symbolic.algebra.symbols import Q, lam, lam2, n, v, x_star
 from symbolic.algebra.tidying import tidy
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER
@@ -84,6 +84,8 @@ class Writer:
         self.plain: dict[Expr, Expr] = {lam2: self.strength**2}
         for index, (own, overlap) in enumerate(zip(self.equations.conjugates, self.equations.overlaps, strict=True)):
             self.plain.update({dummy: self.of_species(symbol, index) for symbol, dummy in {**own, **overlap}.items()})
+        if spec.minimizes:
+            self.plain |= {own[Q]: self.of_species(v, index) for index, own in enumerate(self.equations.overlaps)}
         self.names: dict[Expr, Expr] = {}
         self.meanings: dict[Expr, Expr] = {}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sympy import Expr, S, exp, oo, sqrt
+from sympy import Expr, S, exp, oo
 
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x, y, z
@@ -11,8 +11,7 @@ from symbolic.models.channels import Channel
 from symbolic.models.notation import Cost, read_cost
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior
-from symbolic.models.spec import TEMPERATURE, Interaction, Spec, growing_sides, is_reserved
-from symbolic.sharing import recent_models
+from symbolic.models.spec import TEMPERATURE, Interaction, Spec, is_reserved
 
 
 def with_costs(spec: Spec, loss: object, penalty: object) -> Spec:
@@ -73,13 +72,3 @@ def _with_loss(part: Interaction, loss: Cost) -> Interaction:
     else:
         student = replace(student, law=Piece(_weight(loss.formula), -oo, oo))
     return replace(part, channel=teacher, student=student)
-
-
-@recent_models
-def is_confined(spec: Spec) -> bool:
-    """Whether the student stays finite with no data at all."""
-    if spec.penalty is None:
-        return True
-    # At T > 0 its weight must be integrable, which a logarithm may not achieve.
-    margin = S.Zero if spec.minimizes else sqrt(sqrt(1 + x**2))
-    return all(growing_sides(spec.penalty - margin, x, spec.parameters))

@@ -261,19 +261,36 @@ class Equations:
                 total -= species.share * self._mean_log(with_log_prior(own.sectors, student), own.arguments)
             else:
                 total -= species.share * sum(weight * log(weight) for _, weight in student.measure.atoms)
+        return [total - self._mean_log_likelihood]
+
+    @cached_property
+    def mutual_information(self) -> list[Expr]:
+        """Between a Bayes-optimal teacher and the observations, per component: H(y) - H(y | z)."""
+        return [self.free_energy[0] + self._mean_log_likelihood]
+
+    @cached_property
+    def _mean_log_likelihood(self) -> Expr:
+        """The posterior mean of ln P(y | z), per component."""
+        total, mismatched = S.Zero, self.spec.mismatched
         for k, own in zip(self.spec.interactions, self.channels, strict=True):
             # By the Nishimori identity the mean is the teacher's in every state, and m = 0 is the simplest.
             whole = signal_covariance(k, [species.prior.second_moment for species in self.spec.species])
             if isinstance(own, WeakAverages):
-                known = own.limit(own.differentiate(LOG_PARTITION, 0)) * whole
-                total -= k.density * (own.mean_log_likelihood() if mismatched else known)
-                continue
-            if not mismatched and k.channel.noise is not None:
-                total -= k.density * mean_log_likelihood(k.channel, whole)
-                continue
-            arguments = own.arguments if mismatched else Arguments(S.Zero, whole, S.Zero, whole)
-            total -= k.density * self._mean_log(with_log_likelihood(k.channel, k.student or k.channel), arguments)
-        return [total]
+                mean = (
+                    own.mean_log_likelihood() if mismatched else own.limit(own.differentiate(LOG_PARTITION, 0)) * whole
+                )
+            elif not mismatched and k.channel.noise is not None:
+                mean = mean_log_likelihood(k.channel, whole)
+            else:
+                arguments = own.arguments if mismatched else Arguments(S.Zero, whole, S.Zero, whole)
+                mean = self._mean_log(with_log_likelihood(k.channel, k.student or k.channel), arguments)
+            total += k.density * mean
+        return total
+
+    @cached_property
+    def signals(self) -> list[Expr]:
+        """The arguments of each channel's averages, one after the other."""
+        return [argument for averages in self.channels for argument in averages.arguments]
 
     def _mean_log(self, sectors: tuple[Sector, ...], arguments: Arguments[Expr]) -> Expr:
         self.log_probabilities.append(Averages(sectors, arguments, (), lambda *_: S.NaN))

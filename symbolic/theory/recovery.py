@@ -43,6 +43,10 @@ class Recovery:
             return tuple(species.prior.second_moment for species in self.spec.species)
         if name in ("mmse", "test_mse"):
             return (S.Zero,) * len(self.spec.species if name == "mmse" else self.spec.interactions)
+        if name == "mutual_information":
+            # All of the prior's entropy.
+            weights = ((own.share, weight) for own in self.spec.species for _, weight in own.prior.measure.atoms)
+            return (-sum(share * weight * log(weight) for share, weight in weights),)
         if name == "entropy":
             return (S.Zero,)
         if name == "free_energy":

@@ -5,6 +5,8 @@ from sympy import (
     Add,
     Dummy,
     Expr,
+    Function,
+    Piecewise,
     S,
     Symbol,
     cosh,
@@ -29,6 +31,7 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, n, omega, u, x, x_star, y, z
 from symbolic.algebra.tidying import tidy
 from symbolic.averages.calculus import KAPPA, TEACHER, order
+from symbolic.averages.proximal import Proximal, proximal
 from symbolic.averages.scalar_problems import matching_output
 from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed, tilted
@@ -148,16 +151,18 @@ def _jets(polynomial: Expr, partition: Expr, field: Symbol) -> dict[Expr, Expr]:
     return {KAPPA[k]: log_derivative(partition, field, k) for k in present}
 
 
-def prior_average(teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr]) -> Expr:
+def prior_average(
+    teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr], minimizes: bool = False
+) -> Expr:
     """E[polynomial] of symbolic.averages.calculus, at the conjugates (h, r, A)."""
-    jets = _jets(polynomial, prior_partition(student), B)
+    jets = _cold_jets(student.measure, B) if minimizes else _jets(polynomial, prior_partition(student), B)
     body = polynomial.xreplace({**jets, **{TEACHER[k]: x_star**k for k in (1, 2)}})
     free, bound = body.subs(A, conjugates[2]).as_independent(B, x_star, as_Add=True)
     return free + over_teacher(teacher, bound, *conjugates[:2])
 
 
 def channel_average(
-    teacher: Channel, student: Channel, polynomial: Expr, fields: tuple[Expr, Expr, Expr, Expr]
+    teacher: Channel, student: Channel, polynomial: Expr, fields: tuple[Expr, Expr, Expr, Expr], minimizes: bool = False
 ) -> Expr:
     """∫Dz ∫dy Z₀(y; a₀z, V₀)·polynomial(y; az, V), for fields (a₀, V₀, a, V)."""
     # A second moment that is an integral would be expanded over and over, so it waits outside.
@@ -169,8 +174,10 @@ def channel_average(
     ):
         own = channel_partition(output, teacher.blur)
         partner = output if student == teacher else matching_output(output, teacher, student)
-        other = channel_partition(partner, student.blur)
-        jets = _jets(polynomial, other, omega)
+        if minimizes:
+            jets = _cold_jets(partner.measure, omega, y * int(partner.is_additive))
+        else:
+            jets = _jets(polynomial, channel_partition(partner, student.blur), omega)
         at_student, at_teacher = {omega: slope * z, V: width}, {omega: teacher_slope * z, V: teacher_width}
         is_additive = output.is_additive and partner.is_additive
         if is_additive:
@@ -206,3 +213,20 @@ def _over_noise(integrand: Expr, weight: Expr) -> Expr:
             return tidy(logs + (plain + moved).factor())
     closed = None if integrand.is_Add else closed_integral(integrand, y, -oo, oo)
     return Integral(tidy(integrand), (y, -oo, oo)) if closed is None else closed
+
+
+def envelope_derivative(own: Proximal, k: int) -> Expr:
+    """T ln Z at T = 0, or a derivative of it. A minimizer that does not close is left as a function's name."""
+    field = own.regimes[0].field
+    if not own.closes:
+        names, at = (
+            (("ln_Z_in", "f_in", "v_in"), (B, A)) if field == B else (("ln_Z_out", "g_out", "dg_out"), (y, omega, V))
+        )
+        return Function(names[k])(*at)
+    conditions = [*(field < cut for cut in own.cuts), True]
+    return Piecewise(*((tidy(regime.jets(k)[k]), where) for regime, where in zip(own.regimes, conditions, strict=True)))
+
+
+def _cold_jets(measure: Measure, field: Symbol, shift: Expr = S.Zero) -> dict[Expr, Expr]:
+    own = proximal(measure, field)
+    return {KAPPA[k]: envelope_derivative(own, k).subs(field, field - shift * int(own.closes)) for k in range(3)}
