@@ -566,7 +566,7 @@ class Model:
             spreading: F = ±1 at random, or "none" for F = 1.
             algorithm: G-AMP, "rbp" for relaxed belief propagation, or "mc" to sample the posterior with two chains.
             init: "uninformative" (the default), "informative", or "random", which knows nothing of the teacher.
-                For Monte Carlo the default is "informative", the teacher itself.
+                For Monte Carlo, and for a penalty at p > 1, the default is "informative".
             m0: The starting overlap, as a fraction. By default 0.99 if informative, and else 0.01.
             damping: The share of each update that is taken; 1 is undamped. By default 0.5, which a run halves if it
                 oscillates or diverges.

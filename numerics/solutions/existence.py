@@ -23,7 +23,7 @@ from symbolic.theory.recovery import signal_variance
 
 # The multiple of the signal is sought up to sinh of this. A least D that small is 0: the data are always separable.
 _FARTHEST, _NO_DEPTH = 14, 1e-5
-# Doubles place the threshold to far better than this share.
+# Within this share of the threshold, doubles cannot tell on which side α is, nor follow a minimizer.
 _MARGIN = 1e-8
 
 
@@ -36,13 +36,15 @@ def least_load(spec: Spec, values: Mapping[Symbol, Expr]) -> float:
     if any(output.value is None for output in channel.outputs):
         assert interaction.student is not None
         return float(interaction.student.noise is not None and all(growing_sides(loss.subs(y, 0), z, spec.parameters)))
+    growing = [growing_sides(loss.subs(y, output.value), z, spec.parameters) for output in channel.outputs]
+    if all(map(all, growing)):
+        return 1
     multiple, variance = Dummy(real=True), signal_variance(spec, interaction).subs(lam2, lam**2)
     # The signal given its sum x with the blur, in units of its own deviation.
     whole = variance + channel.blur
     mean, spread = multiple * x * sqrt(variance) / whole, sqrt(1 + multiple**2 * channel.blur / whole)
     depth = S.Zero
-    for output in channel.outputs:
-        sides = growing_sides(loss.subs(y, output.value), z, spec.parameters)
+    for output, sides in zip(channel.outputs, growing, strict=True):
         reach = sum(
             spread**2 * excess(-side * mean / spread) for side, grows in zip((-1, 1), sides, strict=True) if grows
         )
@@ -67,5 +69,5 @@ def without_a_minimizer(least: float) -> str:
 def check_existence(spec: Spec, values: Mapping[Symbol, Expr]) -> None:
     least = least_load(spec, values)
     load = float(spec.interactions[0].density.subs(values)) if least else 1
-    if load < least * (1 - _MARGIN) or load == least:
+    if load <= least * (1 + _MARGIN * (least != 1)):
         raise NoAnswerError(f"{without_a_minimizer(least)}; add a penalty, as ridge(1e-4)")

@@ -24,9 +24,11 @@ _DOMAINS = {
 _SAMPLED_DOMAINS = {"m0": ("0 ≤ m0 ≤ 1", lambda value: 0 <= value <= 1)}
 
 
-def _defaults(given: dict[str, Any], has_teacher: bool) -> dict[str, Any]:
+def _defaults(spec: Spec, given: dict[str, Any], has_teacher: bool) -> dict[str, Any]:
     if given["algorithm"] != "mc":
-        init = given.get("init", "uninformative" if has_teacher else "random")
+        # With a penalty, the way up from a faint start leads through glassy states, in which messages diverge.
+        is_glassy = spec.penalty is not None and any(own.order != 1 for own in spec.interactions)
+        init = given.get("init", "random" if not has_teacher else "informative" if is_glassy else "uninformative")
         return {**_DEFAULTS, "init": init, "m0": "0.99" if init == "informative" else "0.01"}
     for name in (name for name in ("damping", "printed_a", "sign_repair") if given.get(name) not in (None, False)):
         raise InputError(f"{name} belongs to message passing; leave it out with the algorithm mc")
@@ -40,7 +42,7 @@ def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Op
         if name in stated and not (isinstance(stated[name], str) and stated[name] in get_args(kind)):
             raise unknown(name, str(stated[name]), get_args(kind))
     stated.update({name: read_flag(stated[name], name) for name in ("printed_a", "sign_repair") if name in stated})
-    given = _defaults(stated, has_teacher) | stated
+    given = _defaults(spec, stated, has_teacher) | stated
     if "backend" not in given:
         given["backend"] = "numpy" if numba_fault() else "numba"
     if given["backend"] == "numba" and numba_fault():

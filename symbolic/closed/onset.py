@@ -24,7 +24,9 @@ def instability(spec: Spec) -> list[ClosedForm]:
     if not series.has_paramagnet(spec):
         return [none(f"{p.name}_c", "m = 0 is not a solution") for p in _controls(spec)]
     slope = series.slope_at_zero(spec)
-    if slope is None:
+    # An integral over y of integrals over the signal is no formula that anyone would read.
+    has_a_law = any(output.has_density for channel in spec.channels for output in channel.outputs)
+    if slope is None or (has_a_law and not series.is_closed(slope)):
         return []
     slope = in_units(spec, slope)
     found = [ClosedForm("slope_at_zero", "m = 0 is stable while this is below 1", slope)]

@@ -11,7 +11,7 @@ from symbolic.derivation.steps import Formula, Line, Step, line
 from symbolic.derivation.writer import Writer, if_readable
 from symbolic.models.outputs import Output
 from symbolic.printing.marks import Mark, named, over
-from symbolic.theory.written_averages import envelope_derivative
+from symbolic.theory.written_minimizers import envelope_derivative
 
 
 def _of_penalty(own: Proximal, tag: str) -> Iterator[Formula | Line]:

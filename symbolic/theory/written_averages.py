@@ -5,8 +5,6 @@ from sympy import (
     Add,
     Dummy,
     Expr,
-    Function,
-    Piecewise,
     S,
     Symbol,
     cosh,
@@ -31,7 +29,6 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, n, omega, u, x, x_star, y, z
 from symbolic.algebra.tidying import tidy
 from symbolic.averages.calculus import KAPPA, TEACHER, order
-from symbolic.averages.proximal import Proximal, proximal
 from symbolic.averages.scalar_problems import matching_output
 from symbolic.models.channels import Channel
 from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed, tilted
@@ -39,6 +36,7 @@ from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.replicas import REPLICATED
+from symbolic.theory.written_minimizers import by_regime, with_limits
 
 
 def _value(term: Component) -> Expr:
@@ -155,10 +153,16 @@ def prior_average(
     teacher: Prior, student: Prior, polynomial: Expr, conjugates: tuple[Expr, Expr, Expr], minimizes: bool = False
 ) -> Expr:
     """E[polynomial] of symbolic.averages.calculus, at the conjugates (h, r, A)."""
-    jets = _cold_jets(student.measure, B) if minimizes else _jets(polynomial, prior_partition(student), B)
-    body = polynomial.xreplace({**jets, **{TEACHER[k]: x_star**k for k in (1, 2)}})
-    free, bound = body.subs(A, conjugates[2]).as_independent(B, x_star, as_Add=True)
-    return free + over_teacher(teacher, bound, *conjugates[:2])
+    polynomial, total = polynomial.xreplace({TEACHER[k]: x_star**k for k in (1, 2)}), S.Zero
+    bodies = (
+        by_regime(polynomial, student.measure, B)
+        if minimizes
+        else [polynomial.xreplace(_jets(polynomial, prior_partition(student), B))]
+    )
+    for body in bodies:
+        free, bound = body.subs(A, conjugates[2]).as_independent(B, x_star, as_Add=True)
+        total += free + with_limits(over_teacher(teacher, bound, *conjugates[:2]))
+    return total
 
 
 def channel_average(
@@ -174,24 +178,28 @@ def channel_average(
     ):
         own = channel_partition(output, teacher.blur)
         partner = output if student == teacher else matching_output(output, teacher, student)
-        if minimizes:
-            jets = _cold_jets(partner.measure, omega, y * int(partner.is_additive))
-        else:
-            jets = _jets(polynomial, channel_partition(partner, student.blur), omega)
         at_student, at_teacher = {omega: slope * z, V: width}, {omega: teacher_slope * z, V: teacher_width}
         is_additive = output.is_additive and partner.is_additive
         if is_additive:
             # Only y - ω matters, and its spread under the teacher includes that of ω₀ - ω.
             at_student = {omega: S.Zero, V: width}
             at_teacher = {omega: S.Zero, V: expand(teacher_width + (teacher_slope - slope) ** 2)}
-        weight = _teacher_weight(polynomial.xreplace({k: v.subs(at_student) for k, v in jets.items()}), own, at_teacher)
-        if output.value is not None:
-            discrete.append(tidy(weight.subs(y, output.value)))
-        elif is_additive:
-            total += _over_noise(weight, own.subs(at_teacher))
+        if minimizes:
+            bodies = [
+                body.subs(at_student)
+                for body in by_regime(polynomial, partner.measure, omega, y * int(partner.is_additive))
+            ]
         else:
-            total += gaussian_average(output.over_y(tidy(weight)), z)
-    return tidy(total + _merged(discrete, z)).xreplace({dummy: own for own, dummy in constants.items()})
+            jets = _jets(polynomial, channel_partition(partner, student.blur), omega)
+            bodies = [polynomial.xreplace({k: v.subs(at_student) for k, v in jets.items()})]
+        for weight in (_teacher_weight(body, own, at_teacher) for body in bodies):
+            if output.value is not None:
+                discrete.append(tidy(weight.subs(y, output.value)))
+            elif is_additive:
+                total += _over_noise(weight, own.subs(at_teacher))
+            else:
+                total += gaussian_average(output.over_y(tidy(weight)), z)
+    return tidy(with_limits(total + _merged(discrete, z))).xreplace({dummy: own for own, dummy in constants.items()})
 
 
 def _teacher_weight(body: Expr, partition: Expr, at: dict[Symbol, Expr]) -> Expr:
@@ -213,20 +221,3 @@ def _over_noise(integrand: Expr, weight: Expr) -> Expr:
             return tidy(logs + (plain + moved).factor())
     closed = None if integrand.is_Add else closed_integral(integrand, y, -oo, oo)
     return Integral(tidy(integrand), (y, -oo, oo)) if closed is None else closed
-
-
-def envelope_derivative(own: Proximal, k: int) -> Expr:
-    """T ln Z at T = 0, or a derivative of it. A minimizer that does not close is left as a function's name."""
-    field = own.regimes[0].field
-    if not own.closes:
-        names, at = (
-            (("ln_Z_in", "f_in", "v_in"), (B, A)) if field == B else (("ln_Z_out", "g_out", "dg_out"), (y, omega, V))
-        )
-        return Function(names[k])(*at)
-    conditions = [*(field < cut for cut in own.cuts), True]
-    return Piecewise(*((tidy(regime.jets(k)[k]), where) for regime, where in zip(own.regimes, conditions, strict=True)))
-
-
-def _cold_jets(measure: Measure, field: Symbol, shift: Expr = S.Zero) -> dict[Expr, Expr]:
-    own = proximal(measure, field)
-    return {KAPPA[k]: envelope_derivative(own, k).subs(field, field - shift * int(own.closes)) for k in range(3)}
