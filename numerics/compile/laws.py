@@ -8,7 +8,8 @@ from sympy import Dummy, Expr, Integral, Max, S, Symbol, factorial, log, loggamm
 from numerics.compile.compiled import Compiled, Lookup, compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
-from numerics.integration.panels import Features, Interval, graded, limits
+from numerics.compile.rough_ends import between
+from numerics.integration.panels import Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from symbolic.algebra.functions import stable_log
@@ -88,7 +89,7 @@ class Law:
     def _norm(self, arithmetic: Arithmetic, constants: Constants, integral: Integral, signal: Array) -> Array:
         near, first, inverse = np.unique(floats(signal), return_index=True, return_inverse=True)
         ends, function = integral.limits[0][1:], compiled((w, x), (integral.function,))
-        interval = Interval(*(None if end.is_infinite else value_of(end, arithmetic, constants) for end in ends))
+        interval = between(ends, arithmetic, constants)
         features, distinct = self.features(constants, near, ends), signal.ravel()[first]
         panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
         (found,) = integrate(

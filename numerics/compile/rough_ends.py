@@ -1,7 +1,7 @@
 """Densities with a branch point at an end, such as |x|^(-4/5): where to put nodes, and how to evaluate them there."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from sympy import Dummy, Expr, Pow, Symbol, log
@@ -55,8 +55,14 @@ def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Lookup) -> Inte
             own if own is None else floats(value_of(own, arithmetic, constants)).item() for own in exponents
         )
 
-    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in piece.ends)
-    return Interval(low, high, (power(piece.low), power(piece.high)))
+    return between(piece.ends, arithmetic, constants, (power(piece.low), power(piece.high)))
+
+
+def between(
+    ends: Sequence[Expr], arithmetic: Arithmetic, constants: Lookup, rough: tuple[int, int] = (0, 0)
+) -> Interval:
+    low, high = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in ends)
+    return Interval(low, high, rough)
 
 
 def gap_symbols(piece: Piece) -> tuple[Symbol, ...]:

@@ -5,6 +5,7 @@ matters. They come from halving one set of panels, so many are shared, and Z is 
 """
 
 import math
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -16,9 +17,10 @@ from sympy import S
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.compile.laws import law_of, typical_piece
+from numerics.compile.rough_ends import between
 from numerics.compile.window_jets import cumulants
 from numerics.integration.error_sizes import log_radii, log_sizes, with_error
-from numerics.integration.panels import GAUSSIAN, Interval, Panels, surveyed
+from numerics.integration.panels import GAUSSIAN, Panels, surveyed
 from numerics.integration.quadrature import with_nodes
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.partitions.open_terms import NarrowKernel
@@ -96,7 +98,7 @@ class LawTerm:
         assert isinstance(term.source, Piece)
         self.piece, self.top, self.is_teachers = term.source, top, is_teachers
         self.law, self.has_observable = law_of(self.piece.formula), term.observable is not None
-        self.typical, self._narrow = typical_piece(self.piece, S.One), None
+        self.typical = typical_piece(self.piece, S.One)
 
     def __call__(
         self,
@@ -113,10 +115,7 @@ class LawTerm:
         room = self._room(arithmetic, constants, near, near_width)
         left = ~(room > 0)
         if not left.all():
-            self._narrow = self._narrow or NarrowKernel(
-                open_term(self.piece, self.law.log_formula).narrow, omega, V, self.top, False
-            )
-            own = ~left
+            own = np.flatnonzero(~left)
             found[:, own], is_done = self._narrow(
                 arithmetic, constants, field[own], width[own], room[own], observed[own], 1 / self._smoothness(constants)
             )
@@ -134,6 +133,12 @@ class LawTerm:
                 )
                 left[own] = log_weight is not None and log_weight[own] + deficit > np.nanmax(log_weight) + _MOST_DEFICIT
         return found
+
+    @cached_property
+    def _narrow(self) -> NarrowKernel:
+        term = open_term(self.piece, self.law.log_formula).narrow
+        assert term is not None
+        return NarrowKernel(term, omega, V, self.top, False)
 
     @staticmethod
     def _pays(cell: Array, field: Array, observed: Array) -> bool:
@@ -158,8 +163,8 @@ class LawTerm:
         """The derivatives, and the e-folds by which each Z is less exact than the nodes were made for."""
         (row_entries, row), (column_entries, column) = (_distinct(cell, floats(own)) for own in (observed, field))
         of_row, of_column = cell[row_entries], cell[column_entries]
-        extent = (own[of_row] for own in _extent(cell, floats(field)))
-        rows = _Rows(floats(observed[row_entries]), *extent, np.sqrt(floats(width[row_entries])))
+        lowest, highest = (own[of_row] for own in _extent(cell, floats(field)))
+        rows = _Rows(floats(observed[row_entries]), lowest, highest, np.sqrt(floats(width[row_entries])))
         nodes = self._nodes(arithmetic, constants, rows, observed[row_entries])
         offsets = nodes.points - nodes.peak[nodes.row]
         if self.has_observable:
@@ -244,9 +249,7 @@ class LawTerm:
         def likelihood(points: Array, row: Array) -> Array:
             return self.law(arithmetic, constants, observed[row], points) - shift[row]
 
-        interval = Interval(
-            *(None if end.is_infinite else value_of(end, arithmetic, constants) for end in self.piece.ends)
-        )
+        interval = between(self.piece.ends, arithmetic, constants)
         (integrals,), (row, weights, points) = with_nodes(
             arithmetic,
             lambda at, own: [np.exp(likelihood(at, own) + rows.log_envelope(at, own))],

@@ -120,7 +120,8 @@ class LawPartition:
         self, arithmetic: Arithmetic, constants: Constants, *at: Array, log_weight: Array | None = None
     ) -> list[Array]:
         """`at` the fields, widths and y. The teacher's `log_weight` says where a student's Z must be exact."""
-        terms = (list(term(arithmetic, constants, *np.broadcast_arrays(*at), log_weight)) for term in self.terms)
+        field, width, observed = np.broadcast_arrays(*at)
+        terms = (list(term(arithmetic, constants, field, width, observed, log_weight)) for term in self.terms)
         return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
 
 

@@ -92,6 +92,7 @@ class SharedNodes:
         assert isinstance(term.source, Piece)
         self.piece, self.top, self.is_prior = term.source, top, field == B
         self.is_entire = bool(log_shape(self.piece).is_polynomial(x))
+        self.log_slope = Compiled((x,), [log_shape(self.piece).diff(x)])
         self.has_observable = term.observable is not None
         weight, height, centre, shift = term.log_density if centred else term.log_mass, Dummy(), Dummy(), Dummy()
         slope = term.log_mass.diff(field)
@@ -222,7 +223,14 @@ class SharedNodes:
             Features(own.centres + 0 * kernel.centres, kernel.widths + 0 * own.centres)
         )
         moved, (first, last) = self.kernel(cells.reach, width).centres[:, 0], features.span(digits + _SPAN_GUARD)
-        ends = limits(interval, (first - moved, last + moved))
+        first, last = first - moved, last + moved
+        # A steep likelihood, as that of a loss at a low temperature, pushes the weight out of the kernel's reach.
+        for end, outward in () if self.is_prior else ((first, -1), (last, 1)):
+            heights = log_weight(np.concatenate([cells.field, end]), np.tile(np.arange(size), 2)).reshape(2, -1)
+            if len(pushed := np.flatnonzero(heights[1] > heights[0] - digits)):
+                pull = width[pushed] * self.log_slope(DOUBLES, doubles, cells.field[pushed])[0]
+                end[pushed] += outward * np.nan_to_num(np.maximum(outward * pull, 0), posinf=0)
+        ends = limits(interval, (first, last))
         panels = graded(*ends, features)
         survey = surveyed(log_weight, panels, size, digits)
         # Moments are taken about the slope at the peak, so that the cumulants do not cancel.

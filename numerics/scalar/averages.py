@@ -155,7 +155,7 @@ class _SectorAverages:
     ) -> list[Array]:
         """The integrands at these z and y, each for the point `owner` of the batch."""
         # What depends on the width alone is then worked out once.
-        jets, owner = [], owner if len(geometry[0].width) > 1 else owner[:1]
+        jets, owner = list[Array](), owner if len(geometry[0].width) > 1 else owner[:1]
         for side, log_partition, own in zip(self.sides, self.partitions, geometry, strict=True):
             field = own.slope[owner] * points
             if side.field.is_Add:

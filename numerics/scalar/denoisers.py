@@ -65,7 +65,7 @@ class _ColdDerivatives:
     def __call__(self, field: Array, width: Array, observed: Array | float = 0.0) -> Array:
         unit = self.temperature
         at = (unit * field, unit * width) if self.is_prior else (field, width / unit)
-        _, first, second = self.envelope(DOUBLES, self.constants, *at, observed)
+        _, first, second = self.envelope(DOUBLES, self.constants, at[0], at[1], observed)
         return np.stack([first, unit * second] if self.is_prior else [first / unit, second / unit])
 
 

@@ -58,8 +58,13 @@ class _Predictions:
     def switches(self, below: int, above: int, left: float, right: float) -> list[tuple[arb, int]]:
         """Those between two places with these predictions, each with the prediction that follows it."""
 
-        def lead(arithmetic: Arithmetic, points: Array) -> Array:
-            return self.log_partition(above, arithmetic, points) - self.log_partition(below, arithmetic, points)
+        def lead(arithmetic: Arithmetic, points: Array) -> tuple[Array, Array]:
+            value, slope = self.log_partition(above, arithmetic, points) - self.log_partition(below, arithmetic, points)
+            return value, slope
+
+        def at_one(arithmetic: Arithmetic, point: arb) -> tuple[arb, arb]:
+            (value,), (slope,) = lead(arithmetic, np.array([point]))
+            return value, slope
 
         guess = root_in_doubles(partial(lead, DOUBLES), left, right)
         guess = (left + right) / 2 if guess is None else guess
@@ -68,9 +73,7 @@ class _Predictions:
         digits = self.constants.arithmetic.digits
         return [
             (
-                bracketed_root(
-                    lambda own, at: tuple(lead(own, np.array([at]))[:, 0]), (left, right), True, guess, digits
-                ),
+                bracketed_root(at_one, (left, right), True, guess, digits),
                 above,
             )
         ]

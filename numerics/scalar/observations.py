@@ -8,9 +8,10 @@ from sympy import Add
 from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
+from numerics.compile.rough_ends import between
 from numerics.integration.counting import summed
 from numerics.integration.lattices import Forecast
-from numerics.integration.panels import GAUSSIAN, Features, Interval, graded, limits
+from numerics.integration.panels import GAUSSIAN, Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
@@ -42,8 +43,7 @@ def over_observations(
     """`found`, filled in with [integrand, field]. The fields of one of the `groups` belong to one average."""
     assert sector.output is not None
     output, left = sector.output, np.ones(len(field), bool)
-    ends = (None if end.is_infinite else value_of(end, arithmetic, constants) for end in (output.low, output.high))
-    interval = Interval(*ends, _rough_ends(output))
+    interval = between((output.low, output.high), arithmetic, constants, _rough_ends(output))
     features, (first, last) = _layout(arithmetic.digits, constants, sector, field, width)
     if output.counts:
         return summed(arithmetic, integrand, int(output.low), (first, last), features, groups, found)

@@ -95,7 +95,7 @@ def caption(model: Settings, write: Write) -> str:
     if "p" in model:
         orders = model["p"].split(",")
         parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
-    values = {}
+    values: dict[str, str] = {}
     for key in ("alpha", "snr", "lambda", "temperature"):
         listed = model[key].split(",") if key in model else []
         values |= {f"{key}{k if len(listed) > 1 else ''}": value for k, value in enumerate(listed, 1)}

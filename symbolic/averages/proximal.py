@@ -67,7 +67,10 @@ class Proximal:
     def as_component(self) -> Component | None:
         """Where one formula serves all fields."""
         (own, *others) = self.regimes
-        return None if others or own.minimizer is None else Component(*own.jets(0) * 2, own.source)
+        if others or own.minimizer is None:
+            return None
+        (envelope,) = own.jets(0)
+        return Component(envelope, envelope, own.source)
 
     @property
     def closes(self) -> bool:
@@ -81,7 +84,7 @@ def proximal(measure: Measure, field: Symbol) -> Proximal:
         return Proximal((Regime(measure.atoms[0][0], S.Zero, field),), ())
     pieces = measure.pieces if measure.pieces[0].low == -oo else measure.pieces[::-1]
     smooth = [Regime(piece, _plain(stable_log(piece.formula, x)), field) for piece in pieces]
-    regimes, cuts = smooth[:1], []
+    regimes, cuts = smooth[:1], list[Expr]()
     for (below, above), piece in zip(pairwise(smooth), pieces, strict=False):
         left, right = (own.field_at.subs(x, piece.high).expand() for own in (below, above))
         if left != right:

@@ -100,7 +100,7 @@ def at_no_signal(teacher: Channel, student: Channel, monomial: Expr) -> Expr:
             raise _not_smooth(student)
         stretches = cut_at_zeros(ends, y, output.low, output.high, values) if output.value is None else [None]
         for stretch in stretches:
-            point = (output.value if stretch is None else inner_point(*stretch)).subs(values)
+            point = inner_point(*stretch or (output.value, output.value)).subs(values)
             own, other = ([p for p in side if p.low.subs(values) < point < p.high.subs(values)] for side in sides)
             if own and not other:
                 raise _not_smooth(student)

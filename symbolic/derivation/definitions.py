@@ -69,6 +69,7 @@ def _law(channel: Channel, name: str, law: Function) -> Formula:
         formula = Piecewise((channel.density.formula, inside(y, *channel.density.ends)), (0, True))
         shown = polished(formula)
     else:
+        assert channel.rate is not None
         formula = shown = channel.rate**y * exp(-channel.rate) / factorial(y)
     return Formula(name, law(y, z), formula, (law(Given(y, SIGNAL)), shown.xreplace({z: SIGNAL})))
 

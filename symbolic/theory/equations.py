@@ -143,9 +143,9 @@ class Equations:
             )
         warm = signal_covariance(interaction, [own[q] + T * own[Q] for own in self.overlaps])
         width = warm.diff(T).subs(T, 0)
-        known = dict(zip((*of[q], *of[Q]), (*shared, *self.variances), strict=True))
+        averaged = dict(zip((*of[q], *of[Q]), (*shared, *self.variances), strict=True))
         return Averages(
-            sectors, arguments._replace(width=width.xreplace(known)), (cross, between, width), d_cold_channel
+            sectors, arguments._replace(width=width.xreplace(averaged)), (cross, between, width), d_cold_channel
         )
 
     def derivative(self, expression: Expr, variable: Symbol) -> Expr:
