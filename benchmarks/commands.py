@@ -28,6 +28,25 @@ OWN_MODELS = [
     "branches --prior gaussian --channel sign --p 3 --vary alpha --digits 50",
     "branches --prior gaussian --channel sign --p 3 --vary alpha --digits 200",
 ]
+PHASE = '--prior gaussian --p 1 --channel "likelihood(exp(-(y-abs(z))^2/2))"'
+COUNTS = '--prior gaussian --channel "poisson(ln(1+exp(z)))"'
+LASSO = '--prior "gauss-bernoulli(rho=0.1)" --p 1 --loss square --penalty "lasso(10)"'
+LOGISTIC = '--prior gaussian --p 1 --channel logistic --loss logistic --lambda "sqrt(5)"'
+# Each with what fixes it for `solve`, and for `transitions` along one parameter or more.
+_NEIGHBOURS = {
+    '--prior "gauss-bernoulli(rho=0.1)" --alpha inf': ["--snr 0.8", "--vary snr"],
+    '--prior "discrete(0:1, 1:1)" --alpha 3': ["--lambda 2", "--vary lambda"],
+    PHASE: ["--alpha 3 --lambda 2", "--lambda 2 --vary alpha", "--alpha 3 --vary lambda"],
+    COUNTS: ["--alpha 6 --lambda 2", "--lambda 2 --vary alpha", "--alpha 6 --vary lambda"],
+    LASSO: ["--alpha 0.5 --lambda 5", "--lambda inf --vary alpha"],
+    LOGISTIC: ["--alpha 10", "--vary alpha"],
+    '--prior gaussian --alpha 4 --lambda 2 --loss square --penalty "ridge(1)"': ["", "--vary g"],
+}
+NEIGHBOURS = [
+    f"{'transitions' if '--vary' in own else 'solve'} {model} {own}"
+    for model, uses in _NEIGHBOURS.items()
+    for own in uses
+]
 # Those that have a parameter without a default get a value.
 VALUES = {"sparse-ising": "(rho=0.3)", "gauss-bernoulli": "(rho=0.2)"}
 MODELS = [f'--prior "{name}{VALUES.get(name, "")}"' for name in PRIORS]
@@ -49,13 +68,14 @@ def processor_seconds(*arguments: str) -> float:
 
 
 def main(words: list[str]) -> int:
-    groups = {"own models": OWN_MODELS, "catalogue": [own for model in MODELS for own in on_the_catalogue(model)]}
+    catalogue = [own for model in MODELS for own in on_the_catalogue(model)]
+    groups = {"own models": OWN_MODELS, "neighbours": NEIGHBOURS, "catalogue": catalogue}
     # The machine's speed drifts, so the baseline is timed before, between and after.
     yardsticks, seconds = [processor_seconds(str(BASELINE), "alpha_p", "50")], {}
     for name, commands in groups.items():
-        chosen = [command for command in commands if all(word in command for word in words)]
+        chosen = [command for command in commands if all(word in f"{name} {command}" for word in words)]
         seconds[name] = {own: processor_seconds("-m", "replica", *shlex.split(own)) for own in chosen}
-        yardsticks.append(processor_seconds(str(BASELINE), "alpha_p", "50"))
+        yardsticks += [processor_seconds(str(BASELINE), "alpha_p", "50")] if chosen else []
     unit = statistics.median(yardsticks)
     print(f"alpha_p takes {unit:.3g} s")
     for name, own in ((name, own) for name, own in seconds.items() if own):

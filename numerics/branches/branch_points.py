@@ -28,6 +28,8 @@ _AT_THE_END = 1e-8
 _BESIDE_CROSSING = 0.05
 # A lone unknown is held even where the level changes this many times as fast, as its averages then stay the same.
 _PREFERENCE_FOR_R = 100
+# About so many fill the height of a picture.
+_E_FOLDS_OF_ERROR = 2
 
 
 class _Piece(NamedTuple):
@@ -120,9 +122,12 @@ def _takes_part(analysis: Analysis, segment: Segment, event: Event) -> bool:
 def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:
     segment, search = piece.segment, analysis.search
     columns = [np.interp(piece.places, segment.places, column) for column in segment.points.T]
-    state = analysis.system.state(DOUBLES, segment.family, columns, "m", "Q")
+    state = analysis.system.state(DOUBLES, segment.family, columns, "m", "Q", "mmse")
     across = from_coordinate(columns[-1], search.signed) / (search.value(search.high) - search.value(search.low))
     steps = np.hypot(np.diff(across), np.diff(np.nan_to_num(state["m"] / state["Q"]).mean(axis=0)))
+    if analysis.system.spec.loss is not None:
+        # Its error can peak sharply where m does not.
+        steps = np.hypot(steps, np.diff(np.log1p(np.nan_to_num(state["mmse"].mean(axis=0)))) / _E_FOLDS_OF_ERROR)
     return np.concatenate([[0], np.cumsum(steps + 1e-12)])
 
 

@@ -51,11 +51,13 @@ def analyse(
     """
     check_linear_response(system.spec)
     search, remarks = _with_a_minimizer(system, search)
-    seeds = first_seeds(system, search)
+    # The one minimum of a convex function moves smoothly until it reaches m = 1, so only a picture needs its curve.
+    is_plain = system.spec.is_convex and not whole
+    seeds = [] if is_plain else first_seeds(system, search)
     for attempts_left in reversed(range(_ATTEMPTS)):
         with doing("Looking for transitions"):
             analysis = _cut_curves(system, search, seeds, explicit)
-        missing = [] if rough else gaps(analysis, whole)
+        missing = [] if rough or is_plain else gaps(analysis, whole)
         more = _seeds_in(analysis, missing) if attempts_left else []
         if not more:
             break

@@ -12,6 +12,7 @@ from symbolic.models.notation import Written, read_call, split_outside_brackets
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark
 from symbolic.printing.names import letters
+from symbolic.syntax.exact import written
 from symbolic.syntax.parser import parse_formula
 
 # Writes one expression, in Unicode or between dollar signs.
@@ -29,6 +30,8 @@ _LEADS = {
 def _value(text: str, write: Write, names: Iterable[str] = ()) -> str:
     if re.fullmatch(r"-?[\d./]+", text):
         return write(Mark(text))
+    if re.fullmatch(r"[\d.]+e-[1-6]", text):
+        return write(Mark(written(parse_formula(text))))
     return write(parse_formula(text, {name: Symbol(name) for name in (*"xyzw", *names)}))
 
 

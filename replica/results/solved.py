@@ -157,6 +157,8 @@ class Branches(Listing[Branch], Result):
         with style.panels(path, ax, self.model) as axis:
             branch_curves.draw_branches(axis, self.branches, self.transitions, quantity, color, label)
             axis.set(xlabel=style.symbol(self.vary), xlim=self.searched)
+            if quantity == "mmse" and is_mismatched(self.model):
+                axis.set_ylabel("mse")
         return axis
 
 

@@ -7,7 +7,7 @@ from sympy import Add, Dummy, Expr, S, oo
 from symbolic.algebra.functions import Least, normal_density
 from symbolic.algebra.gaussian import closed_integral
 from symbolic.algebra.pieces import Piece, Values
-from symbolic.algebra.symbols import u, x
+from symbolic.algebra.symbols import u, w, x
 from symbolic.models.measure import Measure, piece_integral
 from symbolic.models.priors import Prior
 
@@ -34,7 +34,7 @@ def free_directions(prior: Prior, penalty: list[Piece], values: Values) -> Expr:
 
 def excess(edge: Expr) -> Expr:
     """E (u - edge)² over the standard Gaussians u beyond the edge."""
-    return closed_integral((u - edge) ** 2 * normal_density(u), u, edge, oo)
+    return closed_integral((u - w) ** 2 * normal_density(u), u, w, oo).xreplace({w: edge})
 
 
 def mean_of(measure: Measure, function: list[Piece], values: Values) -> Expr:

@@ -35,10 +35,14 @@ def test_the_bias_of_logistic_regression():
 
 
 @pytest.mark.parametrize(
-    "model", [ALS.at(g=2), *(pytest.param(own, marks=pytest.mark.slow) for own in (LASSO, LOGISTIC))]
+    ("model", "temperature"),
+    [
+        (ALS.at(g=2), "1e-4"),
+        *(pytest.param(*own, marks=pytest.mark.slow) for own in ((LASSO, "1e-4"), (LOGISTIC, "0.01"))),
+    ],
 )
-def test_a_small_temperature_tends_to_zero(model):
-    cold, warm = (model.solve(temperature=own, digits=6).dominant for own in (0, "1e-4"))
+def test_a_small_temperature_tends_to_zero(model, temperature):
+    cold, warm = (model.solve(temperature=own, digits=6).dominant for own in (0, temperature))
     assert cold.m != warm.m
     for name in ("m", "q", "Q", "test_mse", "replicon", "free_energy"):
         assert float(getattr(warm, name)) == pytest.approx(float(getattr(cold, name)), rel=0.008), name
@@ -202,3 +206,13 @@ def test_a_users_own_names_stay_theirs():
 def test_bad_input(settings, message):
     with pytest.raises(InputError, match=message):
         Model("gaussian", p=1, **{"alpha": 2, "lam": 1, **settings}).solve()
+
+
+@pytest.mark.parametrize("model", [LASSO, RIDGE.at(alpha=3, channel="sign", loss="hinge", penalty="ridge(1)")])
+def test_the_written_equations_have_the_same_solution(model):
+    module = {}
+    exec(model.derive().to_python(), module)
+    (exported,), (own,) = module["solve"](), model.solve(digits=8)
+    assert [exported[name] for name in ("m", "q", "replicon")] == pytest.approx(
+        np.array([own.m, own.q, own.replicon], float)
+    )
