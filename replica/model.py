@@ -176,8 +176,8 @@ class Model:
             The steps, and their SymPy expressions by name.
         """
         from replica.results.derived import Derivation
-        from symbolic.derivation.steps import Steps
         from symbolic.derivation.whole import derive, result
+        from symbolic.printing.steps import Steps
 
         spec, model = self._bound(alpha, lam, values)
         steps = derive(spec.resolved(), valid_terms(spec.resolved()) > 0)

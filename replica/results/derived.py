@@ -12,12 +12,12 @@ from replica.files.writing import also_written
 from replica.inputs.captions import caption, typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
-from symbolic.derivation.steps import Formula, Step, Steps
-from symbolic.derivation.typesetting import as_markdown, as_plain, as_tex, lettered, sections
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import in_unicode
 from symbolic.printing.portable import as_sympy
+from symbolic.printing.steps import Formula, Step, Steps
 from symbolic.printing.text import as_text
+from symbolic.printing.typesetting import as_markdown, as_plain, as_tex, lettered, sections
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.2cm]{geometry}

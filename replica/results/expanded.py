@@ -13,10 +13,10 @@ from replica.inputs.captions import caption
 from replica.results.base import Listing, Result
 from replica.results.tables import Row, table
 from symbolic.algebra.symbols import RANK, SIZE, lam
-from symbolic.derivation.steps import in_words
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark
 from symbolic.printing.portable import as_sympy
+from symbolic.printing.steps import in_words
 from symbolic.printing.text import as_text
 
 if TYPE_CHECKING:

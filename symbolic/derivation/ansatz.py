@@ -7,10 +7,10 @@ from sympy import Expr, Symbol, expand
 
 from symbolic.algebra.symbols import A, h, lam, r, z
 from symbolic.averages.calculus import C_M, C_Q, C_SELF, KAPPA, channel_fields
-from symbolic.derivation.steps import Formula
 from symbolic.derivation.writer import Writer, channel_mean, explicit, prior_mean
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import named
+from symbolic.printing.steps import Formula
 from symbolic.theory import written_averages
 from symbolic.theory.recovery import signal_variance
 

@@ -13,13 +13,13 @@ from symbolic.algebra.tidying import natural
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER, nishimori
 from symbolic.averages.weak_signal import WeakAverages
-from symbolic.derivation.steps import Formula, Line, Part, Step, line
 from symbolic.derivation.writer import Writer, chain, channel_mean, explicit, if_readable, prior_mean
 from symbolic.models.spec import Spec
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Call, Mark, primed
 from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, up_to_a_constant
+from symbolic.printing.steps import Formula, Line, Part, Step, line
 from symbolic.theory import series, written_averages
 from symbolic.theory.recovery import signal_variance
 

@@ -11,7 +11,6 @@ from symbolic.algebra.code_printing import DiracDelta
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import RANK, lam, u, x, y, z
-from symbolic.derivation.steps import Formula, Line, Step, in_words, line
 from symbolic.derivation.writer import Writer, chain
 from symbolic.models.channels import Channel
 from symbolic.models.priors import Prior
@@ -20,6 +19,7 @@ from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Given, Mark, over
 from symbolic.printing.names import latex_name
 from symbolic.printing.polishing import polished
+from symbolic.printing.steps import Formula, Line, Step, in_words, line
 
 # Displayed in place of z, which a channel's definition uses and a derivation keeps for the Gaussian variable.
 SIGNAL = Symbol("zeta", real=True)

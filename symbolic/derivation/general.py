@@ -5,9 +5,9 @@ from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 from symbolic.algebra.symbols import lam, n, q
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.derivation.ansatz import General
-from symbolic.derivation.steps import Formula, Step
 from symbolic.derivation.writer import explicit, prior_mean
 from symbolic.printing.marks import Call, over, primed
+from symbolic.printing.steps import Formula, Step
 from symbolic.theory.replicas import conjugate_response
 
 CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}

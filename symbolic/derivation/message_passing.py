@@ -7,11 +7,11 @@ from sympy import Add, Expr, Function, Mul, Poly, S, Symbol, expand
 from symbolic.algebra.symbols import Q, V, m, omega, q, x, y
 from symbolic.derivation.ansatz import General
 from symbolic.derivation.general import CHANNEL_AVERAGES
-from symbolic.derivation.steps import Formula, Part, Step, line
 from symbolic.derivation.writer import chain
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call, Mark, over
+from symbolic.printing.steps import Formula, Part, Step, line
 from symbolic.sharing import recent_models
 from symbolic.theory.cavity import CHI, EPSILON, FACTOR, LAST_SCORE, M_HAT, Q_HAT, SCORE, SLOPE, Observation, Terms
 

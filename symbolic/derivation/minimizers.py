@@ -7,10 +7,10 @@ from sympy import Derivative, Eq, Function, Piecewise, Symbol
 from symbolic.algebra.symbols import A, B, Q, V, omega, q, x, y
 from symbolic.averages.proximal import Proximal, proximal
 from symbolic.derivation.definitions import SIGNAL
-from symbolic.derivation.steps import Formula, Line, Step, line
 from symbolic.derivation.writer import Writer, if_readable
 from symbolic.models.outputs import Output
 from symbolic.printing.marks import Mark, named, over
+from symbolic.printing.steps import Formula, Line, Step, line
 from symbolic.theory.written_minimizers import envelope_derivative
 
 

@@ -28,13 +28,13 @@ from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import A, B, V, omega, u, x, y
 from symbolic.algebra.tidying import tidy
 from symbolic.derivation.definitions import inside, is_mirrored
-from symbolic.derivation.steps import Formula, Line, Step, line
 from symbolic.derivation.writer import BRIEF, READABLE, Writer, chain, if_readable, score_slope
 from symbolic.models.channels import Channel
 from symbolic.models.priors import Prior
 from symbolic.printing.marks import Given, named
 from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, size
+from symbolic.printing.steps import Formula, Line, Step, line
 from symbolic.theory.written_averages import channel_partition, log_derivative, prior_partition
 
 # What a further case of y adds to the size of a formula that is still brief.

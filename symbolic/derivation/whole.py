@@ -10,11 +10,11 @@ from symbolic.derivation.general import limit_step, low_rank_step, replicon_step
 from symbolic.derivation.minimizers import proximal_step
 from symbolic.derivation.partitions import scalar_problems
 from symbolic.derivation.replicated import entropic_step, interaction_step
-from symbolic.derivation.steps import Step, Steps, line
 from symbolic.derivation.writer import Writer
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call
 from symbolic.printing.names import letters
+from symbolic.printing.steps import Step, Steps, line
 from symbolic.sharing import recent_models
 
 # The formulas of a result, in order.

@@ -7,12 +7,12 @@ from symbolic.algebra.tidying import tidy
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.averages.weak_signal import WeakAverages
-from symbolic.derivation.steps import Formula
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Mark, Mean, named
 from symbolic.printing.names import latex_name
 from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, size
+from symbolic.printing.steps import Formula
 from symbolic.theory.equations import equations
 from symbolic.theory.replicas import REPLICATED
 

@@ -18,7 +18,7 @@ POINT = ["--alpha", 2, "--lambda", 2]
         (["solve", "--channel", "sign(flp=0.1)", *POINT], "did you mean 'flip'"),
         (["solve", "--alpha", 0, "--lambda", 2], "alpha > 0"),
         (["solve", "--alpha", -1, "--lambda", 2], "alpha > 0"),
-        (["solve", "--alpha", "inf", "--lambda", 2], "finite"),
+        (["solve", "--alpha", "inf", "--lambda", 2], "give --snr"),
         (["solve", "--alpha", "nan", "--lambda", 2], "not a number"),
         (["solve", "--alpha", "1,6", "--lambda", 2], "decimal comma"),
         (["solve", "--alpha", 2], "lambda has no value"),

@@ -9,9 +9,9 @@ from sympy.core.function import AppliedUndef
 
 from replica import Model
 from symbolic.algebra.symbols import y
-from symbolic.derivation.typesetting import lettered, sections
 from symbolic.printing.marks import Call, Density, Mark, Mean, Operator, named
 from symbolic.printing.ordering import CONSTANT
+from symbolic.printing.typesetting import lettered, sections
 
 MODELS = [
     {"prior": "ising", "channel": "gaussian(variance=2)", "student_channel": "gaussian(variance=3)"},

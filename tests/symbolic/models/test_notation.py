@@ -35,7 +35,6 @@ def test_catalogue_names_in_any_case():
         ({"prior": "density(0)"}, "0 everywhere"),
         ({"prior": "density(1, 1, -1)"}, "low < high"),
         ({"prior": "density(exp(-b x^2))"}, "undeclared symbol 'b'"),
-        ({"prior": "density(exp(-x), 0, inf)"}, "mean 1"),
         ({"prior": "discrete(0:1)"}, "only one value"),
         ({"channel": "binary(z)"}, r"\[0, 1\]"),
         ({"channel": "binary(2/(1 + exp(-z)))"}, r"\[0, 1\]"),

@@ -9,10 +9,10 @@ from itertools import groupby
 
 from sympy import Expr, Symbol
 
-from symbolic.derivation.steps import Step
 from symbolic.printing.abbreviations import Abbreviations, Equation
 from symbolic.printing.latex import latex_terms
 from symbolic.printing.marks import Mark, in_unicode
+from symbolic.printing.steps import Step
 from symbolic.printing.text import as_text, text_terms
 from symbolic.printing.widths import width
 
