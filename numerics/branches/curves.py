@@ -23,7 +23,7 @@ from numerics.solutions import multistart
 # How far toward 0 and ∞ doubles can follow a curve that is explicit, one that is traced, and one in several unknowns.
 EXPLICIT_REACH, TRACED_REACH, SEEDED_REACH = 1e7, 1e4, math.exp(5)
 # Where y has a density given the signal, each further decade of λ needs as many more nodes.
-_LAW_REACH = 30
+_LAW_REACH, _LAW_SLICES = 30, 4
 
 # Seeds come from a grid with about this step in ln r, and so many slices; fewer where each point costs more.
 _SEED_STEP, _EVERY_THIRD, _SEED_SLICES, _SEED_SLICES_IF_OPEN = 0.3, 3, 21, 7
@@ -139,7 +139,8 @@ def _with_traced(
 
 def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> list[Seed]:
     """With one unknown: the points where the curves cross the lines of a grid in ln r and the level."""
-    levels = search.slices(_SEED_SLICES_IF_OPEN if system.has_open_integrals else _SEED_SLICES)
+    slices = _SEED_SLICES_IF_OPEN if system.has_open_integrals else _SEED_SLICES
+    levels = search.slices(_LAW_SLICES if system.has_a_law else slices)
     grid = np.stack(np.meshgrid(np.append(t[:-1:_EVERY_THIRD], t[-1]), levels, indexing="ij"), axis=-1)
     residual = Condition.solution(system.full).in_doubles(system)
     values = np.clip(residual(grid.reshape(-1, 2)).reshape(grid.shape[:2]), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
