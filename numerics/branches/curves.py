@@ -23,7 +23,8 @@ from numerics.solutions import multistart
 # How far toward 0 and ∞ doubles can follow a curve that is explicit, one that is traced, and one in several unknowns.
 EXPLICIT_REACH, TRACED_REACH, SEEDED_REACH = 1e7, 1e4, math.exp(5)
 # Where y has a density given the signal, each further decade of λ needs as many more nodes.
-_LAW_REACH, _LAW_SLICES = 30, 4
+# Its seeds come from so many slices, and their cells are so many times as large.
+_LAW_REACH, _LAW_SLICES, _LAW_CELLS = 30, 4, 3
 
 # Seeds come from a grid with about this step in ln r, and so many slices; fewer where each point costs more.
 _SEED_STEP, _EVERY_THIRD, _SEED_SLICES, _SEED_SLICES_IF_OPEN = 0.3, 3, 21, 7
@@ -154,7 +155,8 @@ def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> lis
         normals += [np.eye(2)[1 - axis]] * int(crossed.sum())
     if not guesses:
         return []
-    chosen = np.unique(np.round(np.array(guesses) / _SEED_CELL), axis=0, return_index=True)[1]
+    cell = np.multiply(_SEED_CELL, _LAW_CELLS if system.has_a_law else 1)
+    chosen = np.unique(np.round(np.array(guesses) / cell), axis=0, return_index=True)[1]
     found = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], _SEED_CORRECTIONS)
     # A curve is best traced from where it is well conditioned, at r of order 1.
     return [Seed(system.full, point) for point in sorted(found.points[found.converged], key=lambda own: abs(own[0]))]

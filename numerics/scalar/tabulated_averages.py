@@ -21,8 +21,6 @@ _REMEMBERED_POINTS = 50_000
 _VARIANCE_DIGITS = 12
 # A quadrature costs as much to set up as so many of its points; more beside a tile's, which share their inner nodes.
 _OVERHEAD, _OVERHEAD_IF_SHARED = 8, 40
-# Where y has a density, each point costs as much as that.
-_OVERHEAD_OF_A_LAW = 1
 # An even channel's averages can vanish with what is known of the signal, to this power.
 _MOST_POWER = 2
 
@@ -72,7 +70,8 @@ class TabulatedAverages:
             shares_nodes = is_plane and self.sectors[0].is_nested and self.sectors[0].output is None
             overhead = _OVERHEAD_IF_SHARED if shares_nodes else _OVERHEAD
             output = self.sectors[0].output
-            overhead = _OVERHEAD_OF_A_LAW if output is not None and output.has_density else overhead
+            # Where y has a density, each point costs far more than that.
+            overhead *= output is None or not output.has_density
             self.tables[key] = Table(function, 1 + is_plane, _MOST_POWER * is_plane, overhead)
         points = np.stack([*([np.log1p(ratio)] if is_plane else []), np.log(ratio if key else at.width)], axis=1)
         is_inside = np.isfinite(points[rows]).all(axis=1)
