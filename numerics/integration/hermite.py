@@ -74,7 +74,8 @@ def gaussian_integrals(
         change = log_above_rounding(found - results[:, owners])
         allowed = allowed_error(arithmetic, np.fmax(size, size[0] + least_sizes[:, owners]))
         allowed += (not arithmetic.precise) * _LOG_LENIENCE * (rung - first[owners] - 1)
-        is_done[owners] = passed = (change <= allowed).all(axis=0) & (first[owners] < rung)
+        # An overflow would allow any error.
+        is_done[owners] = passed = ((change <= allowed) & (size < np.inf)).all(axis=0) & (first[owners] < rung)
         if arithmetic.precise:
             found[:, passed] = with_error(found[:, passed], change[:, passed])
         results[:, owners] = found

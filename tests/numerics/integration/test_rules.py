@@ -84,3 +84,12 @@ def test_gauss_hermite_confirms_each_result(distance, converges):
     with balls(40) as arithmetic:
         rough, ball, exact = mean(DOUBLES), mean(arithmetic), voigt(mpmath.mpf(distance))
     assert not converges or (close(rough, exact, 13) and close(to_mpf(ball, 40), exact, 39))
+
+
+@pytest.mark.parametrize("growth", [5, 7, 10, 30])
+def test_gauss_hermite_never_confirms_an_overflow(growth):
+    with np.errstate(all="ignore"):
+        _, done = gaussian_integrals(
+            DOUBLES, lambda u, _: [np.exp(growth * u * u)], np.array([9.0]), np.zeros(1), np.zeros((1, 1))
+        )
+    assert not done[0]
