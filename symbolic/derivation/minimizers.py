@@ -1,17 +1,27 @@
 """The steps for a student at T = 0: the limit, the proximal operators, and the equations in them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
-from sympy import Derivative, Eq, Function, Piecewise, Symbol
+from sympy import Derivative, Eq, Expr, Function, Piecewise, Symbol, oo
 
 from symbolic.algebra.symbols import A, B, Q, V, omega, q, x, y
 from symbolic.averages.proximal import Proximal, proximal
-from symbolic.derivation.definitions import SIGNAL
+from symbolic.derivation.definitions import SIGNAL, inside, is_mirrored
 from symbolic.derivation.writer import Writer, if_readable
-from symbolic.models.outputs import Output
+from symbolic.models.channels import Channel
 from symbolic.printing.marks import Mark, named, over
+from symbolic.printing.polishing import with_sign_inside
 from symbolic.printing.steps import Formula, Line, Step, line
 from symbolic.theory.written_minimizers import envelope_derivative
+
+
+def _by_cases(own: Proximal, k: int, field: Expr, of_value: Callable[[Expr], Expr] = lambda value: value) -> Expr:
+    """A derivative of the envelope at this field, as it is displayed: each case with both of its ends."""
+    ends = pairwise((-oo, *(cut.factor() for cut in own.cuts), oo))
+    values = (of_value(regime.jets(k)[k].subs(regime.field, field)).factor() for regime in own.regimes)
+    cases = [(with_sign_inside(value), inside(field, *limits)) for value, limits in zip(values, ends, strict=True)]
+    return Piecewise(*cases, evaluate=False) if own.cuts else cases[0][0]
 
 
 def _of_penalty(own: Proximal, tag: str) -> Iterator[Formula | Line]:
@@ -20,13 +30,13 @@ def _of_penalty(own: Proximal, tag: str) -> Iterator[Formula | Line]:
     for k, name in enumerate(("f_in", "v_in"), 1):
         left = Function(name + tag)(B, A)
         if own.closes:
-            closed = envelope_derivative(own, k)
-            yield Formula(name + tag, left, closed, (left, general[k - 1], closed))
+            yield Formula(name + tag, left, envelope_derivative(own, k), (left, general[k - 1], _by_cases(own, k, B)))
         else:
             yield line(left, general[k - 1])
 
 
-def _of_loss(outputs: tuple[Output, ...], tag: str) -> Iterator[Formula | Line]:
+def _of_loss(student: Channel, tag: str) -> Iterator[Formula | Line]:
+    outputs = student.outputs
     objective = Function("loss")(y, SIGNAL) + (SIGNAL - omega) ** 2 / (2 * V)
     left, nearest = Function(f"g_out{tag}")(y, omega, V), Mark(r"\hat{\zeta}")
     yield line(nearest, over(r"\mathrm{argmin}_{\zeta}", objective))
@@ -42,7 +52,12 @@ def _of_loss(outputs: tuple[Output, ...], tag: str) -> Iterator[Formula | Line]:
         for own, output in zip(operators, outputs, strict=True)
     ]
     closed = Piecewise(*cases)
-    shown = [closed] if len(cases) == 1 else if_readable(closed)
+    shown = if_readable(closed)
+    if len(outputs) == 1:
+        shown = (_by_cases(operators[0], 1, omega - y * int(outputs[0].is_additive)),)
+    elif is_mirrored(student):
+        positive = operators[[own.value for own in outputs].index(1)]
+        shown = (_by_cases(positive, 1, y * omega, lambda value: (y * value).expand().subs(y**2, 1)),)
     yield Formula(f"g_out{tag}", left, closed, (left, (nearest - omega) / V, *shown))
 
 
@@ -53,7 +68,7 @@ def proximal_step(writer: Writer) -> Step:
         parts += _of_penalty(proximal(species.student.measure, B), writer.species_tag(index))
     for index, interaction in enumerate(writer.spec.interactions):
         assert interaction.student is not None
-        parts += _of_loss(interaction.student.outputs, writer.tag(index))
+        parts += _of_loss(interaction.student, writer.tag(index))
     tie = Formula("cold_variance", Symbol("v"), (Q - q) / Symbol("T"), (Symbol("v"), (Q - q) / Symbol("T")))
     return Step(
         "The limit of zero temperature",

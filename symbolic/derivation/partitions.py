@@ -1,6 +1,7 @@
 """The steps that define a model's two scalar problems, and the input and output functions."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from sympy import (
@@ -44,6 +45,9 @@ _TWO_PROBLEMS = (
     "Tilt the prior by a field $B$ and a precision $A$, and average the likelihood over a Gaussian signal of mean "
     "$\\omega$ and variance $V$. Everything below is an average of these two functions. Here "
     "$\\int\\!\\mathcal{D}u$ averages over a standard Gaussian $u$."
+)
+_TAIL = (
+    " The Gaussian tail is $H(x) = \\int_x^{\\infty} du\\, \\varphi(u)$, with $\\varphi$ the standard normal density."
 )
 
 
@@ -133,13 +137,11 @@ def _of_channel(student: Channel, tag: str) -> Iterator[Formula]:
     yield Formula(f"dg_out{tag}", Function(f"dg_out{tag}")(y, omega, V), slope, sides)
 
 
-def _special_functions(formulas: Iterable[Formula | Line]) -> str:
-    shown = Tuple(*(side for formula in formulas for side in formula.sides))
-    tail = (
-        " The Gaussian tail is $H(x) = \\int_x^{\\infty} du\\, \\varphi(u)$, "
-        "with $\\varphi$ the standard normal density."
-    )
-    return tail * shown.has(H)
+def with_tail_defined(steps: list[Step]) -> list[Step]:
+    """H is defined beside the scalar problems, if any step shows it."""
+    shown = (side for step in steps for part in step.parts if not isinstance(part, str) for side in part.sides)
+    text = _TWO_PROBLEMS + _TAIL * Tuple(*shown).has(H)
+    return [replace(step, parts=(text, *step.parts[1:])) if step.title == _TITLE else step for step in steps]
 
 
 def _in_general(writer: Writer) -> Iterator[Formula | Line]:
@@ -159,8 +161,7 @@ def _in_general(writer: Writer) -> Iterator[Formula | Line]:
 
 def scalar_problems(writer: Writer, in_general: bool = False) -> Iterator[Step]:
     if in_general:
-        parts = tuple(_in_general(writer))
-        yield Step(_TITLE, (_TWO_PROBLEMS + _special_functions(parts), *parts))
+        yield Step(_TITLE, (_TWO_PROBLEMS, *_in_general(writer)))
         return
     partitions, functions = list[Formula](), list[Formula]()
     for index, species in enumerate(writer.spec.species):
@@ -174,7 +175,7 @@ def scalar_problems(writer: Writer, in_general: bool = False) -> Iterator[Step]:
         partitions += [_partition(f"Z_0{tag}", interaction.channel, f"P_out{tag}")] if differs else []
         partitions.append(_partition(f"Z_out{tag}", assumed, f"P_out{tag}" + "_tilde" * differs))
         functions += _of_channel(assumed, tag)
-    yield Step(_TITLE, (_TWO_PROBLEMS + _special_functions(partitions), *partitions))
+    yield Step(_TITLE, (_TWO_PROBLEMS, *partitions))
     text = (
         "Differentiate their logarithms once and twice, in $B$ and in $\\omega$. These are the posterior mean and "
         "variance, and the output function with its slope, that message passing uses."

@@ -8,7 +8,7 @@ from symbolic.derivation.bayes import BayesOptimal, free_energy_step, stability_
 from symbolic.derivation.definitions import model_step
 from symbolic.derivation.general import limit_step, low_rank_step, replicon_step, saddle_point_step
 from symbolic.derivation.minimizers import proximal_step
-from symbolic.derivation.partitions import scalar_problems
+from symbolic.derivation.partitions import scalar_problems, with_tail_defined
 from symbolic.derivation.replicated import entropic_step, interaction_step
 from symbolic.derivation.writer import Writer
 from symbolic.models.spec import Spec
@@ -37,7 +37,7 @@ def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
     if not spec.mismatched:
         optimal = BayesOptimal(spec)
         steps += [free_energy_step(optimal), state_step(optimal), stability_step(optimal, has_series)]
-    return tuple(replace(step, letters=names) for step in steps)
+    return tuple(replace(step, letters=names) for step in with_tail_defined(steps))
 
 
 def derive(spec: Spec, has_series: bool = True) -> tuple[Step, ...]:

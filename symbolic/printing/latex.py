@@ -37,6 +37,12 @@ def _enclosed(text: str, opening: str = "(", closing: str = ")") -> str:
     return rf"\left{opening}{text}\right{closing}" if is_tall else f"{opening}{text}{closing}"
 
 
+def _is_word(factor: Expr) -> bool:
+    """As snr, which would run into its neighbours."""
+    base = factor.as_base_exp()[0]
+    return base.is_Symbol and not isinstance(base, Mark) and latex_name(base.name).startswith(r"\mathrm")
+
+
 class _Latex(LatexPrinter):
     # In a superscript fractions are written with a slash.
     in_script = False
@@ -66,9 +72,10 @@ class _Latex(LatexPrinter):
             is_open_ended = isinstance(factor, INTEGRALS) and index < len(factors) - 1
             if factor.is_Add or factor.is_Mul or is_open_ended:
                 own = _enclosed(own, *("[]" if "(" in own or is_open_ended else "()"))
-            gap = (
-                r" \cdot " if own[0].isdigit() else r"\, " if re.search(r"\\sqrt\{[^ ]*\}$|\\right\)$", shown) else " "
+            is_apart = re.search(r"\\sqrt\{[^ ]*\}$|\\right\)$", shown) or any(
+                map(_is_word, factors[index - 1 : index + 1])
             )
+            gap = r" \cdot " if own[0].isdigit() else r"\, " if is_apart else " "
             shown += gap + own if shown else own
         return shown or "1"
 

@@ -23,7 +23,7 @@ from sympy import (
 
 from symbolic.algebra.functions import H
 from symbolic.algebra.gaussian import GaussianAverage, gaussian_average
-from symbolic.algebra.symbols import p
+from symbolic.algebra.symbols import p, y
 from symbolic.algebra.tidying import tidy
 from symbolic.printing.marks import Call, Density, Mean
 from symbolic.printing.ordering import CONSTANT, INTEGRALS
@@ -34,9 +34,9 @@ from symbolic.sharing import recent_expressions
 def polished(expression: Expr, beside: Expr = S.One) -> Expr:
     """`beside` is an earlier formula, whose Gaussian tails this one may have the densities of."""
     expression = _without_nested_fractions(expression.replace(lambda node: node.is_Add, _as_hyperbolic))
-    expression = expression.replace(lambda node: isinstance(node, GaussianAverage), _turned)
+    expression = expression.replace(lambda node: isinstance(node, GaussianAverage), _turned).replace(exp, _as_power)
     expression, beside = (
-        own.replace(H, lambda argument: H(_with_sign_inside(argument))) for own in (expression, beside)
+        own.replace(H, lambda argument: H(with_sign_inside(argument))) for own in (expression, beside)
     )
     expression = _with_densities(expression, expression.atoms(H) | beside.atoms(H))
     expression = expression.replace(lambda node: isinstance(node, log), _split_logarithm)
@@ -49,6 +49,12 @@ def _as_hyperbolic(total: Expr) -> Expr:
     if isinstance(up, exp) and isinstance(down, exp) and up.args[0] + down.args[0] == 0 and abs(first) == abs(second):
         return 2 * first * (cosh if first == second else sinh)(up.args[0])
     return total
+
+
+def _as_power(exponent: Expr) -> Expr:
+    """exp(y ln a + b) is aʸ exp(b)."""
+    powers = [term for term in Add.make_args(exponent) if term.has(y) and isinstance(term / y, log)]
+    return Mul(*((term / y).args[0] ** y for term in powers), exp(exponent - Add(*powers)))
 
 
 def _without_nested_fractions(expression: Expr) -> Expr:
@@ -84,7 +90,7 @@ def _turned(average: GaussianAverage) -> Expr:
     return average
 
 
-def _with_sign_inside(product: Expr) -> Expr:
+def with_sign_inside(product: Expr) -> Expr:
     """-(a - b)/c is (b - a)/c."""
     sums = [
         own for own in Mul.make_args(product) if own.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in own.args)

@@ -36,7 +36,7 @@ from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.replicas import REPLICATED
-from symbolic.theory.written_minimizers import by_regime, with_limits
+from symbolic.theory.written_minimizers import by_regime, by_tails, with_limits
 
 
 def _value(term: Component) -> Expr:
@@ -162,7 +162,7 @@ def prior_average(
     for body in bodies:
         free, bound = body.subs(A, conjugates[2]).as_independent(B, x_star, as_Add=True)
         total += free + with_limits(over_teacher(teacher, bound, *conjugates[:2]))
-    return total
+    return by_tails(total) if minimizes else total
 
 
 def channel_average(
@@ -199,7 +199,8 @@ def channel_average(
                 total += _over_noise(weight, own.subs(at_teacher))
             else:
                 total += gaussian_average(output.over_y(tidy(weight)), z)
-    return tidy(with_limits(total + _merged(discrete, z))).xreplace({dummy: own for own, dummy in constants.items()})
+    total = tidy(with_limits(total + _merged(discrete, z)))
+    return (by_tails(total) if minimizes else total).xreplace({dummy: own for own, dummy in constants.items()})
 
 
 def _teacher_weight(body: Expr, partition: Expr, at: dict[Symbol, Expr]) -> Expr:

@@ -2,12 +2,13 @@
 
 from itertools import pairwise
 
-from sympy import Expr, Function, Piecewise, S, Symbol, oo, powsimp
+from sympy import Add, Dummy, Expr, Function, Mul, Piecewise, S, Symbol, exp, oo, powsimp
 
 from symbolic.algebra.code_printing import Integral
-from symbolic.algebra.functions import normal_density
+from symbolic.algebra.functions import H, normal_density
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral
 from symbolic.algebra.symbols import A, B, V, omega, y
+from symbolic.algebra.tidying import natural, tidy
 from symbolic.averages.calculus import KAPPA
 from symbolic.averages.proximal import Proximal, proximal
 from symbolic.models.measure import Measure
@@ -64,3 +65,31 @@ def with_limits(expression: Expr) -> Expr:
         return Integral(body, (variable, low, high)) if closed is None else closed
 
     return expression.replace(lambda own: isinstance(own, GaussianAverage | Integral) and own.has(_Between), limited)
+
+
+def by_tails(average: Expr) -> Expr:
+    """A closed average as one term for each Gaussian tail and density, in which the regimes' parts have cancelled."""
+    if not average.has(H) or average.has(Integral, GaussianAverage):
+        return average
+    average = average.replace(lambda own: own.is_Pow and not own.exp.is_Integer and own.exp.is_Rational, _split_root)
+    average = average.replace(lambda own: isinstance(own, H | exp), lambda own: own.func(natural(own.args[0].factor())))
+    tails = {own.args[0] for own in average.atoms(H)}
+    average = average.xreplace(
+        {H(own): 1 - H(-own) for own in tails if own.could_extract_minus_sign() and -own in tails}
+    )
+    names = {own: Dummy() for own in average.atoms(H, exp)}
+    named = average.xreplace(names)
+    factors = {own: named.diff(name) for own, name in names.items()}
+    if any(factor.has(*names.values()) for factor in factors.values()):
+        return average
+    factors[S.One] = named.xreplace(dict.fromkeys(names.values(), S.Zero))
+    return Add(*(tidy(factor.factor()) * own for own, factor in factors.items()))
+
+
+def _split_root(root: Expr) -> Expr:
+    """√(a/b) is √a/√b. What is under a root is a variance, so its one factor of unknown sign is positive too."""
+    factors = [own.as_base_exp() for own in Mul.make_args(natural(root.base.factor()))]
+    unsigned = [(base, count) for base, count in factors if not base.is_positive]
+    if len(unsigned) > 1 or any(base.is_number or abs(count) != 1 for base, count in unsigned):
+        return root
+    return Mul(*(base ** (count * root.exp) for base, count in factors))

@@ -208,7 +208,16 @@ def test_bad_input(settings, message):
         Model("gaussian", p=1, **{"alpha": 2, "lam": 1, **settings}).solve()
 
 
-@pytest.mark.parametrize("model", [LASSO, RIDGE.at(alpha=3, channel="sign", loss="hinge", penalty="ridge(1)")])
+@pytest.mark.parametrize(
+    "model",
+    [
+        LASSO,
+        RIDGE.at(alpha=3, channel="sign", loss="hinge", penalty="ridge(1)"),
+        pytest.param(
+            LASSO.at(prior="ising", alpha=3, lam=1, loss="huber(1)", penalty="lasso(1)"), marks=pytest.mark.slow
+        ),
+    ],
+)
 def test_the_written_equations_have_the_same_solution(model):
     module = {}
     exec(model.derive().to_python(), module)

@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from replica import Model
 from symbolic.algebra.symbols import y
+from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Call, Density, Mark, Mean, Operator, named
 from symbolic.printing.ordering import CONSTANT
 from symbolic.printing.typesetting import lettered, sections
@@ -119,3 +120,30 @@ def test_a_formula_of_ones_own_keeps_its_look():
     assert "cosh(y - ζ)" in repr(Model("gaussian", "additive(sech(w))").derive().only("likelihood"))
     text = repr(Model("gaussian", "deterministic(min(max(z, -k), k), k=1)").derive().only("dg_out"))
     assert "g_out² + ((ω + k)/V) g_out if y = -k" in text and "1/V if -k < y < k" in text
+
+
+@pytest.mark.parametrize(
+    ("channel", "loss"),
+    [("sign", "hinge"), ("gaussian", "(y^2-z)^2"), pytest.param("gaussian", "huber(1)", marks=pytest.mark.slow)],
+)
+def test_the_cases_of_a_proximal_operator_equal_it(channel, loss):
+    formulas = Model("gaussian", channel, p=1, loss=loss, penalty="|x|").derive().formulas
+    for name in ("f_in", "v_in", "g_out"):
+        for field in ("-4", "-6/7", "1/9", "8/9", "5"):
+            for observed in (1, -1) if channel == "sign" else (Rational(1, 3),):
+                shown, exact = (
+                    value(own, observed, B=field, omega=field)
+                    for own in (formulas[name].shown, formulas[name].expression)
+                )
+                assert abs(shown - exact) < 1e-9
+
+
+def test_the_lasso_reads_as_in_print():
+    text = repr(Model("gauss-bernoulli(rho=0.1)", p=1, loss="square", penalty="lasso(g)").derive())
+    assert "0 if -κ < B < κ; (B - κ)/A if B > κ" in text and "m = ⟨x₀ f_in⟩_x = (2 h/A) H(X)\n" in text
+    assert "The Gaussian tail is" in " ".join(text.split())
+
+
+def test_counts_and_words_are_set_as_in_print():
+    assert "(ln D)^y" in repr(Model("gaussian", "poisson(ln(1+exp(z)))").derive())
+    assert as_latex(sympy.Mul(*sympy.symbols("snr m"))) == r"\mathrm{snr}\, m"

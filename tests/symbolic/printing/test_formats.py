@@ -33,6 +33,7 @@ def test_json_reads_back_with_plain_sympy(run_json):
         {"prior": "sparse-ising(rho=0.3)", "channel": "ratings(-1, 0, 1, noise=0.5)", "bipartite": True},
         {"prior": "laplace", "channel": "gaussian(variance=2)", "student_channel": "gaussian(variance=3)", "p": "p"},
         {"prior": "density(exp(-|x|^β_1), β_1=3/2)", "channel": "relu"},
+        {"prior": "gauss-bernoulli(0.1)", "p": 1, "loss": "huber(1)", "penalty": "lasso(1)"},
         {
             "species": [{"name": r"\input{/x} $%&#_^~ é", "prior": "uniform", "student_prior": "ising"}],
             "interactions": [{"channel": "gaussian"}],
