@@ -34,7 +34,9 @@ def free_directions(prior: Prior, penalty: list[Piece], values: Values) -> Expr:
 
 def excess(edge: Expr) -> Expr:
     """E (u - edge)² over the standard Gaussians u beyond the edge."""
-    return closed_integral((u - w) ** 2 * normal_density(u), u, w, oo).xreplace({w: edge})
+    closed = closed_integral((u - w) ** 2 * normal_density(u), u, w, oo)
+    assert closed is not None
+    return closed.xreplace({w: edge})
 
 
 def mean_of(measure: Measure, function: list[Piece], values: Values) -> Expr:

@@ -101,7 +101,9 @@ def read_cost(given: object, what: str) -> Cost:
     call = read_call(f"{what}({given})", what)
     declared, names = _declared(call, *(own.name for own in variables))
     try:
-        (formula,) = _formulas(call, {**names, **{own.name: own for own in variables}}, (1,), "one formula")
+        (formula,) = _formulas(
+            call, {**names, **{own.name: own for own in variables}}, (1,), f"the {what} as one name or formula"
+        )
     except InputError:
         if head and (not head[2] or get_close_matches(head[1].lower(), entries)):
             raise unknown(what, head[1], entries) from None

@@ -189,6 +189,8 @@ def test_a_users_own_names_stay_theirs():
         ({"loss": "square", "penalty": "x"}, "unbounded below"),
         ({"loss": "ln(1+(y-z)^2)"}, "not convex"),
         ({"loss": "square", "penalty": "min(|x|, 1)"}, "not convex"),
+        ({"loss": ""}, "the loss as one name or formula"),
+        ({"loss": "square", "penalty": "x^2, |x|"}, "the penalty as one name or formula"),
         ({"loss": "sqare"}, "did you mean 'square'"),
         ({"loss": "square", "penalty": "ridge(-1)"}, "out of range"),
         ({"loss": "square", "penalty": "ridge"}, "g has no value"),
