@@ -20,8 +20,8 @@ from symbolic.sharing import recent_expressions
 
 # Over the outer half of a width the logarithm changes by this much; more at an end, where it may have a power of y.
 _CHANGE, _CHANGE_AT_AN_END = 0.375, 2
-# Widths are found by bisection, within so many powers of 2 from 1.
-_OCTAVES = 32
+# Widths are found by bisection, within so many powers of 2 from 1, and are then right to this share of one.
+_OCTAVES, _LAST_STRIDE = 32, 1 / 16
 # Stands for ln 0 in doubles, so that 0·ln 0 is 0.
 _LOG_OF_ZERO = -(S(10) ** 15)
 
@@ -111,12 +111,13 @@ class Law:
         low, high = (value_of(end, DOUBLES, doubles) for end in ends)
         places, octave = np.clip(np.nan_to_num(places), low, high), np.zeros(places.shape)
         allowed = np.where((places == low) | (places == high), _CHANGE_AT_AN_END, _CHANGE)
-        for stride in _OCTAVES * 0.5 ** np.arange(1, np.log2(_OCTAVES) + 3):
+        for stride in _OCTAVES * 0.5 ** np.arange(1, np.log2(_OCTAVES / _LAST_STRIDE) + 1):
             at = places + 2.0**octave * np.array([[-1, 1], [-0.5, 0.5]])[..., None, None]
             far, near = self._shape(DOUBLES, doubles, at, signal[:, None])[0]
             change = np.where((at[0] > low) & (at[0] < high), np.abs(far - near), np.nan)
             octave += np.where(np.fmax.reduce(change) < allowed, stride, -stride)
-        return Features(places, 2.0**octave)
+        # One that is too small would cut off the tails.
+        return Features(places, 2.0 ** (octave + _LAST_STRIDE))
 
 
 @recent_expressions

@@ -54,7 +54,7 @@ def law_layout(
             (centres[1] - centres[0]) * (centres[2] - centres[0]) < 0
         )
         apart = np.maximum(0, np.maximum(lowest - signals, signals - highest)) / spread
-        noise = widths[0] * (np.sqrt(np.maximum(reach**2 - apart**2, 0)) + 1)[..., None]
+        noise = widths[0] * np.sqrt(np.maximum(reach**2 - apart**2, 1))[..., None]
         found.append(Features(*(own.reshape(len(signals), -1) for own in (centres[0], np.hypot(widths[0], moved)))))
         room.append(noise.reshape(len(signals), -1))
         distances.append(np.broadcast_to(apart.min(axis=1, keepdims=True), room[-1].shape))

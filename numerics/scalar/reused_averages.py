@@ -84,9 +84,17 @@ class ReusedAverages:
         if not arithmetic.precise:
             return self._in_doubles(constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
         if not self.is_bayes_optimal:
-            return list(averages(arithmetic, constants, self.problem.sectors, self.polynomials, at))
+            return self._unless_the_same(arithmetic, constants, at)
         (power,), (width,) = at.teacher_power, at.teacher_width
         return [np.array([value]) for value in self._expanded(arithmetic, constants, power, width)]
+
+    def _unless_the_same(self, arithmetic: Arithmetic, constants: Constants, at: Arguments[Array]) -> list[Array]:
+        """Some arguments, as those of the mean of ln P, are the same at every solution."""
+        exactly = [part for argument in at for own in argument for part in (own.mid(), own.rad())]
+        if (last := constants.recent.get(self.name)) is None or last[0] != exactly:
+            found = averages(arithmetic, constants, self.problem.sectors, self.polynomials, at)
+            last = constants.recent[self.name] = exactly, found
+        return list(last[1].copy())
 
     def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
         """Arguments beyond what doubles resolve, moved to where the averages are the same; else NaN."""

@@ -6,7 +6,11 @@ import sympy
 from helpers import close
 from scipy.special import gammaln
 
+from numerics.compile.constants import Constants
+from numerics.compile.laws import law_of
+from numerics.methods.arithmetic import DOUBLES
 from replica import Channel, InputError, Model
+from symbolic.algebra import symbols
 
 PHASE, COUNTS = "likelihood(exp(-(y-abs(z))^2/2))", "poisson(ln(1+exp(z)))"
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(150)
@@ -56,6 +60,14 @@ LAWS = {
 def test_a_step_of_state_evolution_against_plain_grids(channel):
     step = Model("gaussian", channel, p=1, alpha=1, lam=1).evolve(m0="0.4", steps=1, digits=8).m[1]
     assert float(step / (1 - step)) == pytest.approx(by_brute_force(*LAWS[channel], 0.4, 0.6), rel=2e-7)
+
+
+def test_the_width_of_a_peak_in_y_is_never_too_small():
+    """Else the quick rule loses the tails, and hands on to one that takes four times as long."""
+    deviations = np.geomspace(1e-3, 1e3, 50)
+    law = law_of(sympy.exp(-((symbols.y - sympy.tanh(symbols.x)) ** 2) / (2 * symbols.x**2)))
+    widths = law.features(Constants(DOUBLES, {}), deviations).widths[:, 0] / deviations
+    assert widths.min() >= 1 and widths.max() < 1.1
 
 
 def test_a_kink_that_moves_with_y():
