@@ -56,6 +56,7 @@ def test_docstrings_give_the_fields(name):
     assert documented == {field.name for field in dataclasses.fields(EXPORTED[name]) if field.name[0] != "_"}
 
 
+@pytest.mark.slow
 def test_the_defaults_that_are_shown_are_those_that_are_used():
     amp, *others = (inspect.signature(method).parameters for method in (Model.amp, Model.sweep, Model.infer))
     assert all(own[name] == amp[name] for own in others for name in own.keys() & amp.keys() - {"values"})

@@ -120,6 +120,7 @@ def test_backends_and_thread_counts_give_one_run(monkeypatch):
         assert (model.infer(instance, steps=4, m0=0.3).mean == threaded).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -182,6 +183,7 @@ def test_mismatched_gamp_ends_at_the_replica_solution(student):
     assert all(abs(found.final[name] - getattr(expected, name)) < 0.02 for name in "mqQ") and found.agrees
 
 
+@pytest.mark.slow
 def test_printed_a_misses_the_replica_solution():
     found = GAUSSIAN.at(student_channel="gaussian(1.5)").amp(
         alpha=3, lam=1.2, n=600, rank=64, instances=1, m0=0.3, steps=40, printed_a=True

@@ -9,6 +9,7 @@ from replica.inputs import run_options
 GAUSSIAN = Model("gaussian")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [GAUSSIAN.at(alpha=3, lam=2), GAUSSIAN.at(channel="sign", alpha=4)], ids=repr)
 def test_a_turning_matrix_stops_at_its_level(model):
     instance = model.instance(n=500, rank=24, spreading="none")
@@ -33,6 +34,7 @@ def test_the_damping_is_lowered_unless_it_was_set():
     assert free.status == "converged" and free.history["m"][-1] > 0.9 and "lowered to 0.25" in free.notes[0]
 
 
+@pytest.mark.slow
 def test_growing_swings_are_caught_before_they_lose_the_teacher(monkeypatch):
     monkeypatch.setitem(run_options._DEFAULTS, "damping", 1)
     model = GAUSSIAN.at(p=3, alpha=5, lam=2)

@@ -60,8 +60,8 @@ def faults(model, vary, span):
 
 
 # Those of a mismatched student, the last two of every four, take several seconds each.
-QUICK = [*(seed for seed in range(32) if seed % 4 < 2), 2]
-SLOW = [*(seed for seed in range(32, 80) if seed % 4 < 2), 3, 6, 10, 18, 22, 26, 34, 38]
+QUICK = [*(seed for seed in range(12) if seed % 4 < 2), 2]
+SLOW = [*(seed for seed in range(12, 80) if seed % 4 < 2), 3, 6, 10, 18, 22, 26, 34, 38]
 
 
 @pytest.mark.parametrize(

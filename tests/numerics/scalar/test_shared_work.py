@@ -120,6 +120,7 @@ def test_a_nested_solution_against_a_product_of_polynomials():
     assert close(found.m, "0.25954510201074439547061207508159385671022679977650", 49)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("channel", "lam"), [("additive(exp(-|w|^(3/2)))", 1), ("binary(1 - exp(-exp(z)))", 6)])
 def test_a_likelihood_with_a_kink_or_with_a_difference_that_cancels(channel, lam):
     model = Model("ising", channel, alpha=5, lam=lam)

@@ -72,6 +72,7 @@ def test_a_student_equal_to_the_teacher_is_bayes_optimal(prior, channel, p, alph
         assert close(own.free_energy, expected.free_energy, 8) and own.stable == expected.stable
 
 
+@pytest.mark.slow
 def test_an_eigenvalue_below_minus_one_is_not_instability():
     model = Model("gaussian", p=3, alpha=5, lam=2, student_channel="gaussian")
     assert model.solve().dominant.m > 0.85

@@ -70,6 +70,7 @@ def test_the_width_of_a_peak_in_y_is_never_too_small():
     assert widths.min() >= 1 and widths.max() < 1.1
 
 
+@pytest.mark.slow
 def test_a_kink_that_moves_with_y():
     step = Model("gaussian", "likelihood(exp(-|y-|z||))", p=1, alpha=1, lam=1).evolve(m0="0.4", steps=1, digits=6).m[1]
     expected = by_brute_force(lambda y, z: -np.abs(y - np.abs(z)), rule(-20, 0, 8, 30), 0.4, 0.6)
@@ -92,14 +93,15 @@ def test_the_low_rank_limit_has_the_fisher_information():
         assert Model("gaussian", channel, alpha="inf").check(f"snr_c = {inverse}").verdict == "proved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "p", "alpha", "algorithm"),
     [
         (PHASE, 1, 3, "gamp"),
         (COUNTS, 2, 6, "gamp"),
-        pytest.param("likelihood(1/(1+(y-tanh(z))^2)^2)", 1, 3, "gamp", marks=pytest.mark.slow),
-        pytest.param("likelihood(exp(-2(y-tanh(z))^2))", 1, 3, "mc", marks=pytest.mark.slow),
-        pytest.param(COUNTS, 1, 3, "mc", marks=pytest.mark.slow),
+        ("likelihood(1/(1+(y-tanh(z))^2)^2)", 1, 3, "gamp"),
+        ("likelihood(exp(-2(y-tanh(z))^2))", 1, 3, "mc"),
+        (COUNTS, 1, 3, "mc"),
     ],
 )
 def test_simulations_confirm_it(channel, p, alpha, algorithm):

@@ -32,6 +32,7 @@ def test_the_cusp_of_the_planted_submatrix():
     assert cusp.kind == "cusp" and close(cusp.x, "0.041391565188", 11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "snr"),
     [

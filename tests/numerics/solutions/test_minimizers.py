@@ -34,11 +34,13 @@ def test_the_bias_of_logistic_regression():
     assert close(LOGISTIC.solve(digits=6)[0].m, "1.1678", 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "temperature"),
     [
         (ALS.at(g=2), "1e-4"),
-        *(pytest.param(*own, marks=pytest.mark.slow) for own in ((LASSO, "1e-4"), (LOGISTIC, "0.01"))),
+        (LASSO, "1e-4"),
+        (LOGISTIC, "0.01"),
     ],
 )
 def test_a_small_temperature_tends_to_zero(model, temperature):
@@ -48,6 +50,7 @@ def test_a_small_temperature_tends_to_zero(model, temperature):
         assert float(getattr(warm, name)) == pytest.approx(float(getattr(cold, name)), rel=0.008), name
 
 
+@pytest.mark.slow
 def test_the_posterior_as_a_loss_at_temperature_one():
     model = Model("gaussian", "logistic", 1, alpha=3, lam=2)
     own = model.at(loss="logistic", penalty="ridge(1)", temperature=1).solve(digits=6)[0]
@@ -87,6 +90,7 @@ def fitted(model, estimator, rank, draws):
     return np.mean(found, axis=0) / rank, np.std(found, axis=0, ddof=1) / rank / draws**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "estimator", "rank"),
     [
@@ -128,6 +132,7 @@ def test_alternating_least_squares_agrees(g):
     assert np.mean(estimate**2) == pytest.approx(float(own.q), rel=0.04)
 
 
+@pytest.mark.slow
 def test_message_passing_finds_the_minimizer():
     instance = LASSO.instance(n=1, rank=600)
     (group,) = instance.observed
@@ -143,6 +148,7 @@ def test_the_replicon_marks_a_glass():
     assert glass.m == 0 and glass.replicon > 1 and not glass.trusted
 
 
+@pytest.mark.slow
 def test_the_strength_of_the_penalty_can_be_varied():
     # The teacher's eigenvalue in the observed matrix is αλ² + λ² + 1.
     (found,) = ALS.transitions("penalty", range="2:30", digits=10)
@@ -163,11 +169,13 @@ def test_a_minimizer_that_does_not_exist(settings, message):
         LOGISTIC.at(**settings).solve()
 
 
+@pytest.mark.slow
 def test_it_diverges_where_it_ceases_to_exist():
     near, nearer = (LOGISTIC.solve(alpha=alpha, digits=3)[0].q for alpha in ("3.2", "3.08"))
     assert nearer > 10 * near > 100
 
 
+@pytest.mark.slow
 def test_a_loss_of_infinite_mean_has_no_energy():
     (own,) = RIDGE.at(channel="additive(1/(1+w^2))", loss="huber(1)", penalty="none").solve(alpha=3, digits=4)
     assert own.free_energy is None and close(own.m, 1, 4)
@@ -210,14 +218,13 @@ def test_bad_input(settings, message):
         Model("gaussian", p=1, **{"alpha": 2, "lam": 1, **settings}).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
         LASSO,
         RIDGE.at(alpha=3, channel="sign", loss="hinge", penalty="ridge(1)"),
-        pytest.param(
-            LASSO.at(prior="ising", alpha=3, lam=1, loss="huber(1)", penalty="lasso(1)"), marks=pytest.mark.slow
-        ),
+        LASSO.at(prior="ising", alpha=3, lam=1, loss="huber(1)", penalty="lasso(1)"),
     ],
 )
 def test_the_written_equations_have_the_same_solution(model):

@@ -13,6 +13,7 @@ def test_the_reference_value():
     assert close(solution.m, "0.36518754602455", 14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["discrete(0:1, 1:1)", "density(exp(-x), 0, inf)", "density(exp(-(x-1)^4))"])
 def test_there_is_no_state_without_overlap(prior):
     model = COIN.at(prior=prior, lam="0.1")
@@ -20,10 +21,12 @@ def test_there_is_no_state_without_overlap(prior):
     assert "slope_at_zero" not in model.derive()
 
 
+@pytest.mark.slow
 def test_a_lopsided_density_of_mean_zero_keeps_it():
     assert "slope_at_zero" in COIN.at(prior="density(sqrt(x + 3/2) exp(-x), -3/2, inf)").derive()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "init"), [("gamp", "random"), ("mc", "informative")])
 def test_simulations_confirm_it(algorithm, init):
     found = COIN.amp(n=600, rank=48, instances=2, algorithm=algorithm, init=init, tolerance=0.01)

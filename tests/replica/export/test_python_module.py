@@ -30,8 +30,19 @@ def solved(folder, arguments=""):
     [
         {"prior": "ising", "alpha": "1.2", "lam": 4},
         {"prior": "gaussian", "channel": "sign", "p": 3, "alpha": 8},
-        {"prior": "gauss-bernoulli(rho=0.3)", "channel": "probit", "p": "2,3", "alpha": "3,2", "lam": 2},
-        {"prior": "discrete(-1/2:4/5, 2:1/5)", "channel": "binary(1/(1+exp(-numpy*z)), numpy=2)", "alpha": 4, "lam": 1},
+        pytest.param(
+            {"prior": "gauss-bernoulli(rho=0.3)", "channel": "probit", "p": "2,3", "alpha": "3,2", "lam": 2},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            {
+                "prior": "discrete(-1/2:4/5, 2:1/5)",
+                "channel": "binary(1/(1+exp(-numpy*z)), numpy=2)",
+                "alpha": 4,
+                "lam": 1,
+            },
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=lambda own: own["prior"],
 )

@@ -73,6 +73,7 @@ def test_two_species():
     assert (at(found["r_1"], **values), at(found["r_2"], **values)) == (3 * gain / 7, 5 * gain / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "channel"), [("sparse-ising(0.3)", "probit"), ("gauss-bernoulli(0.2)", "sign(flip=0.05)")]
 )
@@ -106,6 +107,7 @@ def test_a_prior_defined_here_needs_nothing_else():
     assert model.derive()["Z_in"].count(sympy.cosh) == 2
 
 
+@pytest.mark.slow
 def test_a_mean_that_only_looks_like_it_is_not_zero():
     model = Model("discrete(sqrt((1-a)/a):a, -sqrt(a/(1-a)):1-a, a=0.1)")
     assert model.derive()["slope_at_zero"] == Model().derive()["slope_at_zero"]

@@ -38,6 +38,7 @@ def is_explicit(side):
     return not side.has(Mark, Mean, Operator, Call, Derivative, AppliedUndef, sympy.DiracDelta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", MODELS, ids=lambda own: f"{own['prior']} {own['channel']}")
 def test_every_explicit_form_equals_the_expression(settings):
     derivation, compared = Model(**settings).derive(), 0
@@ -116,6 +117,7 @@ def test_thresholds_collect_surds_and_keep_a_limit_apart():
     assert {threshold.name for threshold in found if threshold.limit} == {"capacity", "R_code", "lambda_code"}
 
 
+@pytest.mark.slow
 def test_a_formula_of_ones_own_keeps_its_look():
     assert "cosh(y - ζ)" in repr(Model("gaussian", "additive(sech(w))").derive().only("likelihood"))
     text = repr(Model("gaussian", "deterministic(min(max(z, -k), k), k=1)").derive().only("dg_out"))

@@ -56,6 +56,7 @@ def test_beyond_p_2_more_vectors_than_components_suffice(p):
     assert plain and all(set(counts.values()) <= {2, 4} for counts in plain)
 
 
+@pytest.mark.slow
 def test_a_skewed_prior_has_a_correction_of_its_own_only_without_random_factors():
     found = Model(SKEWED).expand(6)
     assert ("0", "-1/2") in found.corrections and sum(own.survives for own in found) == 1

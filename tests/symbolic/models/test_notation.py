@@ -48,6 +48,7 @@ def test_definitions_that_make_no_sense(settings, message):
         Model(**settings)
 
 
+@pytest.mark.slow
 def test_an_own_parameter_is_varied_over_the_domain_where_it_makes_sense():
     own = Model("gaussian", "binary(c + (1 - 2c) step(z), c=0.1)").transitions("c", alpha=4)
     (named,) = Model("gaussian", "sign").transitions("flip", alpha=4)

@@ -80,6 +80,7 @@ def test_our_own_latex_reads_back(name):
 
 
 # Equations of arXiv:2510.17886, in its own markup.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "claim"),
     [

@@ -54,6 +54,7 @@ class Derived:
         return np.array(found), totals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [2, 3, 4])
 def test_the_derived_gamp_is_the_one_that_runs(p):
     own = Derived(p)
