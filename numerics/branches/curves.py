@@ -14,7 +14,7 @@ from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.explicit import is_explicit
 from numerics.equations.grid import SearchWindow, box_for, sample_grid, usual_window
-from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.methods.arithmetic import DOUBLES, ROUGH, Array
 from numerics.methods.continuation import between, lies_on, trace
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import track
@@ -143,8 +143,9 @@ def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> lis
     slices = _SEED_SLICES_IF_OPEN if system.has_open_integrals else _SEED_SLICES
     levels = search.slices(_LAW_SLICES if system.has_a_law else slices)
     grid = np.stack(np.meshgrid(np.append(t[:-1:_EVERY_THIRD], t[-1]), levels, indexing="ij"), axis=-1)
-    residual = Condition.solution(system.full).in_doubles(system)
-    values = np.clip(residual(grid.reshape(-1, 2)).reshape(grid.shape[:2]), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    condition = Condition.solution(system.full)
+    (rough,), residual = condition.residual(system, ROUGH, list(grid.reshape(-1, 2).T)), condition.in_doubles(system)
+    values = np.clip(rough.reshape(grid.shape[:2]), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     values[np.abs(values) < _NOISE] = np.nan
     guesses, normals = [], []
     for axis, (before, after) in enumerate([(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]):

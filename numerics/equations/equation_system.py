@@ -102,7 +102,7 @@ class EquationSystem:
 
     def constants(self, arithmetic: Arithmetic, shaping: Mapping[Symbol, Real] | None = None) -> Constants:
         """The fixed parameters, with the values of any axes that shape the integrals."""
-        shaping = shaping or {}
+        shaping, arithmetic = shaping or {}, arithmetic if arithmetic.precise else DOUBLES
         exactly = ((v.mid().man_exp(), v.rad().man_exp()) if isinstance(v, arb) else v for v in shaping.values())
         key = (arithmetic, *exactly)
         if key not in self._constants:

@@ -46,6 +46,8 @@ class Arithmetic:
 
 # A sum of a few hundred doubles keeps about 13 of their 16 digits.
 DOUBLES = Arithmetic(13, False)
+# For a guess. Only the costliest averages make use of it.
+ROUGH = Arithmetic(5, False)
 
 
 @contextmanager

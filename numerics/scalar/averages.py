@@ -227,4 +227,5 @@ def averages(
         # The observations must have a weight of 1, which a peak that was missed would spoil.
         if arithmetic.precise:
             return with_error(found[:-1], log_sizes(found[:-1]) + log_sizes(_SAFETY * (found[-1] - 1)))
-        return np.where(np.abs(found[-1] - 1) < _MOST_MISSED, found[:-1], np.nan)
+        most_missed = _MOST_MISSED ** (arithmetic.digits / DOUBLES.digits)
+        return np.where(np.abs(found[-1] - 1) < most_missed, found[:-1], np.nan)

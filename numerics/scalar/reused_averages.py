@@ -82,7 +82,7 @@ class ReusedAverages:
         """`diverges` says that a channel's averages grow without limit as its width vanishes."""
         at = Arguments(*self.arguments(arithmetic, known))
         if not arithmetic.precise:
-            return self._in_doubles(constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
+            return self._in_doubles(arithmetic, constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
         if not self.is_bayes_optimal:
             return self._unless_the_same(arithmetic, constants, at)
         (power,), (width,) = at.teacher_power, at.teacher_width
@@ -115,7 +115,9 @@ class ReusedAverages:
         teachers = width if self.is_bayes_optimal else floored(at.teacher_power, at.teacher_width, False)
         return at._replace(teacher_width=teachers, width=width)
 
-    def _in_doubles(self, constants: Constants, at: Arguments[Array], diverges: bool, lam_varies: bool) -> list[Array]:
+    def _in_doubles(
+        self, arithmetic: Arithmetic, constants: Constants, at: Arguments[Array], diverges: bool, lam_varies: bool
+    ) -> list[Array]:
         key = (self.name, *map(constants.get, self.parameters))
         # The most recently used goes last.
         own = constants.tables.pop(key, None) or TabulatedAverages(self.problem.sectors, self.computed, constants)
@@ -123,7 +125,7 @@ class ReusedAverages:
         if len(constants.tables) > _KEPT_TABLES:
             del constants.tables[next(iter(constants.tables))]
         variance = None if lam_varies else float(np.fmax.reduce(at.power + at.width))
-        return list(own(self._within_reach(constants, at, diverges), variance).T[self.columns])
+        return list(own(arithmetic, self._within_reach(constants, at, diverges), variance).T[self.columns])
 
     def _slope(self, polynomial: Expr) -> tuple[Expr, Expr]:
         """The derivative of an average, as (factor, polynomial). A prior's log_density falls as mmse/2."""

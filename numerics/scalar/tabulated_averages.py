@@ -10,7 +10,7 @@ import numpy as np
 from sympy import Expr
 
 from numerics.compile.constants import Constants
-from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.methods.arithmetic import DOUBLES, ROUGH, Arithmetic, Array
 from numerics.methods.chebyshev import Table
 from numerics.scalar.averages import averages
 from symbolic.averages.scalar_problems import Arguments, Sector
@@ -29,15 +29,19 @@ class TabulatedAverages:
     def __init__(self, sectors: tuple[Sector, ...], polynomials: tuple[Expr, ...], constants: Constants) -> None:
         self.sectors, self.polynomials, self.constants = sectors, polynomials, constants
         self.has_one_variable = not sectors[0].has_gaussian_weight
+        self.has_density = any(own.output is not None and own.output.has_density for own in sectors)
         self.seen: dict[tuple[float, ...], Array] = {}
         self.tables: dict[Hashable, Table] = {}
 
-    def __call__(self, at: Arguments[Array], variance: float | None) -> Array:
+    def __call__(self, arithmetic: Arithmetic, at: Arguments[Array], variance: float | None) -> Array:
         """[point, polynomial]. `variance` is a channel's power + width, unless λ varies."""
         points = np.stack(at, axis=1)
         values = np.full((len(points), len(self.polynomials)), np.nan)
         # The student's width alone may be negative: it is then the A of an overconfident student.
         usable = np.flatnonzero(np.isfinite(points).all(axis=1) & (points[:, :3] >= 0).all(axis=1))
+        if arithmetic == ROUGH and self.has_density and len(usable):
+            values[usable] = averages(ROUGH, self.constants, self.sectors, self.polynomials, list(points[usable].T)).T
+            return values
         if len(self.seen) > _REMEMBERED_POINTS:
             self.seen.clear()
         keys, new = list(map(tuple, points.tolist())), []
@@ -69,9 +73,8 @@ class TabulatedAverages:
         if key not in self.tables:
             shares_nodes = is_plane and self.sectors[0].is_nested and self.sectors[0].output is None
             overhead = _OVERHEAD_IF_SHARED if shares_nodes else _OVERHEAD
-            output = self.sectors[0].output
             # Where y has a density, each point costs far more than that.
-            overhead *= output is None or not output.has_density
+            overhead *= not self.has_density
             self.tables[key] = Table(function, 1 + is_plane, _MOST_POWER * is_plane, overhead)
         points = np.stack([*([np.log1p(ratio)] if is_plane else []), np.log(ratio if key else at.width)], axis=1)
         is_inside = np.isfinite(points[rows]).all(axis=1)

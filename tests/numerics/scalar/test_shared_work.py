@@ -7,7 +7,7 @@ from helpers import close
 from mpmath import atan, exp, mpf, pi
 
 from numerics.compile.constants import Constants
-from numerics.methods.arithmetic import DOUBLES, balls, correct_digits, floats, to_mpf
+from numerics.methods.arithmetic import DOUBLES, ROUGH, balls, correct_digits, floats, to_mpf
 from numerics.partitions.partition import partition
 from numerics.scalar.averages import averages
 from numerics.scalar.tabulated_averages import TabulatedAverages
@@ -87,7 +87,7 @@ def test_tables_agree_with_quadrature(name, variance):
     power = width if is_prior else width * np.exp(rng.uniform(-14, 1, 900))
     share = 1 if variance is None else variance / (power + width)
     at, tabulated = Arguments(*[power * share, width * share] * 2), TabulatedAverages(sectors, USUAL, constants)
-    found = tabulated(at, variance)
+    found = tabulated(DOUBLES, at, variance)
     chosen = [k for k, key in enumerate(zip(*at, strict=True)) if key not in tabulated.seen][:20]
     assert len(chosen) == 20
     assert (
@@ -144,3 +144,15 @@ def test_a_square_tells_what_a_distance_does():
     assert square.straightened.function == built("deterministic(|z - 1|)", False)[0].function
     lopsided, _ = built("deterministic(z^2 + max(z, 0))", False)
     assert lopsided.straightened is lopsided
+
+
+def test_a_rough_average_is_never_taken_for_a_full_one():
+    channel, values = built("poisson(exp(z/2))", False)
+    sectors, constants = channel_sectors(channel, None), Constants.exact(DOUBLES, values)
+    at, tabulated = (
+        Arguments(*[np.array([0.3, 2]), np.array([1, 0.5])] * 2),
+        TabulatedAverages(sectors, USUAL, constants),
+    )
+    rough, full = (tabulated(arithmetic, at, None) for arithmetic in (ROUGH, DOUBLES))
+    assert (full == averages(DOUBLES, constants, sectors, USUAL, at).T).all()
+    assert rough == pytest.approx(full, rel=1e-4) and (rough != full).any()
