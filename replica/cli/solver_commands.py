@@ -97,7 +97,7 @@ def branches(
     span: Span = None,
     points: Points = "120",
     quantity: Annotated[
-        Literal["m", "mmse", "free_energy"], Option(help="What to plot; mmse is on a log scale.")
+        Literal["m", "mmse", "mse", "free_energy"], Option(help="What to plot; mmse, or mse, is on a log scale.")
     ] = "m",
     digits: Digits = "15",
     as_json: Json = False,

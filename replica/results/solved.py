@@ -135,7 +135,7 @@ class Branches(Listing[Branch], Result):
         path: str | Path | None = None,
         *,
         ax: "Axes | None" = None,
-        quantity: Literal["m", "mmse", "free_energy"] = "m",
+        quantity: Literal["m", "mmse", "mse", "free_energy"] = "m",
         color: str | None = None,
         label: str | None = None,
     ) -> "Axes":
@@ -144,7 +144,7 @@ class Branches(Listing[Branch], Result):
         Args:
             path: A .png, .pdf or .svg file to save it to.
             ax: The axis to draw on. By default a new figure is made.
-            quantity: What to draw; mmse is on a logarithmic scale.
+            quantity: What to draw; mmse, or mse, is on a logarithmic scale.
             color: One colour for all, to tell it from others on the same axis.
             label: Its name in the legend.
 
@@ -153,6 +153,7 @@ class Branches(Listing[Branch], Result):
         """
         from replica.plots import branch_curves, style
 
+        quantity = "mmse" if quantity == "mse" else quantity
         branch_curves.check_quantity(quantity)
         with style.panels(path, ax, self.model) as axis:
             branch_curves.draw_branches(axis, self.branches, self.transitions, quantity, color, label)
