@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 from flint import arb
-from sympy import Add, Expr, Max, sqrt
+from sympy import Add, Expr, Max, oo, sqrt
 
 from numerics.compile import window_jets
 from numerics.compile.compiled import compiled
@@ -32,6 +32,8 @@ from symbolic.models.measure import piece_integral
 _PROBES = np.sinh(np.linspace(-1, 1, 24) * 3) / np.sinh(3)
 # Logarithms of Z that agree to so many decimals are tied.
 _TIED = 9
+# Of z, with None for an infinite end.
+Stretches = list[tuple[arb | None, arb | None]]
 
 
 def has_error_rate(channel: Channel) -> bool:
@@ -71,12 +73,7 @@ class _Predictions:
         if (between := self.best(np.array([guess]))[0]) not in (below, above):
             return self.switches(below, between, left, guess) + self.switches(between, above, guess, right)
         digits = self.constants.arithmetic.digits
-        return [
-            (
-                bracketed_root(at_one, (left, right), True, guess, digits),
-                above,
-            )
-        ]
+        return [(bracketed_root(at_one, (left, right), True, guess, digits), above)]
 
 
 def error_rate(teacher: Channel, student: Channel, minimizes: bool, constants: Constants, at: Arguments[arb]) -> arb:
@@ -93,13 +90,26 @@ def error_rate(teacher: Channel, student: Channel, minimizes: bool, constants: C
     for index, output in enumerate(teacher.outputs):
         wrong = [(low, high) for (low, own), (high, _) in pairwise([*stretches, (None, 0)]) if own != index]
         for piece in output.measure.pieces if wrong else ():
-            total += _chance(piece, wrong, constants, at.teacher_power, noise)
+            closed = _of_a_quadrant(piece, wrong, constants, at.teacher_power, noise)
+            total += _chance(piece, wrong, constants, at.teacher_power, noise) if closed is None else closed
     return total
 
 
-def _chance(
-    piece: Piece, stretches: list[tuple[arb | None, arb | None]], constants: Constants, power: arb, noise: arb
-) -> arb:
+def _of_a_quadrant(piece: Piece, stretches: Stretches, constants: Constants, power: arb, noise: arb) -> arb | None:
+    """Where only the signs of the signal and of z matter, the chance is an angle; else None."""
+    (low, high), *others = stretches
+    ends = [end for end in (low, high) if end is not None]
+    is_flat_half = not piece.formula.has(x) and piece.ends in ((0, oo), (-oo, 0))
+    if others or not is_flat_half or len(ends) > 1 or not all(end.contains(0) for end in ends):
+        return None
+    chance = arb(1) / 2
+    if ends:
+        unlike = arb.atan2(noise.sqrt(), power.nonnegative_part().sqrt()) / (2 * arb.pi())
+        chance = (chance - unlike if (high is None) == (piece.low == 0) else unlike) + arb(0, abs(ends[0]).upper())
+    return chance * value_of(piece.formula, constants.arithmetic, constants)
+
+
+def _chance(piece: Piece, stretches: Stretches, constants: Constants, power: arb, noise: arb) -> arb:
     """That the signal gives this piece's output while z lies in one of the stretches."""
     arithmetic, variance = constants.arithmetic, power + noise
     spread = (noise / variance).sqrt()

@@ -141,6 +141,7 @@ def channel_sectors(teacher: Channel, student: Channel | None, minimizes: bool =
     return tuple(sectors)
 
 
+@recent_models
 def sectors_by_output(teacher: Channel, student: Channel | None, minimizes: bool = False) -> tuple[Sector, ...]:
     if student is None:
         return tuple(_channel_sector(output, teacher.blur, None, S.Zero) for output in teacher.outputs)

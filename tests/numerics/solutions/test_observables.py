@@ -3,10 +3,16 @@
 import mpmath
 import numpy as np
 import pytest
+from flint import arb
 from helpers import close
 from mpmath import mpf
+from sympy import S, oo
 
+from numerics.compile.constants import Constants
+from numerics.methods.arithmetic import balls
+from numerics.scalar.error_rates import _chance, _of_a_quadrant
 from replica import Model, load_result
+from symbolic.algebra.pieces import Piece
 
 
 @pytest.mark.parametrize(("prior", "p"), [("gaussian", 1), ("ising", 2)])
@@ -87,3 +93,11 @@ def test_who_has_what(tmp_path):
     mixed = Model("gaussian", "sign, probit", p=[1, 2], alpha=[1, 2], lam=1).solve(digits=5)
     mixed.to_json(tmp_path / "a.json")
     assert len(mixed[0].error_rate) == 2 and load_result(tmp_path / "a.json").to_json() == mixed.to_json()
+
+
+@pytest.mark.parametrize("half", [(0, oo), (-oo, 0)], ids=str)
+@pytest.mark.parametrize("stretch", [(None, arb(0)), (arb(0), None), (None, None)], ids=str)
+def test_a_quadrant_against_quadrature(half, stretch):
+    with balls(20) as arithmetic:
+        arguments = Piece(*map(S, (S(1) / 3, *half))), [stretch], Constants.exact(arithmetic, {}), arb(3), arb(0.5)
+        assert abs(_of_a_quadrant(*arguments) - _chance(*arguments)) < 1e-18
