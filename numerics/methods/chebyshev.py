@@ -6,6 +6,7 @@ coefficients are not negligible gives way to smaller tiles, and in the end to th
 
 from collections.abc import Callable
 from functools import cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,13 @@ def _series(values: Array, signs: Array) -> tuple[Array, Array]:
     return coefficients, errors
 
 
+def _by_tile(indices: Array, level: int) -> dict[_Key, Array]:
+    """The points that lie in each tile, from the tile [point, axis] of each point."""
+    order = np.lexsort(indices.T)
+    parts = np.split(order, np.flatnonzero(np.diff(indices[order], axis=0).any(axis=1)) + 1)
+    return {(level, *indices[own[0]].tolist()): own for own in sorted(filter(len, parts), key=itemgetter(0))}
+
+
 class Table:
     """`function` takes [point, axis] to [point, value].
 
@@ -110,20 +118,19 @@ class Table:
         """Put the values at these rows of `points` into `values`. Returns the rows that have no tile yet."""
         missing: list[int] = []
         for level in range(_LEVELS):
-            scaled, groups = points[rows] * (2**level / _SIDE[self.dimension]), dict[_Key, list[int]]()
-            for place, index in enumerate(np.floor(scaled).astype(int).tolist()):
-                groups.setdefault((level, *index), []).append(place)
+            scaled = points[rows] * (2**level / _SIDE[self.dimension])
+            groups = _by_tile(np.floor(scaled).astype(int), level)
             share = self.overhead / max(len(groups), 1)
             if due := [
                 key for key, own in groups.items() if key not in self.tiles and self._is_due(key, len(own), share)
             ]:
                 self._build(due)
-            finer = []
+            finer: list[int] = []
             for key, places in groups.items():
                 if key not in self.tiles:
                     missing += rows[places].tolist()
                 elif (tile := self.tiles[key]) is None:
-                    finer += places
+                    finer += places.tolist()
                 else:
                     values[rows[places]] = tile.at(scaled[places] - key[1:], points[rows[places], 0])
             if not len(rows := rows[finer]):

@@ -1,10 +1,12 @@
 """The little linear algebra that is needed in both arithmetics. Matrices are arrays [row, column, point]."""
 
-import mpmath
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import acb_mat, arb, arb_mat, ctx
 
-from numerics.methods.arithmetic import Array, from_mpf, to_mpf
+from numerics.methods.arithmetic import Array
+
+# For the rounding within the search for eigenvalues.
+_SPARE_DIGITS = 10
 
 
 def square(entries: Array) -> Array:
@@ -44,11 +46,11 @@ def _leading_ball(matrix: Array) -> arb:
 
     def leading(shift: Array) -> arb:
         moved = [
-            [to_mpf(e.mid() + int(s) * e.rad(), digits) for e, s in zip(*row, strict=True)]
+            [(e.mid() + int(s) * e.rad()).mid() for e, s in zip(*row, strict=True)]
             for row in zip(matrix, shift, strict=True)
         ]
-        with mpmath.workdps(digits + 10):
-            return from_mpf(max(value.real for value in mpmath.eig(mpmath.matrix(moved), right=False)))
+        with ctx.extradps(_SPARE_DIGITS):
+            return max(value.real.mid() for value in acb_mat(moved).eig(algorithm="approx"))
 
     ones = np.ones(matrix.shape)
     middle = leading(0 * ones)

@@ -20,6 +20,8 @@ _MAX_BRACKETED_STEPS, _MAX_STEPS = 120, 40
 _LONGEST_STEP = 0.5
 # A step counts as down to the nudge of the finite differences once it is within this factor of it.
 _NEAR_NUDGE = 1000
+# With a Jacobian from doubles, a step may be this share of the last.
+_CHORD_GAIN = 0.01
 
 # Finite differences in doubles balance 13 good digits against curvature, and keep about half of them.
 NUDGE = 1e-6
@@ -86,19 +88,44 @@ def _inside(low: arb, high: arb, stride: arb) -> arb:
 
 
 def polished(
-    residual: Callable[[Arithmetic, list[arb]], list[arb]], guess: Sequence[Real], digits: int, doubling: bool = True
+    residual: Callable[[Arithmetic, list[arb]], list[arb]],
+    guess: Sequence[Real],
+    digits: int,
+    doubling: bool = True,
+    rough_jacobian: Array | None = None,
 ) -> list[arb]:
     """Balls around the root of a system near `guess`. They are wide if it did not converge.
 
     Without `doubling` all steps have the full precision, which is best where only the first of them is costly.
+    A Jacobian in doubles is used for as long as it does well, as one in balls costs a residual for each coordinate.
     """
     point = [arb(entry).mid() for entry in guess]
     errors = [arb(1)] * len(point)
-    for level in (_doubling(digits) if doubling else [digits]) if point else []:
+    if rough_jacobian is not None:
+        with balls(digits) as arithmetic:
+            point, errors = _by_chords(partial(residual, arithmetic), point, digits, rough_jacobian)
+    for level in (_doubling(digits) if doubling else [digits]) if any(own == 1 for own in errors) else []:
         with balls(level) as arithmetic:
             point, errors = _at_one_precision(partial(residual, arithmetic), point, level, is_last=level == digits)
     with balls(digits):
         return [entry + arb(0, error) for entry, error in zip(point, errors, strict=True)]
+
+
+def _by_chords(
+    residual: Callable[[list[arb]], list[arb]], point: list[arb], digits: int, jacobian: Array
+) -> tuple[list[arb], list[arb]]:
+    """The point and the error of each coordinate, which is 1 unless every step was far shorter than the last."""
+    inverse, longest = arb_mat(jacobian.tolist()).inv(nonstop=True).mid(), arb(_LONGEST_STEP)
+    for _ in range(_MAX_STEPS):
+        steps = (inverse * arb_mat([[value] for value in residual(point)])).entries()
+        if not all(step.is_finite() and abs(step.mid()) < longest + step.rad() for step in steps):
+            break
+        # What the inverse has wrong goes from any coordinate to any other.
+        length = max(abs(step).upper() for step in steps)
+        if all(step.contains(0) or abs(step) < _tiny(digits) for step in steps):
+            return point, [2 * length] * len(point)
+        point, longest = [(entry - step).mid() for entry, step in zip(point, steps, strict=True)], length * _CHORD_GAIN
+    return point, [arb(1)] * len(point)
 
 
 def _at_one_precision(

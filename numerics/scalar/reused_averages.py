@@ -5,6 +5,7 @@ quadrature, with its slopes, then serves them all by Taylor's formula.
 """
 
 import math
+from collections.abc import Hashable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,6 +61,10 @@ def _name_and_parameters(sectors: tuple[Sector, ...], polynomials: tuple[Expr, .
     return object(), list(Tuple(*parts, *polynomials).free_symbols - {*KAPPA, *TEACHER})
 
 
+def _exactly(point: Iterable[arb]) -> Hashable:
+    return tuple((own.mid().man_exp(), own.rad().man_exp()) if own.is_finite() else str(own) for own in point)
+
+
 class ReusedAverages:
     """Gives the values of `symbols`, which stand for averages of `problem` in the equations."""
 
@@ -83,18 +88,25 @@ class ReusedAverages:
         at = Arguments(*self.arguments(arithmetic, known))
         if not arithmetic.precise:
             return self._in_doubles(arithmetic, constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
-        if not self.is_bayes_optimal:
-            return self._unless_the_same(arithmetic, constants, at)
-        (power,), (width,) = at.teacher_power, at.teacher_width
-        return [np.array([value]) for value in self._expanded(arithmetic, constants, power, width)]
+        # Classes make a batch, in which a point can come many times. Each place in it has its own memory.
+        found: dict[Hashable, list[arb]] = {}
+        points = [(_exactly(own), Arguments(*own)) for own in zip(*at, strict=True)]
+        for key, point in points:
+            if key not in found:
+                compute = self._expanded if self.is_bayes_optimal else self._unless_the_same
+                found[key] = compute(arithmetic, constants, point, len(found))
+        return list(np.array([found[key] for key, _ in points]).T)
 
-    def _unless_the_same(self, arithmetic: Arithmetic, constants: Constants, at: Arguments[Array]) -> list[Array]:
+    def _unless_the_same(
+        self, arithmetic: Arithmetic, constants: Constants, at: Arguments[arb], place: int
+    ) -> list[arb]:
         """Some arguments, as those of the mean of ln P, are the same at every solution."""
-        exactly = [part for argument in at for own in argument for part in (own.mid(), own.rad())]
-        if (last := constants.recent.get(self.name)) is None or last[0] != exactly:
-            found = averages(arithmetic, constants, self.problem.sectors, self.polynomials, at)
-            last = constants.recent[self.name] = exactly, found
-        return list(last[1].copy())
+        if (last := constants.recent.get((self.name, place))) is None or last[0] != _exactly(at):
+            found = averages(
+                arithmetic, constants, self.problem.sectors, self.polynomials, [np.array([own]) for own in at]
+            )
+            last = constants.recent[self.name, place] = _exactly(at), list(found[:, 0])
+        return last[1]
 
     def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
         """Arguments beyond what doubles resolve, moved to where the averages are the same; else NaN."""
@@ -133,11 +145,12 @@ class ReusedAverages:
             return primitive(-KAPPA[2] / 2)
         return primitive(self.problem.differentiate(polynomial, 0))
 
-    def _expanded(self, arithmetic: Arithmetic, constants: Constants, power: arb, width: arb) -> list[arb]:
+    def _expanded(self, arithmetic: Arithmetic, constants: Constants, point: Arguments[arb], place: int) -> list[arb]:
         """The averages from a kept expansion if one is close enough, and else from a new one made here."""
+        power, width = point.teacher_power, point.teacher_width
         slopes = (slope for _, slope in map(self._slope, self.polynomials))
         wanted = tuple(dict.fromkeys((*self.computed, *slopes)))
-        kept: list[_Expansion] = constants.recent.setdefault(self.problem.sectors, [])
+        kept: list[_Expansion] = constants.recent.setdefault((self.problem.sectors, place), [])
         for expansion in kept:
             if self._lies_along(arithmetic, expansion, power, width) and expansion.values.keys() >= set(wanted):
                 values, log_remainder = self._taylor(arithmetic, expansion, power, width)

@@ -17,6 +17,8 @@ from symbolic.averages.scalar_problems import Arguments, Sector
 
 # Points remembered: a few megabytes.
 _REMEMBERED_POINTS = 50_000
+# A larger batch goes straight to the tables.
+_TOO_MANY_TO_LOOK_UP = 2000
 # The signal's variance at a fixed λ is the same to this many digits.
 _VARIANCE_DIGITS = 12
 # A quadrature costs as much to set up as so many of its points; more beside a tile's, which share their inner nodes.
@@ -44,8 +46,10 @@ class TabulatedAverages:
             return values
         if len(self.seen) > _REMEMBERED_POINTS:
             self.seen.clear()
-        keys, new = list(map(tuple, points.tolist())), []
-        for row in usable.tolist():
+        if len(usable) > _TOO_MANY_TO_LOOK_UP and not self.sectors[0].student:
+            usable = np.array(self._from_table(at, variance, usable, values), dtype=int)
+        keys, new = dict(zip(usable.tolist(), map(tuple, points[usable].tolist()), strict=True)), []
+        for row in keys:
             if keys[row] in self.seen:
                 values[row] = self.seen[keys[row]]
             else:
