@@ -13,6 +13,7 @@ from replica.inputs import settings
 from replica.inputs.arguments import (
     MAX_POINTS,
     ChannelLike,
+    DegreesLike,
     NumberList,
     PriorLike,
     RangeLike,
@@ -60,6 +61,7 @@ class Model:
         species: For any other shape, tables with `name`, `prior`, `size` and `student_prior`.
         interactions: With `species`, tables with `species`, `channel`, `alpha` and `student_channel`.
         alpha: α, or a list with one for each interaction or, if bipartite, for rows and columns.
+        degrees: In place of alpha, classes of vectors as α:share, such as "0.5:0.8, 4:0.2"; or as pairs.
         lam: λ, which may be "inf".
         snr: With alpha="inf", αλ² in the low-rank limit; listed as alpha is.
         loss: For a student who minimizes: "square", "logistic", "hinge", "huber(d)", or a formula in y and z.
@@ -82,6 +84,7 @@ class Model:
         interactions: Sequence[Mapping[str, object]] | None = None,
         alpha: NumberList | None = None,
         lam: NumberLike | None = None,
+        degrees: DegreesLike | None = None,
         snr: NumberList | None = None,
         loss: NumberLike | None = None,
         penalty: NumberLike | None = None,
@@ -90,7 +93,7 @@ class Model:
     ) -> None:
         shape = dict(zip(settings.SHAPE, (prior, channel, p, student_prior, student_channel, bipartite), strict=True))
         costs = {"loss": loss, "penalty": penalty, "temperature": temperature}
-        tables = {"species": species, "interactions": interactions}
+        tables = {"species": species, "interactions": interactions, "degrees": degrees}
         self._settings = overlaid({}, {**shape, **tables, **costs, "alpha": alpha, "lam": lam, "snr": snr, **values})
         with listening() as self._remarks:
             self._shape = settings.build(self._settings)

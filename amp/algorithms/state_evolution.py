@@ -23,9 +23,9 @@ from symbolic.models.spec import TEMPERATURE
 # Overlaps can shrink doubly exponentially. Below this they are set to 0, where they then stay.
 NEGLIGIBLE = 1e-30
 # Doubles reach the noise of their averages sooner: in an overlap, and in the variance as m → 1.
-_NEGLIGIBLE_IN_DOUBLES, _NEGLIGIBLE_VARIANCE = 1e-13, 1e-7
+_NEGLIGIBLE_IN_DOUBLES, NEGLIGIBLE_VARIANCE = 1e-13, 1e-7
 # A mismatched recursion can have an eigenvalue near -2, which this damping brings inside the unit circle.
-_MISMATCHED_DAMPING = 0.4
+MISMATCHED_DAMPING = 0.4
 # With a penalty a faint start gives a negative A. So it has the teacher's size, and this share of it, times T, as
 # its variance.
 PENALIZED_START = Rational(1, 10)
@@ -36,20 +36,26 @@ _SETTLED, _MOST_STEPS = 1e-10, 3000
 Overlaps = dict[str, Array]
 
 
-def states(
-    system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
-) -> Iterator[Overlaps]:
-    """From m = q = start, with Q the teacher's second moment; or with a penalty, from that q."""
+def first_state(system: EquationSystem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
+    """m = q = start, with Q the teacher's second moment; or with a penalty, from that q."""
     spec, constants = system.spec, system.constants(arithmetic)
     second, overlap = (
         arithmetic.array([value_of(e, arithmetic, constants) for e in own])
-        for own in ([s.prior.second_moment for s in spec.species], start)
+        for own in ([s.prior.second_moment for s in spec.kinds], start)
     )
     state = {"m": overlap, "q": overlap.copy(), "Q": second, "variances": second - overlap}
     if spec.penalty is not None:
         variances = second * arithmetic.number(PENALIZED_START) * constants.get(TEMPERATURE.symbol, 1)
         state |= {"q": second, "Q": second if spec.minimizes else second + variances, "variances": variances}
-    least_variance = arb(10) ** -arithmetic.digits if arithmetic.precise else _NEGLIGIBLE_VARIANCE
+    return state
+
+
+def states(
+    system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
+) -> Iterator[Overlaps]:
+    spec, state = system.spec, first_state(system, arithmetic, start)
+    second = state["Q"]
+    least_variance = arb(10) ** -arithmetic.digits if arithmetic.precise else NEGLIGIBLE_VARIANCE
     while not (system.is_singular and not spec.mismatched and all(state["variances"] < least_variance)):
         conjugates, test_mse = _conjugates(system, arithmetic, state, printed_a)
         yield {**state, "test_mse": test_mse}
@@ -133,7 +139,7 @@ def rough_trajectory(system: EquationSystem, start: list[Expr], steps: int, prin
 @np.errstate(all="ignore")
 def fixed_point(system: EquationSystem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
     """Where state evolution ends, and whether it had settled. Damping keeps a mismatched one from oscillating."""
-    iteration = states(system, DOUBLES, start, printed_a, _MISMATCHED_DAMPING if system.spec.mismatched else 1)
+    iteration = states(system, DOUBLES, start, printed_a, MISMATCHED_DAMPING if system.spec.mismatched else 1)
     state = next(iteration)
     for following in islice(iteration, _MOST_STEPS):
         change = max(np.abs(following[name] - state[name]).max() for name in ("m", "q", "Q"))

@@ -35,8 +35,8 @@ def _interior(context: Context, point: Point) -> list[Solution]:
 
 
 def _check_scope(context: Context) -> None:
-    if len(context.spec.species) > 1:
-        raise InputError("claims about m are for one species; with several, claim a threshold")
+    if len(context.spec.kinds) > 1:
+        raise InputError("claims about m are for one species of even degree; otherwise claim a threshold")
 
 
 def judge_equation(context: Context) -> Finding:

@@ -21,6 +21,7 @@ from numerics.solutions.records import Each, Record
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
+from symbolic.derivation.uneven_degrees import in_moments
 from symbolic.errors import ReplicaError
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.printing.latex import as_latex
@@ -112,11 +113,12 @@ def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
             None if condition in words else rf"\text{{if }} {as_latex(condition)}",
         )
         return Threshold(form.name, form.about, condition != false, None, condition, text, latex, None, None, digits)
-    text, latex, value = as_text(expression), as_latex(expression), None
+    shown, holds = in_moments(expression, spec), in_moments(condition, spec)
+    text, latex, value = as_text(shown), as_latex(shown), None
     if condition != true:
         text, latex = (
-            f"{text}  for {as_text(condition)}",
-            rf"{latex} \quad\text{{for }} {as_latex(condition)}",
+            f"{text}  for {as_text(holds)}",
+            rf"{latex} \quad\text{{for }} {as_latex(holds)}",
         )
     if expression.free_symbols <= set(given) and condition.subs(given) == true:
         try:

@@ -17,6 +17,7 @@ from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
 from symbolic.closed.domains import ranges
 from symbolic.closed.proof import are_equal
+from symbolic.derivation.uneven_degrees import in_moments
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing.text import as_text
 from symbolic.syntax.exact import written
@@ -38,7 +39,7 @@ def judge_value(context: Context, quantity: Quantity) -> Finding:
             UNDECIDED,
             (f"{quantity.name} is known only through a closed form, and none was found for this model in time."),
         )
-    correct = "; ".join(f"{quantity.name} = {_described(form)}" for form in forms) or None
+    correct = "; ".join(f"{quantity.name} = {_described(context, form)}" for form in forms) or None
     if claim.large is not None:
         return _judge_limit(context, forms, correct)
     found = context.sweep(points, lambda point: _compared(context, quantity, closed, point), closed)
@@ -56,12 +57,13 @@ def judge_value(context: Context, quantity: Quantity) -> Finding:
     return (
         found
         if form is None
-        else Finding(PROVED, f"It is identical to the derived {quantity.name} = {_described(form)}.")
+        else Finding(PROVED, f"It is identical to the derived {quantity.name} = {_described(context, form)}.")
     )
 
 
-def _described(form: ClosedForm) -> str:
-    return as_text(form.expression) + f" for {as_text(form.condition)}" * (form.condition != true)
+def _described(context: Context, form: ClosedForm) -> str:
+    formula, condition = (as_text(in_moments(own, context.spec)) for own in (form.expression, form.condition))
+    return formula + f" for {condition}" * (form.condition != true)
 
 
 def _is_proved(context: Context, quantity: Quantity, forms: list[ClosedForm], form: ClosedForm) -> bool:

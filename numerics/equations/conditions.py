@@ -12,9 +12,9 @@ from numerics.equations.coordinates import Coordinates, Family, as_batch
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.explicit import is_explicit
 from numerics.equations.free_energy import comparable_energy
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
-from numerics.methods.newton import WithSlopes, polished
+from numerics.methods.newton import WithSlopes, linearized, polished
 from symbolic.averages.entropy import has_entropy, meets_exact_observations
 
 # Below this size doubles do not decide the sign of what vanishes at a transition.
@@ -184,4 +184,8 @@ class Condition:
 
         # With r held, and only α or λ to be found, the averages stay as they are.
         is_one_quadrature = place == 0 and self.kind == "solution" and is_explicit(system)
-        return whole(polished(function, guess, digits, doubling=not is_one_quadrature))
+        jacobian = None
+        if system.classes and len(guess):
+            (matrix,) = linearized(self.in_doubles(system), floats(whole([arb(own) for own in guess]))[None])[1]
+            jacobian = np.delete(matrix, np.arange(index, index + len(fixed)), axis=1)
+        return whole(polished(function, guess, digits, not is_one_quadrature, jacobian))

@@ -25,6 +25,10 @@ class Family:
         return sum(self.active)
 
     @property
+    def zeros(self) -> tuple[bool, ...]:
+        return tuple(not own for own in self.active)
+
+    @property
     def indices(self) -> Array:
         return np.flatnonzero(self.active)
 

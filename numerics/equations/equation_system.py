@@ -15,16 +15,17 @@ from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
 from numerics.definitions.validation import validate, with_domain
+from numerics.equations.classes import ClassEquations
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
 from numerics.equations.evaluator import evaluator
 from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
-from numerics.methods.linear import square
+from numerics.methods.linear import block, square
 from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range
 from symbolic.models.spec import TEMPERATURE, Spec, is_alpha
-from symbolic.theory.equations import Equations, equations, unknown_count
+from symbolic.theory.equations import Equations, equations
 from symbolic.theory.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
 
 # Named outputs of symbolic.theory.equations, each as an array [entry, point].
@@ -50,12 +51,13 @@ class EquationSystem:
         self.spec = spec.resolved(names)
         self.axes = tuple(self.spec.parameter(name) for name in names)
         self.values: dict[Symbol, Expr] = self.spec.values(names)
-        self.count = unknown_count(self.spec)
         # Where each species' conjugates of m and of q stand among the unknowns: h and r, or r for both.
         own = ("h", "r", "A") if self.spec.mismatched else ("r",)
+        self.count = len(own) * len(self.spec.kinds)
         self.signal_indices = range(0, self.count, len(own))
         self.noise_indices = range(own.index("r"), self.count, len(own))
-        self.signed = [name == "A" and not self.spec.is_convex for name in own * len(self.spec.species)]
+        self.signed = [name == "A" and not self.spec.is_convex for name in own * len(self.spec.kinds)]
+        self.classes = ClassEquations(self.spec) if self.spec.classes else None
         self.full = Family((True,) * self.count)
         self.origin = Family((False,) * self.count)
         self._constants: dict[Hashable, Constants] = {}
@@ -91,7 +93,9 @@ class EquationSystem:
         own = [paramagnet, glass, magnetized] if self.spec.mismatched else [(False,), (True,)]
         # With q = 0 no signal can meet exact data, however little it costs to move.
         own = own[1:] if self.spec.minimizes and self.spec.noiseless else own
-        found = [Family(sum(choice, ())) for choice in product(own, repeat=len(self.spec.species))]
+        # Every class is observed with every other, so a field in one is a field in all.
+        copies = len(self.spec.classes) or 1
+        found = [Family(sum(choice, ()) * copies) for choice in product(own, repeat=len(self.spec.species))]
         return sorted(found, key=lambda family: family.size)
 
     @property
@@ -125,7 +129,7 @@ class EquationSystem:
         constants = self.constants(DOUBLES, shaping)
         if "second moments" not in constants.recent:
             has_penalty = self.spec.penalty is not None
-            pairs = [(own.prior, own.prior if has_penalty else own.student or own.prior) for own in self.spec.species]
+            pairs = [(own.prior, own.prior if has_penalty else own.student or own.prior) for own in self.spec.kinds]
             temperature = constants.get(TEMPERATURE.symbol, 1.0) if has_penalty else 1.0
             moments = [[value_of(prior.second_moment, DOUBLES, constants) for prior in pair] for pair in pairs]
             constants.recent["second moments"] = np.array([[*own, temperature] for own in moments])
@@ -179,7 +183,7 @@ class EquationSystem:
     ) -> State:
         """Outputs of the channels alone, given m and the `variances`, and q and Q under mismatch."""
         order = (*self.overlap_names, "variances")
-        given = [np.atleast_1d(overlaps[name][index]) for index in range(len(self.spec.species)) for name in order]
+        given = [np.atleast_1d(overlaps[name][index]) for index in range(len(self.spec.kinds)) for name in order]
         return self.evaluate(arithmetic, family, given, axes, names, are_overlaps=True)
 
     def evaluate(
@@ -238,8 +242,12 @@ class EquationSystem:
             formulas = {name: compiled(tuple(varied), self.recovery.output(name)) for name in names}
             found = {name: formula(arithmetic, constants, *varied.values()) for name, formula in formulas.items()}
             return {name: np.stack([np.broadcast_to(entry, size) for entry in found[name]]) for name in names}
+        if self.classes:
+            return self.classes(
+                arithmetic, constants, varied, unknowns, family.zeros, names, are_overlaps, self.is_singular
+            )
         if family not in self._equations:
-            self._equations[family] = equations(self.spec, tuple(not active for active in family.active))
+            self._equations[family] = equations(self.spec, family.zeros)
         whole = self._equations[family]
         if are_overlaps:
             return evaluator(whole.from_overlaps, names)(arithmetic, constants, varied, unknowns)
@@ -265,17 +273,14 @@ class EquationSystem:
         ]
 
     def residual_jacobian(self, arithmetic: Arithmetic, family: Family, point: Coordinates, state: State) -> Array:
-        unknowns, jacobian = self.unknowns(arithmetic, family, point), square(state["jacobian"])
-        units = self.units(point)
+        unknowns, units, chosen = self.unknowns(arithmetic, family, point), self.units(point), family.indices
 
-        def stretched(values: Sequence[Array] | Array, index: int) -> Array:
-            return stretch(values[index] * units[index], self.signed[index]) / units[index]
-
-        def entry(i: int, j: int) -> Array:
-            return jacobian[i, j] * stretched(unknowns, j) / stretched(state["image"], i) - int(i == j)
+        def stretched(values: Sequence[Array] | Array) -> Array:
+            return np.array([stretch(values[k] * units[k], self.signed[k]) / units[k] for k in chosen])
 
         with np.errstate(all="ignore"):
-            return np.array([[entry(i, j) for j in family.indices] for i in family.indices])
+            scaled = block(square(state["jacobian"]), chosen) * stretched(unknowns) / stretched(state["image"])[:, None]
+            return scaled - np.eye(len(chosen))[..., None]
 
     def log_derivatives(self, arithmetic: Arithmetic, point: Coordinates, top: int) -> list[Array]:
         """For one unknown: the residual ln(R/r) and its first `top` derivatives in ln r."""

@@ -1,6 +1,7 @@
 """What a solution reports beside its overlaps, where the model has it: entropy, information and error rates."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 from flint import arb
 
@@ -43,12 +44,13 @@ def error_rates(system: EquationSystem, arithmetic: Arithmetic, family: Family, 
     if family.perfect:
         return [error_rate_at_recovery(own.channel, signal_variance(spec, own), constants) for own in spec.interactions]
     signals = system.state(arithmetic, family, as_batch(point), "signals")["signals"].reshape(
-        len(spec.interactions), -1
+        -1, len(Arguments._fields)
     )
-    return [
+    rates = [
         error_rate(own.channel, own.student or own.channel, spec.minimizes, constants, Arguments(*at))
-        for own, at in zip(spec.interactions, signals, strict=True)
+        for own, at in zip(cycle(spec.interactions), signals)
     ]
+    return [system.classes.chances(arithmetic) @ rates] if system.classes else rates
 
 
 # These are given up, where the others would fail the whole solution.

@@ -71,7 +71,7 @@ def describe(
     state = system.state(arithmetic, family, as_batch(point), *asked)
     numbers = {name: list(state[name][:, 0]) for name in asked}
     conjugates = {"m": system.signal_indices, **({"q": system.noise_indices} if system.spec.mismatched else {})}
-    for index, species in enumerate(system.spec.species):
+    for index, species in enumerate(system.spec.kinds):
         if not system.spec.mismatched and numbers["mmse"][index] < numbers["m"][index]:
             # Of m and ⟨x²⟩ - m, the smaller is known to more places.
             numbers["m"][index] = numbers["Q"][index] - numbers["mmse"][index]
@@ -185,6 +185,11 @@ def solve(system: EquationSystem, digits: int) -> Solved:
         notes.append("several solutions have free energies that cannot be told apart; each is marked dominant")
     if system.is_singular and len(system.spec.species) > 1 and len(system.spec.interactions) > 1:
         notes.append("the state m = 1 is not examined in a model with several species and several interactions")
+    if system.is_singular and system.classes:
+        notes.append(
+            "states in which some class is recovered exactly are not examined"
+            + ", but for m = 1" * bool(system.perfect)
+        )
     if system.is_singular and system.spec.mismatched and system.perfect is None:
         notes.append("the state m = 1 is not examined for a mismatched student")
     order = sorted(range(len(roots)), key=lambda i: _rank(found[i]))

@@ -44,6 +44,8 @@ def fault_in_count(system: EquationSystem, total: int, any_stable: bool) -> str 
     fault = "the stable and unstable solutions do not add up" if any_stable else "no stable state was found"
     if system.is_singular and system.perfect is None and system.spec.mismatched:
         return f"{fault} (there may be none that is replica symmetric, or one with q = Q, which is not examined)"
+    if system.is_singular and system.classes:
+        return f"{fault} (some class may be recovered exactly, which is not examined)"
     return fault
 
 

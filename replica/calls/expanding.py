@@ -61,8 +61,8 @@ def _diagram(term: dense_limit.Term, prior: Prior) -> Diagram:
 
 def expand(spec: Spec, model: Settings, order: int, spreading: str) -> Expansion:
     spec = spec.resolved()
-    if len(spec.species) > 1 or len(spec.interactions) > 1 or not spec.interactions[0].order.is_Integer:
-        raise InputError("the expansion is for one species at one p; give a number, as --p 2")
+    if len(spec.kinds) > 1 or len(spec.interactions) > 1 or not spec.interactions[0].order.is_Integer:
+        raise InputError("the expansion is for one species of even degree at one p; give a number, as --p 2")
     if str(spreading) not in ("none", "random"):
         raise unknown("spreading", excerpt(str(spreading)), ("none", "random"))
     p, prior = int(spec.interactions[0].order), spec.species[0].prior

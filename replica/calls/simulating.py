@@ -208,10 +208,10 @@ def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: i
     system, start = system_for(spec), exact_list(m0, "m0")
     if printed_a and system.spec.minimizes:
         raise InputError("printed_a needs a temperature above 0; give one, or leave it out")
-    if len(start) not in (1, len(spec.species)):
-        raise InputError(f"m0 has {len(start)} values; give one, or one for each species")
-    start *= len(spec.species) // len(start)
-    for value, species in zip(start, system.spec.species, strict=True):
+    if len(start) not in (1, len(spec.kinds)):
+        raise InputError(f"m0 has {len(start)} values; give one, or one for each species or class")
+    start *= len(spec.kinds) // len(start)
+    for value, species in zip(start, system.spec.kinds, strict=True):
         second = value_of(species.prior.second_moment, DOUBLES, system.constants(DOUBLES))
         if not 0 <= value <= second:
             raise InputError(f"m0 = {written(value)} is out of range: it needs 0 ≤ m0 ≤ {second:g}")

@@ -31,7 +31,9 @@ def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
 @np.errstate(all="ignore")
 def landscape(spec: Spec, model: Settings, digits: int, points: int) -> Landscape:
     if not spec.is_scalar:
-        raise InputError("f(m) is a curve only for one species with a Bayes-optimal student; use solve instead")
+        raise InputError(
+            "f(m) is a curve only for one species of even degree, with a Bayes-optimal student; use solve instead"
+        )
     solutions = solve(spec, model, digits)
     system = system_for(spec)
     largest = max(float(solution.r) for solution in solutions)

@@ -35,6 +35,9 @@ def _model_options(
     alpha: Annotated[
         str | None, Option(metavar="A", help="Observations of a vector, over M: 1.6, or a list 2,4.")
     ] = None,
+    degrees: Annotated[
+        str | None, Option(metavar="A:SHARE,…", help="In place of --alpha: classes of vectors, as 0.5:0.8,4:0.2.")
+    ] = None,
     lam: Annotated[
         str | None, Option("--lambda", "--lam", metavar="L", help="Signal strength: a number or inf.")
     ] = None,
@@ -76,6 +79,7 @@ def _model_options(
         "channel": channel,
         "p": p,
         "alpha": alpha,
+        "degrees": degrees,
         "lam": lam,
         "snr": snr,
         "loss": loss,
@@ -115,7 +119,9 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
 def _check_outputs(given: dict[str, Any]) -> None:
     """Refuse a bad output path before the work, and one that would overwrite an input or another output."""
     suffixes = {"plot": PICTURES, "notebook": (".ipynb",), "csv": (), "markdown": (), "estimate": (".npz",)}
-    taken = [given[name].resolve() for name in ("model_file", "file", "instance") if given.get(name)]
+    taken = [
+        given[name].resolve() for name in ("model_file", "file", "instance") if given.get(name)
+    ]
     for name, allowed in suffixes.items():
         if given.get(name):
             if writable(given[name], allowed).resolve() in taken:

@@ -1,8 +1,8 @@
 """The arguments of the public calls: their types, and reading those that are plain numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from symbolic.errors import InputError, excerpt
 from symbolic.models.channels import Channel
@@ -15,6 +15,8 @@ WholeNumber: TypeAlias = int | str
 NumberList: TypeAlias = NumberLike | Sequence[NumberLike]
 # Two ends, as (0.5, 3) or "0.5:3".
 RangeLike: TypeAlias = str | Sequence[NumberLike]
+# Classes of vectors, as "0.5:0.8, 4:0.2", [(0.5, 0.8), (4, 0.2)] or {0.5: 0.8, 4: 0.2}. A number is for a parameter.
+DegreesLike: TypeAlias = NumberLike | Sequence[Sequence[NumberLike]] | Mapping[Any, NumberLike]
 # A name from the catalogue, a definition as text, or an object; in a list, one for each species or interaction.
 PriorLike: TypeAlias = str | Prior | Sequence[str | Prior]
 ChannelLike: TypeAlias = str | Channel | Sequence[str | Channel]

@@ -19,6 +19,7 @@ from symbolic.syntax.parser import parse_formula
 Write = Callable[[Expr], str]
 
 _PROPER_NAMES = ("ising", "gaussian", "gauss", "bernoulli", "laplace", "poisson", "huber")
+_MOST_LISTED = 3
 _WORDS = {"relu": "ReLU", "abs": "absolute-value", "sparse-ising": "sparse Ising"}
 # What stands before the formula of a user's own definition.
 _LEADS = {
@@ -98,6 +99,12 @@ def caption(model: Settings, write: Write) -> str:
     if "p" in model:
         orders = model["p"].split(",")
         parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
+    classes = [own.strip().split(":") for own in model["degrees"].split(",")] if "degrees" in model else []
+    if len(classes) > _MOST_LISTED:
+        parts.append(f"{len(classes)} classes of degree")
+    elif classes:
+        alphas, shares = (", ".join(_value(text, write) for text in own) for own in zip(*classes, strict=True))
+        parts.append(f"classes {write(Symbol('alpha'))} = {alphas} in shares {shares}")
     values: dict[str, str] = {}
     for key in ("alpha", "snr", "lambda", "temperature"):
         listed = model[key].split(",") if key in model else []

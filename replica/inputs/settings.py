@@ -26,7 +26,7 @@ SHAPE = ("prior", "channel", "p", "student_prior", "student_channel", "bipartite
 # A user's own parameter may have one of these names, so they are kept among the parameters.
 _LIKE_PARAMETERS = ("snr", "temperature")
 COSTS = ("loss", "penalty")
-KEYS = (*SHAPE, *COSTS, "alpha", "lambda", *_LIKE_PARAMETERS, "parameters", "species", "interactions")
+KEYS = (*SHAPE, *COSTS, "alpha", "degrees", "lambda", *_LIKE_PARAMETERS, "parameters", "species", "interactions")
 
 
 def read_model_file(path: str | Path) -> Settings:
@@ -84,7 +84,14 @@ def _is_low_rank(spec: Spec, settings: Settings, varying: Sequence[str]) -> bool
 def with_values(spec: Spec, settings: Settings, varying: Sequence[str] = (), lenient: bool = False) -> Spec:
     """The model with its parameters set, checked for sense. `lenient` lets a short list of α pass."""
     parameters, loads = dict(settings.get("parameters", {})), settings.get("alpha")
-    if _is_low_rank(spec, settings, varying):
+    if "degrees" in parameters.keys() - {p.name for p in spec.parameters}:
+        # A plain number, which is refused with the form to use.
+        building.read_degrees(parameters["degrees"])
+    if "degrees" in settings:
+        if loads is not None or _is_low_rank(spec, {"parameters": parameters}, varying):
+            raise InputError("degrees take the place of alpha and of snr; give only one of them")
+        spec = building.with_classes(spec, settings["degrees"])
+    elif _is_low_rank(spec, settings, varying):
         spec, loads = spec.with_loads_named("snr"), parameters.pop("snr", None)
     values: dict[str, Any] = {}
     if loads is not None:
@@ -121,7 +128,10 @@ def described(settings: Settings, spec: Spec, varying: Sequence[str] = ()) -> Se
     fixed = {p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied}
     alphas = [p.name for p in spec.parameters if is_alpha(p)]
     found |= {"alpha": "inf"} if spec.low_rank else {}
-    if all(name in fixed for name in alphas):
+    if spec.classes:
+        mean, _ = spec.parameter("alpha").value, fixed.pop("alpha", None)
+        found["degrees"] = ", ".join(f"{written(own.ratio * mean)}:{written(own.share)}" for own in spec.classes)
+    elif all(name in fixed for name in alphas):
         found["snr" if spec.low_rank else "alpha"] = ",".join(fixed.pop(name) for name in alphas)
     if "lambda" in fixed:
         found["lambda"] = fixed.pop("lambda")
@@ -159,8 +169,8 @@ def summary(model: Mapping[str, Any]) -> str:
 
 
 def is_a_parameter(key: str, value: Any) -> bool:
-    """A number for `penalty` is its strength, or a user's own parameter of that name."""
-    if key in COSTS:
+    """A number for `penalty` is its strength; for that, `loss` or `degrees`, a user's own parameter of the name."""
+    if key in (*COSTS, "degrees"):
         with suppress(InputError):
             return exact(value) is not None
     return key in _LIKE_PARAMETERS or key not in KEYS
@@ -181,5 +191,8 @@ def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
                 raise InputError("parameters must be a table, as [parameters] with rho = 0.3 under it")
             merged["parameters"] = parameters = {**parameters, **more}
         else:
+            # Each of these two takes the place of an older value of the other.
+            if (other := {"alpha": "degrees", "degrees": "alpha"}.get(key)) and values.get(other) is None:
+                merged.pop(other, None)
             merged[key] = value
     return merged

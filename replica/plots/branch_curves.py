@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from numerics.methods.arithmetic import Array, floats
 from numerics.solutions.records import Branch, BranchPoint, Each, Solution, Transition
-from replica.plots.style import BLUE, GREY, KEY, KIND_COLOURS, PALETTE, legend
+from replica.plots.style import BLUE, GREY, KEY, KIND_COLOURS, PALETTE, legend, shown_kinds
 from symbolic.errors import unknown
 
 _QUANTITIES = {"m": "$m$", "mmse": "mmse", "free_energy": "$f(m) - f(0)$"}
@@ -60,21 +60,23 @@ def draw_branches(
     quantity: str,
     color: str | None,
     label: str | None,
+    kind: str,
 ) -> None:
+    """`kind` is the word for what has an overlap of its own: species, or class."""
     ends = []
     for branch in sorted(branches, key=lambda branch: list(_STATES).index(branch.state)):
         across = _floats([point.value for point in branch.points])[:, 0]
         heights = _floats([getattr(point, quantity) for point in branch.points])
-        several = heights.shape[1] > 1
-        for index, column in enumerate(heights.T):
-            name, key = label or (f"species {index + 1}" if several else None), branch.state
-            style = {**_STATES[branch.state], "color": color or PALETTE[index % len(PALETTE)]}
+        several, shown = heights.shape[1] > 1, shown_kinds(heights.shape[1])
+        for index, colour in zip(shown, PALETTE, strict=False):
+            name, key = label or (f"{kind} {index + 1}" if several else None), branch.state
+            style = {**_STATES[branch.state], "color": color or colour}
             if not branch.trusted and branch.state != "unstable":
                 key, style["alpha"] = "not trusted", 0.3
             if name:
                 axis.plot([], [], color=style["color"], label=name, **_STATES["dominant"])
-            _keyed(axis, across, column, key, bool(name), style)
-        ends += [_End(across[k], _floats([branch.points[k].m])[0], heights[k]) for k in (0, -1)]
+            _keyed(axis, across, heights[:, index], key, bool(name), style)
+        ends += [_End(across[k], _floats([branch.points[k].m])[0], heights[k, shown]) for k in (0, -1)]
     for transition in transitions:
         value, overlaps = (
             float(transition.value),

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from numerics.solutions.records import Each
-from replica.plots.style import BLUE, GREY, KEY, PALETTE, VERMILION, legend, legend_below
+from replica.plots.style import BLUE, GREY, KEY, PALETTE, VERMILION, legend, legend_below, shown_kinds
 
 _MARKERS = {"m": "o", "q": "x", "Q": "s", "test_mse": "o"}
 # More would hide each other.
@@ -34,15 +34,15 @@ def by_species(values: Sequence[Each]) -> np.ndarray:
 
 
 def _name(name: str, index: int, count: int) -> str:
-    return f"${name}_{index + 1}$" if count > 1 else f"${name}$"
+    return f"${name}_{{{index + 1}}}$" if count > 1 else f"${name}$"
 
 
 def draw_evolution(axis: Axes, overlaps: Mapping[str, Sequence[Each]]) -> None:
     for name, values in overlaps.items():
         columns = by_species(values)
-        for index, column in enumerate(columns):
+        for index in shown_kinds(len(columns)):
             axis.plot(
-                column,
+                columns[index],
                 "o-",
                 markersize=3.5,
                 color=PALETTE[len(axis.lines) % len(PALETTE)],
@@ -76,7 +76,7 @@ def _key(axis: Axes, label: str, style: str) -> None:
 
 def _against_theory(axis: Axes, result: Trajectories, name: str, colours: Iterator[str]) -> None:
     count = len(by_species(result.history[name]))
-    for species, colour in zip(range(count), colours, strict=False):
+    for species, colour in zip(shown_kinds(count), colours, strict=False):
         _draw_points(axis, result, name, species, colour, None if name == "test_mse" else _name(name, species, count))
         _draw_theory(axis, result, name, species, GREY)
         if result.replica and not np.allclose(result.replica[name], result.theory[name], rtol=1e-3, atol=1e-3):
@@ -123,10 +123,10 @@ def draw_family(axes: Sequence[Axes], results: Mapping[str, Trajectories]) -> No
     first, *rest = axes
     for (label, result), colour in zip(results.items(), cycle(PALETTE)):
         first.plot([], [], color=colour, linewidth=4, label=label)
-        for name, species in product("mq", range(len(by_species(result.history["q"])))):
+        for name, species in product("mq", shown_kinds(len(by_species(result.history["q"])))):
             _draw_points(first, result, name, species, colour, None)
             _key(first, f"${name}$", _MARKERS[name])
-        for name, species in product("mq", range(len(by_species(result.history["q"])))):
+        for name, species in product("mq", shown_kinds(len(by_species(result.history["q"])))):
             _draw_theory(first, result, name, species, colour)
         for axis in rest:
             _draw_convergence(axis, result, colour)

@@ -70,6 +70,11 @@ _METADATA: dict[str, Any] = {
 }
 
 
+def shown_kinds(count: int) -> list[int]:
+    """The species or classes to draw. Of more than there are colours, the first, the middle and the last."""
+    return list(range(count)) if count <= len(PALETTE) else [0, count // 2, count - 1]
+
+
 def symbol(name: str) -> str:
     """A parameter that is named by words has them before its letter."""
     letter = letters([name], any_word=False).get(name)

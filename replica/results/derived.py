@@ -12,6 +12,7 @@ from replica.files.writing import also_written
 from replica.inputs.captions import caption, typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
+from symbolic.errors import InputError
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import in_unicode
 from symbolic.printing.portable import as_sympy
@@ -96,6 +97,8 @@ class Derivation(Steps):
         """
         from replica.export.python_module import python_module
 
+        if "regular_replicon" in self:
+            raise InputError("a module is not written for classes of vectors; give alpha, or state them as species")
         text = python_module(self, caption(self.model, as_text), self._values)
         return also_written(text, path)
 

@@ -156,7 +156,8 @@ class Branches(Listing[Branch], Result):
         quantity = "mmse" if quantity == "mse" else quantity
         branch_curves.check_quantity(quantity)
         with style.panels(path, ax, self.model) as axis:
-            branch_curves.draw_branches(axis, self.branches, self.transitions, quantity, color, label)
+            kind = "class" if "degrees" in self.model else "species"
+            branch_curves.draw_branches(axis, self.branches, self.transitions, quantity, color, label, kind)
             axis.set(xlabel=style.symbol(self.vary), xlim=self.searched)
             if quantity == "mmse" and is_mismatched(self.model):
                 axis.set_ylabel("mse")

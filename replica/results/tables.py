@@ -11,6 +11,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 Row: TypeAlias = dict[str, Any]
+# More numbered columns than this would not fit a screen.
+_MOST_ACROSS = 6
 
 
 def flattened(row: Mapping[str, object]) -> Row:
@@ -22,12 +24,19 @@ def flattened(row: Mapping[str, object]) -> Row:
 
 
 def table(rows: list[Row]) -> str:
-    """Rows as aligned text. Nothing is cut short, and nothing is read as markup."""
+    """Rows as aligned text. No cell is cut short, and nothing is read as markup. Of a long list, the ends are shown."""
+    inner = {
+        f"{name}_{k}"
+        for row in rows
+        for name, value in row.items()
+        if isinstance(value, list) and len(value) > _MOST_ACROSS
+        for k in range(2, len(value))
+    }
     rows = [flattened(row) for row in rows]
     names = [
         name
         for name in dict.fromkeys(key for row in rows for key in row)
-        if any(row.get(name) is not None for row in rows)
+        if name not in inner and any(row.get(name) is not None for row in rows)
     ]
     grid = Table(*(Column(Text(name)) for name in names), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
@@ -37,7 +46,8 @@ def table(rows: list[Row]) -> str:
         )
     buffer = io.StringIO()
     Console(file=buffer, width=100_000, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+    rest = ["", "The overlaps between the first and the last are in the JSON and the CSV."] * bool(inner)
+    return "\n".join([*(line.rstrip() for line in buffer.getvalue().splitlines()), *rest])
 
 
 def inert(cell: object) -> object:

@@ -17,7 +17,7 @@ from symbolic.claims.clauses import as_plain_claim, clauses
 from symbolic.closed.limits import RATE
 from symbolic.errors import InputError, excerpt
 from symbolic.models.notation import split_outside_brackets
-from symbolic.models.spec import Spec
+from symbolic.models.spec import UNEVENNESS, Spec
 from symbolic.printing.text import as_text
 from symbolic.syntax.exact import unwrapped, written
 from symbolic.syntax.latex_input import from_latex
@@ -39,6 +39,10 @@ _COMPARISONS = {
 }
 _THRESHOLD = re.compile(r"(?P<of>[A-Za-z][A-Za-z0-9_.]*?)_\{?(?P<tag>c|d|it|IT|s|r|P|t|rsb|ze|code)\}?")
 _ENERGY = re.compile(r"(?P<sign>-?)\s*(?P<name>f|f_r)(?P<primes>'{0,3})(?:\((?P<at>0|m)\))?")
+_MEAN = re.compile(
+    r"(?:\\left\s*)?(?:\\langle|[⟨〈<])\s*(?:\\?alpha|α)\s*(?P<squared>²|(?:\^|\*\*)\s*(?:2|\{2\}))?\s*"
+    r"(?:\\right\s*)?(?:\\rangle|[⟩〉>])"
+)
 _NUMBER = re.compile(r"(?P<number>[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(?P<dots>…|\.\.\.)?")
 
 
@@ -106,6 +110,8 @@ def _names(spec: Spec) -> dict[str, Expr]:
             parameter.name.replace("lambda", "lam"),
         ):
             names[alias] = symbol
+    for index, own in enumerate(spec.classes, 1):
+        names.update(dict.fromkeys([f"alpha{index}", f"alpha_{index}"], own.ratio * names["alpha"]))
     for index, interaction in enumerate(spec.interactions, 1):
         names.update(
             dict.fromkeys(["p"] if len(spec.interactions) == 1 else [f"p{index}", f"p_{index}"], interaction.order)
@@ -127,11 +133,20 @@ def _formula(text: str, names: dict[str, Expr]) -> Expr:
     return parse_formula(text, names, _FUNCTIONS)
 
 
+def _with_means(text: str, spec: Spec) -> str:
+    """⟨α⟩ is α itself, and ⟨α²⟩ its square times the unevenness."""
+    square = f"({UNEVENNESS.name} α^2)" if spec.classes else "(α^2)"
+    return _MEAN.sub(lambda found: square if found["squared"] else "(α)", text)
+
+
 def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
     (text,) = listed([text], "a claim")
-    statement, definitions, tails = clauses(text)
+    where, assume = (
+        [_with_means(own, spec) for own in listed(*given)] for given in ((where, "where"), (assume, "assume"))
+    )
+    statement, definitions, tails = clauses(_with_means(text, spec))
     names = _names(spec)
-    for definition in (*map(as_plain_claim, listed(where, "where")), *definitions):
+    for definition in (*map(as_plain_claim, where), *definitions):
         name, equals, formula = definition.partition("=")
         name = spelled(name.strip())
         if not equals or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or name in names:
@@ -160,9 +175,7 @@ def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
         rounded = rounded and Rounded(-rounded.high, -rounded.low, rounded.digits)
     if kind == "free_energy" and rounded:
         kind, subject = "solution", "free_energy"
-    return _checked(
-        Claim(kind, subject, value, rounded, *_assumptions([*tails, *listed(assume, "assume")], names, spec)), spec
-    )
+    return _checked(Claim(kind, subject, value, rounded, *_assumptions([*tails, *assume], names, spec)), spec)
 
 
 def _checked(claim: Claim, spec: Spec) -> Claim:

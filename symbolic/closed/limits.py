@@ -29,7 +29,7 @@ def without_noise(spec: Spec) -> Spec:
 
 
 def noiseless(spec: Spec) -> list[ClosedForm]:
-    if spec.mismatched or spec.low_rank:
+    if spec.mismatched or spec.low_rank or spec.classes:
         return []
     spec = without_noise(spec).resolved()
     alpha, perfect = [p for p in spec.parameters if is_alpha(p)][-1], recovery(spec)
@@ -79,6 +79,7 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
         spec.mismatched
         or spec.noiseless
         or spec.low_rank
+        or spec.classes
         or others
         or more
         or prior.densities

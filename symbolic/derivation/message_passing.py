@@ -145,10 +145,10 @@ def _derive(spec: Spec) -> tuple[Step, ...]:
 
 def derive_message_passing(spec: Spec) -> tuple[Step, ...]:
     order = spec.interactions[0].order
-    if len(spec.species) > 1 or len(spec.interactions) > 1 or not (order.is_Integer and order <= MOST_VECTORS):
+    if len(spec.kinds) > 1 or len(spec.interactions) > 1 or not (order.is_Integer and order <= MOST_VECTORS):
         raise InputError(
-            f"message passing is derived for one species at one p up to {MOST_VECTORS}; give one, as --p 3. In a mixed "
-            "model each interaction adds its terms to B and A"
+            f"message passing is derived for one species at one p up to {MOST_VECTORS}, without classes; give one, as "
+            "--p 3. In a mixed model each interaction adds its terms to B and A"
         )
     spec = replace(spec, minimizes=False)
     return _derive((spec.with_loads_named("alpha") if spec.low_rank else spec).structure)

@@ -10,21 +10,38 @@ from symbolic.derivation.general import limit_step, low_rank_step, replicon_step
 from symbolic.derivation.minimizers import proximal_step
 from symbolic.derivation.partitions import scalar_problems, with_tail_defined
 from symbolic.derivation.replicated import entropic_step, interaction_step
+from symbolic.derivation.uneven_degrees import classes_step
 from symbolic.derivation.writer import Writer
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call
 from symbolic.printing.names import letters
-from symbolic.printing.steps import Step, Steps, line
+from symbolic.printing.steps import Formula, Step, Steps, line
 from symbolic.sharing import recent_models
 
 # The formulas of a result, in order.
 _OPTIMAL_RESULT = ("m", "r", "free_entropy", "slope_at_zero")
 _WITH_MAP = ("map", *_OPTIMAL_RESULT[1:])
 _GENERAL_RESULT = ("rs_[mqQv]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", "E_in", "E_out")
+_OF_THE_GRAPH = re.compile("m|r|map|(rs_)?free_entropy|slope(_at_zero)?|rs_[hrA]|replicon")
+
+
+def _as_regular(step: Step) -> Step:
+    """Before the step on classes, what holds only for a regular graph is named so."""
+    parts = [
+        replace(own, name=f"regular_{own.name}")
+        if isinstance(own, Formula) and _OF_THE_GRAPH.fullmatch(own.name)
+        else own
+        for own in step.parts
+    ]
+    return replace(step, parts=tuple(parts))
 
 
 @recent_models
 def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
+    if spec.classes:
+        first, *rest = map(_as_regular, _derive(spec.regular, has_series))
+        first = replace(first, parts=(*first.parts, "The degrees are taken to be equal until the last step."))
+        return first, *rest, replace(classes_step(spec, has_series), letters=first.letters)
     names = letters(parameter.name for parameter in spec.parameters)
     finite = spec.with_loads_named("alpha") if spec.low_rank else spec
     general, warm = General(spec), replace(finite, minimizes=False)
@@ -47,6 +64,10 @@ def derive(spec: Spec, has_series: bool = True) -> tuple[Step, ...]:
 
 def result(steps: Steps) -> Step:
     """What a whole derivation ends in, each formula in its last form."""
+    if "regular_replicon" in steps:
+        last = steps.steps[-1]
+        text = "These hold for each class $a$. The steps below treat a regular graph first, and define each symbol."
+        return Step("Result", (text, *(line(*own.sides) for own in last.formulas)), last.letters)
     is_optimal = "free_entropy" in steps
     shown = {name: own for name, own in steps.formulas.items() if own.sides}
     wanted = _GENERAL_RESULT if not is_optimal else _WITH_MAP if "map" in shown else _OPTIMAL_RESULT

@@ -1,7 +1,9 @@
-"""A Spec from what users write: one species, the bipartite short form, or named species."""
+"""A Spec from what users write: one species, the bipartite short form, named species, or classes by degree."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sympy import Expr, S
@@ -12,10 +14,12 @@ from symbolic.models.channels import Channel
 from symbolic.models.notation import read_channel, read_prior, split_outside_brackets
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior
-from symbolic.models.spec import Definition, Interaction, Spec, Species, assemble, is_alpha
-from symbolic.syntax.exact import exact, exact_list, written
+from symbolic.models.spec import UNEVENNESS, Definition, DegreeClass, Interaction, Spec, Species, assemble, is_alpha
+from symbolic.syntax.exact import exact, exact_list, unwrapped, written
 
 MAX_ORDER = 10_000
+# Each vector of an observation is a species in the derivation for uneven degrees, which grows as p².
+_MOST_PLACES = 8
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")
 INTERACTION_KEYS = ("species", "p", "alpha", "channel", "student_channel")
 
@@ -71,6 +75,46 @@ def named_species(species: Sequence[Mapping[str, Any]], interactions: Sequence[M
         if not any(index in dict(part.members) for part in parts):
             raise InputError(f"no interaction observes the species '{excerpt(name)}'; add one or remove it")
     return assemble(built, parts, alphas)
+
+
+def read_degrees(given: object) -> list[tuple[Expr, Expr]]:
+    """Each class's α and share, from "0.5:0.8, 4:0.2", a table of them, or pairs. Shares are scaled to sum to 1."""
+    items = re.split("[,;\n]", given.strip(" ,;\n")) if isinstance(given, str) else given
+    items = list(items.items()) if isinstance(items, Mapping) else items
+    pairs = (
+        [own.split(":") if isinstance(own, str) else unwrapped(own) for own in items]
+        if isinstance(items, list | tuple)
+        else []
+    )
+    if not pairs or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise InputError(
+            f"cannot read the degrees '{excerpt(str(given))}': give alpha:share for each class, with decimal points, "
+            "as 0.5:0.8, 4:0.2"
+        )
+    alphas, shares = (
+        [Parameter(name).at(pair[k]).typical for pair in pairs] for k, name in enumerate(("alpha", "share"))
+    )
+    return [(alpha, share / sum(shares)) for alpha, share in zip(alphas, shares, strict=True)]
+
+
+def with_classes(spec: Spec, degrees: object) -> Spec:
+    """Its α becomes the mean. Varying that scales every class alike."""
+    classes = read_degrees(degrees)
+    if len(spec.species) > 1 or len(spec.interactions) > 1:
+        raise InputError("degrees are for one species and one p; for any other shape, forecast an instance of it")
+    mean, order = sum(alpha * share for alpha, share in classes), spec.interactions[0].order
+    spec = spec.at({"alpha": mean})
+    if len(classes) == 1:
+        return spec
+    if order == 1:
+        raise InputError("with p = 1 vectors do not interact, so each class is a model of its own; give its alpha")
+    if not order.is_Integer or order > _MOST_PLACES:
+        raise InputError(f"degrees need a value of p from 2 to {_MOST_PLACES}")
+    if any(own.name == UNEVENNESS.name for own in spec.parameters):
+        raise InputError("degrees have a parameter unevenness of their own; give yours another name")
+    built = tuple(DegreeClass(alpha / mean, share) for alpha, share in classes)
+    unevenness = UNEVENNESS.at(sum(own.ratio * own.chance for own in built))
+    return replace(spec, classes=built, parameters=(*spec.parameters, unevenness))
 
 
 def read_orders(p: object) -> list[Expr]:

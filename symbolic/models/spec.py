@@ -20,6 +20,8 @@ from symbolic.syntax.typography import spelled
 
 LAMBDA = Parameter("lambda", closed=(False, True))
 TEMPERATURE = Parameter("temperature", S.Zero, closed=(True, False), implicit=True)
+# ⟨α²⟩/⟨α⟩² of a model with classes, in which α is the mean. Only closed forms use it.
+UNEVENNESS = Parameter("unevenness")
 Definition = TypeVar("Definition", Prior, Channel)
 
 
@@ -47,6 +49,20 @@ class Interaction:
 
 
 @dataclass(frozen=True)
+class DegreeClass:
+    """Vectors that are observed equally often."""
+
+    # Their α over the mean α, and their fraction of all vectors.
+    ratio: Expr
+    share: Expr
+
+    @cached_property
+    def chance(self) -> Expr:
+        """That a given vector of an observation is one of them."""
+        return self.ratio * self.share
+
+
+@dataclass(frozen=True)
 class Spec:
     """`parameters` holds every symbol of the model, with its value if it has one."""
 
@@ -60,6 +76,19 @@ class Spec:
     penalty: Expr | None = None
     # True once T = 0 has been taken: the students' weights are then those at T = 1, and only their peaks count.
     minimizes: bool = False
+    # With uneven degrees, the classes into which the one species falls.
+    classes: tuple[DegreeClass, ...] = ()
+
+    @property
+    def kinds(self) -> tuple[Species, ...]:
+        """The species behind each overlap: there is one for each species, or for each class."""
+        return self.species * (len(self.classes) or 1)
+
+    @property
+    def regular(self) -> "Spec":
+        """The model in which every vector has the mean α."""
+        kept = tuple(own for own in self.parameters if not (self.classes and own.name == UNEVENNESS.name))
+        return replace(self, classes=(), parameters=kept)
 
     @property
     def is_convex(self) -> bool:
@@ -79,7 +108,7 @@ class Spec:
     @property
     def is_scalar(self) -> bool:
         """Whether one equation in one unknown describes the model."""
-        return len(self.species) == 1 and not self.mismatched
+        return len(self.kinds) == 1 and not self.mismatched
 
     @property
     def priors(self) -> list[Prior]:
@@ -137,7 +166,12 @@ class Spec:
     def axis(self, name: str) -> str:
         """The parameter that is varied when a user asks for `name`. At low rank α and λ vary only as their snr."""
         wanted = re.sub(r"^(alpha|lambda|lam)(?=_?\d*$)", "snr", spelled(str(name)).strip()) if self.low_rank else name
-        return self.parameter(wanted).name
+        return self._adjustable(wanted).name
+
+    def _adjustable(self, name: str) -> Parameter:
+        if (found := self.parameter(name)).name == UNEVENNESS.name and self.classes:
+            raise InputError("the unevenness follows from the degrees; change those")
+        return found
 
     def with_loads_named(self, name: str) -> "Spec":
         """As "snr" for the low-rank limit, and as "alpha" for the model that it is the limit of."""
@@ -160,7 +194,7 @@ class Spec:
         """The model with these parameters set; None frees one."""
         changed = {}
         for name, value in values.items():
-            parameter = self.parameter(name)
+            parameter = self._adjustable(name)
             freed = replace(parameter, value=None, implicit=False)
             changed[parameter.name] = freed if value is None else parameter.at(value)
         return self._rewritten({}, tuple(changed.get(p.name, p) for p in self.parameters))

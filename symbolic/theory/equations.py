@@ -402,9 +402,6 @@ def _equations(structure: Spec, zeros: tuple[bool, ...]) -> Equations:
     return Equations(structure, zeros)
 
 
-def unknown_count(spec: Spec) -> int:
-    return len(spec.species) * (3 if spec.mismatched else 1)
-
-
 def equations(spec: Spec, zeros: tuple[bool, ...] | None = None) -> Equations:
-    return _equations(spec.structure, zeros or (False,) * unknown_count(spec))
+    """They know nothing of classes, whose equations come from `one_observation`."""
+    return _equations(spec.structure, zeros or (False,) * len(spec.species) * (3 if spec.mismatched else 1))

@@ -40,9 +40,9 @@ class Recovery:
     def output(self, name: str) -> tuple[Expr, ...]:
         """Its values for the outputs of symbolic.theory.equations; for a diverging f, the slope less 1."""
         if name in ("m", "q", "Q"):
-            return tuple(species.prior.second_moment for species in self.spec.species)
+            return tuple(species.prior.second_moment for species in self.spec.kinds)
         if name in ("mmse", "test_mse"):
-            return (S.Zero,) * len(self.spec.species if name == "mmse" else self.spec.interactions)
+            return (S.Zero,) * len(self.spec.kinds if name == "mmse" else self.spec.interactions)
         if name == "mutual_information":
             # All of the prior's entropy.
             weights = ((own.share, weight) for own in self.spec.species for _, weight in own.prior.measure.atoms)
@@ -97,7 +97,9 @@ def _of_a_minimizer(spec: Spec) -> Recovery | None:
 
 def recovery(spec: Spec) -> Recovery | None:
     """The state m = 1, if it is a solution with a finite slope."""
-    return _recovery(spec.structure)
+    found = _recovery(spec.structure)
+    # Counting all classes together does not show that each has equations enough.
+    return None if spec.classes and found and found.unknowns != 0 else found
 
 
 def signal_variance(spec: Spec, interaction: Interaction) -> Expr:

@@ -13,9 +13,10 @@ from symbolic.averages.average_symbols import without_field
 from symbolic.averages.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.averages.weak_signal import WeakAverages
 from symbolic.models.channels import Channel
-from symbolic.models.spec import Spec
+from symbolic.models.spec import UNEVENNESS, Spec
 from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.equations import equations
+from symbolic.theory.one_observation import one_observation, own_alphas
 from symbolic.theory.recovery import signal_variance
 from symbolic.theory.written_averages import channel_partition
 
@@ -105,6 +106,8 @@ def has_paramagnet(spec: Spec) -> bool:
 @recent_models
 def slope_at_zero(spec: Spec) -> Expr | None:
     """The factor by which a small overlap grows in one step; None with more than two species."""
+    if spec.classes:
+        return _slope_of_classes(spec)
     count = len(spec.species)
     matrix = Matrix(count, count, at_zero(spec, "jacobian"))
     if count > 2:
@@ -113,6 +116,14 @@ def slope_at_zero(spec: Spec) -> Expr | None:
         return matrix[0]
     half = matrix.trace() / 2
     return half + sqrt(simplest(half**2 - matrix.det()))
+
+
+def _slope_of_classes(spec: Spec) -> Expr | None:
+    """A class follows its partners, which are of any class by its chance. That matrix has rank 1: its trace will do."""
+    observation = one_observation(spec)
+    itself, *others = at_zero(observation, "jacobian")[: len(observation.species)]
+    mean_by_chance = UNEVENNESS.symbol * spec.parameter("alpha").symbol
+    return simplest(Add(*others).subs(own_alphas(observation)[0], mean_by_chance)) if itself == 0 else None
 
 
 def prior_series(spec: Spec, terms: int) -> Expr:

@@ -1,0 +1,49 @@
+"""Uneven degrees, from the equations of several species.
+
+Let each vector of one observation be a species of its own, with its own α. The free energy is a sum over observations,
+so the equations of any pattern of them are sums of the equations of that small model.
+"""
+
+from dataclasses import replace
+
+from sympy import Dummy, Expr, S
+
+from symbolic.models.spec import Interaction, Spec
+from symbolic.sharing import recent_models
+
+
+def places(interaction: Interaction) -> list[int]:
+    """The species of each of its vectors, in rising order."""
+    return sorted(index for index, count in interaction.members for _ in range(count))
+
+
+@recent_models
+def _one_observation(spec: Spec, index: int) -> Spec:
+    own = spec.interactions[index]
+    species = tuple(
+        replace(
+            kind,
+            share=1 / Dummy(f"alpha_{place}", positive=True),
+            # A student who is wrong anywhere needs all three overlaps everywhere.
+            student=(kind.student or kind.prior) if spec.mismatched else None,
+        )
+        for place, kind in enumerate((spec.species[number] for number in places(own)), 1)
+    )
+    joined = replace(own, members=tuple((place, S.One) for place in range(len(species))), density=S.One)
+    return replace(spec, species=species, interactions=(joined,))
+
+
+def one_observation(spec: Spec, index: int = 0) -> Spec:
+    """For this interaction. What is extensive, as the free energy, is counted per observation."""
+    return _one_observation(spec.regular.structure, index)
+
+
+def one_vector(spec: Spec, species: int) -> Spec:
+    """A model of that species alone, of which only the prior's half is meant."""
+    alone = replace(spec.interactions[0], members=((species, S.One),))
+    return one_observation(replace(spec, interactions=(alone, *spec.interactions)))
+
+
+def own_alphas(observation: Spec) -> list[Expr]:
+    """The symbol for the α of each of its vectors."""
+    return [1 / species.share for species in observation.species]
