@@ -12,6 +12,7 @@ import numpy as np
 from amp.instances.drawing import constants_of
 from amp.instances.entries import Entries, check_species, chunks
 from amp.instances.finite_system import FiniteSystem
+from amp.instances.sizes import class_of_each, uneven_degrees
 from numerics.compile.landmarks import value_of
 from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
@@ -20,8 +21,21 @@ from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import TEMPERATURE, Spec
 from symbolic.sharing import exclusive
+from symbolic.theory.one_observation import places
 
 _NEARLY_ZERO = 1e-12
+
+
+def check_shape(spec: Spec, instance: FiniteSystem) -> None:
+    orders = [group.edges.shape[1] for group in instance.observed]
+    if orders != [k.order for k in spec.interactions] or len(instance.sizes) != len(spec.species):
+        raise InputError(
+            f"the instance has p = {orders} and {len(instance.sizes)} species, but the model has "
+            f"p = {[k.order for k in spec.interactions]} and {len(spec.species)}; make them agree"
+        )
+    for own, seen, hidden in zip(spec.interactions, instance.observed, instance.held_out, strict=True):
+        check_species(seen, instance.sizes, [tuple(places(own))], "an edge")
+        check_species(hidden, instance.sizes, [tuple(places(own))], "a held-out entry")
 
 
 class Problem:
@@ -30,7 +44,7 @@ class Problem:
         self.spec, self.instance, self.constants = spec, instance, constants_of(spec)
         ends = np.cumsum([0, *instance.sizes])
         self.blocks = [slice(start, end) for start, end in pairwise(ends)]
-        self._check_shape()
+        check_shape(spec, instance)
         self.coupling = self.constants[lam] / math.sqrt(instance.rank)
         self.second_moments = [value_of(s.prior.second_moment, DOUBLES, self.constants) for s in spec.species]
         # What the student assumes.
@@ -57,23 +71,19 @@ class Problem:
         with exclusive():
             return [OutputFunction(channel, self.constants, self._cold) for channel in self.channels]
 
-    def _check_shape(self) -> None:
-        spec, instance = self.spec, self.instance
-        orders = [group.edges.shape[1] for group in instance.observed]
-        if orders != [k.order for k in spec.interactions] or len(instance.sizes) != len(spec.species):
-            raise InputError(
-                f"the instance has p = {orders} and {len(instance.sizes)} species, but the model has "
-                f"p = {[k.order for k in spec.interactions]} and {len(spec.species)}; make them agree"
-            )
-        for joined, seen, hidden in zip(self.joins, instance.observed, instance.held_out, strict=True):
-            check_species(seen, instance.sizes, [joined], "an edge")
-            check_species(hidden, instance.sizes, [joined], "a held-out entry")
+    @cached_property
+    def measured(self) -> list[slice]:
+        """The vectors behind each overlap: a species, or a class if the instance has the model's degrees."""
+        spec, n = self.spec, self.instance.n
+        degrees = np.bincount(self.instance.observed[0].edges.ravel(), minlength=n) if spec.classes else None
+        if degrees is None or (degrees != uneven_degrees(spec, n, self.instance.rank)).any():
+            return self.blocks
+        return [slice(*ends) for ends in pairwise(np.cumsum([0, *np.bincount(class_of_each(spec, n))]))]
 
     @cached_property
     def joins(self) -> tuple[tuple[int, ...], ...]:
         """For each interaction, the species of its vectors in rising order."""
-        members = (interaction.members for interaction in self.spec.interactions)
-        return tuple(tuple(sorted(index for index, count in own for _ in range(count))) for own in members)
+        return tuple(tuple(places(own)) for own in self.spec.interactions)
 
     @cached_property
     def signal_variances(self) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 from amp.instances import graphs
 from amp.instances.entries import Entries, signal
 from amp.instances.finite_system import FiniteSystem
-from amp.instances.sizes import Layout, slots
+from amp.instances.sizes import Layout, class_of_each, slots, uneven_degrees
 from amp.option_names import Spreading
 from numerics.compile.constants import Constants
 from numerics.definitions.sampling import sample_channel, sample_prior
@@ -61,13 +61,23 @@ def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator
         blank = Entries(edges, np.zeros(len(edges)), signs)
         return Entries(edges, constants[lam] / math.sqrt(rank) * signal(blank, teacher), signs)
 
-    observed, held_out = [], []
+    observed, held_out, classes = [], [], class_of_each(spec, len(teacher))
     for index, interaction in enumerate(spec.interactions):
         own = slots(spec, index, layout.sizes)
-        seen = signals(graphs.regular(own, layout.counts[index], rng))
+        seen = signals(
+            graphs.uneven(uneven_degrees(spec, len(teacher), rank), classes, own[0].joined, rng)
+            if spec.classes
+            else graphs.regular(own, layout.counts[index], rng)
+        )
         observed.append(
             Entries(seen.edges, sample_channel(interaction.channel, constants, seen.values, rng), seen.signs)
         )
         # In proportion to the observations, so that the test error weights interactions as they do.
-        held_out.append(signals(graphs.unobserved(own, seen.edges, HELD_OUT * len(seen) // sum(layout.counts), rng)))
+        count = HELD_OUT * len(seen) // sum(layout.counts)
+        hidden = (
+            graphs.unobserved_alike(seen.edges, classes, min(count, len(seen) // 2), rng)
+            if spec.classes
+            else graphs.unobserved(own, seen.edges, count, rng)
+        )
+        held_out.append(signals(hidden))
     return FiniteSystem(rank, layout.sizes, tuple(observed), tuple(held_out), teacher)

@@ -1,4 +1,4 @@
-"""Regular random hypergraphs, with no vertex twice in an edge and no edge twice."""
+"""Random hypergraphs with given degrees, with no vertex twice in an edge and no edge twice."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,10 @@ from symbolic.errors import NoAnswerError
 
 # Edges are ordered by blocks of this many vertices, which keeps the rows they read in the cache.
 _BLOCK = 64
+# A tiny class may have no room for the few edges that are left after so many rounds.
+_ROUNDS_WITHIN_CLASSES = 60
+# At most half of all edges are taken, so few are left after so many draws.
+_REDRAWS = 12
 
 
 class Slot(NamedTuple):
@@ -67,10 +71,25 @@ def regular(slots: Sequence[Slot], count: int, rng: np.random.Generator) -> Arra
     return in_blocks(_repaired(edges, rng))
 
 
-def _repaired(edges: Array, rng: np.random.Generator) -> Array:
-    """Swap a vertex of each bad edge with one of a random edge, unless that would spoil the latter."""
+def uneven(degrees: Array, classes: Array, order: int, rng: np.random.Generator) -> Array:
+    """Edges [edge, p] that give each vertex its degree, and join the vertices' classes at random."""
+    stubs = rng.permutation(np.repeat(np.arange(len(degrees), dtype=np.int32), degrees))
+    return in_blocks(_repaired(stubs.reshape(-1, order), rng, classes))
+
+
+def _alike(labels: Array, chosen: Array, rng: np.random.Generator) -> Array:
+    """For each chosen index, a random one with the same label."""
+    order, counts = np.argsort(labels, kind="stable"), np.bincount(labels)
+    return order[(np.cumsum(counts) - counts)[labels[chosen]] + rng.integers(counts[labels[chosen]])]
+
+
+def _repaired(edges: Array, rng: np.random.Generator, classes: Array | None = None) -> Array:
+    """Swap a vertex of each bad edge with one of a random edge, unless that would spoil the latter.
+
+    Busy vertices collide most, so a swap stays within a class. Otherwise their classes would meet too seldom.
+    """
     keys, repeats = _keys(edges), _has_repeat(edges)
-    for _ in range(3000):
+    for attempt in range(3000):
         order = np.argsort(keys, kind="stable")
         known, bad = keys[order], repeats.copy()
         bad[order[1:][known[1:] == known[:-1]]] = True
@@ -80,6 +99,9 @@ def _repaired(edges: Array, rng: np.random.Generator) -> Array:
         # When few are left, each makes many tries, as a round costs a whole sort.
         own = np.repeat(own, min(30, 1 + len(edges) // (10 * len(own))))
         other, column = rng.integers(len(edges), size=len(own)), rng.integers(edges.shape[1], size=len(own))
+        if classes is not None and attempt < _ROUNDS_WITHIN_CLASSES:
+            labels = classes[edges.T] * edges.shape[1] + np.arange(edges.shape[1])[:, None]
+            other = _alike(labels.ravel(), column * len(edges) + own, rng) % len(edges)
         first, second, rows = edges[own], edges[other], np.arange(len(own))
         first[rows, column], second[rows, column] = edges[other, column], edges[own, column]
         harmless, cured = (~_has_repeat(new) & ~_among(_keys(new), known) for new in (second, first))
@@ -91,7 +113,7 @@ def _repaired(edges: Array, rng: np.random.Generator) -> Array:
         chosen = chosen[(uses[own[chosen]] == 1) & (uses[other[chosen]] == 1)]
         for index, new in ((own[chosen], first[chosen]), (other[chosen], second[chosen])):
             edges[index], keys[index], repeats[index] = new, _keys(new), _has_repeat(new)
-    raise NoAnswerError("no regular graph was found at this density; use more vectors")
+    raise NoAnswerError("no graph was found at this density; use more vectors")
 
 
 def in_blocks(edges: Array) -> Array:
@@ -106,3 +128,14 @@ def unobserved(slots: Sequence[Slot], edges: Array, count: int, rng: np.random.G
         drawn = drawn[~_has_repeat(drawn) & ~_among(_keys(drawn), np.sort(_keys(edges)))]
         drawn = drawn[np.sort(np.unique(_keys(drawn), return_index=True)[1])]
     return in_blocks(drawn[:count])
+
+
+def unobserved_alike(edges: Array, classes: Array, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` distinct edges that are not among `edges`, and join each set of classes as often as those do."""
+    known, drawn = np.sort(_keys(edges)), edges[rng.integers(len(edges), size=count)]
+    bad = np.ones(count, bool)
+    for _ in range(_REDRAWS):
+        drawn[bad] = _alike(classes, drawn[bad], rng)
+        first = np.unique(keys := _keys(drawn), return_index=True)[1]
+        bad = _has_repeat(drawn) | _among(keys, known) | ~np.isin(np.arange(count), first)
+    return in_blocks(drawn[~bad])

@@ -1,16 +1,20 @@
-"""Which sizes admit a regular graph."""
+"""Which sizes admit a graph with the model's degrees."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
 from sympy import Expr, Rational
 
 from amp.instances.graphs import Slot, possible_edges
+from numerics.methods.arithmetic import Array
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.syntax.exact import written
 
 DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
+# The busiest class may take this share of the edges that its vectors could have among themselves.
+_FULLEST = 0.5
 
 
 class Layout(NamedTuple):
@@ -28,8 +32,39 @@ def _nearest(value: int, step: int) -> int:
     return max(step, round(value / step) * step)
 
 
+def class_of_each(spec: Spec, n: int) -> Array:
+    """Vectors are numbered one class after another."""
+    ends = np.round(np.cumsum([0, *(float(own.share) for own in spec.classes)]) * n).astype(int)
+    return np.repeat(np.arange(len(spec.classes)), np.diff(ends))
+
+
+def uneven_degrees(spec: Spec, n: int, rank: int) -> Array:
+    """Each is α·rank, rounded up or down so that the means are right. They add up to a whole number of edges."""
+    alphas = np.array([float(own.ratio * spec.parameter("alpha").typical) for own in spec.classes])
+    ends = np.round(np.cumsum([0, *(alphas * rank)[class_of_each(spec, n)]])).astype(int)
+    return np.diff(np.minimum(ends, ends[-1] - ends[-1] % int(spec.interactions[0].order)))
+
+
+def _uneven_layout(spec: Spec, n: int | None, rank: int) -> Layout:
+    order, mean = int(spec.interactions[0].order), float(spec.parameter("alpha").typical)
+    crowding = mean * rank * math.factorial(order - 1) * float(max(own.ratio for own in spec.classes)) ** order
+    least = math.ceil(
+        max((crowding / _FULLEST) ** (1 / (order - 1)), order / float(min(own.share for own in spec.classes)))
+    )
+    if n is not None and n < least:
+        raise InputError(
+            f"n = {n} has no room for these classes with distinct edges at rank {rank}; use n = {least} or more"
+        )
+    n = n or max(DEFAULT_VECTORS, least)
+    if (count := int(mean * rank * n / order)) < 2:
+        raise InputError(f"these degrees give next to no observations at n = {n} and rank {rank}; raise either")
+    return Layout(rank, (n,), (count,))
+
+
 def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
     """Sizes left open are the nearest to the defaults that work. Sizes given are kept, or refused."""
+    if spec.classes:
+        return _uneven_layout(spec, n, rank or DEFAULT_RANK)
     values = spec.values()
     degrees: list[Expr] = [spec.degree(k, index).subs(values) for k in spec.interactions for index, _ in k.members]
     rank_step = math.lcm(*(int(d.q) if d.is_Rational else 10**9 for d in degrees))

@@ -48,7 +48,7 @@ def _compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Co
     options, statuses, is_sampled = task.options, [own["status"] for own in outcomes], task.options.algorithm == "mc"
     steps = 0 if is_sampled else len(averaged(outcomes)[0]["q"]) - 1
     m0 = min(options.m0, _NEAREST_START) if is_sampled else options.m0
-    start = [Rational(m0) * species.prior.second_moment for species in system.spec.species]
+    start = [Rational(m0) * species.prior.second_moment for species in system.spec.kinds]
     weights = np.array(task.layout.counts) / sum(task.layout.counts)
 
     def measured(state: Overlaps) -> dict[str, Array]:

@@ -26,8 +26,8 @@ class Monitor:
         return self.problem.coupling * np.concatenate([own.signal(estimate) for own in self.passes])
 
     def overlaps(self, first: Array, second: Array) -> Array:
-        """For each species."""
-        return np.array([np.einsum("ij,ij->", first[b], second[b]) / first[b].size for b in self.problem.blocks])
+        """For each species or class."""
+        return np.array([np.einsum("ij,ij->", first[b], second[b]) / first[b].size for b in self.problem.measured])
 
     def aligned_overlaps(self, first: Array, second: Array) -> Array:
         return self.overlaps(first, self.align(first, second))

@@ -58,7 +58,7 @@ class _Attempt:
         self.mean, self.variance = self.algorithm.mean, self.algorithm.variance
         q, predictions = monitor.overlaps(self.mean, self.mean), monitor.predictions(self.mean)
         row: dict[str, Any] = {} if teacher is None else {"m": monitor.aligned_overlaps(teacher, self.mean)}
-        row.update(q=q, Q=q + [self.variance[block].mean() for block in monitor.problem.blocks])
+        row.update(q=q, Q=q + [self.variance[block].mean() for block in monitor.problem.measured])
         if monitor.targets is not None:
             row["test_mse"] = np.mean((predictions - monitor.targets) ** 2)
         self.rows.append(
