@@ -4,6 +4,8 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from symbolic.errors import InputError, excerpt, unknown
 from symbolic.syntax.typography import spelled
 
 MAX_BYTES = 1_000_000
+_PART = 2**20
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 # TOML's four kinds of string, in which # starts no comment.
 _STRING_OR_COMMENT = re.compile(
@@ -25,19 +28,30 @@ _MARKS = {
 }
 
 
-def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
-    """Bytes that its encoding does not have, such as those of a Windows code page, become _UNREADABLE."""
+def read_bytes(path: str | Path, limit: int) -> bytes:
     try:
         with open(as_path(path), "rb") as file:
-            data = file.read(limit + 1)
+            # In parts, as one read would set aside the whole limit.
+            data = b"".join(islice(iter(partial(file.read, _PART), b""), limit // _PART + 1))
     except OSError as error:
         raise InputError(f"cannot read '{path}': {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"cannot read '{path}': it is larger than {limit} bytes")
+    return data
+
+
+def marked_encoding(data: bytes) -> str:
+    """What its first bytes show, and else UTF-8."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return re.sub("\r\n?", "\n", data.decode(encoding, "replace"))
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
+    """Bytes that its encoding does not have, such as those of a Windows code page, become _UNREADABLE."""
+    data = read_bytes(path, limit)
+    return re.sub("\r\n?", "\n", data.decode(marked_encoding(data), "replace"))
 
 
 def _check_encoding(path: str | Path, text: str) -> None:

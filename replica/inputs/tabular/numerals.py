@@ -1,0 +1,68 @@
+"""Numbers as tables hold them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from numerics.methods.arithmetic import Array
+from symbolic.errors import InputError, excerpt
+
+_EMPTY = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "–", "—", "?", "."))
+_MARKS = {".": "point", ",": "comma"}
+_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+        r"(?:[eE][+-]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans(mark, ".", f"{other} '") for mark, other in (".,", ",.")}
+
+
+def is_empty(cell: str) -> bool:
+    return cell.casefold() in _EMPTY
+
+
+def _read(cell: str, mark: str) -> float:
+    """NaN if it is no finite number with this decimal mark."""
+    cell = cell if cell.isascii() else cell.translate(_SIGNS)
+    value = float(cell.translate(_PLAIN[mark])) if _FORMS[mark].fullmatch(cell) else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return any(not math.isnan(_read(cell, mark)) for mark in _MARKS)
+
+
+def read_decimal(given: object) -> str | None:
+    for mark, word in _MARKS.items():
+        if isinstance(given, str) and given in (mark, word):
+            return mark
+    if given is not None:
+        raise InputError("decimal is 'point' or 'comma'")
+    return None
+
+
+def numbers(
+    cells: Sequence[str], decimal: str | None, usual: str | None, error: Callable[[int, str], InputError]
+) -> Array:
+    """NaN for an empty cell. 1,234 is read by the mark that other cells show; else as a decimal, if that is `usual`."""
+    has_comma = decimal is not None or any("," in cell for cell in cells)
+    marks = decimal or ("." if usual == "." and not has_comma else ".,")
+    read = {mark: np.array([_read(cell, mark) for cell in cells]) for mark in marks}
+    filled = np.array([not is_empty(cell) for cell in cells], bool)
+    faults = {mark: np.flatnonzero(filled & np.isnan(own)) for mark, own in read.items()}
+    possible = [mark for mark in marks if not len(faults[mark])]
+    if not possible:
+        index = int(max(own[0] for own in faults.values()))
+        cause = "is not a finite number; correct it, or leave it empty"
+        cause = "has another decimal mark than the rest; use one throughout" if is_number(cells[index]) else cause
+        raise error(index, f"the value '{excerpt(cells[index])}' {cause}")
+    differing = np.flatnonzero(filled & (read[possible[0]] != read[possible[-1]]))
+    if len(differing) and not (usual and all(usual in cells[index] for index in differing.tolist())):
+        cause = "may be a decimal or a number of thousands; give --decimal point or comma (in Python, decimal=)"
+        raise error(int(differing[0]), f"the value '{cells[differing[0]]}' {cause}")
+    return read[usual if usual in possible and usual else possible[0]]
