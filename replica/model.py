@@ -1,6 +1,6 @@
 """The model, and everything that can be asked of it. What only some calls need is imported by them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,6 +38,7 @@ from symbolic.syntax.remarks import listening, remark
 if TYPE_CHECKING:
     from numerics.claims.verdicts import Verdict
     from replica.results.checked import Thresholds
+    from replica.results.data.forecasts import Forecast
     from replica.results.derived import Derivation
     from replica.results.expanded import Expansion
     from replica.results.instances import Instance, Run
@@ -533,6 +534,38 @@ class Model:
             raise InputError(f"{name} is for drawing instances, and infer is given one; leave it out")
         chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
         return infer(self._bound(alpha, lam, values)[0], instance, chosen)
+
+    @noted
+    @exclusive()
+    def forecast(
+        self,
+        pattern: Any,
+        *,
+        rank: NumberList | None = None,
+        lam: NumberLike | None = None,
+        init: Start | None = None,
+        m0: NumberLike | None = None,
+        columns: str | Sequence[Hashable] | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        **values: NumberLike,
+    ) -> "Forecast":
+        """State evolution vector by vector: r_i = (1/M) Σ m_j G(m_i m_j) over its observations, and m_i = M(r_i).
+
+        Args:
+            pattern: An Instance, or a table as for `complete`. Its values are not used.
+            rank: M, or a list. By default the instance's, and for a table the powers of 2 that it can support.
+            init, m0: As for `amp`.
+            columns, decimal, encoding: As for `complete`.
+            lam, **values: Parameters, in place of the model's own.
+
+        Returns:
+            The test error at each rank, each vector's error at the first, and the largest rank that can be learned.
+        """
+        from replica.calls.forecasting import forecast
+        from replica.inputs.tabular.any_table import Reading
+
+        return forecast(*self._bound(None, lam, values), pattern, Reading(columns, decimal, encoding), rank, init, m0)
 
     @noted
     def amp(

@@ -1,0 +1,1 @@
+"""Results for a user's own data: the forecast for its pattern, and its completion."""
