@@ -1,0 +1,1 @@
+"""Real tables: their offsets and scales, learned around G-AMP."""
