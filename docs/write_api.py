@@ -29,6 +29,8 @@ not public. The package is typed, so editors complete these names and mypy check
 | `WholeNumber` | an `int`, or the same as text |
 | `RangeLike` | two numbers, or text such as `"0.5:3"` |
 | `PriorLike`, `ChannelLike` | [text](models.md), a `Prior` or `Channel`, or a list of them |
+| `DegreesLike` | text such as `"0.5:0.8, 4:0.2"`, pairs (α, share), or a dictionary of them |
+| `Columns` | names or numbers from 1, as a list or as text with commas |
 | `Texts` | a string, or several |
 """
 # Their other members serve the derivation.

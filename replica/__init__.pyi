@@ -8,10 +8,13 @@ from numerics.solutions.records import Region as Region
 from numerics.solutions.records import Solution as Solution
 from numerics.solutions.records import SpecialPoint as SpecialPoint
 from numerics.solutions.records import Transition as Transition
+from replica.calls.completing import complete as complete
 from replica.claims import check_file as check_file
 from replica.model import Model as Model
 from replica.results.checked import Thresholds as Thresholds
 from replica.results.checked import Verdicts as Verdicts
+from replica.results.data.completions import Completion as Completion
+from replica.results.data.forecasts import Forecast as Forecast
 from replica.results.derived import Derivation as Derivation
 from replica.results.expanded import Diagram as Diagram
 from replica.results.expanded import Expansion as Expansion

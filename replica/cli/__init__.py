@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 import typer
 
 from replica import __version__
-from replica.cli import claim_commands, dynamics_commands, solver_commands
+from replica.cli import claim_commands, dynamics_commands, solver_commands, table_commands
 from replica.cli.shared import command
 
 # Importing SymPy and deriving make millions of objects and little garbage, so it is looked for less often.
@@ -44,6 +44,8 @@ _COMMANDS = (
     claim_commands.check,
     dynamics_commands.evolve,
     dynamics_commands.amp,
+    table_commands.forecast,
+    table_commands.complete,
     solver_commands.catalog,
 )
 
@@ -73,7 +75,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Each command takes time to set up, so the others are left out.
     named = [function for function in _COMMANDS if [function.__name__.replace("_", "-")] == sys.argv[1:2]]
-    if named != [dynamics_commands.amp]:
+    if named not in ([dynamics_commands.amp], [table_commands.complete]):
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         # The solvers' matrices are small, so threads of the linear algebra would only start up and spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -120,7 +120,7 @@ def _check_outputs(given: dict[str, Any]) -> None:
     """Refuse a bad output path before the work, and one that would overwrite an input or another output."""
     suffixes = {"plot": PICTURES, "notebook": (".ipynb",), "csv": (), "markdown": (), "estimate": (".npz",)}
     taken = [
-        given[name].resolve() for name in ("model_file", "file", "instance") if given.get(name)
+        given[name].resolve() for name in ("model_file", "file", "instance", "table", "predict") if given.get(name)
     ]
     for name, allowed in suffixes.items():
         if given.get(name):

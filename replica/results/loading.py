@@ -11,6 +11,8 @@ import mpmath
 from replica.files.reading import read_text
 from replica.results.base import RESULT_VERSION
 from replica.results.checked import Thresholds, Verdicts
+from replica.results.data.completions import Completion
+from replica.results.data.forecasts import Forecast
 from replica.results.expanded import Expansion
 from replica.results.simulated import Evolution, Simulation
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
@@ -29,6 +31,8 @@ Saved: TypeAlias = (
     | Simulation
     | Sweep
     | Expansion
+    | Forecast
+    | Completion
 )
 
 

@@ -1,0 +1,67 @@
+"""Predictions of a fitted table, under the user's labels."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from amp.completing.learning import Learned
+from amp.instances.entries import chunks
+from amp.running.memory import available_memory
+from numerics.methods.arithmetic import Array
+from replica.inputs.tabular.labelled import Labelled, distinct_rows
+from replica.inputs.tabular.numbering import Numbering
+from symbolic.errors import InputError
+
+OUTPUTS = ("prediction", "uncertainty", "observed", "new_label")
+# For each entry of the whole table, as a row of text with its copies.
+_BYTES_PER_ENTRY = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    learned: Learned
+    numbering: Numbering
+    table: Labelled
+    # What is listed unless other entries are asked for.
+    listed: Labelled
+
+    def __call__(self, wanted: Labelled) -> tuple[Array, Array]:
+        edges = self.numbering.edges(wanted, wanted.indices)
+        return self.learned.predicted(edges), self.learned.deviations(edges)
+
+    def everything(self) -> Labelled:
+        shape = tuple(map(len, self.table.labels))
+        if _BYTES_PER_ENTRY * math.prod(shape) > available_memory():
+            raise InputError(f"all {math.prod(shape):.3g} entries do not fit in memory; list those to predict")
+        indices = np.indices(shape, np.int32).reshape(len(shape), -1).T
+        return Labelled(self.table.names, self.table.labels, indices, np.full(len(indices), np.nan))
+
+    def missing(self) -> Labelled:
+        whole, table = self.everything(), self.table
+        is_missing = np.ones(tuple(map(len, table.labels)), bool)
+        is_missing[tuple(distinct_rows(table.indices[~np.isnan(table.values)])[0].T)] = False
+        return Labelled(whole.names, whole.labels, whole.indices[is_missing.ravel()], whole.values[is_missing.ravel()])
+
+    @property
+    def header(self) -> list[str]:
+        names = list(self.table.names[:-1])
+        taken = [*names, *OUTPUTS]
+        return [*(name if taken.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)), *OUTPUTS]
+
+    def rows(self, wanted: Labelled) -> Iterator[tuple[Any, ...]]:
+        for part in chunks(len(wanted.indices), 1):
+            indices, edges = wanted.indices[part], self.numbering.edges(wanted, wanted.indices[part])
+            yield from zip(
+                *(
+                    [labels[k] for k in column.tolist()]
+                    for labels, column in zip(wanted.labels, indices.T, strict=True)
+                ),
+                self.learned.predicted(edges).tolist(),
+                self.learned.deviations(edges).tolist(),
+                [None if math.isnan(own) else own for own in wanted.values[part].tolist()],
+                self.numbering.has_new_label(edges).tolist(),
+                strict=True,
+            )
