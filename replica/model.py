@@ -553,7 +553,7 @@ class Model:
         """State evolution vector by vector: r_i = (1/M) Σ m_j G(m_i m_j) over its observations, and m_i = M(r_i).
 
         Args:
-            pattern: An Instance, or a table as for `complete`. Its values are not used.
+            pattern: An Instance, a table as for `complete`, or a boolean array that is true where observed.
             rank: M, or a list. By default the instance's, and for a table the powers of 2 that it can support.
             init, m0: As for `amp`.
             columns, decimal, encoding: As for `complete`.

@@ -5,6 +5,8 @@ On others, or at too high a rank, that overfits, so the climb stops where it doe
 """
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -28,8 +30,10 @@ _DAMPINGS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)
 _TRIED_LAMBDAS, _GROWTH = ("1/4", "1/2", "1", "2", "3"), 2
 # Real data can hold a signal below that, so a matrix starts so many times lower.
 _LOWER = 4
-# The overlap of the random start with itself. In a tensor a faint one dies out.
-_FAINT, _IN_A_TENSOR = 0.01, 0.3
+# The overlap of a random start with itself. In a tensor a faint one dies out and any can, so several are tried.
+_FAINT, _IN_A_TENSOR = 0.01, (0.3, 0.6, 0.8, 0.9, 0.8, 0.9)
+# Two starts have found the same if their errors are this close.
+_SAME_FIT = 0.01
 # Predictions are averaged over snapshots so many undamped steps apart: a few in a window, and more at the end.
 _SPACING, _IN_A_WINDOW, _SNAPSHOTS, _MOST_WINDOWS = 3, 3, 8, 60
 # In a window λ rises by at most this factor. The climb ends after so many in a row that are level, or clearly worse.
@@ -52,6 +56,10 @@ class Learned(NamedTuple):
     offsets: Offsets
     damping: float
     settled: bool
+
+    @property
+    def has_factors(self) -> bool:
+        return bool(np.mean(self.snapshots[-1].mean ** 2) > _FAINT**2)
 
     def predicted(self, edges: Array) -> Array:
         return averaged_prediction(self.snapshots, edges)
@@ -137,28 +145,51 @@ def _calibration(variances: Array, squares: Array) -> Array:
     return factors(best.x * (cost(np.zeros(2)) - best.fun > _LIKELIER))
 
 
+class _Try(NamedTuple):
+    """From one start: what the climb chose, and what all training entries made of it."""
+
+    chosen: _Window
+    snapshots: list[Snapshot]
+    settled: bool
+    damping: float
+
+
+def _best(tries: Iterable[_Try], without_factors: float) -> _Try | None:
+    """No more are made once two have found the same."""
+    best, least = None, math.inf
+    for own in tries:
+        error = own.chosen.squares.mean()
+        if math.isclose(error, least, rel_tol=_SAME_FIT) and error < without_factors / 2:
+            break
+        best, least = (own, error) if error < least else (best, least)
+    return best
+
+
 @np.errstate(all="ignore")
 def learn(spec: Spec, system: FiniteSystem, kernels: Kernels, rng: np.random.Generator) -> Learned:
     """`spec` has a species for each column, and priors and noise of unit variance. Held-out entries are not read."""
     (training,), sizes = system.observed, system.sizes
     order = rng.permutation(len(training))
     aside, rest = (training[np.sort(own)] for own in np.split(order, [math.ceil(_SET_ASIDE * len(order))]))
-    offsets, awake = fitted_offsets(training, sizes), _waking_lambda(spec, system)
-    lam, q = (awake / _LOWER, _FAINT) if len(sizes) == 2 else (awake, _IN_A_TENSOR)
-    mean = math.sqrt(q) * rng.standard_normal((system.n, system.rank))
-    start = Snapshot(fitted_offsets(rest, sizes), lam, mean, np.full_like(mean, 1 - q))
-    for damping in _DAMPINGS:
-        try:
-            chosen = _climb(TableFit(spec, sizes, rest, start, kernels, damping), aside, awake, rng)
-            fit = TableFit(spec, sizes, training, chosen.last, kernels, damping)
-            settled = _settles(fit, aside)
-            snapshots = [fit.advanced(_SPACING) for _ in range(_SNAPSHOTS)]
-            before, after = (own.variances(aside.edges) for own in (chosen.last, snapshots[-1]))
-            # On data unlike the model the variances can swell with time, though more entries leave less doubt.
-            calibration = _calibration(before, chosen.squares) * np.minimum(before.mean(axis=1) / after.mean(axis=1), 1)
-            return Learned(snapshots, calibration, offsets, damping, settled)
-        except Diverged:
-            continue
-    raise NoAnswerError(
-        "message passing diverged at every damping; try another rank, or remove values far from the rest"
-    )
+    offsets, awake = fitted_offsets(rest, sizes), _waking_lambda(spec, system)
+    lam, overlaps = (awake / _LOWER, (_FAINT,)) if len(sizes) == 2 else (awake, _IN_A_TENSOR)
+
+    def tried(q: float) -> _Try | None:
+        mean = math.sqrt(q) * rng.standard_normal((system.n, system.rank))
+        start = Snapshot(offsets, lam, mean, np.full_like(mean, 1 - q))
+        for damping in _DAMPINGS:
+            with suppress(Diverged):
+                chosen = _climb(TableFit(spec, sizes, rest, start, kernels, damping), aside, awake, rng)
+                fit = TableFit(spec, sizes, training, chosen.last, kernels, damping)
+                settled = _settles(fit, aside)
+                return _Try(chosen, [fit.advanced(_SPACING) for _ in range(_SNAPSHOTS)], settled, damping)
+        return None
+
+    best = _best(filter(None, map(tried, overlaps)), offsets.rest)
+    if best is None:
+        raise NoAnswerError("message passing diverged at every damping; try another rank")
+    chosen, snapshots, settled, damping = best
+    before, after = (own.variances(aside.edges) for own in (chosen.last, snapshots[-1]))
+    # On data unlike the model the variances can swell with time, though more entries leave less doubt.
+    calibration = _calibration(before, chosen.squares) * np.minimum(before.mean(axis=1) / after.mean(axis=1), 1)
+    return Learned(snapshots, calibration, fitted_offsets(training, sizes), damping, settled)

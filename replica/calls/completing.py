@@ -19,24 +19,26 @@ from replica.inputs.arguments import WholeNumber, whole_number
 from replica.inputs.choices import RunChoices
 from replica.inputs.run_options import backend_notes, read_options
 from replica.inputs.tabular.any_table import Reading, read_table
-from replica.inputs.tabular.labelled import Columns, Labelled
+from replica.inputs.tabular.labelled import MOST_LABELS, Columns, Labelled, listing
 from replica.inputs.tabular.numbering import Numbering, Observed, observed_in
 from replica.results.data.completions import Completion
 from replica.results.data.predicting import Predictor
-from symbolic.errors import InputError
+from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec
 from symbolic.sharing import exclusive
 from symbolic.syntax.exact import NumberLike, exact, written
 
 # Fewer training entries leave too few to set aside.
 _FEWEST_ENTRIES = 20
-_MOST_LABELS = 8
+# A value so many deviations of the rest from their mean can spoil a fit with Gaussian noise.
+_FAR_OUT = 15
 # Squares of the values, and of their differences, must fit in doubles.
 _LARGEST = 1e100
 # Arrays [vector, component] that are kept beside G-AMP's own.
 _KEPT_ARRAYS = 30
 # Measured and learned numbers are rounded to so many digits.
 _DIGITS = 4
+_NO_FACTORS = "no factors were found, so only the offsets predict, and lambda means nothing; try another rank or seed"
 
 
 @exclusive()
@@ -49,14 +51,23 @@ def _spec(order: int) -> Spec:
 
 
 def _check_values(values: Array, order: int) -> None:
-    if order > _MOST_LABELS:
-        raise InputError(f"an entry has {order} labels, and at most {_MOST_LABELS} are supported; use fewer columns")
+    if order > MOST_LABELS:
+        raise InputError(f"an entry has {order} labels, and at most {MOST_LABELS} are supported; use fewer columns")
     if len(values) < _FEWEST_ENTRIES:
         raise InputError(f"{len(values)} entries are left to train on, and {_FEWEST_ENTRIES} are needed; give more")
     if np.ptp(values) == 0:
         raise InputError(f"every value to train on is {values[0]:g}, so there is nothing to learn; check the columns")
     if np.abs(values).max() > _LARGEST or np.ptp(values) < 1 / _LARGEST:
         raise InputError(f"values must be below {_LARGEST:g}, and differ by more than {1 / _LARGEST:g}; rescale them")
+
+
+def _outlier(table: Labelled, observed: Observed) -> list[str]:
+    """A note on the farthest value, if it is far from the rest."""
+    index = int(np.argmax(np.abs(observed.values - observed.values.mean())))
+    value, rest = observed.values[index], np.delete(observed.values, index)
+    labels = listing([str(own[k]) for own, k in zip(table.labels, observed.indices[index], strict=True)])
+    is_far = abs(value - rest.mean()) > _FAR_OUT * rest.std()
+    return [f"the value {value:g} at ({labels}) lies far from the rest, and can spoil the fit"] * bool(is_far)
 
 
 def _listed(table: Labelled, observed: Observed, is_held_out: Array) -> Labelled:
@@ -124,7 +135,11 @@ def complete(
     check_memory(bytes_needed(components, n, [(count, order)], "gamp") + 8 * _KEPT_ARRAYS * n * components)
     training, hidden = (numbering.entries(given, observed, own) for own in (~is_held_out, is_held_out))
     spec, system = _spec(order), FiniteSystem(components, numbering.sizes, (training,), (hidden,))
-    learned = learn(spec, system, kernels_of(options.backend), generator(options.seed, 0, 1))
+    outlier = _outlier(given, observed)
+    try:
+        learned = learn(spec, system, kernels_of(options.backend), generator(options.seed, 0, 1))
+    except NoAnswerError as error:
+        raise NoAnswerError("; ".join([str(error), *outlier])) from None
     score, last = scored(spec, system, learned), learned.snapshots[-1]
     labels = [len(own) for own in numbering.labels]
     counts = {
@@ -137,7 +152,8 @@ def complete(
         "unseen_labels": sum(len(np.unique(column)) for column in given.indices.T) - sum(labels),
         "with_unseen_label": int(numbering.has_new_label(hidden.edges).sum()),
     }
-    notes = [*given.notes, *_notes(counts, components, score.largest_rank), *backend_notes(choices)]
+    notes = [*given.notes, *outlier, *_notes(counts, components, score.largest_rank), *backend_notes(choices)]
+    notes += [_NO_FACTORS] * (not learned.has_factors)
     notes += ["the predictions had not become level; another rank may settle"] * (not learned.settled)
     used = {"holdout": float(share), "seed": options.seed, "backend": options.backend, "encoding": encoding}
     return Completion(

@@ -29,7 +29,8 @@ _MOST_RANK = 1024
 
 
 def _from_table(spec: Spec, given: Any, reading: Reading) -> tuple[FiniteSystem, tuple[tuple[str, str], ...]]:
-    table = read_table(given, reading)
+    is_mask = type(given) is np.ndarray and given.dtype == bool
+    table = read_table(np.ma.masked_array(given, ~given) if is_mask else given, reading)
     observed, order = observed_in(table), len(table.labels)
     if len(spec.interactions) > 1 or spec.interactions[0].order != order or len(spec.species) not in (1, order):
         raise InputError(f"the table has {order} columns of labels, and so needs a model with p = {order}")
@@ -82,6 +83,12 @@ def forecast(
         if not own.settled
     ]
     notes += [f"the theory needs M ≫ 1, and is rough below a rank of {LEAST_RANK}"] * (min(ranks) < LEAST_RANK)
+    drawn_with = {
+        key: own for key, own in system.model.items() if key in ("prior", "channel") and own != model.get(key)
+    }
+    notes += [
+        f"the instance was drawn with the {key} {own}, and this is for another" for key, own in drawn_with.items()
+    ]
     notes += ["at lambda = inf the test error is in units of lambda²"] * spec.noiseless
     return Forecast(
         model={key: value for key, value in model.items() if key not in ("alpha", "degrees")},

@@ -28,6 +28,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
     b"\x1f\x8b": "compressed",
+    b"%%MatrixMarket": "a Matrix Market file, which scipy.io.mmread reads in Python",
     b"PAR1": "a Parquet file",
     b"\x93NUMPY": "a NumPy file",
 }
@@ -56,6 +57,8 @@ class Delimited:
         self.text = re.sub("\r\n?", "\n", self._decoded(read_bytes(path, most_bytes), encoding)).lstrip("\ufeff")
         if "\0" in self.text:
             raise self.error(self.text.count("\n", 0, self.text.index("\0")) + 1, "it is not text; save it as CSV")
+        # NumPy writes its header as a comment.
+        self.text = self.text.removeprefix("# ")
         # Excel reads the separator from such a first line.
         stated = re.match(r'"?sep=(.)"?[,;\t]*\n', self.text)
         self.text = self.text[stated.end() - 1 :] if stated else self.text

@@ -1,7 +1,7 @@
 """Whatever a user gives as a table: a file, a DataFrame, rows, a sparse matrix, or an array with NaN or a mask."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
@@ -31,7 +31,9 @@ from symbolic.errors import InputError, excerpt
 # At the peak of reading and fitting: for each entry of a matrix, and for each byte of a file.
 _BYTES_PER_ENTRY, _BYTES_PER_BYTE = 400, 6
 # An array of so few columns, all but the last of whole numbers, may be rows of labels and a value.
-_MOST_IN_A_ROW = 5
+_MOST_IN_A_ROW = 8
+# Columns of labels may lack a few by mistake.
+_NEARLY_ALL = 0.9
 _KINDS = "a file's name, a DataFrame, a list of rows, a SciPy sparse matrix, or an array with NaN or a mask"
 
 
@@ -112,10 +114,12 @@ def _columns_of(given: Any) -> tuple[list[str], list[Any]]:
         return list(given.dtype.names), [given[name] for name in given.dtype.names]
     if isinstance(given, np.ndarray) and given.ndim == 2:
         return [""] * given.shape[1], list(given.T)
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError, LookupError):
+        if len(given) and all(isinstance(row, Mapping) for row in given):
+            return list(map(str, given[0])), [[row[name] for row in given] for name in given[0]]
         if not any(isinstance(row, str) for row in given):
             return [""] * len(found := list(zip(*given, strict=True))), found
-    raise InputError("the rows must be lists of the same length")
+    raise InputError("give a list of rows of the same length, as [(user, item, rating), …]")
 
 
 def _from_rows(given: Any, asked: list[Any] | None, decimal: str | None) -> Labelled:
@@ -160,16 +164,26 @@ def _from_wide_frame(frame: Any) -> Labelled:
 
 
 def _is_wide(frame: Any) -> bool:
-    """Labels are never missing, and a pivot names its columns."""
-    is_numeric = all(own.kind in "biuf" for own in frame.dtypes)
-    return is_numeric and (frame.columns.name is not None or bool(frame.iloc[:, :-1].isna().any(axis=None)))
+    """A pivot names its columns. Otherwise it has gaps, and does not begin with two columns that could be labels."""
+    if not all(own.kind in "biuf" for own in frame.dtypes):
+        return False
+    first = frame.iloc[:, :2].to_numpy(float, na_value=np.nan)
+    could_be_labels = first.size and np.mean(first % 1 == 0) > _NEARLY_ALL and frame.shape[1] <= _MOST_IN_A_ROW
+    return frame.columns.name is not None or (not could_be_labels and bool(frame.iloc[:, :-1].isna().any(axis=None)))
 
 
 def _from_array(given: Any, asked: list[Any] | None, decimal: str | None) -> Labelled:
-    grid = given
+    grid = np.asarray(given) if isinstance(given, np.matrix) else given
     if not isinstance(given, np.ndarray):
+        # A list holds rows, unless it is plainly a grid.
         with suppress(TypeError, ValueError):
-            grid = np.array(given, dtype=float) if np.array(given).dtype.kind in "biufO" else given
+            own = np.array(given)
+            is_grid = (
+                own.dtype.kind == "f"
+                and own.ndim > 1
+                and (own.ndim > 2 or np.isnan(own[:, :-1]).mean() > 1 - _NEARLY_ALL)
+            )
+            grid = own if is_grid else given
     if asked is not None or not isinstance(grid, np.ndarray) or grid.dtype.kind in "OUV":
         return _from_rows(given, asked, decimal)
     is_narrow = grid.ndim == 2 and 3 <= grid.shape[1] <= _MOST_IN_A_ROW and grid.dtype.kind in "iuf"
@@ -185,7 +199,8 @@ def _from_array(given: Any, asked: list[Any] | None, decimal: str | None) -> Lab
 @np.errstate(all="ignore")
 def read_table(given: Any, reading: Reading) -> Labelled:
     asked, decimal = asked_for(reading.columns), read_decimal(reading.decimal)
-    given = given.reset_index() if hasattr(given, "iloc") and not _is_frame(given) else given
+    if hasattr(given, "iloc") and (not _is_frame(given) or given.shape[1] == 1):
+        given = given.reset_index()
     if isinstance(given, str | os.PathLike):
         table = read_entries(_opened(given, reading.encoding, 3), asked, decimal)
     elif sparse.issparse(given):
@@ -199,7 +214,7 @@ def read_table(given: Any, reading: Reading) -> Labelled:
     else:
         raise InputError(f"a table is {_KINDS}, and not {excerpt(type(given).__name__)}")
     if asked is None and not isinstance(table.labels[0], range):
-        table.check_all_columns_matter()
+        table.check_columns()
     return table
 
 

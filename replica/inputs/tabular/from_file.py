@@ -11,6 +11,7 @@ import numpy as np
 from replica.files.delimited import SAMPLED_ROWS, Delimited, Row
 from replica.inputs.tabular.labelled import (
     NAME_THE_COLUMNS,
+    OR_A_GRID,
     Labelled,
     default_names,
     key_of,
@@ -23,8 +24,6 @@ from symbolic.errors import InputError, excerpt
 
 # Titles and the header lie within so many rows.
 _MOST_ABOVE = 30
-# The decimal mark that goes with a separator.
-_USUAL_MARKS = {",": ".", ";": ",", "::": ".", " ": "."}
 
 
 def _cells(row: Row, places: list[int]) -> list[str]:
@@ -52,7 +51,7 @@ class Layout:
             self.places = sorted({k for row in self.sample if len(row.cells) == self.width for k in _filled(row)})
         if len(self.places) < least:
             cause = f"a row needs {least} or more cells, between commas, tabs or semicolons, and has {len(self.places)}"
-            raise file.error(self.sample[-1 if len(self.sample) < 3 else len(self.sample) // 2].line, cause)
+            raise file.error(next(row for row in self.sample if len(row.cells) == self.width).line, cause)
 
     def _row_with(self, asked: list[Any]) -> int | None:
         """The row that holds the most of the names asked for."""
@@ -76,18 +75,16 @@ class Layout:
                 break
         if not entries:
             row = self.sample[min(len(self.sample), _MOST_ABOVE) - 1]
-            raise self.file.error(row.line, f"no row so far has labels and then a number; {NAME_THE_COLUMNS}")
+            cause = f"no row so far has all its labels and then a number, and this ends in '{excerpt(value)}'"
+            raise self.file.error(row.line, f"{cause}; {OR_A_GRID}")
         return above
 
     def _is_header(self, above: int) -> bool:
         return above > 0 and all(_cells(self.sample[above - 1], self.places)[1:])
 
     def header(self, above: int) -> list[str] | None:
-        return (
-            _cells(self.sample[above - 1], self.places)
-            if above and (self.named_in is not None or self._is_header(above))
-            else None
-        )
+        has_one = self.named_in is not None or self._is_header(above)
+        return _cells(self.sample[above - 1], self.places) if has_one else None
 
 
 class _Columns:
@@ -150,7 +147,7 @@ def read_entries(file: Delimited, asked: list[Any] | None, decimal: str | None) 
     values = numbers(
         list(columns.texts[-1]),
         decimal,
-        _USUAL_MARKS.get(file.separator),
+        "," if file.separator == ";" else ".",
         lambda code, cause: columns.error(order, code, cause + hint),
     )
     return Labelled(names, *columns.labels(), values[columns.codes[:, -1]], tuple(file.notes))

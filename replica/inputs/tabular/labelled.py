@@ -1,8 +1,10 @@
 """Entries under a user's own labels, and which columns of a table hold them."""
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,10 +17,17 @@ Columns: TypeAlias = str | Sequence[Hashable] | None
 # A column of labels is suspect if the others alone tell apart this share of the entries.
 _TOLD_APART = 0.95
 NAME_THE_COLUMNS = "name the labels and then the value, as --columns user,item,rating (in Python, columns=)"
+OR_A_GRID = f"{NAME_THE_COLUMNS}, or if it is a grid, reshape it to a row for each entry"
+MOST_LABELS = 8
+_NUMERAL, _FRACTION = re.compile(r"-?[0-9]+([.,][0-9]+)?"), re.compile(r"[.,][0-9]*[1-9]")
 
 
 def key_of(label: Any) -> str:
     """Labels are the same if they read the same: 7, 7.0 and "7" are, and "007" is another."""
+    if isinstance(label, np.datetime64):
+        label = label.astype("datetime64[us]").item()
+    if isinstance(label, datetime):
+        return str(label).removesuffix(" 00:00:00")
     whole = int(label) if isinstance(label, float | np.floating) and label.is_integer() else label
     return unicodedata.normalize("NFC", str(whole).strip())
 
@@ -42,9 +51,18 @@ class Labelled:
     values: Array
     notes: tuple[str, ...] = ()
 
-    def check_all_columns_matter(self) -> None:
-        """A rating beside its time is no tensor."""
+    def check_columns(self) -> None:
+        """Where the user has not named them. The value may stand first, and a rating beside its time is no tensor."""
         order = len(self.labels)
+        if order > MOST_LABELS:
+            raise InputError(f"the table has {order + 1} columns; {OR_A_GRID}")
+        for name, labels in zip(self.names, self.labels if (self.values % 1 == 0).all() else (), strict=False):
+            if all(_NUMERAL.fullmatch(key_of(own)) for own in labels) and any(
+                _FRACTION.search(key_of(own)) for own in labels
+            ):
+                raise InputError(
+                    f"'{excerpt(name)}' looks more like the value than the last column does; {NAME_THE_COLUMNS}"
+                )
         count = len(distinct_rows(self.indices)[0]) if order > 2 else 0
         for column in reversed(range(order)) if order > 2 else ():
             if len(distinct_rows(np.delete(self.indices, column, axis=1))[0]) >= _TOLD_APART * count:

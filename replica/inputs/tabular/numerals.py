@@ -46,9 +46,7 @@ def read_decimal(given: object) -> str | None:
     return None
 
 
-def numbers(
-    cells: Sequence[str], decimal: str | None, usual: str | None, error: Callable[[int, str], InputError]
-) -> Array:
+def numbers(cells: Sequence[str], decimal: str | None, usual: str, error: Callable[[int, str], InputError]) -> Array:
     """NaN for an empty cell. 1,234 is read by the mark that other cells show; else as a decimal, if that is `usual`."""
     has_comma = decimal is not None or any("," in cell for cell in cells)
     marks = decimal or ("." if usual == "." and not has_comma else ".,")
@@ -62,7 +60,7 @@ def numbers(
         cause = "has another decimal mark than the rest; use one throughout" if is_number(cells[index]) else cause
         raise error(index, f"the value '{excerpt(cells[index])}' {cause}")
     differing = np.flatnonzero(filled & (read[possible[0]] != read[possible[-1]]))
-    if len(differing) and not (usual and all(usual in cells[index] for index in differing.tolist())):
+    if len(differing) and not all(usual in cells[index] for index in differing.tolist()):
         cause = "may be a decimal or a number of thousands; give --decimal point or comma (in Python, decimal=)"
         raise error(int(differing[0]), f"the value '{cells[differing[0]]}' {cause}")
-    return read[usual if usual in possible and usual else possible[0]]
+    return read[usual if usual in possible else possible[0]]

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ class Completion(Result):
         return read_wanted(entries, self.columns, self.settings["encoding"])
 
     def predict(self, entries: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Any entries. A label that training never saw has no offset and no factors, and a larger uncertainty.
+        """Any entries. A label that training never saw has no offset and no factors, and draws a warning.
 
         Args:
             entries: Their labels, as a list of rows, a DataFrame or a file.
@@ -88,7 +89,12 @@ class Completion(Result):
         Returns:
             The predictions, and the standard deviation of a new observation about each.
         """
-        return self._fitted(self._wanted(entries))
+        own, wanted = self._fitted, self._wanted(entries)
+        if count := own.numbering.has_new_label(own.numbering.edges(wanted, wanted.indices)).sum():
+            warnings.warn(
+                f"{count} of these entries have a label that training never saw", RuntimeWarning, stacklevel=2
+            )
+        return own(wanted)
 
     def to_grid(self) -> tuple[np.ndarray, np.ndarray]:
         """The whole table, with observed entries predicted too.

@@ -62,8 +62,10 @@ def test_it_predicts_gamp_vector_by_vector_where_the_regular_theory_fails():
     found, run = model.forecast(instance), model.infer(instance, init="random")
     assert found.test_mse == pytest.approx(run.history["test_mse"][-1], rel=0.05)
     assert model.solve(alpha=round(np.mean(found.observations) / 32, 2)).dominant.test_mse > 1.2 * found.test_mse
+    left, _, right = np.linalg.svd(run.mean.T @ instance.teacher)
+    errors = (run.mean @ left @ right - instance.teacher) ** 2
     for part in np.array_split(np.argsort(found.observations), 5):
-        assert np.take(found.mse, part).mean() == pytest.approx(run.variance[part].mean(), abs=0.05)
+        assert np.take(found.mse, part).mean() == pytest.approx(errors[part].mean(), abs=0.03)
 
 
 def test_a_vector_without_observations_keeps_its_prior(tmp_path):
@@ -83,6 +85,7 @@ def test_a_table_is_forecast_under_its_labels(run, run_json, tmp_path):
     assert [own["rank"] for own in found["by_rank"]] == [1, 2, 4] and found["labels"][11] == ["user", "u11"]
     assert found["observations"][:12] == list(range(1, 13)) and found["m"][:12] == sorted(found["m"][:12])
     assert "\nitem,'=i0,1,12," in (tmp_path / "rows.csv").read_text()
+    assert Model("gaussian", lam=2).forecast(np.tri(12, dtype=bool)).by_rank == tuple(found["by_rank"])
     assert "p = 2" in run(*flags, "--p", "3").stderr
 
 

@@ -59,6 +59,7 @@ SAVED = {
     "spaces": CLEAN.replace(",7,", " , 7 , "),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "joined files": written(ENTRIES[:2]) + written(ENTRIES[2:]),
+    "NumPy's header": "# " + CLEAN,
     "a source below": CLEAN + "\nSource: a survey\n",
 }
 
@@ -89,6 +90,12 @@ def test_options_settle_what_the_file_does_not_show(tmp_path):
     assert read(tmp_path, "Юля,b,1\n".encode("cp1251"), encoding="cp1251")[0] == [("Юля", "b", 1)]
 
 
+@pytest.mark.parametrize(("separator", "mark"), [("\t", "."), (",", "."), (";", ",")])
+def test_three_decimals_are_decimals_where_the_mark_goes_with_the_separator(tmp_path, separator, mark):
+    rows = [("a", "b", 1.234), ("a", "c", 4.125)]
+    assert read(tmp_path, written(rows, separator=separator, mark=mark))[0] == rows
+
+
 def test_more_labels_are_a_tensor(tmp_path):
     rows = [(f"a{i}", f"b{j}", f"c{k}", float(i)) for i, j, k in np.ndindex(2, 2, 2)]
     assert read(tmp_path, written(rows, None))[0] == rows
@@ -102,7 +109,7 @@ WITH_TIMES = written([(*row, 10**9 + k) for k, row in enumerate(ENTRIES)], (*HEA
     [
         ("", {}, "is empty"),
         ("user,item,rating\n", {}, "line 1: no row"),
-        ("a,1\nb,2\nc,3\n", {}, "line 2: a row needs 3"),
+        ("a,1\nb,2\nc,3\n", {}, "line 1: a row needs 3"),
         (CLEAN.replace("0.5", "good"), {}, "line 6: the value 'good'"),
         (CLEAN.replace("1.5", "1.x"), {}, "line 2: the value '1.x'"),
         (written(header=None).replace("1.5", "1.x"), {}, "line 1: the value '1.x'"),
@@ -120,8 +127,12 @@ WITH_TIMES = written([(*row, 10**9 + k) for k, row in enumerate(ENTRIES)], (*HEA
         (CLEAN + '"a,b,1\nc",d,2\n', {}, "line 7: a quote opens"),
         (CLEAN.encode() + "é,a,1".encode("cp1252"), {}, "line 7: it is not utf-8"),
         (CLEAN + "\0", {}, "line 7: it is not text"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n", {}, "mmread"),
+        ("user,a,b,c\nu1,1,,\nu2,,2,\n", {}, "if it is a grid"),
+        ("rating,user,item\n1.5,1,1\n4,1,2\n", {}, "'rating' looks more like the value"),
         (b"PK\x03\x04", {}, "workbook"),
-        (WITH_TIMES, {}, "may be a tensor.*without 'rating'.*--columns"),
+        (WITH_TIMES, {}, "'rating' looks more like the value.*--columns"),
+        (WITH_TIMES.replace(".", ""), {}, "may be a tensor.*without 'rating'.*--columns"),
         (WITH_TIMES, {"columns": "user,film,rating"}, "unknown column 'film'"),
         (WITH_TIMES, {"columns": "user,user,rating"}, "different columns"),
         (WITH_TIMES, {"columns": "1,2,9"}, "unknown column '9'"),

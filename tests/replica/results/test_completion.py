@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import date, datetime
 from functools import cache
 
 import numpy as np
@@ -84,6 +85,7 @@ def test_degenerate_tables_give_finite_answers(kind):
     }
     found = completed(grids[kind])
     assert np.isfinite(found.to_grid()).all() and found.to_json() and found.to_csv()
+    assert any("far from the rest" in note for note in found.notes) == (kind == "an outlier")
     assert found.test_rmse < 1e-3 or kind not in ("exact", "offsets alone")
 
 
@@ -109,6 +111,12 @@ def _frame(seen, wide):
 
 CONTAINERS = {
     "masked": lambda seen: np.ma.masked_array(np.nan_to_num(seen), np.isnan(seen)),
+    "rows of numbers": as_rows,
+    "nested lists": lambda seen: seen.tolist(),
+    "matrix": lambda seen: seen.view(np.matrix),
+    "records": lambda seen: [dict(zip("abc", row, strict=True)) for row in as_rows(seen)],
+    "indexed frame": lambda seen: _frame(seen, False).set_index(["user", "item"]),
+    "unnamed wide frame": lambda seen: _frame(seen, True).rename_axis(columns=None),
     "sparse": lambda seen: sparse.csr_array(np.nan_to_num(seen)),
     "shuffled text": lambda seen: [(str(a), str(b), value) for a, b, value in as_rows(seen)[::-1]],
     "long frame": lambda seen: _frame(seen, False),
@@ -124,6 +132,31 @@ def test_every_container_gives_the_same_result(name):
     found = completed(CONTAINERS[name](drawn()[1]))
     assert (found.test_rmse, found.lam, found.counts) == (small().test_rmse, small().lam, small().counts)
     assert np.array_equal(found.predict([(3, 4)]), small().predict([(3, 4)]))
+
+
+@pytest.mark.parametrize("column", ["user", "rating"])
+def test_one_gap_does_not_turn_rows_into_a_grid(column):
+    frame = _frame(drawn()[1], False).assign(time=7)
+    frame.loc[5, column] = np.nan
+    with pytest.raises(replica.InputError, match="a label is missing"):
+        completed(frame)
+
+
+@slow
+def test_a_date_is_one_label_in_any_form_and_a_new_label_warns():
+    found = completed(
+        [(a, np.datetime64("2020-01-01", "ns") + np.timedelta64(b, "D"), own) for a, b, own in as_rows(drawn()[1])]
+    )
+    means, _ = found.predict([(3, own) for own in (date(2020, 1, 5), datetime(2020, 1, 5), "2020-01-05")])
+    assert list(means) == [small().predict([(3, 4)])[0][0]] * 3
+    with pytest.warns(RuntimeWarning, match="1 of these"):
+        found.predict([(3, "2021-01-05")])
+
+
+@slow
+def test_a_lopsided_tensor_is_found_and_a_sparse_one_is_said_not_to_be():
+    assert completed(drawn((30, 20, 4), 2, 0.5, 0.3)[1], 2).test_rmse < 0.35
+    assert "no factors were found" in completed(drawn((40, 40, 40), 16, 0.01)[1], 16).notes[-1]
 
 
 def test_the_command_counts_what_is_odd_and_writes_labels_as_text(run_json, tmp_path):
