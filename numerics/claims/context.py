@@ -24,7 +24,7 @@ from symbolic.claims.trial_points import Point, sample_points
 from symbolic.closed.deadline import within
 from symbolic.closed.limits import RATE
 from symbolic.closed.proof import coverings
-from symbolic.errors import NoAnswerError
+from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.syntax.exact import exact, written
@@ -82,6 +82,10 @@ class Context:
         """Enough to see the smallest number that the claim mentions."""
         sizes = [len(str(max(abs(n.p), n.q))) for side in self.claim.expressions for n in side.atoms(Rational)]
         return min(2000, max(self.asked_digits, 15 if self.is_costly else 30, max(sizes, default=0) + 8))
+
+    def check_one_overlap(self) -> None:
+        if len(self.spec.kinds) > 1:
+            raise InputError("claims about m are for one species of even degree; otherwise claim a threshold")
 
     def parameters(self, *extra: Parameter, without: Symbol | None = None) -> list[Parameter]:
         """Those that are left free and matter, to the model or to the claim."""

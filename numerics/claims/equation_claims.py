@@ -34,13 +34,8 @@ def _interior(context: Context, point: Point) -> list[Solution]:
     return [s for s in context.solutions(point) if floats(s.m) > 0 and floats(s.mmse) > 1e-9]
 
 
-def _check_scope(context: Context) -> None:
-    if len(context.spec.kinds) > 1:
-        raise InputError("claims about m are for one species of even degree; otherwise claim a threshold")
-
-
 def judge_equation(context: Context) -> Finding:
-    _check_scope(context)
+    context.check_one_overlap()
     claim, spec = context.claim, context.spec
     # An equation in q or Q is one of several: it can be required to hold at solutions, but not to fail elsewhere.
     alone = spec.is_scalar and not claim.has(q, Q)
@@ -103,7 +98,7 @@ def _other_root(context: Context, point: Point) -> Mismatch | None:
 
 def judge_free_energy(context: Context) -> Finding:
     """Ways of eliminating r differ between solutions and agree at them, so it is at solutions that numbers decide."""
-    _check_scope(context)
+    context.check_one_overlap()
     claim, spec = context.claim, context.spec
     if not spec.is_scalar or claim.subject.endswith("(0)"):
         raise InputError("a free energy is claimed as f = ... or -f = ..., in m, for a Bayes-optimal student")

@@ -116,8 +116,7 @@ def along(context: Context, point: Point, axis: Parameter, digits: int) -> list[
 
 def _candidates(context: Context, point: Point) -> list[Solution]:
     """m = 0 and m = 1 often solve the equation trivially, so they count only where they are stable."""
-    if len(context.spec.kinds) > 1:
-        raise InputError("claims about m are for one species of even degree; otherwise claim a threshold")
+    context.check_one_overlap()
     return [s for s in context.solutions(point) if s.stable or (s.m != 0 and s.mmse != 0)]
 
 

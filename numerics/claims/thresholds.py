@@ -21,12 +21,12 @@ from numerics.solutions.records import Each, Record
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
-from symbolic.derivation.uneven_degrees import in_moments
 from symbolic.errors import ReplicaError
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.printing.latex import as_latex
 from symbolic.printing.portable import as_sympy
 from symbolic.printing.text import as_text
+from symbolic.theory.one_observation import in_moments
 
 Source = Callable[[Spec], list[ClosedForm]]
 SOURCES: dict[str, Source] = {

@@ -17,10 +17,10 @@ from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
 from symbolic.closed.domains import ranges
 from symbolic.closed.proof import are_equal
-from symbolic.derivation.uneven_degrees import in_moments
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing.text import as_text
 from symbolic.syntax.exact import written
+from symbolic.theory.one_observation import in_moments
 
 
 def judge_value(context: Context, quantity: Quantity) -> Finding:

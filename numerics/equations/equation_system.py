@@ -8,7 +8,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb
 from sympy import Add, Expr, Integral, Rational, Symbol
 
 from numerics.compile.compiled import compiled
@@ -19,7 +18,7 @@ from numerics.equations.classes import ClassEquations
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
 from numerics.equations.evaluator import evaluator
 from numerics.integration.panels import Features
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, as_key, floats
 from numerics.methods.linear import block, square
 from symbolic.algebra.symbols import lam, lam2
 from symbolic.errors import InputError, NoAnswerError
@@ -107,8 +106,7 @@ class EquationSystem:
     def constants(self, arithmetic: Arithmetic, shaping: Mapping[Symbol, Real] | None = None) -> Constants:
         """The fixed parameters, with the values of any axes that shape the integrals."""
         shaping, arithmetic = shaping or {}, arithmetic if arithmetic.precise else DOUBLES
-        exactly = ((v.mid().man_exp(), v.rad().man_exp()) if isinstance(v, arb) else v for v in shaping.values())
-        key = (arithmetic, *exactly)
+        key = (arithmetic, *as_key(shaping.values()))
         if key not in self._constants:
             if len(self._constants) > _KEPT_CONSTANTS:
                 self._constants.clear()

@@ -5,7 +5,7 @@ and quadrature errors by estimate, so a loss of digits shows in the result.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -91,6 +91,15 @@ def log_size(value: arb) -> float:
         return math.nan
     mantissa, exponent = value.mid().man_exp()
     return math.log(abs(int(mantissa))) + int(exponent) * _LOG_2 if mantissa else -math.inf
+
+
+def as_key(values: Iterable[Real]) -> tuple[Hashable, ...]:
+    """Balls cannot be hashed, and one with a radius does not equal itself."""
+
+    def of_a_ball(own: arb) -> Hashable:
+        return (own.mid().man_exp(), own.rad().man_exp()) if own.is_finite() else str(own)
+
+    return tuple(of_a_ball(own) if isinstance(own, arb) else own for own in values)
 
 
 def sign_of(value: arb) -> int:

@@ -5,7 +5,7 @@ quadrature, with its slopes, then serves them all by Taylor's formula.
 """
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from sympy import Expr, Symbol, Tuple
 
 from numerics.compile.compiled import Compiled, Lookup
 from numerics.compile.constants import Constants
-from numerics.methods.arithmetic import Arithmetic, Array, log_size
+from numerics.methods.arithmetic import Arithmetic, Array, as_key, log_size
 from numerics.scalar.averages import averages
 from numerics.scalar.tabulated_averages import TabulatedAverages
 from symbolic.algebra.pieces import Piece
@@ -61,10 +61,6 @@ def _name_and_parameters(sectors: tuple[Sector, ...], polynomials: tuple[Expr, .
     return object(), list(Tuple(*parts, *polynomials).free_symbols - {*KAPPA, *TEACHER})
 
 
-def _exactly(point: Iterable[arb]) -> Hashable:
-    return tuple((own.mid().man_exp(), own.rad().man_exp()) if own.is_finite() else str(own) for own in point)
-
-
 class ReusedAverages:
     """Gives the values of `symbols`, which stand for averages of `problem` in the equations."""
 
@@ -90,7 +86,7 @@ class ReusedAverages:
             return self._in_doubles(arithmetic, constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
         # Classes make a batch, in which a point can come many times. Each place in it has its own memory.
         found: dict[Hashable, list[arb]] = {}
-        points = [(_exactly(own), Arguments(*own)) for own in zip(*at, strict=True)]
+        points = [(as_key(own), Arguments(*own)) for own in zip(*at, strict=True)]
         for key, point in points:
             if key not in found:
                 compute = self._expanded if self.is_bayes_optimal else self._unless_the_same
@@ -101,11 +97,11 @@ class ReusedAverages:
         self, arithmetic: Arithmetic, constants: Constants, at: Arguments[arb], place: int
     ) -> list[arb]:
         """Some arguments, as those of the mean of ln P, are the same at every solution."""
-        if (last := constants.recent.get((self.name, place))) is None or last[0] != _exactly(at):
+        if (last := constants.recent.get((self.name, place))) is None or last[0] != as_key(at):
             found = averages(
                 arithmetic, constants, self.problem.sectors, self.polynomials, [np.array([own]) for own in at]
             )
-            last = constants.recent[self.name, place] = _exactly(at), list(found[:, 0])
+            last = constants.recent[self.name, place] = as_key(at), list(found[:, 0])
         return last[1]
 
     def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:

@@ -11,24 +11,14 @@ from symbolic.derivation.ansatz import General
 from symbolic.derivation.bayes import BayesOptimal
 from symbolic.derivation.general import CHANNEL_AVERAGES
 from symbolic.derivation.writer import Writer
-from symbolic.models.spec import UNEVENNESS, Spec
+from symbolic.models.spec import Spec
 from symbolic.printing.marks import Mark, over
 from symbolic.printing.steps import Formula, Part, Step, line
 from symbolic.theory import series
-from symbolic.theory.one_observation import one_observation, own_alphas
+from symbolic.theory.one_observation import MEAN_ALPHA, in_moments, one_observation, own_alphas
 
-_MEAN, _MEAN_SQUARE = Mark(r"\langle\alpha\rangle"), Mark(r"\langle\alpha^2\rangle")
 # The indices of the classes in one observation.
 _LETTERS = "abcdefgh"
-
-
-def in_moments(expression: Expr, spec: Spec) -> Expr:
-    """A closed form as it is shown: for classes, in ⟨α⟩ and ⟨α²⟩."""
-    if not spec.classes:
-        return expression
-    if expression.is_Relational and expression.rhs.has(UNEVENNESS.symbol):
-        expression = expression.func(*(side * UNEVENNESS.symbol for side in expression.args))
-    return expression.xreplace({UNEVENNESS.symbol: _MEAN_SQUARE / _MEAN**2, spec.parameter("alpha").symbol: _MEAN})
 
 
 class _ByClass(Writer):
@@ -81,7 +71,7 @@ def _free_entropy(writer: Writer, alphas: list[Expr], letters: str) -> Expr:
     shown = [writer.formula("", Symbol("f"), own).shown for own in (of_a_vector, whole.as_independent(*alphas)[0])]
     return Add(
         over(r"\sum_{a} w_a", shown[0]),
-        _MEAN / len(letters) * _averaged(letters, shown[1]),
+        MEAN_ALPHA / len(letters) * _averaged(letters, shown[1]),
         evaluate=False,
     )
 
@@ -92,7 +82,7 @@ def classes_step(spec: Spec, has_series: bool) -> Step:
     parts: list[Part] = [
         "Now a share $w_a$ of the vectors is in $\\alpha_a M$ observations each. A given vector of an observation is "
         "then of class $a$ with the chance",
-        line(Mark(r"\pi_a"), Mark(r"w_a \alpha_a") / _MEAN),
+        line(Mark(r"\pi_a"), Mark(r"w_a \alpha_a") / MEAN_ALPHA),
         "Each class is a species, and each choice of classes for one observation is an interaction. The steps above "
         "go through for each, with the same averages of the prior and the channel, and add up to",
         line(-Symbol("f"), _free_entropy(writer, alphas, letters)),

@@ -8,8 +8,11 @@ from dataclasses import replace
 
 from sympy import Dummy, Expr, S
 
-from symbolic.models.spec import Interaction, Spec
+from symbolic.models.spec import UNEVENNESS, Interaction, Spec
+from symbolic.printing.marks import Mark
 from symbolic.sharing import recent_models
+
+MEAN_ALPHA, _MEAN_SQUARE = Mark(r"\langle\alpha\rangle"), Mark(r"\langle\alpha^2\rangle")
 
 
 def places(interaction: Interaction) -> list[int]:
@@ -47,3 +50,14 @@ def one_vector(spec: Spec, species: int) -> Spec:
 def own_alphas(observation: Spec) -> list[Expr]:
     """The symbol for the α of each of its vectors."""
     return [1 / species.share for species in observation.species]
+
+
+def in_moments(expression: Expr, spec: Spec) -> Expr:
+    """A closed form as it is shown: for classes, in ⟨α⟩ and ⟨α²⟩."""
+    if not spec.classes:
+        return expression
+    if expression.is_Relational and expression.rhs.has(UNEVENNESS.symbol):
+        expression = expression.func(*(side * UNEVENNESS.symbol for side in expression.args))
+    return expression.xreplace(
+        {UNEVENNESS.symbol: _MEAN_SQUARE / MEAN_ALPHA**2, spec.parameter("alpha").symbol: MEAN_ALPHA}
+    )

@@ -16,7 +16,6 @@ from numerics.progress import doing
 from replica.files.delimited import Delimited, estimated_size
 from replica.inputs.tabular.from_file import read_entries, read_labels
 from replica.inputs.tabular.labelled import (
-    NAME_THE_COLUMNS,
     Columns,
     Labelled,
     asked_for,
@@ -156,11 +155,7 @@ def _from_wide_frame(frame: Any) -> Labelled:
     labels = tuple(own.tolist() for own in (frame.index, frame.columns))
     if any(len(set(map(key_of, own))) < len(own) for own in labels):
         raise InputError("the DataFrame has a label twice; give it as rows of labels and a value, with melt")
-    try:
-        grid = frame.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"the DataFrame is neither a grid of numbers nor full rows; {NAME_THE_COLUMNS}") from None
-    return _from_grid(grid, labels, (frame.index.name, frame.columns.name))
+    return _from_grid(frame.to_numpy(float, na_value=np.nan), labels, (frame.index.name, frame.columns.name))
 
 
 def _is_wide(frame: Any) -> bool:

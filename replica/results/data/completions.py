@@ -89,12 +89,12 @@ class Completion(Result):
         Returns:
             The predictions, and the standard deviation of a new observation about each.
         """
-        own, wanted = self._fitted, self._wanted(entries)
-        if count := own.numbering.has_new_label(own.numbering.edges(wanted, wanted.indices)).sum():
+        mean, deviation, is_new = self._fitted(self._wanted(entries))
+        if count := is_new.sum():
             warnings.warn(
                 f"{count} of these entries have a label that training never saw", RuntimeWarning, stacklevel=2
             )
-        return own(wanted)
+        return mean, deviation
 
     def to_grid(self) -> tuple[np.ndarray, np.ndarray]:
         """The whole table, with observed entries predicted too.
@@ -103,7 +103,7 @@ class Completion(Result):
             The predictions and their uncertainties, with an axis for each column of `labels`.
         """
         shape = tuple(map(len, self._fitted.table.labels))
-        mean, deviation = self._fitted(self._fitted.everything())
+        mean, deviation, _ = self._fitted(self._fitted.everything())
         return mean.reshape(shape), deviation.reshape(shape)
 
     def rows(self) -> list[Row]:

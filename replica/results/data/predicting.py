@@ -11,7 +11,7 @@ from amp.completing.learning import Learned
 from amp.instances.entries import chunks
 from amp.running.memory import available_memory
 from numerics.methods.arithmetic import Array
-from replica.inputs.tabular.labelled import Labelled, distinct_rows
+from replica.inputs.tabular.labelled import Labelled
 from replica.inputs.tabular.numbering import Numbering
 from symbolic.errors import InputError
 
@@ -28,9 +28,10 @@ class Predictor:
     # What is listed unless other entries are asked for.
     listed: Labelled
 
-    def __call__(self, wanted: Labelled) -> tuple[Array, Array]:
-        edges = self.numbering.edges(wanted, wanted.indices)
-        return self.learned.predicted(edges), self.learned.deviations(edges)
+    def __call__(self, wanted: Labelled, part: slice = slice(None)) -> tuple[Array, Array, Array]:
+        """The predictions, their uncertainties, and whether each has a label that training never saw."""
+        edges = self.numbering.edges(wanted, wanted.indices[part])
+        return self.learned.predicted(edges), self.learned.deviations(edges), self.numbering.has_new_label(edges)
 
     def everything(self) -> Labelled:
         shape = tuple(map(len, self.table.labels))
@@ -42,7 +43,7 @@ class Predictor:
     def missing(self) -> Labelled:
         whole, table = self.everything(), self.table
         is_missing = np.ones(tuple(map(len, table.labels)), bool)
-        is_missing[tuple(distinct_rows(table.indices[~np.isnan(table.values)])[0].T)] = False
+        is_missing[tuple(table.indices[~np.isnan(table.values)].T)] = False
         return Labelled(whole.names, whole.labels, whole.indices[is_missing.ravel()], whole.values[is_missing.ravel()])
 
     @property
@@ -53,15 +54,8 @@ class Predictor:
 
     def rows(self, wanted: Labelled) -> Iterator[tuple[Any, ...]]:
         for part in chunks(len(wanted.indices), 1):
-            indices, edges = wanted.indices[part], self.numbering.edges(wanted, wanted.indices[part])
-            yield from zip(
-                *(
-                    [labels[k] for k in column.tolist()]
-                    for labels, column in zip(wanted.labels, indices.T, strict=True)
-                ),
-                self.learned.predicted(edges).tolist(),
-                self.learned.deviations(edges).tolist(),
-                [None if math.isnan(own) else own for own in wanted.values[part].tolist()],
-                self.numbering.has_new_label(edges).tolist(),
-                strict=True,
-            )
+            means, deviations, is_new = (own.tolist() for own in self(wanted, part))
+            columns = zip(wanted.labels, wanted.indices[part].T.tolist(), strict=True)
+            labels = ([own[index] for index in column] for own, column in columns)
+            observed = [None if math.isnan(own) else own for own in wanted.values[part].tolist()]
+            yield from zip(*labels, means, deviations, observed, is_new, strict=True)
