@@ -39,6 +39,23 @@ COMMANDS = {
     "amp": f"{SMALL_RUN} --lambda 2 --output runs",
     "amp-sweep": f"{SMALL_RUN} --sweep lambda=1,2",
     "amp-instance": "amp --prior gaussian --lambda 2 --instance drawn.npz --steps 3 --backend numpy --estimate fit.npz",
+    "solve-loss": "solve --model inputs/loss.toml --digits 8",
+    "solve-temperature": "solve --model inputs/loss.toml --temperature 0.5 --digits 8",
+    "solve-degrees": "solve --model inputs/degrees.toml --digits 8",
+    "solve-low-rank": "solve --model inputs/low_rank.toml --digits 8",
+    "solve-signs": "solve --prior ising --channel sign --alpha 1.8 --digits 8",
+    "branches-loss": "branches --model inputs/loss.toml --vary alpha --range 0.5:2 --points 4 --digits 8",
+    "expand": "expand --prior ising --order 4",
+    "forecast": "forecast inputs/drawn_ratings.csv --prior gaussian --lambda 2 --rank 2,8",
+    "complete": "complete inputs/drawn_ratings.csv --rank 2 --backend numpy",
+    "amp-sizes": "amp --prior gaussian --alpha 4 --lambda 2 --n 60 --steps 3 --backend numpy --sweep rank=2,3,4",
+    "amp-sampling": f"{SMALL_RUN} --lambda 2 --algorithm mc",
+}
+# Model files with the keys that no example uses.
+MODEL_FILES = {
+    "loss": 'p = 1\nalpha = 0.5\nlambda = 1\nloss = "square"\npenalty = "ridge(0.1)"\ntemperature = 0',
+    "degrees": 'degrees = "0.5:0.8, 4:0.2"\nlambda = 1.5',
+    "low_rank": 'p = 3\nalpha = "inf"\nsnr = 5',
 }
 _PROTOCOLS = ("__init__", "__iter__", "__len__", "__getitem__", "__contains__", "_repr_markdown_")
 
@@ -99,8 +116,10 @@ def command_surface():
 def record(folder):
     for part in ("inputs", "outputs"):
         (folder / part).mkdir(parents=True, exist_ok=True)
-    for example in Path(replica.__file__).parent.parent.glob("examples/*.toml"):
+    for example in Path(replica.__file__).parent.parent.glob("examples/*"):
         (folder / "inputs" / example.name).write_bytes(example.read_bytes())
+    for name, keys in MODEL_FILES.items():
+        (folder / "inputs" / f"{name}.toml").write_text(f'version = 1\nprior = "gaussian"\n{keys}\n', encoding="utf-8")
     replica.Model("gaussian").instance(alpha=2, lam=2, n=12, rank=2).save(folder / "drawn.npz")
     codes = {}
     for name, command in COMMANDS.items():

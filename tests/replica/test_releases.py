@@ -158,6 +158,13 @@ def test_results_open_whole(path):
     assert holds(result.to_dict(), json.loads(path.read_text())) and repr(result) and result.to_csv()
 
 
+@saved("outputs/complete.json")
+def test_completions_open_whole(path):
+    """Their predictions were never part of the JSON, so there is no CSV to write."""
+    result = replica.load_result(path)
+    assert holds(result.to_dict(), json.loads(path.read_text())) and repr(result)
+
+
 @saved("outputs/derive*.json")
 def test_derived_expressions_keep_their_meaning(path):
     old = json.loads(path.read_text())
@@ -189,7 +196,8 @@ def test_estimates_keep_their_arrays(path, tmp_path):
 
 
 @saved("runs")
-def test_kept_runs_are_read(path, tmp_path):
+def test_kept_runs_are_read(path, tmp_path, monkeypatch):
+    monkeypatch.setattr("replica.files.kept_runs.package_version", lambda: "a later release")
     folder = shutil.copytree(path, tmp_path / "runs")
     kept = [json.loads(file.read_text())["outcome"]["seconds_per_iteration"] for file in folder.iterdir()]
     sizes = {"n": 40, "rank": 4, "steps": 3, "instances": 2, "backend": "numpy"}
