@@ -138,7 +138,7 @@ def _check_law(channel: Channel, law: Piece) -> None:
 
 @recent_models
 def _check_weak_signal(teacher: Channel, student: Channel) -> None:
-    for channel in (own for own in (teacher, student) if own.noise is not None and not own.is_weight):
+    for channel in (own for own in (teacher, student) if own.noise is not None):
         with suppress(NoAnswerError):
             if not is_sharp(channel):
                 continue

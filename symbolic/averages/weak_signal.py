@@ -2,10 +2,14 @@
 
 Each derivative in the field comes with a factor λ. So of α E[P], the terms with two derivatives stay finite and are
 taken at no signal at all. Those with more vanish, and ln Z itself is left with its first order in the covariances.
+
+There is one exception. At T = 0 a kink of the loss pins the fitted signal on a stretch of the field of length ∝ V, where
+∂g = -1/V. So E(∂g)² grows as 1/V ∝ 1/λ², and that term with four derivatives stays finite too.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from sympy import Add, Dummy, Expr, Integral, S, Symbol, bell, exp, factorial, log, powsimp
 
@@ -29,6 +33,7 @@ class WeakAverages(Averages):
 
     teacher: Channel
     student: Channel
+    minimizes: bool
 
     @property
     def closes(self) -> bool:
@@ -43,7 +48,16 @@ class WeakAverages(Averages):
         strength = Dummy()
         scaled = {jets[k]: strength**k * jets[k] for jets in (KAPPA, TEACHER) for k in range(1, len(jets))}
         terms = polynomial.xreplace(scaled).expand().coeff(strength, 2).as_coefficients_dict()
-        return Add(*(factor * at_no_signal(self.teacher, self.student, own) for own, factor in terms.items() if factor))
+        smooth = (factor * at_no_signal(self.teacher, self.student, own) for own, factor in terms.items() if factor)
+        return Add(*smooth, self._from_kinks(polynomial))
+
+    def _from_kinks(self, polynomial: Expr) -> Expr:
+        if not self.minimizes or self.arguments.width == 0:
+            return S.Zero
+        factors = polynomial.expand().as_coefficients_dict()
+        # By parts, g ∂²g diverges as -(∂g)² does.
+        weight = factors[KAPPA[2] ** 2] - factors[KAPPA[1] * KAPPA[3]]
+        return weight and weight * density_at_kinks(self.teacher, self.student) / self.coordinates[2]
 
     def mean_log_likelihood(self) -> Expr:
         """A mismatched student's posterior mean of ln P: the slope of ln Z as P is raised to a power."""
@@ -108,6 +122,26 @@ def at_no_signal(teacher: Channel, student: Channel, monomial: Expr) -> Expr:
                 integrand = _weighted(own[0].formula, other[0].formula, monomial)
                 total += integrand.subs(y, output.value) if stretch is None else _over_y(integrand, stretch, teacher)
     return total if total.has(Integral) else total.factor()
+
+
+@recent_expressions
+def density_at_kinks(teacher: Channel, student: Channel) -> Expr:
+    """The density of y at each kink of the loss, times the jump of the loss's slope there, summed over the kinks."""
+    if teacher.noise is None or student.noise is None:
+        # At T = 0 any other loss in pieces comes with finitely many outputs, and has no kink at z = 0.
+        return S.Zero
+    values, total = typical_values((*teacher.parameters, *student.parameters)), S.Zero
+    noise, weight = (
+        sorted(_near_zero(channel, channel.outputs[0]), key=lambda piece: piece.low.subs(values))
+        for channel in (teacher, student)
+    )
+    for below, above in pairwise(weight):
+        kink = below.high
+        jump = (stable_log(below.formula, y) - stable_log(above.formula, y)).diff(y)
+        for piece in noise:
+            if piece.low.subs(values) < kink.subs(values) <= piece.high.subs(values):
+                total += elementary((jump * piece.formula).subs({omega: 0, y: kink}))
+    return total.factor()
 
 
 def _weighted(likelihood: Expr, assumed: Expr, monomial: Expr) -> Expr:

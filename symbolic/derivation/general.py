@@ -4,13 +4,19 @@ from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 
 from symbolic.algebra.symbols import lam, n, q
 from symbolic.averages.calculus import KAPPA, TEACHER
+from symbolic.averages.weak_signal import density_at_kinks
 from symbolic.derivation.ansatz import General
 from symbolic.derivation.writer import explicit, prior_mean
+from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call, over, primed
 from symbolic.printing.steps import Formula, Step
 from symbolic.theory.replicas import conjugate_response
 
 CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}
+_KINK_SURVIVES = (
+    "One term of higher order is left. At a kink of the loss $\\partial_\\omega g_{\\mathrm{out}} = -1/V$ on a "
+    "stretch of length proportional to $V$, so the mean of its square grows as $1/\\lambda^2$ and enters the replicon."
+)
 
 
 def limit_step(writer: General) -> Step:
@@ -33,6 +39,10 @@ def limit_step(writer: General) -> Step:
     )
 
 
+def _has_a_kink(spec: Spec) -> bool:
+    return spec.minimizes and any(density_at_kinks(k.channel, k.student) != 0 for k in spec.interactions)
+
+
 def low_rank_step(writer: General) -> Step:
     terms = []
     for index, averages in enumerate(writer.equations.channels):
@@ -51,6 +61,7 @@ def low_rank_step(writer: General) -> Step:
             *terms,
             "From here on a channel's terms are in units of $\\lambda^2$, and those of higher order are 0. A "
             "Bayes-optimal student's three coefficients are equal, and are the Fisher information at no signal.",
+            *([_KINK_SURVIVES] if _has_a_kink(writer.spec) else []),
         ),
     )
 

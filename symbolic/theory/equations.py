@@ -73,7 +73,12 @@ class Equations:
         self.channels = [self._channel_averages(interaction) for interaction in spec.interactions]
         if spec.low_rank:
             self.channels = [
-                WeakAverages(**{**vars(own), "sectors": ()}, teacher=k.channel, student=k.student or k.channel)
+                WeakAverages(
+                    **{**vars(own), "sectors": ()},
+                    teacher=k.channel,
+                    student=k.student or k.channel,
+                    minimizes=spec.minimizes,
+                )
                 for k, own in zip(spec.interactions, self.channels, strict=True)
             ]
         # Those that only the entropy needs, once it has been asked for.

@@ -85,6 +85,7 @@ def test_a_users_own_snr_stays_theirs():
         (lambda: SPIKED.solve(), "snr has no value; give --snr"),
         (lambda: SPIKED.solve(snr=-1), "out of range"),
         (lambda: SPIKED.amp(snr=2), "finite alpha"),
+        (lambda: SPIKED.at(loss="(y-z)^2 + step(|y-z| - 1)", temperature=1), "finite Fisher information"),
         *(
             (lambda own=own: SPIKED.at(channel=own), "finite alpha")
             for own in ("sign", "abs", "door", "additive(uniform)")
@@ -94,3 +95,27 @@ def test_a_users_own_snr_stays_theirs():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_kink_of_the_loss_reaches_the_replicon():
+    found = SPIKED.at(loss="|y-z|", penalty="ridge(1)").solve(snr=6, digits=9).dominant
+    assert close(found.replicon, "1.3147131", 8) and not found.trusted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "snr"),
+    [
+        ({"loss": "max(y-z, 0) + 2 max(z-y, 0)", "p": 1}, [3]),
+        ({"loss": "max(|y-z| - 1/2, 0)", "channel": "laplace", "p": 1}, [3]),
+        ({"loss": "|y-z| + (y-z)^2"}, [4]),
+        ({"loss": "huber(1)", "p": 1}, [6]),
+    ],
+    ids=str,
+)
+def test_a_large_alpha_tends_to_it_for_a_loss_in_pieces(settings, snr):
+    model = Model("gaussian", penalty="ridge(1)", **settings)
+    limit = model.solve(alpha="inf", snr=snr, digits=6).dominant
+    near = model.solve(alpha=[10**8 * own for own in snr], lam="1e-4", digits=6).dominant
+    for name in ("m", "q", "slope", "replicon"):
+        assert np.array(getattr(limit, name), float) == pytest.approx(np.array(getattr(near, name), float), 1e-3, 1e-3)
