@@ -13,7 +13,7 @@ from numerics.methods.arithmetic import Arithmetic, Array, floats
 from numerics.partitions.envelopes import Envelope
 from numerics.partitions.law_terms import LawTerm
 from numerics.partitions.open_terms import OpenTerm
-from symbolic.algebra.functions import Logistic, Softplus
+from symbolic.algebra.functions import Logistic, Softplus, Tilt
 from symbolic.algebra.symbols import y
 from symbolic.averages.calculus import KAPPA, d_field
 from symbolic.averages.scalar_problems import Side
@@ -24,6 +24,8 @@ from symbolic.sharing import recent_expressions
 _NEGLIGIBLE_BY = 12
 # Closed forms on an interval are written in √A, and lose their digits below this A.
 _LEAST_CLOSED_PRECISION = 1e-4
+# Up to this B²/2A, subtracting it from ln Z costs doubles less than two digits.
+_SMALL_SQUARE = 60
 
 
 @cache
@@ -67,7 +69,11 @@ class Partition:
             if term.variable is None:
                 jets.append(term.log_density if centred else term.log_mass)
                 jets += term.derivatives(field, top)
-        self.closed = Compiled((field, width, y), jets)
+        # On an interval, the centred form of an exponential holds two terms of order 1/A that cancel as A → 0.
+        closed = [term for term in terms if term.variable is None]
+        self.cancelling = [k for k, term in enumerate(closed) if centred and term.log_mass.has(Tilt)]
+        jets += [closed[k].log_mass for k in self.cancelling]
+        self.closed, self.closed_count = Compiled((field, width, y), jets), len(closed)
         self.open = [OpenTerm(term, field, width, top, centred) for term in terms if term.variable is not None]
 
     def __call__(
@@ -79,7 +85,11 @@ class Partition:
         observed: Array | float = 0.0,
     ) -> list[Array]:
         flat, count = self.closed(arithmetic, constants, field, width, observed), self.top + 1
-        terms = [flat[start : start + count] for start in range(0, len(flat), count)]
+        terms = [flat[k * count : (k + 1) * count] for k in range(self.closed_count)]
+        if self.cancelling and not arithmetic.precise:
+            square = field * field / (2 * width)
+            for k, log_mass in zip(self.cancelling, flat[self.closed_count * count :], strict=True):
+                terms[k][0] = np.where(square < _SMALL_SQUARE, log_mass - square, terms[k][0])
         if self.open:
             terms += self._open_terms(arithmetic, constants, terms, *np.broadcast_arrays(field, width))
         return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
