@@ -25,7 +25,7 @@ from numerics.scalar.observations import over_observations
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import V, x, y, z
 from symbolic.averages.calculus import KAPPA, TEACHER, moment_in_cumulants, order
-from symbolic.averages.scalar_problems import ARGUMENTS, Sector
+from symbolic.averages.scalar_problems import ARGUMENTS, TEACHER_POWER, Sector
 from symbolic.averages.zero_temperature import STUDENT_SLOPE, TEACHER_SLOPE, without_spikes
 from symbolic.sharing import recent_expressions
 
@@ -68,12 +68,18 @@ class _SectorAverages:
         self.shares_y = any(isinstance(own, LawPartition) for own in self.partitions)
         self.is_wary = may_hide_a_switch(sector)
         self.degrees = _degrees(sector, polynomials)
+        sign = Dummy(real=True)
+        signed = {sqrt(TEACHER_POWER): sign * sqrt(TEACHER_POWER)}
         self.geometry = [
-            Compiled(ARGUMENTS, [side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width]) for side in self.sides
+            Compiled((sign, *ARGUMENTS), [entry.xreplace(signed) for entry in entries])
+            for entries in ((side.field.subs({z: 0, y: 0}), side.field.diff(z), side.width) for side in self.sides)
         ]
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, arguments: Sequence[Array]) -> Array:
-        geometry = [Geometry(*function(arithmetic, constants, *arguments)) for function in self.geometry]
+        teacher_power, *others = arguments
+        sign = arithmetic.array(np.where(floats(teacher_power) < 0, -1, 1))
+        at = (sign, sign * teacher_power, *others)
+        geometry = [Geometry(*function(arithmetic, constants, *at)) for function in self.geometry]
         if self.is_by_parts and (geometry[1].slope == 0).all():
             return self._at_one_field(arithmetic, constants, arguments)
         size, in_z = len(geometry[0].slope), self._at if self.sector.output is None else self._over_y
@@ -217,7 +223,10 @@ def averages(
     polynomials: tuple[Expr, ...],
     arguments: Sequence[Array],
 ) -> Array:
-    """[polynomial, point]: the averages at each point of symbolic.averages.scalar_problems.ARGUMENTS."""
+    """[polynomial, point]: the averages at each point of symbolic.averages.scalar_problems.ARGUMENTS.
+
+    A negative power of the teacher stands for a field -√|power|·z, which is anticorrelated with the student's.
+    """
     is_checked = any(sector.output is not None and sector.output.has_density for sector in sectors)
     with np.errstate(all="ignore"):
         prepared = _prepared(sectors, polynomials + (S.One,) * is_checked)

@@ -43,7 +43,8 @@ def span_of(sector: Sector, arithmetic: Arithmetic, constants: Constants, teache
         for own in (term.source for term in sector.teacher.components)
     ]
     gain, spread = width if sector.is_prior else 1.0, reach * np.sqrt(width)
-    return (gain * np.min(ends) - spread - offset) / slope, (gain * np.max(ends) + spread - offset) / slope
+    first, last = (gain * np.min(ends) - spread - offset) / slope, (gain * np.max(ends) + spread - offset) / slope
+    return np.minimum(first, last), np.maximum(first, last)
 
 
 def features_of(
@@ -85,13 +86,14 @@ def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, sl
     offset, slope, width = offset[:, None], slope[:, None], np.abs(width[:, None])
     gain = width if sector.is_prior else 1.0
     centres = (gain * own.centres - offset) / slope
-    widths = np.sqrt(width + (gain * own.widths) ** 2) / slope
+    widths = np.sqrt(width + (gain * own.widths) ** 2) / np.abs(slope)
+    apart = np.abs(np.diff(centres, axis=1))
     left, right = widths[:, :-1], widths[:, 1:]
     between = (centres[:, :-1] * right + centres[:, 1:] * left) / (left + right)
-    sharpness = np.minimum(left * right / np.diff(centres, axis=1), np.minimum(left, right))
+    sharpness = np.minimum(left * right / apart, np.minimum(left, right))
     # A switch between far features carries weight only for atoms, whose whole variance it is.
     atoms = not any(isinstance(source, Piece) for source, _ in parts)
-    relevant = atoms | (np.diff(centres, axis=1) < _FAR_APART * (left + right))
+    relevant = atoms | (apart < _FAR_APART * (left + right))
     return Features(centres, widths).joined(Features(np.where(relevant, between, np.nan), sharpness))
 
 

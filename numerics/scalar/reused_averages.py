@@ -15,7 +15,7 @@ from sympy import Expr, Symbol, Tuple
 
 from numerics.compile.compiled import Compiled, Lookup
 from numerics.compile.constants import Constants
-from numerics.methods.arithmetic import Arithmetic, Array, as_key, log_size
+from numerics.methods.arithmetic import Arithmetic, Array, as_key, floats, log_size
 from numerics.scalar.averages import averages
 from numerics.scalar.tabulated_averages import TabulatedAverages
 from symbolic.algebra.pieces import Piece
@@ -68,7 +68,7 @@ class ReusedAverages:
         self.problem, self.symbols = problem, symbols
         self.is_prior, self.is_bayes_optimal = problem.sectors[0].is_prior, problem.sectors[0].student is None
         self.polynomials = tuple(problem.specialize(problem.polynomials[symbol]) for symbol in symbols)
-        self.arguments = Compiled((), [equations.closed(argument) for argument in problem.arguments])
+        self.arguments = Compiled((), [equations.closed(entry) for entry in (*problem.arguments, problem.correlation)])
         usual = (*_USUAL, KAPPA[2]) if self.is_prior else _USUAL
         self.computed = tuple(dict.fromkeys((*usual * self.is_bayes_optimal, *self.polynomials)))
         terms = [term for sector in problem.sectors for side in sector.sides for term in side.components]
@@ -81,7 +81,8 @@ class ReusedAverages:
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, known: Lookup, diverges: bool) -> list[Array]:
         """`diverges` says that a channel's averages grow without limit as its width vanishes."""
-        at = Arguments(*self.arguments(arithmetic, known))
+        teacher_power, *others, correlation = self.arguments(arithmetic, known)
+        at = Arguments(np.where(floats(correlation) < 0, -teacher_power, teacher_power), *others)
         if not arithmetic.precise:
             return self._in_doubles(arithmetic, constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
         # Classes make a batch, in which a point can come many times. Each place in it has its own memory.
@@ -114,7 +115,7 @@ class ReusedAverages:
             return at
 
         def floored(power: Array, width: Array, is_students: bool) -> Array:
-            floor = self.floor * (power + width)
+            floor = self.floor * (np.abs(power) + width)
             levelled = ((floor < _LEVELLED_WIDTH) & (not diverges)) | (not is_students)
             return np.where(width >= floor, width, np.where(levelled, floor, np.nan))
 

@@ -39,8 +39,8 @@ class TabulatedAverages:
         """[point, polynomial]. `variance` is a channel's power + width, unless λ varies."""
         points = np.stack(at, axis=1)
         values = np.full((len(points), len(self.polynomials)), np.nan)
-        # The student's width alone may be negative: it is then the A of an overconfident student.
-        usable = np.flatnonzero(np.isfinite(points).all(axis=1) & (points[:, :3] >= 0).all(axis=1))
+        # The teacher's power carries a sign, and the student's width is negative as the A of an overconfident student.
+        usable = np.flatnonzero(np.isfinite(points).all(axis=1) & (at.teacher_width >= 0) & (at.power >= 0))
         if arithmetic == ROUGH and self.has_density and len(usable):
             values[usable] = averages(ROUGH, self.constants, self.sectors, self.polynomials, list(points[usable].T)).T
             return values

@@ -22,6 +22,8 @@ class Averages:
     differentiate: Callable[[Expr, int], Expr]
     # Puts in what is known at a vanishing field; the result holds no κ if the average is then trivial.
     specialize: Callable[[Expr], Expr] = lambda polynomial: polynomial
+    # The student's field is correlated with the teacher's where this is positive, and anticorrelated where negative.
+    correlation: Expr = S.One
     polynomials: dict[Symbol, Expr] = field(default_factory=dict)
 
     def __call__(self, polynomial: Expr) -> Expr:

@@ -3,8 +3,8 @@
 Each derivative in the field comes with a factor λ. So of α E[P], the terms with two derivatives stay finite and are
 taken at no signal at all. Those with more vanish, and ln Z itself is left with its first order in the covariances.
 
-There is one exception. At T = 0 a kink of the loss pins the fitted signal on a stretch of the field of length ∝ V, where
-∂g = -1/V. So E(∂g)² grows as 1/V ∝ 1/λ², and that term with four derivatives stays finite too.
+There is one exception. At T = 0 a kink of the loss pins the fitted signal on a stretch of the field of length ∝ V,
+where ∂g = -1/V. So E(∂g)² grows as 1/V ∝ 1/λ², and that term with four derivatives stays finite too.
 """
 
 from collections.abc import Iterator

@@ -56,13 +56,14 @@ class Equations:
     """The equations of one model. `zeros` marks the unknowns that are exactly 0.
 
     Each species has the unknown r in the Bayes-optimal case, and (h, r, A) under mismatch. At T = 0 the
-    place of Q among the overlaps is taken by v = (Q - q)/T.
+    place of Q among the overlaps is taken by v = (Q - q)/T. The symbols h and m are declared positive, so that
+    √(h²/r) becomes h/√r and a closed form holds for either sign.
     """
 
     def __init__(self, spec: Spec, zeros: tuple[bool, ...]) -> None:
         self.spec = spec
         conjugate_names, overlap_names = ([h, r, A], [m, q, Q]) if spec.mismatched else ([r], [m])
-        self.conjugates = [{c: Dummy(c.name, **c.assumptions0) for c in conjugate_names} for _ in spec.species]
+        self.conjugates = [{c: Dummy(c.name, positive=True) for c in conjugate_names} for _ in spec.species]
         self.overlaps = [{o: Dummy(o.name, positive=True) for o in overlap_names} for _ in spec.species]
         self.unknowns = [symbol for own in self.conjugates for symbol in own.values()]
         self.vanishing = {symbol: S.Zero for symbol, zero in zip(self.unknowns, zeros, strict=True) if zero}
@@ -104,7 +105,7 @@ class Equations:
         )
         power = S.One if blind else own[h] ** 2 / own[r]
         rule = d_cold_prior if cold else lambda P, i: d_prior(P, (h, r, A)[i])
-        averages = Averages(sectors, Arguments(power, power, own[r], own[A]), coordinates, rule)
+        averages = Averages(sectors, Arguments(power, power, own[r], own[A]), coordinates, rule, correlation=own[h])
 
         def without_teacher(polynomial: Expr) -> Expr:
             polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
@@ -143,15 +144,19 @@ class Equations:
         arguments = Arguments(lam2 * teacher.part, lam2 * teacher.gap, lam2 * student.part, lam2 * student.gap)
         cross, between, itself = (signal_covariance(interaction, of[name]) for name in (m, q, Q))
         if not self.spec.minimizes:
+            covariances = (C_M, C_Q, C_SELF)
             return Averages(
-                sectors, arguments, (cross, between, itself), lambda P, i: d_channel(P, (C_M, C_Q, C_SELF)[i])
+                sectors,
+                arguments,
+                (cross, between, itself),
+                lambda P, i: d_channel(P, covariances[i]),
+                correlation=cross,
             )
         warm = signal_covariance(interaction, [own[q] + T * own[Q] for own in self.overlaps])
         width = warm.diff(T).subs(T, 0)
         averaged = dict(zip((*of[q], *of[Q]), (*shared, *self.variances), strict=True))
-        return Averages(
-            sectors, arguments._replace(width=width.xreplace(averaged)), (cross, between, width), d_cold_channel
-        )
+        arguments = arguments._replace(width=width.xreplace(averaged))
+        return Averages(sectors, arguments, (cross, between, width), d_cold_channel, correlation=cross)
 
     def derivative(self, expression: Expr, variable: Symbol) -> Expr:
         """The chain rule through every average."""
@@ -263,7 +268,7 @@ class Equations:
         for species, own in zip(self.spec.species, self.priors, strict=True):
             student = species.student or species.prior
             if mismatched:
-                total -= species.share * self._mean_log(with_log_prior(own.sectors, student), own.arguments)
+                total -= species.share * self._mean_log(with_log_prior(own.sectors, student), own.arguments, own)
             else:
                 total -= species.share * sum(weight * log(weight) for _, weight in student.measure.atoms)
         return [total - self._mean_log_likelihood]
@@ -288,7 +293,7 @@ class Equations:
                 mean = mean_log_likelihood(k.channel, whole)
             else:
                 arguments = own.arguments if mismatched else Arguments(S.Zero, whole, S.Zero, whole)
-                mean = self._mean_log(with_log_likelihood(k.channel, k.student or k.channel), arguments)
+                mean = self._mean_log(with_log_likelihood(k.channel, k.student or k.channel), arguments, own)
             total += k.density * mean
         return total
 
@@ -297,8 +302,8 @@ class Equations:
         """The arguments of each channel's averages, one after the other."""
         return [argument for averages in self.channels for argument in averages.arguments]
 
-    def _mean_log(self, sectors: tuple[Sector, ...], arguments: Arguments[Expr]) -> Expr:
-        self.log_probabilities.append(Averages(sectors, arguments, (), lambda *_: S.NaN))
+    def _mean_log(self, sectors: tuple[Sector, ...], arguments: Arguments[Expr], like: Averages) -> Expr:
+        self.log_probabilities.append(Averages(sectors, arguments, (), lambda *_: S.NaN, correlation=like.correlation))
         return self.log_probabilities[-1](KAPPA[1])
 
     @cached_property
