@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +13,22 @@ from numerics.branches.segments import Event, Segment
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
-from numerics.equations.free_energy import free_energy
-from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.equations.free_energy import Energy, rough_energy
+from numerics.methods.arithmetic import Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.solutions.caveats import caveats
 from numerics.solutions.records import Branch, Transition
+
+# Levels this close are one: a curve is cut, and stops at the edge of the range, with about this error.
+SAME_LEVEL = 1e-7
+
+
+class Dominance(NamedTuple):
+    """A stretch of levels, and the stable segment that has the lowest free energy in the middle of it."""
+
+    low: float
+    high: float
+    segment: Segment
 
 
 @dataclass
@@ -23,25 +37,52 @@ class Analysis:
     search: SearchRange
     segments: list[Segment] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    # The segments that run into an instability or a recovery threshold, which no sample reaches.
+    arrivals: list[tuple[Segment, Event]] = field(default_factory=list)
     # What could not be completed.
     notes: list[str] = field(default_factory=list)
     # On a part of the range in which there is nothing to find.
     remarks: list[str] = field(default_factory=list)
 
     def stable_at(self, level: float) -> list[Segment]:
-        return [own for own in self.segments if own.stable and own.lowest <= level <= own.highest]
+        spans = ((own, self.span(own)) for own in self.segments if own.stable)
+        return [own for own, (low, high) in spans if low <= level <= high]
+
+    def span(self, segment: Segment) -> tuple[float, float]:
+        """Its lowest and highest level, with the stretch by which its samples fall short of m = 0 or m = 1."""
+        levels = [segment.lowest, segment.highest, *(event.level for own, event in self.arrivals if own is segment)]
+        return min(levels), max(levels)
+
+    def exact_points(self, segment: Segment, levels: Array) -> Array:
+        """[point, coordinate] on the curve itself, where `Segment.point_at` is on a chord."""
+        guesses = np.array([segment.point_at(level) for level in levels])
+        if not segment.family.size:
+            return guesses
+        residual = Condition.solution(segment.family).in_doubles(self.system)
+        found = newton_in_doubles(residual, guesses, np.eye(guesses.shape[1])[[-1] * len(levels)])
+        # At a fold the parameter cannot be held, and the guess is a sample of the curve already.
+        is_good = found.converged & ~np.isin(levels, [end.level for end in segment.ends if end])
+        return np.where(is_good[:, None], found.points, guesses)
 
     def exact_point(self, segment: Segment, level: float) -> Array:
-        """On the curve itself, where `Segment.point_at` is on a chord."""
-        guess = segment.point_at(level)
-        if not segment.family.size:
-            return guess
-        residual = Condition.solution(segment.family).in_doubles(self.system)
-        (found,), (converged,), _ = newton_in_doubles(residual, guess[None], np.eye(len(guess))[-1:])
-        return found if converged else guess
+        return self.exact_points(segment, np.array([level]))[0]
 
-    def exact_energy(self, segment: Segment, level: float) -> float:
-        return float(free_energy(self.system, DOUBLES, segment.family, as_batch(self.exact_point(segment, level)))[0])
+    def exact_energy(self, segment: Segment, level: float) -> Energy:
+        return rough_energy(self.system, segment.family, as_batch(self.exact_point(segment, level)))
+
+    def dominant_at(self, level: float) -> Segment | None:
+        stable = self.stable_at(level)
+        if len(stable) < 2:
+            return next(iter(stable), None)
+        return min(stable, key=lambda segment: self.exact_energy(segment, level))
+
+    @cached_property
+    def dominance(self) -> list[Dominance]:
+        """The range, cut at the ends of stable states and at first-order points. Ask once all events are known."""
+        ends = (end for segment in self.segments if segment.stable for end in self.span(segment))
+        cuts = np.unique([*ends, *(event.level for event in self.events if event.kind == "first_order")])
+        stretches = ((low, high) for low, high in pairwise(cuts) if high - low > SAME_LEVEL)
+        return [Dominance(low, high, best) for low, high in stretches if (best := self.dominant_at((low + high) / 2))]
 
     def is_crossing(self, event: Event) -> bool:
         """Whether it looks like a spinodal, but the parameter goes straight on: another curve crosses there."""
@@ -59,4 +100,4 @@ class Analysis:
 
     def notes_on(self, parts: Iterable[Transition | Branch]) -> tuple[str, ...]:
         """Its notes, and then the caveats on these parts of a result."""
-        return (*dict.fromkeys(self.notes), *self.remarks, *caveats(self.system.spec, parts))
+        return (*dict.fromkeys(self.notes), *self.remarks, *caveats(self.system, parts))

@@ -1,27 +1,28 @@
 """Curves of solutions as lists of points, each refined to the digits asked for."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 from sympy import Rational
 
-from numerics.branches.analysis import Analysis
+from numerics.branches.analysis import SAME_LEVEL, Analysis
 from numerics.branches.segments import Event, Segment
-from numerics.branches.transitions import described
+from numerics.branches.transitions import along_a_branch, described
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch, from_coordinate
-from numerics.methods.arithmetic import DOUBLES, Array, balls, floats, to_mpf
+from numerics.methods.arithmetic import DOUBLES, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
+from numerics.solutions.description import Numbers, as_fields, describe_fully
 from numerics.solutions.records import Branch, BranchPoint
-from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError
 
-_NAMES = ("m", "mmse", "free_energy")
-# Even the shortest stretch gets enough points to show its bend. Along m = 0 nothing changes, so two will do.
+# Even the shortest stretch gets enough points to show its bend.
 _FEWEST_POINTS = 5
+# Across the whole range, a branch such as m = 0 or m = 1 gets this many times fewer points than were asked for.
+_SPARSER_IF_FLAT = 4
 # A sample this close to an end of the range is that end.
 _AT_THE_END = 1e-8
 # The share of a step by which a sample keeps away from a crossing of two curves.
@@ -57,16 +58,11 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
     jobs = []
     for index, (piece, length) in enumerate(zip(pieces, lengths, strict=True)):
         family = piece.segment.family
-        size = (
-            max(_FEWEST_POINTS, round(count * length[-1] / total))
-            if family.size
-            else _FEWEST_POINTS
-            if family.perfect
-            else 2
-        )
+        # Only the overlaps are constant where a family has no unknowns, so it gets its share by the range it covers.
+        size = max(_FEWEST_POINTS, round(count * length[-1] / (total if family.size else _SPARSER_IF_FLAT)))
         jobs += [
             (index, sample)
-            for sample in _samples(piece, np.interp(np.linspace(0, length[-1], size), length, piece.places))
+            for sample in _samples(analysis, piece, np.interp(np.linspace(0, length[-1], size), length, piece.places))
         ]
     points: dict[int, list[BranchPoint]] = {}
     for index, sample in track(jobs, "Refining branches"):
@@ -93,6 +89,11 @@ def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
         inside = event.kind == "first_order" and segment.lowest < event.level < segment.highest
         if inside and _takes_part(analysis, segment, event):
             cuts[float(segment.along(event.level, segment.places))] = event
+    # The dominant state can also change where another one appears or ends, with no equal free energies.
+    for before, after in pairwise(analysis.dominance):
+        changes = segment in (before.segment, after.segment) and before.segment is not after.segment
+        if changes and segment.lowest + SAME_LEVEL < after.low < segment.highest - SAME_LEVEL:
+            cuts.setdefault(float(segment.along(after.low, segment.places)), None)
     places = segment.places
     return [
         _Piece(
@@ -131,7 +132,7 @@ def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:
     return np.concatenate([[0], np.cumsum(steps + 1e-12)])
 
 
-def _samples(piece: _Piece, places: Array) -> list[_Sample]:
+def _samples(analysis: Analysis, piece: _Piece, places: Array) -> list[_Sample]:
     curve = piece.segment.curve
     chords = np.abs(np.diff(curve.points, axis=0))[np.minimum(places.astype(int), len(curve.points) - 2)]
     chords[:, 0] *= _PREFERENCE_FOR_R if len(curve.family.active) == 1 else 1
@@ -140,10 +141,15 @@ def _samples(piece: _Piece, places: Array) -> list[_Sample]:
         for point, chord in zip(curve.at(places), chords, strict=True)
         if np.isfinite(point).all()
     ]
-    for end in piece.ends if samples else ():
-        if end is not None:
+    segment = piece.segment
+    for end, place in zip(piece.ends, places[[0, -1]], strict=True) if samples else ():
+        if end is None and segment.stable and segment.places[0] < place < segment.places[-1]:
+            # Where dominance passes to another branch, both are given at the same value of the parameter.
+            level = float(np.interp(place, segment.places, segment.levels))
+            samples[0] = _Sample(analysis.exact_point(segment, level), segment.family.size)
+        elif end is not None:
             # A branch that leaves m = 0 gains that point; any other end becomes the transition itself.
-            own = piece.segment.family in (*end.condition.families, *(end.rival or [])[:1])
+            own = segment.family in (*end.condition.families, *(end.rival or [])[:1])
             samples[: int(own)] = [samples[0]._replace(event=end)]
         samples.reverse()
     return samples
@@ -154,8 +160,7 @@ def _state(analysis: Analysis, piece: _Piece) -> str:
     if not segment.stable:
         return "unstable"
     level = np.interp(piece.places[[0, -1]], segment.places, segment.levels).mean()
-    others = [analysis.exact_energy(other, level) for other in analysis.stable_at(level) if other is not segment]
-    return "metastable" if others and min(others) < analysis.exact_energy(segment, level) else "dominant"
+    return "dominant" if analysis.dominant_at(level) in (segment, None) else "metastable"
 
 
 def _refined(analysis: Analysis, family: Family, sample: _Sample, digits: int) -> BranchPoint:
@@ -164,17 +169,11 @@ def _refined(analysis: Analysis, family: Family, sample: _Sample, digits: int) -
     else:
         near = analysis.system.state(DOUBLES, family, as_batch(sample.point), "m")["m"].sum()
         numbers = min(
-            described(analysis, sample.event, _NAMES, digits),
+            described(analysis, sample.event, None, digits),
             key=lambda state: abs(float(sum(state["m"])) - near),
         )
-    energy = to_mpf(numbers["free_energy"][0], digits) if numbers["free_energy"] else None
-    return BranchPoint(
-        to_mpf(numbers["value"][0], digits),
-        each(numbers["m"], digits),
-        each(numbers["mmse"], digits),
-        energy,
-        digits,
-    )
+    fields: dict[str, Any] = as_fields(numbers, digits)
+    return BranchPoint(digits=digits, **fields)
 
 
 def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) -> Numbers:
@@ -188,7 +187,7 @@ def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) 
         guess, held = (sample.point, sample.held) if exact is None else (sample.point[:-1], None)
         point = Condition.solution(family).polished(system, list(guess), working, held)
         with balls(working) as arithmetic:
-            found = describe(system, arithmetic, family, point, _NAMES)
+            found = along_a_branch(describe_fully(system, arithmetic, family, point), working, digits)
             found["value"] = [search.ball(point[-1]) if exact is None else arithmetic.number(exact)]
         return found, [value for values in found.values() for value in values]
 

@@ -1,18 +1,17 @@
-"""Where along a parameter the curves that were found cannot be all, as no state is stable or they do not add up."""
+"""Where along a parameter the curves that were found cannot be all, or a first-order transition must be missing."""
 
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from numerics.branches.analysis import Analysis
+from numerics.branches.analysis import SAME_LEVEL, Analysis, Dominance
+from numerics.branches.curves import error_up_to_sign
 from numerics.branches.segments import Segment
 from numerics.equations.coordinates import as_batch
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.solutions.searching import fault_in_count
 
-# Levels this close are one: a curve is cut, and stops at the edge of the range, with about this error.
-_SAME_LEVEL = 1e-7
 # Doubles place the crossing of two curves only this well.
 _AT_CROSSING = 0.02
 # A curve's heading at its end is taken over this length, and compared with that over the next such length.
@@ -24,6 +23,8 @@ _REMAINING, _WIDEST_JUNCTION = 4, 0.05
 _STEADY = 0.8
 # A power law goes on for ever once r is this far below the prior's scale, in ln r, or the mmse below this share.
 _LINEAR_BELOW, _NEARLY_PERFECT = 8, 1e-4
+# A free energy that is lower by more than this share of its size, or of 1, is lower for certain.
+_ENERGY_NOISE = 1e-7
 
 
 class Gap(NamedTuple):
@@ -59,22 +60,42 @@ def gaps(analysis: Analysis, whole: bool) -> list[Gap]:
     found: list[Gap] = []
     for low, high in pairwise(ends[(ends >= search.low) & (ends <= search.high)]):
         middle = (low + high) / 2
-        if high - low < _SAME_LEVEL or any(left < middle < right for left, right in junctions):
+        if high - low < SAME_LEVEL or any(left < middle < right for left, right in junctions):
             continue
         present = [own.segment for own in stretches if own.low < middle < own.high]
         if any(own.index is None for own in present):
             continue
         total = sum(own.index or 0 for own in present)
         fault = fault_in_count(analysis.system, total, any(own.stable for own in present))
-        if fault and found and found[-1].fault == fault and low - found[-1].high < _SAME_LEVEL:
+        if fault and found and found[-1].fault == fault and low - found[-1].high < SAME_LEVEL:
             low = found.pop().low
         found += [Gap(low, high, fault)] if fault else []
     return found
 
 
+def overtaken(analysis: Analysis) -> list[Dominance]:
+    """The stretches with no known first-order transition, on which the dominant state changes all the same."""
+
+    def is_beaten(stretch: Dominance, level: float) -> bool:
+        rivals = [
+            other for other in analysis.stable_at((stretch.low + stretch.high) / 2) if other is not stretch.segment
+        ]
+        if not rivals:
+            return False
+        energy = analysis.exact_energy(stretch.segment, level)
+        margin = _ENERGY_NOISE * max(1, abs(energy.finite_part))
+        return any(energy.above(analysis.exact_energy(other, level)) > margin for other in rivals)
+
+    return [
+        stretch
+        for stretch in analysis.dominance
+        if is_beaten(stretch, stretch.low + SAME_LEVEL / 2) or is_beaten(stretch, stretch.high - SAME_LEVEL / 2)
+    ]
+
+
 def _is_loose(analysis: Analysis, segment: Segment, level: float) -> bool:
     cuts = [analysis.search.low, analysis.search.high, *(end.level for end in segment.ends if end)]
-    return all(abs(level - cut) > _SAME_LEVEL for cut in cuts)
+    return all(abs(level - cut) > SAME_LEVEL for cut in cuts)
 
 
 def _slopes(points: Array) -> tuple[float, float]:
@@ -91,9 +112,10 @@ def _goes_on(analysis: Analysis, segment: Segment, point: Array, slope: float, e
     # A parameter of the prior moves the scales with it, so that no r is small or large for good.
     if not slope / earlier > _STEADY or system.shapes_a_prior(system.axes[0]):
         return False
-    state = system.state(DOUBLES, segment.family, as_batch(point), "mmse", "Q")
+    state = system.state(DOUBLES, segment.family, as_batch(point), "m", "mmse", "Q")
     is_faint = (point[:-1][system.leading(segment.family)] < system.scales().widest - _LINEAR_BELOW).any()
-    return bool(is_faint or (state["mmse"] < _NEARLY_PERFECT * state["Q"]).any())
+    errors = error_up_to_sign(state)[np.array(system.families.recovered(segment.family)) == 0]
+    return bool(is_faint or (errors < _NEARLY_PERFECT).any())
 
 
 def _next_junction(analysis: Analysis, level: float, heading: float) -> float:

@@ -11,7 +11,7 @@ from numerics.branches.explicit_curves import ExplicitCurve
 from numerics.branches.search_range import SearchRange
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch
-from numerics.equations.equation_system import EquationSystem
+from numerics.equations.equation_system import EquationSystem, State
 from numerics.equations.explicit import is_explicit
 from numerics.equations.grid import SearchWindow, box_for, sample_grid, usual_window
 from numerics.methods.arithmetic import DOUBLES, ROUGH, Array
@@ -62,7 +62,7 @@ def first_seeds(system: EquationSystem, search: SearchRange) -> list[Seed]:
     if system.spec.is_scalar:
         return []
     levels = search.slices(min(_MOST_SLICES, _FEWEST_SLICES + int(search.high - search.low)))
-    families, seeds = [family for family in system.families() if family.size], []
+    families, seeds = [family for family in system.families if family.size], []
     for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
         pinned = system.pinned({0: search.value(level)})
         for family in families:
@@ -105,12 +105,12 @@ def _through(system: EquationSystem, family: Family, points: Array) -> Curve:
 
 
 def _flat_curves(system: EquationSystem, search: SearchRange) -> list[Curve]:
-    """m = 0 and m = 1, where they are solutions. They have no coordinate but the level."""
+    """The solutions in which each overlap is 0 or exact. They have no coordinate but the level."""
     levels = search.slices(_FLAT_SAMPLES_IF_OPEN if system.has_open_integrals else _FLAT_SAMPLES)
     middle = system.pinned({0: search.value(levels[len(levels) // 2])})
-    has_origin = not system.spec.mismatched and multistart.stays_inside(middle, system.origin, np.zeros(0))
-    families = (system.origin if has_origin else None, system.perfect)
-    return [_through(system, family, levels[:, None]) for family in families if family]
+    flat = (family for family in system.families if not family.size)
+    families = [family for family in flat if multistart.stays_inside(middle, family, np.zeros(0))]
+    return [_through(system, family, levels[:, None]) for family in families]
 
 
 def _with_traced(
@@ -131,11 +131,23 @@ def _with_traced(
         traced = trace(residual, seed, box)
         for stop in traced.stops:
             state = system.state(DOUBLES, family, as_batch(stop.point), "m", "mmse", "Q")
-            if not (state["mmse"] < _AS_GOOD_AS_PERFECT * state["Q"]).all():
+            if not _reaches_recovery(system, family, state):
                 place = f"{system.axes[0].name} = {search.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
                 notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
         found += [_through(system, family, traced.points)] * (len(traced.points) > 1)
     return found
+
+
+def error_up_to_sign(state: State) -> Array:
+    """At one point, for each species or class: the error against the teacher or its mirror image, divided by Q."""
+    return (np.minimum(state["mmse"], state["mmse"] + 4 * state["m"]) / state["Q"])[:, 0]
+
+
+def _reaches_recovery(system: EquationSystem, family: Family, state: State) -> bool:
+    """Whether all overlaps are as good as exact, or those of a family in which more is recovered."""
+    is_close = error_up_to_sign(state) < _AS_GOOD_AS_PERFECT
+    larger = (np.array(system.families.recovered(other)) for other in system.families if other.exact > family.exact)
+    return bool(is_close.all()) or any(is_close[recovered != 0].all() for recovered in larger)
 
 
 def _seeds_on_grid(system: EquationSystem, search: SearchRange, t: Array) -> list[Seed]:

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from numerics.branches.analysis import Analysis
-from numerics.branches.census import Gap, gaps
+from numerics.branches.census import Gap, gaps, overtaken
 from numerics.branches.curves import Seed, curves, first_seeds
 from numerics.branches.junctions import leave_zero, leave_zero_in_several, name_what_ends, reach_one
 from numerics.branches.search_range import SearchRange
@@ -19,12 +19,12 @@ from numerics.definitions.tails import check_linear_response
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import as_batch
 from numerics.equations.equation_system import EquationSystem
-from numerics.equations.free_energy import free_energy
+from numerics.equations.free_energy import free_energy, rough_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
 from numerics.progress import doing, track
 from numerics.solutions.existence import check_existence, least_load, without_a_minimizer
-from numerics.solutions.searching import find_roots
+from numerics.solutions.searching import find_roots, unexamined_states
 from symbolic.errors import NoAnswerError
 from symbolic.models.spec import is_alpha
 
@@ -39,6 +39,7 @@ _SAME_STATE = 1e-4
 _ATTEMPTS, _MOST_PROBES = 4, 4
 # A minimizer grows without limit as α falls to where it ceases to exist. Curves end this far above, in ln α.
 _BESIDE_DIVERGENCE = 0.01
+_OVERTAKEN = "the dominant state changes, but no first-order point was found"
 
 
 def analyse(
@@ -62,10 +63,15 @@ def analyse(
         if not more:
             break
         seeds += more
+    _add_meetings(analysis)
+    if not (rough or system.spec.is_convex):
+        missing += [Gap(low, high, _OVERTAKEN) for low, high, _ in overtaken(analysis)]
     for gap in missing:
         stretch = f"{system.axes[0].name} from {search.value(gap.low):.6g} to {search.value(gap.high):.6g}"
         analysis.notes.append(f"for {stretch} {gap.fault}, so branches and transitions may be missing there")
-    _add_meetings(analysis)
+    for level in () if system.spec.is_scalar else (search.low, search.high):
+        if reason := unexamined_states(system.pinned({0: search.value(level)})):
+            analysis.notes.append(f"{reason}, so branches and transitions may be missing")
     analysis.remarks += remarks
     return analysis
 
@@ -143,6 +149,17 @@ def _add_meetings(analysis: Analysis) -> None:
     analysis.events.sort(key=lambda event: event.level)
 
 
+def _chord_errors(segment: Segment, levels: Array) -> Array:
+    """A generous estimate of the error of its free energy at these levels, if that is interpolated linearly."""
+    known, first = np.unique(segment.levels, return_index=True)
+    if len(known) < 3:
+        return np.full(len(levels), np.inf)
+    steps = np.diff(known)
+    bends = np.abs(np.diff(np.diff(segment.energies[first]) / steps))
+    errors = steps * np.maximum(np.append(bends[0], bends), np.append(bends, bends[-1]))
+    return np.where(np.isin(levels, known), 0, errors[np.clip(np.searchsorted(known, levels) - 1, 0, len(steps) - 1)])
+
+
 class _Rivals:
     """Two stable segments. A first-order point is where their free energies cross, and no third has less."""
 
@@ -152,14 +169,20 @@ class _Rivals:
         self.condition = Condition("first_order", (first.family, second.family))
 
     def add_crossings(self) -> None:
-        first, second = self.first, self.second
-        if self.high - self.low < _ROUNDING or np.isinf(first.energies).any() or np.isinf(second.energies).any():
+        first, second, system = self.first, self.second, self.analysis.system
+        # Where the free energies diverge differently, one is lower all along.
+        surpluses = {exact.surplus if (exact := system.recovery(own.family)) else 0 for own in (first, second)}
+        if self.high - self.low < _ROUNDING or len(surpluses) > 1:
             return
         levels = np.union1d(np.concatenate([first.levels, second.levels]), [self.low, self.high])
         levels = levels[(levels >= self.low) & (levels <= self.high)]
-        gaps = first.energies_at(levels) - second.energies_at(levels)
-        widest, signed = np.abs(gaps).max(), np.abs(gaps) > _ENERGY_NOISE
-        levels, gaps = levels[signed], gaps[signed]
+        gaps = first.along(levels, first.energies) - second.along(levels, second.energies)
+        # Both free energies can bend between two samples by more than they differ.
+        doubtful = np.abs(gaps) < _chord_errors(first, levels) + _chord_errors(second, levels)
+        if doubtful.any():
+            gaps[doubtful] = self._exact_gaps(levels[doubtful])
+        signed = np.abs(gaps) > _ENERGY_NOISE
+        widest, levels, gaps = np.abs(gaps).max(), levels[signed], gaps[signed]
         crossed = np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
         if widest < _UNSEEN_GAP or (widest < _DOUBTFUL_GAP and not len(crossed)):
             self._add_across_narrow_loop()
@@ -167,6 +190,15 @@ class _Rivals:
         for index in crossed:
             share = gaps[index] / (gaps[index] - gaps[index + 1])
             self._add_near(levels[index] + share * (levels[index + 1] - levels[index]))
+
+    def _exact_gaps(self, levels: Array) -> Array:
+        first, second = (
+            free_energy(
+                self.analysis.system, DOUBLES, segment.family, list(self.analysis.exact_points(segment, levels).T)
+            )
+            for segment in (self.first, self.second)
+        )
+        return first - second
 
     def _coexist_at(self, level: float) -> bool:
         return self.low - _SAME_LEVEL <= level <= self.high + _SAME_LEVEL
@@ -196,9 +228,9 @@ class _Rivals:
         if not (converged and self._coexist_at(level)):
             analysis.note_unresolved("two free energies seem to cross, but no crossing was found", guessed_level)
             return
-        energy = float(free_energy(system, DOUBLES, self.first.family, as_batch(states[0]))[0])
+        energy = rough_energy(system, self.first.family, as_batch(states[0]))
         others = [segment for segment in analysis.stable_at(level) if segment not in (self.first, self.second)]
-        beaten = any(analysis.exact_energy(other, level) < energy - _DOUBTFUL_GAP for other in others)
+        beaten = any(energy.above(analysis.exact_energy(other, level)) > _DOUBTFUL_GAP for other in others)
         known = any(event.kind == "first_order" and abs(event.level - level) < _SAME_EVENT for event in analysis.events)
         if not beaten and not known:
             analysis.events.append(Event(self.condition, tuple(point)))

@@ -9,11 +9,11 @@ import numpy as np
 from flint import arb
 
 from numerics.branches.analysis import Analysis
-from numerics.branches.segments import Event
+from numerics.branches.segments import Event, Segment
 from numerics.definitions.tails import valid_terms
 from numerics.equations import conditions
 from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import as_batch
+from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.grid import first_sample
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Real, balls
@@ -33,19 +33,24 @@ _TOWARD_PERFECT, _BESIDE_RECOVERY = 8, 1e-3
 
 
 def leave_zero_in_several(analysis: Analysis, event: Event) -> None:
-    """With several unknowns, the branch that leaves m = 0 is the one whose loose end lies there."""
-    system = analysis.system
-    before = len(conditions.silent(system, event.condition.families[0]))
+    """With several unknowns, the branches that leave m = 0 are those whose loose ends lie there: one for each sign."""
+    system, (parent,) = analysis.system, event.condition.families
+    before = set(conditions.silent(system, parent))
     loose = [
         (abs(segment.levels[end] - event.level), end, segment)
         for segment in analysis.segments
         for end in (0, -1)
-        if segment.ends[end] is None and len(conditions.silent(system, segment.family)) < before
+        if segment.ends[end] is None
+        and segment.family.exact == parent.exact
+        and set(conditions.silent(system, segment.family)) < before
     ]
-    distance, end, segment = min(loose, key=lambda entry: entry[0], default=(math.inf, 0, None))
-    if segment is not None and distance < _LOOSE_END_IN_SEVERAL:
-        segment.ends[end] = event
-        analysis.substitute(event, replace(event, continuous=segment.stable))
+    leaving: dict[frozenset[int], Segment] = {}
+    for distance, end, segment in sorted(loose, key=lambda entry: entry[0]):
+        if distance < _LOOSE_END_IN_SEVERAL and segment.family.negative not in leaving:
+            leaving[segment.family.negative], segment.ends[end] = segment, event
+    analysis.arrivals += [(segment, event) for segment in leaving.values()]
+    if leaving:
+        analysis.substitute(event, replace(event, continuous=any(segment.stable for segment in leaving.values())))
 
 
 def leave_zero(analysis: Analysis, event: Event) -> None:
@@ -66,6 +71,7 @@ def leave_zero(analysis: Analysis, event: Event) -> None:
         at_first_sample = segment.family.size and segment.points[end, 0] < first + NUDGE
         if at_first_sample and abs(segment.levels[end] - event.level) < _LOOSE_END:
             segment.ends[end] = new
+            analysis.arrivals.append((segment, new))
 
 
 def _bends(system: EquationSystem, arithmetic: Arithmetic, level: Real) -> tuple[Any, Any]:
@@ -101,24 +107,34 @@ def _add_unless_known(analysis: Analysis, condition: Condition, t: arb, level: a
 
 
 def reach_one(analysis: Analysis, event: Event) -> None:
-    """Where m = 1 turns stable its free energy drops to -∞, so the dominant state jumps unless it is there."""
-    unstable = next(segment for segment in analysis.segments if event in segment.ends and not segment.stable)
-    level = event.level + _BESIDE_RECOVERY * np.sign(unstable.levels.mean() - event.level)
-    rivals = [segment for segment in analysis.stable_at(level) if not segment.family.perfect]
-    rival = min(rivals, key=lambda segment: analysis.exact_energy(segment, level), default=None)
-    loose = [rival.points[end] for end in (0, -1) if rival.ends[end] is None] if rival and rival.family.size else []
+    """Where exact recovery turns stable its free energy drops to -∞, so the dominant state jumps unless it is there."""
+    sides = {segment.stable: segment for segment in analysis.segments if event in segment.ends}
+    step = _BESIDE_RECOVERY * np.sign(sides[True].levels.mean() - event.level)
+    (family,), before = event.condition.families, event.level - step
+    arriving = [segment for segment in analysis.stable_at(before) if _runs_into(segment, family, event.level)]
+    analysis.arrivals += [(segment, event) for segment in arriving]
+    rival, takes_over = analysis.dominant_at(before), analysis.dominant_at(event.level + step) is sides[True]
     # The one minimum of a convex function cannot jump.
-    joins = analysis.system.spec.is_convex or any(
-        point[:-1].min() > _TOWARD_PERFECT and abs(point[-1] - event.level) < _BESIDE_RECOVERY for point in loose
-    )
+    joins = analysis.system.spec.is_convex or (rival in arriving if takes_over else bool(arriving))
     analysis.substitute(event, replace(event, continuous=joins))
-    if rival is not None and not joins:
+    if rival is not None and takes_over and not joins:
         overtaken = (rival.family, analysis.exact_point(rival, event.level))
         analysis.events.append(Event(event.condition, event.guess, rival=overtaken))
 
 
+def _runs_into(segment: Segment, family: Family, level: float) -> bool:
+    """Whether it has a loose end at this level, with the unknowns large that are infinite in that family."""
+    growing = np.isin(segment.family.indices, list(family.exact))
+    if not (growing.any() and segment.family.exact < family.exact):
+        return False
+    loose = (segment.points[end] for end in (0, -1) if segment.ends[end] is None)
+    return any(
+        point[:-1][growing].min() > _TOWARD_PERFECT and abs(point[-1] - level) < _BESIDE_RECOVERY for point in loose
+    )
+
+
 def name_what_ends(analysis: Analysis, event: Event) -> None:
-    """Whether the stable side of a fold has the lower overlap or the higher."""
+    """Whether the stable side of a fold has the lower overlap or the higher, in absolute value."""
     stable = next(segment for segment in analysis.segments if segment.stable and event in segment.ends)
     at_fold, beside = (stable.points if stable.ends[0] is event else stable.points[::-1])[:2]
     if analysis.system.spec.is_scalar:
@@ -127,7 +143,6 @@ def name_what_ends(analysis: Analysis, event: Event) -> None:
     else:
         has_signal = any(stable.family.active[index] for index in analysis.system.signal_indices)
         name = "m" if has_signal else "q" if analysis.system.leading(stable.family).any() else "Q"
-        rise = np.diff(
-            analysis.system.state(DOUBLES, stable.family, list(np.stack([at_fold, beside]).T), name)[name]
-        ).sum()
+        overlaps = analysis.system.state(DOUBLES, stable.family, list(np.stack([at_fold, beside]).T), name)[name]
+        rise = np.diff(np.abs(overlaps)).sum()
     analysis.substitute(event, replace(event, ended="high" if rise > 0 else "low"))

@@ -21,8 +21,6 @@ _SAME_PLACE = 1e-7
 # A loop shorter than this many samples gets more, around it and a quarter of its length apart, so that the free
 # energies of its two sides can be compared.
 _NARROW_LOOP, _AROUND_LOOP = 6, np.linspace(-3, 4, 29)
-# Stands for an infinite free energy, between which interpolation would give NaN.
-_HUGE = 1e30
 # Beside a state with a slope above this there is no stable one, and so no transition to miss.
 _CLEARLY_UNSTABLE = 1.2
 
@@ -56,6 +54,7 @@ class Segment:
     curve: Curve
     places: Array
     points: Array
+    # Where they diverge, their finite parts.
     energies: Array
     stable: bool
     trusted: bool
@@ -88,9 +87,6 @@ class Segment:
     def point_at(self, level: float) -> Array:
         return np.array([self.along(level, column) for column in self.points.T])
 
-    def energies_at(self, levels: Array) -> Array:
-        return self.along(levels, np.clip(self.energies, -_HUGE, _HUGE))
-
 
 @dataclass
 class Cut:
@@ -117,10 +113,9 @@ def cut(system: EquationSystem, curve: Curve) -> Cut:
             clearest, own = np.flatnonzero(chosen)[np.abs(growth[chosen]).argmax()], energies[chosen]
             stable, inner = bool(growth[clearest] < 0), np.flatnonzero(chosen)[1:-1]
             trusted = bool(trust[inner if len(inner) else chosen].all())
-            index = 1 if stable else int(np.round(np.median(indices[inner if len(inner) else [clearest]])))
-            known_index = index if abs(growth[clearest]) > INDICATOR_NOISE else None
-            if family.perfect and np.isinf(own).any():
-                own = np.full(len(own), -np.inf if stable else np.inf)
+            clear = indices[inner if len(inner) and not stable else [clearest]]
+            clear = clear[np.isfinite(clear)]
+            known_index = round(np.median(clear)) if len(clear) and abs(growth[clearest]) > INDICATOR_NOISE else None
             ends = [at_place[end][0] if end in at_place else None for end in (left, right)]
             segments.append(Segment(curve, places[chosen], points[chosen], own, stable, trusted, known_index, ends))
     # What happens to a state that is unstable on both sides is no transition of the system.

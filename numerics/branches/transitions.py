@@ -15,8 +15,8 @@ from numerics.equations.equation_system import EquationSystem, system_for
 from numerics.methods.arithmetic import Real, balls, floats, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
+from numerics.solutions.description import Numbers, describe, describe_fully, each, give_up
 from numerics.solutions.records import Transition
-from numerics.solutions.refinement import Numbers, describe, each
 from symbolic.errors import NoAnswerError
 from symbolic.models.parameters import Range
 from symbolic.models.spec import Spec
@@ -45,16 +45,28 @@ def _located(system: EquationSystem, event: Event, guess: list[Real], working: i
     return states
 
 
-def described(analysis: Analysis, event: Event, names: tuple[str, ...], digits: int) -> list[Numbers]:
+def along_a_branch(numbers: Numbers, working: int, digits: int) -> Numbers:
+    """A point of a branch is kept as long as its place, its overlaps and its free energy can be confirmed."""
+    give_up(numbers, numbers.keys() - {"value", "m", "mmse", "free_energy"}, working, digits)
+    return numbers
+
+
+def described(analysis: Analysis, event: Event, names: tuple[str, ...] | None, digits: int) -> list[Numbers]:
+    """The parameter's `value` and these outputs, or else all numbers, for each of the states that meet."""
     system, guess = analysis.system, list(event.guess)
 
     def attempt(working: int) -> tuple[list[Numbers], list[arb]]:
         states = _located(system, event, guess, working)
         with balls(working) as arithmetic:
-            found = [describe(system, arithmetic, family, point, names) for family, point in states]
+            found = [
+                describe(system, arithmetic, *state, names)
+                if names
+                else along_a_branch(describe_fully(system, arithmetic, *state), working, digits)
+                for state in states
+            ]
             for numbers, (_, point) in zip(found, states, strict=True):
                 numbers["value"] = [analysis.search.ball(point[-1])]
-        if "free_energy" in names:
+        if "free_energy" in found[0]:
             # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
             meets_zero = any(own.is_zero() for numbers in found for own in numbers["free_energy"])
             for numbers in found if meets_zero or event.condition.kind == "recovery" else ():

@@ -23,7 +23,7 @@ from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.sharing import recent_models
 from symbolic.syntax.exact import written
-from symbolic.theory.recovery import is_sharp
+from symbolic.theory.sharpness import is_sharp
 
 # Where a likelihood is examined as a density in y.
 _SIGNALS = [Rational(tenths, 10) for tenths in (3, -7, 23, -31)]

@@ -40,10 +40,14 @@ def _walls(lines: Sequence[Array], box: Frame) -> Array:
 def _names(stable: list[RoughState], divide: float | None) -> list[str]:
     """`divide` is the overlap between low and high, where a lone magnetized state is one or the other."""
     names = []
-    magnetized = [state for state in stable if state.has_signal and not state.family.perfect]
+    magnetized = [state for state in stable if state.has_signal and not state.family.exact and state.m >= 0]
     for state in stable:
         if state.family.perfect:
             names.append("perfect")
+        elif state.family.exact:
+            names.append("partly recovered")
+        elif state.has_signal and state.m < 0:
+            names.append("reversed")
         elif state not in magnetized:
             names.append("glass" if state.has_field else "paramagnet")
         elif len(magnetized) > 1:
@@ -59,8 +63,9 @@ def _region(system: EquationSystem, x: float, y: float, divide: float | None) ->
         raise NoAnswerError("no stable state was found")
     names = _names(stable, divide)
     best = min(range(len(stable)), key=lambda index: stable[index].free_energy)
-    # From an uninformed start, message passing ends in the stable state of lowest overlap.
-    inference = "impossible" if not stable[best].has_signal else "easy" if best == 0 else "hard"
+    # From an uninformed start, message passing ends in the stable state of lowest overlap, of either sign.
+    is_reached = all(state.has_signal and state.m * stable[best].m < 0 for state in stable[:best])
+    inference = "impossible" if not stable[best].has_signal else "easy" if is_reached else "hard"
     x, y = (float(f"{value:.{_DIGITS}g}") for value in (x, y))
     return Region(tuple(names), names[best], inference, bool(stable[best].trusted), x, y, _DIGITS)
 

@@ -15,8 +15,8 @@ from numerics.methods.continuation import between
 from numerics.methods.crossings import crossings
 from numerics.methods.newton import newton_in_doubles
 from numerics.methods.precision import precision_limit, to_digits
+from numerics.solutions.description import describe, each
 from numerics.solutions.records import SpecialPoint
-from numerics.solutions.refinement import describe, each
 from symbolic.errors import NoAnswerError
 
 # Below this size doubles do not decide the sign of a second derivative.

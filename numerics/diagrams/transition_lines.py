@@ -103,7 +103,7 @@ def _is_over(system: EquationSystem, seed: Seed, plane: SearchPlane, crowded: bo
         return False
     pinned = system.pinned({k: search.value(point[k - 2]) for k, search in enumerate(plane)})
     energies = sorted(state.free_energy for state in rough_stable_states(pinned))
-    return len(energies) > 2 and energies[1] - energies[0] > _ENERGY_NOISE
+    return len(energies) > 2 and energies[1].above(energies[0]) > _ENERGY_NOISE
 
 
 def _box(system: EquationSystem, plane: SearchPlane, seed: Seed) -> Box:

@@ -6,7 +6,9 @@ Each kind of observation is one point of a batch, so nothing that is derived gro
 import math
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache, partial
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Symbol
@@ -16,8 +18,9 @@ from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import Arithmetic, Array
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
-from symbolic.theory.equations import equations
+from symbolic.theory.equations import Equations, equations
 from symbolic.theory.one_observation import one_observation, own_alphas
+from symbolic.theory.recovery import Recovered, with_known_species
 
 # A search evaluates about a hundred points at once, each with so many kinds of observation.
 _MOST_KINDS = 25_000
@@ -36,6 +39,48 @@ class _Sums:
         return np.add.reduceat(rows[self.order], self.starts)
 
 
+class _Phase(NamedTuple):
+    """Which unknowns of a class are 0, and whether it is recovered exactly, as in symbolic.theory.recovery."""
+
+    zeros: tuple[bool, ...]
+    recovered: int
+
+
+class _Layout:
+    """The kinds of observation, for given phases of the classes. Those with the same phases share their equations."""
+
+    def __init__(self, members: Array, phases: tuple[_Phase, ...]) -> None:
+        distinct = sorted(set(phases))
+        numbers = np.array([distinct.index(phase) for phase in phases])
+        # [place, kind of observation], with the places sorted by phase.
+        self.members = np.take_along_axis(members, np.argsort(numbers[members], axis=0, kind="stable"), axis=0)
+        self.by_class = _Sums(self.members)
+        self.by_pair = _Sums(self.members[:, None] * len(phases) + self.members[None])
+        self.classes = [(phase, np.flatnonzero(numbers == number)) for number, phase in enumerate(distinct)]
+        rows, groups = np.unique(numbers[self.members].T, axis=0, return_inverse=True)
+        self.observations = [
+            ([distinct[number] for number in row], np.flatnonzero(groups.ravel() == group))
+            for group, row in enumerate(rows)
+        ]
+
+
+def _equations(spec: Spec, phases: list[_Phase]) -> Equations:
+    """For a model with one species in each of these phases."""
+    known = with_known_species(spec.structure, tuple(phase.recovered for phase in phases))
+    return equations(known, tuple(is_zero for phase in phases for is_zero in phase.zeros))
+
+
+def _gathered(parts: list[tuple[Array, dict[str, Array]]], size: int) -> dict[str, Array]:
+    """[entry, index, point], from outputs that were evaluated for some of the indices each."""
+    order = np.argsort(np.concatenate([indices for indices, _ in parts]))
+    return {
+        name: np.concatenate([state[name].reshape(-1, len(indices), size) for indices, state in parts], axis=1)[
+            :, order
+        ]
+        for name in parts[0][1]
+    }
+
+
 class ClassEquations:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.observation = spec, one_observation(spec)
@@ -50,8 +95,11 @@ class ClassEquations:
         self.members = np.array(joined).T
         orderings = (math.prod(map(math.factorial, Counter(own).values())) for own in joined)
         self._orderings = np.array([math.factorial(self.order) // own for own in orderings])
-        self._by_class = _Sums(self.members)
-        self._by_pair = _Sums(self.members[:, None] * self.count + self.members[None])
+        self._layout = cache(partial(_Layout, self.members))
+
+    def phases(self, zeros: tuple[bool, ...], recovered: Recovered) -> tuple[_Phase, ...]:
+        each = len(zeros) // self.count
+        return tuple(_Phase(zeros[k * each : (k + 1) * each], sign) for k, sign in enumerate(recovered))
 
     def _numbers(self, arithmetic: Arithmetic, name: str) -> Array:
         return np.array([arithmetic.number(getattr(own, name)) for own in self.spec.classes])
@@ -66,42 +114,47 @@ class ClassEquations:
         constants: Constants,
         varied: Mapping[Symbol, Array],
         given: list[Array],
-        zeros: tuple[bool, ...],
+        phases: tuple[_Phase, ...],
         names: tuple[str, ...],
         are_overlaps: bool,
         diverges: bool,
     ) -> dict[str, Array]:
-        """As an Evaluator. `given` runs class by class, and `zeros` is the same for all."""
+        """As an Evaluator. `given` runs class by class."""
         size = max(map(np.size, (*varied.values(), *given)))
         # [class, unknown, point]
         values = np.array([np.broadcast_to(own, size) for own in given]).reshape(self.count, -1, size)
-        zeros, found = zeros[: len(zeros) // self.count], {}
+        layout, found = self._layout(phases), {}
 
         def batch(copies: int) -> dict[Symbol, Array]:
             return {symbol: np.tile(np.broadcast_to(own, size), copies) for symbol, own in varied.items()}
 
         if alone := tuple(name for name in names if name in _OF_A_VECTOR):
-            each = list(values.swapaxes(0, 1).reshape(-1, self.count * size))
-            state = evaluator(equations(self.spec, zeros), alone)(arithmetic, constants, batch(self.count), each)
-            found = {name: own.reshape(self.count, size) for name, own in state.items()}
+            parts = []
+            for phase, classes in layout.classes:
+                each = list(values[classes].swapaxes(0, 1).reshape(-1, len(classes) * size))
+                evaluate = evaluator(_equations(self.spec, [phase]), alone)
+                parts.append((classes, evaluate(arithmetic, constants, batch(len(classes)), each)))
+            found = {name: entries[0] for name, entries in _gathered(parts, size).items()}
             if "priors_free_energy" in found:
                 found["priors_free_energy"] = self._numbers(arithmetic, "share")[None] @ found["priors_free_energy"]
         if joint := tuple(name for name in names if name not in _OF_A_VECTOR):
             mean = self.spec.parameter("alpha").symbol
             alpha = np.broadcast_to(varied[mean] if mean in varied else np.array([constants[mean]]), size)
-            alphas = (self._numbers(arithmetic, "ratio")[:, None] * alpha)[self.members].reshape(self.order, -1)
-            known = batch(self.members.shape[1]) | dict(zip(own_alphas(self.observation), alphas, strict=True))
-            each = [own.ravel() for place in self.members for own in values[place].swapaxes(0, 1)]
-            whole = equations(self.observation, zeros * self.order)
-            evaluate = evaluator(whole.from_overlaps if are_overlaps else whole, joint)
-            state = evaluate(arithmetic, constants, known, each, diverges and not are_overlaps)
-            found |= {name: self._averaged(arithmetic, name, own, alpha) for name, own in state.items()}
+            alphas, parts = self._numbers(arithmetic, "ratio")[:, None] * alpha, []
+            for joined, kinds in layout.observations:
+                members, whole = layout.members[:, kinds], _equations(self.observation, joined)
+                loads = zip(own_alphas(self.observation), alphas[members].reshape(self.order, -1), strict=True)
+                each = [own.ravel() for place in members for own in values[place].swapaxes(0, 1)]
+                evaluate = evaluator(whole.from_overlaps if are_overlaps else whole, joint)
+                known = batch(len(kinds)) | dict(loads)
+                parts.append((kinds, evaluate(arithmetic, constants, known, each, diverges and not are_overlaps)))
+            for name, entries in _gathered(parts, size).items():
+                found[name] = self._averaged(arithmetic, layout, name, entries, alpha)
         return found
 
-    def _averaged(self, arithmetic: Arithmetic, name: str, entries: Array, alpha: Array) -> Array:
-        """From [entry, kind of observation and point] to [entry, point]."""
+    def _averaged(self, arithmetic: Arithmetic, layout: _Layout, name: str, entries: Array, alpha: Array) -> Array:
+        """From [entry, kind of observation, point] to [entry, point]."""
         order, count, size = self.order, self.count, len(alpha)
-        entries = entries.reshape(len(entries), -1, size)
         if name == "signals":
             return entries.swapaxes(0, 1).reshape(-1, size)
         weighted = entries * self.chances(arithmetic)[:, None]
@@ -112,8 +165,8 @@ class ClassEquations:
         if name in ("jacobian", "replicon"):
             each = math.isqrt(len(entries)) // order
             blocks = weighted.reshape(order, each, order, each, -1, size).transpose(0, 2, 4, 1, 3, 5)
-            sums = self._by_pair(blocks.reshape(-1, each, each, size)).reshape(count, count, each, each, size)
+            sums = layout.by_pair(blocks.reshape(-1, each, each, size)).reshape(count, count, each, each, size)
             return (sums.swapaxes(1, 2).reshape(count, -1, size) / places).reshape(-1, size)
         each = len(entries) // order
-        sums = self._by_class(weighted.reshape(order, each, -1, size).swapaxes(1, 2).reshape(-1, each, size))
+        sums = layout.by_class(weighted.reshape(order, each, -1, size).swapaxes(1, 2).reshape(-1, each, size))
         return (sums * (alpha / order) if name == "channels_gradient" else sums / places).reshape(-1, size)

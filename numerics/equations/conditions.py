@@ -15,7 +15,7 @@ from numerics.equations.free_energy import comparable_energy
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
 from numerics.methods.newton import WithSlopes, linearized, polished
-from symbolic.averages.entropy import has_entropy, meets_exact_observations
+from symbolic.averages.entropy import has_entropy, has_exact_observations
 
 # Below this size doubles do not decide the sign of what vanishes at a transition.
 INDICATOR_NOISE = 1e-10
@@ -25,7 +25,7 @@ _QUIET_LOAD = 100
 
 def silent(system: EquationSystem, family: Family) -> Array:
     """The indices of the signal unknowns that the family holds at 0."""
-    return np.array([index for index in system.signal_indices if not family.active[index]], dtype=int)
+    return np.array([index for index in system.signal_indices if family.zeros[index]], dtype=int)
 
 
 def spinodal(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
@@ -51,19 +51,25 @@ def zero_entropy(system: EquationSystem, arithmetic: Arithmetic, family: Family,
     return entropy if arithmetic.precise else entropy / (1 + system.load(point) / _QUIET_LOAD)
 
 
+def has_finite_entropy(system: EquationSystem, family: Family) -> bool:
+    """False if an exact observation involves a vector that is not recovered."""
+    interactions = zip(system.spec.interactions, system.unrecovered(family), strict=True)
+    return not any(is_open and has_exact_observations(interaction) for interaction, is_open in interactions)
+
+
 def is_trusted(system: EquationSystem, family: Family, point: Coordinates, margin: float) -> Array:
     """In doubles: whether replica symmetry is stable and no entropy is negative, to within the margin."""
     trusted = np.ones(max(map(len, point), default=1), bool)
     if system.spec.mismatched and not system.spec.is_convex:
         trusted &= replicon(system, DOUBLES, family, point) < margin
     if system.spec.mismatched and has_entropy(system.spec):
-        trusted &= not meets_exact_observations(system.spec) and zero_entropy(system, DOUBLES, family, point) > -margin
+        trusted &= has_finite_entropy(system, family) and zero_entropy(system, DOUBLES, family, point) > -margin
     return trusted
 
 
 def recovery(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
-    """Vanishes where m = 1 changes stability."""
-    return system.state(arithmetic, family, point, "jacobian")["jacobian"][0] - 1
+    """Vanishes where the exact recovery of a family's species or classes changes stability."""
+    return system.of_recovered(arithmetic, family, point, "slope") - 1
 
 
 def bend(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
@@ -92,14 +98,15 @@ def kinds_in(system: EquationSystem, family: Family) -> list[str]:
         return ["recovery"]
     if system.spec.is_convex:
         return []
-    kinds = ["spinodal"] * bool(family.size) + ["instability"] * bool(len(silent(system, family)))
-    if not system.spec.mismatched:
-        return kinds
-    return (
-        kinds
-        + ["replicon"]
-        + ["zero_entropy"] * (has_entropy(system.spec) and not meets_exact_observations(system.spec))
-    )
+    mismatched = system.spec.mismatched
+    possible = {
+        "spinodal": family.size > 0,
+        "instability": len(silent(system, family)) > 0,
+        "recovery": bool(family.exact),
+        "replicon": mismatched,
+        "zero_entropy": mismatched and has_entropy(system.spec) and has_finite_entropy(system, family),
+    }
+    return [kind for kind, is_possible in possible.items() if is_possible]
 
 
 def slope(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
@@ -109,13 +116,35 @@ def slope(system: EquationSystem, arithmetic: Arithmetic, family: Family, point:
 
 
 def index(system: EquationSystem, family: Family, point: Coordinates) -> Array:
-    """In doubles: the sign of det(1 - J) within the family, or 0 where an unknown that it holds at 0 would grow."""
+    """In doubles: the fixed-point index, the sign of det(1 - J), times the number of mirror images.
+
+    It is 0 on an edge of the domain, such as q = 0 or m = 1, that repels, and NaN on one that is marginal. Under
+    mismatch h = 0 is no edge.
+    """
     if not family.size:
-        return (slope(system, DOUBLES, family, point) < 1).astype(int)
+        return (slope(system, DOUBLES, family, point) < 1) * counted(system, family, point)
     state = system.state(DOUBLES, family, point, "image", "jacobian")
     sign = np.sign(np.nan_to_num(determinant(-system.residual_jacobian(DOUBLES, family, point, state))))
-    held = np.flatnonzero(~np.array(family.active))
-    return sign * (leading_eigenvalue(block(square(state["jacobian"]), held)) < 1) if len(held) else sign
+    jacobian, edges = square(state["jacobian"]), np.flatnonzero(~np.array(family.active))
+    if system.spec.mismatched and len(signals := silent(system, family)):
+        sign *= np.sign(np.nan_to_num(determinant(np.eye(len(signals))[..., None] - block(jacobian, signals))))
+        edges = np.setdiff1d(edges, signals)
+    growth = leading_eigenvalue(block(jacobian, edges)) - 1 if len(edges) else -1
+    return np.where(np.abs(growth) < INDICATOR_NOISE, np.nan, sign * (growth < 0) * counted(system, family, point))
+
+
+def counted(system: EquationSystem, family: Family, point: Coordinates) -> Array:
+    """How many solutions each point stands for in the sum of the indices.
+
+    Of many classes only the states are sought that are ordered as α is. The equations map that set into itself, so
+    its indices sum to 1 by themselves.
+    """
+    counts = np.full(max(map(len, point), default=1), system.families.multiplicity(family))
+    if not system.families.are_ordered:
+        return counts
+    rising = np.argsort([float(kind.ratio) for kind in system.spec.classes], kind="stable")
+    overlaps = system.state(DOUBLES, family, point, "q")["q"][rising]
+    return counts * (np.diff(overlaps, axis=0) > -INDICATOR_NOISE).all(axis=0)
 
 
 @dataclass(frozen=True)

@@ -15,18 +15,31 @@ Coordinates = Sequence[Array]
 
 @dataclass(frozen=True)
 class Family:
-    """The solutions in which just the `active` unknowns differ from 0; or the state m = 1, at r = ∞."""
+    """The solutions in which the `active` unknowns are finite and differ from 0, and the others are 0 or infinite."""
 
     active: tuple[bool, ...]
-    perfect: bool = False
+    # The indices of the infinite unknowns, which are those of the species or classes that are recovered exactly.
+    exact: frozenset[int] = frozenset()
+    # The indices of the signals h that are negative. Their coordinate is ln(-h).
+    negative: frozenset[int] = frozenset()
 
     @property
     def size(self) -> int:
         return sum(self.active)
 
     @property
+    def perfect(self) -> bool:
+        """Whether everything is recovered exactly."""
+        return len(self.exact) == len(self.active)
+
+    @property
     def zeros(self) -> tuple[bool, ...]:
-        return tuple(not own for own in self.active)
+        return tuple(not (is_active or index in self.exact) for index, is_active in enumerate(self.active))
+
+    @property
+    def signs(self) -> Array:
+        """For each unknown, -1 if it is a negative signal and else 1."""
+        return np.array([-1 if index in self.negative else 1 for index in range(len(self.active))])
 
     @property
     def indices(self) -> Array:

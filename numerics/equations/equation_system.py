@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property, partial, reduce
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from numerics.definitions.validation import validate, with_domain
 from numerics.equations.classes import ClassEquations
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
 from numerics.equations.evaluator import evaluator
+from numerics.equations.families import Families
 from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, as_key, floats
 from numerics.methods.linear import block, square
@@ -25,7 +25,8 @@ from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range
 from symbolic.models.spec import TEMPERATURE, Spec, is_alpha
 from symbolic.theory.equations import Equations, equations
-from symbolic.theory.recovery import Recovery, exact_fraction, is_sharp, recovery, signal_variance
+from symbolic.theory.recovery import Recovery, is_recovery_examined, recovery, with_known_species
+from symbolic.theory.sharpness import exact_fraction, is_sharp, signal_variance
 
 # Named outputs of symbolic.theory.equations, each as an array [entry, point].
 State = dict[str, Array]
@@ -62,6 +63,10 @@ class EquationSystem:
         self._constants: dict[Hashable, Constants] = {}
         self._scales: Scales | None = None
         self._equations: dict[Family, Equations] = {}
+        # Whether a state exists must not depend on a value that an axis happens to have been given.
+        self._generic = self.spec.at(dict.fromkeys(names))
+        self.families = Families(self._generic)
+        self._recoveries: dict[Family, Recovery | None] = {}
         self._tables: dict[Hashable, Any] = {}
         self._varies_a_unit = "lambda" in names and self.spec.ignores_lambda
 
@@ -78,24 +83,29 @@ class EquationSystem:
         """The outputs that a channel's averages depend on."""
         return ("m", "q", "variances" if self.spec.minimizes else "Q") if self.spec.mismatched else ("m",)
 
-    @cached_property
-    def recovery(self) -> Recovery | None:
-        return recovery(self.spec)
+    def recovery(self, family: Family) -> Recovery | None:
+        """What the exactly recovered species or classes of a family contribute; None if it has none, or cannot be."""
+        if family not in self._recoveries:
+            found = recovery(self._generic, self.families.recovered(family)) if family.exact else None
+            self._recoveries[family] = found
+        return self._recoveries[family]
 
     @property
     def perfect(self) -> Family | None:
-        return Family(self.origin.active, perfect=True) if self.recovery else None
+        """The state m = 1, if it is a solution."""
+        family = Family(self.origin.active, frozenset(range(self.count)))
+        return family if self.recovery(family) else None
 
-    def families(self) -> list[Family]:
-        """The families that may hold solutions, smallest first."""
-        paramagnet, glass, magnetized = (False, False, True), (False, True, True), (True, True, True)
-        own = [paramagnet, glass, magnetized] if self.spec.mismatched else [(False,), (True,)]
-        # With q = 0 no signal can meet exact data, however little it costs to move.
-        own = own[1:] if self.spec.minimizes and self.spec.noiseless else own
-        # Every class is observed with every other, so a field in one is a field in all.
-        copies = len(self.spec.classes) or 1
-        found = [Family(sum(choice, ()) * copies) for choice in product(own, repeat=len(self.spec.species))]
-        return sorted(found, key=lambda family: family.size)
+    @property
+    def examines_recovery(self) -> bool:
+        return is_recovery_examined(self._generic)
+
+    def unrecovered(self, family: Family) -> list[bool]:
+        """For each interaction, whether it has observations on a vector that is not recovered exactly."""
+        known = self.families.recovered(family)
+        if self.classes:
+            return [not all(known)]
+        return [not all(known[index] for index, _ in k.members) for k in self.spec.interactions]
 
     @property
     def input_digits(self) -> int:
@@ -133,8 +143,8 @@ class EquationSystem:
             constants.recent["second moments"] = np.array([[*own, temperature] for own in moments])
         return constants.recent["second moments"]
 
-    def units(self, point: Coordinates) -> Array:
-        """[unknown, point]: several unknowns are multiplied by the priors' second moments, to have no dimension."""
+    def units(self, family: Family, point: Coordinates) -> Array:
+        """[unknown, point]: what several unknowns are multiplied by, to be positive and to have no dimension."""
         if self.spec.is_scalar:
             return np.ones((1, 1))
         values = zip(self.axes, self.axis_values([floats(own) for own in point]), strict=True)
@@ -148,7 +158,7 @@ class EquationSystem:
             if self.spec.mismatched
             else [student]
         )
-        return np.stack(each, axis=1).reshape(self.count, -1)
+        return np.stack(each, axis=1).reshape(self.count, -1) * family.signs[:, None]
 
     def leading(self, family: Family) -> Array:
         """For each of its coordinates, whether it is the first of a species to vanish: h, and r where there is none."""
@@ -167,7 +177,7 @@ class EquationSystem:
         return formula(DOUBLES, self.constants(DOUBLES), *alphas.values())[0]
 
     def unknowns(self, arithmetic: Arithmetic, family: Family, point: Coordinates) -> list[Array]:
-        values, units = [arithmetic.array(0.0)] * self.count, self.units(point)
+        values, units = [arithmetic.array(0.0)] * self.count, self.units(family, point)
         for index, coordinate in zip(family.indices, point, strict=False):
             values[index] = from_coordinate(coordinate, self.signed[index]) / units[index]
         return values
@@ -193,12 +203,15 @@ class EquationSystem:
         names: tuple[str, ...],
         are_overlaps: bool = False,
     ) -> State:
-        """The same from values in place of coordinates. Points whose integrals have one shape go in one batch."""
-        size = max(len(values) for values in (*unknowns, *axes))
+        """The same from values in place of coordinates; without `unknowns`, the part of the recovered vectors alone.
+
+        Points whose integrals have one shape go in one batch.
+        """
+        size = max((len(values) for values in (*unknowns, *axes)), default=1)
         varied = {axis.symbol: values for axis, values in zip(self.axes, axes, strict=True)}
         shaping = [axis.symbol for axis in self.axes if self._shapes_integrals(axis, family)]
         batch = partial(self._batch, arithmetic, family, names, are_overlaps)
-        if self._varies_a_unit and not shaping and not family.perfect and "test_mse" not in names:
+        if self._varies_a_unit and not shaping and not family.exact and "test_mse" not in names:
             # One table of averages then serves every λ.
             varied.pop(lam, None)
             unit = {lam: arithmetic.array(1.0)[0]}
@@ -217,10 +230,14 @@ class EquationSystem:
                 state.setdefault(name, np.empty((len(values), size), values.dtype))[:, chosen] = values
         return state
 
+    def of_recovered(self, arithmetic: Arithmetic, family: Family, point: Coordinates, name: str) -> Array:
+        """An output of the family's Recovery, such as its "slope" or "surplus"."""
+        return self.evaluate(arithmetic, family, [], self.axis_values(point), (name,))[name][0]
+
     def _shapes_integrals(self, axis: Parameter, family: Family) -> bool:
         """α and λ only enter formulas, except that at m = 1 an integral can hold λ."""
         if axis.symbol == lam:
-            return family.perfect and self.recovery is not None and self.recovery.integrates
+            return (exact := self.recovery(family)) is not None and exact.integrates
         return not is_alpha(axis)
 
     def _batch(
@@ -234,18 +251,49 @@ class EquationSystem:
         shaping: Mapping[Symbol, Real],
     ) -> State:
         constants, varied = self.constants(arithmetic, shaping), _with_square(varied)
-        if family.perfect:
-            assert self.recovery is not None
-            size = max(len(values) for values in (*unknowns, *varied.values()))
-            formulas = {name: compiled(tuple(varied), self.recovery.output(name)) for name in names}
-            found = {name: formula(arithmetic, constants, *varied.values()) for name, formula in formulas.items()}
-            return {name: np.stack([np.broadcast_to(entry, size) for entry in found[name]]) for name in names}
+        if not family.exact:
+            return self._solved_for(arithmetic, constants, family, names, are_overlaps, unknowns, varied)
+        exact = self.recovery(family)
+        assert exact is not None
+        size = max((len(values) for values in (*unknowns, *varied.values())), default=1)
+
+        def of_recovered(name: str) -> Array:
+            entries = compiled(tuple(varied), exact.output(name))(arithmetic, constants, *varied.values())
+            return np.stack([np.broadcast_to(entry, size) for entry in entries])
+
+        if family.perfect or not unknowns:
+            return {name: of_recovered(name) for name in names}
+        if not are_overlaps:
+            # A known species stands in the equations as a constant, on which the field has no effect.
+            unknowns = [arithmetic.array(1.0) if k in family.exact else values for k, values in enumerate(unknowns)]
+        state = self._solved_for(arithmetic, constants, family, names, are_overlaps, unknowns, varied)
+        for name in state.keys() & {"free_energy", "mutual_information"}:
+            state[name] = state[name] + of_recovered(name)
+        for name in state.keys() & {"jacobian", "replicon"}:
+            known = sorted(family.exact) if name == "jacobian" else np.flatnonzero(exact.recovered)
+            matrix = square(state[name]).copy()
+            matrix[known] = arithmetic.array(0.0)
+            matrix[known, known] = of_recovered("slope")
+            state[name] = matrix.reshape(-1, size)
+        return state
+
+    def _solved_for(
+        self,
+        arithmetic: Arithmetic,
+        constants: Constants,
+        family: Family,
+        names: tuple[str, ...],
+        are_overlaps: bool,
+        unknowns: list[Array],
+        varied: dict[Symbol, Array],
+    ) -> State:
+        """The outputs without the part of any species or class that is recovered exactly."""
+        recovered = self.families.recovered(family)
         if self.classes:
-            return self.classes(
-                arithmetic, constants, varied, unknowns, family.zeros, names, are_overlaps, self.is_singular
-            )
+            phases = self.classes.phases(family.zeros, recovered)
+            return self.classes(arithmetic, constants, varied, unknowns, phases, names, are_overlaps, self.is_singular)
         if family not in self._equations:
-            self._equations[family] = equations(self.spec, family.zeros)
+            self._equations[family] = equations(with_known_species(self.spec.structure, recovered), family.zeros)
         whole = self._equations[family]
         if are_overlaps:
             return evaluator(whole.from_overlaps, names)(arithmetic, constants, varied, unknowns)
@@ -254,7 +302,7 @@ class EquationSystem:
     @cached_property
     def is_singular(self) -> bool:
         """Whether the conjugate r grows without limit as the student becomes certain."""
-        if self.spec.loss is not None:
+        if self.spec.penalty is not None:
             return self.spec.noiseless
         try:
             assumed = ((k.student or k.channel, signal_variance(self.spec, k)) for k in self.spec.interactions)
@@ -264,14 +312,14 @@ class EquationSystem:
 
     def residual(self, family: Family, point: Coordinates, state: State) -> list[Array]:
         """For each active unknown, its image less itself, in coordinates."""
-        units = self.units(point)
+        units = self.units(family, point)
         return [
             to_coordinate(state["image"][index] * units[index], self.signed[index]) - own
             for index, own in zip(family.indices, point, strict=False)
         ]
 
     def residual_jacobian(self, arithmetic: Arithmetic, family: Family, point: Coordinates, state: State) -> Array:
-        unknowns, units, chosen = self.unknowns(arithmetic, family, point), self.units(point), family.indices
+        unknowns, units, chosen = self.unknowns(arithmetic, family, point), self.units(family, point), family.indices
 
         def stretched(values: Sequence[Array] | Array) -> Array:
             return np.array([stretch(values[k] * units[k], self.signed[k]) / units[k] for k in chosen])

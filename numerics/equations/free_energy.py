@@ -1,10 +1,13 @@
 """Differences of free energy, which doubles must keep even where each observation says almost nothing."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from numerics.equations.coordinates import Coordinates, Family
 from numerics.equations.equation_system import EquationSystem
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
 
 # With more observations per component than this, the rounding of their potentials shows in a difference.
 _MANY_OBSERVATIONS = 30
@@ -14,25 +17,42 @@ _POTENTIAL_NOISE = 3e-13
 _EXTRA_NODES, _MOST_NODES = 2, 12
 
 
+class Energy(NamedTuple):
+    """A free energy in doubles that can be compared with another, also where exact observations make both -∞."""
+
+    # Minus the surplus of exact observations, by which the free energy diverges.
+    divergence: float
+    finite_part: float
+
+    def above(self, other: "Energy") -> float:
+        if self.divergence == other.divergence:
+            return self.finite_part - other.finite_part
+        return math.copysign(math.inf, self.divergence - other.divergence)
+
+
+def rough_energy(system: EquationSystem, family: Family, point: Coordinates) -> Energy:
+    """At one point."""
+    surplus = system.of_recovered(DOUBLES, family, point, "surplus")[0] if diverges(system, family) else 0
+    return Energy(-float(surplus), float(free_energy(system, DOUBLES, family, point)[0]))
+
+
 def diverges(system: EquationSystem, family: Family) -> bool:
-    """Whether it is the state m = 1 with exact observations, where f is ±∞."""
-    return family.perfect and system.recovery is not None and system.recovery.free_energy is None
+    """Whether it has exact observations among exactly recovered vectors, which make f infinite."""
+    return (exact := system.recovery(family)) is not None and exact.diverges
 
 
 def free_energy(system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
-    """f less its value with no field at all; ±∞ for a state m = 1 whose f diverges.
+    """f less its value with no field at all; where it `diverges`, the finite part of that.
 
     With a loss it is f itself: a student without a penalty has no state without a field.
     """
     own = _raw(system, arithmetic, family, point)
-    if diverges(system, family):
-        return arithmetic.array(np.where(floats(own) > 0, np.inf, -np.inf))
     if system.spec.loss is not None:
         return own
     if family == system.origin:
         return arithmetic.array(np.zeros(len(own)))
     difference = own - _raw(system, arithmetic, system.origin, point[family.size :])
-    if family.perfect or not _is_noisy(system, arithmetic, point):
+    if family.exact or not _is_noisy(system, arithmetic, point):
         return difference
     # The integral is far better if the signal is weak, and if it is not the difference holds it in check.
     noise = _POTENTIAL_NOISE * (system.load(point) + np.abs(own))

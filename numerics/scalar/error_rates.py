@@ -6,10 +6,11 @@ teacher's signal the chance of each stretch is a Gaussian mass. So one integral 
 
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
-from sympy import Add, Expr, Max, oo, sqrt
+from sympy import Expr, S, oo
 
 from numerics.compile import window_jets
 from numerics.compile.compiled import compiled
@@ -21,12 +22,11 @@ from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.methods.newton import bracketed_root, root_in_doubles
 from numerics.partitions.partition import partition_of
-from symbolic.algebra.functions import normal_density
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x, z
+from symbolic.averages.labels import noise_free_labels
 from symbolic.averages.scalar_problems import ARGUMENTS, Arguments, Side, sectors_by_output
-from symbolic.models.channels import Channel
-from symbolic.models.measure import piece_integral
+from symbolic.models.spec import Interaction
 
 # The places in z at which predictions are first made. None is 0, where two outputs often tie.
 _PROBES = np.sinh(np.linspace(-1, 1, 24) * 3) / np.sinh(3)
@@ -36,8 +36,11 @@ _TIED = 9
 Stretches = list[tuple[arb | None, arb | None]]
 
 
-def has_error_rate(channel: Channel) -> bool:
-    return all(output.value is not None for output in channel.outputs)
+class ErrorRates(NamedTuple):
+    """The chances that a prediction differs from a new observation, and from the noise-free label of its signal."""
+
+    error_rate: arb | None
+    generalization_error: arb | None
 
 
 class _Predictions:
@@ -76,23 +79,43 @@ class _Predictions:
         return [(bracketed_root(at_one, (left, right), True, guess, digits), above)]
 
 
-def error_rate(teacher: Channel, student: Channel, minimizes: bool, constants: Constants, at: Arguments[arb]) -> arb:
+def error_rates(
+    interaction: Interaction, minimizes: bool, constants: Constants, at: Arguments[arb], is_anticorrelated: bool
+) -> ErrorRates:
     """In balls."""
-    arithmetic, sides = constants.arithmetic, [own.student for own in sectors_by_output(teacher, student, minimizes)]
-    predictions = _Predictions([side for side in sides if side], constants, at)
+    arithmetic, teacher = constants.arithmetic, interaction.channel
+    sectors = sectors_by_output(teacher, interaction.student or teacher, minimizes)
+    predictions = _Predictions([sector.student for sector in sectors if sector.student], constants, at)
     probes = GAUSSIAN.span(arithmetic.digits)[1] * _PROBES
     best = predictions.best(probes)
-    stretches: list[tuple[arb | None, int]] = [(None, best[0])]
+    starts: list[tuple[arb | None, int]] = [(None, best[0])]
     for place in np.flatnonzero(np.diff(best)):
-        stretches += predictions.switches(best[place], best[place + 1], probes[place], probes[place + 1])
-    noise = at.teacher_width + value_of(teacher.blur, arithmetic, constants)
-    total = arb(0)
-    for index, output in enumerate(teacher.outputs):
-        wrong = [(low, high) for (low, own), (high, _) in pairwise([*stretches, (None, 0)]) if own != index]
-        for piece in output.measure.pieces if wrong else ():
-            closed = _of_a_quadrant(piece, wrong, constants, at.teacher_power, noise)
-            total += _chance(piece, wrong, constants, at.teacher_power, noise) if closed is None else closed
-    return total
+        starts += predictions.switches(best[place], best[place + 1], probes[place], probes[place + 1])
+    stretches = [
+        (low, high, teacher.outputs[index].value) for (low, index), (high, _) in pairwise([*starts, (None, 0)])
+    ]
+    if is_anticorrelated:
+        stretches = [(_negated(high), _negated(low), label) for low, high, label in stretches]
+
+    def missed(likelihoods: list[tuple[Expr | None, Piece]], noise: arb) -> arb:
+        total = arb(0)
+        for label, piece in likelihoods:
+            if wrong := [(low, high) for low, high, predicted in stretches if predicted != label]:
+                closed = _of_a_quadrant(piece, wrong, constants, at.teacher_power, noise)
+                total += _chance(piece, wrong, constants, at.teacher_power, noise) if closed is None else closed
+        return total
+
+    observed = [(output.value, piece) for output in teacher.outputs for piece in output.measure.pieces]
+    rate = missed(observed, at.teacher_width + value_of(teacher.blur, arithmetic, constants))
+    if (labels := noise_free_labels(teacher)) is None:
+        return ErrorRates(rate, None)
+    noise_free = [(piece.formula, piece._replace(formula=S.One)) for piece in labels]
+    has_noise = teacher.blur != 0 or set(noise_free) != set(observed)
+    return ErrorRates(rate, missed(noise_free, at.teacher_width) if has_noise else rate)
+
+
+def _negated(end: arb | None) -> arb | None:
+    return None if end is None else -end
 
 
 def _of_a_quadrant(piece: Piece, stretches: Stretches, constants: Constants, power: arb, noise: arb) -> arb | None:
@@ -136,12 +159,3 @@ def _chance(piece: Piece, stretches: Stretches, constants: Constants, power: arb
     return integrate(
         arithmetic, integrand, graded(*limits(interval, signal.span(arithmetic.digits)), features), 1, interval
     )[0, 0]
-
-
-def error_rate_at_recovery(channel: Channel, variance: Expr, constants: Constants) -> arb:
-    """With the signal known, only the channel's own noise is left."""
-    if channel.function is not None:
-        return arb(0)
-    chances, weight = [chance for _, chance in channel.chances], normal_density(x / sqrt(variance)) / sqrt(variance)
-    pieces = (own for own in channel.pieces(1 - Max(*chances)) if own.formula != 0)
-    return value_of(Add(*(piece_integral(own, weight) for own in pieces)), constants.arithmetic, constants)

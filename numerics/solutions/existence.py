@@ -19,7 +19,7 @@ from symbolic.algebra.symbols import lam, lam2, x, y, z
 from symbolic.averages.kinks import excess
 from symbolic.errors import NoAnswerError
 from symbolic.models.spec import Spec, growing_sides
-from symbolic.theory.recovery import signal_variance
+from symbolic.theory.sharpness import signal_variance
 
 # The multiple of the signal is sought up to sinh of this. A least D that small is 0: the data are always separable.
 _FARTHEST, _NO_DEPTH = 14, 1e-5

@@ -8,8 +8,8 @@ from numerics.equations.grid import BELOW_SCALE, sample_grid
 from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
+from numerics.solutions.description import describe
 from numerics.solutions.records import BranchPoint
-from numerics.solutions.refinement import describe
 
 _NAMES = ("m", "mmse", "free_energy")
 # The step in ln r from which the places of the points are interpolated.

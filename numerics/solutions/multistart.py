@@ -1,5 +1,7 @@
 """Solutions in several unknowns, by Newton's method from many starts. Unlike a scan, it can miss some."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from numerics.equations.conditions import Condition
@@ -37,6 +39,8 @@ _LARGEST_RESIDUAL = 1e-3
 _CELLS = 30
 # An image this small, beside what it is where there is a signal, is the noise of doubles.
 _IMAGE_NOISE = 1e-12
+# A Jacobian whose least singular value is below this is singular, as far as doubles can tell.
+_SINGULAR = 1e-11
 
 
 def matched_starts(system: EquationSystem, family: Family, strengths: Array) -> Array:
@@ -52,7 +56,7 @@ def rough_roots(system: EquationSystem, family: Family) -> list[Array]:
     strengths = _CONVEX_STARTS if system.spec.is_convex else _FEW_STARTS if system.has_open_integrals else _STARTS
     points = matched_starts(system, family, strengths)
     if not stays_inside(system, family, points[len(points) // 2]):
-        return []
+        return _roots_with_no_field(system, family, points)
     residual, scale, starts = Condition.solution(family).in_doubles(system), system.scales().widest, [points]
     floor = np.fmin(np.fmin.reduce(points + residual(points)) - _BELOW_A_PASS, scale + _SMALLEST)
     for count in range(1, max(_PASSES) + 1):
@@ -60,6 +64,15 @@ def rough_roots(system: EquationSystem, family: Family) -> list[Array]:
         starts += [points] * (count in _PASSES)
     ceiling = scale + (_LARGEST_IF_OPEN if system.has_open_integrals else _LARGEST)
     return roots_from(system, family, np.vstack(starts), np.where(system.leading(family), floor, -_FARTHEST), ceiling)
+
+
+def _roots_with_no_field(system: EquationSystem, family: Family, starts: Array) -> list[Array]:
+    """A skewed prior of mean 0 keeps q = 0 only at A = 0, which is a solution if the student has the right moments."""
+    unfelt = [noise + 1 for noise in system.noise_indices if family.zeros[noise] and system.spec.mismatched]
+    starts = np.where(np.isin(family.indices, unfelt), 0, starts)
+    if not (unfelt and stays_inside(system, family, starts[len(starts) // 2])):
+        return []
+    return [root for root in roots_from(system, family, starts) if stays_inside(system, family, root)]
 
 
 def scattered_roots(system: EquationSystem, family: Family) -> list[Array]:
@@ -94,7 +107,7 @@ def roots_from(
         arrived = length < np.where(idle > 1, _NOISY_STEP, _LAST_STEP)
         found = distinct([*found, *points[arrived & (size < _LARGEST_RESIDUAL)]])
         idle[arrived] = _PATIENCE
-    return [point for point in found if _is_physical(system, family, point)]
+    return [point for point in found if _is_physical(system, family, point) and _is_isolated(residual, point)]
 
 
 def distinct(points: list[Array]) -> list[Array]:
@@ -110,11 +123,17 @@ def _is_physical(system: EquationSystem, family: Family, point: Array) -> bool:
     return bool((state["variances"] >= 0).all())
 
 
+def _is_isolated(residual: Callable[[Array], Array], point: Array) -> bool:
+    """Where a smaller family is exactly marginal, every point that is close enough to it passes for a root."""
+    (jacobian,) = linearized(residual, point[None])[1]
+    return not (np.isfinite(jacobian).all() and np.linalg.svd(jacobian, compute_uv=False)[-1] < _SINGULAR)
+
+
 def stays_inside(system: EquationSystem, family: Family, point: Array) -> bool:
     """Whether the unknowns that the family holds at 0 stay there after a pass through the equations."""
-    if family == system.full:
+    held = np.array(family.zeros)
+    if not held.any():
         return True
-    held = ~np.array(family.active)
     image = np.abs(system.state(DOUBLES, family, as_batch(point), "image", "jacobian")["image"][:, 0])
     if not image[held].any():
         return True

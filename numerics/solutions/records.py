@@ -72,6 +72,8 @@ class Solution(Record):
         mutual_information: Between the teacher and the observations, in nats per component, for a Bayes-optimal
             student. That of the dominant solution is the true one.
         error_rate: For a channel with finitely many outputs, the chance of mispredicting an unobserved y.
+        generalization_error: The chance of missing the noise-free label instead, which is the likeliest y at the true
+            signal. None if the channel has no single likeliest y.
     """
 
     m: Each
@@ -90,6 +92,7 @@ class Solution(Record):
     entropy: mpf | None = None
     mutual_information: mpf | None = None
     error_rate: Each | None = None
+    generalization_error: Each | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +100,8 @@ class Transition(Record):
     """A transition along one parameter.
 
     Attributes:
-        kind: instability, spinodal, first_order, recovery (m = 1 changes stability), replicon or zero_entropy.
+        kind: instability, spinodal, first_order, recovery (the exact recovery of all vectors, or of some species or
+            classes, changes stability), replicon or zero_entropy.
         value: The parameter.
         m: The overlap; the larger one, where two states meet.
         m_other: The smaller overlap, where two states meet.
@@ -126,6 +130,8 @@ class BranchPoint(Record):
         value: The parameter; in a landscape, r.
         m, mmse, free_energy: As in a Solution.
         digits: How many digits of its numbers are right.
+        test_mse, slope, q, Q, replicon, r, entropy, mutual_information, error_rate, generalization_error: As in a
+            Solution. Each is None where it could not be confirmed, and in a landscape.
     """
 
     value: mpf
@@ -133,6 +139,16 @@ class BranchPoint(Record):
     mmse: Each
     free_energy: mpf | None
     digits: int
+    test_mse: Each | None = None
+    slope: mpf | None = None
+    q: Each | None = None
+    Q: Each | None = None
+    replicon: mpf | None = None
+    r: Each | None = None
+    entropy: mpf | None = None
+    mutual_information: mpf | None = None
+    error_rate: Each | None = None
+    generalization_error: Each | None = None
 
 
 @dataclass(frozen=True, repr=False)

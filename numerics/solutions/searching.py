@@ -1,13 +1,13 @@
 """Every root at fixed parameters, and the check that none is plainly missing.
 
-Each solution has an index: +1 if it is stable, -1 if one direction grows, and 0 if it lies at an edge, such as
-m = 0, and is unstable away from it. The indices of all solutions add up to 1.
+Each solution has a fixed-point index: +1 if it is stable, -1 if one direction grows, and 0 if it lies on an edge of the
+domain, such as q = 0, that repels. By the Poincaré-Hopf theorem the indices of all solutions sum to 1.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 from flint import arb
 
 from numerics.equations import conditions
@@ -21,7 +21,7 @@ from numerics.solutions.existence import check_existence
 from numerics.solutions.scan import Root, Scan
 
 SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
-MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions or any with m < 0"
+MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions"
 CONVEX_METHOD = "Newton's method, for the one minimum of a convex function"
 # A slope less 1 that doubles cannot tell from 0.
 _SLOPE_NOISE = 1e-8
@@ -42,11 +42,23 @@ def fault_in_count(system: EquationSystem, total: int, any_stable: bool) -> str 
     if total == 1 and any_stable:
         return None
     fault = "the stable and unstable solutions do not add up" if any_stable else "no stable state was found"
-    if system.is_singular and system.perfect is None and system.spec.mismatched:
+    if system.is_singular and system.spec.mismatched:
         return f"{fault} (there may be none that is replica symmetric, or one with q = Q, which is not examined)"
-    if system.is_singular and system.classes:
-        return f"{fault} (some class may be recovered exactly, which is not examined)"
     return fault
+
+
+def unexamined_states(system: EquationSystem) -> str | None:
+    """For a system without axes: why a state that is not sought may be the dominant one, if so."""
+    if system.families.are_too_many:
+        return "there are too many classes to try each in a phase of its own (merge those of similar alpha)"
+    if system.examines_recovery:
+        return None
+    # No student recovers the teacher where the Bayes-optimal one cannot.
+    best = EquationSystem(system.spec.bayes_optimal.at({symbol.name: value for symbol, value in system.values.items()}))
+    exact = (family for family in best.families if family.exact)
+    if any(best.of_recovered(DOUBLES, family, [], "slope")[0] < 1 for family in exact):
+        return "the data admit exact recovery, which is not examined for this student"
+    return None
 
 
 def find_roots(system: EquationSystem) -> Roots:
@@ -54,20 +66,19 @@ def find_roots(system: EquationSystem) -> Roots:
         # Its signs alternate between the two limits, so they add up by construction.
         return Roots(Scan(system, zero_digits(system)).roots())
     check_existence(system.spec, system.values)
-    points = {family: multistart.rough_roots(system, family) for family in system.families()}
-    points |= {system.perfect: [np.zeros(0)]} if system.perfect else {}
+    points = {family: multistart.rough_roots(system, family) for family in system.families}
     roots = _judged(system, points)
     for family, more in _harder_searches(system, points) if roots.fault else ():
         points[family] = multistart.distinct(points[family] + more)
         roots = _judged(system, points)
         if roots.fault is None:
             break
-    return roots
+    return roots._replace(fault=unexamined_states(system) or roots.fault)
 
 
 def _harder_searches(system: EquationSystem, known: dict[Family, list[Array]]) -> Iterator[tuple[Family, list[Array]]]:
     """What each finds. Later ones start from what is `known` by then."""
-    families = [family for family in reversed(system.families()) if family.size]
+    families = [family for family in reversed(list(system.families)) if family.size]
     for search in (multistart.scattered_roots, homotopy.from_a_matched_student):
         for family in families:
             yield family, search(system, family)
@@ -80,10 +91,10 @@ def _judged(system: EquationSystem, points: dict[Family, list[Array]]) -> Roots:
     located = [(family, point) for family, own in points.items() for point in own]
     roots = [_root(system, family, point) for family, point in located]
     if any(root.note for root in roots):
-        # A marginal solution has no index.
         return Roots(roots)
-    total = sum(int(conditions.index(system, family, as_batch(point))[0]) for family, point in located)
-    return Roots(roots, fault_in_count(system, total, any(root.stable for root in roots)))
+    total = sum(conditions.index(system, family, as_batch(point))[0] for family, point in located)
+    # A marginal solution has no index, and then only the need for a stable state is left to check.
+    return Roots(roots, fault_in_count(system, 1 if math.isnan(total) else total, any(root.stable for root in roots)))
 
 
 def _root(system: EquationSystem, family: Family, point: Array) -> Root:

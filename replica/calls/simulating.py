@@ -27,7 +27,7 @@ from numerics.definitions.validation import validate
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import DOUBLES
 from numerics.progress import track
-from numerics.solutions.refinement import each
+from numerics.solutions.description import each
 from replica.calls.size_series import SIZES, extrapolation
 from replica.files.kept_runs import KeptRuns
 from replica.inputs.arguments import NumberList, WholeNumber, read_flag, whole_number

@@ -95,7 +95,7 @@ def phase_diagram(
     with doing("Choosing the ranges"):
         ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])), limits)
     found = phases(system, ranges, digits)
-    notes += found.notes + caveats(spec, found.regions)
+    notes += found.notes + caveats(system, found.regions)
     if not spec.is_scalar:
         notes.append("special points are located only for one species with a Bayes-optimal student")
     picture = tuple(

@@ -14,7 +14,7 @@ from symbolic.models.measure import Component, Measure, disjoint, piece_integral
 from symbolic.models.outputs import Output
 from symbolic.models.parameters import typical_values
 from symbolic.models.priors import Prior
-from symbolic.models.spec import Spec
+from symbolic.models.spec import Interaction, Spec
 
 
 def has_log_likelihood(spec: Spec) -> bool:
@@ -28,9 +28,9 @@ def has_entropy(spec: Spec) -> bool:
     return has_log_likelihood(spec) and not any((s.student or s.prior).measure.pieces for s in spec.species)
 
 
-def meets_exact_observations(spec: Spec) -> bool:
-    """Whether some observations fix the signal for the student. Short of perfect recovery, the entropy is then -∞."""
-    return any(output.measure.atoms for k in spec.interactions for output in (k.student or k.channel).outputs)
+def has_exact_observations(interaction: Interaction) -> bool:
+    """Whether some fix the signal for the student. Unless their vectors are recovered, the entropy is then -∞."""
+    return any(output.measure.atoms for output in (interaction.student or interaction.channel).outputs)
 
 
 def mean_log_likelihood(channel: Channel, variance: Expr) -> Expr:
@@ -56,13 +56,13 @@ def with_log_likelihood(teacher: Channel, student: Channel) -> tuple[Sector, ...
     found = []
     for sector, output in zip(sectors_by_output(teacher, student), teacher.outputs, strict=True):
         assert sector.student is not None
-        likelihood = _likelihood(matching_output(output, teacher, student), student)
+        likelihood = likelihood_of_signal(matching_output(output, teacher, student), student)
         terms = tuple(map(_with_own_log, smoothed(likelihood)))
         found.append(replace(sector, student=replace(sector.student, components=terms, width=WIDTH)))
     return tuple(found)
 
 
-def _likelihood(output: Output, channel: Channel) -> Measure:
+def likelihood_of_signal(output: Output, channel: Channel) -> Measure:
     """As a function of the signal itself, in pieces that do not overlap."""
     if channel.blur == 0:
         values = typical_values(channel.parameters)

@@ -9,16 +9,15 @@ from symbolic.algebra.gaussian import closed_integral
 from symbolic.algebra.pieces import Piece, Values
 from symbolic.algebra.symbols import u, w, x
 from symbolic.models.measure import Measure, piece_integral
-from symbolic.models.priors import Prior
 
 
-def free_directions(prior: Prior, penalty: list[Piece], values: Values) -> Expr:
+def free_directions(teacher: Measure, penalty: list[Piece], values: Values) -> Expr:
     """The factor by which the proximal operator passes on a small noise, at its best threshold t.
 
     A component moves by t times the penalty's slope. On a kink that slope can be anything between the two sides', and
     then absorbs as much of the noise.
     """
-    threshold, atoms = Dummy("t", positive=True), dict(prior.measure.atoms)
+    threshold, atoms = Dummy("t", positive=True), dict(teacher.atoms)
     slopes = [own._replace(formula=own.formula.diff(x)) for own in penalty]
     total = S.Zero
     for below, above in pairwise(slopes):
@@ -29,7 +28,7 @@ def free_directions(prior: Prior, penalty: list[Piece], values: Values) -> Expr:
     if total == 0:
         return S.One
     moved = [own._replace(formula=1 + threshold**2 * own.formula**2) for own in slopes]
-    return Least(total + mean_of(Measure(tuple(atoms.items()), prior.measure.pieces), moved, values), threshold)
+    return Least(total + mean_of(Measure(tuple(atoms.items()), teacher.pieces), moved, values), threshold)
 
 
 def excess(edge: Expr) -> Expr:

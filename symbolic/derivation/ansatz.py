@@ -12,7 +12,7 @@ from symbolic.models.spec import Spec
 from symbolic.printing.marks import named
 from symbolic.printing.steps import Formula
 from symbolic.theory import written_averages
-from symbolic.theory.recovery import signal_variance
+from symbolic.theory.sharpness import signal_variance
 
 
 class General(Writer):

@@ -21,7 +21,7 @@ from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, up_to_a_constant
 from symbolic.printing.steps import Formula, Line, Part, Step, line
 from symbolic.theory import series, written_averages
-from symbolic.theory.recovery import signal_variance
+from symbolic.theory.sharpness import signal_variance
 
 
 class _Triple(NamedTuple):

@@ -91,6 +91,13 @@ class Spec:
         return replace(self, classes=(), parameters=kept)
 
     @property
+    def bayes_optimal(self) -> "Spec":
+        """The same teacher, with a student who knows the model."""
+        species = tuple(replace(kind, student=None) for kind in self.species)
+        interactions = tuple(replace(interaction, student=None) for interaction in self.interactions)
+        return replace(self, species=species, interactions=interactions, loss=None, penalty=None, minimizes=False)
+
+    @property
     def is_convex(self) -> bool:
         """Whether the student minimizes a convex function, as it does where the signal is linear."""
         return self.minimizes and all(interaction.order == 1 for interaction in self.interactions)

@@ -299,8 +299,8 @@ class Equations:
 
     @cached_property
     def signals(self) -> list[Expr]:
-        """The arguments of each channel's averages, one after the other."""
-        return [argument for averages in self.channels for argument in averages.arguments]
+        """For each channel in turn, the arguments of its averages and then their `correlation`."""
+        return [entry for averages in self.channels for entry in (*averages.arguments, averages.correlation)]
 
     def _mean_log(self, sectors: tuple[Sector, ...], arguments: Arguments[Expr], like: Averages) -> Expr:
         self.log_probabilities.append(Averages(sectors, arguments, (), lambda *_: S.NaN, correlation=like.correlation))

@@ -1,149 +1,203 @@
-"""The state of perfect recovery, at r = ∞. It exists when some channel pins the signal down without limit."""
+"""States in which some of the species or classes are recovered exactly, so that their conjugates are infinite.
 
-from dataclasses import dataclass
+Only the observations among the recovered vectors pin them down. Near such a state the errors of any set T of them
+shrink each step by the factor
 
-from sympy import Dummy, Expr, Integral, S, limit, log, oo, sqrt
+    (real numbers to find in T) / (exact observations that involve T),
 
-from symbolic.algebra.functions import gaussian_mass
-from symbolic.algebra.gaussian import scaled
-from symbolic.algebra.pieces import Piece, inner_point, smooth_pieces, switches
-from symbolic.algebra.symbols import x, y, z
-from symbolic.averages.entropy import mean_log_likelihood
-from symbolic.averages.kinks import free_directions, mean_of
+and the slope of the state is the largest of these ratios. A discrete prior leaves no real number to find, and is pinned
+by jumps of the likelihood too. The other vectors solve the usual equations, with partners that are known.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from sympy import Add, Expr, Integral, Max, S, exp, oo, sqrt
+
+from symbolic.algebra.symbols import w
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
-from symbolic.models.measure import Measure
-from symbolic.models.parameters import typical_values
+from symbolic.models.priors import Prior
 from symbolic.models.spec import Interaction, Spec
-from symbolic.sharing import recent_models
-from symbolic.theory.replicas import signal_covariance
+from symbolic.sharing import recent_expressions
+from symbolic.theory import recoverable
+from symbolic.theory.recoverable import NotExaminedError
+from symbolic.theory.sharpness import signal_variance
+
+# For each species or class: 1 if it is recovered exactly, -1 if its mirror image is, and 0 if neither.
+Recovered = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """Near m = 1 an error shrinks each step by unknowns/equations: real numbers to find, over those observed."""
+    """All amounts are per component, and are those of the recovered vectors and of the observations among them."""
 
     spec: Spec
+    recovered: Recovered
     unknowns: Expr
     equations: Expr
-    # Where both counts are 0, f is finite. Otherwise it diverges, with the sign of their difference.
-    free_energy: Expr | None
+    slope: Expr
+    # Where it diverges, this is the finite part.
+    free_energy: Expr
+    # Of the signal, for each interaction; it is 0 unless the signal comes out with the wrong sign.
+    test_mse: tuple[Expr, ...]
 
     @property
-    def slope(self) -> Expr:
-        return S.Zero if self.unknowns == 0 else self.unknowns / self.equations
+    def diverges(self) -> bool:
+        """With noise of strength 1/λ on the exact observations, f goes as -(equations - unknowns) ln λ."""
+        return self.equations != 0 and not self.spec.minimizes
+
+    @property
+    def surplus(self) -> Expr:
+        """Of two stable states, the one with the larger surplus has the lower free energy."""
+        return self.equations - self.unknowns if self.diverges else S.Zero
 
     @property
     def integrates(self) -> bool:
-        return any(entry is not None and entry.has(Integral) for entry in (self.equations, self.free_energy))
+        return self.equations.has(Integral) or self.free_energy.has(Integral)
 
     def output(self, name: str) -> tuple[Expr, ...]:
-        """Its values for the outputs of symbolic.theory.equations; for a diverging f, the slope less 1."""
-        if name in ("m", "q", "Q"):
-            return tuple(species.prior.second_moment for species in self.spec.kinds)
-        if name in ("mmse", "test_mse"):
-            return (S.Zero,) * len(self.spec.kinds if name == "mmse" else self.spec.interactions)
+        """Its part of an output of symbolic.theory.equations, which is the whole if everything is recovered."""
+        seconds = [species.prior.second_moment for species in self.spec.kinds]
+        if name in ("m", "mmse"):
+            overlaps = [sign * second for sign, second in zip(self.recovered, seconds, strict=True)]
+            return tuple(m if name == "m" else 2 * (second - m) for m, second in zip(overlaps, seconds, strict=True))
+        if name in ("q", "Q", "variances"):
+            return tuple(S.Zero if name == "variances" else second for second in seconds)
         if name == "mutual_information":
-            # All of the prior's entropy.
-            weights = ((own.share, weight) for own in self.spec.species for _, weight in own.prior.measure.atoms)
-            return (-sum(share * weight * log(weight) for share, weight in weights),)
-        if name == "entropy":
-            return (S.Zero,)
-        if name == "free_energy":
-            return (self.slope - 1 if self.free_energy is None else self.free_energy,)
-        return (self.slope,)
+            # A Bayes-optimal student's whole prior entropy.
+            kinds = zip(_shares(self.spec), self.spec.kinds, self.recovered, strict=True)
+            parts = ((share, recoverable.of_species(self.spec, kind, 1)) for share, kind, sign in kinds if sign)
+            return (Add(*(share * part.free_energy for share, part in parts if part)),)
+        named = {"free_energy": (self.free_energy,), "entropy": (S.Zero,), "surplus": (self.surplus,)}
+        return (named | {"test_mse": self.test_mse}).get(name, (self.slope,))
 
 
-@recent_models
-def _recovery(spec: Spec) -> Recovery | None:
-    if spec.minimizes:
-        return _of_a_minimizer(spec)
-    if spec.mismatched or (len(spec.species) > 1 and len(spec.interactions) > 1):
+def _shares(spec: Spec) -> list[Expr]:
+    return [kind.share for kind in spec.classes or spec.species]
+
+
+def _share_within(spec: Spec, interaction: Interaction, kinds: set[int]) -> Expr:
+    """The share of its observations whose vectors all belong to these species or classes."""
+    if spec.classes:
+        return Add(*(spec.classes[index].chance for index in kinds)) ** interaction.order
+    return S(int(all(index in kinds for index, _ in interaction.members)))
+
+
+def signal_sign(spec: Spec, interaction: Interaction, recovered: Recovered) -> int:
+    """That of the student's signal on an observation among recovered vectors. Classes all have the same sign."""
+    signs = [max(recovered, key=abs)] if spec.classes else recovered
+    return math.prod(signs[index] ** int(count) for index, count in interaction.members if signs[index] < 0)
+
+
+def _subsets(spec: Spec, kinds: set[int]) -> Iterator[set[int]]:
+    """Those whose errors may shrink most slowly. Among classes, they are the least observed ones."""
+    if spec.classes:
+        rising = sorted(kinds, key=lambda index: spec.classes[index].ratio)
+        return (set(rising[:size]) for size in range(1, len(kinds) + 1))
+    return (set(chosen) for size in range(1, len(kinds) + 1) for chosen in combinations(kinds, size))
+
+
+def _recovery(spec: Spec, recovered: Recovered) -> Recovery | None:
+    kinds, shares = {index for index, sign in enumerate(recovered) if sign}, _shares(spec)
+    if spec.minimizes and not spec.noiseless and len(kinds) < len(recovered):
+        # The loss is then finite, so the errors of the other vectors pull these off the teacher.
         return None
-    unknowns = sum((s.share * s.prior.continuous_weight for s in spec.species), S.Zero)
-    equations = sum(
-        (k.density * exact_fraction(k.channel, signal_variance(spec, k)) for k in spec.interactions), S.Zero
+    inside = [(k, signal_sign(spec, k, recovered)) for k in spec.interactions if _share_within(spec, k, kinds) != 0]
+    exact = {k: recoverable.exact_share(spec, k, sign) for k, sign in inside}
+    if spec.minimizes and not any(exact.values()):
+        return None
+
+    def involving(chosen: set[int], interaction: Interaction) -> Expr:
+        return _share_within(spec, interaction, kinds) - _share_within(spec, interaction, kinds - chosen)
+
+    def equations(chosen: set[int]) -> Expr:
+        return Add(*(k.density * exact[k] * involving(chosen, k) for k, _ in inside))
+
+    unknowns, free_energy = {}, S.Zero
+    for index in kinds:
+        species, has_equations = spec.kinds[index], equations({index}) != 0
+        # With jumps alone, the error of a density shrinks only as its square root: the state repels infinitely.
+        if not has_equations and (species.prior.measure.pieces or (species.student or species.prior).measure.pieces):
+            return None
+        part = recoverable.of_species(spec, species, recovered[index])
+        jumps = (involving({index}, k) != 0 and recoverable.pins_atoms(spec, k, sign) for k, sign in inside)
+        if part is None or not (has_equations or any(jumps)):
+            return None
+        unknowns[index], free_energy = shares[index] * part.unknowns, free_energy + shares[index] * part.free_energy
+    costs = [k.density * involving(kinds, k) * recoverable.observation_cost(spec, k, sign) for k, sign in inside]
+    if any(cost.has(oo) for cost in costs):
+        return None
+    continuous = {index for index in kinds if unknowns[index] != 0}
+    ratios = [Add(*(unknowns[index] for index in chosen)) / equations(chosen) for chosen in _subsets(spec, continuous)]
+    test_mse = tuple(2 * (1 - signal_sign(spec, k, recovered)) * signal_variance(spec, k) for k in spec.interactions)
+    slope = _largest(ratios)
+    return Recovery(
+        spec, recovered, Add(*unknowns.values()), equations(kinds), slope, free_energy + Add(*costs), test_mse
     )
-    if equations != 0:
-        return Recovery(spec, unknowns, equations, None)
-    # With jumps alone, a continuous prior's error shrinks only as its square root: m = 1 repels infinitely.
-    if unknowns != 0 or not any(is_sharp(k.channel) for k in spec.interactions):
-        return None
-    if any(k.channel.blur != 0 for k in spec.interactions):
-        raise NoAnswerError("a discrete prior with one sharp and one blurred channel is not supported at m = 1")
-    entropy = sum(s.share * weight * log(weight) for s in spec.species for _, weight in s.prior.measure.atoms)
-    entropy += sum(k.density * mean_log_likelihood(k.channel, signal_variance(spec, k)) for k in spec.interactions)
-    return Recovery(spec, unknowns, equations, -entropy)
 
 
-def _of_a_minimizer(spec: Spec) -> Recovery | None:
-    """The teacher fits exact data, and a penalty leaves it alone only if the fit is a constraint."""
-    assert spec.loss is not None and spec.penalty is not None
-    (interaction, *others), values = spec.interactions, typical_values(spec.parameters)
-    noise = interaction.channel.noise
-    is_free = not spec.penalty.has(x) and spec.loss.diff(z).subs(y, z) == 0 and not switches(spec.loss, z)
-    if others or noise is None or noise.measure != Measure(((S.Zero, S.One),)) or not (spec.noiseless or is_free):
-        return None
-    pieces = smooth_pieces(spec.penalty, x, -oo, oo, values)
-    dimensions = [free_directions(own.prior, pieces, values) for own in spec.species]
-    if not spec.is_convex and any(own != 1 for own in dimensions):
-        return None
-    energy = sum(own.share * mean_of(own.prior.measure, pieces, values) for own in spec.species)
-    if not spec.noiseless:
-        energy += interaction.density * spec.loss.subs({y: 0, z: 0})
-    unknowns = sum(own.share * dimension for own, dimension in zip(spec.species, dimensions, strict=True))
-    return Recovery(spec, unknowns, interaction.density, energy)
-
-
-def recovery(spec: Spec) -> Recovery | None:
-    """The state m = 1, if it is a solution with a finite slope."""
-    found = _recovery(spec.structure)
-    # Counting all classes together does not show that each has equations enough.
-    return None if spec.classes and found and found.unknowns != 0 else found
-
-
-def signal_variance(spec: Spec, interaction: Interaction) -> Expr:
-    return signal_covariance(interaction, [species.prior.second_moment for species in spec.species])
-
-
-def exact_fraction(channel: Channel, variance: Expr) -> Expr:
-    """The fraction of observations that give the signal exactly, up to a finite choice."""
-    if channel.noise is not None:
-        return 1 - channel.noise.continuous_weight
-    if channel.function is None or channel.blur != 0:
+def _largest(ratios: list[Expr]) -> Expr:
+    """The last is that of all together. Most others are a fixed multiple of it, and need not be kept."""
+    if not ratios:
         return S.Zero
-    pieces, unit = channel.pieces(channel.function), 1 / sqrt(variance)
-    flat = [piece for piece in pieces if not piece.formula.has(x)]
-    if len(flat) == len(pieces):
-        return S.Zero
-    return 1 - sum((gaussian_mass(S.Zero, scaled(p.low, unit), scaled(p.high, unit)) for p in flat), S.Zero)
+    multiples = [(ratio / ratios[-1]).cancel() for ratio in ratios]
+    largest = max(multiple for multiple in multiples if multiple.is_number) * ratios[-1]
+    open_ones = [
+        ratio
+        for ratio, multiple in zip(ratios, multiples, strict=True)
+        if not multiple.is_number and not (1 - multiple).factor().is_nonnegative
+    ]
+    return Max(largest, *open_ones, evaluate=False) if open_ones else largest
 
 
-def is_sharp(channel: Channel) -> bool:
-    """Whether the Fisher information of the likelihood is infinite, as it is across a jump."""
-    if channel.blur != 0:
-        return False
-    values = typical_values(channel.parameters)
-    for output in channel.outputs:
-        values[y] = S.One if output.counts else inner_point(output.low, output.high).subs(values)
-        pieces = [Piece(*(entry.subs(values) for entry in piece)) for piece in output.measure.pieces]
-        # SymPy takes no limit of an expression with an integral in it, and these are only normalizations.
-        norms = {own: Dummy(positive=True) for piece in pieces for own in piece.formula.atoms(Integral)}
-        pieces = [piece._replace(formula=piece.formula.xreplace(norms)) for piece in pieces]
-        for end in {end for piece in pieces for end in piece.ends if end.is_finite}:
-            left = sum((p.formula for p in pieces if p.low < end <= p.high), S.Zero)
-            right = sum((p.formula for p in pieces if p.low <= end < p.high), S.Zero)
-            heights = [limit(left, x, end, "-"), limit(right, x, end, "+")]
-            jump = (heights[0] - heights[1]).xreplace({name: own for own, name in norms.items()})
-            if oo in heights or abs(jump.evalf(30)) > 1e-25:
-                return True
-            if heights[0] == 0:
-                slopes = [limit(left / (end - x), x, end, "-"), limit(right / (x - end), x, end, "+")]
-                if oo in slopes:
-                    return True
-                if any(slope != 0 for slope in slopes):
-                    raise NoAnswerError(
-                        f"the likelihood of {channel} vanishes linearly, so with a discrete prior the state "
-                        "m = 1 is marginal and cannot be classified; smooth its edge or add a small floor"
-                    )
-    return False
+@recent_expressions
+def _examined(spec: Spec, recovered: Recovered) -> tuple[Recovery | None, bool]:
+    try:
+        return _recovery(spec, recovered), True
+    except NotExaminedError:
+        if not spec.mismatched:
+            raise NoAnswerError(
+                "the free energy of exact recovery is not derived for a channel with noise inside a function whose "
+                "values fill a range"
+            ) from None
+        return None, False
+
+
+def recovery(spec: Spec, recovered: Recovered | None = None) -> Recovery | None:
+    """The state, by default that in which everything is recovered, if it is a solution with a finite slope."""
+    return _examined(spec.structure, recovered or (1,) * len(spec.kinds))[0]
+
+
+def is_recovery_examined(spec: Spec) -> bool:
+    """False for the few students of whom `recovery` cannot tell, and gives None."""
+    return _examined(spec.structure, (1,) * len(spec.kinds))[1]
+
+
+@recent_expressions
+def with_known_species(spec: Spec, recovered: Recovered) -> Spec:
+    """The model that the other species see. Its free energy lacks the part that a Recovery holds.
+
+    Only the overlaps of a species reach its partners, so a known one is as good as a constant of the same size.
+    """
+    if not any(recovered):
+        return spec
+
+    def constant(value: Expr) -> Prior:
+        return Prior("a known value", ((value, S.One),))
+
+    species = []
+    for kind, sign in zip(spec.species, recovered, strict=True):
+        size = sqrt(kind.prior.second_moment)
+        student = constant(sign * size) if spec.mismatched else None
+        species.append(replace(kind, prior=constant(size), student=student) if sign else kind)
+    # Observations among known vectors keep their place in the list, with no weight and a channel that stays finite.
+    interactions = tuple(
+        Interaction(k.members, S.Zero, Channel.additive(exp(-(w**2) / 2)))
+        if all(recovered[index] for index, _ in k.members)
+        else k
+        for k in spec.interactions
+    )
+    return replace(spec, species=tuple(species), interactions=interactions)

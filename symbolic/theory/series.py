@@ -17,7 +17,7 @@ from symbolic.models.spec import UNEVENNESS, Spec
 from symbolic.sharing import recent_expressions, recent_models
 from symbolic.theory.equations import equations
 from symbolic.theory.one_observation import one_observation, own_alphas
-from symbolic.theory.recovery import signal_variance
+from symbolic.theory.sharpness import signal_variance
 from symbolic.theory.written_averages import channel_partition
 
 # With so many distinct functions in it, a sum that would multiply out to more terms than this is left as it is.

@@ -133,8 +133,9 @@ def test_the_derivation_ends_in_the_equations_of_a_class():
 
 
 def test_what_cannot_be_examined_is_said():
-    found = Model("gaussian", degrees="2:1, 4:1").solve(lam="inf", digits=6)
-    assert not found.complete and "recovered exactly" in found.notes[0]
+    classes = ", ".join(f"{2 + k / 100}:1" for k in range(130))
+    found = Model("gaussian", degrees=classes).solve(lam="inf", digits=4)
+    assert not found.complete and "too many classes" in found.notes[0]
 
 
 def test_degrees_and_alpha_take_each_other_s_place_and_are_saved(tmp_path):
