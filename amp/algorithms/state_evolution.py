@@ -14,6 +14,7 @@ from sympy import Expr, Rational
 from numerics.compile.landmarks import value_of
 from numerics.equations.coordinates import Family
 from numerics.equations.equation_system import EquationSystem
+from numerics.equations.families import Phase, family_of
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
@@ -36,14 +37,17 @@ _SETTLED, _MOST_STEPS = 1e-10, 3000
 Overlaps = dict[str, Array]
 
 
+def _second_moments(system: EquationSystem, arithmetic: Arithmetic) -> Array:
+    constants = system.constants(arithmetic)
+    return arithmetic.array([value_of(kind.prior.second_moment, arithmetic, constants) for kind in system.spec.kinds])
+
+
 def first_state(system: EquationSystem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
-    """m = q = start, with Q the teacher's second moment; or with a penalty, from that q."""
+    """m = start and q = |m|, with Q the teacher's second moment; or with a penalty, from that q."""
     spec, constants = system.spec, system.constants(arithmetic)
-    second, overlap = (
-        arithmetic.array([value_of(e, arithmetic, constants) for e in own])
-        for own in ([s.prior.second_moment for s in spec.kinds], start)
-    )
-    state = {"m": overlap, "q": overlap.copy(), "Q": second, "variances": second - overlap}
+    second = _second_moments(system, arithmetic)
+    overlap = arithmetic.array([value_of(own, arithmetic, constants) for own in start])
+    state = {"m": overlap, "q": np.abs(overlap), "Q": second, "variances": second - np.abs(overlap)}
     if spec.penalty is not None:
         variances = second * arithmetic.number(PENALIZED_START) * constants.get(TEMPERATURE.symbol, 1)
         state |= {"q": second, "Q": second if spec.minimizes else second + variances, "variances": variances}
@@ -53,24 +57,58 @@ def first_state(system: EquationSystem, arithmetic: Arithmetic, start: list[Expr
 def states(
     system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
 ) -> Iterator[Overlaps]:
-    spec, state = system.spec, first_state(system, arithmetic, start)
-    second = state["Q"]
-    least_variance = arb(10) ** -arithmetic.digits if arithmetic.precise else NEGLIGIBLE_VARIANCE
-    while not (system.is_singular and not spec.mismatched and all(state["variances"] < least_variance)):
-        conjugates, test_mse = _conjugates(system, arithmetic, state, printed_a)
+    state = first_state(system, arithmetic, start)
+    second = _second_moments(system, arithmetic)
+    while True:
+        recovered = _recovered(system, arithmetic, state, second)
+        state = _with_exact_overlaps(state, recovered, second)
+        if recovered.all():
+            break
+        conjugates, test_mse = _conjugates(system, arithmetic, state, recovered, printed_a)
         yield {**state, "test_mse": test_mse}
         if np.isnan(floats(conjugates)).any():
             raise NoAnswerError(f"state evolution cannot be evaluated past m = {float(state['m'][0]):.6g}")
-        new = system.evaluate(arithmetic, _family(system, arithmetic, conjugates), conjugates, [], tuple(state))
+        family = _family(system, recovered, _vanishing(system, arithmetic, conjugates))
+        new = system.evaluate(arithmetic, family, conjugates, [], tuple(state))
         for name, old in state.items():
             values = new[name][:, 0] if damping == 1 else old + damping * (new[name][:, 0] - old)
             values = _settled(values, arithmetic)
             state[name] = (
                 np.where(np.abs(values) < _negligible(arithmetic), 0 * second, values) if name in ("m", "q") else values
             )
-    # The conjugates are infinite from here on, and the state stays at m = 1.
-    no_error = arithmetic.array(np.zeros(len(spec.interactions)))
-    yield from repeat({"m": second, "q": second, "Q": second, "variances": 0 * second, "test_mse": no_error})
+    # All conjugates are infinite from here on, and the state stays where it is.
+    test_mse = arithmetic.array(np.zeros(len(system.spec.interactions)))
+    if (recovered < 0).any():
+        test_mse = system.evaluate(arithmetic, _family(system, recovered), [], [], ("test_mse",))["test_mse"][:, 0]
+    yield from repeat({**state, "test_mse": test_mse})
+
+
+def _recovered(system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, second: Array) -> Array:
+    """For each species or class, the sign with which it has been recovered exactly, or else 0."""
+    least = arb(10) ** -arithmetic.digits if arithmetic.precise else NEGLIGIBLE_VARIANCE
+    errors = second - 2 * np.abs(state["m"]) + state["q"] if system.spec.mismatched else state["variances"]
+    is_close = system.is_singular & (state["variances"] < least) & (errors < least)
+    signs = np.where(state["m"] < 0, -1, 1) * is_close
+    if not is_close.any() or (is_close.all() and not system.spec.mismatched) or system.recovery(_family(system, signs)):
+        return signs
+    # Only those stay exact that the observations among themselves hold there.
+    held = (np.abs(system.families.recovered(family)) for family in system.families)
+    parts = (signs * own for own in held if (own <= is_close).all() and system.recovery(_family(system, signs * own)))
+    return max(parts, key=np.count_nonzero, default=0 * signs)
+
+
+def _with_exact_overlaps(state: Overlaps, recovered: Array, second: Array) -> Overlaps:
+    exact = {"m": np.where(recovered < 0, -second, second), "q": second, "Q": second, "variances": 0 * second}
+    return {name: np.where(recovered != 0, exact[name], values) for name, values in state.items()}
+
+
+def _family(system: EquationSystem, recovered: Array, zeros: Array | None = None) -> Family:
+    """`zeros` says which unknowns vanish; by default none does."""
+    active = ~(np.zeros(system.count, bool) if zeros is None else zeros).reshape(len(recovered), -1)
+    phases = (
+        Phase(tuple(map(bool, own & (sign == 0))), bool(sign)) for own, sign in zip(active, recovered, strict=True)
+    )
+    return family_of(phases, recovered)
 
 
 def _negligible(arithmetic: Arithmetic) -> float:
@@ -78,25 +116,22 @@ def _negligible(arithmetic: Arithmetic) -> float:
 
 
 def _conjugates(
-    system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, printed_a: bool
+    system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, recovered: Array, printed_a: bool
 ) -> tuple[list[Array], Array]:
     """The channels' half of a step, and the test error of the state that it starts from."""
-    spec, zeros = system.spec, [False] * system.count
-    for species, (signal, noise) in enumerate(zip(system.signal_indices, system.noise_indices, strict=True)):
-        zeros[noise] = bool(state["q"][species] == 0)
-        zeros[signal] = bool(state["m"][species] == 0)
-    image = "printed_image" if printed_a and spec.mismatched else "image"
-    found = system.from_overlaps(arithmetic, Family(tuple(not zero for zero in zeros)), state, [], (image, "test_mse"))
+    zeros = np.zeros(system.count, bool)
+    zeros[system.noise_indices], zeros[system.signal_indices] = state["q"] == 0, state["m"] == 0
+    image = "printed_image" if printed_a and system.spec.mismatched else "image"
+    found = system.from_overlaps(arithmetic, _family(system, recovered, zeros), state, [], (image, "test_mse"))
     return [_settled(value, arithmetic) for value in found[image]], found["test_mse"][:, 0]
 
 
-def _family(system: EquationSystem, arithmetic: Arithmetic, conjugates: list[Array]) -> Family:
+def _vanishing(system: EquationSystem, arithmetic: Arithmetic, conjugates: list[Array]) -> Array:
     sizes = zip(system.signed, conjugates, strict=True)
-    active = [bool(signed or abs(value[0]) > _negligible(arithmetic)) for signed, value in sizes]
+    zeros = np.array([not (signed or abs(value[0]) > _negligible(arithmetic)) for signed, value in sizes])
     # The signal h cannot outlive the noise r, which bounds it.
-    for signal, noise in zip(system.signal_indices, system.noise_indices, strict=True):
-        active[signal] &= active[noise]
-    return Family(tuple(active))
+    zeros[system.signal_indices] |= zeros[system.noise_indices]
+    return zeros
 
 
 def _settled(values: Array, arithmetic: Arithmetic) -> Array:

@@ -213,8 +213,10 @@ def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: i
     start *= len(spec.kinds) // len(start)
     for value, species in zip(start, system.spec.kinds, strict=True):
         second = value_of(species.prior.second_moment, DOUBLES, system.constants(DOUBLES))
-        if not 0 <= value <= second:
-            raise InputError(f"m0 = {written(value)} is out of range: it needs 0 ≤ m0 ≤ {second:g}")
+        # Only a mismatched student can be anticorrelated with the teacher.
+        least = -second if system.spec.mismatched else 0
+        if not least <= value <= second:
+            raise InputError(f"m0 = {written(value)} is out of range: it needs {least:g} ≤ m0 ≤ {second:g}")
     path = trajectory(system, start, steps, digits, printed_a)
     flushed = any(
         a != 0 and b == 0 for before, after in pairwise(path) for a, b in zip(before["m"], after["m"], strict=True)

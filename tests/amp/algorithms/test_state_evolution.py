@@ -43,3 +43,21 @@ def test_state_evolution_is_right_to_its_digits(run_json):
         assert close(printed, mpf(overlap.numerator) / overlap.denominator, 40)
         overlap = 16 * overlap / (5 - 4 * overlap**2 + 16 * overlap)
     assert len(found["m"]) == 21 and found["q"] == found["m"] and {float(value) for value in found["Q"]} == {1}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"prior": "laplace"},
+        {"prior": "laplace", "channel": "probit"},
+        {"prior": "uniform", "channel": "laplace"},
+        {"prior": "mixture(0:0.5, density(exp(-|x|)):0.5)"},
+        pytest.param({"prior": "laplace", "student_prior": "gaussian"}, marks=pytest.mark.slow),
+        pytest.param({"prior": "gaussian", "student_prior": "laplace"}, marks=pytest.mark.slow),
+    ],
+    ids=lambda own: "-".join(own.values()),
+)
+def test_the_theory_of_a_run_follows_the_overlap_to_zero(settings):
+    found = Model(alpha=2, lam="0.5", **settings).amp(n=200, rank=4, instances=1, init="informative", damping="0.5")
+    for theory in (found.theory, found.replica):
+        assert theory["m"] == pytest.approx(0, abs=1e-8) and theory["test_mse"] == pytest.approx(0.25)
