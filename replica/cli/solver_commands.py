@@ -9,6 +9,7 @@ from typer import Option
 from amp.option_names import Spreading
 from numerics.progress import doing
 from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit, show, tell, tell_notes
+from replica.inputs.quantity_names import Quantity
 from symbolic.errors import InputError
 
 if TYPE_CHECKING:
@@ -96,9 +97,7 @@ def branches(
     vary: Vary = "lambda",
     span: Span = None,
     points: Points = "120",
-    quantity: Annotated[
-        Literal["m", "mmse", "mse", "free_energy"], Option(help="What to plot; mmse, or mse, is on a log scale.")
-    ] = "m",
+    quantity: Annotated[Quantity, Option(help="What to plot; mmse, mse and r are on a log scale.")] = "m",
     digits: Digits = "15",
     as_json: Json = False,
     csv: Csv = None,

@@ -9,9 +9,30 @@ from matplotlib.axes import Axes
 from numerics.methods.arithmetic import Array, floats
 from numerics.solutions.records import Branch, BranchPoint, Each, Solution, Transition
 from replica.plots.style import BLUE, GREY, KEY, KIND_COLOURS, PALETTE, legend, shown_kinds
-from symbolic.errors import unknown
+from symbolic.errors import InputError, unknown
 
-_QUANTITIES = {"m": "$m$", "mmse": "mmse", "free_energy": "$f(m) - f(0)$"}
+_QUANTITIES = {
+    "m": "$m$",
+    "mmse": "mmse",
+    "free_energy": "$f(m) - f(0)$",
+    "test_mse": "test mse",
+    "error_rate": "error rate",
+    "generalization_error": "generalization error",
+    "mutual_information": "mutual information (nats)",
+    "entropy": "entropy (nats)",
+    "q": "$q$",
+    "Q": "$Q$",
+    "r": "$r$",
+    "replicon": "replicon",
+    "slope": "slope of state evolution",
+}
+_LOGARITHMIC = ("mmse", "r")
+# These have one value for each interaction, and not for each species or class.
+_OF_INTERACTIONS = ("test_mse", "error_rate", "generalization_error")
+# Stability changes where these cross 1.
+_CRITICAL_AT_ONE = ("replicon", "slope")
+# The axis of such a quantity ends this far above its largest stable value.
+_HEADROOM = 1.5
 _STATES: dict[str, dict[str, Any]] = {
     "dominant": {"linestyle": "-", "linewidth": 2.2},
     "metastable": {"linestyle": "--", "linewidth": 2.0},
@@ -29,8 +50,10 @@ _MARKERS = {
 
 
 def _floats(values: Sequence[Each | None]) -> np.ndarray:
-    """[point, species]."""
-    return np.array([np.array(np.nan if value is None else value, dtype=float).ravel() for value in values])
+    """[point, species], with NaN for what is missing or infinite."""
+    rows = (np.array(np.nan if value is None else value, dtype=float).ravel() for value in values)
+    found = np.array(np.broadcast_arrays(*rows))
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def _keyed(axis: Axes, across: Any, heights: Any, key: str, is_one_of_many: bool, style: dict[str, Any]) -> None:
@@ -40,9 +63,17 @@ def _keyed(axis: Axes, across: Any, heights: Any, key: str, is_one_of_many: bool
         axis.plot([], [], label=key, gid=KEY, **{**style, "color": GREY, "clip_on": True})
 
 
-def check_quantity(quantity: str) -> None:
+def check_quantity(quantity: str, branches: Sequence[Branch]) -> None:
     if quantity not in _QUANTITIES:
         raise unknown("quantity", quantity, _QUANTITIES)
+    points = [point for branch in branches for point in branch.points]
+    finite = [name for name in _QUANTITIES if points and np.isfinite(_column(points, name)).any()]
+    if points and quantity not in finite:
+        raise InputError(f"these branches have no finite {quantity} to draw; choose from {', '.join(finite)}")
+
+
+def _column(points: Sequence[BranchPoint], quantity: str) -> np.ndarray:
+    return _floats([getattr(point, quantity) for point in points])
 
 
 class _End(NamedTuple):
@@ -63,11 +94,12 @@ def draw_branches(
     kind: str,
 ) -> None:
     """`kind` is the word for what has an overlap of its own: species, or class."""
-    ends = []
+    ends, kind = [], "interaction" if quantity in _OF_INTERACTIONS else kind
+    width = max((_column(branch.points, quantity).shape[1] for branch in branches), default=1)
     for branch in sorted(branches, key=lambda branch: list(_STATES).index(branch.state)):
-        across = _floats([point.value for point in branch.points])[:, 0]
-        heights = _floats([getattr(point, quantity) for point in branch.points])
-        several, shown = heights.shape[1] > 1, shown_kinds(heights.shape[1])
+        across = _column(branch.points, "value")[:, 0]
+        heights = np.broadcast_to(_column(branch.points, quantity), (len(across), width))
+        several, shown = width > 1, shown_kinds(width)
         for index, colour in zip(shown, PALETTE, strict=False):
             name, key = label or (f"{kind} {index + 1}" if several else None), branch.state
             style = {**_STATES[branch.state], "color": color or colour}
@@ -90,13 +122,20 @@ def draw_branches(
             **_MARKED,
             "linestyle": ":" if transition.kind == "first_order" else "",
             "color": color or KIND_COLOURS[transition.kind],
-            "clip_on": quantity == "mmse",
+            "clip_on": quantity in _LOGARITHMIC,
             "marker": _MARKERS[transition.kind],
         }
         _keyed(axis, [value] * len(heights), heights, transition.kind.replace("_", " "), bool(label), style)
     axis.set_ylabel(_QUANTITIES[quantity])
-    if quantity == "mmse":
+    if quantity in _LOGARITHMIC:
         axis.set_yscale("log", nonpositive="mask")
+    if quantity in _CRITICAL_AT_ONE:
+        axis.axhline(1, color=GREY, linewidth=0.5)
+        # On an unstable branch they can diverge, which would flatten the rest.
+        stable = [point for branch in branches if branch.state != "unstable" for point in branch.points]
+        top = _HEADROOM * np.nanmax(_column(stable, quantity), initial=1) if stable else np.inf
+        if axis.get_ylim()[1] > top:
+            axis.set_ylim(-top / 20, top)
     legend(axis)
 
 
@@ -109,7 +148,7 @@ def draw_landscape(
     alone: bool,
 ) -> None:
     """`alone` says that nothing else is on the axis, so that its limits are ours to set."""
-    overlaps, energies = (_floats([getattr(point, name) for point in points])[:, 0] for name in ("m", "free_energy"))
+    overlaps, energies = (_column(points, name)[:, 0] for name in ("m", "free_energy"))
     axis.axhline(0, color=GREY, linewidth=0.5)
     axis.plot(overlaps, energies, color=color or BLUE, linewidth=2, label=label)
     marked = [

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from numerics.solutions.records import Branch, BranchPoint, Line, Region, Solution, SpecialPoint, Transition
+from replica.inputs.quantity_names import Quantity
 from replica.inputs.settings import is_mismatched
 from replica.results.base import Listing, Result
 from replica.results.tables import Row, table
@@ -105,7 +106,8 @@ class Branches(Listing[Branch], Result):
                 "state": branch.state,
                 "trusted": branch.trusted,
                 self.vary: row["value"],
-                **_without(row, "value"),
+                # A user's parameter may have the name of a quantity, such as slope.
+                **{f"solution_{k}" if k == self.vary else k: v for k, v in _without(row, "value").items()},
             }
             for index, branch in enumerate(self.branches)
             for row in (point.to_dict() for point in branch.points)
@@ -135,7 +137,7 @@ class Branches(Listing[Branch], Result):
         path: str | Path | None = None,
         *,
         ax: "Axes | None" = None,
-        quantity: Literal["m", "mmse", "mse", "free_energy"] = "m",
+        quantity: Quantity = "m",
         color: str | None = None,
         label: str | None = None,
     ) -> "Axes":
@@ -144,7 +146,8 @@ class Branches(Listing[Branch], Result):
         Args:
             path: A .png, .pdf or .svg file to save it to.
             ax: The axis to draw on. By default a new figure is made.
-            quantity: What to draw; mmse, or mse, is on a logarithmic scale.
+            quantity: The field of the points to draw; mse is another name for mmse. Both, and r, are on a logarithmic
+                scale.
             color: One colour for all, to tell it from others on the same axis.
             label: Its name in the legend.
 
@@ -154,13 +157,15 @@ class Branches(Listing[Branch], Result):
         from replica.plots import branch_curves, style
 
         quantity = "mmse" if quantity == "mse" else quantity
-        branch_curves.check_quantity(quantity)
+        branch_curves.check_quantity(quantity, self.branches)
         with style.panels(path, ax, self.model) as axis:
             kind = "class" if "degrees" in self.model else "species"
             branch_curves.draw_branches(axis, self.branches, self.transitions, quantity, color, label, kind)
             axis.set(xlabel=style.symbol(self.vary), xlim=self.searched)
             if quantity == "mmse" and is_mismatched(self.model):
                 axis.set_ylabel("mse")
+            if quantity == "free_energy" and "loss" in self.model:
+                axis.set_ylabel("$T f$")
         return axis
 
 
@@ -178,7 +183,8 @@ class Landscape(Result):
     solutions: tuple[Solution, ...]
 
     def rows(self) -> list[Row]:
-        return [{**_without(row, "value"), "r": row["value"]} for row in (point.to_dict() for point in self.points)]
+        rows = (point.to_dict() for point in self.points)
+        return [{**{name: row[name] for name in ("m", "mmse", "free_energy")}, "r": row["value"]} for row in rows]
 
     def plot(
         self,
