@@ -1,14 +1,11 @@
 """Many runs, through a concurrent.futures executor."""
 
-import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import contextmanager, nullcontext
-from multiprocessing.process import BaseProcess
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from amp.algorithms.problem import Problem
 from amp.instances.drawing import sampled
@@ -16,6 +13,7 @@ from amp.instances.sizes import Layout
 from amp.running.options import Options
 from amp.running.outcomes import Outcome, outcome
 from amp.running.runs import generator, run
+from amp.running.workers import Workers
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec
 
@@ -30,6 +28,7 @@ class Task(NamedTuple):
     key: dict[str, Any]
 
 
+@np.errstate(all="ignore")
 def perform(task: Task) -> Outcome:
     """Its random numbers come from the seed and its number alone, so it does not matter where it runs."""
     instance = sampled(task.spec, task.layout, task.spreading, generator(task.options.seed, task.number, 0))
@@ -43,7 +42,7 @@ def finished(
     if executor is None and min(jobs, len(pending)) <= 1:
         yield from ((index, perform(tasks[index])) for index in pending)
         return
-    with nullcontext(executor) if executor else _processes(min(jobs, len(pending))) as workers:
+    with nullcontext(executor) if executor else Workers(min(jobs, len(pending))) as workers:
         futures = {workers.submit(perform, tasks[index]): index for index in pending}
         try:
             yield from ((futures[future], future.result()) for future in as_completed(futures))
@@ -66,32 +65,6 @@ def _blame_the_workers(error: Exception) -> None:
             f"the workers were lost before all runs had finished ({type(error).__name__}); check the cluster, and "
             "keep finished runs with --output"
         ) from None
-
-
-def _serve_the_parent() -> None:
-    """A worker ignores Ctrl-C, which would make each print a traceback, and ends with its parent, however that ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-    def follow() -> None:
-        cast(BaseProcess, multiprocessing.parent_process()).join()
-        os._exit(1)
-
-    threading.Thread(target=follow, daemon=True).start()
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    pool = ProcessPoolExecutor(count, initializer=_serve_the_parent)
-    others = set(multiprocessing.active_children())
-    try:
-        yield pool
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown()
 
 
 @contextmanager

@@ -35,7 +35,6 @@ def finals(sweep):
     return [simulation.final for simulation in sweep.simulations]
 
 
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_results_do_not_depend_on_the_workers():
     serial = finals(GAUSSIAN.sweep("lam", [1, 2], **SMALL))
     assert serial == finals(GAUSSIAN.sweep("lam", [1, 2], jobs=2, **SMALL))
