@@ -1,11 +1,12 @@
 """Executed Jupyter notebooks: writing one for any model, and running one reproducibly."""
 
-import os
 import subprocess
+import tempfile
 from pathlib import Path
 from pprint import pformat
 from typing import Any
 
+from amp.running.workers import python_environment
 from numerics.definitions.tails import valid_terms
 from replica.files.writing import writable, write_text
 from replica.inputs.settings import Settings, build
@@ -32,13 +33,13 @@ def _own_kernel() -> Any:
     return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
 
 
-def executed(notebook: Any, folder: str | Path = ".", *, is_patient: bool = False) -> str:
+def executed(notebook: Any, folder: str | Path, *, is_patient: bool = False) -> str:
     """The notebook's JSON after running it. Nothing in it depends on when or where it ran.
 
     A patient run has no time limit, and goes on after a cell has failed.
     """
     nbformat, nbclient = _libraries()
-    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    environment = {name: value for name, value in python_environment(folder).items() if name != "MPLBACKEND"}
     client = nbclient.NotebookClient(
         notebook,
         timeout=None if is_patient else 1800,
@@ -113,4 +114,7 @@ def write_notebook(spec: Spec, settings: Settings, digits: int, path: str | Path
     cells = []
     for prose, code in _cells(spec, settings, digits):
         cells += [nbformat.v4.new_markdown_cell(prose)] * bool(prose) + [nbformat.v4.new_code_cell(code)]
-    write_text(path, executed(nbformat.v4.new_notebook(cells=cells)))
+    # A kernel imports from the folder that it runs in, where a user's replica.py or numpy.py must not be found.
+    with tempfile.TemporaryDirectory() as empty:
+        text = executed(nbformat.v4.new_notebook(cells=cells), empty)
+    write_text(path, text)

@@ -80,11 +80,14 @@ def test_user_text_stays_text(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_a_notebook_for_any_model_whatever_kernels_are_installed(run, tmp_path, monkeypatch):
+def test_a_notebook_for_any_model_whatever_kernels_and_modules_are_around(run, tmp_path, monkeypatch):
     kernel = tmp_path / "kernels" / "python3" / "kernel.json"
     kernel.parent.mkdir(parents=True)
     kernel.write_text(json.dumps({"argv": ["false"], "display_name": "Another Python", "language": "python"}))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    for name in ("replica", "symbolic", "numpy", "sympy", "ipykernel_launcher"):
+        (tmp_path / f"{name}.py").write_text("raise ImportError('a file of the user was run')")
     path = tmp_path / "model.toml"
     path.write_text(
         f"lambda = 2\n[[species]]\nname = '{HOSTILE}'\nprior = 'sparse-ising(0.5)'\n[[interactions]]\nchannel = "
