@@ -3,11 +3,15 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
 from numba import njit
+
+from amp.source_digest import source_digest
 
 # Sums may be reordered, so that they vectorize; NaN and inf must still come through.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
@@ -19,11 +23,15 @@ _SMALL = 12_000_000
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiled once and kept on disk; or in each process, where that cache cannot be written or read."""
+    # Numba notices changes only to a kernel's own file, and not to those that it imports. It names the files of its
+    # cache after the function, so each version of the code gets files of its own.
+    function.__qualname__ += f"_{source_digest()}"
     uncached = compiled(function)
     try:
         cached = compiled(function, cache=True)
     except RuntimeError:
         return uncached
+    _remove_other_versions(function, Path(cached.stats.cache_path))
 
     def call(*arguments: Any) -> Any:
         nonlocal cached
@@ -35,6 +43,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             return uncached(*arguments)
 
     return call
+
+
+def _remove_other_versions(function: Callable[..., Any], folder: Path) -> None:
+    module = function.__module__.rpartition(".")[2]
+    with suppress(OSError):
+        for file in folder.glob(f"{module}.{function.__name__}[-_]*.nb[ci]"):
+            if source_digest() not in file.name:
+                file.unlink()
 
 
 def in_shares(work: Callable[[int, int], object], count: int, products: int) -> None:

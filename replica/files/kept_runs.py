@@ -4,17 +4,14 @@ import hashlib
 import json
 from collections import defaultdict
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
-from amp import option_names
 from amp.running.outcomes import Outcome
 from amp.running.parallel import Task
-from numerics import progress
+from amp.source_digest import source_digest
 from replica import __version__
 from replica.files.paths import as_path
 from replica.files.writing import write_text
-from symbolic import errors
 from symbolic.errors import InputError
 
 RUN_VERSION = 1
@@ -22,14 +19,8 @@ RUN_VERSION = 1
 _LATER_OPTIONS = ("least_damping", "most_steps")
 
 
-@cache
 def package_version() -> str:
-    """With a digest of the code that makes a run, since installs from git share a version number."""
-    digest = hashlib.sha256()
-    for module in (option_names, progress, errors):
-        for source in sorted(Path(str(module.__file__)).parent.rglob("*.py")):
-            digest.update(source.read_bytes())
-    return f"{__version__}+{digest.hexdigest()[:12]}"
+    return f"{__version__}+{source_digest()}"
 
 
 def _canonical(key: object) -> str:
