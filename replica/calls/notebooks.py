@@ -8,7 +8,7 @@ from typing import Any
 
 from amp.running.workers import python_environment
 from numerics.definitions.tails import valid_terms
-from replica.files.writing import writable, write_text
+from replica.files.writing import writable, write_or_rescue, write_text
 from replica.inputs.settings import Settings, build
 from symbolic.derivation.whole import derive
 from symbolic.errors import InputError, NoAnswerError
@@ -117,4 +117,4 @@ def write_notebook(spec: Spec, settings: Settings, digits: int, path: str | Path
     # A kernel imports from the folder that it runs in, where a user's replica.py or numpy.py must not be found.
     with tempfile.TemporaryDirectory() as empty:
         text = executed(nbformat.v4.new_notebook(cells=cells), empty)
-    write_text(path, text)
+    write_or_rescue(lambda place: write_text(place, text), path)

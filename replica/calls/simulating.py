@@ -137,6 +137,9 @@ def _performed(tasks: list[Task], jobs: int, executor: Executor | None, kept: Ke
     """Each task's outcome. With a folder, a run is kept as it finishes, and one that was kept is not repeated."""
     outcomes = {index: own for index, task in enumerate(tasks) if kept and (own := kept.get(task))}
     pending = [index for index in range(len(tasks)) if index not in outcomes]
+    # A folder that holds every run already may be read-only.
+    if kept and pending:
+        kept.check_writable(tasks[pending[0]])
     for index, own in track(finished(tasks, pending, jobs, executor), "Running instances", len(pending)):
         outcomes[index] = own
         if kept:

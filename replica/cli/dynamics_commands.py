@@ -127,8 +127,6 @@ def amp(
         # They are among the notes.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             run = model.infer(Instance.load(instance), **options)
-        if estimate:
-            run.save(estimate)
         result: Simulation | Sweep = reported(model.settings, run)
     elif estimate:
         raise InputError("--estimate saves the result for one instance; give it with --instance FILE.npz")
@@ -148,5 +146,5 @@ def amp(
                 reuse_old=reuse_old,
             )
             result = model.sweep(name, values, **options) if sweep else model.amp(**options)
-    emit(result, as_json, csv, plot)
+    emit(result, as_json, csv, plot, (estimate, run.save) if estimate else None)
     return NO_ANSWER * (result.status == "diverged")

@@ -13,7 +13,7 @@ import typer
 from typer import Option
 
 from numerics.progress import doing, heartbeat, reporting
-from replica.files.writing import writable
+from replica.files.writing import writable, write_or_rescue
 from symbolic.errors import InputError, NoAnswerError
 
 REFUTED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
@@ -208,17 +208,38 @@ def _progress() -> Iterator[None]:
         bars.stop()
 
 
-def emit(result: Any, as_json: bool, csv: Path | None = None, plot: Path | None = None, **drawing: Any) -> None:
-    """Write the files asked for, print the result, and send its notes to standard error."""
+def emit(
+    result: Any,
+    as_json: bool,
+    csv: Path | None = None,
+    plot: Path | None = None,
+    other_file: tuple[Path | None, Callable[[Path], object]] | None = None,
+    **drawing: Any,
+) -> None:
+    """Write the files asked for, print the result, and send its notes to standard error.
+
+    `other_file` is a path and what writes it. A file that fails costs neither the others nor the printed result.
+    """
     from replica.inputs.settings import summary
 
-    if plot:
-        with doing("Drawing"):
-            result.plot(plot, **drawing)
-    if csv:
-        result.to_csv(csv)
-    show(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
+    @doing("Drawing")
+    def draw(path: Path) -> None:
+        result.plot(path, **drawing)
+
+    failures = []
+    for path, write in filter(None, [other_file, (plot, draw), (csv, result.to_csv)]):
+        try:
+            if path:
+                write_or_rescue(write, path)
+        except InputError as error:
+            failures.append(str(error))
+    try:
+        show(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
+    except InputError as error:
+        failures.append(str(error))
     tell_notes(result.notes)
+    if failures:
+        raise InputError("; ".join(failures))
 
 
 def tell_notes(notes: Iterable[str]) -> None:

@@ -9,6 +9,7 @@ from typer import Option
 from amp.option_names import Spreading
 from numerics.progress import doing
 from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, Plot, emit, show, tell, tell_notes
+from replica.files.writing import WriteError
 from replica.inputs.quantity_names import Quantity
 from symbolic.errors import InputError
 
@@ -44,8 +45,12 @@ def derive(
     if notebook and message_passing:
         raise InputError("a notebook holds the replica derivation; drop --notebook or --message-passing")
     if notebook:
-        with doing("Running the notebook"):
-            model.notebook(notebook, digits=digits)
+        try:
+            with doing("Running the notebook"):
+                model.notebook(notebook, digits=digits)
+        except WriteError:
+            show(model.derive().to_json().rstrip() if as_json else repr(model.derive()))
+            raise
         tell(f"Wrote {notebook}.")
     if as_json or not notebook or format != "text":
         with doing("Deriving"):

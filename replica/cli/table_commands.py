@@ -79,6 +79,4 @@ def complete(
         decimal=decimal,
         encoding=encoding,
     )
-    if csv:
-        found.to_csv(csv, entries=predict, missing=missing)
-    emit(found, as_json)
+    emit(found, as_json, other_file=(csv, lambda path: found.to_csv(path, entries=predict, missing=missing)))

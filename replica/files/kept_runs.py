@@ -11,7 +11,7 @@ from amp.running.parallel import Task
 from amp.source_digest import source_digest
 from replica import __version__
 from replica.files.paths import as_path
-from replica.files.writing import write_text
+from replica.files.writing import WriteError, writable, write_text
 from symbolic.errors import InputError
 
 RUN_VERSION = 1
@@ -27,6 +27,10 @@ def _canonical(key: object) -> str:
     return json.dumps(key, sort_keys=True)
 
 
+def _heading(task: Task) -> dict[str, object]:
+    return {"format": "run", "version": RUN_VERSION, "package": package_version(), "task": task.key}
+
+
 class KeptRuns:
     """Runs that another version of the package kept stay in the folder, and are used only with `reuse_old`."""
 
@@ -36,6 +40,8 @@ class KeptRuns:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot use '{self.folder}' as a folder: {error.strerror}") from None
+        # Why a run could not be kept, by task.
+        self._failures: dict[str, str] = {}
         # By task, and then by the version of the package. The first release did not record its own.
         self._kept: dict[str, dict[str | None, Outcome]] = defaultdict(dict)
         for file in sorted(self.folder.glob("run-*.json")):
@@ -56,9 +62,22 @@ class KeptRuns:
         kept = [self._versions(task) for task in tasks]
         count = sum(bool(versions) and package_version() not in versions for versions in kept)
         fate = "were used as they are" if self.reuse_old else "were repeated; --reuse-old takes them as they are"
-        return [f"{count} of the runs were kept by another version of replica, and {fate}"] * bool(count)
+        notes = [f"{count} of the runs were kept by another version of replica, and {fate}"] if count else []
+        failures = [self._failures[key] for task in tasks if (key := _canonical(task.key)) in self._failures]
+        if failures:
+            notes.append(f"{len(failures)} of the runs are in this result but could not be kept: {failures[0]}")
+        return notes
+
+    def _file(self, task: Task) -> Path:
+        digest = hashlib.sha256(_canonical(_heading(task)).encode()).hexdigest()
+        return self.folder / f"run-{digest[:16]}.json"
+
+    def check_writable(self, task: Task) -> None:
+        writable(self._file(task))
 
     def keep(self, task: Task, outcome: Outcome) -> None:
-        saved = {"format": "run", "version": RUN_VERSION, "package": package_version(), "task": task.key}
-        digest = hashlib.sha256(_canonical(saved).encode()).hexdigest()
-        write_text(self.folder / f"run-{digest[:16]}.json", json.dumps({**saved, "outcome": outcome}))
+        """A failure becomes a note, as the other runs and the result do not depend on it."""
+        try:
+            write_text(self._file(task), json.dumps({**_heading(task), "outcome": outcome}))
+        except WriteError as error:
+            self._failures[_canonical(task.key)] = str(error)

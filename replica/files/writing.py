@@ -3,30 +3,73 @@
 import os
 import re
 import shutil
+import signal
+import stat
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from replica.files.paths import as_path
 from symbolic.errors import InputError
 
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+_STOPPING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class WriteError(InputError):
+    """The fault is with the place, and not with what was to be written there."""
+
+
+@contextmanager
+def _explained(path: Path, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(f"cannot write '{path}': {error.strerror or error}{advice}") from None
 
 
 def writable(path: str | Path, suffixes: tuple[str, ...] = ()) -> Path:
-    """Check an output path, before the work that it is for."""
+    """Check an output path, before the work that it is for. Permissions do not tell all, so it is tried."""
     path = as_path(path)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write '{path}': its name must end in {' or '.join(suffixes)}")
-    if os.path.isdir(path):
-        raise InputError(f"cannot write '{path}': it is a folder; name a file")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"cannot write '{path}': the folder '{path.parent}' does not exist; create it first")
-    if os.path.isfile(path) and _open_stream(path) is None and not os.access(path, os.W_OK):
-        raise InputError(f"cannot write '{path}': it is read-only; choose another name, or make it writable")
+    with _explained(path, "; choose another place"):
+        try:
+            mode = path.stat().st_mode
+        except (FileNotFoundError, NotADirectoryError):
+            if not path.parent.is_dir():
+                raise WriteError(
+                    f"cannot write '{path}': the folder '{path.parent}' does not exist; create it first"
+                ) from None
+            _try_to_create(path.resolve())
+            return path
+        if stat.S_ISDIR(mode):
+            raise WriteError(f"cannot write '{path}': it is a folder; name a file")
+        if _open_stream(path) is not None:
+            return path
+        if not os.access(path, os.W_OK):
+            raise WriteError(f"cannot write '{path}': it is read-only; choose another name, or make it writable")
+        if stat.S_ISREG(mode):
+            os.close(os.open(path, os.O_WRONLY))
+            if _is_replaceable(path.resolve()):
+                _try_to_create(path.resolve())
     return path
+
+
+def _try_to_create(target: Path) -> None:
+    with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
+        # A full disk still takes an empty file.
+        Path(folder, target.name).write_bytes(b"\n")
+
+
+def _is_replaceable(file: Path) -> bool:
+    """Whether a new file can take its place. That would cut off a second link, and needs a folder that allows it."""
+    found, folder = file.stat(), file.parent.stat()
+    is_protected = folder.st_mode & stat.S_ISVTX and found.st_uid != os.geteuid()
+    return found.st_nlink == 1 and os.access(file.parent, os.W_OK) and not is_protected
 
 
 def _open_stream(path: Path) -> int | None:
@@ -43,14 +86,16 @@ def _open_stream(path: Path) -> int | None:
 def replacing(path: str | Path) -> Iterator[Path]:
     """A scratch file whose content goes to `path` once it is complete."""
     path = writable(path)
-    try:
+    with _explained(path):
         stream = _open_stream(path)
-        # A new file in its place would cut off a stream, a pipe, a device or a second link.
-        in_place = stream is not None or (path.exists() and (not path.is_file() or path.stat().st_nlink > 1))
-        with _copied_to(path, stream) if in_place else _moved_to(path.resolve()) as scratch:
+        if stream is not None or (path.exists() and not path.is_file()):
+            delivery = _copied_to(path, stream)
+        elif path.exists() and not _is_replaceable(path.resolve()):
+            delivery = _written_over(path)
+        else:
+            delivery = _moved_to(path.resolve())
+        with delivery as scratch:
             yield scratch
-    except OSError as error:
-        raise InputError(f"cannot write '{path}': {error.strerror or error}") from None
 
 
 @contextmanager
@@ -69,7 +114,48 @@ def _moved_to(target: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def _written_over(target: Path) -> Iterator[Path]:
+    """In place, which cannot be done in one step. So signals wait, and after a failure the old content is put back."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as backup:
+        scratch = Path(folder, target.name)
+        yield scratch
+        with open(target, "rb") as old:
+            shutil.copyfileobj(old, backup)
+        backup.seek(0)
+        with open(scratch, "rb") as new, _signals_postponed():
+            try:
+                # Nothing is cut off until the end, so the old content keeps its room on a full disk.
+                with open(target, "r+b") as sink:
+                    shutil.copyfileobj(new, sink)
+                    sink.flush()
+                    os.fsync(sink.fileno())
+                    sink.truncate()
+            except BaseException:
+                with open(target, "r+b") as sink:
+                    sink.writelines(backup)
+                    sink.truncate()
+                raise
+
+
+@contextmanager
+def _signals_postponed() -> Iterator[None]:
+    """Only the main thread can set handlers, and Ctrl-C interrupts no other."""
+    received: list[int] = []
+    try:
+        with ExitStack() as handlers:
+            for number in _STOPPING_SIGNALS:
+                if threading.current_thread() is threading.main_thread() and signal.getsignal(number) is not None:
+                    earlier = signal.signal(number, lambda arrived, _: received.append(arrived))
+                    handlers.callback(signal.signal, number, earlier)
+            yield
+    finally:
+        for number in received:
+            signal.raise_signal(number)
+
+
+@contextmanager
 def _copied_to(target: Path, stream: int | None) -> Iterator[Path]:
+    """For a stream, a pipe or a device."""
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, target.name)
         yield scratch
@@ -91,3 +177,17 @@ def also_written(text: str, path: str | Path | None) -> str:
     if path is not None:
         write_text(path, text)
     return text
+
+
+def write_or_rescue(write: Callable[[Path], object], path: Path) -> None:
+    """Call write(path). If that place fails after the work is done, the error names a copy in a temporary folder."""
+    try:
+        write(path)
+    except WriteError as error:
+        with suppress(OSError, WriteError), ExitStack() as cleanup:
+            rescued = Path(tempfile.mkdtemp(prefix="replica-"), path.name)
+            cleanup.callback(rescued.parent.rmdir)
+            write(rescued)
+            cleanup.pop_all()
+            error.args = (f"{error}; it was saved as '{rescued}' instead",)
+        raise

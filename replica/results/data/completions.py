@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from replica.files.writing import also_written
+from replica.files.writing import also_written, writable
 from replica.results.base import Result
 from replica.results.tables import Row, inert, table
 from symbolic.errors import InputError
@@ -129,6 +129,7 @@ class Completion(Result):
         own, buffer = self._fitted, io.StringIO()
         if missing and entries is not None:
             raise InputError("give either entries or missing")
+        path = None if path is None else writable(path)
         wanted = own.missing() if missing else own.listed if entries is None else self._wanted(entries)
         writer = csv.writer(buffer, lineterminator="\n")
         writer.writerow(map(inert, own.header))
