@@ -18,7 +18,7 @@ class NoAnswerError(ReplicaError, ArithmeticError):
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one."""
-    names = list(known)
+    name, names = excerpt(name), list(known)
     if not names:
         return InputError(f"unknown {what} '{name}': there is none to choose from here")
     nearest = get_close_matches(name.lower(), names, n=1, cutoff=0.5)

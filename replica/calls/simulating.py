@@ -43,6 +43,8 @@ from symbolic.syntax.exact import exact_list, unwrapped, written
 
 # Simulations give plain doubles, of which about this many digits are worth showing.
 _SIMULATED_DIGITS = 6
+# Each value of a sweep is a model to check and solve, so more would take hours before the first run.
+_MOST_LEVELS = 5000
 
 
 class Point(NamedTuple):
@@ -199,7 +201,7 @@ def is_size(spec: Spec, vary: str) -> bool:
 
 
 def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
-    of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary)]
+    of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary, _MOST_LEVELS)]
     name = vary if of_sizes else spec.axis(vary)
     found = simulate(list((_at_sizes if of_sizes else _at_values)(spec, model, name, levels, batch)), chosen, batch)
     notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]

@@ -20,6 +20,10 @@ _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _STRING_OR_COMMENT = re.compile(
     r"""(?P<string>"{3}(?:[^\\]|\\[\s\S])*?(?:"{3,5}|\Z)|'{3}[\s\S]*?(?:'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?)|#.*"""
 )
+# A key has three parts at most, as in model.parameters.rho, and tomllib's time grows as the square of their number.
+_DEEP_KEY = re.compile(r"\.(?:[ \t]*+[\w-]++[ \t]*+\.){8}")
+# In characters. The longest value that makes sense is a list of degrees.
+_LONGEST_TOKEN = 50_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -64,11 +68,27 @@ def _without_comments(text: str) -> str:
     return _STRING_OR_COMMENT.sub(lambda found: found["string"] or "", text)
 
 
+def _check_sizes(path: str | Path, text: str) -> None:
+    """For text without comments."""
+    tokens = [*_STRING_OR_COMMENT.findall(text), *re.findall(r"[\w-]+", text)]
+    if len(longest := max(tokens, key=len, default="")) > _LONGEST_TOKEN:
+        raise InputError(
+            f"cannot read '{path}': '{excerpt(longest)}' has {len(longest)} characters, "
+            f"and a key or value may have {_LONGEST_TOKEN}"
+        )
+    # Each string becomes a word, with its line breaks after it.
+    bare = _STRING_OR_COMMENT.sub(lambda found: "string" + "\n" * found[0].count("\n"), text)
+    if deep := _DEEP_KEY.search(bare):
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise InputError(f"cannot read '{path}': the key on line {line} has too many dots; write it as name = value")
+
+
 def read_toml(path: str | Path, version: int) -> dict[str, Any]:
     """The file's tables, less its `version`. Decimals stay text, so that 1.6 is exactly 8/5."""
     text = read_text(path).replace("\u00a0", " ")
     # Which code page it was cannot be known, so its bytes are harmless only where they mean nothing.
-    _check_encoding(path, _without_comments(text))
+    _check_encoding(path, meaningful := _without_comments(text))
+    _check_sizes(path, meaningful)
     try:
         table = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
@@ -76,7 +96,9 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         hint = "write decimals with a point, lists in [brackets], and names and formulas in straight quotes"
         hint = "put LaTeX in 'single quotes', in which a backslash is no escape" if "\\" in line else hint
-        raise InputError(f"cannot read '{path}' as TOML: {error}: '{excerpt(line)}'; {hint}") from None
+        # It quotes a key in full.
+        cause = re.sub(r"'.{60,}'", lambda key: excerpt(key[0]), str(error))
+        raise InputError(f"cannot read '{path}' as TOML: {cause}: '{excerpt(line)}'; {hint}") from None
     stated = table.pop("version", version)
     if str(stated) not in map(str, range(1, version + 1)):
         raise InputError(

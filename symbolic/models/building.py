@@ -15,11 +15,14 @@ from symbolic.models.notation import read_channel, read_prior, split_outside_bra
 from symbolic.models.parameters import Parameter
 from symbolic.models.priors import Prior
 from symbolic.models.spec import UNEVENNESS, Definition, DegreeClass, Interaction, Spec, Species, assemble, is_alpha
-from symbolic.syntax.exact import exact, exact_list, unwrapped, written
+from symbolic.syntax.exact import MAX_LIST, check_count, exact, exact_list, unwrapped, written
+from symbolic.syntax.parser import MAX_LENGTH
 
 MAX_ORDER = 10_000
 # Each vector of an observation is a species in the derivation for uneven degrees, which grows as p².
 _MOST_PLACES = 8
+# Of species, and of interactions. Each is an unknown or a term of the equations, which are derived symbolically.
+_MOST_PARTS = 100
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")
 INTERACTION_KEYS = ("species", "p", "alpha", "channel", "student_channel")
 
@@ -56,6 +59,8 @@ def named_species(species: Sequence[Mapping[str, Any]], interactions: Sequence[M
     _check_tables(species, "species", SPECIES_KEYS, ("name", "prior"))
     _check_tables(interactions, "interaction", INTERACTION_KEYS, ("channel",))
     names = [str(entry["name"]) for entry in species]
+    for name in names:
+        check_count(name, "characters in the name of a species", MAX_LENGTH)
     if len(set(names)) < len(names):
         raise InputError("two species have the same name; rename one")
     sizes = [Parameter("size").at(entry.get("size", 1)).typical for entry in species]
@@ -81,11 +86,9 @@ def read_degrees(given: object) -> list[tuple[Expr, Expr]]:
     """Each class's α and share, from "0.5:0.8, 4:0.2", a table of them, or pairs. Shares are scaled to sum to 1."""
     items = re.split("[,;\n]", given.strip(" ,;\n")) if isinstance(given, str) else given
     items = list(items.items()) if isinstance(items, Mapping) else items
-    pairs = (
-        [own.split(":") if isinstance(own, str) else unwrapped(own) for own in items]
-        if isinstance(items, list | tuple)
-        else []
-    )
+    items = items if isinstance(items, list | tuple) else []
+    check_count(items, "classes of degrees", MAX_LIST)
+    pairs = [own.split(":") if isinstance(own, str) else unwrapped(own) for own in items]
     if not pairs or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
         raise InputError(
             f"cannot read the degrees '{excerpt(str(given))}': give alpha:share for each class, with decimal points, "
@@ -94,7 +97,8 @@ def read_degrees(given: object) -> list[tuple[Expr, Expr]]:
     alphas, shares = (
         [Parameter(name).at(pair[k]).typical for pair in pairs] for k, name in enumerate(("alpha", "share"))
     )
-    return [(alpha, share / sum(shares)) for alpha, share in zip(alphas, shares, strict=True)]
+    total = sum(shares)
+    return [(alpha, share / total) for alpha, share in zip(alphas, shares, strict=True)]
 
 
 def with_classes(spec: Spec, degrees: object) -> Spec:
@@ -120,7 +124,7 @@ def with_classes(spec: Spec, degrees: object) -> Spec:
 def read_orders(p: object) -> list[Expr]:
     if p is symbols.p or (isinstance(p, str) and p.strip() == "p") or getattr(p, "is_Symbol", False):
         return [symbols.p]
-    orders = exact_list(p, "p")
+    orders = exact_list(p, "p", _MOST_PARTS)
     for order in orders:
         if not order.is_Integer or not 1 <= order <= MAX_ORDER:
             raise InputError(f"p = {written(order)} is not possible: p is a whole number from 1 to {MAX_ORDER}")
@@ -151,6 +155,7 @@ def _members(entry: Mapping[str, Any], names: list[str]) -> tuple[tuple[int, Exp
     joined = entry["species"]
     if not isinstance(joined, list | tuple) or not joined:
         raise InputError("an interaction's species is a list of names, as ['rows', 'columns']")
+    check_count(joined, "vectors in an interaction", MAX_ORDER)
     if "p" in entry and exact(entry["p"], "p") != len(joined):
         raise InputError(f"an interaction joins {len(joined)} vectors but has p = {entry['p']}; remove p")
     for name in joined:
@@ -162,6 +167,7 @@ def _members(entry: Mapping[str, Any], names: list[str]) -> tuple[tuple[int, Exp
 def _check_tables(tables: object, what: str, known: tuple[str, ...], needed: tuple[str, ...]) -> None:
     if not isinstance(tables, list | tuple) or not tables or not all(isinstance(t, Mapping) for t in tables):
         raise InputError(f"give at least one {what}, each as a table with {' and '.join(needed)}")
+    check_count(tables, f"tables of {what}", _MOST_PARTS)
     for table in tables:
         for key in table:
             if key not in known:

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -13,9 +13,11 @@ from sympy import Basic, Expr, Float, Rational
 
 from symbolic.errors import InputError, excerpt
 from symbolic.syntax.formula_text import formula_text
-from symbolic.syntax.parser import parse_formula
+from symbolic.syntax.parser import MAX_NUMBER_BITS, parse_formula
 
 NumberLike: TypeAlias = int | float | str | Fraction | Decimal | mpmath.mpf | Expr
+# No model needs a longer list, and reading one takes seconds.
+MAX_LIST = 1000
 
 
 def unwrapped(value: Any) -> Any:
@@ -33,6 +35,8 @@ def exact(value: NumberLike, what: str = "a number") -> Expr:
         return Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal | mpmath.mpf):
         raise InputError(f"{what} must be a number such as 1.6 or '8/5', not {excerpt(repr(value))}")
+    if isinstance(value, int) and value.bit_length() > MAX_NUMBER_BITS:
+        raise InputError(f"{what} is too large; numbers may have {MAX_NUMBER_BITS} bits")
     try:
         return parse_formula(str(value))
     except InputError as error:
@@ -44,7 +48,13 @@ def rationalized(expression: Expr) -> Expr:
     return expression.xreplace({number: Rational(str(number)) for number in expression.atoms(Float)})
 
 
-def exact_list(value: Any, what: str) -> list[Expr]:
+def check_count(items: Sized, what: str, most: int) -> None:
+    """For before the items are read, so that the refusal is quick."""
+    if len(items) > most:
+        raise InputError(f"there are {len(items)} {what}; give at most {most}")
+
+
+def exact_list(value: Any, what: str, most: int = MAX_LIST) -> list[Expr]:
     """One number, a sequence of numbers, or text such as "2,3"."""
     value = unwrapped(value)
     if isinstance(value, str):
@@ -53,6 +63,7 @@ def exact_list(value: Any, what: str) -> list[Expr]:
         value = [value]
     if len(value) == 0:
         raise InputError(f"{what} is empty; give a number")
+    check_count(value, f"values of {excerpt(str(what))}", most)
     return [exact(item, what) for item in value]
 
 

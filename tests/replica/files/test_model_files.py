@@ -67,6 +67,48 @@ def test_bad_model_files(tmp_path, content, message):
         Model.from_file(tmp_path / "model.toml")
 
 
+LONG = "k" * 200_000
+DEGREES = [(k + 1, 1) for k in range(10_000)]
+SPECIES = '[[species]]\nname = "{}"\nprior = "ising"\n'
+INTERACTION = '[[interactions]]\nchannel = "gaussian"\n'
+OVERSIZED = {
+    "key": (f"{LONG} = 1", "has 200000 characters"),
+    "value": (f"prior = '{LONG}'", "has 200002 characters"),
+    "repeated table": (f"[{LONG[:40_000]}]\n" * 2, "twice"),
+    "dotted key": ("p = 2\n" + "a." * 100_000 + "a = 1", "line 2 has too many dots"),
+    "quoted parts": ("x = {" + '"a" . ' * 30_000 + "a = 1}", "too many dots"),
+    "dotted table": ("[" + "a." * 100_000 + "a]", "too many dots"),
+    "number": ("alpha = 0x" + "f" * 10_000, "too large"),
+    "p": (f"p = {[2] * 10_000}", "10000 values of p; give at most 100"),
+    "alpha": (f"alpha = {[2] * 10_000}", "10000 values of alpha"),
+    "classes": (f"degrees = {list(map(list, DEGREES))}", "10000 classes"),
+    "species": ("".join(map(SPECIES.format, range(1000))) + INTERACTION, "1000 tables of species"),
+    "interactions": (SPECIES.format("a") + INTERACTION * 1000, "1000 tables of interaction"),
+    "name": (SPECIES.format(LONG[:10_000]) + INTERACTION, "10000 characters in the name"),
+}
+
+
+@pytest.mark.parametrize("part", OVERSIZED)
+def test_an_oversized_file_gets_a_short_refusal(run, tmp_path, monkeypatch, part):
+    content, message = OVERSIZED[part]
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.toml").write_text(content)
+    result = run("solve", "--model", "model.toml")
+    assert result.exit_code == 2 and message in result.stderr and len(result.stderr) < 400
+
+
+def test_too_many_classes_are_refused_in_every_form():
+    for degrees in (DEGREES, dict(DEGREES), ",".join(f"{alpha}:{share}" for alpha, share in DEGREES)):
+        with pytest.raises(InputError, match="10000 classes of degrees; give at most 1000"):
+            Model(degrees=degrees)
+
+
+def test_dots_in_strings_and_comments_are_not_those_of_a_key(tmp_path):
+    name = "a." * 20
+    (tmp_path / "model.toml").write_text(f"# {name}\n{SPECIES.format(name)}{INTERACTION}")
+    assert Model.from_file(tmp_path / "model.toml").settings["species"][0]["name"] == name
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)
 def test_examples(run_json, path):
     if "claims" in path.name:
