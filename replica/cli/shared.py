@@ -137,6 +137,8 @@ def _exit_codes() -> Iterator[None]:
         _fail(f"Error: {error}", BAD_INPUT)
     except NoAnswerError as error:
         _fail(f"No trustworthy answer: {error}", NO_ANSWER)
+    except MemoryError:
+        _fail("No trustworthy answer: the memory ran out; use smaller sizes, or allow more memory", NO_ANSWER)
     except KeyboardInterrupt:
         _fail("Interrupted", INTERRUPTED)
     except Exception as error:

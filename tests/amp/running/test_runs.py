@@ -3,10 +3,11 @@
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from amp.running import parallel
-from amp.running.memory import cgroup_limits
+from amp.running.memory import check_memory, free_in_cgroups
 from replica import InputError, Model
 from symbolic.errors import NoAnswerError
 
@@ -85,6 +86,20 @@ def test_a_run_too_large_for_memory_is_refused():
         GAUSSIAN.amp(alpha=4, lam=2, n=10**8, rank=1000)
 
 
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="needs limits on a process")
+@pytest.mark.parametrize(("name", "measure"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_what_ulimit_leaves_counts_for_each_job(name, measure):
+    process, limit = psutil.Process(), getattr(psutil, name)
+    before = process.rlimit(limit)
+    process.rlimit(limit, (getattr(process.memory_info(), measure) + 200_000_000, before[1]))
+    try:
+        check_memory(150e6, jobs=2)
+        with pytest.raises(InputError, match=r"leaves 0\.(2|19).* GB.*ulimit"):
+            check_memory(210e6)
+    finally:
+        process.rlimit(limit, before)
+
+
 @pytest.mark.parametrize(
     ("groups", "files"),
     [
@@ -94,13 +109,30 @@ def test_a_run_too_large_for_memory_is_refused():
         ),
         ("7:cpu:/a\n5:memory:/slurm/job", {"memory/slurm/job/memory.limit_in_bytes": "5000"}),
         ("5:cpu,memory:/docker/seen/from/outside", {"memory/memory.limit_in_bytes": "5000"}),
+        (
+            "0::/job",
+            {
+                "job/memory.max": "7000",
+                "memory.max": "9000",
+                "memory.current": "4700",
+                "memory.stat": "anon 4000\nactive_file 200\ninactive_file 500",
+            },
+        ),
+        (
+            "5:memory:/",
+            {
+                "memory/memory.limit_in_bytes": "9000",
+                "memory/memory.usage_in_bytes": "4500",
+                "memory/memory.stat": "inactive_file 100\ntotal_inactive_file 500",
+            },
+        ),
     ],
 )
-def test_the_memory_limit_of_any_enclosing_cgroup_counts(tmp_path, groups, files):
+def test_what_is_left_in_any_enclosing_cgroup_counts(tmp_path, groups, files):
     for name, text in {"proc/self/cgroup": groups, **{f"sys/fs/cgroup/{k}": v for k, v in files.items()}}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert min(cgroup_limits(tmp_path)) == 5000 and not list(cgroup_limits(tmp_path / "elsewhere"))
+    assert min(free_in_cgroups(tmp_path)) == 5000 and not list(free_in_cgroups(tmp_path / "elsewhere"))
 
 
 @pytest.mark.filterwarnings("ignore")
