@@ -1,8 +1,9 @@
 """Many runs, through a concurrent.futures executor."""
 
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
-from contextlib import contextmanager, nullcontext
+from collections.abc import Collection, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import nullcontext
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,16 @@ import numpy as np
 from amp.algorithms.problem import Problem
 from amp.instances.drawing import sampled
 from amp.instances.sizes import Layout
+from amp.running.clusters import Cluster, is_from_dask
 from amp.running.options import Options
 from amp.running.outcomes import Outcome, outcome
 from amp.running.runs import generator, run
 from amp.running.workers import Workers
-from symbolic.errors import InputError, NoAnswerError
+from symbolic.errors import InputError, NoAnswerError, excerpt
 from symbolic.models.spec import Spec
+
+# Each check that a cluster has workers is a request to its scheduler.
+_SECONDS_BETWEEN_CHECKS = 1
 
 
 class Task(NamedTuple):
@@ -42,10 +47,13 @@ def finished(
     if executor is None and min(jobs, len(pending)) <= 1:
         yield from ((index, perform(tasks[index])) for index in pending)
         return
-    with nullcontext(executor) if executor else Workers(min(jobs, len(pending))) as workers:
-        futures = {workers.submit(perform, tasks[index]): index for index in pending}
+    with nullcontext(executor) if executor else Workers(min(jobs, len(pending))) as pool:
+        workers = Cluster(pool) if is_from_dask(pool) else pool
+        futures: dict[Future[Outcome], int] = {}
         try:
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
+            for index in pending:
+                futures[workers.submit(perform, tasks[index])] = index
+            yield from ((futures[future], future.result()) for future in _as_completed(futures, workers))
         except Exception as error:
             _blame_the_workers(error)
             raise
@@ -54,32 +62,32 @@ def finished(
                 future.cancel()
 
 
+def _as_completed(futures: Collection[Future[Outcome]], workers: Executor | Cluster) -> Iterator[Future[Outcome]]:
+    done, left = SimpleQueue[Future[Outcome]](), len(futures)
+    for future in futures:
+        future.add_done_callback(done.put)
+    while left:
+        try:
+            yield done.get(timeout=_SECONDS_BETWEEN_CHECKS)
+            left -= 1
+        except Empty:
+            if isinstance(workers, Cluster):
+                workers.check_for_workers()
+
+
 def _blame_the_workers(error: Exception) -> None:
-    """Raise NoAnswerError if the error is the executor's own. Dask's are known by name, as it may be absent."""
+    """Raise an error for the user, if this one comes from the workers and not from the model."""
+    if isinstance(error, ImportError):
+        raise InputError(
+            f"a worker lacks a package ({excerpt(str(error))}); install replica on every worker as it is here: "
+            "the same version and extras, and all from a wheel or all editable"
+        ) from None
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
         raise NoAnswerError(
             "a worker died, most likely for lack of memory; use fewer jobs, or give each worker more"
         ) from None
-    if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed."):
+    if isinstance(error, CancelledError) or is_from_dask(error):
         raise NoAnswerError(
             f"the workers were lost before all runs had finished ({type(error).__name__}); check the cluster, and "
             "keep finished runs with --output"
         ) from None
-
-
-@contextmanager
-def cluster(address: str | None) -> Iterator[Executor | None]:
-    """An executor on the Dask cluster at `address`, whose workers must have this package installed."""
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs the extra 'cluster': install it, or use --jobs") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"no Dask scheduler answers at '{address}' ({error}); check the address") from None
-    with client:
-        yield client.get_executor(pure=False)

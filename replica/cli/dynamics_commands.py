@@ -107,7 +107,7 @@ def amp(
     plot: Plot = None,
 ) -> int:
     """Run message passing or Monte Carlo on finite instances, beside the theory."""
-    from amp.running.parallel import cluster
+    from amp.running.clusters import cluster
     from replica.inputs.arguments import read_digits
 
     read_digits(digits)
