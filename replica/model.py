@@ -598,6 +598,7 @@ class Model:
         Args:
             n: N, the vectors of the first species. By default the nearest to 2000 that admits a regular graph.
             rank: M, the components of a vector. By default the nearest to 64 that admits one.
+                At p = 1 the default is one problem of large dimension: N = 1, and M near 3000.
             instances: How many to average over.
             spreading: F = ±1 at random, or "none" for F = 1.
             algorithm: G-AMP, "rbp" for relaxed belief propagation, or "mc" to sample the posterior with two chains.

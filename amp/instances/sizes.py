@@ -13,6 +13,15 @@ from symbolic.models.spec import Spec
 from symbolic.syntax.exact import written
 
 DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
+# The default rank at p = 1, where each vector is a problem of its own. These take seconds: r-BP keeps a message for
+# each term of each observation, and Monte Carlo needs many sweeps.
+_ONE_PROBLEM_RANK = {"gamp": 3000, "rbp": 1000, "mc": 1000}
+# From this rank on, one such problem is close to the theory, and there is no need for more.
+_LARGE_RANK = 1000
+# A step costs α·N·M². Above this α the default rank at p = 1 falls, so that the cost does not rise.
+_COSTLY_ALPHA = 4
+# To make α·M whole, the default rank may grow by this factor. More would make a run unexpectedly slow.
+_MOST_GROWTH = 4
 # The busiest class may take this share of the edges that its vectors could have among themselves.
 _FULLEST = 0.5
 
@@ -61,15 +70,32 @@ def _uneven_layout(spec: Spec, n: int | None, rank: int) -> Layout:
     return Layout(rank, (n,), (count,))
 
 
-def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
+def has_independent_vectors(spec: Spec) -> bool:
+    """Whether no observation joins two vectors, as at p = 1."""
+    return all(interaction.order == 1 for interaction in spec.interactions)
+
+
+def _default_sizes(spec: Spec, n: int | None, rank: int | None, algorithm: str) -> tuple[int, int]:
+    """N and M. At p = 1 that is one large problem, or smaller ones that together cost about as much."""
+    if not has_independent_vectors(spec):
+        return DEFAULT_VECTORS, DEFAULT_RANK
+    alpha = sum(float(interaction.density.subs(spec.values())) for interaction in spec.interactions)
+    cost = _ONE_PROBLEM_RANK[algorithm] ** 2 * min(1, _COSTLY_ALPHA / alpha)
+    rank = rank or max(DEFAULT_RANK, math.isqrt(int(cost) // (n or 1)))
+    vectors = 1 if rank >= _LARGE_RANK else int(cost / rank**2)
+    return min(DEFAULT_VECTORS, max(1, vectors)), rank
+
+
+def layout(spec: Spec, n: int | None, rank: int | None, algorithm: str = "gamp") -> Layout:
     """Sizes left open are the nearest to the defaults that work. Sizes given are kept, or refused."""
     if spec.classes:
         return _uneven_layout(spec, n, rank or DEFAULT_RANK)
     values = spec.values()
     degrees: list[Expr] = [spec.degree(k, index).subs(values) for k in spec.interactions for index, _ in k.members]
     rank_step = math.lcm(*(int(d.q) if d.is_Rational else 10**9 for d in degrees))
+    default_n, default_rank = _default_sizes(spec, n, rank, algorithm)
     if rank is None:
-        rank = _nearest(DEFAULT_RANK, rank_step) if rank_step <= 250 else DEFAULT_RANK
+        rank = _nearest(default_rank, rank_step) if rank_step <= _MOST_GROWTH * default_rank else default_rank
     if rank % rank_step:
         odd = next(degree for degree in degrees if not (degree * rank).is_Integer)
         fixes = [f"rank {_nearest(rank, rank_step)}"] * (rank_step < 10**4)
@@ -101,7 +127,7 @@ def layout(spec: Spec, n: int | None, rank: int | None) -> Layout:
         return next(more for more in range(vectors, 10**18, step) if has_room(more))
 
     if n is None:
-        return at(with_room(_nearest(DEFAULT_VECTORS, step)))
+        return at(with_room(_nearest(default_n, step)))
     if n % step == 0 and has_room(n):
         return at(n)
     working = sorted({with_room(max(step, n - n % step)), with_room(n - n % step + step)})

@@ -41,6 +41,11 @@ def _remedy(task: Task, is_within_scatter: bool) -> str:
     return remedy + ", and the algorithm mc tells how much of it is message passing's own" * is_passed
 
 
+def _is_explained(difference: Array, margin: Array, excess: Array) -> bool:
+    """Whether an overlap is within the margin of the theory, once that is shifted by up to the excess."""
+    return bool(((np.minimum(excess, 0) - margin <= difference) & (difference <= np.maximum(excess, 0) + margin)).all())
+
+
 def verdict(
     task: Task, outcomes: list[Outcome], theory: dict[str, Array], start: dict[str, Array], basis: str
 ) -> tuple[bool, str]:
@@ -58,8 +63,14 @@ def verdict(
     }
     gaps = {name: np.abs(mean - theory[name]) for name, mean in means.items()}
     chance = {name: _ERRORS * np.nan_to_num(error) for name, error in errors.items()}
+    allowed = {name: margins[name] + np.minimum(chance[name], margins[name]) for name in gaps}
+    # At p = 1 there are few components. The teachers' mean square then scatters, and takes the overlaps with it.
+    excess = np.mean([own.get("teacher_excess", [0.0] * len(start["Q"])) for own in outcomes], axis=0)
+    beyond = [name for name, gap in gaps.items() if not (gap <= allowed[name]).all()]
     off = [
-        name for name, gap in gaps.items() if not (gap <= margins[name] + np.minimum(chance[name], margins[name])).all()
+        name
+        for name in beyond
+        if name == "test_mse" or not _is_explained(means[name] - theory[name], allowed[name], excess)
     ]
     if off:
         remedy = _remedy(task, all((gaps[name] <= chance[name]).all() for name in off))
@@ -74,6 +85,8 @@ def verdict(
         words += " One instance does not show how much instances scatter." * (len(outcomes) == 1)
     else:
         words = f"The simulation agrees with {basis}: m differs by {gaps['m'].max():.2g}."
+        if beyond:
+            words += f" This allows for the teachers' mean square, which is {np.abs(excess).max():.2g} off the prior's."
     if task.options.algorithm == "mc":
         words += _on_the_chains(task, means, OUT_OF_STEPS not in statuses)
     return not off, words

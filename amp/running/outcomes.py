@@ -18,6 +18,8 @@ class Outcome(TypedDict):
     history: dict[str, list[Any]]
     seconds_per_iteration: float
     notes: NotRequired[list[str]]
+    # At p = 1: the teacher's mean square in each species, less the second moment of its prior.
+    teacher_excess: NotRequired[list[float]]
     # Of Monte Carlo.
     averages: NotRequired[dict[str, Any]]
     errors: NotRequired[dict[str, Any]]

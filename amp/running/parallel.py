@@ -10,9 +10,9 @@ import numpy as np
 
 from amp.algorithms.problem import Problem
 from amp.instances.drawing import sampled
-from amp.instances.sizes import Layout
+from amp.instances.sizes import Layout, has_independent_vectors
 from amp.running.clusters import Cluster, is_from_dask
-from amp.running.options import Options
+from amp.running.options import Options, teacher_for
 from amp.running.outcomes import Outcome, outcome
 from amp.running.runs import generator, run
 from amp.running.workers import Workers
@@ -37,7 +37,12 @@ class Task(NamedTuple):
 def perform(task: Task) -> Outcome:
     """Its random numbers come from the seed and its number alone, so it does not matter where it runs."""
     instance = sampled(task.spec, task.layout, task.spreading, generator(task.options.seed, task.number, 0))
-    return outcome(run(Problem(task.spec, instance), task.options, generator(task.options.seed, task.number, 1)))
+    problem = Problem(task.spec, instance)
+    found = outcome(run(problem, task.options, generator(task.options.seed, task.number, 1)))
+    if has_independent_vectors(task.spec):
+        squares = np.split(teacher_for(instance, task.options) ** 2, np.cumsum(instance.sizes)[:-1])
+        found["teacher_excess"] = (np.array([own.mean() for own in squares]) - problem.second_moments).tolist()
+    return found
 
 
 def finished(

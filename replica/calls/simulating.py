@@ -65,6 +65,7 @@ def _layout(
         spec,
         n if n is None else whole_number(n, "n", 1),
         rank if rank is None else whole_number(rank, "rank", 1, 10**6),
+        algorithm,
     )
     groups = [(count, int(k.order)) for count, k in zip(layout.counts, spec.interactions, strict=True)]
     check_memory(bytes_needed(layout.rank, sum(layout.sizes), groups, algorithm), jobs)
@@ -186,14 +187,21 @@ def _at_values(spec: Spec, model: Settings, name: str, levels: list[str], batch:
         yield Point(at_level, described(overlaid(model, {"parameters": {name: level}}), at_level), batch.n, batch.rank)
 
 
-def _at_sizes(spec: Spec, model: Settings, name: str, levels: list[str], batch: BatchChoices) -> Iterator[Point]:
+def _at_sizes(
+    spec: Spec, model: Settings, name: str, levels: list[str], chosen: RunChoices, batch: BatchChoices
+) -> list[Point]:
     if getattr(batch, name) is not None:
         raise InputError(f"{name} is both given and swept; leave one out")
     if len(set(levels)) < len(levels):
         raise InputError(f"a value of {name} is there twice, and would give the same runs; use more instances")
-    return (
-        Point(spec, model, level, batch.rank) if name == "n" else Point(spec, model, batch.n, level) for level in levels
-    )
+    if name == "rank":
+        return [Point(spec, model, batch.n, level) for level in levels]
+    rank = batch.rank
+    if rank is None and sizes.has_independent_vectors(spec):
+        # The default rank then depends on n, and a sweep of n must keep it fixed.
+        resolved, largest = spec.resolved(), max(whole_number(level, "n", 1) for level in levels)
+        rank = _layout(resolved, largest, None, "random", read_options(resolved, chosen).algorithm, jobs=0).rank
+    return [Point(spec, model, level, rank) for level in levels]
 
 
 def is_size(spec: Spec, vary: str) -> bool:
@@ -203,7 +211,11 @@ def is_size(spec: Spec, vary: str) -> bool:
 def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
     of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary, _MOST_LEVELS)]
     name = vary if of_sizes else spec.axis(vary)
-    found = simulate(list((_at_sizes if of_sizes else _at_values)(spec, model, name, levels, batch)), chosen, batch)
+    if of_sizes:
+        points = _at_sizes(spec, model, name, levels, chosen, batch)
+    else:
+        points = list(_at_values(spec, model, name, levels, batch))
+    found = simulate(points, chosen, batch)
     notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]
     limit = extrapolation(name, found) if of_sizes else None
     return Sweep(model, found[0].digits, tuple(notes), name, tuple(levels), tuple(found), limit)

@@ -41,9 +41,11 @@ def amp(
     model: "Model",
     context: Context,
     n: Annotated[
-        str | None, Option("--n", metavar="N", help="Vectors (of the first species). [default: near 2000]")
+        str | None, Option("--n", metavar="N", help="Vectors (of the first species). [default: near 2000; 1 at p = 1]")
     ] = None,
-    rank: Annotated[str | None, Option(metavar="M", help="Components of a vector. [default: near 64]")] = None,
+    rank: Annotated[
+        str | None, Option(metavar="M", help="Components of a vector. [default: near 64; 3000 at p = 1]")
+    ] = None,
     algorithm: Annotated[Algorithm, Option(help="G-AMP, relaxed belief propagation, or Monte Carlo.")] = "gamp",
     spreading: Annotated[Spreading, Option(help="F = ±1 at random, or F = 1.")] = "random",
     init: Annotated[
