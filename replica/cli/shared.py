@@ -13,6 +13,7 @@ import typer
 from typer import Option
 
 from numerics.progress import doing, heartbeat, reporting
+from replica.files.paths import file_identity
 from replica.files.writing import writable, write_or_rescue
 from symbolic.errors import InputError, NoAnswerError
 
@@ -119,14 +120,13 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
 def _check_outputs(given: dict[str, Any]) -> None:
     """Refuse a bad output path before the work, and one that would overwrite an input or another output."""
     suffixes = {"plot": PICTURES, "notebook": (".ipynb",), "csv": (), "markdown": (), "estimate": (".npz",)}
-    taken = [
-        given[name].resolve() for name in ("model_file", "file", "instance", "table", "predict") if given.get(name)
-    ]
+    inputs = ("model_file", "file", "instance", "table", "predict")
+    taken = [file_identity(given[name]) for name in inputs if given.get(name)]
     for name, allowed in suffixes.items():
         if given.get(name):
-            if writable(given[name], allowed).resolve() in taken:
+            if (identity := file_identity(writable(given[name], allowed))) in taken:
                 raise InputError(f"'{given[name]}' is already an input or output of this command; choose another name")
-            taken.append(given[name].resolve())
+            taken.append(identity)
 
 
 @contextmanager

@@ -160,3 +160,12 @@ def test_runs_that_cannot_be_kept_are_still_in_the_result(tmp_path, monkeypatch)
     # Runs that are all there need no writing.
     fail_in(tmp_path, monkeypatch, "write_bytes")
     assert model.amp(output=tmp_path, **SMALL).notes == expected.notes
+
+
+def test_a_hard_link_to_an_input_or_another_output_is_refused(run, tmp_path):
+    model, link = tmp_path / "model.toml", tmp_path / "link.png"
+    model.write_text(text := "prior = 'gaussian'\nalpha = 4\nlambda = 2\n")
+    link.hardlink_to(model)
+    for arguments in (["--model", model, "--csv", link], [*MODEL, "--csv", model, "--plot", link]):
+        result = run("evolve", *arguments)
+        assert result.exit_code == 2 and "already an input or output" in result.stderr and model.read_text() == text
