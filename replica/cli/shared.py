@@ -228,20 +228,23 @@ def emit(
     def draw(path: Path) -> None:
         result.plot(path, **drawing)
 
-    failures = []
+    failures: list[Exception] = []
     for path, write in filter(None, [other_file, (plot, draw), (csv, result.to_csv)]):
         try:
             if path:
                 write_or_rescue(write, path)
-        except InputError as error:
-            failures.append(str(error))
+        except Exception as error:
+            failures.append(error)
     try:
         show(result.to_json().rstrip() if as_json else f"{summary(result.model)}\n\n{result.body()}".strip())
     except InputError as error:
-        failures.append(str(error))
+        failures.append(error)
     tell_notes(result.notes)
+    for failure in failures:
+        if not isinstance(failure, InputError):
+            raise failure
     if failures:
-        raise InputError("; ".join(failures))
+        raise InputError("; ".join(map(str, failures)))
 
 
 def tell_notes(notes: Iterable[str]) -> None:

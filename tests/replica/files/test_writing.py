@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from amp.running import parallel
-from replica import InputError, Model
+from replica import Evolution, InputError, Model
 from replica.files import writing
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX links, signals and permissions")
@@ -169,3 +169,13 @@ def test_a_hard_link_to_an_input_or_another_output_is_refused(run, tmp_path):
     for arguments in (["--model", model, "--csv", link], [*MODEL, "--csv", model, "--plot", link]):
         result = run("evolve", *arguments)
         assert result.exit_code == 2 and "already an input or output" in result.stderr and model.read_text() == text
+
+
+def test_a_result_outlives_a_figure_that_cannot_be_drawn(run, tmp_path, monkeypatch):
+    def out_of_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Evolution, "plot", out_of_memory)
+    result = run("evolve", *MODEL, "--steps", 2, "--json", "--plot", tmp_path / "m.png", "--csv", tmp_path / "m.csv")
+    assert result.exit_code == 3 and "the memory ran out" in result.stderr
+    assert len(json.loads(result.stdout)["m"]) == 3 and [file.name for file in tmp_path.iterdir()] == ["m.csv"]
