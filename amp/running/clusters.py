@@ -6,7 +6,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from symbolic.errors import InputError, NoAnswerError
@@ -30,8 +30,18 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at '{address}' ({error}); check the address") from None
-    with client:
+    with _without_dask_logs(), client:
         yield client.get_executor(pure=False)
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs tracebacks when it loses the scheduler. The runs then fail too, with a short error."""
+    with ExitStack() as levels:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            levels.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
 
 
 def is_from_dask(thing: object) -> bool:

@@ -1,5 +1,6 @@
 """Dask clusters on this machine that lack workers, or this package."""
 
+import os
 import subprocess
 import sys
 import sysconfig
@@ -28,15 +29,21 @@ with LocalCluster(n_workers=int(sys.argv[1]), processes=False, **local) as clust
 
 
 @pytest.fixture
-def address(request):
+def scheduler(request):
+    """Its process, which also holds the given number of workers."""
     command = [sys.executable, "-I", "-S", "-c", BARE_CLUSTER, str(request.param)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-        yield process.stdout.readline().strip()
+        yield process
         process.kill()
 
 
+@pytest.fixture
+def address(scheduler):
+    return scheduler.stdout.readline().strip()
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("address", [0], indirect=True)
+@pytest.mark.parametrize("scheduler", [0], indirect=True)
 def test_a_cluster_needs_a_worker_with_the_package_but_its_scheduler_does_not(address, run, caplog, monkeypatch):
     from distributed import Client
 
@@ -56,9 +63,22 @@ def test_a_cluster_needs_a_worker_with_the_package_but_its_scheduler_does_not(ad
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("address", [1], indirect=True)
+@pytest.mark.parametrize("scheduler", [1], indirect=True)
 def test_a_worker_without_the_package_is_named_as_the_cause(address):
     from distributed import Client
 
     with Client(address, set_as_default=False) as client, pytest.raises(InputError, match="No module named 'amp'"):
         Model().amp(executor=client.get_executor(), **SMALL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheduler", [0], indirect=True)
+def test_a_scheduler_that_dies_gives_no_traceback(scheduler, address):
+    flags = [f"--{name}={value}" for name, value in SMALL.items()]
+    command = [sys.executable, "-m", "replica", "amp", *flags, "--scheduler", address]
+    environment = {**os.environ, "REPLICA_PROGRESS": "0"}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as client:
+        assert "no workers" in client.stderr.readline()
+        scheduler.kill()
+        message = client.stderr.read()
+    assert client.returncode == 3 and "check the cluster" in message and message.count("\n") == 1
