@@ -80,7 +80,7 @@ def _default_sizes(spec: Spec, n: int | None, rank: int | None, algorithm: str) 
     if not has_independent_vectors(spec):
         return DEFAULT_VECTORS, DEFAULT_RANK
     alpha = sum(float(interaction.density.subs(spec.values())) for interaction in spec.interactions)
-    cost = _ONE_PROBLEM_RANK[algorithm] ** 2 * min(1, _COSTLY_ALPHA / alpha)
+    cost = _ONE_PROBLEM_RANK[algorithm] ** 2 * (_COSTLY_ALPHA / max(alpha, _COSTLY_ALPHA))
     rank = rank or max(DEFAULT_RANK, math.isqrt(int(cost) // (n or 1)))
     vectors = 1 if rank >= _LARGE_RANK else int(cost / rank**2)
     return min(DEFAULT_VECTORS, max(1, vectors)), rank

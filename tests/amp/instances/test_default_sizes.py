@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from amp.running import parallel
-from replica import Model
+from replica import InputError, Model
 
 REGRESSION = Model("gaussian", p=1, alpha=2, lam=2)
 
@@ -56,3 +56,8 @@ def test_a_sparse_teacher_of_an_untypical_norm_is_no_disagreement():
     assert found.agrees and f"{abs(excess):.2g} off the prior's" in found.verdict
     unfinished = model.amp(seed=6, instances=1, steps=3)
     assert not unfinished.agrees
+
+
+def test_an_alpha_below_the_range_of_doubles_is_refused():
+    with pytest.raises(InputError, match="no regular graph"):
+        REGRESSION.amp(alpha="1e-400")
