@@ -404,8 +404,8 @@ class Model:
         from replica.results.checked import Thresholds
 
         (spec, model), count = self._bound(alpha, lam, values), read_digits(digits)
-        found, notes = find_thresholds(spec, count, read_seconds(time_limit))
-        return Thresholds(model, count, tuple(notes), tuple(found))
+        search = find_thresholds(spec, count, read_seconds(time_limit))
+        return Thresholds(model, count, tuple(search.notes), tuple(search.thresholds), search.complete)
 
     @logged()
     @exclusive()

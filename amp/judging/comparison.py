@@ -76,10 +76,11 @@ def _compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Co
 
 def _dominant(system: EquationSystem, notes: list[str]) -> Overlaps | None:
     try:
-        best = min(rough_stable_states(system), key=lambda state: state.free_energy, default=None)
+        states = rough_stable_states(system, only_if_all=True)
     except NoAnswerError as error:
         notes.append(f"there is no replica solution to compare with: {error}")
         return None
+    best = min(states, key=lambda state: state.free_energy, default=None)
     if best is None:
         return None
     if not best.trusted:

@@ -18,8 +18,8 @@ from numerics.methods.arithmetic import balls, from_mpf, log_size, to_mpf
 from numerics.progress import track
 from numerics.solutions.records import Solution, decimal
 from numerics.solutions.refinement import solve
-from symbolic.algebra.symbols import Q, lam, m, q
-from symbolic.claims.statements import Claim
+from symbolic.algebra.symbols import lam
+from symbolic.claims.statements import OVERLAPS, Claim
 from symbolic.claims.trial_points import Point, sample_points
 from symbolic.closed.deadline import within
 from symbolic.closed.limits import RATE
@@ -31,6 +31,7 @@ from symbolic.syntax.exact import exact, written
 
 # How many points are tested where each needs the solver, and how many may be tried to find them.
 ENOUGH, MOST_TRIED = 10, 40
+NOT_EXHAUSTIVE = "the search is not exhaustive for a model with several unknowns"
 
 
 class Mismatch(NamedTuple):
@@ -76,6 +77,11 @@ class Context:
     @cached_property
     def is_costly(self) -> bool:
         return EquationSystem(self.spec, [p.name for p in self.spec.parameters if p.value is None]).has_open_integrals
+
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether the solver finds all there is. With several unknowns it only tries many starts."""
+        return self.spec.is_scalar or self.spec.is_convex
 
     @cached_property
     def digits(self) -> int:
@@ -132,7 +138,7 @@ class Context:
 
     def at_solution(self, formula: Expr, point: Point, solution: Solution) -> arb:
         with balls(self.digits + 10) as arithmetic:
-            overlaps = {symbol: near(getattr(solution, symbol.name), self.digits + 2) for symbol in (m, q, Q)}
+            overlaps = {symbol: near(getattr(solution, symbol.name), self.digits + 2) for symbol in OVERLAPS}
             return ball_of(formula, arithmetic, point, overlaps)
 
     def label(self, point: Point, without: Symbol | None = None) -> dict[str, str]:

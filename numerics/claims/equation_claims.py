@@ -7,7 +7,7 @@ from functools import partial
 from flint import arb
 from sympy import Expr, Rational
 
-from numerics.claims.context import MOST_TRIED, Context, Mismatch, contrasted, near, shown
+from numerics.claims.context import MOST_TRIED, NOT_EXHAUSTIVE, Context, Mismatch, contrasted, near, shown
 from numerics.claims.foreign_roots import foreign_root
 from numerics.claims.quantities import landscapes
 from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, Finding
@@ -16,6 +16,7 @@ from numerics.methods.arithmetic import balls, floats
 from numerics.solutions.records import Solution
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import Q, lam, m, q, r
+from symbolic.claims.statements import SIGNED_M
 from symbolic.claims.trial_points import Point
 from symbolic.closed import algebraic
 from symbolic.closed.closed_form import solved_for
@@ -25,13 +26,14 @@ from symbolic.errors import InputError, NoAnswerError
 from symbolic.printing.text import as_text
 
 _NO_SOLUTION = Finding(
-    UNDECIDED, "The model has no solution with 0 < m < 1 at the points tried, so there is nothing to compare with."
+    UNDECIDED,
+    "No solution other than m = 0 or m = 1 was found at the points tried, so there is nothing to compare with.",
 )
 
 
 def _interior(context: Context, point: Point) -> list[Solution]:
     """Solutions away from both ends, where a rearranged equation may rightly be singular."""
-    return [s for s in context.solutions(point) if floats(s.m) > 0 and floats(s.mmse) > 1e-9]
+    return [s for s in context.solutions(point) if floats(s.m) != 0 and floats(s.mmse) > 1e-9]
 
 
 def judge_equation(context: Context) -> Finding:
@@ -82,7 +84,7 @@ def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[
 
 def _other_root(context: Context, point: Point) -> Mismatch | None:
     """A value of m that solves the claimed equation, and not the model's."""
-    residual = context.claim.residual
+    residual = context.claim.residual.xreplace({SIGNED_M: m})
     known = [float(floats(solution.m)) for solution in context.solutions(point)]
     with balls(15) as arithmetic:
         top = ball_of(context.spec.species[0].prior.second_moment, arithmetic, point)
@@ -92,6 +94,8 @@ def _other_root(context: Context, point: Point) -> Mismatch | None:
     root = foreign_root(residual, point, float(top), known)
     if root is None:
         return None
+    if not context.is_exhaustive:
+        raise NoAnswerError(f"no solution was found at the equation's root m = {root:.6g}, and {NOT_EXHAUSTIVE}")
     sentence = f"the equation has the root m = {root:.6g}, which is no solution of the model"
     return Mismatch(sentence, f"{root:.6g}", ", ".join(f"{own:.6g}" for own in known))
 

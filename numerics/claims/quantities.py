@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 from mpmath import mpf
 from sympy import Add, Expr, Max, Min, S, Symbol, factorial
 
+from numerics.branches.curves import default_reach
+from numerics.branches.parameter_scales import scaled_range
+from numerics.branches.search_range import SearchRange
 from numerics.branches.transitions import transitions_along
 from numerics.claims.context import Context
 from numerics.claims.noiseless import noiseless_thresholds
@@ -26,12 +30,33 @@ from symbolic.theory import series
 from symbolic.theory.recovery import recovery
 
 
+class Searched(NamedTuple):
+    """The range of a parameter in which thresholds were sought."""
+
+    name: str
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, axis: Parameter, search: SearchRange) -> "Searched":
+        return cls(axis.name, search.value(search.low), search.value(search.high))
+
+    def __str__(self) -> str:
+        return f"{self.name} from {self.low:.3g} to {self.high:.3g}"
+
+
+class Found(NamedTuple):
+    values: list[mpf]
+    # None where the search was one for solutions, which covers every overlap.
+    searched: Searched | None = None
+
+
 @dataclass
 class Quantity:
     name: str
     forms: list[ClosedForm]
     # Its values at a point, of which there may be several or none; None if only the forms are known.
-    numbers: Callable[[Point, int], list[mpf]] | None
+    numbers: Callable[[Point, int], Found] | None
     # Parameters that it does not depend on, and so are not sampled: its own, above all.
     without: set[Symbol] = field(default_factory=set)
     extra: tuple[Parameter, ...] = ()
@@ -43,7 +68,7 @@ class Quantity:
 
 def _named(context: Context, name: str, *sources: Source) -> list[ClosedForm]:
     for source in sources:
-        forms = [form for form in closed_forms(context.spec, source, context.seconds) or [] if form.name == name]
+        forms = [form for form in closed_forms(context.spec, source, context.seconds).forms if form.name == name]
         if forms:
             return forms if all(form.expression is None or series.is_closed(form.expression) for form in forms) else []
     return []
@@ -80,21 +105,23 @@ def threshold(context: Context) -> Quantity:
         if not is_alpha(axis) or axis.is_snr:
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
-        def noiseless(point: Point, digits: int) -> list[mpf]:
+        def noiseless(point: Point, digits: int) -> Found:
             system = system_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
             value = noiseless_thresholds(system, digits)[tag]
-            return [] if value is None else [value]
+            search = scaled_range(system, None, default_reach(system))
+            return Found([] if value is None else [value], Searched.of(axis, search))
 
         unused = {axis.symbol} | ({lam} if limits.has_noise(context.spec) else set())
         return Quantity(name, _named(context, name, limits.noiseless), noiseless, unused)
 
-    def numbers(point: Point, digits: int) -> list[mpf]:
-        found = along(context, point, axis, digits)
-        return [
+    def numbers(point: Point, digits: int) -> Found:
+        found, searched = along(context, point, axis, digits)
+        values = [
             t.m if owner == "m" else t.value
             for t in found
             if TAGS[t.kind] == tag and not (owner == "m" and isinstance(t.m, tuple))
         ]
+        return Found(values, searched)
 
     own_instability = partial(_vanishing, name, axis, onset.instability, "slope_at_zero", 1)
     sources = {"c": (onset.instability, own_instability) * (owner != "m"), "d": (algebraic.branches,)}.get(tag, ())
@@ -107,11 +134,11 @@ def threshold(context: Context) -> Quantity:
     )
 
 
-def along(context: Context, point: Point, axis: Parameter, digits: int) -> list[Transition]:
+def along(context: Context, point: Point, axis: Parameter, digits: int) -> tuple[list[Transition], Searched]:
     found, analysis = transitions_along(context.at(point), axis.name, digits)
     if analysis.notes:
         raise NoAnswerError(analysis.notes[0])
-    return found
+    return found, Searched.of(axis, analysis.search)
 
 
 def _candidates(context: Context, point: Point) -> list[Solution]:
@@ -130,8 +157,8 @@ def solution(context: Context) -> Quantity:
     if name == "mmse":
         forms = [ClosedForm(name, form.about, top - form.expression, form.condition) for form in forms]
 
-    def numbers(point: Point, digits: int) -> list[mpf]:
-        return [getattr(s, name) for s in _candidates(context, point) if getattr(s, name) is not None]
+    def numbers(point: Point, digits: int) -> Found:
+        return Found([getattr(s, name) for s in _candidates(context, point) if getattr(s, name) is not None])
 
     return Quantity(name, forms, numbers, complete=recovery(spec) is None, at_zero=top if name == "mmse" else S.Zero)
 
@@ -139,9 +166,9 @@ def solution(context: Context) -> Quantity:
 def observable(context: Context) -> Quantity:
     expression = context.claim.subject
 
-    def numbers(point: Point, digits: int) -> list[mpf]:
+    def numbers(point: Point, digits: int) -> Found:
         found = [context.at_solution(expression, point, own) for own in _candidates(context, point)]
-        return [to_mpf(value, digits) for value in found if value.is_finite()]
+        return Found([to_mpf(value, digits) for value in found if value.is_finite()])
 
     return Quantity(as_text(expression), [], numbers)
 

@@ -1,9 +1,9 @@
 """A model's thresholds: closed forms where they can be derived, and numbers for the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpmath import mpf
 from sympy import Basic, Expr, false, true
@@ -21,7 +21,7 @@ from numerics.solutions.records import Each, Record
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
-from symbolic.errors import ReplicaError
+from symbolic.errors import InputError, NoAnswerError, ReplicaError
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.printing.latex import as_latex
 from symbolic.printing.portable import as_sympy
@@ -92,15 +92,37 @@ class Threshold(Record):
         return as_sympy(value) if isinstance(value, Basic) else super()._plain(value)
 
 
-def closed_forms(spec: Spec, source: Source, seconds: float) -> list[ClosedForm] | None:
-    """None if it takes too long. A limit that the model lacks, such as λ → ∞, gives no forms."""
+class Derived(NamedTuple):
+    forms: list[ClosedForm]
+    # Why the derivation did not finish, if it did not.
+    failure: str | None = None
+
+
+@dataclass
+class ThresholdSearch:
+    thresholds: list[Threshold] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    complete: bool = True
+
+    def note_failure(self, note: str) -> None:
+        self.notes.append(note)
+        self.complete = False
+
+
+def closed_forms(spec: Spec, source: Source, seconds: float) -> Derived:
+    """A limit that the model lacks, such as λ → ∞, gives no forms and is no failure."""
     check_linear_response(spec)
     if source is onset.onset and valid_terms(spec) < MOST_TERMS:
-        return []
+        return Derived([])
     try:
-        return within(seconds, lambda: source(spec))
-    except ReplicaError:
-        return []
+        forms = within(seconds, lambda: source(spec))
+    except InputError:
+        return Derived([])
+    except NoAnswerError as error:
+        return Derived([], f"failed: {error}")
+    if forms is None:
+        return Derived([], f"took over {seconds:g} s and was given up; raise the time limit")
+    return Derived(forms)
 
 
 def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
@@ -129,7 +151,7 @@ def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
     return Threshold(form.name, form.about, True, expression, condition, text, latex, value, None, digits)
 
 
-def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[str]) -> list[Threshold]:
+def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: ThresholdSearch) -> list[Threshold]:
     """Transitions along λ and along α, wherever all other parameters have values."""
 
     def number(name: str, about: str, value: mpf | None, overlap: Each | None = None) -> Threshold:
@@ -155,13 +177,14 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
     ]
     for name in axes:
         along, analysis = transitions_along(given, name, digits)
-        notes += analysis.notes_on(along)
+        search.notes += analysis.notes_on(along)
+        search.complete &= not analysis.notes
         for transition in along:
             tagged = f"{name}_{TAGS[transition.kind]}"
             words = _ABOUT[transition.kind] + f", where the {transition.ends} state ends" * bool(transition.ends)
             found += [number(tagged, words, transition.value, transition.m)] * (tagged not in known)
     if not axes:
-        notes.append(
+        search.notes.append(
             "spinodals and first-order points with no closed form are given as numbers once the other parameters "
             "have values"
         )
@@ -173,23 +196,25 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, notes: list[
                 about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
                 about.update({tag: "without noise, there is no such threshold" for tag in about if values[tag] is None})
                 found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
-        except ReplicaError as error:
-            notes.append(f"no noiseless thresholds are given: {error}")
+        except InputError as error:
+            search.notes.append(f"no noiseless thresholds are given: {error}")
+        except NoAnswerError as error:
+            search.note_failure(f"the search for the noiseless thresholds failed: {error}")
     return found
 
 
-def find_thresholds(given: Spec, digits: int, seconds: float) -> tuple[list[Threshold], list[str]]:
-    """The thresholds, and notes on what is left out."""
+def find_thresholds(given: Spec, digits: int, seconds: float) -> ThresholdSearch:
     check_orders(given)
     given = reduce(with_domain, [parameter.name for parameter in given.parameters], given)
-    spec, found, notes = given.resolved(), list[Threshold](), []
+    spec, search = given.resolved(), ThresholdSearch()
     for what, source in SOURCES.items():
         with doing(f"Deriving {what}"):
-            forms = closed_forms(spec, source, seconds)
-        notes += [f"deriving {what} took over {seconds:g} s and was given up; raise the time limit"] * (forms is None)
+            forms, failure = closed_forms(spec, source, seconds)
+        if failure:
+            search.note_failure(f"deriving {what} {failure}")
         limit = "p → ∞" if source is limits.code_limit else None
-        found += [replace(_from_form(form, spec, digits), limit=limit) for form in forms or []]
-    known = {threshold.name for threshold in found if threshold.value is not None or not threshold.exists}
+        search.thresholds += [replace(_from_form(form, spec, digits), limit=limit) for form in forms]
+    known = {threshold.name for threshold in search.thresholds if threshold.value is not None or not threshold.exists}
     with doing("Solving for thresholds"):
-        found += _numbers(spec, given, known, digits, notes)
-    return found, list(dict.fromkeys(notes))
+        search.thresholds += _numbers(spec, given, known, digits, search)
+    return replace(search, notes=list(dict.fromkeys(search.notes)))

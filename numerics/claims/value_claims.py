@@ -1,15 +1,17 @@
 """Judging a claim that gives a value or a formula for a named quantity."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from flint import arb
-from sympy import And, Dummy, Expr, false, limit, oo, true
+from sympy import And, Dummy, Expr, limit, oo, true
 
-from numerics.claims.context import MOST_TRIED, Context, Mismatch, contrasted, near, shown, where
-from numerics.claims.quantities import Quantity, along
-from numerics.claims.thresholds import TAGS
-from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED, Finding
+from numerics.claims.absence import judge_absence
+from numerics.claims.context import MOST_TRIED, Context, Mismatch, contrasted, near, shown
+from numerics.claims.quantities import Quantity, Searched
+from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, Finding
 from numerics.compile.formula_values import ball_of, value_at
 from numerics.methods.arithmetic import balls, correct_digits
 from symbolic.claims.trial_points import Point, holds_at
@@ -42,17 +44,14 @@ def judge_value(context: Context, quantity: Quantity) -> Finding:
     correct = "; ".join(f"{quantity.name} = {_described(context, form)}" for form in forms) or None
     if claim.large is not None:
         return _judge_limit(context, forms, correct)
-    found = context.sweep(points, lambda point: _compared(context, quantity, closed, point), closed)
+    searches: list[Searched] = []
+    found = context.sweep(points, partial(_compared, context, quantity, closed, searches), closed)
     if found is not None and found.counterexample is not None:
         return replace(found, correct=correct or f"{quantity.name} = {found.counterexample['actual']} there")
-    if claim.right is None:
-        if closed and not forms:
-            return Finding(PROVED, f"{quantity.forms[0].about}, for all values of the parameters.")
-        tried = tuple(context.label(point) for point in (points if closed else points[:MOST_TRIED]))
-        reason = f"None was found at {len(tried)} points. That is a numerical check, not a proof."
-        return found or Finding(VERIFIED, reason, points=tried)
     if found is None:
-        return _absent(context, quantity, points)
+        return judge_absence(context, quantity, closed, points if closed else points[:MOST_TRIED], searches)
+    if claim.right is None:
+        return found
     form = next((form for form in forms if _is_proved(context, quantity, forms, form)), None)
     return (
         found
@@ -88,7 +87,10 @@ def _is_proved(context: Context, quantity: Quantity, forms: list[ClosedForm], fo
     return context.proves(attempt)
 
 
-def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) -> Mismatch | bool:
+def _compared(
+    context: Context, quantity: Quantity, closed: bool, searches: list[Searched], point: Point
+) -> Mismatch | bool:
+    """The range that is searched at this point is added to `searches`."""
     claim = context.claim
     # Closed forms cost little, so they are compared far beyond the digits that are reported.
     digits = context.digits + 60 * closed
@@ -101,7 +103,11 @@ def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) 
         actual = [value_at(expression, point, digits) for expression in holding]
     else:
         assert quantity.numbers is not None
-        numbers = quantity.numbers(point, digits + 3)
+        numbers, searched = quantity.numbers(point, digits + 3)
+        if searched is not None:
+            searches.append(searched)
+            if not numbers:
+                _check_within(context, quantity, searched, point)
         with balls(digits + 8):
             actual = [near(value, digits + 2) for value in numbers]
     if not actual:
@@ -136,37 +142,13 @@ def _compared(context: Context, quantity: Quantity, closed: bool, point: Point) 
     )
 
 
-def _absent(context: Context, quantity: Quantity, points: list[Point]) -> Finding:
-    """The named quantity exists at no point tried: say which thresholds do."""
-    reason = f"This model has no {quantity.name} here"
-    correct = "none" if quantity.at_zero is None else as_text(quantity.at_zero)
-    if quantity.at_zero is not None:
-        reason = "The only stable solution here is m = 0"
-    elif quantity.forms and quantity.forms[0].condition == false:
-        reason = f"This model has no {quantity.name}: {quantity.forms[0].about}"
-    elif quantity.forms:
-        reason += f": it exists for {as_text(quantity.forms[0].condition)}"
-    existing, place = [], ""
-    owner = quantity.name.rsplit("_", 1)[0]
-    if context.claim.kind == "threshold" and quantity.numbers is not None:
-        axis = (
-            context.axis
-            if owner == "m" or (owner == "lambda" and context.spec.ignores_lambda)
-            else context.given.parameter(owner)
-        )
-        for point in points[:6]:
-            whole = {**{p.symbol: p.typical for p in context.parameters(without=axis.symbol)}, **point}
-            existing = [f"{axis.name}_{TAGS[t.kind]} = {t.to_dict()['value']}" for t in along(context, whole, axis, 8)]
-            if existing:
-                place = where(context.label(whole, axis.symbol))
-                break
-    others = (
-        f" {(place + 'it has').capitalize()} {', '.join(existing)}."
-        if existing
-        else " It has no other transition there either." * (context.claim.kind == "threshold")
-    )
-    example = {**context.label(points[0]), "claimed": as_text(context.claim.right), "actual": correct}
-    return Finding(REFUTED, f"{reason}.{others}", counterexample=example, correct=f"{quantity.name} = {correct}")
+def _check_within(context: Context, quantity: Quantity, searched: Searched, point: Point) -> None:
+    """Finding no threshold says nothing about one that is claimed to lie beyond the range of the search."""
+    if context.claim.right is None or not quantity.name.startswith(f"{searched.name}_"):
+        return
+    claimed, axis = float(value_at(context.claim.right, point, 6)), context.given.parameter(searched.name)
+    if math.isfinite(claimed) and axis.low < claimed < axis.high and not searched.low <= claimed <= searched.high:
+        raise NoAnswerError(f"the claimed value {claimed:.6g} is outside the search, which covered {searched}")
 
 
 def _judge_limit(context: Context, forms: list[ClosedForm], correct: str | None) -> Finding:

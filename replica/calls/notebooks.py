@@ -66,6 +66,12 @@ def executed(notebook: Any, folder: str | Path, *, is_patient: bool = False) -> 
     return str(nbformat.writes(nbformat.from_dict(notebook))) + "\n"
 
 
+def _plotted(call: str) -> str:
+    """Code that draws a result, and says so if something is missing from the figure."""
+    warning = 'print("The search was incomplete:", *result.notes, sep="\\n")'
+    return f"result = {call}\nif not result.complete:\n    {warning}\nax = result.plot()"
+
+
 def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]:
     """Pairs of prose and code. A user's text appears only as string literals in the code."""
     keywords = {"lam" if key == "lambda" else key: value for key, value in settings.items()}
@@ -98,10 +104,10 @@ def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]
     axis = missing[0] if len(missing) == 1 else None if missing else axes[0]
     if axis is not None:
         prose = "## Branches\n\nSolid lines are dominant states, dashed ones metastable, and thin ones unstable."
-        cells.append((prose, f"ax = model.branches({axis!r}, digits=6, points=80).plot()"))
+        cells.append((prose, _plotted(f"model.branches({axis!r}, digits=6, points=80)")))
     elif len(missing) == 2 and resolved.is_scalar:
         prose = "## Phase diagram\n\nEach region is named by the stable states that it holds."
-        cells.append((prose, f"ax = model.phase_diagram({missing[0]!r}, {missing[1]!r}).plot()"))
+        cells.append((prose, _plotted(f"model.phase_diagram({missing[0]!r}, {missing[1]!r})")))
     return cells
 
 

@@ -10,7 +10,7 @@ from numerics.solutions.caveats import UNTRUSTED
 from numerics.solutions.searching import CONVEX_METHOD, MULTISTART_METHOD, SCAN_METHOD
 from replica.inputs.settings import Settings
 from replica.results.solved import Landscape, Solutions
-from symbolic.errors import InputError
+from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec
 
 
@@ -35,6 +35,8 @@ def landscape(spec: Spec, model: Settings, digits: int, points: int) -> Landscap
             "f(m) is a curve only for one species of even degree, with a Bayes-optimal student; use solve instead"
         )
     solutions = solve(spec, model, digits)
+    if not solutions.complete:
+        raise NoAnswerError("some stationary points of f(m) were not found; solve lists the others, and says why")
     system = system_for(spec)
     largest = max(float(solution.r) for solution in solutions)
     last = min(max(3 * largest, 4 * np.exp(system.scales().widest)), 1e4 if largest < oo else 40)

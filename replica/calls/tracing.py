@@ -19,7 +19,7 @@ from numerics.solutions.caveats import caveats
 from numerics.solutions.records import Transition
 from replica.inputs.settings import Settings
 from replica.results.solved import Branches, PhaseDiagram, Transitions
-from symbolic.errors import InputError, ReplicaError
+from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Range
 from symbolic.models.spec import Spec
 
@@ -85,17 +85,23 @@ def phase_diagram(
     system = system_for(spec, axes, asked)
     names, notes = [axis.name for axis in system.axes], []
     asymptotes: tuple[Transition, ...] | None = None
+    failures: list[str] = []
     if "lambda" in names and not spec.mismatched:
         other = names[1 - names.index("lambda")]
         try:
-            asymptotes = transitions(spec.at({"lambda": oo}), model, other, None, digits, True).transitions
-        except ReplicaError as error:
+            noiseless, analysis = transitions_along(spec.at({"lambda": oo}), other, digits)
+            asymptotes = tuple(noiseless)
+            failures += [f"asymptotes may be missing: at lambda = inf, {note}" for note in analysis.notes]
+        except InputError as error:
             notes.append(f"no asymptotes are given: {error}")
+        except NoAnswerError as error:
+            failures.append(f"the search for asymptotes failed: {error}")
     limits = None if asymptotes is None else [float(asymptote.value) for asymptote in asymptotes]
     with doing("Choosing the ranges"):
         ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])), limits)
     found = phases(system, ranges, digits)
-    notes += found.notes + caveats(system, found.regions)
+    failures += found.notes
+    notes += failures + caveats(system, found.regions)
     if not spec.is_scalar:
         notes.append("special points are located only for one species with a Bayes-optimal student")
     picture = tuple(
@@ -115,6 +121,6 @@ def phase_diagram(
         tuple(found.points),
         asymptotes or (),
         tuple(found.regions),
-        not found.notes,
+        not failures,
         picture,
     )

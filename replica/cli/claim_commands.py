@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from replica.cli.shared import Csv, Digits, Json, emit
+from replica.cli.shared import NO_ANSWER, Csv, Digits, Json, emit
 from symbolic.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,9 +18,11 @@ TimeLimit = Annotated[
 
 def thresholds(
     model: "Model", digits: Digits = "15", time_limit: TimeLimit = "20", as_json: Json = False, csv: Csv = None
-) -> None:
+) -> int:
     """Derive closed forms where they exist, and give numbers for the rest."""
-    emit(model.thresholds(digits=digits, time_limit=time_limit), as_json, csv)
+    result = model.thresholds(digits=digits, time_limit=time_limit)
+    emit(result, as_json, csv)
+    return 0 if result.complete else NO_ANSWER
 
 
 def check(

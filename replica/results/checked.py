@@ -11,6 +11,8 @@ from replica.results.base import Listing, Result
 from replica.results.tables import Row
 from symbolic.errors import unknown
 
+_INCOMPLETE = "This list is incomplete: thresholds may be missing."
+
 
 def _as_lines(threshold: Threshold, row: Row) -> str:
     if threshold.expression is not None:
@@ -34,10 +36,12 @@ class Thresholds(Listing[Threshold], Result):
 
     Attributes:
         thresholds: Closed forms first, and then numbers.
+        complete: False if a search or a derivation did not finish, so that some may be missing; the notes say which.
     """
 
     FORMAT = "thresholds"
     thresholds: tuple[Threshold, ...]
+    complete: bool = True
 
     @overload
     def __getitem__(self, index: int | str) -> Threshold: ...
@@ -62,7 +66,8 @@ class Thresholds(Listing[Threshold], Result):
         Returns:
             The thresholds of those names.
         """
-        return replace(self, thresholds=tuple(t for t in self.thresholds if t.name in names), notes=())
+        chosen = tuple(t for t in self.thresholds if t.name in names)
+        return replace(self, thresholds=chosen, notes=() if self.complete else self.notes)
 
     def _grouped(self, write: Callable[[Threshold, Row], str]) -> list[str]:
         """The model's own, and then under a heading those of a limit."""
@@ -72,10 +77,12 @@ class Thresholds(Listing[Threshold], Result):
         return [*own, heading, *others] if others else own
 
     def body(self) -> str:
-        return "\n".join(self._grouped(_as_lines))
+        lines = self._grouped(_as_lines)
+        return "\n".join(lines if self.complete else [*lines, "", _INCOMPLETE]).lstrip()
 
     def _repr_markdown_(self) -> str:
-        return "\n\n".join(self._grouped(_as_item))
+        warnings = [] if self.complete else [_INCOMPLETE, *(f"    Note: {note}." for note in self.notes)]
+        return "\n\n".join([*self._grouped(_as_item), *warnings])
 
 
 @dataclass(frozen=True, repr=False)

@@ -24,6 +24,9 @@ from symbolic.syntax.latex_input import from_latex
 from symbolic.syntax.parser import MAX_LENGTH, Texts, parse_formula
 from symbolic.syntax.typography import plain, spelled
 
+# A mismatched student can have m < 0. With the usual positive symbol, SymPy would turn |m| into m.
+SIGNED_M = Symbol(m.name, real=True)
+OVERLAPS = (m, SIGNED_M, q, Q)
 _FUNCTIONS = {
     "Dz": lambda body: gaussian_average(body, z),
     "dH": lambda t: -normal_density(t),
@@ -101,7 +104,7 @@ def listed(given: Texts, what: str) -> list[str]:
 
 
 def _names(spec: Spec) -> dict[str, Expr]:
-    names: dict[str, Expr] = {"m": m, "q": q, "Q": Q, "R": RATE, "z": z}
+    names: dict[str, Expr] = {"m": SIGNED_M if spec.mismatched else m, "q": q, "Q": Q, "R": RATE, "z": z}
     for parameter in spec.parameters:
         symbol = parameter.value if parameter.implicit else parameter.symbol
         for alias in (
@@ -168,8 +171,8 @@ def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
     rounded = _rounded(number, relation) if number else None
     if relation in "≈≃" and not number and re.search(r"[0-9]\.[0-9]", right):
         raise InputError("≈ is judged to the digits of a plain number, as in alpha_P ≈ 1.28; use = for a formula")
-    if kind == "equation" or (kind == "solution" and value is not None and value.free_symbols & {m, q, Q}):
-        kind, subject = "observable" if rounded else "equation", _formula(left, {**names, "mmse": 1 - m})
+    if kind == "equation" or (kind == "solution" and value is not None and value.has(*OVERLAPS)):
+        kind, subject = "observable" if rounded else "equation", _formula(left, {**names, "mmse": 1 - names["m"]})
     elif subject[:1] == "-" and value is not None:
         subject, value = subject[1:], -value
         rounded = rounded and Rounded(-rounded.high, -rounded.low, rounded.digits)
@@ -179,12 +182,12 @@ def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
 
 
 def _checked(claim: Claim, spec: Spec) -> Claim:
-    overlaps = [symbol for symbol in (m, q, Q) if claim.has(symbol)]
-    allowed = {"threshold": [], "derivative": [m] * ("(0)" not in str(claim.subject))}.get(claim.kind, [m, q, Q])
+    overlaps = [symbol for symbol in OVERLAPS if claim.has(symbol)]
+    allowed = {"threshold": [], "derivative": [m] * ("(0)" not in str(claim.subject))}.get(claim.kind, OVERLAPS)
     given = {parameter.name: parameter.value for parameter in spec.parameters if not parameter.implicit}
     for is_wrong, message in (
         (claim.has(z), "z is the variable of a Gaussian average, and belongs inside Dz(...)"),
-        (claim.assumed.has(m, q, Q), "assumptions are about parameters, not about m, q or Q"),
+        (claim.assumed.has(*OVERLAPS), "assumptions are about parameters, not about m, q or Q"),
         (
             claim.kind in ("equation", "observable") and not overlaps,
             "the claim is not about m or a threshold; start it with a name such as lambda_c, alpha_d or m",
