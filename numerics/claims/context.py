@@ -19,7 +19,8 @@ from numerics.progress import track
 from numerics.solutions.records import Solution, decimal
 from numerics.solutions.refinement import solve
 from symbolic.algebra.symbols import lam
-from symbolic.claims.statements import OVERLAPS, Claim
+from symbolic.claims.model_names import OVERLAPS
+from symbolic.claims.statements import Claim
 from symbolic.claims.trial_points import Point, sample_points
 from symbolic.closed.deadline import within
 from symbolic.closed.limits import RATE

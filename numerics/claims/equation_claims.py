@@ -16,7 +16,7 @@ from numerics.methods.arithmetic import balls, floats
 from numerics.solutions.records import Solution
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import Q, lam, m, q, r
-from symbolic.claims.statements import SIGNED_M
+from symbolic.claims.model_names import SIGNED_M
 from symbolic.claims.trial_points import Point
 from symbolic.closed import algebraic
 from symbolic.closed.closed_form import solved_for

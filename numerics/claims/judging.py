@@ -14,7 +14,7 @@ from numerics.claims.value_claims import judge_value
 from numerics.claims.verdicts import PROVED, VERIFIED, Finding, Verdict
 from numerics.definitions.validation import validate, with_domain
 from symbolic.algebra import symbols
-from symbolic.claims.statements import parse_claim
+from symbolic.claims.statements import Claim, claim_readings
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.syntax.parser import Texts
@@ -35,13 +35,10 @@ def judge(
     found: list[Finding] = []
     for order in _ORDERS if general else (None,):
         spec = given.at_order(order) if order else given
-        claim = parse_claim(text, spec, assume, where)
-        if claim.assumed == S.false:
+        readings = [claim for claim in claim_readings(text, spec, assume, where) if claim.assumed != S.false]
+        if not readings:
             continue
-        spec = spec.at(claim.fixed)
-        validate(spec.resolved())
-        spec = reduce(with_domain, [p.name for p in spec.parameters if p.value is None], spec)
-        finding = _judged(Context(spec, claim, digits, seconds))
+        claim, finding = _agreed([(claim, _judged(spec, claim, digits, seconds)) for claim in readings])
         found.append(replace(finding, reason=f"With p = {order}: {finding.reason}") if order else finding)
         if finding.verdict not in (PROVED, VERIFIED):
             break
@@ -51,12 +48,38 @@ def judge(
     if general and finding.verdict in (PROVED, VERIFIED):
         reason = " ".join(own.reason for own in found) + " Other p were not checked."
         finding = replace(finding, verdict=VERIFIED, reason=reason)
+    finding = replace(finding, reason=" ".join([finding.reason, *_how_it_was_read(claim, spec)]))
     reading = claim.reading + f", at p = {order}" * general
     return Verdict(" ".join(text.split()), model=model, digits=digits, read_as=reading, **vars(finding))
 
 
-def _judged(context: Context) -> Finding:
-    kind = context.claim.kind
+def _agreed(judged: list[tuple[Claim, Finding]]) -> tuple[Claim, Finding]:
+    """The weakest verdict on the readings of one text, which is refused if they disagree."""
+    if len({VERIFIED if finding.verdict == PROVED else finding.verdict for _, finding in judged}) > 1:
+        lines = [
+            f"with {' and '.join(claim.choices)}, {claim.reading} is {finding.verdict}" for claim, finding in judged
+        ]
+        raise InputError(
+            f"the verdict depends on how the claim is read: {'; '.join(lines)}. Write * before a factor, define a "
+            "function with its arguments, as g(alpha) = ..., and leave out an equation's number"
+        )
+    return min(judged, key=lambda pair: pair[1].verdict == PROVED)
+
+
+def _how_it_was_read(claim: Claim, spec: Spec) -> list[str]:
+    sentences = list(claim.conventions)
+    if claim.choices:
+        sentences.append(f"It is read with {' and '.join(claim.choices)}.")
+    if claim.has(symbols.lam) and spec.ignores_lambda and spec.at(claim.fixed).parameter("lambda").value is None:
+        sentences.append("This model is the same at every lambda, so the claim must hold at each.")
+    return sentences
+
+
+def _judged(given: Spec, claim: Claim, digits: int, seconds: float) -> Finding:
+    spec = given.at(claim.fixed)
+    validate(spec.resolved())
+    spec = reduce(with_domain, [p.name for p in spec.parameters if p.value is None], spec)
+    context, kind = Context(spec, claim, digits, seconds), claim.kind
     if kind == "equation":
         return judge_equation(context)
     if kind == "free_energy":

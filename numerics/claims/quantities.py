@@ -19,6 +19,7 @@ from numerics.equations.equation_system import system_for
 from numerics.methods.arithmetic import to_mpf
 from numerics.solutions.records import Solution, Transition
 from symbolic.algebra.symbols import lam, m, r
+from symbolic.claims.statements import CODE_THRESHOLDS
 from symbolic.claims.trial_points import Point
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm, in_units, solved_for
@@ -85,8 +86,7 @@ def _vanishing(name: str, parameter: Parameter, source: Source, of: str, less: i
 
 def threshold(context: Context) -> Quantity:
     owner, tag = context.claim.subject.rsplit("_", 1)
-    if tag == "code" or (context.claim.has(limits.RATE) and context.claim.subject in ("lambda_c", "lambda_it")):
-        # In the limit of a code only the first-order point is left, and the paper calls it λ_c.
+    if tag == "code" or (context.claim.has(limits.RATE) and context.claim.subject in CODE_THRESHOLDS):
         name, alphas = f"{owner}_code", {p.symbol for p in context.spec.parameters if is_alpha(p)}
         return Quantity(
             name,

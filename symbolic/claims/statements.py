@@ -2,36 +2,29 @@
 
 import operator
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple, cast
 
 from sympy import And, Expr, Rational, S, Symbol, oo
 from sympy.logic.boolalg import Boolean
 
-from symbolic.algebra.functions import normal_density
-from symbolic.algebra.gaussian import gaussian_average
-from symbolic.algebra.symbols import Q, lam, m, q, z
+from symbolic.algebra.symbols import lam, m, q, z
 from symbolic.claims.clauses import as_plain_claim, clauses
-from symbolic.closed.limits import RATE
+from symbolic.claims.definitions import HEAD, Scope
+from symbolic.claims.model_names import OVERLAPS, ModelNames
+from symbolic.claims.readings import Choices, every_reading
 from symbolic.errors import InputError, excerpt
 from symbolic.models.notation import split_outside_brackets
 from symbolic.models.spec import UNEVENNESS, Spec
 from symbolic.printing.text import as_text
 from symbolic.syntax.exact import unwrapped, written
-from symbolic.syntax.latex_input import from_latex
+from symbolic.syntax.latex_input import GAP
 from symbolic.syntax.parser import MAX_LENGTH, Texts, parse_formula
-from symbolic.syntax.typography import plain, spelled
+from symbolic.syntax.typography import spelled
 
-# A mismatched student can have m < 0. With the usual positive symbol, SymPy would turn |m| into m.
-SIGNED_M = Symbol(m.name, real=True)
-OVERLAPS = (m, SIGNED_M, q, Q)
-_FUNCTIONS = {
-    "Dz": lambda body: gaussian_average(body, z),
-    "dH": lambda t: -normal_density(t),
-    "phi": normal_density,
-}
 _COMPARISONS = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -40,6 +33,9 @@ _COMPARISONS = {
     ">": operator.gt,
     "<": operator.lt,
 }
+# With the rate R in the claim, these mean lambda_code: in the limit of a code only the first-order point is left, and
+# the paper calls it λ_c.
+CODE_THRESHOLDS = ("lambda_c", "lambda_it")
 _THRESHOLD = re.compile(r"(?P<of>[A-Za-z][A-Za-z0-9_.]*?)_\{?(?P<tag>c|d|it|IT|s|r|P|t|rsb|ze|code)\}?")
 _ENERGY = re.compile(r"(?P<sign>-?)\s*(?P<name>f|f_r)(?P<primes>'{0,3})(?:\((?P<at>0|m)\))?")
 _MEAN = re.compile(
@@ -70,6 +66,9 @@ class Claim:
     # Values that the assumptions fix, and a parameter that they send to infinity.
     fixed: dict[str, Expr]
     large: Symbol | None
+    # How each notation with several meanings was taken, and sentences on names that have a special meaning here.
+    choices: tuple[str, ...] = field(default=(), compare=False)
+    conventions: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def expressions(self) -> list[Expr]:
@@ -103,82 +102,61 @@ def listed(given: Texts, what: str) -> list[str]:
     return items
 
 
-def _names(spec: Spec) -> dict[str, Expr]:
-    names: dict[str, Expr] = {"m": SIGNED_M if spec.mismatched else m, "q": q, "Q": Q, "R": RATE, "z": z}
-    for parameter in spec.parameters:
-        symbol = parameter.value if parameter.implicit else parameter.symbol
-        for alias in (
-            parameter.name,
-            re.sub(r"(\d+)$", r"_\1", parameter.name),
-            parameter.name.replace("lambda", "lam"),
-        ):
-            names[alias] = symbol
-    for index, own in enumerate(spec.classes, 1):
-        names.update(dict.fromkeys([f"alpha{index}", f"alpha_{index}"], own.ratio * names["alpha"]))
-    for index, interaction in enumerate(spec.interactions, 1):
-        names.update(
-            dict.fromkeys(["p"] if len(spec.interactions) == 1 else [f"p{index}", f"p_{index}"], interaction.order)
-        )
-    return names
-
-
-def _formula(text: str, names: dict[str, Expr]) -> Expr:
-    # ∫Dz covers the rest of its product, as in print; Dz(...) says where it ends.
-    text = re.sub(r"\bz_0\b", "z", re.sub(r"H['′]", "dH", text).replace("∫", " "))
-    while found := re.search(r"\bDz\s+(?![\s(\[])", text):
-        rest = text[found.end() :]
-        depths = [sum((c in "([") - (c in ")]") for c in rest[: k + 1]) for k in range(len(rest))]
-        end = next(
-            (k for k, c in enumerate(rest) if depths[k] < 0 or (depths[k] == 0 and c in "+-" and k)),
-            len(rest),
-        )
-        text = f"{text[: found.start()]}Dz({rest[:end]}){rest[end:]}"
-    return parse_formula(text, names, _FUNCTIONS)
-
-
 def _with_means(text: str, spec: Spec) -> str:
     """⟨α⟩ is α itself, and ⟨α²⟩ its square times the unevenness."""
     square = f"({UNEVENNESS.name} α^2)" if spec.classes else "(α^2)"
-    return _MEAN.sub(lambda found: square if found["squared"] else "(α)", text)
+    return _MEAN.sub(lambda found: square if found["squared"] else " α ", text)
 
 
-def parse_claim(text: str, spec: Spec, assume: Texts, where: Texts) -> Claim:
-    (text,) = listed([text], "a claim")
-    where, assume = (
-        [_with_means(own, spec) for own in listed(*given)] for given in ((where, "where"), (assume, "assume"))
+def claim_readings(text: str, spec: Spec, assume: Texts, where: Texts) -> list[Claim]:
+    """One claim, or several if its notation can be read in several ways."""
+    (text,), where, assume = (
+        [_with_means(entry, spec) for entry in listed(*given)]
+        for given in (([text], "a claim"), (where, "where"), (assume, "assume"))
     )
-    statement, definitions, tails = clauses(_with_means(text, spec))
-    names = _names(spec)
-    for definition in (*map(as_plain_claim, where), *definitions):
-        name, equals, formula = definition.partition("=")
-        name = spelled(name.strip())
-        if not equals or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or name in names:
-            raise InputError(f"cannot read '{excerpt(definition)}': write name = formula, with a name not yet in use")
-        names[name] = _formula(formula, names)
+    return every_reading(partial(_read, text, spec, assume, where))
+
+
+def _read(text: str, spec: Spec, assume: list[str], where: list[str], choices: Choices) -> Claim:
+    model = ModelNames(spec)
+    statement, definitions, conditions = clauses(text, model.values, choices)
+    definitions = [*(as_plain_claim(entry, model.values, choices) for entry in where), *definitions]
+    conditions += [as_plain_claim(entry, model.values, choices) for entry in assume]
     sides = re.split(r"(==|=|≈|≃|~)", statement)
     if len(sides) != 3:
         raise InputError(f"cannot read '{excerpt(text)}': a claim has one = or ≈, as in lambda_c = 1/sqrt(alpha-1)")
     left, relation, right = (side.strip() for side in sides)
-    kind, subject = _subject(left, spec)
-    if kind == "equation" and (turned := _subject(right, spec))[0] != "equation":
+    left, right = _without_arguments(left, model, model.values), _without_arguments(right, model, ())
+    kind, subject = _subject(left, model)
+    if kind == "equation" and (turned := _subject(right, model))[0] != "equation":
         (kind, subject), left, right = turned, right, left
+    if not (subject.endswith("_code") or subject in CODE_THRESHOLDS):
+        model.fix_rate()
+    scope = Scope(model, definitions, statement, choices)
     number = _NUMBER.fullmatch(right)
     value = (
         None
         if right.lower() == "none" and kind == "threshold"
-        else _formula(number["number"] if number else right, names)
+        else scope.formula(number["number"] if number else right)
     )
     rounded = _rounded(number, relation) if number else None
     if relation in "≈≃" and not number and re.search(r"[0-9]\.[0-9]", right):
         raise InputError("≈ is judged to the digits of a plain number, as in alpha_P ≈ 1.28; use = for a formula")
     if kind == "equation" or (kind == "solution" and value is not None and value.has(*OVERLAPS)):
-        kind, subject = "observable" if rounded else "equation", _formula(left, {**names, "mmse": 1 - names["m"]})
+        model.values["mmse"] = _squared_error(model)
+        kind, subject = "observable" if rounded else "equation", scope.formula(left)
     elif subject[:1] == "-" and value is not None:
         subject, value = subject[1:], -value
         rounded = rounded and Rounded(-rounded.high, -rounded.low, rounded.digits)
     if kind == "free_energy" and rounded:
         kind, subject = "solution", "free_energy"
-    return _checked(Claim(kind, subject, value, rounded, *_assumptions([*tails, *assume], names, spec)), spec)
+    claim = _checked(Claim(kind, subject, value, rounded, *_assumptions(conditions, scope)), spec)
+    return replace(claim, choices=choices.descriptions, conventions=tuple(model.conventions_used))
+
+
+def _squared_error(model: ModelNames) -> Expr:
+    second_moment, overlap = model.spec.resolved().species[0].prior.second_moment, model.values["m"]
+    return second_moment - 2 * overlap + (q if model.spec.mismatched else overlap)
 
 
 def _checked(claim: Claim, spec: Spec) -> Claim:
@@ -216,7 +194,21 @@ def _checked(claim: Claim, spec: Spec) -> Claim:
     return claim
 
 
-def _subject(text: str, spec: Spec) -> tuple[str, str]:
+def _without_arguments(side: str, model: ModelNames, quantities: Collection[str]) -> str:
+    """A side such as λ_c(α) or f(m, α) only says what it depends on. So does m(λ), if m is among `quantities`."""
+    sign, body = ("-", side[1:].strip()) if side.startswith("-") else ("", side)
+    if re.fullmatch(r"(?:m|mmse)\([0-9.]+\)", body):
+        raise InputError(f"{body} can be a product or a value; write *, or give the parameter its value in the model")
+    head = HEAD.fullmatch(spelled(body))
+    if head is None or head["variables"] is None:
+        return side
+    name, variables = head["name"], re.findall(r"\w+", head["variables"])
+    is_quantity = name in ("mmse", "f", *quantities) and all(other in model.values for other in variables)
+    is_named = _THRESHOLD.fullmatch(name) or (is_quantity and name not in variables)
+    return sign + name if is_named and (name != "f" or variables[0] == "m") else side
+
+
+def _subject(text: str, model: ModelNames) -> tuple[str, str]:
     name = spelled(text)
     if name in ("m", "mmse"):
         return "solution", name
@@ -225,8 +217,8 @@ def _subject(text: str, spec: Spec) -> tuple[str, str]:
         return "derivative" if found[
             "primes"
         ] else "free_energy", f"{found['sign']}{found['name']}{found['primes']}{at_zero}"
-    if (found := _THRESHOLD.fullmatch(name)) and name not in _names(spec):
-        owner = found["of"] if found["of"] in ("m", "R") else spec.parameter(found["of"]).name
+    if (found := _THRESHOLD.fullmatch(name)) and name not in model.values:
+        owner = found["of"] if found["of"] in ("m", "R") else model.parameter(found["of"]).name
         return "threshold", f"{owner}_{found['tag'].replace('IT', 'it')}"
     return "equation", name
 
@@ -241,25 +233,23 @@ def _rounded(number: re.Match[str], relation: str) -> Rounded | None:
     return Rounded(value - below * unit, value + above * unit, len(typed.as_tuple().digits))
 
 
-def _assumptions(
-    texts: list[str], names: dict[str, Expr], spec: Spec
-) -> tuple[Boolean, dict[str, Expr], Symbol | None]:
+def _assumptions(texts: list[str], scope: Scope) -> tuple[Boolean, dict[str, Expr], Symbol | None]:
     conditions, fixed, large = [], {}, None
     for text in (
         part
         for whole in texts
-        for both in re.split(r"\band\b|&", from_latex(plain(whole)))
+        for both in re.split(rf"\band\b|&|{GAP}", whole)
         for part in split_outside_brackets(both)
     ):
         if found := re.fullmatch(r"(\S+?)\s*(?:->|→)\s*(?:inf|infinity|oo)", text):
-            large = spec.parameter(found[1]).symbol
+            large = scope.model.parameter(found[1]).symbol
             continue
         parts = [text] if "->" in text else re.split(r"(>=|<=|≥|≤|>|<)", text)
         if len(parts) > 1:
-            sides = [parse_formula(part, names) for part in parts[::2]]
+            sides = [scope.formula(part) for part in parts[::2]]
             conditions += [_COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], sides, sides[1:], strict=False)]
         elif found := re.fullmatch(r"([\w.]+)\s*==?\s*(.+)", text):
-            fixed[spec.parameter(found[1]).name] = parse_formula(found[2])
+            fixed[scope.model.parameter(found[1]).name] = parse_formula(found[2])
         else:
             raise InputError(
                 f"cannot read the assumption '{excerpt(text)}': write it as alpha > 1, lambda = 2 or alpha -> inf"

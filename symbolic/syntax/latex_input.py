@@ -11,11 +11,25 @@ from symbolic.errors import InputError, excerpt
 from symbolic.syntax.remarks import remark
 
 MAX_NESTING = 40
-_LAYOUT = re.compile(
-    r"\\\\(?:\[[^\]]*\])?|%.*|\\(?:begin|end|label|tag\*?|hspace\*?)\s*\{[^{}]*\}|\\[\[\](),;:! \n>]|[$&]"
-    r"|\\(?:left|right)\s*\.|\\(?:left|right|[Bb]igg?[lrm]?|q?quad|nonumber|notag|(?:display|text)style|limits"
-    r"|[be]eqn?|[be]ea?)(?![A-Za-z])"
+# Stands for a wide space or a line break between two factors. What follows it may be no part of the product.
+GAP = "␣"
+_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_LABELS = re.compile(
+    rf"%.*|\\(?:label|eqref)\s*{_GROUP}|\\(?:nonumber|notag)(?![A-Za-z])"
+    rf"|\\(?:tag\*?|l?eqno)(?![A-Za-z])\s*(?:(?:\\[a-z]+\s*)?{_GROUP}|\([^()]*\)|\w+(?:\.\w+)*)"
 )
+WIDE_SPACE = (
+    r"\\\\(?:\[[^\]]*\])?|\\(?:begin|end|hspace\*?)\s*\{[^{}]*\}|\\[\[\]()]|[$&]"
+    r"|\\(?:[hm]skip|m?kern)\s*[0-9.]+\s*[a-z]{2}"
+    r"|\\(?:q?quad|hfill?|dotfill|enspace|enskip|newline|cr|[be]eqn?|[be]ea?)(?![A-Za-z])"
+    r"|(?:~|\\[,;: >])(?:\s*(?:~|\\[,;: >]))+"
+)
+THIN_SPACE = r"\\[,;:! \n>]|\\(?:left|right)\s*\."
+_LAYOUT = re.compile(
+    rf"(?P<wide>{WIDE_SPACE})|{THIN_SPACE}|\\(?:left|right|[Bb]igg?[lrm]?|(?:display|text)style|limits)(?![A-Za-z])"
+)
+# In plain text, two spaces between factors are taken for a slip of the finger.
+_WIDE_PLAIN_SPACE = re.compile(r"(\s{3,}|\s*[\t\n\u2001\u2003]\s*)")
 _FONTS = re.compile(
     r"\\(?:math(?:rm|it|cal|sf)|text(?:rm|it)?|mbox|operatorname)\s*(?:\{([^{}]*)\}|(\w))"
     r"|\{\s*\\(?:rm|it|cal)(?![A-Za-z])([^{}]*)\}"
@@ -43,7 +57,7 @@ _OPERATORS = {"ln", "log", "exp", "sin", "cos", "tan", "arctan", "sinh", "cosh",
 # Their argument follows in brackets, and a power may stand before it.
 _FUNCTIONS = {"H", "H'", "Phi", "phi"}
 _TWO_LETTER_WORDS = {"ln", "pi", "oo", "if", "dH", "mu", "nu", "xi"}
-_WORDS_BETWEEN = {"for", "if", "and"}
+_WORDS_BETWEEN = {"for", "if", "and", "where", "with"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
 
 
@@ -57,12 +71,40 @@ def from_latex(text: str) -> str:
         raise _refusal(text, "a backslash was taken for an escape; write LaTeX as r'...' in Python and '...' in TOML")
     if not is_latex(text):
         return text
-    bare = _FONTS.sub(lambda found: "{" + "".join(filter(None, found.groups())).strip() + "}", _LAYOUT.sub(" ", text))
+    bare = _LAYOUT.sub(lambda found: f" {GAP} " if found["wide"] else " ", without_labels(text))
+    bare = _FONTS.sub(lambda found: "{" + "".join(filter(None, found.groups())).strip(f" \n{GAP}") + "}", bare)
     bare = re.sub(rf"\{{({'|'.join(_OPERATORS | _WORDS_BETWEEN)})\}}", r" \1 ", bare)
-    bare = _GAUSSIAN_MEASURE.sub(r" \\Dz ", re.sub(r"(?<!\.)[,.;]\s*$", "", bare))
+    bare = _GAUSSIAN_MEASURE.sub(r" \\Dz ", re.sub(rf"(?<!\.)[,.;][\s{GAP}]*$", "", bare))
     # A tilde is a space, unless it is the only relation.
     bare = bare.replace("~", " ") if re.search(r"=|\\(approx|sim|equiv)|≈", bare) else bare
     return _Reader(text, bare).sequence(None)
+
+
+def without_labels(text: str) -> str:
+    """Without comments, and the commands that label or number an equation."""
+    return _LABELS.sub(" ", text)
+
+
+def with_gaps(text: str) -> str:
+    """Plain text, with GAP in place of each wide space between two factors."""
+    pieces = _WIDE_PLAIN_SPACE.split(text)
+    for index in range(1, len(pieces), 2):
+        before, after = (_TOKEN.findall("".join(side)) for side in (pieces[:index], pieces[index:]))
+        if _parts_two_factors(before, after):
+            pieces[index] = GAP
+    return "".join(pieces)
+
+
+def _parts_two_factors(before: list[str], after: list[str]) -> bool:
+    """Whether a factor ends and another starts between these tokens, outside all brackets."""
+    if not (before and after) or sum(map(before.count, "([{")) > sum(map(before.count, ")]}")):
+        return False
+    takes_an_operand = before[-1].lstrip("\\") in (*_OPERATORS, *_WORDS_BETWEEN, "Dz", "frac", "sqrt")
+    return bool(re.search(r"[\w)\]}|'…]$", before[-1])) and not takes_an_operand and _starts_factor(after[0])
+
+
+def _starts_factor(token: str) -> bool:
+    return token not in _WORDS_BETWEEN and bool(re.match(r"[^\W_]|[\\([{|]|\.\d", token))
 
 
 def _refusal(text: str, why: str) -> InputError:
@@ -94,8 +136,13 @@ class _Reader:
     def __init__(self, original: str, bare: str) -> None:
         self.original, self.depth = original, 0
         self.closer: str | None = None
+        tokens = [part for token in _TOKEN.findall(bare) for part in _letters(_SIGNS.get(token, token))]
+        kept: list[str] = []
+        for token, following in pairwise([*tokens, ""]):
+            if token != GAP or _parts_two_factors(kept, [following]):
+                kept.append(token)
         # In reverse, so that the next one is the last.
-        self.tokens = [part for token in _TOKEN.findall(bare) for part in _letters(_SIGNS.get(token, token))][::-1]
+        self.tokens = kept[::-1]
 
     def refuse(self, why: str) -> InputError:
         return _refusal(self.original, why)
@@ -105,7 +152,7 @@ class _Reader:
         return self.tokens[-1] if self.tokens else ""
 
     def starts_factor(self) -> bool:
-        return self.next not in (self.closer, *_WORDS_BETWEEN) and bool(re.match(r"[^\W_]|[\\([{|]|\.\d", self.next))
+        return self.next != self.closer and _starts_factor(self.next)
 
     def sequence(self, closer: str | None) -> str:
         """Products and the signs between them, up to a closing bracket."""
@@ -124,15 +171,19 @@ class _Reader:
     def product(self, is_divisor: bool = False) -> str:
         factors = [self.factor()]
         while self.starts_factor():
-            if is_divisor:
+            # Whether 1/g(x) divides by a function or by a product is for the parser to say.
+            if is_divisor and not (len(factors) == 1 and factors[0].is_name and self.next == "("):
                 raise self.refuse(r"a/b c can mean a/(bc) or (a/b)c; use \frac or brackets")
             factors.append(self.factor())
         text = str(factors[0])
         for before, own in pairwise(factors):
             if str(before).isdigit() and re.fullmatch(r"\(\d+/\d+\)", str(own)):
                 remark(f"in '{excerpt(self.original)}', {before}{own} is read as a product, and not as a mixed number")
-            is_call = before.is_name and not before.power and own.is_bracketed
-            text += ("" if is_call else " ") + str(own)
+            if before.is_name and str(own).startswith("("):
+                # The brackets that a fraction or a root gets here must not pass for those of an argument.
+                text += str(own) if own.is_bracketed else f"*{own}"
+            else:
+                text += f" {own}"
         return text
 
     def integrand(self) -> str:

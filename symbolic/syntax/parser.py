@@ -12,7 +12,7 @@ from sympy import Expr, Integer, Rational, S
 from symbolic.algebra.functions import H
 from symbolic.errors import InputError, excerpt
 from symbolic.syntax.formula_text import formula_text
-from symbolic.syntax.latex_input import MAX_NESTING, from_latex
+from symbolic.syntax.latex_input import GAP, MAX_NESTING, from_latex
 from symbolic.syntax.remarks import remark
 from symbolic.syntax.typography import plain, spelled
 
@@ -60,28 +60,60 @@ class _Token(NamedTuple):
     spaced: bool
 
 
+class Bracket(NamedTuple):
+    """One that follows a name, and so holds either its arguments or a factor."""
+
+    text: str
+    values: list[Expr]
+    # Empty unless each value is written as a single name.
+    names: tuple[str, ...]
+    is_spaced: bool
+
+
+class AmbiguityError(InputError):
+    """The text has several meanings, which are not told apart."""
+
+
+# The value of a name at the arguments in a bracket; None if the bracket is a factor.
+Calls: TypeAlias = Callable[[str, Bracket], Expr | None]
+
+
 def parse_formula(
     text: str,
     names: Mapping[str, Expr] | None = None,
     functions: Mapping[str, Callable[..., Expr]] | None = None,
+    calls: Calls | None = None,
 ) -> Expr:
-    """Read `text`, in which only `names`, `functions` and the standard ones may appear."""
+    """Read `text`, in which only `names`, `functions` and the standard ones may appear.
+
+    Without `calls`, a bracket after one of `names` is always a factor.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH} characters, and this one has {len(text)}")
-    return _Parser(text, names or {}, {**FUNCTIONS, **(functions or {})}).formula()
+    return _Parser(text, names or {}, {**FUNCTIONS, **(functions or {})}, calls).formula()
 
 
 class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Callable[..., Expr]]):
-        self.text, self.names, self.functions = text, names, functions
+    def __init__(
+        self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Callable[..., Expr]], calls: Calls | None
+    ):
+        self.text, self.names, self.functions, self.calls = text, names, functions, calls
+        # What each bracket holds and where it ends, by where it starts. One that turns out a factor is read twice.
+        self.brackets: dict[int, tuple[list[Expr], int]] = {}
         self.tokens = self._tokens(from_latex(plain(text)).rstrip())
         self.position = self.depth = 0
         self.inside_bars = False
 
-    def refuse(self, why: str) -> InputError:
-        return InputError(f"cannot read '{excerpt(self.text)}': {why}")
+    def refuse(self, why: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"cannot read '{excerpt(self.text)}': {why}")
 
     def _tokens(self, text: str) -> list[_Token]:
+        if GAP in text:
+            raise self.refuse(
+                "what follows the wide space or line break may or may not be a factor; "
+                r"put * or \times before it, or remove it",
+                AmbiguityError,
+            )
         tokens, position = [], 0
         while position < len(text):
             found = _TOKEN.match(text, position)
@@ -127,7 +159,7 @@ class _Parser:
                 value = value / self.signed() if divided else value * self.signed()
             elif self.starts_factor():
                 if divided and not self.next.spaced:
-                    raise self.refuse("a/bc can mean a/(b*c) or (a/b)*c; add brackets")
+                    raise self.refuse("a/bc can mean a/(b*c) or (a/b)*c; add brackets", AmbiguityError)
                 value, divided, is_doubtful = value * self.power(), False, is_doubtful or divided
             else:
                 break
@@ -208,6 +240,10 @@ class _Parser:
         raise self.refuse(f"unexpected '{token.text}'" if token.text else "it ends too early")
 
     def enclosed(self, closer: str, several: bool = False) -> list[Expr]:
+        start = self.position
+        if start in self.brackets:
+            values, self.position = self.brackets[start]
+            return values
         outer, self.inside_bars = self.inside_bars, closer == "|"
         values = [self.nested(self.sum)]
         while several and self.take(","):
@@ -215,6 +251,7 @@ class _Parser:
         if not self.take(closer):
             raise self.refuse(f"a closing '{closer}' is missing")
         self.inside_bars = outer
+        self.brackets[start] = values, self.position
         return values
 
     def number(self, text: str) -> Expr:
@@ -226,7 +263,8 @@ class _Parser:
 
     def name(self, text: str) -> Expr:
         if text in self.names:
-            return self.names[text]
+            called = self.called(text, self.calls) if self.calls else None
+            return self.names[text] if called is None else called
         if text.lower() == "piecewise" and self.take("("):
             return self.nested(self.cases)
         function = text if text in self.functions or len(text) == 1 else text.lower()
@@ -246,6 +284,26 @@ class _Parser:
         hint = f" (did you mean '{nearest[0]}'?)" if nearest else ""
         known = f"it may use {', '.join(self.names)}" if self.names else "a number is expected"
         raise self.refuse(f"undeclared symbol '{excerpt(text)}'{hint}; {known}")
+
+    def called(self, name: str, calls: Calls) -> Expr | None:
+        """The value of g(x), or of g^2(x), if `calls` takes the bracket after this name for its arguments."""
+        start, exponent = self.position, None
+        if self.take("^", "**") and (self.next.kind == "number" or self.next.text in _CLOSERS):
+            exponent = self.nested(self.atom)
+        first = self.position
+        if opener := self.take("(", "["):
+            values = self.enclosed(_CLOSERS[opener], several=True)
+            tokens = self.tokens[first : self.position]
+            is_list = len(tokens) == 2 * len(values) + 1 and all(token.kind == "name" for token in tokens[1::2])
+            names = tuple(token.text for token in tokens[1::2]) if is_list else ()
+            text = "".join(" " * token.spaced + token.text for token in tokens).strip()
+            value = calls(name, Bracket(text, values, names, tokens[0].spaced))
+            if value is not None and exponent is not None and exponent.is_negative:
+                raise self.refuse(f"{name} to a negative power can mean its inverse; write a fraction", AmbiguityError)
+            if value is not None:
+                return value if exponent is None else self.raised(value, exponent)
+        self.position = start
+        return None
 
     def expect(self, sign: str) -> None:
         if not self.take(sign):

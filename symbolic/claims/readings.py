@@ -1,0 +1,63 @@
+"""Every way to read a text in which some notation has more than one meaning."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from symbolic.errors import InputError
+from symbolic.syntax.parser import AmbiguityError
+
+Reading = TypeVar("Reading")
+# Each reading has to be judged in full.
+MOST_READINGS = 16
+
+
+class Choices:
+    """The meanings chosen in one pass over a text. The first are prescribed, and the others take the first option."""
+
+    def __init__(self, prescribed: tuple[int, ...]) -> None:
+        self._prescribed = prescribed
+        self._made: dict[tuple[str, ...], int] = {}
+
+    def choose(self, *options: str) -> int:
+        """The index of one option. Each describes a meaning; the same notation always gets the same one."""
+        if options not in self._made:
+            count = len(self._made)
+            self._made[options] = self._prescribed[count] if count < len(self._prescribed) else 0
+        return self._made[options]
+
+    @property
+    def descriptions(self) -> tuple[str, ...]:
+        return tuple(options[index] for options, index in self._made.items())
+
+    def alternatives(self) -> list[tuple[int, ...]]:
+        """Prescriptions for the passes that differ from this one in a choice that was left open."""
+        chosen = tuple(self._made.values())
+        return [
+            (*chosen[:position], other)
+            for position, options in enumerate(self._made)
+            if position >= len(self._prescribed)
+            for other in range(1, len(options))
+        ]
+
+
+def every_reading(read: Callable[[Choices], Reading]) -> list[Reading]:
+    """The distinct results of `read`. A reading that makes no sense is left out, unless none does."""
+    prescriptions: list[tuple[int, ...]] = [()]
+    found, errors = list[Reading](), list[InputError]()
+    while prescriptions:
+        if len(found) + len(errors) == MOST_READINGS:
+            raise InputError(
+                f"the claim has more than {MOST_READINGS} readings; write * between a name and a bracket that it "
+                "multiplies, and define a function with its arguments, as g(alpha) = ..."
+            )
+        choices = Choices(prescriptions.pop(0))
+        try:
+            found.append(read(choices))
+        except AmbiguityError:
+            raise
+        except InputError as error:
+            errors.append(error)
+        prescriptions += choices.alternatives()
+    if not found:
+        raise errors[0]
+    return [reading for position, reading in enumerate(found) if reading not in found[:position]]
