@@ -174,8 +174,10 @@ class Context:
             return Finding(
                 UNDECIDED, _sentence(f"no counterexample was found, but {failures[0]}"), points=tuple(passed)
             )
-        if not passed:
-            return None
+        return self.verified(passed) if passed else None
+
+    def verified(self, passed: Sequence[dict[str, str]]) -> Finding:
+        """The verdict on a claim that agrees at the points with these labels."""
         digits = self.claim.rounded.digits if self.claim.rounded else self.digits
         spans = ", ".join(f"{name} {_span([label[name] for label in passed])}" for name in passed[0])
         places = (

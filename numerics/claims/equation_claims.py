@@ -9,6 +9,7 @@ from sympy import Expr, Rational
 
 from numerics.claims.context import MOST_TRIED, NOT_EXHAUSTIVE, Context, Mismatch, contrasted, near, shown
 from numerics.claims.foreign_roots import foreign_root
+from numerics.claims.piecewise.coverage import on_every_piece, overlaps_in_pieces
 from numerics.claims.quantities import landscapes
 from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, Finding
 from numerics.compile.formula_values import ball_of
@@ -59,15 +60,14 @@ def judge_equation(context: Context) -> Finding:
         extra = None if claim.has(q, Q) or next(scans, None) is None else _other_root(context, point)
         return extra or bool(solutions)
 
-    found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
+    points = context.points(context.parameters(), False)
+    found = context.sweep(points, test, False) or _NO_SOLUTION
     own = within(context.seconds, lambda: algebraic.written_out(spec)) if spec.is_scalar else None
-    if own is None:
-        return found
-    derived = f"m = {as_text(own['M'])}, with r = {as_text(own['r'])}"
-    if found.verdict == REFUTED:
-        return replace(found, correct=derived)
-    proved = alone and context.proves(lambda specialize: _is_equivalent(context, own, specialize))
-    return Finding(PROVED, f"For 0 < m < 1 it is equivalent to the derived {derived}.") if proved else found
+    derived = None if own is None else f"m = {as_text(own['M'])}, with r = {as_text(own['r'])}"
+    if own and alone and found.verdict != REFUTED and context.proves(partial(_is_equivalent, context, own)):
+        return Finding(PROVED, f"For 0 < m < 1 it is equivalent to the derived {derived}.")
+    found = on_every_piece(context, found, points, test, context.parameters())
+    return replace(found, correct=derived) if found.verdict == REFUTED else found
 
 
 def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[[Expr], Expr]) -> bool:
@@ -91,7 +91,7 @@ def _other_root(context: Context, point: Point) -> Mismatch | None:
         probes = [ball_of(residual, arithmetic, point, {m: top * share / arb.pi()}) for share in (1, 2, 3)]
     if all(value.is_finite() and value.contains(0) for value in probes):
         return Mismatch("the equation holds for every m, so it is not the equation of state", "every m", "only some")
-    root = foreign_root(residual, point, float(top), known)
+    root = foreign_root(residual, point, float(top), known, overlaps_in_pieces(context, residual, point, float(top)))
     if root is None:
         return None
     if not context.is_exhaustive:
@@ -129,19 +129,17 @@ def judge_free_energy(context: Context) -> Finding:
                     )
         return bool(solutions)
 
-    found = context.sweep(context.points(context.parameters(), False), test, False) or _NO_SOLUTION
+    points = context.points(context.parameters(), False)
+    found = context.sweep(points, test, False) or _NO_SOLUTION
     derived: dict[str, Expr] = within(context.seconds, lambda: landscapes(spec)) or {}
-    if found.verdict == REFUTED:
-        own = within(context.seconds, lambda: algebraic.written_out(spec))
-        return replace(
-            found, correct=f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}" if own else None
-        )
 
     def matches(form: Expr, specialize: Callable[[Expr], Expr]) -> bool:
         top = spec.species[0].prior.second_moment
         return differ_by_constant(specialize(energy), specialize(form), top, context.cover())
 
     for form in reversed(derived.values()):
-        if context.proves(partial(matches, form)):
+        if found.verdict != REFUTED and context.proves(partial(matches, form)):
             return Finding(PROVED, "It differs from the derived free energy by a term that is free of m.")
-    return found
+    found = on_every_piece(context, found, points, test, context.parameters())
+    own = within(context.seconds, lambda: algebraic.written_out(spec)) if found.verdict == REFUTED else None
+    return replace(found, correct=f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}") if own else found

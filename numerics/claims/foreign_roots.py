@@ -17,8 +17,13 @@ _SCAN = np.sort(np.concatenate([_ENDS, np.linspace(0.02, 0.98, 33), 1 - _ENDS]))
 _SAME = 1e-9
 
 
-def foreign_root(residual: Expr, point: Point, top: float, known: Sequence[float]) -> float | None:
-    """A root that is not among `known`: exactly for a rational equation, and otherwise by a scan of each factor."""
+def foreign_root(
+    residual: Expr, point: Point, top: float, known: Sequence[float], extra: Sequence[float]
+) -> float | None:
+    """A root that is not among `known`: exactly for a rational equation, and otherwise by a scan of each factor.
+
+    The scan includes the `extra` values of m.
+    """
     numerator, denominator = residual.xreplace(point).as_numer_denom()
     polynomials = [part.as_poly(m) for part in (numerator, denominator)]
     if all(own is not None and (own.domain.is_QQ or own.domain.is_ZZ) and own.degree() < 200 for own in polynomials):
@@ -32,7 +37,7 @@ def foreign_root(residual: Expr, point: Point, top: float, known: Sequence[float
             root
             for factor in sorted(factors, key=str)
             if factor.has(m)
-            for root in _scanned_roots(factor, point, top, known)
+            for root in _scanned_roots(factor, point, top, known, extra)
         ]
     return next((root for root in found if 0 < root < top and all(abs(root - own) > _SAME for own in known)), None)
 
@@ -41,9 +46,11 @@ def _exact_roots(numerator: Poly, denominator: Poly) -> list[float]:
     return [float(root) for root in numerator.quo(numerator.gcd(denominator)).sqf_part().real_roots()]
 
 
-def _scanned_roots(factor: Expr, point: Point, top: float, known: Sequence[float]) -> list[float]:
+def _scanned_roots(
+    factor: Expr, point: Point, top: float, known: Sequence[float], extra: Sequence[float]
+) -> list[float]:
     beside = [own + side * _SAME / 2 for own in known for side in (-1, 1) if _SAME < own < top - _SAME]
-    places = np.sort(np.append(top * _SCAN, beside))
+    places = np.unique([*top * _SCAN, *beside, *extra])
     with balls(15) as arithmetic:
 
         def value(place: float) -> float:
@@ -51,11 +58,13 @@ def _scanned_roots(factor: Expr, point: Point, top: float, known: Sequence[float
                 ball = ball_of(factor, arithmetic, point, {m: arithmetic.array(place)[0]})
             except NoAnswerError:
                 return np.nan
-            return float(ball) if sign_of(ball) else np.nan
+            return float(ball) if sign_of(ball) or ball.is_zero() else np.nan
 
         values = np.array([value(place) for place in places])
         crossed = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.diff(places) > 2 * _SAME))
         found = [_bisected(value, places[index], places[index + 1]) for index in crossed]
+        # A formula with cases can vanish on a whole interval.
+        found += [place for place in extra if value(place) == 0]
     return [root for root in found if root is not None]
 
 

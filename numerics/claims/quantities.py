@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mpmath import mpf
-from sympy import Add, Expr, Max, Min, S, Symbol, factorial
+from sympy import Add, Expr, S, Symbol, factorial
 
 from numerics.branches.curves import default_reach
 from numerics.branches.parameter_scales import scaled_range
@@ -20,6 +20,7 @@ from numerics.methods.arithmetic import to_mpf
 from numerics.solutions.records import Solution, Transition
 from symbolic.algebra.symbols import lam, m, r
 from symbolic.claims.statements import CODE_THRESHOLDS
+from symbolic.claims.switches import has_cases
 from symbolic.claims.trial_points import Point
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm, in_units, solved_for
@@ -150,9 +151,9 @@ def _candidates(context: Context, point: Point) -> list[Solution]:
 def solution(context: Context) -> Quantity:
     name, spec = context.claim.subject, context.spec
     top = spec.species[0].prior.second_moment
-    # A closed form leaves out m = 0, which a claim that is constant or has a max(...) in it may mean.
+    # A closed form leaves out m = 0, which a claim that is constant or has cases, such as max(...), may mean.
     right: Expr = context.claim.right
-    may_mean_zero = right == (top if name == "mmse" else 0) or right.has(Max, Min)
+    may_mean_zero = right == (top if name == "mmse" else 0) or has_cases(right)
     forms = [] if name == "free_energy" or may_mean_zero else _named(context, "m", algebraic.branches)
     if name == "mmse":
         forms = [ClosedForm(name, form.about, top - form.expression, form.condition) for form in forms]

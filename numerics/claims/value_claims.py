@@ -10,10 +10,12 @@ from sympy import And, Dummy, Expr, limit, oo, true
 
 from numerics.claims.absence import judge_absence
 from numerics.claims.context import MOST_TRIED, Context, Mismatch, contrasted, near, shown
+from numerics.claims.piecewise.coverage import on_every_piece
 from numerics.claims.quantities import Quantity, Searched
 from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, Finding
 from numerics.compile.formula_values import ball_of, value_at
 from numerics.methods.arithmetic import balls, correct_digits
+from symbolic.claims.switches import has_cases
 from symbolic.claims.trial_points import Point, holds_at
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
@@ -45,11 +47,13 @@ def judge_value(context: Context, quantity: Quantity) -> Finding:
     if claim.large is not None:
         return _judge_limit(context, forms, correct)
     searches: list[Searched] = []
-    found = context.sweep(points, partial(_compared, context, quantity, closed, searches), closed)
-    if found is not None and found.counterexample is not None:
-        return replace(found, correct=correct or f"{quantity.name} = {found.counterexample['actual']} there")
+    test = partial(_compared, context, quantity, closed, searches)
+    found = context.sweep(points, test, closed)
     if found is None:
         return judge_absence(context, quantity, closed, points if closed else points[:MOST_TRIED], searches)
+    found = on_every_piece(context, found, points, test, free, closed, [form.condition for form in forms])
+    if found.counterexample is not None:
+        return replace(found, correct=correct or f"{quantity.name} = {found.counterexample['actual']} there")
     if claim.right is None:
         return found
     form = next((form for form in forms if _is_proved(context, quantity, forms, form)), None)
@@ -128,6 +132,7 @@ def _compared(
             quantity.at_zero is not None
             and len(actual) == 1
             and actual[0].overlaps(ball_of(quantity.at_zero, arithmetic, point))
+            and not (has_cases(claim.right) and _is_magnetized(quantity, claimed, actual[0]))
         ):
             # Only m = 0 is stable here, and a formula for the magnetized state says nothing of that.
             return False
@@ -140,6 +145,11 @@ def _compared(
         typed,
         true_value + others,
     )
+
+
+def _is_magnetized(quantity: Quantity, value: arb, at_zero: arb) -> bool:
+    """Whether the value stands for m > 0. A formula with cases also describes m = 0, so it is then wrong there."""
+    return bool(value < at_zero if quantity.name == "mmse" else value > at_zero)
 
 
 def _check_within(context: Context, quantity: Quantity, searched: Searched, point: Point) -> None:

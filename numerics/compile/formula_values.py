@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from flint import arb
-from sympy import Expr, Integral, Pow, S, Symbol, oo
+from sympy import Abs, Dummy, Expr, Heaviside, Integral, Max, Min, Pow, S, Symbol, oo, sign
+from sympy.core.relational import Relational
 
 from numerics.compile.constants import Constants
 from numerics.compile.landmarks import value_of
-from numerics.methods.arithmetic import Arithmetic, balls, correct_digits
+from numerics.methods.arithmetic import Arithmetic, balls, correct_digits, sign_of
 from symbolic.algebra.code_printing import CountSum
 from symbolic.algebra.functions import normal_density
 from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import x
 from symbolic.errors import InputError, NoAnswerError
+
+_COMPARING = (Max, Min, Abs, sign, Heaviside, Relational)
 
 
 def _with_integrals(formula: Expr) -> Expr:
@@ -30,6 +33,18 @@ def _with_integrals(formula: Expr) -> Expr:
     return formula.replace(lambda node: isinstance(node, Integral | GaussianAverage), integral)
 
 
+def _without_cases(formula: Expr, arithmetic: Arithmetic, near: Mapping[Symbol, Any]) -> Expr:
+    """Steps and conditions in the symbols whose values are balls are decided, since compiled code has neither."""
+
+    def decided(node: Expr) -> Expr:
+        is_step = isinstance(node, Heaviside)
+        side = sign_of(ball_of(node.args[0] if is_step else node.lhs - node.rhs, arithmetic, {}, near))
+        return Heaviside(side) if is_step else node.func(side, 0)
+
+    cases = [node for node in formula.atoms(Heaviside, Relational) if node.free_symbols <= near.keys()]
+    return formula.xreplace({node: decided(node) for node in cases})
+
+
 def ball_of(
     formula: Expr,
     arithmetic: Arithmetic,
@@ -40,10 +55,19 @@ def ball_of(
     # A value in an exponent goes in as a ball: exactly, 4^R can have millions of digits.
     raised = {symbol for power in formula.atoms(Pow) for symbol in power.exp.free_symbols if symbol in exact}
     near = {**(near or {}), **{symbol: arithmetic.number(exact[symbol]) for symbol in raised}}
-    formula = formula.xreplace({symbol: value for symbol, value in exact.items() if symbol not in raised})
+    # So does an average that is compared with something, which SymPy would integrate for minutes to compare.
+    compared = {own for node in formula.atoms(*_COMPARING) for own in node.atoms(GaussianAverage)}
+    names = {own: Dummy(real=True) for own in compared if own.free_symbols <= {*exact, *near} and own != formula}
+    near |= {name: ball_of(average, arithmetic, exact, near) for average, name in names.items()}
+    formula = formula.xreplace(names).xreplace(
+        {symbol: value for symbol, value in exact.items() if symbol not in raised}
+    )
     if formula.has(S.ImaginaryUnit, S.NaN, S.ComplexInfinity) or any(
         part.is_number and part.is_extended_real is False for part in formula.atoms(Pow)
     ):
+        return arb("nan")
+    formula = _without_cases(formula, arithmetic, near)
+    if formula.has(S.NaN):
         return arb("nan")
     constants = Constants(arithmetic, near)
     value = value_of(_with_integrals(formula), arithmetic, constants)

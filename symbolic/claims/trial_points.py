@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise, product
 
 import numpy as np
-from sympy import Abs, And, Expr, Heaviside, Max, Min, Pow, Rational, S, Symbol, sign, true
-from sympy.core.relational import Relational
+from sympy import And, Expr, Rational, S, Symbol, true
 from sympy.logic.boolalg import Boolean
 
+from symbolic.claims.switches import WINDOW, switches
 from symbolic.models.parameters import Parameter
 
 Point = dict[Symbol, Expr]
@@ -22,14 +22,10 @@ _MIXTURES = 60
 def _boundaries(expressions: Iterable[Expr], symbol: Symbol) -> list[Expr]:
     """Where an assumption starts to hold, or a formula has a kink or stops being real."""
     found = set()
-    for expression in expressions:
-        deciders = [relation.lhs - relation.rhs for relation in expression.atoms(Relational)]
-        deciders += [switch.args[0] for switch in expression.atoms(Abs, sign, Heaviside)]
-        deciders += [switch.args[0] - switch.args[1] for switch in expression.atoms(Min, Max)]
-        deciders += [power.base for power in expression.atoms(Pow) if not power.exp.is_Integer]
-        for decider in deciders:
-            numerator = decider.as_numer_denom()[0]
-            if decider.free_symbols == {symbol} and numerator.is_polynomial(symbol) and numerator.count_ops() < 30:
+    for switch in switches(expressions):
+        if switch.kind != WINDOW and switch.expression.free_symbols == {symbol}:
+            numerator = switch.expression.as_numer_denom()[0]
+            if numerator.is_polynomial(symbol) and numerator.count_ops() < 30:
                 coefficients = numerator.as_poly(symbol).all_coeffs()
                 roots = np.roots([float(c) for c in coefficients] * (len(coefficients) < 8))
                 found |= {Rational(f"{root.real:.6g}") for root in roots if abs(root.imag) < 1e-6}

@@ -1,0 +1,1 @@
+"""Testing a claim on every piece of its formula, however narrow."""
