@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.algebra.symbols import lam, m, q, z
 from symbolic.claims.clauses import as_plain_claim, clauses
-from symbolic.claims.definitions import HEAD, Scope
+from symbolic.claims.defined_names import HEAD, Scope
 from symbolic.claims.model_names import OVERLAPS, ModelNames
 from symbolic.claims.readings import Choices, every_reading
 from symbolic.errors import InputError, excerpt

@@ -79,6 +79,7 @@ def test_a_landscape_needs_all_its_stationary_points(run, monkeypatch):
     assert run("landscape", "--prior", "gaussian", "--alpha", 3, "--lambda", 2).exit_code == 3
 
 
+@pytest.mark.slow
 def test_a_notebook_says_that_its_figure_is_incomplete(monkeypatch, capsys):
     model = GAUSSIAN.at(alpha=3)
     _, code = notebooks._cells(*model._bound(None, None, {}), 6)[-1]
