@@ -455,7 +455,7 @@ class Model:
         """State evolution, mᵗ⁺¹ = M(r(mᵗ)).
 
         Args:
-            m0: The overlaps m = q at step 0: one number, or one for each species.
+            m0: The overlap m at step 0, where q = |m|: one number, or one for each species.
             steps: How many steps.
             digits: Significant digits, all of them right; at most 2000.
             printed_a: Leave out the second term of the precision A, as the paper's algorithms do.

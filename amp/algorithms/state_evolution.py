@@ -66,10 +66,10 @@ def states(
             break
         conjugates, test_mse = _conjugates(system, arithmetic, state, recovered, printed_a)
         yield {**state, "test_mse": test_mse}
-        if np.isnan(floats(conjugates)).any():
-            raise NoAnswerError(f"state evolution cannot be evaluated past m = {float(state['m'][0]):.6g}")
+        _check_step(conjugates, state)
         family = _family(system, recovered, _vanishing(system, arithmetic, conjugates))
         new = system.evaluate(arithmetic, family, conjugates, [], tuple(state))
+        _check_step(list(new.values()), state)
         for name, old in state.items():
             values = new[name][:, 0] if damping == 1 else old + damping * (new[name][:, 0] - old)
             values = _settled(values, arithmetic)
@@ -81,6 +81,14 @@ def states(
     if (recovered < 0).any():
         test_mse = system.evaluate(arithmetic, _family(system, recovered), [], [], ("test_mse",))["test_mse"][:, 0]
     yield from repeat({**state, "test_mse": test_mse})
+
+
+def _check_step(results: list[Array], state: Overlaps) -> None:
+    if np.isnan(floats(results)).any():
+        raise NoAnswerError(
+            f"state evolution cannot be evaluated past m = {float(state['m'][0]):.6g}, q = {float(state['q'][0]):.6g}: "
+            "it diverges, or the student's posterior can no longer be normalized"
+        )
 
 
 def _recovered(system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, second: Array) -> Array:

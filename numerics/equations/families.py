@@ -125,9 +125,7 @@ class Families:
     @cached_property
     def _reversible(self) -> list[bool]:
         """For each species, whether its prior's term of the free energy is even in h."""
-        return [
-            kind.prior.measure.is_even or (kind.student or kind.prior).measure.is_even for kind in self.spec.species
-        ]
+        return [kind.prior.measure.is_even or kind.is_student_even for kind in self.spec.species]
 
     @cached_property
     def _symmetries(self) -> list[tuple[int, ...]]:

@@ -129,11 +129,25 @@ def _is_isolated(residual: Callable[[Array], Array], point: Array) -> bool:
     return not (np.isfinite(jacobian).all() and np.linalg.svd(jacobian, compute_uv=False)[-1] < _SINGULAR)
 
 
+def _has_stray_mean(system: EquationSystem, family: Family, point: Array) -> bool:
+    """The equations take q = 0 for a student of mean 0 without a field. If its prior is skewed, A can undo that."""
+    skewed = [
+        family.zeros[noise] and not (kind.is_student_even or kind.is_student_biased)
+        for kind, noise in zip(system.spec.kinds, system.noise_indices, strict=True)
+    ]
+    if not any(skewed):
+        return False
+    state = system.state(DOUBLES, family, as_batch(point), "q", "Q")
+    return bool((state["q"] > _IMAGE_NOISE * state["Q"])[skewed].any())
+
+
 def stays_inside(system: EquationSystem, family: Family, point: Array) -> bool:
     """Whether the unknowns that the family holds at 0 stay there after a pass through the equations."""
     held = np.array(family.zeros)
     if not held.any():
         return True
+    if system.spec.mismatched and _has_stray_mean(system, family, point):
+        return False
     image = np.abs(system.state(DOUBLES, family, as_batch(point), "image", "jacobian")["image"][:, 0])
     if not image[held].any():
         return True

@@ -33,6 +33,16 @@ class Species:
     share: Expr = S.One
     student: Prior | None = None
 
+    @property
+    def is_student_even(self) -> bool:
+        return (self.student or self.prior).measure.is_even
+
+    @property
+    def is_student_biased(self) -> bool:
+        """Whether the student's estimate differs from 0 before any observation. A skewed penalty counts as biased."""
+        student = self.student or self.prior
+        return not (self.is_student_even or (not student.is_weight and student.is_centred))
+
 
 @dataclass(frozen=True)
 class Interaction:

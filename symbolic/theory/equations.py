@@ -126,13 +126,13 @@ class Equations:
             return Averages(
                 sectors, arguments, (signal_covariance(interaction, of[m]),), lambda P, _: calculus.along_channel(P)
             )
-        explained = [
-            S.Zero if own[h] in self.vanishing else overlap[m] ** 2 / overlap[q]
-            for own, overlap in zip(self.conjugates, self.overlaps, strict=True)
-        ]
-        shared = [
-            S.Zero if own[r] in self.vanishing else value for own, value in zip(self.conjugates, of[q], strict=True)
-        ]
+        explained, shared = [], []
+        for species, own, overlap in zip(self.spec.species, self.conjugates, self.overlaps, strict=True):
+            # Priors with a mean have overlaps even where their fields vanish.
+            has_q = own[r] not in self.vanishing or species.is_student_biased
+            has_means = has_q and not (species.is_student_even or species.prior.is_centred)
+            explained.append(overlap[m] ** 2 / overlap[q] if own[h] not in self.vanishing or has_means else S.Zero)
+            shared.append(overlap[q] if has_q else S.Zero)
         gaps = [
             whole if part == 0 else _unexplained(whole, part, overlap[q], *errors)
             for whole, part, overlap, errors in zip(second, explained, self.overlaps, self.errors, strict=True)

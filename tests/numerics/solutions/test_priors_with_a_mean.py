@@ -38,3 +38,12 @@ def test_only_f_equal_to_one_is_refused():
         call(spreading="random")
         with pytest.raises(InputError, match="has a mean"):
             call(spreading="none")
+
+
+@pytest.mark.parametrize(("channel", "p"), [("gaussian", 1), ("gaussian", 2), ("probit", 3)])
+def test_a_student_equal_to_the_teacher_has_the_same_free_energy(channel, p):
+    optimal = COIN.at(channel=channel, p=p)
+    found, expected = (
+        own.solve(digits=8).dominant for own in (optimal.at(student_prior="discrete(0:2, 1:2)"), optimal)
+    )
+    assert found.mutual_information is None and close(found.free_energy, expected.free_energy, 8)
