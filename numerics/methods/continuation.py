@@ -30,8 +30,10 @@ _GROWTH = 1.7
 _FAR_OUT = 3
 # The place where `until` starts to hold is closed in on, down to this step.
 _LAST_STEP = _USUAL_STEP / 30
-# Where the equations give out a step is cut by the first, down to the second, as each try there is costly.
-_RETREAT, _AT_THE_EDGE = 4, 1e-3
+# Where the equations give out a step is divided by this and not halved, as each try there is costly.
+_RETREAT = 8
+# The curve then ends within _RETREAT times this step of the place where they give out.
+_AT_THE_EDGE = 1e-5
 # A loop has closed when a chord passes its start within this share of its length, and is not one of the first.
 _CLOSING_SHARE, _LEAST_LOOP = 0.05, 4
 # The rounding of a point that was placed on a wall of the box.

@@ -68,7 +68,11 @@ def test_a_weak_pole_behind_a_broad_shape_costs_no_digit(depth, distance):
         weak = arb(10) ** -depth
         ball = trapezoid(arithmetic, lambda x: bell(x) * (1 + weak / (x * x + distance**2)), 16)
         exact = mpmath.sqrt(2 * mpmath.pi) + mpmath.mpf(10) ** -depth * voigt(mpmath.mpf(distance))
-        assert ball is None or abs(ball.mid() - from_mpf(exact)) < 1e-40
+        # Only a pole that is both near and strong may be handed on to another rule.
+        if ball is None:
+            assert distance < 1 and depth < 8
+        else:
+            assert abs(ball.mid() - from_mpf(exact)) < 1e-40
 
 
 @pytest.mark.parametrize(("distance", "converges"), [(1e6, True), (30, True), (9, True), (0.3, False)])

@@ -12,5 +12,5 @@ def test_tracer_closes_a_loop_and_keeps_what_it_had():
     assert not circle.stops and (circle.points[0] == circle.points[-1]).all() and circle.points[:, 0].min() < -0.99
     broken = trace(lambda at: np.where(at[:, :1] < 1, at[:, 1:] - at[:, :1], np.nan), np.zeros(2), box)
     (stop,) = broken.stops
-    assert stop.point == pytest.approx([1, 1], abs=5e-3) and "evaluated" in stop.reason
+    assert stop.point == pytest.approx([1, 1], abs=1e-4) and "evaluated" in stop.reason
     assert broken.points.min() == pytest.approx(-5)
