@@ -1,5 +1,6 @@
 """What lets `sympy.lambdify` print the functions and integrals of a derived expression, for NumPy and mpmath."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
@@ -7,13 +8,15 @@ from contextvars import ContextVar
 import mpmath
 import sympy
 from mpmath import mpf
-from sympy import Basic, Expr, Function, Symbol, erf, erfc, sqrt
+from sympy import Add, Basic, Expr, Function, Mul, Piecewise, Symbol, erf, erfc, exp, sqrt
+from sympy.core.symbol import Str
 from sympy.printing.printer import Printer
 
 from symbolic.sharing import recent_expressions
 
-# The module that lambdified code imports its quadrature from.
+# The modules that lambdified code imports its quadrature and its arithmetic from.
 IN_DOUBLES = f"{__package__}.in_doubles"
+SCALED_ARRAYS = f"{__package__}.scaled_arrays"
 # Where the Gaussian measure is cut for mpmath's rule, inside its reach.
 _CUTS = (-5, -2, 0, 2, 5)
 # How many integrals are around what is being printed.
@@ -37,22 +40,109 @@ class PrintedTail(Function):
         return f"{printer._module_format('mpmath.ncdf')}({printer._print(-self.args[0])})"
 
 
-class _Between(Function):
+class _Helper(Function):
+    """A call of a function of in_doubles, whose name is the first argument."""
+
     def _numpycode(self, printer: Printer) -> str:
-        return helper_call(printer, "gaussian_between", *map(printer._print, self.args))
+        return helper_call(printer, self.args[0].name, *map(printer._print, self.args[1:]))
 
 
-class _Factorial(Function):
+class _Scaled(Function):
+    """A call of a method of Scaled, whose name is the first argument."""
+
     def _numpycode(self, printer: Printer) -> str:
-        return helper_call(printer, "factorial", printer._print(self.args[0]))
+        method, *arguments = self.args
+        owner = printer._module_format(f"{SCALED_ARRAYS}.Scaled")
+        return f"{owner}.{method.name}({', '.join(map(printer._print, arguments))})"
 
 
-def _without_cancellation(total: Expr) -> Expr:
-    tails = {term.args[0] for term in total.args if isinstance(term, PrintedTail)}
-    less = {-term for term in total.args if isinstance(-term, PrintedTail)}
-    if len(total.args) == 2 and tails and less:
-        return _Between(tails.pop(), less.pop().args[0])
-    return total
+class _Select(Function):
+    """The cases of a Piecewise, as value, condition, value, condition and so on."""
+
+    def _numpycode(self, printer: Printer) -> str:
+        values, conditions = (", ".join(map(printer._print, self.args[k::2])) for k in (0, 1))
+        return f"{printer._module_format(f'{SCALED_ARRAYS}.scaled_select')}([{conditions}], [{values}])"
+
+
+def _call(kind: type[Function], name: str, *arguments: Expr) -> Expr:
+    return kind(Str(name), *map(_in_logarithms, arguments), evaluate=False)
+
+
+def _difference_of_tails(total: Add) -> Expr | None:
+    added = [term for term in total.args if isinstance(term, PrintedTail)]
+    taken = [-term for term in total.args if isinstance(-term, PrintedTail)]
+    if len(total.args) == 2 and added and taken:
+        return _call(_Helper, "gaussian_between", added[0].args[0], taken[0].args[0])
+    return None
+
+
+def _with_mills_ratio(product: Mul) -> Expr | None:
+    """The product with exp(kx²/2) H(x)ᵏ as one factor, if it has both."""
+    growths = [factor for factor in product.args if isinstance(factor, exp)]
+    for growth, factor in itertools.product(growths, product.args):
+        tail, count = factor.as_base_exp()
+        if isinstance(tail, PrintedTail) and sympy.factor_terms(tail.args[0] ** 2 * count / growth.args[0]) == 2:
+            rest = Mul(*(other for other in product.args if other not in (growth, factor)))
+            return _call(_Scaled, "mills", tail.args[0]) ** count * _in_logarithms(rest)
+    return None
+
+
+def _in_logarithms(node: Expr) -> Expr:
+    """With all that can overflow or underflow made Scaled. An integral sees to its own integrand when it is printed."""
+    if node.is_Atom or hasattr(node, "variables") or not node.free_symbols:
+        return node
+    if isinstance(node, exp | sympy.cosh | sympy.sinh):
+        return _call(_Scaled, type(node).__name__, *node.args)
+    if isinstance(node, PrintedTail):
+        return _call(_Scaled, "tail", *node.args)
+    if isinstance(node, erfc):
+        return 2 * _call(_Scaled, "tail", sqrt(2) * node.args[0])
+    if isinstance(node, erf):
+        return 1 - _in_logarithms(erfc(node.args[0]))
+    if isinstance(node, sympy.factorial):
+        return _call(_Helper, "factorial", *node.args)
+    if node.is_Pow and node.exp.free_symbols:
+        return _call(_Scaled, "power", *node.args)
+    if isinstance(node, Piecewise):
+        return _Select(*(part for case in node.args for part in (_in_logarithms(case.expr), case.cond)), evaluate=False)
+    if node.is_Add and (between := _difference_of_tails(node)) is not None:
+        return between
+    if node.is_Mul and (merged := _with_mills_ratio(node)) is not None:
+        return merged
+    if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sympy.log):
+        return node.func(*map(_in_logarithms, node.args))
+    return node
+
+
+def _has_integral(node: Basic) -> bool:
+    return any(hasattr(part, "variables") for part in sympy.preorder_traversal(node))
+
+
+def _times(factor: Expr, node: Expr) -> Expr:
+    """Their product, with the factor taken into each integrand."""
+    if hasattr(node, "variables"):
+        return node.func(factor * node.args[0], *node.args[1:])
+    if node.is_Add:
+        return Add(*(_times(factor, term) for term in node.args))
+    holders = [part for part in Mul.make_args(node) if node.is_Mul and _has_integral(part)]
+    return node / holders[0] * _times(factor, holders[0]) if holders else factor * node
+
+
+def _with_exponentials_inside(node: Expr) -> Expr:
+    """An outermost integral is rounded to doubles, so an exponential that keeps it in range must be inside it."""
+    if not (node.is_Add or node.is_Mul) or not _has_integral(node):
+        return node
+    parts = [_with_exponentials_inside(part) for part in node.args]
+    outside = [part for part in parts if node.is_Mul and isinstance(part, exp) and not _has_integral(part)]
+    rest = node.func(*(part for part in parts if part not in outside))
+    return _times(Mul(*outside), rest) if outside else rest
+
+
+def without_overflow(expression: Expr) -> Expr:
+    """The same for NumPy's printer, in a form that overflows only if its value does."""
+    expression = _with_exponentials_inside(expression)
+    rewritten = _in_logarithms(expression)
+    return expression if rewritten == expression else _Scaled(Str("plain"), rewritten, evaluate=False)
 
 
 def _inner_integrals(expression: Basic, bound: frozenset[Symbol] = frozenset()) -> Iterator[Expr]:
@@ -89,13 +179,14 @@ def _integral_code(printer: Printer, call: Callable[[str], str], variable: Symbo
 
 def integral_in_doubles(printer: Printer, name: str, variable: Symbol, body: Expr, *ends: Expr) -> str:
     """Only the outermost integral is refined, and rounded to doubles."""
-    # SciPy's error functions take no long doubles.
-    body = body.replace(erf, lambda t: 1 - erfc(t)).replace(erfc, lambda t: 2 * PrintedTail(sqrt(2) * t))
-    body = body.replace(sympy.factorial, _Factorial)
-    body = body.replace(lambda node: node.is_Add, _without_cancellation)
-    code = _integral_code(
-        printer, lambda own: helper_call(printer, name, own, "_step", *map(printer._print, ends)), variable, body
-    )
+    # Focusing takes three times the nodes, which only a single integral can afford.
+    is_single = not _depth.get() and not any(variable in inner.free_symbols for inner in _inner_integrals(body))
+    options = ["focused=True"] if is_single and name != "count_sum" else []
+
+    def call(integrand: str) -> str:
+        return helper_call(printer, name, integrand, "_step", *map(printer._print, ends), *options)
+
+    code = _integral_code(printer, call, variable, _in_logarithms(body))
     return code if _depth.get() else helper_call(printer, "refined", f"lambda _step: {code}")
 
 

@@ -57,11 +57,10 @@ def test_an_average_takes_arrays_and_keeps_mpmaths_precision():
     "expression",
     [
         GaussianAverage(exp(r * z**2), z),
-        GaussianAverage(log(1 + exp(1e5 * r * z)), z),
         Integral(r / (1 + x), (x, 0, oo)),
         GaussianAverage(sympy.sign(z - r), z),
     ],
-    ids=["diverges", "overflows", "diverges slowly", "jumps"],
+    ids=["diverges", "diverges slowly", "jumps"],
 )
 def test_what_cannot_be_had_is_nan(expression):
     assert math.isnan(sympy.lambdify(r, expression)(0.7))
@@ -76,10 +75,25 @@ def test_our_integral_and_delta_equal_sympys():
 
 @pytest.mark.parametrize("background", [0, 1])
 @pytest.mark.parametrize("sharpness", [30, 60, 200, 1e5])
-def test_a_narrow_peak_is_resolved_or_nan_and_never_missed(sharpness, background):
+def test_a_narrow_peak_at_zero_is_resolved(sharpness, background):
     found = sympy.lambdify(r, GaussianAverage(background + exp(-((r * z) ** 2)), z))(sharpness)
     exact = pytest.approx(background + 1 / math.sqrt(1 + 2 * sharpness**2), rel=1e-9)
-    assert math.isnan(found) if sharpness > 1e3 else found == exact
+    assert found == exact
+
+
+@pytest.mark.parametrize("sharpness", [30, 100, 300, 1e3, 1e4])
+def test_a_pair_of_peaks_away_from_zero_is_resolved_or_nan(sharpness):
+    peaks = exp(-((r * (z - 1)) ** 2)) + exp(-((r * (z + 1)) ** 2))
+    found = sympy.lambdify(r, GaussianAverage(peaks, z))(sharpness)
+    spread = 1 + 2 * sharpness**2
+    exact = pytest.approx(2 * math.exp(-(sharpness**2) / spread) / math.sqrt(spread), rel=1e-9)
+    assert found == exact or (sharpness > 300 and math.isnan(found))
+
+
+def test_an_integrand_may_pass_beyond_the_range_of_any_float():
+    # ln(1 + exp(rz)) is max(rz, 0) but for a part whose average is π²/(6r√(2π)).
+    found = sympy.lambdify(r, GaussianAverage(log(1 + exp(r * z)), z))(1e5)
+    assert found == pytest.approx((1e5 + math.pi**2 / 6e5) / math.sqrt(2 * math.pi), rel=1e-12)
 
 
 def test_an_average_that_vanishes_is_zero():
