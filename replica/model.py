@@ -180,13 +180,14 @@ class Model:
             The steps, and their SymPy expressions by name.
         """
         from replica.results.derived import Derivation
-        from symbolic.derivation.whole import derive, result
+        from symbolic.derivation.whole import derive, result, with_v_left_free
         from symbolic.printing.steps import Steps
 
         spec, model = self._bound(alpha, lam, values)
-        steps = derive(spec.resolved(), valid_terms(spec.resolved()) > 0)
-        given = {own.name: own.value for own in spec.resolved().parameters if own.value is not None}
-        return Derivation(steps, model, result(Steps(steps)), _values=given)
+        spec = with_v_left_free(spec.resolved())
+        steps = derive(spec, valid_terms(spec) > 0)
+        given = {own.name: own.value for own in spec.parameters if own.value is not None}
+        return Derivation(steps, model, result(Steps(steps)), _values=given, _spec=spec)
 
     @noted
     @exclusive()

@@ -1,59 +1,123 @@
 """Writing the module: the quadrature, one function for each formula, and a `solve` that ties them together."""
 
+import ast
 import inspect
 import keyword
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from types import ModuleType
 
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.printing.numpy import SciPyPrinter
 
-from replica.export import standalone_solver
-from symbolic.algebra import in_doubles
-from symbolic.errors import InputError
+from replica.export import (
+    standalone_equations,
+    standalone_newton,
+    standalone_scan,
+    standalone_solver,
+    standalone_starts,
+)
+from symbolic.algebra import in_doubles, scaled_arrays
+from symbolic.algebra.code_printing import without_overflow
+from symbolic.errors import InputError, NoAnswerError
+from symbolic.models.parameters import Parameter
+from symbolic.models.spec import Spec
+from symbolic.theory.recovery import exact_fraction, is_sharp, signal_variance
 
 _WIDTH = 116
+_QUADRATURE = (scaled_arrays, in_doubles)
+_SOLVER = (standalone_equations, standalone_scan, standalone_newton, standalone_starts, standalone_solver)
 # The variables come first in a signature, in this order, and then the parameters.
 _VARIABLES = ("x", "y", "z", "u", "B", "n", "m", "q", "Q", "v", "s", "h", "r", "A", "omega", "V")
-_IMPORTS = """import functools
+# A parameter of one of these names gains an underscore. Users' programs rely on that, so the list must not change.
+_RENAMED = frozenset(
+    re.findall(
+        r"\w+",
+        """abs functools inspect numpy scipy Any Callable Functions Mapping count_sum evaluated factorial fixed_points
+        found gaussian_between gaussian_mean gaussian_tail integral own parameters refined solve spike DAMPING FLOOR
+        GAUSSIAN_REACH MOST_ENTRIES NEGLIGIBLE PASSES REACH RESIDUAL SAME_ROOT SCANNED SCOUTING STARTS STEPS TERMS
+        TOLERANCE""",
+    )
+)
+_IMPORTS = """import copy
+import functools
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy
 import scipy.constants
 import scipy.optimize
 import scipy.special"""
-_SOLVE = """def solve({signature}):
-    \"\"\"The solutions with m > 0 and finite conjugates that were found, by rising overlap, as dictionaries.
+# No argument starts with an underscore, so none can hide the one global name that `solve` uses.
+_SOLVE = '''_solve = functools.partial(
+    fixed_points,
+    {overlaps},
+    {conjugates},
+    outputs={outputs},
+    constants={constants},
+    domains={domains},
+    is_noisy={is_noisy},
+)
 
-    One equation is searched between the conjugates SCANNED, so two roots closer than that grid are missed.
-    Several are solved from STARTS. Neither m = 0 nor perfect recovery is listed.
-    \"\"\"
-    parameters = {parameters}
-    found = fixed_points({overlaps}, {conjugates}, parameters)
-    return [{{**own, **evaluated({more}, {{**parameters, **own}})}} for own in found]"""
+
+def solve({signature}):
+    """The solutions with m ≠ 0, by rising overlap, as dictionaries. Perfect recovery is not listed.
+
+{search}
+
+    Raises ValueError for a parameter that is out of range. Raises NoAnswerError, an ArithmeticError, if the list
+    would be incomplete or inaccurate. The error's `solutions` then holds those that were found.
+    """
+    return _solve({parameters})'''
+_SCANNED = """\
+    All of 0 < r < ∞ is searched, so an empty list means that there is no other solution."""
+_FROM_STARTS = """\
+    Newton's method runs from many starts, and the numbers of stable and unstable solutions must add up. That check
+    cannot notice a missing pair. Solutions with m = 0 for only some species are listed, and so are those of a
+    mismatched student with m < 0. Of two mirror images, only the one whose first field h is positive is listed."""
 
 
 class _Printer(SciPyPrinter):
+    """Prints the body of a function. A global name that an argument hides is reached through an alias."""
+
+    def __init__(self, arguments: Collection[str]) -> None:
+        super().__init__({"fully_qualified_modules": True})
+        self.arguments, self.hidden = arguments, set[str]()
+
     def _module_format(self, fqn: str, register: bool = True) -> str:
-        """The quadrature is in the module itself."""
-        return super()._module_format(fqn, register).removeprefix(f"{in_doubles.__name__}.")
+        name = super()._module_format(fqn, register)
+        for module in _QUADRATURE:
+            name = name.removeprefix(f"{module.__name__}.")
+        if (head := name.partition(".")[0]) not in self.arguments:
+            return name
+        self.hidden.add(head)
+        return f"_{name}"
 
 
 def _source(module: ModuleType) -> str:
     """What follows its imports."""
-    return re.split(r"^import scipy\.\w+\n", inspect.getsource(module), flags=re.MULTILINE)[-1].strip()
+    text = inspect.getsource(module)
+    imports = [node for node in ast.parse(text).body if isinstance(node, ast.Import | ast.ImportFrom)]
+    return "\n".join(text.splitlines()[imports[-1].end_lineno :]).strip()
 
 
-def _argument(symbol: Symbol) -> str:
-    """A name that is a Python identifier, and hides nothing that the module uses."""
-    name = re.sub(r"[^A-Za-z0-9_]", "_", "lam" if symbol.name == "lambda" else symbol.name)
-    is_taken = keyword.iskeyword(name) or hasattr(in_doubles, name) or hasattr(standalone_solver, name)
-    return name + "_" * (is_taken or name in ("abs", "functools", "parameters", "found", "own", "solve"))
+def _argument_names(symbols: Iterable[Symbol]) -> dict[str, str]:
+    """A Python identifier for the name of each symbol, and no two the same."""
+    names = sorted({symbol.name for symbol in symbols})
+    chosen: dict[str, str] = {}
+    for name in names:
+        argument = re.sub(r"[^A-Za-z0-9_]", "_", "lam" if name == "lambda" else name)
+        # A SymPy symbol can have any name, and the module keeps those that start with an underscore for itself.
+        argument = argument if argument[:1].isalpha() else f"parameter{argument}"
+        taken = {*_RENAMED, *chosen.values(), *(other for other in names if other != name)}
+        while keyword.iskeyword(argument) or argument in taken:
+            argument += "_"
+        chosen[name] = argument
+    return chosen
 
 
 def _in_order(symbols: Iterable[Symbol]) -> list[Symbol]:
@@ -64,58 +128,92 @@ def _in_order(symbols: Iterable[Symbol]) -> list[Symbol]:
     return sorted(symbols, key=place)
 
 
-def _function(name: str, expression: Expr) -> str:
+def _function(name: str, expression: Expr, arguments: Mapping[str, str]) -> str:
     symbols = _in_order(expression.free_symbols)
-    renamed = {own: Symbol(_argument(own), **own.assumptions0) for own in symbols if _argument(own) != own.name}
-    code = _Printer({"fully_qualified_modules": True}).doprint(expression.xreplace(renamed))
-    head = f"def {name}({', '.join(map(_argument, symbols))}):\n    return "
+    signature = [arguments[symbol.name] for symbol in symbols]
+    renamed = {
+        symbol: Symbol(argument, **symbol.assumptions0)
+        for symbol, argument in zip(symbols, signature, strict=True)
+        if argument != symbol.name
+    }
+    printer = _Printer(signature)
+    code = printer.doprint(without_overflow(expression.xreplace(renamed)))
+    aliases = "".join(f"_{hidden} = {hidden}\n\n\n" for hidden in sorted(printer.hidden))
+    head = f"{aliases}def {name}({', '.join(signature)}):\n    return "
     if len(code) < _WIDTH - len("    return "):
         return head + code
     lines = textwrap.wrap(code, _WIDTH - 8, break_long_words=False, break_on_hyphens=False)
     return head + "\n        ".join(["(", *lines]) + "\n    )"
 
 
-def _table(formulas: Iterable[str], pattern: str) -> str:
-    """The functions whose names match, each under its name less the prefix rs_. A parameter may hide one."""
-    names = [name for name in formulas if re.fullmatch(rf"({pattern})(_\d+)?", name)]
-    return "{" + ", ".join(f"{name.removeprefix('rs_')!r}: FORMULAS[{name!r}]" for name in names) + "}"
+def _second_moments(spec: Spec) -> dict[str, Expr]:
+    if len(spec.species) == 1:
+        return {"second_moment": spec.species[0].prior.second_moment}
+    return {f"second_moment_{k}": species.prior.second_moment for k, species in enumerate(spec.species, 1)}
 
 
-def _solve(formulas: Mapping[str, Expr], values: Mapping[str, Expr]) -> str:
-    patterns = (
-        ("m", "r", "free_entropy|slope")
-        if "free_entropy" in formulas
-        else ("rs_[mqQv]", "rs_[hrA]", "rs_free_entropy|replicon")
-    )
-    used = {
-        own
-        for name, formula in formulas.items()
-        if re.fullmatch(rf"({'|'.join(patterns)})(_\d+)?", name)
-        for own in formula.free_symbols
+def _is_noisy(spec: Spec) -> bool:
+    """Whether the Fisher information of every channel is known to be finite."""
+    try:
+        return not spec.mismatched and not any(
+            exact_fraction(part.channel, signal_variance(spec, part)) != 0 or is_sharp(part.channel)
+            for part in spec.interactions
+        )
+    except NoAnswerError:
+        return False
+
+
+def _solve(formulas: Mapping[str, Expr], spec: Spec, values: Mapping[str, Expr], arguments: Mapping[str, str]) -> str:
+    patterns = {"overlaps": "m", "conjugates": "r", "outputs": "free_entropy|slope"}
+    if spec.mismatched:
+        patterns = {"overlaps": "rs_[mqQv]", "conjugates": "rs_[hrA]", "outputs": "rs_free_entropy|replicon"}
+    patterns["constants"] = "second_moment|slope_at_zero" if spec.is_scalar else "second_moment"
+    # Each function goes under its name less the prefix rs_.
+    tables = {
+        role: {name.removeprefix("rs_"): name for name in formulas if re.fullmatch(rf"({pattern})(_\d+)?", name)}
+        for role, pattern in patterns.items()
     }
-    parameters = [own for own in _in_order(used) if re.sub(r"_\d+$", "", own.name) not in _VARIABLES]
-    defaults = {own: f"={float(values[own.name])!r}" if own.name in values else "" for own in parameters}
-    overlaps, conjugates, more = (_table(formulas, pattern) for pattern in patterns)
+    used = {symbol for table in tables.values() for name in table.values() for symbol in formulas[name].free_symbols}
+    unknowns = {*tables["overlaps"], *tables["conjugates"]}
+    parameters = {symbol.name: arguments[symbol.name] for symbol in _in_order(used) if symbol.name not in unknowns}
+    keywords = [f"{new}={float(values[name])!r}" if name in values else new for name, new in parameters.items()]
+    domains = {parameter.name: _domain(parameter) for parameter in spec.parameters}
     return _SOLVE.format(
-        signature=", ".join(["*"] * bool(parameters) + [_argument(own) + default for own, default in defaults.items()]),
-        parameters="{" + ", ".join(f"{_argument(own)!r}: {_argument(own)}" for own in parameters) + "}",
-        overlaps=overlaps,
-        conjugates=conjugates,
-        more=more,
+        signature=", ".join(["*", *keywords]) if keywords else "",
+        parameters=_dictionary({argument: argument for argument in parameters.values()}),
+        search=_SCANNED if spec.is_scalar else _FROM_STARTS,
+        domains=_dictionary({new: domains[name] for name, new in parameters.items()}),
+        is_noisy=_is_noisy(spec),
+        **{role: _dictionary(table) for role, table in tables.items()},
     )
 
 
-def python_module(formulas: Mapping[str, Expr], title: str, values: Mapping[str, Expr]) -> str:
-    """`title` goes into a comment, on one line. `values` become the defaults of `solve`."""
-    if any(own.atoms(AppliedUndef) for own in formulas.values()):
+def _domain(parameter: Parameter) -> str:
+    ends = (repr(float(end)).replace("inf", "numpy.inf") for end in (parameter.low, parameter.high))
+    return f"({', '.join([*ends, *map(str, parameter.closed)])})"
+
+
+def _dictionary(entries: Mapping[str, str]) -> str:
+    return "{" + ", ".join(f"{key!r}: {code}" for key, code in entries.items()) + "}"
+
+
+def python_module(formulas: Mapping[str, Expr], title: str, values: Mapping[str, Expr], spec: Spec | None) -> str:
+    """`title` goes into a comment. `values` become the defaults of `solve`, which is written only with a `spec`."""
+    if any(formula.atoms(AppliedUndef) for formula in formulas.values()):
         raise InputError("a proximal operator here has no closed form to export; give a small temperature instead")
     head = (
         '"""Derived formulas as functions of NumPy arrays, in double precision. Written by replica.\n\n'
-        "A value that cannot be had, as an integral does not converge or overflows, is NaN.\n"
+        "The value of an integral that does not converge is NaN.\n"
         '"""\n\n' + "\n".join(f"# {line}" for line in textwrap.wrap(" ".join(title.split()), _WIDTH))
     )
-    parts = [head + "\n\n" + _IMPORTS, _source(in_doubles), *(_function(*own) for own in formulas.items())]
+    if not ({"prior", "prior_1"} & set(formulas) and any(name.startswith("replicon") for name in formulas)):
+        # A selection of steps may leave out the equations.
+        spec = None
+    functions = {**formulas, **(_second_moments(spec) if spec else {})}
+    arguments = _argument_names(symbol for formula in functions.values() for symbol in formula.free_symbols)
+    parts = [head + "\n\n" + _IMPORTS, *map(_source, _QUADRATURE)]
+    parts += [_function(name, formula, arguments) for name, formula in functions.items()]
     parts.append("FORMULAS = {\n" + "".join(f"    {name!r}: {name},\n" for name in formulas) + "}")
-    if {"prior", "prior_1"} & set(formulas) and any(name.startswith("replicon") for name in formulas):
-        parts += [_source(standalone_solver), _solve(formulas, values)]
+    if spec:
+        parts += [*map(_source, _SOLVER), _solve(functions, spec, values, arguments)]
     return "\n\n\n".join(parts) + "\n"

@@ -1,65 +1,57 @@
-"""The solver in an exported module. It knows no model, needs only SciPy, and leaves the name `map` to a formula."""
+"""The solver in an exported module. It knows no model, and chooses between a scan and a search from many starts."""
 
-import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy
-import scipy.optimize
 
-Functions = Mapping[str, Callable[..., Any]]
-
-# The conjugates r between which one equation is searched for sign changes: 16 to a decade.
-SCANNED = numpy.geomspace(1e-5, 1e3, 129)
-# With several equations: the conjugates to start from, and the damped passes before Newton's method takes over.
-STARTS, PASSES, DAMPING = (0.03, 1.0, 30.0), 40, 0.5
-# In ln r, a root is accepted at a residual below the first, and two are the same within the second.
-RESIDUAL, SAME_ROOT = 1e-9, 1e-6
+from replica.export.standalone_equations import Equations, Functions, NoAnswerError, State, evaluated
+from replica.export.standalone_scan import Scan
+from replica.export.standalone_starts import from_starts
 
 
-def evaluated(functions: Functions, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Each function at those of the values that it takes."""
-    return {
-        name: float(function(**{key: numpy.float64(values[key]) for key in inspect.signature(function).parameters}))
-        for name, function in functions.items()
-    }
+def _check_range(name: str, value: float, low: float, high: float, has_low: bool, has_high: bool) -> None:
+    if not numpy.isfinite(value):
+        raise ValueError(f"{name} = {value} is not finite; for a limit, export the model with that value given")
+    if not (low < value < high or (has_low and value == low) or (has_high and value == high)):
+        upper = f" {'<=' if has_high else '<'} {high:g}" if numpy.isfinite(high) else ""
+        raise ValueError(f"{name} = {value} is out of range: it needs {low:g} {'<=' if has_low else '<'} {name}{upper}")
 
 
-def fixed_points(overlaps: Functions, conjugates: Functions, parameters: Mapping[str, float]) -> list[dict[str, Any]]:
-    """The overlaps and conjugates at each solution found, all of whose conjugates are positive."""
+def fixed_points(
+    overlaps: Functions,
+    conjugates: Functions,
+    parameters: State,
+    *,
+    outputs: Functions | None = None,
+    constants: Functions | None = None,
+    domains: Mapping[str, tuple[float, float, bool, bool]] | None = None,
+    is_noisy: bool = False,
+) -> list[State]:
+    """The overlaps, conjugates and `outputs` at each solution with m ≠ 0, by rising m.
 
-    def state(logarithms: Any) -> dict[str, Any]:
-        own = dict(zip(conjugates, numpy.exp(logarithms).tolist(), strict=True))
-        return {**evaluated(overlaps, {**parameters, **own}), **own}
+    `constants` gives the `second_moment` of each prior, and the `slope_at_zero` if there is one. `domains` gives
+    the two ends of each parameter's range, and whether each is allowed. `is_noisy` says that the conjugates stay
+    finite at perfect recovery.
+    """
+    for name, domain in (domains or {}).items():
+        _check_range(name, parameters[name], *domain)
 
-    def residual(logarithms: Any) -> Any:
-        return numpy.log(list(evaluated(conjugates, {**parameters, **state(logarithms)}).values())) - logarithms
+    def completed(states: list[State]) -> list[State]:
+        rising = sorted(states, key=lambda state: [state[name] for name in moments])
+        return [{**state, **evaluated(outputs or {}, {**parameters, **state})} for state in rising]
 
     with numpy.errstate(all="ignore"):
-        roots = _bracketed(residual) if len(conjugates) == 1 else _from_starts(residual, len(conjugates))
-        return [state(root) for root in roots]
-
-
-def _bracketed(residual: Callable[[Any], Any]) -> list[Any]:
-    def scalar(point: float) -> float:
-        return residual(numpy.array([point]))[0]
-
-    points = numpy.log(SCANNED)
-    values = numpy.array([scalar(point) for point in points])
-    changes = numpy.flatnonzero(numpy.isfinite(values[:-1] * values[1:]) & (values[:-1] * values[1:] < 0))
-    roots = (scipy.optimize.brentq(scalar, points[k], points[k + 1], xtol=1e-14) for k in changes)
-    # A jump changes the sign too.
-    return [[root] for root in roots if abs(scalar(root)) < SAME_ROOT]
-
-
-def _from_starts(residual: Callable[[Any], Any], count: int) -> list[Any]:
-    roots: list[Any] = []
-    for start in STARTS:
-        point = numpy.full(count, numpy.log(start))
-        for _ in range(PASSES):
-            point = point + DAMPING * residual(point)
-        point = scipy.optimize.root(residual, point, tol=1e-13).x
-        is_root = abs(residual(point)).max() < RESIDUAL and point.min() > numpy.log(SCANNED[0])
-        if is_root and not any(abs(point - root).max() < SAME_ROOT for root in roots):
-            roots.append(point)
-    return sorted(roots, key=lambda root: root[0])
+        known = evaluated(constants or {}, parameters)
+        moments = {name: known.get("second_moment" + name[1:], 1.0) for name in overlaps if name[0] == "m"}
+        equations = Equations(overlaps, conjugates, parameters, moments)
+        try:
+            if len(conjugates) == 1:
+                found = completed(Scan(equations, known.get("slope_at_zero", numpy.nan), is_noisy).solutions())
+            else:
+                found = completed(from_starts(equations, is_noisy))
+        except NoAnswerError as error:
+            raise NoAnswerError(f"{error}; use `replica solve` for this point", completed(error.solutions)) from None
+    for state in found:
+        if lost := [name for name, value in state.items() if numpy.isnan(value)]:
+            raise NoAnswerError(f"the {lost[0]} of a solution cannot be evaluated; use `replica solve` for it", found)
+    return found

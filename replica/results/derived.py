@@ -13,6 +13,7 @@ from replica.inputs.captions import caption, typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.base import RESULT_VERSION
 from symbolic.errors import InputError
+from symbolic.models.spec import Spec
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import in_unicode
 from symbolic.printing.portable import as_sympy
@@ -50,6 +51,8 @@ class Derivation(Steps):
     # Those of the parameters that were given one.
     _values: Mapping[str, Expr] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # The model behind a replica derivation. The `solve` of an exported module needs its second moments.
+    _spec: Spec | None = None
 
     def only(self, *names: str) -> "Derivation":
         """A selection.
@@ -62,7 +65,8 @@ class Derivation(Steps):
         """
         for name in names:
             self[name]
-        return Derivation(tuple(s for s in self.steps if any(f.name in names for f in s.formulas)), self.model)
+        steps = tuple(s for s in self.steps if any(f.name in names for f in s.formulas))
+        return Derivation(steps, self.model, _spec=self._spec)
 
     def __repr__(self) -> str:
         leading = [] if self._result is None else sections([self._result])
@@ -89,6 +93,8 @@ class Derivation(Steps):
     def to_python(self, path: str | Path | None = None) -> str:
         """A module that needs only NumPy and SciPy: a function for each formula, and a `solve` in doubles.
 
+        That `solve` returns the solutions with m ≠ 0, and raises an error where it cannot find them all.
+
         Args:
             path: A file to write it to as well.
 
@@ -99,7 +105,7 @@ class Derivation(Steps):
 
         if "regular_replicon" in self:
             raise InputError("a module is not written for classes of vectors; give alpha, or state them as species")
-        text = python_module(self, caption(self.model, as_text), self._values)
+        text = python_module(self, caption(self.model, as_text), self._values, self._spec)
         return also_written(text, path)
 
     def to_dict(self) -> dict[str, Any]:

@@ -57,6 +57,24 @@ def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
     return tuple(replace(step, letters=names) for step in with_tail_defined(steps))
 
 
+def with_v_left_free(spec: Spec) -> Spec:
+    """At T = 0 the name v is that of (Q - q)/T, so a parameter of that name gains its role, as in prior_v."""
+    if not spec.minimizes:
+        return spec
+    variables = ["v", *(f"v_{k}" for k in range(1, len(spec.species) + 1) if len(spec.species) > 1)]
+    roles = {parameter.name: "prior" for prior in spec.priors for parameter in prior.parameters}
+    roles |= {parameter.name: "channel" for channel in spec.channels for parameter in channel.parameters}
+    for role, cost in (("loss", spec.loss), ("penalty", spec.penalty)):
+        roles |= {symbol.name: role for symbol in (() if cost is None else cost.free_symbols)}
+    taken = {parameter.name for parameter in spec.parameters}
+    for name in sorted(taken.intersection(variables)):
+        new = f"{roles[name]}_{name}"
+        while new in taken:
+            new = f"{roles[name]}_{new}"
+        spec = spec.renamed(name, new)
+    return spec
+
+
 def derive(spec: Spec, has_series: bool = True) -> tuple[Step, ...]:
     """`has_series` says that the priors' fourth moments are finite, which only numbers can tell in general."""
     return _derive(spec.structure, has_series)

@@ -226,6 +226,12 @@ class Spec:
     def with_parameter(self, new: Parameter) -> "Spec":
         return self._rewritten({}, tuple(new if p.name == new.name else p for p in self.parameters))
 
+    def renamed(self, name: str, new_name: str) -> "Spec":
+        """The same model, with one parameter under another name."""
+        old = self.parameter(name)
+        new = replace(old, name=new_name)
+        return self._rewritten({old.symbol: new.symbol}, tuple(new if p == old else p for p in self.parameters))
+
     def resolved(self, varying: Iterable[str] = ()) -> "Spec":
         """The model to derive from: defaults and values at the end of their domain, λ = ∞ and T = 0 too, are put in."""
         free = {self.parameter(name).name for name in varying}
@@ -282,6 +288,8 @@ class Spec:
 
     def _rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Spec":
         current = {parameter.name: parameter for parameter in parameters}
+        # A definition still lists a renamed parameter under its old name.
+        current |= {old.name: p for old, new in mapping.items() for p in parameters if p.symbol == new}
 
         def update(definition: Any) -> Any:
             if definition is None:
