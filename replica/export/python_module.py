@@ -16,6 +16,7 @@ from replica.export import (
     standalone_equations,
     standalone_newton,
     standalone_scan,
+    standalone_signs,
     standalone_solver,
     standalone_starts,
 )
@@ -28,7 +29,14 @@ from symbolic.theory.recovery import exact_fraction, is_sharp, signal_variance
 
 _WIDTH = 116
 _QUADRATURE = (scaled_arrays, in_doubles)
-_SOLVER = (standalone_equations, standalone_scan, standalone_newton, standalone_starts, standalone_solver)
+_SOLVER = (
+    standalone_equations,
+    standalone_scan,
+    standalone_newton,
+    standalone_signs,
+    standalone_starts,
+    standalone_solver,
+)
 # The variables come first in a signature, in this order, and then the parameters.
 _VARIABLES = ("x", "y", "z", "u", "B", "n", "m", "q", "Q", "v", "s", "h", "r", "A", "omega", "V")
 # A parameter of one of these names gains an underscore. Users' programs rely on that, so the list must not change.

@@ -1,12 +1,12 @@
 """Where an exported module looks for the solutions of several equations, and how it checks that none is missing."""
 
-import itertools
 from typing import Any
 
 import numpy
 
 from replica.export.standalone_equations import Equations, NoAnswerError, State
 from replica.export.standalone_newton import SAME_ROOT, Region
+from replica.export.standalone_signs import distinct_signs
 
 # The values of r⟨x²⟩ to start from. They lie closest where most solutions do.
 STARTS = numpy.exp(numpy.concatenate([[-12, -8, -5], numpy.arange(-3, 4, 0.5), [4, 6, 9, 13]]))
@@ -18,38 +18,43 @@ THINNING = 3
 BATCH, MOST_BATCHES = 300, 4
 # A batch is this much smaller if the formulas need quadrature.
 BATCH_THINNING = 12
+# The mean and the deviation of the Gaussian laws from which the overlaps of those starts are drawn.
+LOGIT_OF_COSINE, LOG_OF_Q, LOG_OF_GLASSY_Q, LOG_OF_VARIANCE = (0, 2), (-0.3, 0.5), (-3, 5), (-2, 3)
 # The spread of the coordinates of those starts around the roots that are known.
 SPREAD = 1.5
-# To test whether conjugates stay at 0 they are given the first size, since at exactly 0 a formula may be 0/0.
-# Their image then counts as 0 below the second share of its usual size.
-NEARLY_ZERO, VANISHES = 1e-14, 1e-10
 # At T = 0 a weak penalty makes h, √r and A as small as itself, so a search that fails is repeated in these units.
 SMALLER_UNITS = (1e-4, 1e-8, 1e-12)
 # A species is taken to be recovered, along with one that is, if m/⟨x²⟩ is above this.
 RECOVERED = 0.999
 # Below this share of ⟨x²⟩, an m may be rounding alone.
 NO_OVERLAP = 1e-13
-# Two sets of conjugates are mirror images if the equations map them alike to this relative difference.
-MIRRORED = 1e-9
 
 
 def from_starts(equations: Equations, is_noisy: bool) -> list[State]:
     """The solutions with m ≠ 0, and of mirror images only the first. Raises an error if one is evidently missing."""
     if not equations.is_at_zero_temperature:
         return _search(equations, is_noisy)
-    errors, unit = [], equations.unit_of_loss()
+    errors: list[NoAnswerError] = []
     for share in (1, *SMALLER_UNITS):
         try:
-            return _search(equations.in_units_of(unit * share), is_noisy)
+            found = _search(equations.in_units_of(equations.unit_of_loss() * share), is_noisy)
         except NoAnswerError as error:
             errors.append(error)
+            continue
+        # The roots may also add up because the starts in these units miss one that was found before.
+        if all(_is_among(state, found) for error in errors for state in error.solutions):
+            return found
     raise max(errors, key=lambda error: len(error.solutions))
 
 
+def _is_among(state: State, others: list[State]) -> bool:
+    return any(numpy.allclose([*state.values()], [*other.values()], SAME_ROOT, 0) for other in others)
+
+
 def _search(equations: Equations, is_noisy: bool) -> list[State]:
-    found: list[Any] = []
+    found: list[State] = []
     doubts = []
-    for signs in _distinct_signs(equations):
+    for signs in distinct_signs(equations):
         region = Region(equations, signs, is_noisy)
         roots, is_complete = _all_roots(region)
         if not is_complete:
@@ -62,12 +67,11 @@ def _search(equations: Equations, is_noisy: bool) -> list[State]:
             except NoAnswerError as error:
                 doubts.append(str(error))
         for conjugates in candidates:
-            if not any(numpy.allclose(conjugates, other, SAME_ROOT, 0) for other in found):
-                found.append(conjugates)
-    states = [equations.state(conjugates) for conjugates in found]
+            if not _is_among(state := equations.state(conjugates), found):
+                found.append(state)
     if doubts:
-        raise NoAnswerError(doubts[0], states)
-    return states
+        raise NoAnswerError(doubts[0], found)
+    return found
 
 
 def _all_roots(region: Region) -> tuple[Any, bool]:
@@ -97,9 +101,8 @@ def _on_the_bounds(region: Region, points: Any) -> list[Any]:
     """The points with some species moved to a bound. Roots there count in the sum, and are slow to reach by passes."""
     equations, moved = region.equations, [points]
     for name in equations.second_moments:
-        is_species = numpy.array([conjugate[1:] == name[1:] for conjugate in equations.conjugates]) & (
-            region.signs != 0
-        )
+        is_species = numpy.array([conjugate[1:] == name[1:] for conjugate in equations.conjugates])
+        is_species &= region.signs != 0
         # These are m = 0, q = 0 and perfect recovery.
         bounds = (region.is_h, region.low), (~region.is_a, region.low), (numpy.isfinite(region.high), region.high)
         moved += [numpy.where(is_species & which, bound, start) for start in moved for which, bound in bounds]
@@ -113,8 +116,11 @@ def _scattered_starts(region: Region, roots: Any, generator: Any) -> Any:
     overlaps: dict[str, Any] = {}
     signs = region.signs[equations.is_signal]
     for sign, (name, moment) in zip(signs, equations.second_moments.items(), strict=True):
-        cosine, size, variance = generator.normal([[0], [-0.3], [-2]], [[2], [0.5], [3]], (3, count))
-        cosine, q, variance = 1 / (1 + numpy.exp(cosine)), moment * numpy.exp(size), moment * numpy.exp(variance)
+        cosine = 1 / (1 + numpy.exp(generator.normal(*LOGIT_OF_COSINE, count)))
+        q, variance = (moment * numpy.exp(generator.normal(*law, count)) for law in (LOG_OF_Q, LOG_OF_VARIANCE))
+        if not equations.is_bayes_optimal:
+            # Every other start is for a state with m = 0, whose q is unrelated to the teacher's ⟨x²⟩.
+            cosine[::2], q[::2] = 0, moment * numpy.exp(generator.normal(*LOG_OF_GLASSY_Q, len(q[::2])))
         m = sign * cosine * (moment if equations.is_bayes_optimal else numpy.sqrt(q * moment))
         species = name[1:]
         overlaps |= {name: m, f"q{species}": q, f"Q{species}": q + variance, f"v{species}": variance / equations.unit}
@@ -155,46 +161,3 @@ def _is_resolved(region: Region, conjugates: Any) -> bool:
     state = equations.state(conjugates)
     fractions = abs(equations.fractions(state))[region.signs[equations.is_signal] != 0]
     return (fractions > NO_OVERLAP).all() and equations.rounding(state, region.signs != 0) < SAME_ROOT
-
-
-def _can_hold_solutions(equations: Equations, signs: Any) -> bool:
-    """Whether some m is nonzero with these signs, and the equations keep just those conjugates at 0 whose sign is."""
-    if signs.all():
-        return True
-    probe = numpy.where(signs == 0, NEARLY_ZERO, signs) / equations.scales
-    image, usual = abs(equations.images(numpy.array([probe, 1 / equations.scales])))
-    if not equations.is_bayes_optimal:
-        # A student who cannot see the teacher has no usual size of h, so that of √r stands in.
-        usual[equations.is_signal] += numpy.sqrt(
-            usual[equations.kinds == "r"] / list(equations.second_moments.values())
-        )
-    is_consistent = ((image <= VANISHES * usual) == (signs == 0))[equations.kinds != "A"].all()
-    return is_consistent and abs(equations.fractions(equations.state(probe))).max() > VANISHES
-
-
-def _are_mirror_images(equations: Equations, first: Any, second: Any) -> bool:
-    """Whether the equations are the same with either set of signs."""
-    if (abs(first) != abs(second)).any():
-        return False
-    signs = numpy.array([first, second])
-    images = signs * equations.images(numpy.where(signs == 0, NEARLY_ZERO, signs) / equations.scales)
-    return numpy.allclose(images[0], images[1], MIRRORED, 0)
-
-
-def _distinct_signs(equations: Equations) -> list[Any]:
-    """The signs that the conjugates of a solution can have, and of those that a symmetry relates only the first."""
-    options = {"h": (1, -1, 0), "r": (1, 0), "A": (1,)}
-    kept: list[Any] = []
-    for choice in itertools.product(*(options[kind] for kind in equations.kinds)):
-        signs = numpy.array(choice)
-        # Without the noise r a species has no signal h either.
-        is_possible = (
-            equations.is_bayes_optimal or (signs[equations.kinds == "r"] >= abs(signs[equations.is_signal])).all()
-        )
-        if (
-            is_possible
-            and _can_hold_solutions(equations, signs)
-            and not any(_are_mirror_images(equations, other, signs) for other in kept)
-        ):
-            kept.append(signs)
-    return kept

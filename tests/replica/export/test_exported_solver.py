@@ -76,6 +76,7 @@ def test_a_parameter_out_of_range_is_refused(gaussian, values):
         slow({"prior": "gaussian", "bipartite": True, "alpha": "4,3", "lam": 30}),
         slow({"prior": "gaussian", "student_channel": "gaussian(variance=1.5)", "alpha": 4, "lam": 30}),
         slow({"prior": "ising", "student_prior": "gaussian", "p": 3, "alpha": 5, "lam": 2}),
+        slow({**RIDGE, "penalty": "lasso(1)", "alpha": 6, "lam": 2}),
         slow({**RIDGE, "p": 3, "alpha": 8, "lam": 2}),
         slow({**RIDGE, "penalty": "ridge(1e-8)", "p": 1, "alpha": "0.5", "lam": 1}),
         slow(
