@@ -59,7 +59,7 @@ class Region:
         points = numpy.where(self.is_a, numpy.arcsinh(values), numpy.log(numpy.maximum(values, 0)))
         if self.is_h.any():
             # A lasso can make every component exactly 0. A is then 0 and has no effect, but the formulas are 0/0.
-            is_idle = (values[..., self.is_a] == 0) & (values[..., self.is_r] == 0)
+            is_idle = numpy.all([values[..., kind] == 0 for kind in (self.is_h, self.is_r, self.is_a)], axis=0)
             points[..., self.is_a] = numpy.where(is_idle, 1, points[..., self.is_a])
             points[..., self.is_h] -= numpy.maximum(points, self.low)[..., self.is_r] / 2
         return numpy.where(self.signs == 0, 0, numpy.clip(points, self.low, self.high))
