@@ -65,7 +65,7 @@ def test_a_parameter_out_of_range_is_refused(gaussian, values):
     "settings",
     [
         {"prior": "gauss-bernoulli(rho=0.01)", "alpha": 4, "lam": 2},
-        {**RIDGE, "alpha": 4, "lam": 30},
+        slow({**RIDGE, "alpha": 4, "lam": 30}),
         slow({"prior": "gauss-bernoulli(rho=0.0001)", "alpha": "0.01", "lam": 5}),
         slow({"prior": "ising", "alpha": "1.6", "lam": 10}),
         slow({"prior": "laplace", "alpha": 3, "lam": 10}),
