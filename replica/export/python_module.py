@@ -25,7 +25,7 @@ from symbolic.algebra.code_printing import without_overflow
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter
 from symbolic.models.spec import Spec
-from symbolic.theory.recovery import exact_fraction, is_sharp, signal_variance
+from symbolic.theory.sharpness import exact_fraction, is_sharp, signal_variance
 
 _WIDTH = 116
 _QUADRATURE = (scaled_arrays, in_doubles)
