@@ -37,6 +37,10 @@ _SETTLED, _MOST_STEPS = 1e-10, 3000
 Overlaps = dict[str, Array]
 
 
+class _TooFewDigitsError(NoAnswerError):
+    """A channel's averages cancel at a tiny variance, so that a step needs more working digits."""
+
+
 def _second_moments(system: EquationSystem, arithmetic: Arithmetic) -> Array:
     constants = system.constants(arithmetic)
     return arithmetic.array([value_of(kind.prior.second_moment, arithmetic, constants) for kind in system.spec.kinds])
@@ -84,11 +88,15 @@ def states(
 
 
 def _check_step(results: list[Array], state: Overlaps) -> None:
-    if np.isnan(floats(results)).any():
-        raise NoAnswerError(
-            f"state evolution cannot be evaluated past m = {float(state['m'][0]):.6g}, q = {float(state['q'][0]):.6g}: "
-            "it diverges, or the student's posterior can no longer be normalized"
-        )
+    if not np.isnan(floats(results)).any():
+        return
+    place = f"m = {float(state['m'][0]):.6g}, q = {float(state['q'][0]):.6g}"
+    if np.abs(floats(state["variances"])).min() < NEGLIGIBLE_VARIANCE:
+        raise _TooFewDigitsError(f"state evolution cannot be evaluated past {place}, where the variance is too small")
+    raise NoAnswerError(
+        f"state evolution cannot be evaluated past {place}: "
+        "it diverges, or the student's posterior can no longer be normalized"
+    )
 
 
 def _recovered(system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, second: Array) -> Array:
@@ -155,7 +163,10 @@ def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: in
             return list(track(islice(states(system, arithmetic, start, printed_a), steps + 1), "Iterating", steps + 1))
 
     def attempt(working: int) -> tuple[list[Overlaps], list[arb]]:
-        rough, fine = run(working - 2), run(working + 4)
+        try:
+            rough, fine = run(working - 2), run(working + 4)
+        except _TooFewDigitsError:
+            return [], [arb("nan")]
         with balls(working):
             found = [
                 {

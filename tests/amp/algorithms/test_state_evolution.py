@@ -61,3 +61,8 @@ def test_the_theory_of_a_run_follows_the_overlap_to_zero(settings):
     found = Model(alpha=2, lam="0.5", **settings).amp(n=200, rank=4, instances=1, init="informative", damping="0.5")
     for theory in (found.theory, found.replica):
         assert theory["m"] == pytest.approx(0, abs=1e-8) and theory["test_mse"] == pytest.approx(0.25)
+
+
+def test_state_evolution_goes_on_at_a_variance_below_the_working_precision():
+    model = Model("ising", "laplace", p=[2, 3], alpha=["7.07", "1.82"], lam="2.92")
+    assert close(model.evolve(m0="0.5", steps=5, digits=6).m[-1], model.solve(digits=6).dominant.m, 6)
