@@ -108,7 +108,9 @@ class Equations:
         averages = Averages(sectors, Arguments(power, power, own[r], own[A]), coordinates, rule, correlation=own[h])
 
         def without_teacher(polynomial: Expr) -> Expr:
-            polynomial = polynomial.xreplace({TEACHER[k]: species.prior.moment(k) for k in (1, 2)})
+            # The teacher's mean multiplies an odd function, which an even student averages to 0.
+            mean = S.Zero if species.is_student_even else species.prior.moment(1)
+            polynomial = polynomial.xreplace({TEACHER[1]: mean, TEACHER[2]: species.prior.moment(2)})
             is_prior_alone = own[A] in self.vanishing and not student.is_weight
             return without_field(polynomial, student, S.Zero) if is_prior_alone else polynomial
 

@@ -47,3 +47,9 @@ def test_a_student_equal_to_the_teacher_has_the_same_free_energy(channel, p):
         own.solve(digits=8).dominant for own in (optimal.at(student_prior="discrete(0:2, 1:2)"), optimal)
     )
     assert found.mutual_information is None and close(found.free_energy, expected.free_energy, 8)
+
+
+def test_an_even_student_cannot_tell_a_biased_teacher_from_an_even_one():
+    biased, even = (Model(prior, student_prior="ising", alpha=4, lam=1) for prior in ("discrete(-1:3, 1:7)", "ising"))
+    found = biased.solve(digits=8)
+    assert found.complete and found.rows() == even.solve(digits=8).rows()
