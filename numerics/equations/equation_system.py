@@ -20,7 +20,7 @@ from numerics.equations.families import Families
 from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, as_key, floats
 from numerics.methods.linear import block, square
-from symbolic.algebra.symbols import lam, lam2
+from symbolic.algebra.symbols import lam, lam2, x, y, z
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range
 from symbolic.models.spec import TEMPERATURE, Spec, is_alpha
@@ -34,6 +34,8 @@ State = dict[str, Array]
 DERIVATIVES = ("image", "jacobian", "second_derivative", "third_derivative")
 # A curve along a parameter of the prior meets new constants at every step, so only so many sets are kept.
 _KEPT_CONSTANTS = 200
+# A search covers many decades, so the size of a loss is rounded to a power of this, and that of most losses is 1.
+_COST_STEP = 100.0
 
 
 class Scales(NamedTuple):
@@ -138,10 +140,20 @@ class EquationSystem:
         if "second moments" not in constants.recent:
             has_penalty = self.spec.penalty is not None
             pairs = [(own.prior, own.prior if has_penalty else own.student or own.prior) for own in self.spec.kinds]
-            temperature = constants.get(TEMPERATURE.symbol, 1.0) if has_penalty else 1.0
+            temperature = constants.get(TEMPERATURE.symbol, 1.0) / self._unit_of_cost if has_penalty else 1.0
             moments = [[value_of(prior.second_moment, DOUBLES, constants) for prior in pair] for pair in pairs]
             constants.recent["second moments"] = np.array([[*own, temperature] for own in moments])
         return constants.recent["second moments"]
+
+    @cached_property
+    def _unit_of_cost(self) -> float:
+        """The order of magnitude of the loss, or of the penalty if the fit is exact. The fields grow with it."""
+        spec, typical = self.spec, {axis.symbol: axis.typical for axis in self.axes}
+        assert spec.loss is not None and spec.penalty is not None
+        cost = (spec.penalty.subs(x, z) if spec.noiseless else spec.loss.subs(y, 1)).subs({**self.values, **typical})
+        values = [float(cost.subs(z, place)) for place in (-1, 0, 1)]
+        size = max(values) - min(values)
+        return _COST_STEP ** round(math.log(size, _COST_STEP)) if 0 < size < math.inf else 1.0
 
     def units(self, family: Family, point: Coordinates) -> Array:
         """[unknown, point]: what several unknowns are multiplied by, to be positive and to have no dimension."""

@@ -234,3 +234,12 @@ def test_the_written_equations_have_the_same_solution(model):
     assert [exported[name] for name in ("m", "q", "replicon")] == pytest.approx(
         np.array([own.m, own.q, own.replicon], float)
     )
+
+
+@pytest.mark.parametrize("unit", ["1e8", "1e-8"])
+def test_the_unit_of_the_costs_does_not_move_the_minimum(unit):
+    found, expected = (
+        Model("gaussian", loss=f"{own}*(y-z)^2", penalty=f"ridge({own})", alpha=4, lam=2).solve(digits=8)
+        for own in (unit, 1)
+    )
+    assert found.complete and [own.m for own in found] == [own.m for own in expected]
