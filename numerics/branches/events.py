@@ -12,7 +12,7 @@ import numpy as np
 from numerics.branches.analysis import Analysis
 from numerics.branches.census import Gap, gaps, overtaken
 from numerics.branches.curves import Seed, curves, first_seeds
-from numerics.branches.junctions import leave_zero, leave_zero_in_several, name_what_ends, reach_one
+from numerics.branches.junctions import leave_paramagnet, leave_zero, leave_zero_in_several, name_what_ends, reach_one
 from numerics.branches.search_range import SearchRange
 from numerics.branches.segments import Event, Segment, cut
 from numerics.definitions.tails import check_linear_response
@@ -144,6 +144,8 @@ def _add_meetings(analysis: Analysis) -> None:
             (leave_zero if system.spec.is_scalar else leave_zero_in_several)(analysis, event)
         elif event.kind == "recovery":
             reach_one(analysis, event)
+        elif event.kind == "replicon":
+            leave_paramagnet(analysis, event)
         elif event.kind == "spinodal":
             name_what_ends(analysis, event)
     analysis.events.sort(key=lambda event: event.level)

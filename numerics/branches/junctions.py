@@ -1,6 +1,7 @@
 """How branches join one another, and how they join m = 0 and m = 1, which no sampled curve reaches."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -36,21 +37,35 @@ def leave_zero_in_several(analysis: Analysis, event: Event) -> None:
     """With several unknowns, the branches that leave m = 0 are those whose loose ends lie there: one for each sign."""
     system, (parent,) = analysis.system, event.condition.families
     before = set(conditions.silent(system, parent))
+    if leaving := _attach(analysis, event, lambda family: set(conditions.silent(system, family)) < before):
+        analysis.substitute(event, replace(event, continuous=any(segment.stable for segment in leaving)))
+
+
+def leave_paramagnet(analysis: Analysis, event: Event) -> None:
+    """Where the replicon of a state with q = 0 crosses 1, a glass with q > 0 branches off."""
+    system, (parent,) = analysis.system, event.condition.families
+    silent = set(conditions.silent(system, parent))
+    _attach(
+        analysis, event, lambda family: family.size > parent.size and set(conditions.silent(system, family)) == silent
+    )
+
+
+def _attach(analysis: Analysis, event: Event, branches_off: Callable[[Family], bool]) -> list[Segment]:
+    """For each sign of the overlaps, makes the event the end of the segment whose loose end is nearest to it."""
     loose = [
         (abs(segment.levels[end] - event.level), end, segment)
         for segment in analysis.segments
         for end in (0, -1)
         if segment.ends[end] is None
-        and segment.family.exact == parent.exact
-        and set(conditions.silent(system, segment.family)) < before
+        and segment.family.exact == event.condition.families[0].exact
+        and branches_off(segment.family)
     ]
     leaving: dict[frozenset[int], Segment] = {}
     for distance, end, segment in sorted(loose, key=lambda entry: entry[0]):
         if distance < _LOOSE_END_IN_SEVERAL and segment.family.negative not in leaving:
             leaving[segment.family.negative], segment.ends[end] = segment, event
     analysis.arrivals += [(segment, event) for segment in leaving.values()]
-    if leaving:
-        analysis.substitute(event, replace(event, continuous=any(segment.stable for segment in leaving.values())))
+    return list(leaving.values())
 
 
 def leave_zero(analysis: Analysis, event: Event) -> None:
