@@ -65,8 +65,8 @@ def gaps(analysis: Analysis, whole: bool) -> list[Gap]:
         present = [own.segment for own in stretches if own.low < middle < own.high]
         if any(own.index is None for own in present):
             continue
-        total = sum(own.index or 0 for own in present)
-        fault = fault_in_count(analysis.system, total, any(own.stable for own in present))
+        indices = [(own.family, float(own.index or 0)) for own in present]
+        fault = fault_in_count(analysis.system, indices, any(own.stable for own in present))
         if fault and found and found[-1].fault == fault and low - found[-1].high < SAME_LEVEL:
             low = found.pop().low
         found += [Gap(low, high, fault)] if fault else []

@@ -38,8 +38,14 @@ def zero_digits(system: EquationSystem) -> int:
     return 40 + 3 * system.input_digits
 
 
-def fault_in_count(system: EquationSystem, total: int, any_stable: bool) -> str | None:
-    if total == 1 and any_stable:
+def fault_in_count(system: EquationSystem, indices: list[tuple[Family, float]], any_stable: bool) -> str | None:
+    """Why solutions of these families and indices cannot be all, if so."""
+    total = sum(index for _, index in indices)
+    # Under hard constraints, the saddle beside exact recovery can have q = Q and m < q. No such state is sought.
+    may_freeze = system.spec.mismatched and not system.spec.minimizes
+    spare = sum(index for family, index in indices if family.exact and index > 0) if may_freeze else 0
+    # A marginal solution has no index, and then only the need for a stable state is left to check.
+    if any_stable and (math.isnan(total) or 1 <= total <= 1 + spare):
         return None
     fault = "the stable and unstable solutions do not add up" if any_stable else "no stable state was found"
     if system.is_singular and system.spec.mismatched:
@@ -92,9 +98,8 @@ def _judged(system: EquationSystem, points: dict[Family, list[Array]]) -> Roots:
     roots = [_root(system, family, point) for family, point in located]
     if any(root.note for root in roots):
         return Roots(roots)
-    total = sum(conditions.index(system, family, as_batch(point))[0] for family, point in located)
-    # A marginal solution has no index, and then only the need for a stable state is left to check.
-    return Roots(roots, fault_in_count(system, 1 if math.isnan(total) else total, any(root.stable for root in roots)))
+    indices = [(family, conditions.index(system, family, as_batch(point))[0]) for family, point in located]
+    return Roots(roots, fault_in_count(system, indices, any(root.stable for root in roots)))
 
 
 def _root(system: EquationSystem, family: Family, point: Array) -> Root:

@@ -88,3 +88,12 @@ def test_a_diagram_names_the_partly_recovered_region():
     model = Model("gauss-bernoulli(rho)", degrees="1:0.7, 6:0.3", lam="inf")
     found = model.phase_diagram("alpha", "rho", x_range="1.3:3.2", y_range="0.85:0.99", digits=6)
     assert found.complete and {"partly recovered", "perfect"} <= {region.dominant for region in found.regions}
+
+
+def test_a_student_equal_to_the_teacher_has_its_stable_states_under_hard_constraints():
+    optimal = Model("ising", "sign", alpha="0.884")
+    found, expected = (own.solve(digits=6) for own in (optimal.at(student_prior="mixture(ising:1)"), optimal))
+    assert found.complete
+    assert [(own.m, own.free_energy) for own in found if own.stable] == [
+        (own.m, own.free_energy) for own in expected if own.stable
+    ]
