@@ -91,7 +91,7 @@ def _check_step(results: list[Array], state: Overlaps) -> None:
     if not np.isnan(floats(results)).any():
         return
     place = f"m = {float(state['m'][0]):.6g}, q = {float(state['q'][0]):.6g}"
-    if np.abs(floats(state["variances"])).min() < NEGLIGIBLE_VARIANCE:
+    if (np.abs(floats(state["variances"])) < NEGLIGIBLE_VARIANCE * floats(state["q"])).any():
         raise _TooFewDigitsError(f"state evolution cannot be evaluated past {place}, where the variance is too small")
     raise NoAnswerError(
         f"state evolution cannot be evaluated past {place}: "

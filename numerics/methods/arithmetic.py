@@ -15,7 +15,7 @@ import mpmath
 import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import ArrayLike, NDArray
-from sympy import Expr
+from sympy import Expr, S
 
 from symbolic.sharing import exclusive
 
@@ -64,13 +64,15 @@ def balls(digits: int) -> Iterator[Arithmetic]:
 @lru_cache(maxsize=4096)
 def _double(value: Expr) -> float:
     with exclusive():
-        return float(value.evalf(20))
+        return math.nan if value is S.ComplexInfinity else float(value.evalf(20))
 
 
 @lru_cache(maxsize=4096)
 def _ball(value: Expr, bits: int) -> arb:
     if value.is_Rational:
         return arb(fmpq(int(value.p), int(value.q)))
+    if value in (S.ComplexInfinity, S.NaN):
+        return arb("nan")
     if value.is_infinite:
         return arb("inf" if value > 0 else "-inf")
     sign, mantissa, exponent, _ = value.evalf(int(bits / 3.3) + 5)._to_mpmath(bits + 16)._mpf_

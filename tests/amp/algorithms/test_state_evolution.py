@@ -6,7 +6,7 @@ import pytest
 from helpers import close
 from mpmath import mpf
 
-from replica import Model
+from replica import Model, NoAnswerError
 
 GAUSSIAN = Model("gaussian")
 
@@ -66,3 +66,9 @@ def test_the_theory_of_a_run_follows_the_overlap_to_zero(settings):
 def test_state_evolution_goes_on_at_a_variance_below_the_working_precision():
     model = Model("ising", "laplace", p=[2, 3], alpha=["7.07", "1.82"], lam="2.92")
     assert close(model.evolve(m0="0.5", steps=5, digits=6).m[-1], model.solve(digits=6).dominant.m, 6)
+
+
+def test_a_minimizer_who_shrinks_to_nothing_on_exact_data_gets_an_error():
+    model = Model("gaussian", p=3, alpha="1.74", loss="square", penalty="ridge(0.3)", lam="inf")
+    with pytest.raises(NoAnswerError, match="cannot be evaluated past m = 0, q = 0"):
+        model.evolve(m0="0.5", steps=30, digits=6)
