@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint api notebooks check-notebooks check-docs check-wheel check-lowest benchmark
+.PHONY: demo test test-slow crossed lint api notebooks check-notebooks check-docs check-wheel check-lowest benchmark
 
 demo: .venv/base
 	$(BIN)/replica derive --prior ising --channel gaussian --p 2
@@ -14,6 +14,11 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(PYTEST) -m slow
+
+FIRST ?= 0
+COUNT ?= 300
+crossed: .venv/dev
+	cd tests && OMP_NUM_THREADS=1 ../$(BIN)/python -m crossed.survey $(FIRST) $(COUNT)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
