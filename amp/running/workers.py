@@ -24,7 +24,8 @@ from typing import Any
 def python_environment(*more: str | Path) -> dict[str, str]:
     """For a new interpreter that imports this very package, its libraries and `more`, but not the current folder."""
     home = os.path.realpath(Path(__file__).parents[__name__.count(".")])
-    unwanted = {os.path.realpath(".")} - {home}
+    # `more` goes last, because a Jupyter kernel drops the first folder if it runs in it.
+    unwanted = {os.path.realpath(folder) for folder in (".", *more)} - {home}
     folders = [folder for folder in map(os.path.realpath, sys.path) if folder not in unwanted]
     if home not in folders:
         folders.insert(0, home)
