@@ -132,6 +132,7 @@ def test_the_derivation_ends_in_the_equations_of_a_class():
         found.to_python()
 
 
+@pytest.mark.slow
 def test_what_cannot_be_examined_is_said():
     classes = ", ".join(f"{2 + k / 100}:1" for k in range(130))
     found = Model("gaussian", degrees=classes).solve(lam="inf", digits=4)
