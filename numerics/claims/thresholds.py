@@ -9,6 +9,7 @@ from mpmath import mpf
 from sympy import Basic, Expr, false, true
 from sympy.logic.boolalg import Boolean
 
+from numerics.branches.analysis import Analysis
 from numerics.branches.transitions import transitions_along
 from numerics.claims.noiseless import noiseless_thresholds
 from numerics.compile.formula_values import value_at
@@ -17,7 +18,7 @@ from numerics.definitions.validation import with_domain
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import correct_digits, to_mpf
 from numerics.progress import doing
-from numerics.solutions.records import Each, Record
+from numerics.solutions.records import Each, Record, Transition
 from symbolic.closed import algebraic, limits, onset
 from symbolic.closed.closed_form import ClosedForm
 from symbolic.closed.deadline import within
@@ -151,6 +152,14 @@ def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
     return Threshold(form.name, form.about, True, expression, condition, text, latex, value, None, digits)
 
 
+def _is_partial_recovery(transition: Transition, analysis: Analysis) -> bool:
+    if transition.kind != "recovery":
+        return False
+    events = (event for event in analysis.events if event.kind == "recovery")
+    nearest = min(events, key=lambda event: abs(analysis.search.value(event.level) - transition.value))
+    return not nearest.condition.families[0].perfect
+
+
 def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: ThresholdSearch) -> list[Threshold]:
     """Transitions along λ and along α, wherever all other parameters have values."""
 
@@ -182,6 +191,11 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: Thre
         for transition in along:
             tagged = f"{name}_{TAGS[transition.kind]}"
             words = _ABOUT[transition.kind] + f", where the {transition.ends} state ends" * bool(transition.ends)
+            if _is_partial_recovery(transition, analysis):
+                tagged, words = (
+                    f"{tagged}_partial",
+                    "the exact recovery of only some species or classes changes stability",
+                )
             found += [number(tagged, words, transition.value, transition.m)] * (tagged not in known)
     if not axes:
         search.notes.append(

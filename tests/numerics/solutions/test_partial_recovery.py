@@ -45,6 +45,13 @@ def test_a_continuous_class_is_recovered_when_its_own_observations_outnumber_its
     assert close(found[2].value, 2 * mpf("0.7") / (1 - (mpf(18) / 25) ** 2), 12)
 
 
+@pytest.mark.slow
+def test_thresholds_tell_a_partial_recovery_from_the_whole():
+    found = NOISELESS.thresholds(digits=6)
+    values = {own.name: own.value for own in found}
+    assert found.complete and close(values["alpha_r_partial"], "1.15741", 6) and close(values["alpha_r"], "2.90698", 6)
+
+
 def test_the_other_class_solves_the_equation_typed_in():
     def residual(m):
         field = mpf("0.8") * (mpf(7) / 25 * m / (1 - m * m) + mpf(18) / 25 / (1 - m))
