@@ -78,12 +78,13 @@ def _reported_energy(system: EquationSystem, arithmetic: Arithmetic, family: Fam
     if diverges(system, family):
         (slope,) = system.of_recovered(arithmetic, family, as_batch(point), "slope")
         return [arb("-inf")] if slope < 1 else [arb("inf")] if slope > 1 else _marginal_free_energy(system, arithmetic)
-    # Noise with heavy tails can give a loss an infinite mean, and leave its slope a finite one.
-    if system.spec.loss is not None and not np.isfinite(free_energy(system, DOUBLES, family, as_batch(floats(point)))):
-        return []
-    return [
-        _above_paramagnet(system, arithmetic, family, point) * _temperature(system, arithmetic, point[family.size :])
-    ]
+    energy = _above_paramagnet(system, arithmetic, family, point)
+    return [energy * _temperature(system, arithmetic, point[family.size :])]
+
+
+def _has_energy(system: EquationSystem, family: Family, point: Sequence[arb]) -> bool:
+    """Noise with heavy tails can give a loss an infinite mean, and leave its slope a finite one."""
+    return system.spec.loss is None or bool(np.isfinite(free_energy(system, DOUBLES, family, as_batch(floats(point)))))
 
 
 def _marginal_free_energy(system: EquationSystem, arithmetic: Arithmetic) -> list[arb]:
@@ -98,7 +99,9 @@ def describe(
     system: EquationSystem, arithmetic: Arithmetic, family: Family, point: Sequence[arb], names: tuple[str, ...]
 ) -> Numbers:
     """Named outputs at a solution, with what vanishes in its family set to exactly 0."""
-    asked = tuple(dict.fromkeys((*names, "m", "mmse", "Q")))
+    has_energy = "free_energy" in names and _has_energy(system, family, point)
+    # An average that diverges would spoil those that are computed with it.
+    asked = tuple(name for name in dict.fromkeys((*names, "m", "mmse", "Q")) if has_energy or name != "free_energy")
     state = system.state(arithmetic, family, as_batch(point), *asked)
     numbers = {name: list(state[name][:, 0]) for name in asked}
     conjugates = {"m": system.signal_indices, **({"q": system.noise_indices} if system.spec.mismatched else {})}
@@ -110,8 +113,7 @@ def describe(
             has_no_field = family.zeros[conjugates[name][index]]
             if has_no_field and (species.prior.measure.is_even or numbers[name][index].contains(0)):
                 numbers[name][index] = arb(0)
-    if "free_energy" in names:
-        numbers["free_energy"] = _reported_energy(system, arithmetic, family, point)
+    numbers["free_energy"] = _reported_energy(system, arithmetic, family, point) if has_energy else []
     return {name: numbers[name] for name in names}
 
 

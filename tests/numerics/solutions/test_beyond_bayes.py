@@ -60,7 +60,7 @@ MATCHED += [
 @pytest.mark.parametrize(("prior", "channel", "p", "alpha", "lam"), MATCHED)
 def test_a_student_equal_to_the_teacher_is_bayes_optimal(prior, channel, p, alpha, lam):
     model = Model(prior, channel, p, alpha=alpha, lam=lam)
-    optimal = [s for s in model.solve(digits=8) if s.m > 0 and s.mmse > 0]
+    optimal = [s for s in model.solve(digits=8) if s.m > 0]
     general = [
         s
         for s in model.at(student_prior=prior, student_channel=channel).solve(digits=8)

@@ -34,7 +34,8 @@ def test_there_is_said_to_be_no_state_beyond_gardners_bound():
 @pytest.mark.slow
 def test_a_state_with_no_error_is_not_invented_where_doubles_give_out():
     found = Model(channel="sign", student_channel="sign", p=1).solve(alpha=1, digits=5)
-    assert min(own.mmse for own in found) > 1e-3 and "m = 1 is not examined" in found.notes[0]
+    (exact,) = (own for own in found if own.mmse < 1e-3)
+    assert exact.mmse == 0 and exact.r == float("inf") and not exact.dominant
     assert Model(channel="sign", bipartite=True).solve(alpha="2,2", digits=5)[-1].mmse == (0, 0)
 
 
