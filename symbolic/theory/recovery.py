@@ -21,7 +21,7 @@ from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Interaction, Spec
-from symbolic.sharing import recent_expressions
+from symbolic.sharing import recent_models
 from symbolic.theory import recoverable
 from symbolic.theory.recoverable import NotExaminedError
 from symbolic.theory.sharpness import signal_variance
@@ -153,7 +153,7 @@ def _largest(ratios: list[Expr]) -> Expr:
     return Max(largest, *open_ones, evaluate=False) if open_ones else largest
 
 
-@recent_expressions
+@recent_models
 def _examined(spec: Spec, recovered: Recovered) -> tuple[Recovery | None, bool]:
     try:
         return _recovery(spec, recovered), True
@@ -176,7 +176,7 @@ def is_recovery_examined(spec: Spec) -> bool:
     return _examined(spec.structure, (1,) * len(spec.kinds))[1]
 
 
-@recent_expressions
+@recent_models
 def with_known_species(spec: Spec, recovered: Recovered) -> Spec:
     """The model that the other species see. Its free energy lacks the part that a Recovery holds.
 
