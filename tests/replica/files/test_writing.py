@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from amp.running import parallel
 from replica import Evolution, InputError, Model
+from replica.calls import simulating
 from replica.files import writing
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX links, signals and permissions")
@@ -85,7 +85,7 @@ def fail_in(folder, monkeypatch, method):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr(parallel, "perform", lambda _: pytest.fail("the work was started"))
+    monkeypatch.setattr(simulating, "finished", lambda *_: pytest.fail("the work was started"))
 
 
 @pytest.mark.parametrize(
