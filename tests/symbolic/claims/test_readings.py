@@ -161,7 +161,7 @@ def test_a_name_that_the_low_rank_limit_lacks_is_refused(model, claim, reason):
 
 @pytest.mark.slow
 def test_the_rate_is_no_free_parameter_at_a_finite_p():
-    found = GAUSSIAN.check("m = 1/R - sqrt((2/R - 2)^2 + 4/lambda^2)/2")
+    found = GAUSSIAN.check("m/(1 - m) = 2 lambda^2 m/(R (1 + lambda^2 (1 - m^2)))")
     assert found.verdict == "proved" and "p/α" in found.reason
 
 
