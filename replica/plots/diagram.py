@@ -69,7 +69,9 @@ def draw_regions(
         axis.fill([], [], facecolor="white", edgecolor="#999999", hatch="///", linewidth=0.4, label="not trusted")
     # Regions with the same stable states, which a first-order line divides, share one label.
     for states in dict.fromkeys(region.states for region in regions):
-        text = " + ".join(states).replace("paramagnet", "PM") if states != ("paramagnet",) else "paramagnet (PM)"
+        text = "paramagnet (PM)" if states == ("paramagnet",) else states[0]
+        if len(states) > 1:
+            text = " + ".join(states).replace("paramagnet", "PM").replace("partly recovered", "partial")
         masks = [indices[::2, ::2] == k for k, region in enumerate(regions) if region.states == states]
         fit, rotation, place = max(
             (_room(text, mask, rotation) for mask in masks for rotation in (0, 90)),
