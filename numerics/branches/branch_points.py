@@ -12,6 +12,7 @@ from numerics.branches.segments import Event, Segment
 from numerics.branches.transitions import along_a_branch, described
 from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch, from_coordinate
+from numerics.equations.explicit import is_explicit
 from numerics.methods.arithmetic import DOUBLES, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
 from numerics.progress import track
@@ -185,6 +186,10 @@ def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) 
 
     def attempt(working: int) -> tuple[Numbers, list[arb]]:
         guess, held = (sample.point, sample.held) if exact is None else (sample.point[:-1], None)
+        if held == 0 and family.size and is_explicit(system):
+            # With r held the averages stay the same. One quadrature that includes the slope's then serves for all.
+            with balls(working) as arithmetic:
+                system.state(arithmetic, family, as_batch([arb(own) for own in guess]), "jacobian")
         point = Condition.solution(family).polished(system, list(guess), working, held)
         with balls(working) as arithmetic:
             found = along_a_branch(describe_fully(system, arithmetic, family, point), working, digits)
