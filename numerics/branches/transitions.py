@@ -26,6 +26,7 @@ Located = list[tuple[Family, list[arb]]]
 _CONVERGED = 1e-3
 # On a transition of the replicon or the entropy, what decides trust is 0 up to this error of a guess in doubles.
 _GUESS_NOISE = 1e-7
+_EIGENVALUES = ("slope", "replicon")
 
 
 def _located(system: EquationSystem, event: Event, guess: list[Real], working: int) -> Located:
@@ -47,7 +48,9 @@ def _located(system: EquationSystem, event: Event, guess: list[Real], working: i
 
 def along_a_branch(numbers: Numbers, working: int, digits: int) -> Numbers:
     """A point of a branch is kept as long as its place, its overlaps and its free energy can be confirmed."""
-    give_up(numbers, numbers.keys() - {"value", "m", "mmse", "free_energy"}, working, digits)
+    give_up(numbers, numbers.keys() - {"value", "m", "mmse", "free_energy", *_EIGENVALUES}, working, digits)
+    # A double eigenvalue has only half of the working digits.
+    give_up(numbers, _EIGENVALUES, working - digits, digits)
     return numbers
 
 

@@ -47,6 +47,14 @@ def test_a_quantity_is_drawn_or_refused(learning_curve, tmp_path):
         learning_curve.plot(tmp_path / "entropy.png", quantity="entropy")
 
 
+@pytest.mark.slow
+def test_a_double_eigenvalue_is_given_along_a_branch():
+    model = Model("laplace", p=1, loss="square", penalty="x^2/2 + x/4", temperature="0.224", lam="3.24")
+    (branch,) = model.branches("alpha", range="1:4", points=5, digits=10)
+    assert close(branch.points[-1].slope, model.solve(alpha=4, digits=10).dominant.slope, 10)
+    assert all(point.slope is not None for point in branch.points)
+
+
 def test_a_parameter_keeps_its_column_if_it_has_the_name_of_a_quantity():
     model = Model("gaussian", "binary(1/(1+exp(-slope*z)), slope=1)", 1, alpha=1, lam=1)
     row = model.branches("slope", range="1:2", points=2, digits=4).rows()[0]
