@@ -68,9 +68,10 @@ def rough_roots(system: EquationSystem, family: Family) -> list[Array]:
 
 def _roots_with_no_field(system: EquationSystem, family: Family, starts: Array) -> list[Array]:
     """A skewed prior of mean 0 keeps q = 0 only at A = 0, which is a solution if the student has the right moments."""
-    unfelt = [noise + 1 for noise in system.noise_indices if family.zeros[noise] and system.spec.mismatched]
-    starts = np.where(np.isin(family.indices, unfelt), 0, starts)
-    if not (unfelt and stays_inside(system, family, starts[len(starts) // 2])):
+    # The index of A for each species whose r vanishes.
+    precisions = [noise + 1 for noise in system.noise_indices if family.zeros[noise] and system.spec.mismatched]
+    starts = np.where(np.isin(family.indices, precisions), 0, starts)
+    if not (precisions and stays_inside(system, family, starts[len(starts) // 2])):
         return []
     return [root for root in roots_from(system, family, starts) if stays_inside(system, family, root)]
 
