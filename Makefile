@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow crossed lint api notebooks check-notebooks check-docs check-wheel check-lowest benchmark
+.PHONY: demo test test-slow coverage crossed lint api notebooks check-notebooks check-docs check-wheel check-lowest benchmark
 
 demo: .venv/base
 	$(BIN)/replica derive --prior ising --channel gaussian --p 2
@@ -14,6 +14,10 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(PYTEST) -m slow
+
+TESTS ?= tests
+coverage: .venv/dev
+	$(PYTEST) --cov --cov-report=term --cov-report=html:build/coverage $(TESTS)
 
 FIRST ?= 0
 COUNT ?= 300
