@@ -435,7 +435,7 @@ class Model:
         Returns:
             Proved, verified, refuted or undecided, with the reason.
         """
-        from numerics.claims.judging import judge
+        from numerics.claims.checking import judge
 
         bound = self._bound(alpha, lam, values)
         return judge(*bound, claim, assume, where, read_digits(digits), read_seconds(time_limit))

@@ -13,7 +13,7 @@ from amp.instances.drawing import constants_of
 from amp.instances.entries import Entries, check_species, chunks
 from amp.instances.finite_system import FiniteSystem
 from amp.instances.sizes import class_of_each, uneven_degrees
-from numerics.compile.landmarks import value_of
+from numerics.compile.compiled import value_of
 from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.scalar.denoisers import InputFunction, OutputFunction

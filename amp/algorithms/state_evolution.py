@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 from sympy import Expr, Rational
 
-from numerics.compile.landmarks import value_of
+from numerics.compile.compiled import value_of
 from numerics.equations.coordinates import Family
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.families import Phase, family_of

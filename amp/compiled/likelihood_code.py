@@ -10,7 +10,7 @@ from numba.core import cgutils
 from sympy import Expr, lambdify
 
 from amp.compiled.kernel_cache import OPTIONS, compiled, inlined
-from amp.compiled.tiles import intrinsic
+from amp.compiled.simd import intrinsic
 from amp.sampling.densities import wall
 from symbolic.algebra.symbols import y, z
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from amp.algorithms.kernels import Beliefs, Incoming
 from amp.compiled.kernel_cache import in_shares, inlined, kernel
-from amp.compiled.tiles import TILE, aligned_zeros, load, prefetch, repeated, signed, store, total, whole_tiles
+from amp.compiled.simd import TILE, aligned_zeros, load, prefetch, repeated, signed, store, total, whole_tiles
 from amp.instances.entries import Entries
 from numerics.methods.arithmetic import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from amp.compiled.kernel_cache import in_shares, inlined, kernel
 from amp.compiled.likelihood_code import call_summed, summed_likelihood
-from amp.compiled.tiles import TILE, aligned_zeros, load, repeated, signed, store, total, transpose, whole_tiles
+from amp.compiled.simd import TILE, aligned_zeros, load, repeated, signed, store, total, transpose, whole_tiles
 from amp.sampling.posterior import Conjugate, Posterior
 from amp.sampling.updates import OVERRELAXATION
 from numerics.methods.arithmetic import Array

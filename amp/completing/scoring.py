@@ -7,8 +7,8 @@ import numpy as np
 
 from amp.algorithms.pattern_evolution import Pattern
 from amp.completing.learning import Learned
+from amp.diagnostics.agreement import LEAST_RANK
 from amp.instances.finite_system import FiniteSystem
-from amp.judging.agreement import LEAST_RANK
 from numerics.methods.arithmetic import Array
 from symbolic.models.spec import Spec
 

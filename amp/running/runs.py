@@ -16,7 +16,7 @@ from amp.running.estimates import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate, c
 from amp.running.monitor import Monitor, by_name
 from amp.running.options import Options, kernels_of, teacher_for
 from amp.running.pacing import Pace
-from numerics.compile.landmarks import value_of
+from numerics.compile.compiled import value_of
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.progress import track
 

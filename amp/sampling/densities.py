@@ -12,8 +12,8 @@ import scipy
 import sympy
 from sympy import Abs, Expr, Float, Function, Integral, Max, Min, Piecewise, S, Symbol, exp, log, oo, sqrt
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES
 from symbolic.algebra.functions import H, Softplus, gaussian_mass, stable_log, with_stable_logs
 from symbolic.algebra.gaussian import slope_and_curvature

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from amp.sampling.densities import log_density, on_arrays
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.definitions.sampling import prior_sampler
 from numerics.methods.arithmetic import DOUBLES, Array
 from symbolic.algebra.symbols import x

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from numerics.branches.analysis import Analysis
-from numerics.branches.census import Gap, gaps, overtaken
+from numerics.branches.completeness import Gap, gaps, overtaken
 from numerics.branches.curves import Seed, curves, first_seeds
 from numerics.branches.junctions import leave_paramagnet, leave_zero, leave_zero_in_several, name_what_ends, reach_one
 from numerics.branches.search_range import SearchRange

@@ -175,3 +175,10 @@ class Compiled:
 @recent_expressions
 def compiled(variables: tuple[Symbol, ...], expressions: tuple[Expr, ...]) -> Compiled:
     return Compiled(variables, expressions)
+
+
+def value_of(expression: Expr, arithmetic: Arithmetic, constants: Lookup) -> Any:
+    """A scalar expression in the parameters."""
+    if expression.is_Rational or expression.is_infinite:
+        return arithmetic.number(expression)
+    return compiled((), (expression,))(arithmetic, constants)[0][0]

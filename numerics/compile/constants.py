@@ -9,7 +9,7 @@ from flint import arb
 from sympy import Expr, Integral, Symbol, exp
 
 from numerics.compile.compiled import compiled
-from numerics.compile.landmarks import landmarks, support
+from numerics.compile.density_features import find_features, support
 from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
 from numerics.integration.lattices import Forecast
 from numerics.integration.panels import Features, graded, limits
@@ -35,7 +35,7 @@ class Constants(dict[Expr, Any]):
         self.arithmetic = arithmetic
         rounded = {symbol: floats(value).flat[0] for symbol, value in values.items()}
         self.doubles: Constants = Constants(DOUBLES, rounded) if arithmetic.precise else self
-        self._landmarks: dict[Piece | Expr, Features] = {}
+        self._features: dict[Piece | Expr, Features] = {}
         self._supports: dict[Hashable, tuple[float, float]] = {}
         # The averages that have been computed with these values, for the length of one call.
         self.recent: dict[Hashable, Any] = {}
@@ -46,17 +46,17 @@ class Constants(dict[Expr, Any]):
     def exact(cls, arithmetic: Arithmetic, values: Mapping[Symbol, Expr]) -> "Constants":
         return cls(arithmetic, {symbol: arithmetic.number(value) for symbol, value in values.items()})
 
-    def landmarks(self, source: Piece | Expr) -> Features:
-        known = self.doubles._landmarks
+    def features(self, source: Piece | Expr) -> Features:
+        known = self.doubles._features
         if source not in known:
             with np.errstate(all="ignore"):
-                known[source] = landmarks(source, self.doubles)
+                known[source] = find_features(source, self.doubles)
         return known[source]
 
     def support(self, piece: Piece, digits: int, power: int = 0) -> tuple[float, float]:
         known, key = self.doubles._supports, (piece, digits, power)
         if key not in known:
-            known[key] = support(piece, self.landmarks(piece), self.doubles, digits, power)
+            known[key] = support(piece, self.features(piece), self.doubles, digits, power)
         return known[key]
 
     @np.errstate(all="ignore")
@@ -67,7 +67,7 @@ class Constants(dict[Expr, Any]):
         if not isinstance(integral, Integral):
             raise KeyError(integral)
         piece = Piece(integral.function, *integral.limits[0][1:])
-        features, interval = self.landmarks(piece), interval_of(piece, self.arithmetic, self)
+        features, interval = self.features(piece), interval_of(piece, self.arithmetic, self)
         function = compiled((x, *gap_symbols(piece)), (in_gaps(piece.formula, piece),))
 
         def integrand(points: Array, _: Array, *gaps: Array) -> list[Array]:
@@ -102,7 +102,7 @@ class Constants(dict[Expr, Any]):
         return value(self.arithmetic, self, place)[0][0]
 
     def _by_trapezoid(self, piece: Piece, integrand: Integrand) -> Trapezoid:
-        features, (first, last) = self.landmarks(piece), self.support(piece, self.arithmetic.digits)
+        features, (first, last) = self.features(piece), self.support(piece, self.arithmetic.digits)
         forecast = Forecast(
             features.with_near_poles(), (np.array([first]), np.array([last])), mirrored=False, wary=True
         )

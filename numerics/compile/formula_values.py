@@ -7,8 +7,8 @@ from flint import arb
 from sympy import Abs, Dummy, Expr, Heaviside, Integral, Max, Min, Pow, S, Symbol, oo, sign
 from sympy.core.relational import Relational
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import Arithmetic, balls, correct_digits, sign_of
 from symbolic.algebra.code_printing import CountSum
 from symbolic.algebra.functions import normal_density

@@ -5,9 +5,8 @@ from collections import ChainMap
 import numpy as np
 from sympy import Dummy, Expr, Integral, Max, S, Symbol, factorial, log, loggamma, oo
 
-from numerics.compile.compiled import Compiled, Lookup, compiled
+from numerics.compile.compiled import Compiled, Lookup, compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.rough_ends import between
 from numerics.integration.panels import Features, graded, limits
 from numerics.integration.quadrature import integrate

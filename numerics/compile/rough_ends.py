@@ -6,8 +6,7 @@ from fractions import Fraction
 
 from sympy import Dummy, Expr, Pow, Symbol, log
 
-from numerics.compile.compiled import Lookup
-from numerics.compile.landmarks import value_of
+from numerics.compile.compiled import Lookup, value_of
 from numerics.integration.panels import Interval
 from numerics.methods.arithmetic import Arithmetic, floats
 from symbolic.algebra.pieces import Piece, branch_points

@@ -5,9 +5,8 @@ from itertools import pairwise
 import numpy as np
 from sympy import Expr, Rational, oo
 
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.definitions.probing import probed
 from numerics.methods.arithmetic import DOUBLES
 from symbolic.algebra.functions import with_stable_logs

@@ -3,9 +3,8 @@
 import numpy as np
 from sympy import Integral
 
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Array, balls
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
@@ -17,7 +16,7 @@ _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
 def probed(piece: Piece, constants: Constants) -> tuple[Array, Array]:
     """Points on every scale around the piece's features, and its values there."""
     low, high = (value_of(end, DOUBLES, constants) for end in piece.ends)
-    centres = constants.landmarks(piece).centres.reshape(-1, 1)
+    centres = constants.features(piece).centres.reshape(-1, 1)
     points = np.unique(
         np.append(centres + np.concatenate([-_OFFSETS, _OFFSETS]), np.linspace(max(low, -20), min(high, 20), 997))
     )

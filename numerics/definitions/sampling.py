@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 from sympy import Expr, exp
 
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import log_shape, value_of
+from numerics.compile.density_features import log_shape
 from numerics.compile.laws import law_of
 from numerics.compile.rough_ends import interval_of
 from numerics.integration.panels import Features, graded, limits
@@ -59,7 +59,7 @@ def _piece_sampler(piece: Piece, constants: Constants) -> Sampler:
         slope, curvature = (value_of(term, DOUBLES, constants) for term in slope_and_curvature(shape[1], x))
         return lambda size, rng: rng.normal(slope / curvature, curvature**-0.5, size)
     # Otherwise invert the distribution function, on cells far finer than any feature and reaching far out.
-    own, interval = constants.landmarks(piece), interval_of(piece, DOUBLES, constants)
+    own, interval = constants.features(piece), interval_of(piece, DOUBLES, constants)
     fine = np.where(own.widths > 0, own.widths, 1e-9 * own.widths.max() if any(interval.rough) else 0)
     panels = graded(*limits(interval, Features(own.centres, 1e5 * own.widths).span(1)), Features(own.centres, fine))
     ends = np.unique(np.linspace(panels.left, panels.right, _CELLS + 1))

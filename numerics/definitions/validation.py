@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, I, Integral, Rational, S, nan, oo, zoo
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.definitions.cost_checks import check_costs
 from numerics.definitions.probing import probed
 from numerics.methods.arithmetic import DOUBLES

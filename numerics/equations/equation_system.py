@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Add, Expr, Integral, Rational, Symbol
 
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.definitions.validation import validate, with_domain
 from numerics.equations.classes import ClassEquations
 from numerics.equations.coordinates import Coordinates, Family, from_coordinate, is_signed, stretch, to_coordinate
@@ -357,7 +356,7 @@ class EquationSystem:
             constants, found = self.constants(DOUBLES, typical), []
             for prior in self.spec.priors:
                 parts = (*prior.measure.pieces, *(place for place, _ in prior.measure.atoms))
-                (centres,), (widths,) = reduce(Features.joined, map(constants.landmarks, parts))
+                (centres,), (widths,) = reduce(Features.joined, map(constants.features, parts))
                 lengths = np.concatenate([widths[widths > 0], np.diff(np.unique(centres))])
                 extent = float(np.max(centres**2 + widths**2))
                 unit = 1 if self.spec.is_scalar else value_of(prior.second_moment, DOUBLES, constants)

@@ -6,9 +6,8 @@ import numpy as np
 from flint import arb, ctx
 from sympy import Symbol
 
-from numerics.compile.compiled import Compiled
+from numerics.compile.compiled import Compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.methods.newton import rising_roots
 from symbolic.algebra.pieces import Piece

@@ -14,8 +14,8 @@ import scipy
 from flint import arb_mat
 from sympy import S
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.laws import law_of, typical_piece
 from numerics.compile.rough_ends import between
 from numerics.compile.window_jets import cumulants
@@ -146,7 +146,7 @@ class LawTerm:
         return bool(len(cell) > _LEAST_SHARED * rows @ columns)
 
     def _smoothness(self, constants: Constants) -> float:
-        widths = constants.landmarks(self.typical).widths
+        widths = constants.features(self.typical).widths
         return float(widths[widths > 0].min(initial=1))
 
     def _room(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
@@ -214,14 +214,14 @@ class LawTerm:
         return np.where(has_mass, np.stack([log_mass, *slopes]), nothing)
 
     def _panels(self, constants: Constants, rows: _Rows, digits: int, ends: tuple[float, float]) -> tuple[Panels, int]:
-        """[row, part]: the same for all rows of a cell. Parts end at the likelihood's landmarks, and hold one peak."""
+        """[row, part]: the same for all rows of a cell. Parts end at the likelihood's features, and hold one peak."""
         reach = GAUSSIAN.span(digits)[1] * rows.spread
         first, last = rows.lowest - reach, rows.highest + reach
         count = math.ceil(np.nanmax((last - first) / rows.spread) / _PANEL)
         far = (
             np.cumsum(_PANEL * _FAR_GROWTH ** np.arange(0 if self.is_teachers else _FAR_PANELS)) * rows.spread[:, None]
         )
-        turns = np.unique(constants.landmarks(self.typical).centres)
+        turns = np.unique(constants.features(self.typical).centres)
         inner = np.hstack([first[:, None] - far, np.linspace(first, last, count + 1, axis=1), last[:, None] + far])
         cuts = np.hstack([inner, np.clip(turns, inner.min(axis=1)[:, None], inner.max(axis=1)[:, None])])
         cuts = np.clip(np.sort(cuts, axis=1), *ends)

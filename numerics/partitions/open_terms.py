@@ -8,9 +8,8 @@ from itertools import chain
 import numpy as np
 from sympy import Dummy, S, Symbol, exp, symbols
 
-from numerics.compile.compiled import Compiled
+from numerics.compile.compiled import Compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.window_jets import cumulants
 from numerics.integration.error_sizes import log_sizes
 from numerics.integration.hermite import gaussian_integrals
@@ -124,7 +123,7 @@ class OpenTerm:
 
     def _room(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
         """The kernel's deviations over which the density is smooth around it; 0 where the kernel is not narrow."""
-        own, (centre, spread) = constants.landmarks(self.shared.piece), self.shared.kernel(field, width)
+        own, (centre, spread) = constants.features(self.shared.piece), self.shared.kernel(field, width)
         depth, apart = arithmetic.digits * math.log(10), np.abs(own.centres - centre) / spread
         is_broad = own.widths > spread * (_BROAD_IN_BALLS if arithmetic.precise else _BROAD_IN_DOUBLES)
         low, high = (value_of(end, DOUBLES, constants.doubles) for end in self.shared.piece.ends)

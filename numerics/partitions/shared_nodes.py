@@ -15,7 +15,7 @@ from sympy import Dummy, Symbol, exp
 
 from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import log_shape
+from numerics.compile.density_features import log_shape
 from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
 from numerics.compile.window_jets import cumulants
 from numerics.integration.adapted_rule import adapted_rule
@@ -217,7 +217,7 @@ class SharedNodes:
         def slope(points: Array, owner: Array) -> Array:
             return self.slope(DOUBLES, doubles, points, cells.field[owner], width[owner])[0]
 
-        own, kernel = constants.landmarks(self.piece), self.kernel(cells.field, width)
+        own, kernel = constants.features(self.piece), self.kernel(cells.field, width)
         # Beyond the density's last feature the weight may fall no faster than the kernel does.
         features = own.joined(kernel).joined(
             Features(own.centres + 0 * kernel.centres, kernel.widths + 0 * own.centres)

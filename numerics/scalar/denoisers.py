@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from sympy import Symbol
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.laws import law_of
 from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
@@ -76,7 +76,7 @@ class _LawDerivatives:
 
     def __init__(self, output: Output, constants: Constants) -> None:
         self.pieces, self.constants = output.measure.pieces, constants
-        widths = np.concatenate([constants.landmarks(own).widths[0] for own in typical_pieces(output)])
+        widths = np.concatenate([constants.features(own).widths[0] for own in typical_pieces(output)])
         self.least_width = _LEAST_WIDTH * widths[widths > 0].min(initial=1) ** 2
 
     def __call__(self, field: Array, width: Array, observed: Array) -> Array:

@@ -13,9 +13,8 @@ from flint import arb
 from sympy import Expr, S, oo
 
 from numerics.compile import window_jets
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.rough_ends import interval_of
 from numerics.integration.panels import GAUSSIAN, Features, graded, limits
 from numerics.integration.quadrature import integrate
@@ -154,7 +153,7 @@ def _chance(piece: Piece, stretches: Stretches, constants: Constants, power: arb
     steps = Features(np.array([cuts]), np.full((1, len(cuts)), float(1 / slope)))
     interval, features = (
         interval_of(piece, arithmetic, constants),
-        signal.joined(steps).joined(constants.landmarks(piece)),
+        signal.joined(steps).joined(constants.features(piece)),
     )
     return integrate(
         arithmetic, integrand, graded(*limits(interval, signal.span(arithmetic.digits)), features), 1, interval

@@ -39,7 +39,7 @@ def span_of(sector: Sector, arithmetic: Arithmetic, constants: Constants, teache
     ends = [
         constants.support(own, arithmetic.digits, 2 * sector.is_prior)
         if isinstance(own, Piece)
-        else constants.landmarks(own).centres[0].repeat(2)
+        else constants.features(own).centres[0].repeat(2)
         for own in (term.source for term in sector.teacher.components)
     ]
     gain, spread = width if sector.is_prior else 1.0, reach * np.sqrt(width)
@@ -79,7 +79,7 @@ def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, sl
     elif sector.output is not None:
         parts = [(piece._replace(formula=x**0), False) for piece in sector.output.branches or [Piece(x, *WHOLE_LINE)]]
     found = [
-        constants.landmarks(own).with_near_poles() if is_open else constants.landmarks(own) for own, is_open in parts
+        constants.features(own).with_near_poles() if is_open else constants.features(own) for own, is_open in parts
     ]
     marks = {mark for own in found for mark in zip(*np.vstack(own).tolist(), strict=True)}
     own = Features(*np.array(sorted(marks)).T[:, None])
@@ -102,7 +102,7 @@ def _of_minimizer(side: Side, constants: Constants, offset: Array, slope: Array,
     assert side.proximal is not None
     found = [Features(np.full((1, 1), np.nan), np.ones((1, 1)))]
     for regime in (own for own in side.proximal.regimes if own.minimizer is None):
-        (centres,), (widths,) = constants.landmarks(regime.source)
+        (centres,), (widths,) = constants.features(regime.source)
         places = (centres + widths * _AROUND[:, None]).reshape(1, -1)
         field = compiled((x, side.width_symbol), (regime.field_at, regime.field_at.diff(x)))
         at, rate = field(DOUBLES, constants.doubles, places, width[:, None])

@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 from sympy import S
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.laws import law_of, typical_piece
 from numerics.integration.panels import GAUSSIAN, Features
 from numerics.methods.arithmetic import DOUBLES, Array
@@ -42,7 +42,7 @@ def law_layout(
             value_of(S.Infinity * side if own.has(y) else own, DOUBLES, constants.doubles)
             for side, own in zip((-1, 1), piece.ends, strict=True)
         ]
-        turns = np.clip(np.unique(constants.landmarks(typical).centres), probes[:, :1], probes[:, -1:])
+        turns = np.clip(np.unique(constants.features(typical).centres), probes[:, :1], probes[:, -1:])
         signals = np.clip(np.hstack([probes, turns]), *ends)
         law, shape = law_of(piece.formula), (3, *signals.shape, -1)
         around = np.clip(signals + spread * np.array([0, -1, 1])[:, None, None], *ends)
@@ -74,7 +74,7 @@ def noise_layout(
 ) -> Layout:
     """The same for additive noise."""
     parts = (*output.measure.pieces, *(place for place, _ in output.measure.atoms))
-    own = reduce(Features.joined, map(constants.landmarks, parts))
+    own = reduce(Features.joined, map(constants.features, parts))
     sides = (Features(end[:, None] - own.centres, np.sqrt(width[:, None] + own.widths**2)) for end in (lowest, highest))
     features = reduce(Features.joined, sides)
     return features, features.span(digits)

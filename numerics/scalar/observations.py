@@ -5,9 +5,8 @@ import math
 import numpy as np
 from sympy import Add
 
-from numerics.compile.compiled import compiled
+from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.compile.rough_ends import between
 from numerics.integration.counting import summed
 from numerics.integration.lattices import Forecast

@@ -108,7 +108,7 @@ class ReusedAverages:
     def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
         """Arguments beyond what doubles resolve, moved to where the averages are the same; else NaN."""
         if self.atoms:
-            places = sorted({constants.landmarks(atom).centres.item() for atom in self.atoms})
+            places = sorted({constants.features(atom).centres.item() for atom in self.atoms})
             gap = min((right - left for left, right in pairwise(places)), default=math.inf)
             return Arguments(*[np.minimum(at.power, _CERTAIN_SEPARATION / gap**2)] * 4)
         if self.is_prior:

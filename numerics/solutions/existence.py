@@ -11,8 +11,8 @@ import numpy as np
 import scipy
 from sympy import Dummy, Expr, Integral, S, Symbol, sqrt
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.methods.arithmetic import DOUBLES
 from symbolic.algebra.functions import normal_density
 from symbolic.algebra.symbols import lam, lam2, x, y, z

@@ -7,8 +7,8 @@ import numpy as np
 from flint import arb
 from sympy import Symbol
 
+from numerics.compile.compiled import value_of
 from numerics.compile.constants import Constants
-from numerics.compile.landmarks import value_of
 from numerics.equations.conditions import has_finite_entropy
 from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import EquationSystem

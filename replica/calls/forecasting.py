@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from amp.algorithms.pattern_evolution import Forecasted, Pattern
+from amp.diagnostics.agreement import LEAST_RANK
 from amp.instances.finite_system import FiniteSystem
-from amp.judging.agreement import LEAST_RANK
 from amp.option_names import Start
 from numerics.equations.equation_system import check_orders
 from numerics.methods.arithmetic import Array

@@ -12,17 +12,17 @@ import numpy as np
 
 from amp.algorithms.problem import Problem
 from amp.algorithms.state_evolution import NEGLIGIBLE, trajectory
+from amp.diagnostics.comparison import Comparison, compared
+from amp.diagnostics.misfit import misfits
 from amp.instances import sizes
 from amp.instances.drawing import check_spreading, sampled
-from amp.judging.comparison import Comparison, compared
-from amp.judging.misfit import misfits
 from amp.option_names import Algorithm, Spreading
 from amp.running import runs
 from amp.running.estimates import CONVERGED
 from amp.running.memory import bytes_needed, check_memory
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, final, outcome, plain, worst
 from amp.running.parallel import Task, finished
-from numerics.compile.landmarks import value_of
+from numerics.compile.compiled import value_of
 from numerics.definitions.validation import validate
 from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import DOUBLES

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from amp.judging.extrapolation import extrapolated
+from amp.diagnostics.extrapolation import extrapolated
 from amp.running.estimates import DIVERGED, OUT_OF_STEPS
 from amp.running.outcomes import MEASURED, plain
 from replica.results.simulated import Measured, Simulation

@@ -10,7 +10,7 @@ from helpers import ROOT
 
 KERNEL = """
 from amp.compiled.kernel_cache import kernel
-from amp.compiled.tiles import FIRST
+from amp.compiled.simd import FIRST
 from numerics.progress import SECOND
 
 @kernel
@@ -35,9 +35,9 @@ def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_changes(tmp_path
         printed = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
         return int(printed.split()[-1]), "data loaded" in printed
 
-    add("amp/compiled/tiles.py", "FIRST = 1"), add("numerics/progress.py", "SECOND = 10")
+    add("amp/compiled/simd.py", "FIRST = 1"), add("numerics/progress.py", "SECOND = 10")
     assert [total_and_whether_cached() for _ in range(2)] == [(11, False), (11, True)]
-    add("amp/compiled/tiles.py", "FIRST = 2")
+    add("amp/compiled/simd.py", "FIRST = 2")
     assert total_and_whether_cached() == (12, False)
     add("numerics/progress.py", "SECOND = 20")
     assert total_and_whether_cached() == (22, False)

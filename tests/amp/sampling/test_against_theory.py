@@ -2,7 +2,7 @@
 
 import pytest
 
-from amp.judging.comparison import compared
+from amp.diagnostics.comparison import compared
 from replica import Model
 from replica.calls import simulating
 

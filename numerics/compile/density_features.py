@@ -1,13 +1,11 @@
 """The places and scales at which a density does something: its edges, peaks and shoulders."""
 
-from typing import Any
-
 import numpy as np
 from sympy import Expr, preorder_traversal
 
-from numerics.compile.compiled import Lookup, compiled
+from numerics.compile.compiled import Lookup, compiled, value_of
 from numerics.integration.panels import Features
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
+from numerics.methods.arithmetic import DOUBLES, Array
 from symbolic.algebra.functions import stable_log
 from symbolic.algebra.gaussian import slope_and_curvature
 from symbolic.algebra.pieces import Piece
@@ -29,13 +27,6 @@ _TAIL_PROBES = 2.0 ** np.append(np.arange(-2, 12, 1 / 8), np.arange(12, 960, 2))
 _TAIL_MARGIN = 14
 
 
-def value_of(expression: Expr, arithmetic: Arithmetic, constants: Lookup) -> Any:
-    """A scalar expression in the parameters."""
-    if expression.is_Rational or expression.is_infinite:
-        return arithmetic.number(expression)
-    return compiled((), (expression,))(arithmetic, constants)[0][0]
-
-
 @recent_expressions
 def _gaussian_terms(piece: Piece) -> tuple[Expr, Expr] | None:
     shape = gaussian_shape(piece)
@@ -54,7 +45,7 @@ def _polynomials(formula: Expr) -> list[tuple[Expr, ...]]:
     return [tuple(polynomial.all_coeffs()) for polynomial in found if 0 < polynomial.degree() <= _HIGHEST_DEGREE]
 
 
-def landmarks(source: Piece | Expr, constants: Lookup) -> Features:
+def find_features(source: Piece | Expr, constants: Lookup) -> Features:
     """The features of an atom or of a piece of density, in doubles. Atoms and edges have width 0."""
     if not isinstance(source, Piece):
         return _features([(value_of(source, DOUBLES, constants), 0.0)])

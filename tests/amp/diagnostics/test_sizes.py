@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from amp.judging.extrapolation import extrapolated
+from amp.diagnostics.extrapolation import extrapolated
 from replica import InputError, Model, load_result
 
 MODEL = Model("gaussian", alpha=3, lam="1.5")

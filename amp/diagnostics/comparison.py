@@ -7,7 +7,7 @@ import numpy as np
 from sympy import Rational
 
 from amp.algorithms.state_evolution import Overlaps, fixed_point, rough_trajectory
-from amp.judging.agreement import size_warnings, verdict
+from amp.diagnostics.agreement import size_warnings, verdict
 from amp.running.estimates import CONVERGED
 from amp.running.options import follows_state_evolution
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, plain, worst
