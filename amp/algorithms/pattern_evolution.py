@@ -20,10 +20,10 @@ from numerics.equations.equation_system import EquationSystem
 from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.progress import track
+from symbolic.ansatz.selection import equations
 from symbolic.errors import NoAnswerError
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.sharing import exclusive
-from symbolic.theory.equations import equations
 from symbolic.theory.one_observation import one_observation, one_vector, own_alphas
 from symbolic.theory.series import has_paramagnet
 

@@ -14,8 +14,8 @@ from IPython.display import Math, display
 
 import replica
 from symbolic.algebra import symbols
+from symbolic.ansatz import replicas
 from symbolic.averages import calculus
-from symbolic.theory import replicas
 
 # %% [markdown]
 # ## The ansatz

@@ -16,7 +16,7 @@ from numerics.methods.arithmetic import DOUBLES, TINY, Array
 from numerics.methods.continuation import on_chords
 from numerics.methods.crossings import crossings
 from symbolic.algebra.symbols import lam
-from symbolic.theory.equations import equations
+from symbolic.ansatz.selection import equations
 
 # The step in t: fine enough to show a fold as a dip between samples, and longer where each sample costs more.
 _STEP, _STEP_IF_OPEN = 0.12, 0.2

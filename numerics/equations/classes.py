@@ -16,9 +16,10 @@ from sympy import Symbol
 from numerics.compile.constants import Constants
 from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import Arithmetic, Array
+from symbolic.ansatz.equations import Equations
+from symbolic.ansatz.selection import equations
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
-from symbolic.theory.equations import Equations, equations
 from symbolic.theory.one_observation import one_observation, own_alphas
 from symbolic.theory.recovery import Recovered, with_known_species
 

@@ -20,14 +20,15 @@ from numerics.integration.panels import Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, as_key, floats
 from numerics.methods.linear import block, square
 from symbolic.algebra.symbols import lam, lam2, x, y, z
+from symbolic.ansatz.equations import Equations
+from symbolic.ansatz.selection import equations
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.parameters import Parameter, Range
 from symbolic.models.spec import TEMPERATURE, Spec, is_alpha
-from symbolic.theory.equations import Equations, equations
 from symbolic.theory.recovery import Recovery, is_recovery_examined, recovery, with_known_species
 from symbolic.theory.sharpness import exact_fraction, is_sharp, signal_variance
 
-# Named outputs of symbolic.theory.equations, each as an array [entry, point].
+# Named outputs of symbolic.ansatz.equations, each as an array [entry, point].
 State = dict[str, Array]
 # The outputs that are R(r), the image of one pass through the equations, and its derivatives in r.
 DERIVATIVES = ("image", "jacobian", "second_derivative", "third_derivative")

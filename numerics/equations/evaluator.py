@@ -12,8 +12,8 @@ from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import Arithmetic, Array
 from numerics.progress import doing
 from numerics.scalar.reused_averages import ReusedAverages
+from symbolic.ansatz.equations import Equations, FromOverlaps
 from symbolic.sharing import recent_expressions
-from symbolic.theory.equations import Equations, FromOverlaps
 
 
 class Evaluator:

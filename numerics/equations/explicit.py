@@ -4,8 +4,9 @@ from sympy import Symbol
 
 from numerics.equations.equation_system import EquationSystem
 from numerics.equations.evaluator import Evaluator
+from symbolic.ansatz.equations import Equations
+from symbolic.ansatz.selection import equations
 from symbolic.sharing import recent_models
-from symbolic.theory.equations import Equations, equations
 from symbolic.theory.explicit_curve import parameter_along_r
 
 

@@ -20,11 +20,11 @@ from numerics.scalar.averages import averages
 from numerics.scalar.tabulated_averages import TabulatedAverages
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import lam2
+from symbolic.ansatz.equations import Equations, FromOverlaps
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER, primitive
 from symbolic.averages.scalar_problems import Arguments, Sector
 from symbolic.sharing import recent_expressions
-from symbolic.theory.equations import Equations, FromOverlaps
 
 # Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
 # derivatives of an open integral cancel. Below it they take the value at the floor.
@@ -75,7 +75,7 @@ class ReusedAverages:
         self.columns = [self.computed.index(polynomial) for polynomial in self.polynomials]
         self.name, self.parameters = _name_and_parameters(problem.sectors, self.computed)
         cancels = any(term.variable is not None and not term.is_smooth for term in terms)
-        self.floor, self.minimizes = _OPEN_FLOOR if cancels else _CLOSED_FLOOR, equations.spec.minimizes
+        self.floor, self.minimizes = _OPEN_FLOOR if cancels else _CLOSED_FLOOR, equations.keeps_largest_term
         discrete = self.is_prior and self.is_bayes_optimal and not any(isinstance(term.source, Piece) for term in terms)
         self.atoms = [term.source for term in terms] if discrete else []
 

@@ -15,8 +15,8 @@ from numerics.solutions import multistart
 from numerics.solutions.observables import entropy, label_errors, mutual_information, varied_values
 from numerics.solutions.records import Each
 from numerics.solutions.searching import zero_digits
+from symbolic.ansatz.selection import equations
 from symbolic.models.spec import TEMPERATURE
-from symbolic.theory.equations import equations
 
 # Named outputs at one solution: a ball for each species or interaction, or none where there is no value.
 Numbers = dict[str, list[arb]]

@@ -7,11 +7,11 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.algebra.symbols import lam, m, r
 from symbolic.algebra.tidying import natural
+from symbolic.ansatz.selection import equations
 from symbolic.closed.closed_form import ClosedForm, in_units, none, root, solved_for
 from symbolic.closed.domains import all_positive, deciding_part
 from symbolic.derivation.bayes import BayesOptimal
 from symbolic.models.spec import Spec, is_alpha
-from symbolic.theory.equations import equations
 from symbolic.theory.series import simplest
 
 

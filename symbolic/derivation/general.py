@@ -3,14 +3,14 @@
 from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 
 from symbolic.algebra.symbols import lam, n, q
+from symbolic.ansatz.replicas import conjugate_response
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.averages.weak_signal import density_at_kinks
-from symbolic.derivation.ansatz import General
+from symbolic.derivation.general_writer import General
 from symbolic.derivation.writer import explicit, prior_mean
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Call, over, primed
 from symbolic.printing.steps import Formula, Step
-from symbolic.theory.replicas import conjugate_response
 
 CHANNEL_AVERAGES = {"m_hat": TEACHER[1] * KAPPA[1], "q_hat": KAPPA[1] ** 2, "chi": -KAPPA[2]}
 _KINK_SURVIVES = (
@@ -102,7 +102,7 @@ def _with_primes(expression: Expr) -> Expr:
 
 
 def _replicon_in_general(writer: General) -> list[Expr]:
-    """The matrix of symbolic.theory.equations, before any covariance is put in."""
+    """The matrix of symbolic.ansatz.equations, before any covariance is put in."""
     shared, matrix = writer.of_each(q), Matrix.zeros(len(writer.spec.species))
     for index, interaction in enumerate(writer.spec.interactions):
         covariance, score, response = (name + writer.tag(index) for name in ("C", "q_hat", "E_out"))

@@ -5,8 +5,8 @@ from dataclasses import replace
 from sympy import Add, Expr, Function, Mul, Poly, S, Symbol, expand
 
 from symbolic.algebra.symbols import Q, V, m, omega, q, x, y
-from symbolic.derivation.ansatz import General
 from symbolic.derivation.general import CHANNEL_AVERAGES
+from symbolic.derivation.general_writer import General
 from symbolic.derivation.writer import chain
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec

@@ -5,14 +5,14 @@ from sympy import Function, Symbol, exp, log, sqrt
 from symbolic.algebra.gaussian import GaussianAverage, gaussian_average
 from symbolic.algebra.symbols import A, B, Q, h, m, n, q, r, x_star, y, z
 from symbolic.algebra.tidying import tidy
-from symbolic.derivation.ansatz import General
+from symbolic.ansatz.replicas import REPLICATED, coupling, exponent, signal_covariance
+from symbolic.derivation.general_writer import General
 from symbolic.derivation.writer import BRIEF, chain, channel_mean, if_readable, prior_mean, subscript
 from symbolic.printing.latex import as_latex
 from symbolic.printing.marks import Mark, Mean, over
 from symbolic.printing.names import latex_name
 from symbolic.printing.polishing import polished
 from symbolic.printing.steps import Formula, Line, Step, line
-from symbolic.theory.replicas import REPLICATED, coupling, exponent, signal_covariance
 
 _OVERLAP, _CONJUGATE = Mark("O_{ab}"), Mark(r"\hat{O}_{ab}")
 _ANYTHING = Mark(r"\cdots")

@@ -7,9 +7,9 @@ from sympy import Add, Expr, Symbol
 
 from symbolic.algebra.symbols import m
 from symbolic.averages.calculus import KAPPA
-from symbolic.derivation.ansatz import General
 from symbolic.derivation.bayes import BayesOptimal
 from symbolic.derivation.general import CHANNEL_AVERAGES
+from symbolic.derivation.general_writer import General
 from symbolic.derivation.writer import Writer
 from symbolic.models.spec import Spec
 from symbolic.printing.marks import Mark, over

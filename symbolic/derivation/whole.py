@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from symbolic.derivation.ansatz import General
 from symbolic.derivation.bayes import BayesOptimal, free_energy_step, stability_step, state_step
 from symbolic.derivation.definitions import model_step
 from symbolic.derivation.general import limit_step, low_rank_step, replicon_step, saddle_point_step
+from symbolic.derivation.general_writer import General
 from symbolic.derivation.minimizers import proximal_step
 from symbolic.derivation.partitions import scalar_problems, with_tail_defined
 from symbolic.derivation.replicated import entropic_step, interaction_step

@@ -2,8 +2,10 @@
 
 from sympy import Add, Expr, Function, Mul, Pow, S, Symbol, log
 
-from symbolic.algebra.symbols import Q, lam, lam2, n, v, x_star
+from symbolic.algebra.symbols import lam, lam2, n, x_star
 from symbolic.algebra.tidying import tidy
+from symbolic.ansatz.replicas import REPLICATED
+from symbolic.ansatz.selection import equations
 from symbolic.averages.average_symbols import Averages
 from symbolic.averages.calculus import KAPPA, TEACHER
 from symbolic.averages.weak_signal import WeakAverages
@@ -13,8 +15,6 @@ from symbolic.printing.names import latex_name
 from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, size
 from symbolic.printing.steps import Formula
-from symbolic.theory.equations import equations
-from symbolic.theory.replicas import REPLICATED
 
 # A formula of more distinct parts than this takes over three lines, and its general form is shown alone. So is a
 # sum of averages from a smaller size on, as each repeats the same Z.
@@ -84,8 +84,6 @@ class Writer:
         self.plain: dict[Expr, Expr] = {lam2: self.strength**2}
         for index, (own, overlap) in enumerate(zip(self.equations.conjugates, self.equations.overlaps, strict=True)):
             self.plain.update({dummy: self.of_species(symbol, index) for symbol, dummy in {**own, **overlap}.items()})
-        if spec.minimizes:
-            self.plain |= {own[Q]: self.of_species(v, index) for index, own in enumerate(self.equations.overlaps)}
         self.names: dict[Expr, Expr] = {}
         self.meanings: dict[Expr, Expr] = {}
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -23,6 +24,17 @@ TEMPERATURE = Parameter("temperature", S.Zero, closed=(True, False), implicit=Tr
 # ⟨α²⟩/⟨α⟩² of a model with classes, in which α is the mean. Only closed forms use it.
 UNEVENNESS = Parameter("unevenness")
 Definition = TypeVar("Definition", Prior, Channel)
+
+
+class Ansatz(Enum):
+    """The replica theory that describes a model. Each has a class of equations and a class of problem."""
+
+    BAYES_OPTIMAL = auto()
+    # For a student whose prior or channel is not the teacher's.
+    REPLICA_SYMMETRIC = auto()
+    # For a student whose weight is exp(-(Σ loss + Σ penalty)/T).
+    FINITE_TEMPERATURE = auto()
+    ZERO_TEMPERATURE = auto()
 
 
 @dataclass(frozen=True)
@@ -88,6 +100,12 @@ class Spec:
     minimizes: bool = False
     # With uneven degrees, the classes into which the one species falls.
     classes: tuple[DegreeClass, ...] = ()
+
+    @property
+    def ansatz(self) -> Ansatz:
+        if self.loss is not None:
+            return Ansatz.ZERO_TEMPERATURE if self.minimizes else Ansatz.FINITE_TEMPERATURE
+        return Ansatz.REPLICA_SYMMETRIC if self.mismatched else Ansatz.BAYES_OPTIMAL
 
     @property
     def kinds(self) -> tuple[Species, ...]:

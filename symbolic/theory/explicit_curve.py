@@ -4,7 +4,7 @@ from sympy import Dummy, Expr, Symbol
 
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import lam, lam2
-from symbolic.theory.equations import Equations
+from symbolic.ansatz.equations import Equations
 
 
 def parameter_along_r(equations: Equations, parameter: Symbol) -> Expr | None:

@@ -59,7 +59,7 @@ class Recovery:
         return self.equations.has(Integral) or self.free_energy.has(Integral)
 
     def output(self, name: str) -> tuple[Expr, ...]:
-        """Its part of an output of symbolic.theory.equations, which is the whole if everything is recovered."""
+        """Its part of an output of symbolic.ansatz.equations, which is the whole if everything is recovered."""
         seconds = [species.prior.second_moment for species in self.spec.kinds]
         if name in ("m", "mmse"):
             overlaps = [sign * second for sign, second in zip(self.recovered, seconds, strict=True)]

@@ -9,13 +9,13 @@ from sympy import Add, Dummy, Expr, Function, Matrix, Mul, S, Symbol, expand, fa
 from symbolic.algebra.gaussian import GaussianAverage, closed_integral
 from symbolic.algebra.symbols import V, lam, lam2, m, omega, r, y
 from symbolic.algebra.tidying import natural, tidy
+from symbolic.ansatz.selection import equations
 from symbolic.averages.average_symbols import without_field
 from symbolic.averages.calculus import KAPPA, TEACHER, channel_jet, cumulants_from_moments, order, prior_jet
 from symbolic.averages.weak_signal import WeakAverages
 from symbolic.models.channels import Channel
 from symbolic.models.spec import UNEVENNESS, Spec
 from symbolic.sharing import recent_expressions, recent_models
-from symbolic.theory.equations import equations
 from symbolic.theory.one_observation import one_observation, own_alphas
 from symbolic.theory.sharpness import signal_variance
 from symbolic.theory.written_averages import channel_partition
@@ -64,7 +64,7 @@ def _cumulants(moments: list[Expr]) -> list[Expr]:
 
 
 def at_zero(spec: Spec, name: str) -> list[Expr]:
-    """An output of symbolic.theory.equations at r = 0, in λ and the other parameters."""
+    """An output of symbolic.ansatz.equations at r = 0, in λ and the other parameters."""
     own = equations(spec, (True,) * len(spec.species))
     entries = own.output(name)
     for interaction, averages in zip(spec.interactions, own.channels, strict=True):

@@ -6,12 +6,12 @@ from symbolic.algebra.functions import gaussian_mass
 from symbolic.algebra.gaussian import scaled
 from symbolic.algebra.pieces import Piece, inner_point
 from symbolic.algebra.symbols import x, y
+from symbolic.ansatz.replicas import signal_covariance
 from symbolic.errors import NoAnswerError
 from symbolic.models.channels import Channel
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec
 from symbolic.sharing import recent_models
-from symbolic.theory.replicas import signal_covariance
 
 
 def signal_variance(spec: Spec, interaction: Interaction) -> Expr:

@@ -28,6 +28,7 @@ from symbolic.algebra.gaussian import GaussianAverage, closed_integral, gaussian
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import A, B, V, n, omega, u, x, x_star, y, z
 from symbolic.algebra.tidying import tidy
+from symbolic.ansatz.replicas import REPLICATED
 from symbolic.averages.calculus import KAPPA, TEACHER, order
 from symbolic.averages.scalar_problems import matching_output
 from symbolic.models.channels import Channel
@@ -35,7 +36,6 @@ from symbolic.models.measure import Component, Measure, gaussian_shape, smoothed
 from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 from symbolic.sharing import recent_expressions, recent_models
-from symbolic.theory.replicas import REPLICATED
 from symbolic.theory.written_minimizers import by_regime, by_tails, with_limits
 
 

@@ -15,9 +15,9 @@ from numerics.definitions.tails import valid_terms
 from numerics.methods.arithmetic import DOUBLES
 from numerics.scalar.denoisers import InputFunction, OutputFunction
 from replica import Model, NoAnswerError
+from symbolic.ansatz.selection import _equations
 from symbolic.averages import scalar_problems
 from symbolic.models import measure
-from symbolic.theory.equations import _equations
 
 FOLD = "2.34480585551758612346906699935"
 

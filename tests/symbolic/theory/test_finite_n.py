@@ -10,7 +10,7 @@ from sympy import Rational, S, log, pi, sqrt
 
 from replica import Model
 from symbolic.algebra.symbols import n
-from symbolic.theory import replicas
+from symbolic.ansatz import replicas
 
 alpha = sympy.Symbol("alpha", positive=True)
 OVERLAPS = {"m": Rational(3, 10), "q": Rational(2, 5), "Q": Rational(9, 10), "lam": Rational(6, 5)}

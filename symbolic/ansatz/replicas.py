@@ -15,6 +15,9 @@ from symbolic.averages.calculus import KAPPA
 from symbolic.expansion.dense_limit import covariance
 from symbolic.models.spec import Interaction
 
+# The overlap of a student with the teacher, with another student, and with itself.
+OVERLAPS = (m, q, Q)
+
 
 class ReplicaMatrix(NamedTuple):
     """A symmetric matrix over the teacher (index 0) and n students who are all alike."""
@@ -83,5 +86,5 @@ def conjugate_response(signal: Expr, shared: Sequence[Expr], score: Expr, respon
 
 def exponent(teacher: Expr, total: Expr, squares: Expr) -> Expr:
     """½ Σ_ab of conjugate·x_a·x_b, from the teacher's component and the students' Σx and Σx²."""
-    own = CONJUGATES
-    return expand(2 * own.cross * teacher * total + own.diagonal * squares + own.between * (total**2 - squares)) / 2
+    _, cross, diagonal, between = CONJUGATES
+    return expand(2 * cross * teacher * total + diagonal * squares + between * (total**2 - squares)) / 2
