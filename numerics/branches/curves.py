@@ -16,7 +16,7 @@ from numerics.equations.explicit import is_explicit
 from numerics.equations.grid import SearchWindow, box_for, sample_grid, usual_window
 from numerics.methods.arithmetic import DOUBLES, ROUGH, Array
 from numerics.methods.continuation import between, lies_on, trace
-from numerics.methods.newton import newton_in_doubles
+from numerics.methods.newton import Stepping, newton_in_doubles
 from numerics.progress import track
 from numerics.solutions import multistart
 
@@ -33,7 +33,7 @@ _LARGEST_RESIDUAL, _NOISE = 50, 1e-9
 # Neighbours on one curve add nothing, so there is one seed in each cell of this size in (ln r, level).
 _SEED_CELL = (1.5, 0.5)
 # A guess from so coarse a grid needs more of Newton's steps than a prediction does.
-_SEED_CORRECTIONS = 20
+_SEED_CORRECTIONS = Stepping(most_steps=20)
 # With several unknowns each slice is a whole multistart, so there are few: one more for each unit of level.
 _FEWEST_SLICES, _MOST_SLICES = 3, 6
 # They are followed to r ≈ 1e6 times the prior's scale. A trace that fails with an mmse below this has reached m = 1.

@@ -127,7 +127,7 @@ def _new_solutions(analysis: Analysis, level: float) -> list[Seed]:
     seeds = []
     for root in (root for root in roots if root.family.size):
         # Beyond its samples, a scan only guesses in doubles.
-        (point,), (converged,), _ = newton_in_doubles(
+        (point,), (converged,), *_ = newton_in_doubles(
             Condition.solution(root.family).in_doubles(pinned), np.array([root.rough])
         )
         seeds += [Seed(root.family, np.append(point, level))] * bool(converged)
@@ -223,7 +223,7 @@ class _Rivals:
     def _add_near(self, guessed_level: float) -> None:
         analysis, system = self.analysis, self.analysis.system
         guess = self._guess_at(guessed_level)
-        (point,), (converged,), _ = newton_in_doubles(self.condition.in_doubles(system), guess[None])
+        (point,), (converged,), *_ = newton_in_doubles(self.condition.in_doubles(system), guess[None])
         states, level = self.condition.parts(point), point[-1]
         if self.first.family == self.second.family and np.ptp(states, axis=0).max() < _SAME_STATE:
             return

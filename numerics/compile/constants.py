@@ -16,7 +16,7 @@ from numerics.integration.panels import Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
-from numerics.methods.newton import bracketed_root, rising_roots
+from numerics.methods.bracketing import bracketed_root, rising_roots
 from symbolic.algebra.functions import Least
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x

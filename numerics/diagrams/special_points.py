@@ -45,7 +45,7 @@ def _candidates(system: EquationSystem, line: Traced) -> list[Seed]:
         return []
     # The line may end on the instability of m = 0; it may also just run close beside it.
     special, ends = Condition("critical_end_point", condition.families), points[[0, -1]]
-    found, converged, _ = newton_in_doubles(special.in_doubles(system), ends)
+    found, converged, *_ = newton_in_doubles(special.in_doubles(system), ends)
     near = (
         converged
         & (np.abs(found - ends).max(axis=1) < _AT_THE_END)

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from numerics.methods.arithmetic import TINY, Array
-from numerics.methods.newton import NUDGE, linearized, newton_in_doubles
-
-Residual = Callable[[Array], Array]
+from numerics.methods.newton import NUDGE, Residual, Stepping, linearized, newton_in_doubles
 
 # Coordinates are logarithms, so a step of this length changes a quantity by about a quarter.
 _USUAL_STEP = 0.25
@@ -23,7 +21,7 @@ _CRAWLED, _CRAWL = 0.003, 80
 # A turn in radians, or a correction relative to the step, beyond which it may have landed on another branch.
 _MAX_TURN, _MAX_CORRECTION = 0.2, 0.2
 # A good prediction converges in this many of Newton's steps; for a poor one, halving is cheaper than more.
-_CORRECTIONS = 5
+_CORRECTOR = Stepping(most_steps=5)
 # Below 2, so that a step that was halved does not return at once to the length that failed.
 _GROWTH = 1.7
 # Beyond this distance from the box's centre curves are nearly straight, and steps grow in proportion.
@@ -109,7 +107,7 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
         normal = np.eye(len(here))[wall] if landing else tangent
         # The parabola through the last step spares one of Newton's.
         bent = guess if landing else guess + curvature * length**2 / 2
-        (found,), (converged,), (jacobian,) = newton_in_doubles(residual, bent[None], normal[None], _CORRECTIONS)
+        (found,), (converged,), (jacobian,), _ = newton_in_doubles(residual, bent[None], normal[None], _CORRECTOR)
         turned = _tangent(jacobian) if converged else tangent
         turned *= np.sign(turned @ tangent)
         turn = np.arccos(min(1.0, float(turned @ tangent)))

@@ -9,7 +9,7 @@ from sympy import Symbol
 from numerics.compile.compiled import Compiled, value_of
 from numerics.compile.constants import Constants
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from numerics.methods.newton import rising_roots
+from numerics.methods.bracketing import rising_roots
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x, y
 from symbolic.averages.proximal import Proximal, Regime

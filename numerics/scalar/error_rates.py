@@ -19,7 +19,7 @@ from numerics.compile.rough_ends import interval_of
 from numerics.integration.panels import GAUSSIAN, Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from numerics.methods.newton import bracketed_root, root_in_doubles
+from numerics.methods.bracketing import bracketed_root, root_in_doubles
 from numerics.partitions.partition import partition_of
 from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x, z

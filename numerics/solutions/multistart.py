@@ -8,8 +8,7 @@ from numerics.equations.conditions import Condition
 from numerics.equations.coordinates import Family, as_batch, to_coordinate
 from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
-from numerics.methods.linear import solved
-from numerics.methods.newton import linearized
+from numerics.methods.newton import Stepping, linearized, newton_in_doubles
 
 # ln r of the starts, from the prior's scale: closest where most solutions lie, and few where each costs more.
 _STARTS = np.concatenate([np.arange(-9, -3, 1.5), np.arange(-3, 4, 0.5), np.arange(4, 13, 2)])
@@ -26,13 +25,10 @@ _PASSES, _DAMPING = (2, 6), 0.6
 _SMALLEST, _LARGEST, _LARGEST_IF_OPEN, _BELOW_A_PASS = -16, 40, 10, 4
 # Beyond this size of a coordinate doubles have nothing left to say.
 _FARTHEST = 80
-# The starts are far from any solution, so steps may be long and many.
-_MAX_STEPS, _LONGEST_STEP = 40, 1.5
-# A start is dropped after so many steps in which its residual has not fallen to this share of its least.
-_PATIENCE, _PROGRESS = 5, 0.98
-# After a step this short a start has converged. An ill-conditioned root gets no closer than its noise, so once
-# the residual has stopped falling the second size will do. Roots closer than the third are one.
-_LAST_STEP, _NOISY_STEP, _SAME_ROOT = 1e-7, 1e-5, 1e-4
+# The starts are far from any solution, so steps may be long and many, and a start may be given up.
+_STEPPING = Stepping(most_steps=40, longest_step=1.5, last_step=1e-7, noisy_step=1e-5, patience=5)
+# Roots closer than this are one.
+_SAME_ROOT = 1e-4
 # Beside a pole steps are short too, but the residual stays above this.
 _LARGEST_RESIDUAL = 1e-3
 # Starts go on as one once they share a cell, of which there are so many to a unit of each coordinate.
@@ -90,24 +86,13 @@ def roots_from(
 ) -> list[Array]:
     """The distinct solutions that these starts reach."""
     residual = Condition.solution(family).in_doubles(system)
-    # For each start: its least residual so far, and the steps since then.
-    found, best, idle = list[Array](), np.full(len(points), np.inf), np.zeros(len(points))
-    for _ in range(_MAX_STEPS):
-        kept = np.flatnonzero(((points > floor) & (points < ceiling)).all(axis=1) & (idle < _PATIENCE))
-        if not len(kept):
-            break
-        kept = kept[np.unique(np.round(points[kept] * _CELLS), axis=0, return_index=True)[1]]
-        points, best, idle = points[kept], best[kept], idle[kept]
-        residuals, jacobians = linearized(residual, points)
-        with np.errstate(all="ignore"):
-            step = solved(jacobians, residuals)
-            length = np.abs(step).max(axis=1)
-            points = points - step / np.maximum(1, length / _LONGEST_STEP)[:, None]
-        size = np.abs(residuals).max(axis=1)
-        best, idle = np.fmin(best, size), np.where(size < _PROGRESS * best, 0, idle + 1)
-        arrived = length < np.where(idle > 1, _NOISY_STEP, _LAST_STEP)
-        found = distinct([*found, *points[arrived & (size < _LARGEST_RESIDUAL)]])
-        idle[arrived] = _PATIENCE
+
+    def worth_following(moving: Array) -> Array:
+        inside = np.flatnonzero(((moving > floor) & (moving < ceiling)).all(axis=1))
+        return inside[np.unique(np.round(moving[inside] * _CELLS), axis=0, return_index=True)[1]]
+
+    ends = newton_in_doubles(residual, points, stepping=_STEPPING, select=worth_following)
+    found = distinct(list(ends.points[ends.converged & (ends.residuals < _LARGEST_RESIDUAL)]))
     return [point for point in found if _is_physical(system, family, point) and _is_isolated(residual, point)]
 
 

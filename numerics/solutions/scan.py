@@ -23,7 +23,8 @@ from numerics.equations.coordinates import Family, as_batch
 from numerics.equations.equation_system import DERIVATIVES, EquationSystem
 from numerics.equations.grid import is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, balls, sign_of
-from numerics.methods.newton import NUDGE, bracketed_root, root_in_doubles
+from numerics.methods.bracketing import bracketed_root, root_in_doubles
+from numerics.methods.newton import NUDGE
 from numerics.methods.precision import decided_sign
 from symbolic.errors import NoAnswerError
 
