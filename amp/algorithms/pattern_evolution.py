@@ -15,8 +15,8 @@ from amp.algorithms.state_evolution import MISMATCHED_DAMPING, NEGLIGIBLE_VARIAN
 from amp.instances.drawing import constants_of
 from amp.instances.entries import Entries, chunks
 from amp.instances.finite_system import FiniteSystem
+from numerics.ansatz.problems import unchecked_problem
 from numerics.definitions.tails import valid_terms
-from numerics.equations.equation_system import EquationSystem
 from numerics.equations.evaluator import evaluator
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.progress import track
@@ -56,7 +56,7 @@ class Pattern:
         check_shape(spec, instance)
         constants_of(spec)
         # The pattern stands for α.
-        self.system = EquationSystem(spec.at({own.name: 1 for own in spec.parameters if is_alpha(own)}).regular)
+        self.system = unchecked_problem(spec.at({own.name: 1 for own in spec.parameters if is_alpha(own)}).regular)
         self.spec, self.sizes, self.n = spec, instance.sizes, instance.n
         self.constants, self.names = self.system.constants(DOUBLES), (*self.system.overlap_names, "variances")
         self.observations = [one_observation(spec, index) for index in range(len(spec.interactions))]

@@ -11,12 +11,12 @@ import numpy as np
 from flint import arb
 from sympy import Expr, Rational
 
+from numerics.ansatz.replica_problem import ReplicaProblem
 from numerics.compile.compiled import value_of
-from numerics.equations.coordinates import Family
-from numerics.equations.equation_system import EquationSystem
 from numerics.equations.families import Phase, family_of
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
+from numerics.problem.coordinates import Family
 from numerics.progress import track
 from symbolic.errors import NoAnswerError
 from symbolic.models.spec import TEMPERATURE
@@ -41,12 +41,12 @@ class _TooFewDigitsError(NoAnswerError):
     """A channel's averages cancel at a tiny variance, so that a step needs more working digits."""
 
 
-def _second_moments(system: EquationSystem, arithmetic: Arithmetic) -> Array:
+def _second_moments(system: ReplicaProblem, arithmetic: Arithmetic) -> Array:
     constants = system.constants(arithmetic)
     return arithmetic.array([value_of(kind.prior.second_moment, arithmetic, constants) for kind in system.spec.kinds])
 
 
-def first_state(system: EquationSystem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
+def first_state(system: ReplicaProblem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
     """m = start and q = |m|, with Q the teacher's second moment; or with a penalty, from that q."""
     spec, constants = system.spec, system.constants(arithmetic)
     second = _second_moments(system, arithmetic)
@@ -59,7 +59,7 @@ def first_state(system: EquationSystem, arithmetic: Arithmetic, start: list[Expr
 
 
 def states(
-    system: EquationSystem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
+    system: ReplicaProblem, arithmetic: Arithmetic, start: list[Expr], printed_a: bool = False, damping: float = 1
 ) -> Iterator[Overlaps]:
     state = first_state(system, arithmetic, start)
     second = _second_moments(system, arithmetic)
@@ -99,7 +99,7 @@ def _check_step(results: list[Array], state: Overlaps) -> None:
     )
 
 
-def _recovered(system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, second: Array) -> Array:
+def _recovered(system: ReplicaProblem, arithmetic: Arithmetic, state: Overlaps, second: Array) -> Array:
     """For each species or class, the sign with which it has been recovered exactly, or else 0."""
     least = arb(10) ** -arithmetic.digits if arithmetic.precise else NEGLIGIBLE_VARIANCE
     errors = second - 2 * np.abs(state["m"]) + state["q"] if system.spec.mismatched else state["variances"]
@@ -108,7 +108,7 @@ def _recovered(system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, 
     if not is_close.any() or (is_close.all() and not system.spec.mismatched) or system.recovery(_family(system, signs)):
         return signs
     # Only those stay exact that the observations among themselves hold there.
-    held = (np.abs(system.families.recovered(family)) for family in system.families)
+    held = (np.abs(system.pattern.families.recovered(family)) for family in system.families)
     parts = (signs * own for own in held if (own <= is_close).all() and system.recovery(_family(system, signs * own)))
     return max(parts, key=np.count_nonzero, default=0 * signs)
 
@@ -118,7 +118,7 @@ def _with_exact_overlaps(state: Overlaps, recovered: Array, second: Array) -> Ov
     return {name: np.where(recovered != 0, exact[name], values) for name, values in state.items()}
 
 
-def _family(system: EquationSystem, recovered: Array, zeros: Array | None = None) -> Family:
+def _family(system: ReplicaProblem, recovered: Array, zeros: Array | None = None) -> Family:
     """`zeros` says which unknowns vanish; by default none does."""
     active = ~(np.zeros(system.count, bool) if zeros is None else zeros).reshape(len(recovered), -1)
     phases = (
@@ -132,17 +132,17 @@ def _negligible(arithmetic: Arithmetic) -> float:
 
 
 def _conjugates(
-    system: EquationSystem, arithmetic: Arithmetic, state: Overlaps, recovered: Array, printed_a: bool
+    system: ReplicaProblem, arithmetic: Arithmetic, state: Overlaps, recovered: Array, printed_a: bool
 ) -> tuple[list[Array], Array]:
     """The channels' half of a step, and the test error of the state that it starts from."""
     zeros = np.zeros(system.count, bool)
     zeros[system.noise_indices], zeros[system.signal_indices] = state["q"] == 0, state["m"] == 0
-    image = "printed_image" if printed_a and system.spec.mismatched else "image"
+    image = "printed_image" if printed_a else "image"
     found = system.from_overlaps(arithmetic, _family(system, recovered, zeros), state, [], (image, "test_mse"))
     return [_settled(value, arithmetic) for value in found[image]], found["test_mse"][:, 0]
 
 
-def _vanishing(system: EquationSystem, arithmetic: Arithmetic, conjugates: list[Array]) -> Array:
+def _vanishing(system: ReplicaProblem, arithmetic: Arithmetic, conjugates: list[Array]) -> Array:
     sizes = zip(system.signed, conjugates, strict=True)
     zeros = np.array([not (signed or abs(value[0]) > _negligible(arithmetic)) for signed, value in sizes])
     # The signal h cannot outlive the noise r, which bounds it.
@@ -155,7 +155,7 @@ def _settled(values: Array, arithmetic: Arithmetic) -> Array:
     return np.array([value.mid() for value in values]) if arithmetic.precise else values
 
 
-def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[Overlaps]:
+def trajectory(system: ReplicaProblem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[Overlaps]:
     """Steps 0 to `steps`, as balls whose radius is the difference between runs at two precisions."""
 
     def run(working: int) -> list[Overlaps]:
@@ -186,12 +186,12 @@ def trajectory(system: EquationSystem, start: list[Expr], steps: int, digits: in
 
 
 @np.errstate(all="ignore")
-def rough_trajectory(system: EquationSystem, start: list[Expr], steps: int, printed_a: bool) -> list[Overlaps]:
+def rough_trajectory(system: ReplicaProblem, start: list[Expr], steps: int, printed_a: bool) -> list[Overlaps]:
     return list(islice(states(system, DOUBLES, start, printed_a), steps + 1))
 
 
 @np.errstate(all="ignore")
-def fixed_point(system: EquationSystem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
+def fixed_point(system: ReplicaProblem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
     """Where state evolution ends, and whether it had settled. Damping keeps a mismatched one from oscillating."""
     iteration = states(system, DOUBLES, start, printed_a, MISMATCHED_DAMPING if system.spec.mismatched else 1)
     state = next(iteration)

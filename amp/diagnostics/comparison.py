@@ -12,9 +12,9 @@ from amp.running.estimates import CONVERGED
 from amp.running.options import follows_state_evolution
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, plain, worst
 from amp.running.parallel import Task
-from numerics.equations.coordinates import as_batch
-from numerics.equations.equation_system import EquationSystem
+from numerics.ansatz.replica_problem import ReplicaProblem
 from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.problem.coordinates import as_batch
 from numerics.solutions.refinement import rough_stable_states
 from symbolic.errors import NoAnswerError
 from symbolic.sharing import exclusive
@@ -36,7 +36,7 @@ class Comparison:
 
 
 @exclusive()
-def compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Comparison:
+def compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
     """The runs are not lost if the theory fails."""
     try:
         return _compared(system, task, outcomes)
@@ -44,7 +44,7 @@ def compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Com
         return Comparison(f"There is no theory to compare with: {error}.")
 
 
-def _compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Comparison:
+def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
     options, statuses, is_sampled = task.options, [own["status"] for own in outcomes], task.options.algorithm == "mc"
     steps = 0 if is_sampled else len(averaged(outcomes)[0]["q"]) - 1
     m0 = min(options.m0, _NEAREST_START) if is_sampled else options.m0
@@ -74,7 +74,7 @@ def _compared(system: EquationSystem, task: Task, outcomes: list[Outcome]) -> Co
     return Comparison(words, agrees, plain(theory), plain(replica), evolution, tuple(notes))
 
 
-def _dominant(system: EquationSystem, notes: list[str]) -> Overlaps | None:
+def _dominant(system: ReplicaProblem, notes: list[str]) -> Overlaps | None:
     try:
         states = rough_stable_states(system, only_if_all=True)
     except NoAnswerError as error:

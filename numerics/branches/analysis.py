@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numerics.branches.search_range import SearchRange
 from numerics.branches.segments import Event, Segment
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import as_batch
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.free_energy import Energy, rough_energy
 from numerics.methods.arithmetic import Array
 from numerics.methods.newton import newton_in_doubles
+from numerics.problem.bifurcations import FIRST_ORDER, SPINODAL
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import as_batch
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.search_range import SearchRange
+from numerics.problem.stability import Energy, rough_energy
 from numerics.solutions.caveats import caveats
 from numerics.solutions.records import Branch, Transition
 
@@ -33,7 +34,7 @@ class Dominance(NamedTuple):
 
 @dataclass
 class Analysis:
-    system: EquationSystem
+    problem: Problem
     search: SearchRange
     segments: list[Segment] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
@@ -58,7 +59,7 @@ class Analysis:
         guesses = np.array([segment.point_at(level) for level in levels])
         if not segment.family.size:
             return guesses
-        residual = Condition.solution(segment.family).in_doubles(self.system)
+        residual = Condition.solution(segment.family).in_doubles(self.problem)
         found = newton_in_doubles(residual, guesses, np.eye(guesses.shape[1])[[-1] * len(levels)])
         # At a fold the parameter cannot be held, and the guess is a sample of the curve already.
         is_good = found.converged & ~np.isin(levels, [end.level for end in segment.ends if end])
@@ -68,7 +69,7 @@ class Analysis:
         return self.exact_points(segment, np.array([level]))[0]
 
     def exact_energy(self, segment: Segment, level: float) -> Energy:
-        return rough_energy(self.system, segment.family, as_batch(self.exact_point(segment, level)))
+        return rough_energy(self.problem, segment.family, as_batch(self.exact_point(segment, level)))
 
     def dominant_at(self, level: float) -> Segment | None:
         stable = self.stable_at(level)
@@ -80,14 +81,14 @@ class Analysis:
     def dominance(self) -> list[Dominance]:
         """The range, cut at the ends of stable states and at first-order points. Ask once all events are known."""
         ends = (end for segment in self.segments if segment.stable for end in self.span(segment))
-        cuts = np.unique([*ends, *(event.level for event in self.events if event.kind == "first_order")])
+        cuts = np.unique([*ends, *(event.level for event in self.events if event.kind is FIRST_ORDER)])
         stretches = ((low, high) for low, high in pairwise(cuts) if high - low > SAME_LEVEL)
         return [Dominance(low, high, best) for low, high in stretches if (best := self.dominant_at((low + high) / 2))]
 
     def is_crossing(self, event: Event) -> bool:
         """Whether it looks like a spinodal, but the parameter goes straight on: another curve crosses there."""
         sides = {own.levels.mean() > event.level for own in self.segments if event in own.ends}
-        return event.kind == "spinodal" and len(sides) > 1
+        return event.kind is SPINODAL and len(sides) > 1
 
     def substitute(self, old: Event, new: Event) -> None:
         self.events[self.events.index(old)] = new
@@ -95,9 +96,9 @@ class Analysis:
             segment.ends = [new if end is old else end for end in segment.ends]
 
     def note_unresolved(self, what: str, level: float) -> None:
-        place = f"{self.system.axes[0].name} = {self.search.value(level):.8g}"
+        place = f"{self.problem.axes[0].name} = {self.search.value(level):.8g}"
         self.notes.append(f"near {place} {what}, so a transition there may be missing")
 
     def notes_on(self, parts: Iterable[Transition | Branch]) -> tuple[str, ...]:
         """Its notes, and then the caveats on these parts of a result."""
-        return (*dict.fromkeys(self.notes), *self.remarks, *caveats(self.system, parts))
+        return (*dict.fromkeys(self.notes), *self.remarks, *caveats(self.problem, parts))

@@ -10,13 +10,14 @@ from sympy import Rational
 from numerics.branches.analysis import SAME_LEVEL, Analysis
 from numerics.branches.segments import Event, Segment
 from numerics.branches.transitions import along_a_branch, described
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import Family, as_batch, from_coordinate
-from numerics.equations.explicit import is_explicit
 from numerics.methods.arithmetic import DOUBLES, Array, balls, floats
 from numerics.methods.precision import precision_limit, to_digits
+from numerics.problem.bifurcations import FIRST_ORDER
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import Family, as_batch, from_coordinate
+from numerics.problem.fixed_point_problem import Numbers
 from numerics.progress import track
-from numerics.solutions.description import Numbers, as_fields, describe_fully
+from numerics.solutions.description import as_fields
 from numerics.solutions.records import Branch, BranchPoint
 from symbolic.errors import NoAnswerError
 
@@ -30,8 +31,6 @@ _AT_THE_END = 1e-8
 _BESIDE_CROSSING = 0.05
 # A lone unknown is held even where the level changes this many times as fast, as its averages then stay the same.
 _PREFERENCE_FOR_R = 100
-# About so many fill the height of a picture.
-_E_FOLDS_OF_ERROR = 2
 
 
 class _Piece(NamedTuple):
@@ -87,7 +86,7 @@ def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
             None if is_skipped else end
         )
     for event in analysis.events if segment.stable else []:
-        inside = event.kind == "first_order" and segment.lowest < event.level < segment.highest
+        inside = event.kind is FIRST_ORDER and segment.lowest < event.level < segment.highest
         if inside and _takes_part(analysis, segment, event):
             cuts[float(segment.along(event.level, segment.places))] = event
     # The dominant state can also change where another one appears or ends, with no equal free energies.
@@ -124,12 +123,9 @@ def _takes_part(analysis: Analysis, segment: Segment, event: Event) -> bool:
 def _drawn_length(analysis: Analysis, piece: _Piece) -> Array:
     segment, search = piece.segment, analysis.search
     columns = [np.interp(piece.places, segment.places, column) for column in segment.points.T]
-    state = analysis.system.state(DOUBLES, segment.family, columns, "m", "Q", "mmse")
     across = from_coordinate(columns[-1], search.signed) / (search.value(search.high) - search.value(search.low))
-    steps = np.hypot(np.diff(across), np.diff(np.nan_to_num(state["m"] / state["Q"]).mean(axis=0)))
-    if analysis.system.spec.loss is not None:
-        # Its error can peak sharply where m does not.
-        steps = np.hypot(steps, np.diff(np.log1p(np.nan_to_num(state["mmse"].mean(axis=0)))) / _E_FOLDS_OF_ERROR)
+    drawn = np.vstack([across, analysis.problem.drawn_heights(segment.family, columns)])
+    steps = np.linalg.norm(np.diff(drawn), axis=0)
     return np.concatenate([[0], np.cumsum(steps + 1e-12)])
 
 
@@ -168,12 +164,12 @@ def _refined(analysis: Analysis, family: Family, sample: _Sample, digits: int) -
     if sample.event is None:
         numbers = _on_curve(analysis, family, sample, digits)
     else:
-        near = analysis.system.state(DOUBLES, family, as_batch(sample.point), "m")["m"].sum()
+        near = analysis.problem.state(DOUBLES, family, as_batch(sample.point), "m")["m"].sum()
         numbers = min(
             described(analysis, sample.event, None, digits),
             key=lambda state: abs(float(sum(state["m"])) - near),
         )
-    fields: dict[str, Any] = as_fields(numbers, digits)
+    fields: dict[str, Any] = as_fields(numbers, ("mmse", "free_energy"), digits)
     return BranchPoint(digits=digits, **fields)
 
 
@@ -182,19 +178,19 @@ def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) 
     edge = next((end for end in (search.low, search.high) if abs(level - end) < _AT_THE_END), None)
     # At an end of the range the parameter is exactly the number that was asked for.
     exact = None if edge is None else Rational(f"{search.value(edge):.12g}")
-    system = analysis.system if exact is None else analysis.system.pinned({0: exact})
+    problem = analysis.problem if exact is None else analysis.problem.pinned({0: exact})
 
     def attempt(working: int) -> tuple[Numbers, list[arb]]:
         guess, held = (sample.point, sample.held) if exact is None else (sample.point[:-1], None)
-        if held == 0 and family.size and is_explicit(system):
+        if held == 0 and family.size and problem.axes and problem.explicit_parameter():
             # With r held the averages stay the same. One quadrature that includes the slope's then serves for all.
             with balls(working) as arithmetic:
-                system.state(arithmetic, family, as_batch([arb(own) for own in guess]), "jacobian")
-        point = Condition.solution(family).polished(system, list(guess), working, held)
+                problem.state(arithmetic, family, as_batch([arb(own) for own in guess]), "jacobian")
+        point = Condition.solution(family).polished(problem, list(guess), working, held)
         with balls(working) as arithmetic:
-            found = along_a_branch(describe_fully(system, arithmetic, family, point), working, digits)
+            found = along_a_branch(problem.describe_fully(arithmetic, family, point), working, digits)
             found["value"] = [search.ball(point[-1]) if exact is None else arithmetic.number(exact)]
         return found, [value for values in found.values() for value in values]
 
-    place = f"{analysis.system.axes[0].name} ≈ {search.value(level):.8g}"
+    place = f"{analysis.problem.axes[0].name} ≈ {search.value(level):.8g}"
     return to_digits(attempt, digits, precision_limit(digits, 0), f"the solution at {place}")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from numerics.branches.analysis import SAME_LEVEL, Analysis, Dominance
-from numerics.branches.curves import error_up_to_sign
 from numerics.branches.segments import Segment
-from numerics.equations.coordinates import as_batch
-from numerics.methods.arithmetic import DOUBLES, Array
+from numerics.methods.arithmetic import Array
+from numerics.problem.bifurcations import INSTABILITY, RECOVERY
+from numerics.problem.grid import NEARLY_PERFECT
 from numerics.solutions.searching import fault_in_count
 
 # Doubles place the crossing of two curves only this well.
@@ -21,8 +21,8 @@ _CHORD = 0.7
 _REMAINING, _WIDEST_JUNCTION = 4, 0.05
 # A slope that keeps this share of itself is a power law.
 _STEADY = 0.8
-# A power law goes on for ever once r is this far below the prior's scale, in ln r, or the mmse below this share.
-_LINEAR_BELOW, _NEARLY_PERFECT = 8, 1e-4
+# A power law goes on for ever once r is this far below the prior's scale, in ln r.
+_LINEAR_BELOW = 8
 # A free energy that is lower by more than this share of its size, or of 1, is lower for certain.
 _ENERGY_NOISE = 1e-7
 
@@ -66,7 +66,7 @@ def gaps(analysis: Analysis, whole: bool) -> list[Gap]:
         if any(own.index is None for own in present):
             continue
         indices = [(own.family, float(own.index or 0)) for own in present]
-        fault = fault_in_count(analysis.system, indices, any(own.stable for own in present))
+        fault = fault_in_count(analysis.problem, indices, any(own.stable for own in present))
         if fault and found and found[-1].fault == fault and low - found[-1].high < SAME_LEVEL:
             low = found.pop().low
         found += [Gap(low, high, fault)] if fault else []
@@ -108,18 +108,17 @@ def _slopes(points: Array) -> tuple[float, float]:
 
 
 def _goes_on(analysis: Analysis, segment: Segment, point: Array, slope: float, earlier: float) -> bool:
-    system = analysis.system
+    problem = analysis.problem
     # A parameter of the prior moves the scales with it, so that no r is small or large for good.
-    if not slope / earlier > _STEADY or system.shapes_a_prior(system.axes[0]):
+    if not slope / earlier > _STEADY or problem.moves_scales(problem.axes[0]):
         return False
-    state = system.state(DOUBLES, segment.family, as_batch(point), "m", "mmse", "Q")
-    is_faint = (point[:-1][system.leading(segment.family)] < system.scales().widest - _LINEAR_BELOW).any()
-    errors = error_up_to_sign(state)[np.array(system.families.recovered(segment.family)) == 0]
-    return bool(is_faint or (errors < _NEARLY_PERFECT).any())
+    is_faint = (point[:-1][problem.leading(segment.family)] < problem.scales().widest - _LINEAR_BELOW).any()
+    errors = np.delete(problem.distance_from_recovery(segment.family, point), list(segment.family.exact))
+    return bool(is_faint or (errors < NEARLY_PERFECT).any())
 
 
 def _next_junction(analysis: Analysis, level: float, heading: float) -> float:
     """The nearest level ahead at which a branch can end on m = 0 or m = 1; or else the end of the range."""
     ends = (end for segment in analysis.segments for end in segment.ends if end)
-    ahead = [end.level for end in ends if end.kind in ("instability", "recovery") and (end.level - level) * heading > 0]
+    ahead = [end.level for end in ends if end.kind in (INSTABILITY, RECOVERY) and (end.level - level) * heading > 0]
     return min([*ahead, analysis.search.high]) if heading > 0 else max([*ahead, analysis.search.low])

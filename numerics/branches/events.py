@@ -4,7 +4,6 @@ Each curve is cut where its own stability changes. Where two stable segments ove
 cross. Last, each instability of m = 0 or m = 1 is joined to the branch that leaves it.
 """
 
-import math
 from itertools import combinations
 
 import numpy as np
@@ -12,21 +11,19 @@ import numpy as np
 from numerics.branches.analysis import Analysis
 from numerics.branches.completeness import Gap, gaps, overtaken
 from numerics.branches.curves import Seed, curves, first_seeds
-from numerics.branches.junctions import leave_paramagnet, leave_zero, leave_zero_in_several, name_what_ends, reach_one
-from numerics.branches.search_range import SearchRange
+from numerics.branches.junctions import branch_off, leave_zero, leave_zero_in_several, name_what_ends, reach_one
 from numerics.branches.segments import Event, Segment, cut
-from numerics.definitions.tails import check_linear_response
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import as_batch
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.free_energy import free_energy, rough_energy
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.newton import newton_in_doubles
+from numerics.problem.bifurcations import FIRST_ORDER, INSTABILITY, RECOVERY, SPINODAL
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import as_batch
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.search_range import SearchRange
+from numerics.problem.stability import rough_energy
 from numerics.progress import doing, track
-from numerics.solutions.existence import check_existence, least_load, without_a_minimizer
-from numerics.solutions.searching import find_roots, unexamined_states
+from numerics.solutions.searching import find_roots
 from symbolic.errors import NoAnswerError
-from symbolic.models.spec import is_alpha
 
 # Levels are rounded by about the first; within the second they are the same, and within the third two events are.
 _ROUNDING, _SAME_LEVEL, _SAME_EVENT = 1e-14, 1e-12, 1e-9
@@ -35,69 +32,53 @@ _ROUNDING, _SAME_LEVEL, _SAME_EVENT = 1e-14, 1e-12, 1e-9
 _ENERGY_NOISE, _UNSEEN_GAP, _DOUBTFUL_GAP = 1e-13, 1e-11, 1e-9
 # Two states of one family that are this close are two stretches of one curve, where its tracing broke off.
 _SAME_STATE = 1e-4
-# How often the curves are traced anew from more seeds, and in how many gaps those are sought each time.
-_ATTEMPTS, _MOST_PROBES = 4, 4
-# A minimizer grows without limit as α falls to where it ceases to exist. Curves end this far above, in ln α.
-_BESIDE_DIVERGENCE = 0.01
+# New seeds are sought in at most so many gaps before the curves are traced anew, since one curve often fills several.
+_MOST_PROBES = 4
 _OVERTAKEN = "the dominant state changes, but no first-order point was found"
 
 
 def analyse(
-    system: EquationSystem, search: SearchRange, explicit: bool = True, whole: bool = False, rough: bool = False
+    problem: Problem, search: SearchRange, explicit: bool = True, whole: bool = False, rough: bool = False
 ) -> Analysis:
     """`whole` asks that every curve be followed to its end, also where nothing can happen to it any more.
 
     Unless a `rough` answer will do, what is found must add up at every level. Where it does not, the solutions there
     are sought directly, and become seeds.
     """
-    check_linear_response(system.spec)
-    search, remarks = _with_a_minimizer(system, search)
+    problem.check_series()
+    search, remarks = problem.solvable_range(search)
     # The one minimum of a convex function moves smoothly until it reaches m = 1, so only a picture needs its curve.
-    is_plain = system.spec.is_convex and not whole
-    seeds = [] if is_plain else first_seeds(system, search)
-    for attempts_left in reversed(range(_ATTEMPTS)):
+    is_plain = problem.has_unique_solution and not whole
+    seeds = [] if is_plain else first_seeds(problem, search)
+    for attempts_left in reversed(range(problem.options.retries + 1)):
         with doing("Looking for transitions"):
-            analysis = _cut_curves(system, search, seeds, explicit)
+            analysis = _cut_curves(problem, search, seeds, explicit)
         missing = [] if rough or is_plain else gaps(analysis, whole)
         more = _seeds_in(analysis, missing) if attempts_left else []
         if not more:
             break
         seeds += more
     _add_meetings(analysis)
-    if not (rough or system.spec.is_convex):
+    if not (rough or problem.has_unique_solution):
         missing += [Gap(low, high, _OVERTAKEN) for low, high, _ in overtaken(analysis)]
     for gap in missing:
-        stretch = f"{system.axes[0].name} from {search.value(gap.low):.6g} to {search.value(gap.high):.6g}"
+        stretch = f"{problem.axes[0].name} from {search.value(gap.low):.6g} to {search.value(gap.high):.6g}"
         analysis.notes.append(f"for {stretch} {gap.fault}, so branches and transitions may be missing there")
-    for level in () if system.spec.is_scalar else (search.low, search.high):
-        if reason := unexamined_states(system.pinned({0: search.value(level)})):
+    for level in () if problem.has_one_unknown else (search.low, search.high):
+        if reason := problem.pinned({0: search.value(level)}).unexamined_rival():
             analysis.notes.append(f"{reason}, so branches and transitions may be missing")
     analysis.remarks += remarks
     return analysis
 
 
-def _with_a_minimizer(system: EquationSystem, search: SearchRange) -> tuple[SearchRange, list[str]]:
-    """Along α, only that part of the range; and why."""
-    (axis,) = system.axes
-    if not is_alpha(axis):
-        middle = search.value(search.walls[-1])
-        check_existence(system.spec, system.pinned({0: middle}).values)
-        return search, []
-    check_existence(system.spec, system.pinned({0: search.value(search.high - _BESIDE_DIVERGENCE)}).values)
-    least = least_load(system.spec, system.values)
-    if least <= search.value(search.low):
-        return search, []
-    return search._replace(low=math.log(least) + _BESIDE_DIVERGENCE), [without_a_minimizer(least)]
-
-
-def _cut_curves(system: EquationSystem, search: SearchRange, seeds: list[Seed], explicit: bool) -> Analysis:
-    analysis = Analysis(system, search)
-    for curve in curves(system, search, seeds, analysis.notes, explicit):
-        found = cut(system, curve)
+def _cut_curves(problem: Problem, search: SearchRange, seeds: list[Seed], explicit: bool) -> Analysis:
+    analysis = Analysis(problem, search)
+    for curve in curves(problem, search, seeds, analysis.notes, explicit):
+        found = cut(problem, curve)
         analysis.segments += found.segments
         analysis.events += found.events
         for kind, level in found.unresolved:
-            analysis.note_unresolved(f"doubles cannot tell two {kind} points from none", level)
+            analysis.note_unresolved(f"doubles cannot tell two {kind.name} points from none", level)
     return analysis
 
 
@@ -113,7 +94,7 @@ def _seeds_in(analysis: Analysis, missing: list[Gap]) -> list[Seed]:
 
 def _new_solutions(analysis: Analysis, level: float) -> list[Seed]:
     """Those at this level that lie on no known curve."""
-    pinned = analysis.system.pinned({0: analysis.search.value(level)})
+    pinned = analysis.problem.pinned({0: analysis.search.value(level)})
     try:
         roots = find_roots(pinned).found
     except NoAnswerError:
@@ -135,18 +116,18 @@ def _new_solutions(analysis: Analysis, level: float) -> list[Seed]:
 
 
 def _add_meetings(analysis: Analysis) -> None:
-    system = analysis.system
-    rivals = [segment for segment in analysis.segments if segment.stable and not system.spec.is_convex]
+    problem = analysis.problem
+    rivals = [segment for segment in analysis.segments if segment.stable and not problem.has_unique_solution]
     for first, second in combinations(rivals, 2):
         _Rivals(analysis, first, second).add_crossings()
     for event in list(analysis.events):
-        if event.kind == "instability":
-            (leave_zero if system.spec.is_scalar else leave_zero_in_several)(analysis, event)
-        elif event.kind == "recovery":
+        if event.kind is INSTABILITY:
+            (leave_zero if problem.has_one_unknown else leave_zero_in_several)(analysis, event)
+        elif event.kind is RECOVERY:
             reach_one(analysis, event)
-        elif event.kind == "replicon":
-            leave_paramagnet(analysis, event)
-        elif event.kind == "spinodal":
+        elif event.kind.starts_a_branch:
+            branch_off(analysis, event)
+        elif event.kind is SPINODAL:
             name_what_ends(analysis, event)
     analysis.events.sort(key=lambda event: event.level)
 
@@ -168,13 +149,15 @@ class _Rivals:
     def __init__(self, analysis: Analysis, first: Segment, second: Segment) -> None:
         self.analysis, self.first, self.second = analysis, first, second
         self.low, self.high = max(first.lowest, second.lowest), min(first.highest, second.highest)
-        self.condition = Condition("first_order", (first.family, second.family))
+        self.condition = Condition(FIRST_ORDER, (first.family, second.family))
 
     def add_crossings(self) -> None:
-        first, second, system = self.first, self.second, self.analysis.system
-        # Where the free energies diverge differently, one is lower all along.
-        surpluses = {exact.surplus if (exact := system.recovery(own.family)) else 0 for own in (first, second)}
-        if self.high - self.low < _ROUNDING or len(surpluses) > 1:
+        first, second, problem = self.first, self.second, self.analysis.problem
+        if self.high - self.low < _ROUNDING:
+            return
+        middle = as_batch([(self.low + self.high) / 2])
+        if problem.divergence(DOUBLES, first.family, middle) != problem.divergence(DOUBLES, second.family, middle):
+            # One free energy is then lower all along.
             return
         levels = np.union1d(np.concatenate([first.levels, second.levels]), [self.low, self.high])
         levels = levels[(levels >= self.low) & (levels <= self.high)]
@@ -195,8 +178,8 @@ class _Rivals:
 
     def _exact_gaps(self, levels: Array) -> Array:
         first, second = (
-            free_energy(
-                self.analysis.system, DOUBLES, segment.family, list(self.analysis.exact_points(segment, levels).T)
+            self.analysis.problem.free_energy(
+                DOUBLES, segment.family, list(self.analysis.exact_points(segment, levels).T)
             )
             for segment in (self.first, self.second)
         )
@@ -214,25 +197,25 @@ class _Rivals:
             next((end for end in segment.ends if end and self._coexist_at(end.level)), None)
             for segment in (self.first, self.second)
         )
-        if one and other and other.kind == "spinodal":
+        if one and other and other.kind is SPINODAL:
             # Midway between two spinodals; a ninth of the way from a spinodal to the instability of m = 0.
-            share = 1 / 2 if one.kind == "spinodal" else 1 / 9
+            share = 1 / 2 if one.kind is SPINODAL else 1 / 9
             guess = self._guess_at(other.level + share * (one.level - other.level))
             self.analysis.events.append(Event(self.condition, tuple(guess)))
 
     def _add_near(self, guessed_level: float) -> None:
-        analysis, system = self.analysis, self.analysis.system
+        analysis, problem = self.analysis, self.analysis.problem
         guess = self._guess_at(guessed_level)
-        (point,), (converged,), *_ = newton_in_doubles(self.condition.in_doubles(system), guess[None])
+        (point,), (converged,), *_ = newton_in_doubles(self.condition.in_doubles(problem), guess[None])
         states, level = self.condition.parts(point), point[-1]
         if self.first.family == self.second.family and np.ptp(states, axis=0).max() < _SAME_STATE:
             return
         if not (converged and self._coexist_at(level)):
             analysis.note_unresolved("two free energies seem to cross, but no crossing was found", guessed_level)
             return
-        energy = rough_energy(system, self.first.family, as_batch(states[0]))
+        energy = rough_energy(problem, self.first.family, as_batch(states[0]))
         others = [segment for segment in analysis.stable_at(level) if segment not in (self.first, self.second)]
         beaten = any(energy.above(analysis.exact_energy(other, level)) > _DOUBTFUL_GAP for other in others)
-        known = any(event.kind == "first_order" and abs(event.level - level) < _SAME_EVENT for event in analysis.events)
+        known = any(event.kind is FIRST_ORDER and abs(event.level - level) < _SAME_EVENT for event in analysis.events)
         if not beaten and not known:
             analysis.events.append(Event(self.condition, tuple(point)))

@@ -7,19 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from numerics.branches.search_range import SearchRange
-from numerics.equations.coordinates import to_coordinate
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.explicit import explicit_parameter
-from numerics.equations.grid import SearchWindow, is_nearly_perfect, sample_grid
-from numerics.methods.arithmetic import DOUBLES, TINY, Array
+from numerics.methods.arithmetic import TINY, Array
 from numerics.methods.continuation import on_chords
 from numerics.methods.crossings import crossings
-from symbolic.algebra.symbols import lam
-from symbolic.ansatz.selection import equations
+from numerics.problem.coordinates import to_coordinate
+from numerics.problem.fixed_point_problem import ExplicitParameter, Problem
+from numerics.problem.grid import SearchWindow, is_nearly_perfect, sample_grid
+from numerics.problem.search_range import SearchRange
 
-# The step in t: fine enough to show a fold as a dip between samples, and longer where each sample costs more.
-_STEP, _STEP_IF_OPEN = 0.12, 0.2
 # Where the parameter runs off to the edge of the range, samples crowd in on that place at these distances,
 # for as long as doubles tell the parameter there to a few digits. From then on it rises by the last number.
 _CLOSING_IN = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
@@ -32,15 +27,14 @@ Stretch = tuple[Array, Callable[[Array], Array]]
 class ExplicitCurve:
     """All solutions with m > 0 lie on this one curve, which may leave the range and come back."""
 
-    def __init__(self, system: EquationSystem, search: SearchRange, window: SearchWindow) -> None:
-        self.system, self.search, self.window = system, search, window
-        # The equations are solved for λ², which unlike λ stays real where the curve is unphysical.
-        self.power = 2 if system.axes[0].symbol == lam else 1
+    def __init__(
+        self, problem: Problem, parameter: ExplicitParameter, search: SearchRange, window: SearchWindow
+    ) -> None:
+        self.problem, self.search, self.window = problem, search, window
+        self.power, self._along = parameter
 
     def solved(self, t: Array) -> Array:
-        own = explicit_parameter(equations(self.system.spec), self.system.axes[0].symbol)
-        assert own is not None
-        return own(DOUBLES, self.system.constants(DOUBLES), {}, [np.exp(t)], self.system.is_singular)["solved"][0]
+        return self._along(np.exp(t))
 
     def points(self, t: Array, solved: Array | None = None) -> Array:
         """[point, (t, level)]."""
@@ -71,10 +65,10 @@ class ExplicitCurve:
         return found
 
     def _samples(self, notes: list[str]) -> tuple[Array, Array]:
-        t = sample_grid(self.system, _STEP_IF_OPEN if self.system.has_open_integrals else _STEP, self.window)
+        t = sample_grid(self.problem, self.problem.options.explicit_step, self.window)
         solved = self.solved(t)
         first_lost = int(np.isnan(solved).argmax())
-        if np.isnan(solved).any() and not is_nearly_perfect(self.system, t[max(first_lost - 1, 0)]):
+        if np.isnan(solved).any() and not is_nearly_perfect(self.problem, t[max(first_lost - 1, 0)]):
             place = f"r = {math.exp(t[first_lost]):.3g}"
             notes.append(f"the curve could not be followed at {place}: its averages did not converge")
         return t[np.isfinite(solved)], solved[np.isfinite(solved)]

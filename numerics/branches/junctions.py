@@ -11,15 +11,14 @@ from flint import arb
 
 from numerics.branches.analysis import Analysis
 from numerics.branches.segments import Event, Segment
-from numerics.definitions.tails import valid_terms
-from numerics.equations import conditions
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import Family, as_batch
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.grid import first_sample
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Real, balls
 from numerics.methods.newton import NUDGE
-from numerics.solutions.searching import zero_digits
+from numerics.problem import stability
+from numerics.problem.bifurcations import FIRST_ORDER, SPINODAL
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import Family, as_batch
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.grid import first_sample
 
 # A curve stops at its first sample, so its loose end misses the level of its instability by up to this much.
 _LOOSE_END, _LOOSE_END_IN_SEVERAL = 0.05, 0.02
@@ -35,18 +34,20 @@ _TOWARD_PERFECT, _BESIDE_RECOVERY = 8, 1e-3
 
 def leave_zero_in_several(analysis: Analysis, event: Event) -> None:
     """With several unknowns, the branches that leave m = 0 are those whose loose ends lie there: one for each sign."""
-    system, (parent,) = analysis.system, event.condition.families
-    before = set(conditions.silent(system, parent))
-    if leaving := _attach(analysis, event, lambda family: set(conditions.silent(system, family)) < before):
+    problem, (parent,) = analysis.problem, event.condition.families
+    before = set(stability.absent_signals(problem, parent))
+    if leaving := _attach(analysis, event, lambda family: set(stability.absent_signals(problem, family)) < before):
         analysis.substitute(event, replace(event, continuous=any(segment.stable for segment in leaving)))
 
 
-def leave_paramagnet(analysis: Analysis, event: Event) -> None:
-    """Where the replicon of a state with q = 0 crosses 1, a glass with q > 0 branches off."""
-    system, (parent,) = analysis.system, event.condition.families
-    silent = set(conditions.silent(system, parent))
+def branch_off(analysis: Analysis, event: Event) -> None:
+    """Attach the curves that start at the event with more unknowns and the same signals, as a glass does."""
+    problem, (parent,) = analysis.problem, event.condition.families
+    silent = set(stability.absent_signals(problem, parent))
     _attach(
-        analysis, event, lambda family: family.size > parent.size and set(conditions.silent(system, family)) == silent
+        analysis,
+        event,
+        lambda family: family.size > parent.size and set(stability.absent_signals(problem, family)) == silent,
     )
 
 
@@ -70,18 +71,18 @@ def _attach(analysis: Analysis, event: Event, branches_off: Callable[[Family], b
 
 def leave_zero(analysis: Analysis, event: Event) -> None:
     """With one unknown the series of R decides: the branch leaves continuously if R bends down."""
-    system, guess = analysis.system, event.guess
-    second, third = _bends(system, DOUBLES, event.level)
-    if valid_terms(system.spec) < 2:
+    problem, guess = analysis.problem, event.guess
+    second, third = _bends(problem, DOUBLES, event.level)
+    if problem.series_terms < 2:
         # A heavy tail outweighs the second term, and bends R up.
         second, third = 1.0, 0.0
-    scale = system.pinned({0: analysis.search.value(event.level)}).scales().widest
+    scale = problem.pinned({0: analysis.search.value(event.level)}).scales().widest
     if abs(second) < math.exp(scale - _SERIES_HOLDS) * abs(third):
         guess, second, third = _near_tricritical_point(analysis, event)
     continuous = bool((second or third) < 0) if math.isfinite(float(second)) else None
     new = replace(event, guess=guess, continuous=continuous)
     analysis.substitute(event, new)
-    first = first_sample(system)
+    first = first_sample(problem)
     for segment, end in product(analysis.segments, (0, -1)):
         at_first_sample = segment.family.size and segment.points[end, 0] < first + NUDGE
         if at_first_sample and abs(segment.levels[end] - event.level) < _LOOSE_END:
@@ -89,26 +90,26 @@ def leave_zero(analysis: Analysis, event: Event) -> None:
             analysis.arrivals.append((segment, new))
 
 
-def _bends(system: EquationSystem, arithmetic: Arithmetic, level: Real) -> tuple[Any, Any]:
+def _bends(problem: Problem, arithmetic: Arithmetic, level: Real) -> tuple[Any, Any]:
     """R''(0) and R'''(0)."""
-    state = system.state(arithmetic, system.origin, as_batch([level]), "second_derivative", "third_derivative")
+    state = problem.state(arithmetic, problem.origin, as_batch([level]), "second_derivative", "third_derivative")
     return state["second_derivative"][0, 0], state["third_derivative"][0, 0]
 
 
 def _near_tricritical_point(analysis: Analysis, event: Event) -> tuple[tuple[arb], Real, Real]:
     """There the branch folds at an r below the samples. Adds what that gives; returns the level and bends in balls."""
-    system = analysis.system
-    with balls(zero_digits(system)) as arithmetic:
-        (level,) = event.condition.polished(system, event.guess, arithmetic.digits)
-        second, third = _bends(system, arithmetic, level)
+    problem = analysis.problem
+    with balls(problem.zero_digits) as arithmetic:
+        (level,) = event.condition.polished(problem, event.guess, arithmetic.digits)
+        second, third = _bends(problem, arithmetic, level)
         second = 0 if second.contains(0) else second
         # R/r - 1 = a₀ + a₁r + a₂r² folds at r = -a₁/2a₂, and meets f(0) at 4/3 of that.
         fold = (-3 * second / (2 * third)).log().mid()
-        if second * third < 0 and (second > 0 or fold < first_sample(system) + _FIRST_STEPS):
+        if second * third < 0 and (second > 0 or fold < first_sample(problem) + _FIRST_STEPS):
             ended = "high" if second > 0 else "low"
-            _add_unless_known(analysis, Condition("spinodal", (system.full,)), fold, level.mid(), ended)
+            _add_unless_known(analysis, Condition(SPINODAL, (problem.full,)), fold, level.mid(), ended)
         if second > 0 and third < 0:
-            meeting = Condition("first_order", (system.origin, system.full))
+            meeting = Condition(FIRST_ORDER, (problem.origin, problem.full))
             _add_unless_known(analysis, meeting, (fold + arb(4 / 3).log()).mid(), level.mid())
     return (level,), second, third
 
@@ -130,7 +131,7 @@ def reach_one(analysis: Analysis, event: Event) -> None:
     analysis.arrivals += [(segment, event) for segment in arriving]
     rival, takes_over = analysis.dominant_at(before), analysis.dominant_at(event.level + step) is sides[True]
     # The one minimum of a convex function cannot jump.
-    joins = analysis.system.spec.is_convex or (rival in arriving if takes_over else bool(arriving))
+    joins = analysis.problem.has_unique_solution or (rival in arriving if takes_over else bool(arriving))
     analysis.substitute(event, replace(event, continuous=joins))
     if rival is not None and takes_over and not joins:
         overtaken = (rival.family, analysis.exact_point(rival, event.level))
@@ -152,12 +153,9 @@ def name_what_ends(analysis: Analysis, event: Event) -> None:
     """Whether the stable side of a fold has the lower overlap or the higher, in absolute value."""
     stable = next(segment for segment in analysis.segments if segment.stable and event in segment.ends)
     at_fold, beside = (stable.points if stable.ends[0] is event else stable.points[::-1])[:2]
-    if analysis.system.spec.is_scalar:
+    if analysis.problem.has_one_unknown:
         # r rises with m, and shows it after m has reached 1 in doubles.
         rise = beside[0] - at_fold[0]
     else:
-        has_signal = any(stable.family.active[index] for index in analysis.system.signal_indices)
-        name = "m" if has_signal else "q" if analysis.system.leading(stable.family).any() else "Q"
-        overlaps = analysis.system.state(DOUBLES, stable.family, list(np.stack([at_fold, beside]).T), name)[name]
-        rise = np.diff(np.abs(overlaps)).sum()
+        (rise,) = np.diff(analysis.problem.order_parameter(stable.family, list(np.stack([at_fold, beside]).T)))
     analysis.substitute(event, replace(event, ended="high" if rise > 0 else "low"))

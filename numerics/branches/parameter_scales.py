@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from numerics.branches.search_range import SearchRange, search_range
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import is_signed, to_coordinate
-from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import Array
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import is_signed, to_coordinate
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.search_range import SearchRange, search_range
 from numerics.progress import doing
 from symbolic.models.parameters import Range
-from symbolic.models.spec import is_alpha
 
 # Overlaps from about a half to nearly 1: ln r above the prior's widest scale, and twice above its narrowest.
 _ABOVE_WIDEST, _ABOVE_NARROWEST = 0.5, (3, 6)
@@ -24,11 +23,11 @@ _ORDINARY = 30
 
 
 @doing("Finding the scales of the model")
-def scaled_range(system: EquationSystem, asked: Range | None, reach: float) -> SearchRange:
-    """For a system with one axis. An end at 0 or ∞ is searched to `reach` beyond 1, and beyond the model's scales."""
-    (axis,) = system.axes
+def scaled_range(problem: Problem, asked: Range | None, reach: float) -> SearchRange:
+    """For a problem with one axis. An end at 0 or ∞ is searched to `reach` beyond 1, and beyond the model's scales."""
+    (axis,) = problem.axes
     usual = search_range(axis, asked, reach)
-    levels = [] if is_signed(axis) else _busy_levels(system, asked or (axis.low, axis.high))
+    levels = [] if is_signed(axis) else _busy_levels(problem, asked or (axis.low, axis.high))
     if not levels:
         return usual
     decades = [
@@ -41,21 +40,25 @@ def scaled_range(system: EquationSystem, asked: Range | None, reach: float) -> S
     return usual._replace(low=wider[0].low, high=wider[1].high, busiest=usual.busiest if is_ordinary else centre)
 
 
-def _busy_levels(system: EquationSystem, ends: Range) -> list[float]:
+def _busy_levels(problem: Problem, ends: Range) -> list[float]:
     """Those at which a state of intermediate overlap reproduces itself, for the teacher or for the student."""
     low, high = (float(to_coordinate(float(end), False)) for end in ends)
-    inside = search_range(system.axes[0], ends, math.exp(_STRIDE * _MOST_STRIDES))
+    inside = search_range(problem.axes[0], ends, math.exp(_STRIDE * _MOST_STRIDES))
     low, high = max(low, inside.low), min(high, inside.high)
     start = np.clip(0, low, high)
-    first = 1 if system.has_a_law else _FIRST_STRIDES
+    first = min(problem.options.scale_probes, _FIRST_STRIDES)
     levels = np.unique(np.clip(start + _STRIDE * np.arange(-first, first + 1), low, high))
     # α leaves the averages as they are, so all its strides cost no more than one.
     strides = np.arange(-2 * _MOST_STRIDES, 2 * _MOST_STRIDES + 1)
-    ahead = np.unique(np.clip(start + _STRIDE * strides, low, high)) if is_alpha(system.axes[0]) else levels
-    known = dict(zip(ahead, _residuals(system, ahead), strict=True))
+    ahead = (
+        np.unique(np.clip(start + _STRIDE * strides, low, high))
+        if problem.is_cheap_to_vary(problem.axes[0])
+        else levels
+    )
+    known = dict(zip(ahead, _residuals(problem, ahead), strict=True))
 
     def row(level: float) -> Array:
-        return known[level] if level in known else _residuals(system, np.array([level]))[0]
+        return known[level] if level in known else _residuals(problem, np.array([level]))[0]
 
     table = np.array([row(level) for level in levels])
     for side, (outer, inner) in ((-1, (0, 1)), (1, (-1, -2))):
@@ -77,15 +80,12 @@ def _may_cross_beyond(table: Array, outer: int, inner: int) -> bool:
     )
 
 
-def _residuals(system: EquationSystem, levels: Array) -> Array:
+def _residuals(problem: Problem, levels: Array) -> Array:
     """[level, probe]"""
-    widest, narrowest = system.scales()
+    widest, narrowest = problem.scales()
     strengths = np.array([widest + _ABOVE_WIDEST, *(max(widest, narrowest) + own for own in _ABOVE_NARROWEST)])
-    # Nearly perfect states at a large λ are the costliest, where y has a density.
-    strengths = strengths[:1] if system.has_a_law else strengths
-    points = np.array([[strength] * system.count + [level] for level in levels for strength in strengths])
-    residuals = Condition.solution(system.full).in_doubles(system)(points).reshape(len(levels), len(strengths), -1)
-    signal, noise = residuals[:, :, system.signal_indices], residuals[:, :1, system.noise_indices]
-    # What the teacher's prior sees is h²/r.
-    columns = [signal, noise, 2 * signal[:, :1] - noise] if system.spec.mismatched else [signal]
-    return np.hstack(columns).reshape(len(levels), -1)
+    # Nearly perfect states are the costliest, and come last.
+    strengths = strengths[: problem.options.scale_probes]
+    points = np.array([[strength] * problem.count + [level] for level in levels for strength in strengths])
+    residuals = Condition.solution(problem.full).in_doubles(problem)(points).reshape(len(levels), len(strengths), -1)
+    return np.hstack(problem.scale_indicators(residuals)).reshape(len(levels), -1)

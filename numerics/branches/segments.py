@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from numerics.branches.curves import Curve
-from numerics.equations import conditions
-from numerics.equations.conditions import INDICATOR_NOISE, INDICATORS, Condition, kinds_in
-from numerics.equations.coordinates import Family, as_batch
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.free_energy import free_energy
 from numerics.methods.arithmetic import DOUBLES, Array, Real
 from numerics.methods.continuation import on_chords
 from numerics.methods.crossings import crossings
+from numerics.problem import stability
+from numerics.problem.bifurcations import FIRST_ORDER, kinds_along
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import Family, as_batch
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.transition_kind import INDICATOR_NOISE, TransitionKind
 
 # Two kinds of transition closer than this share of a step coincide, as an instability and a replicon crossing can.
 _SAME_PLACE = 1e-7
@@ -39,8 +40,8 @@ class Event:
     ended: str | None = None
 
     @property
-    def kind(self) -> str:
-        return "first_order" if self.rival else self.condition.kind
+    def kind(self) -> TransitionKind:
+        return FIRST_ORDER if self.rival else self.condition.kind
 
     @property
     def level(self) -> float:
@@ -93,18 +94,18 @@ class Cut:
     segments: list[Segment]
     events: list[Event]
     # (kind, level), where doubles cannot tell two transitions from none.
-    unresolved: list[tuple[str, float]]
+    unresolved: list[tuple[TransitionKind, float]]
 
 
-def cut(system: EquationSystem, curve: Curve) -> Cut:
-    at_place, unresolved = _events_on(system, curve)
+def cut(problem: Problem, curve: Curve) -> Cut:
+    at_place, unresolved = _events_on(problem, curve)
     cuts = [0.0, *sorted(at_place), len(curve.points) - 1.0]
     places, points = _resampled(curve, cuts)
     family, columns = curve.family, list(points.T)
-    energies = free_energy(system, DOUBLES, family, columns)
-    growth = conditions.slope(system, DOUBLES, family, columns) - 1
-    trust = conditions.is_trusted(system, family, columns, INDICATOR_NOISE)
-    indices = conditions.index(system, family, columns)
+    energies = problem.free_energy(DOUBLES, family, columns)
+    growth = stability.slope(problem, DOUBLES, family, columns) - 1
+    trust = problem.is_trusted(family, columns, INDICATOR_NOISE)
+    indices = stability.fixed_point_index(problem, family, columns)
     segments = []
     for left, right in pairwise(cuts):
         chosen = (places >= left) & (places <= right) & np.isfinite(growth)
@@ -123,13 +124,13 @@ def cut(system: EquationSystem, curve: Curve) -> Cut:
     return Cut(segments, [event for group in at_place.values() if group[0] in bordering for event in group], unresolved)
 
 
-def _events_on(system: EquationSystem, curve: Curve) -> tuple[dict[float, list[Event]], list[tuple[str, float]]]:
+def _events_on(problem: Problem, curve: Curve) -> tuple[dict[float, list[Event]], list[tuple[TransitionKind, float]]]:
     """The events at each place of the curve, and where some may be hidden."""
     at_place, unresolved = dict[float, list[Event]](), []
-    for kind in kinds_in(system, curve.family):
+    for kind in kinds_along(problem, curve.family):
 
-        def indicator(points: Array, kind: str = kind) -> Array:
-            return INDICATORS[kind](system, DOUBLES, curve.family, list(points.T))
+        def indicator(points: Array, kind: TransitionKind = kind) -> Array:
+            return kind.indicators[0](problem, DOUBLES, curve.family, list(points.T))
 
         indices = np.arange(len(curve.points), dtype=float)
         found = crossings(
@@ -143,7 +144,7 @@ def _events_on(system: EquationSystem, curve: Curve) -> tuple[dict[float, list[E
             shared = next((known for known in at_place if abs(known - place) < _SAME_PLACE), place)
             at_place.setdefault(shared, []).append(event)
         for point in (curve.points[round(place)] for place in found.unresolved):
-            is_unstable = conditions.slope(system, DOUBLES, curve.family, as_batch(point))[0] > _CLEARLY_UNSTABLE
+            is_unstable = stability.slope(problem, DOUBLES, curve.family, as_batch(point))[0] > _CLEARLY_UNSTABLE
             unresolved += [] if is_unstable else [(kind, point[-1])]
     return at_place, unresolved
 

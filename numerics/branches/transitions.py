@@ -4,22 +4,22 @@ import numpy as np
 from flint import arb
 
 from numerics.branches.analysis import Analysis
-from numerics.branches.curves import TRACED_REACH, default_reach
+from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
 from numerics.branches.parameter_scales import scaled_range
 from numerics.branches.segments import Event
-from numerics.equations import conditions
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import Family, as_batch
-from numerics.equations.equation_system import EquationSystem, system_for
 from numerics.methods.arithmetic import Real, balls, floats, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
+from numerics.problem.bifurcations import RECOVERY
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import Family, as_batch
+from numerics.problem.fixed_point_problem import Numbers, Problem
 from numerics.progress import track
-from numerics.solutions.description import Numbers, describe, describe_fully, each, give_up
+from numerics.solutions.caveats import on_vanishing_places
+from numerics.solutions.description import each, give_up
 from numerics.solutions.records import Transition
 from symbolic.errors import NoAnswerError
 from symbolic.models.parameters import Range
-from symbolic.models.spec import Spec
 
 Located = list[tuple[Family, list[arb]]]
 # A polished point this tight has converged, and is a better guess than the last.
@@ -29,9 +29,9 @@ _GUESS_NOISE = 1e-7
 _EIGENVALUES = ("slope", "replicon")
 
 
-def _located(system: EquationSystem, event: Event, guess: list[Real], working: int) -> Located:
+def _located(problem: Problem, event: Event, guess: list[Real], working: int) -> Located:
     """The states that meet at an event. `guess` is improved in place, for a further attempt."""
-    point = event.condition.polished(system, guess, working)
+    point = event.condition.polished(problem, guess, working)
     if all(entry.rad() < _CONVERGED for entry in point):
         guess[:] = point
     states = list(zip(event.condition.families, event.condition.parts(point), strict=True))
@@ -40,7 +40,7 @@ def _located(system: EquationSystem, event: Event, guess: list[Real], working: i
         states.append(
             (
                 family,
-                Condition.solution(family).polished_at(system, list(near[:-1]), point[-1:], working),
+                Condition.solution(family).polished_at(problem, list(near[:-1]), point[-1:], working),
             )
         )
     return states
@@ -56,35 +56,35 @@ def along_a_branch(numbers: Numbers, working: int, digits: int) -> Numbers:
 
 def described(analysis: Analysis, event: Event, names: tuple[str, ...] | None, digits: int) -> list[Numbers]:
     """The parameter's `value` and these outputs, or else all numbers, for each of the states that meet."""
-    system, guess = analysis.system, list(event.guess)
+    problem, guess = analysis.problem, list(event.guess)
 
     def attempt(working: int) -> tuple[list[Numbers], list[arb]]:
-        states = _located(system, event, guess, working)
+        states = _located(problem, event, guess, working)
         with balls(working) as arithmetic:
             found = [
-                describe(system, arithmetic, *state, names)
+                problem.describe(arithmetic, *state, names)
                 if names
-                else along_a_branch(describe_fully(system, arithmetic, *state), working, digits)
+                else along_a_branch(problem.describe_fully(arithmetic, *state), working, digits)
                 for state in states
             ]
             for numbers, (_, point) in zip(found, states, strict=True):
-                numbers["value"] = [analysis.search.ball(point[-1])]
+                numbers["value"] = [problem.zero_if_vanishing(analysis.search.ball(point[-1]), working)]
         if "free_energy" in found[0]:
             # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
             meets_zero = any(own.is_zero() for numbers in found for own in numbers["free_energy"])
-            for numbers in found if meets_zero or event.condition.kind == "recovery" else ():
-                numbers["free_energy"] = [arb(0)] * (event.condition.kind != "recovery")
+            for numbers in found if meets_zero or event.condition.kind is RECOVERY else ():
+                numbers["free_energy"] = [] if event.condition.kind is RECOVERY else [arb(0)]
         return found, [value for numbers in found for values in numbers.values() for value in values]
 
-    place = f"{system.axes[0].name} ≈ {analysis.search.value(event.level):.8g}"
+    place = f"{problem.axes[0].name} ≈ {analysis.search.value(event.level):.8g}"
     return to_digits(
-        attempt, digits, precision_limit(digits, system.input_digits), f"the {event.kind} point at {place}"
+        attempt, digits, precision_limit(digits, problem.input_digits), f"the {event.kind.name} point at {place}"
     )
 
 
 @np.errstate(all="ignore")
 def transitions(analysis: Analysis, digits: int) -> list[Transition]:
-    system, found = analysis.system, []
+    problem, found = analysis.problem, []
     for event in track(analysis.events, "Refining transitions"):
         try:
             states = sorted(described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"])))
@@ -92,23 +92,31 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
             analysis.notes.append(f"a transition is left out: {error}")
             continue
         parts = zip(event.condition.families, event.condition.parts(as_batch(floats(event.guess))), strict=True)
-        trusted = all(conditions.is_trusted(system, family, part, _GUESS_NOISE)[0] for family, part in parts)
+        trusted = all(problem.is_trusted(family, part, _GUESS_NOISE)[0] for family, part in parts)
         other = each(states[1]["m"], digits) if len(states) > 1 else None
         value = to_mpf(states[0]["value"][0], digits)
         found.append(
             Transition(
-                event.kind, value, each(states[0]["m"], digits), other, event.continuous, trusted, digits, event.ended
+                event.kind.name,
+                value,
+                each(states[0]["m"], digits),
+                other,
+                event.continuous,
+                trusted,
+                digits,
+                event.ended,
             )
         )
+    analysis.remarks += on_vanishing_places(problem, [transition.value for transition in found])
     return sorted(found, key=lambda transition: transition.value)
 
 
 @np.errstate(all="ignore")
 def transitions_along(
-    spec: Spec, vary: str, digits: int, asked: Range | None = None, explicit: bool = True
+    problem: Problem, digits: int, asked: Range | None = None, explicit: bool = True
 ) -> tuple[list[Transition], Analysis]:
     """Every transition as one parameter varies, and the analysis that they came from."""
-    system = system_for(spec, (vary,), (asked,))
-    reach = default_reach(system) if explicit else TRACED_REACH
-    analysis = analyse(system, scaled_range(system, asked, reach), explicit)
+    # Tracing is a check on the explicit curves, and so covers the same range for every problem.
+    reach = default_reach(problem) if explicit else problem.given_options.reach
+    analysis = analyse(problem, scaled_range(problem, asked, reach), explicit)
     return transitions(analysis, digits), analysis

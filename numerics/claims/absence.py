@@ -2,9 +2,9 @@
 
 from sympy import false
 
+from numerics.ansatz.problems import KINDS
 from numerics.claims.context import NOT_EXHAUSTIVE, Context, where
 from numerics.claims.quantities import Quantity, Searched, along
-from numerics.claims.thresholds import TAGS
 from numerics.claims.verdicts import PROVED, REFUTED, UNDECIDED, VERIFIED, Finding
 from symbolic.claims.trial_points import Point
 from symbolic.errors import NoAnswerError
@@ -63,6 +63,6 @@ def _other_thresholds(context: Context, quantity: Quantity, points: list[Point])
             # The refutation does not rest on this search.
             return ""
         if transitions:
-            listed = ", ".join(f"{axis.name}_{TAGS[t.kind]} = {t.to_dict()['value']}" for t in transitions)
+            listed = ", ".join(f"{axis.name}_{KINDS[t.kind].subscript} = {t.to_dict()['value']}" for t in transitions)
             return f" {(where(context.label(whole, axis.symbol)) + 'it has').capitalize()} {listed}."
     return " No other transition was found there either."

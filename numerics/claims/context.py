@@ -11,11 +11,13 @@ from sympy import And, Expr, Rational, Symbol, oo
 from sympy.logic.boolalg import Boolean
 from sympy.polys.polyerrors import BasePolynomialError
 
+from numerics.ansatz.problems import problem_for, unchecked_problem
+from numerics.ansatz.replica_problem import ReplicaProblem
 from numerics.claims.verdicts import REFUTED, UNDECIDED, VERIFIED, Finding
 from numerics.compile.formula_values import ball_of
-from numerics.equations.equation_system import EquationSystem, system_for
 from numerics.methods.arithmetic import balls, from_mpf, log_size, to_mpf
 from numerics.progress import track
+from numerics.solutions.caveats import is_exhaustive
 from numerics.solutions.records import Solution, decimal
 from numerics.solutions.refinement import solve
 from symbolic.algebra.symbols import lam
@@ -76,13 +78,17 @@ class Context:
         return {p.symbol: p.value for p in self.given.parameters if p.value is not None}
 
     @cached_property
+    def problem(self) -> ReplicaProblem:
+        """With every parameter that the user left free as an axis."""
+        return unchecked_problem(self.spec, [p.name for p in self.spec.parameters if p.value is None])
+
+    @property
     def is_costly(self) -> bool:
-        return EquationSystem(self.spec, [p.name for p in self.spec.parameters if p.value is None]).has_open_integrals
+        return self.problem.has_nested_integrals
 
     @property
     def is_exhaustive(self) -> bool:
-        """Whether the solver finds all there is. With several unknowns it only tries many starts."""
-        return self.spec.is_scalar or self.spec.is_convex
+        return is_exhaustive(self.problem)
 
     @cached_property
     def digits(self) -> int:
@@ -131,7 +137,7 @@ class Context:
     def solutions(self, point: Point) -> tuple[Solution, ...]:
         key = tuple(point.items())
         if key not in self._solved:
-            solutions, _, fault = solve(system_for(self.at(point)), self.digits + 3)
+            solutions, _, fault = solve(problem_for(self.at(point)), self.digits + 3)
             if fault:
                 raise NoAnswerError(fault)
             self._solved[key] = tuple(solutions)

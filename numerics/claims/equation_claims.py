@@ -41,7 +41,7 @@ def judge_equation(context: Context) -> Finding:
     context.check_one_overlap()
     claim, spec = context.claim, context.spec
     # An equation in q or Q is one of several: it can be required to hold at solutions, but not to fail elsewhere.
-    alone = spec.is_scalar and not claim.has(q, Q)
+    alone = context.problem.has_one_unknown and not claim.has(q, Q)
 
     # Scanning for other roots is slow where the claim holds an average, and a few points then have to do.
     scans = iter(range(4 if any(side.has(GaussianAverage) for side in claim.expressions) else MOST_TRIED))
@@ -62,7 +62,7 @@ def judge_equation(context: Context) -> Finding:
 
     points = context.points(context.parameters(), False)
     found = context.sweep(points, test, False) or _NO_SOLUTION
-    own = within(context.seconds, lambda: algebraic.written_out(spec)) if spec.is_scalar else None
+    own = within(context.seconds, lambda: algebraic.written_out(spec)) if context.problem.has_one_unknown else None
     derived = None if own is None else f"m = {as_text(own['M'])}, with r = {as_text(own['r'])}"
     if own and alone and found.verdict != REFUTED and context.proves(partial(_is_equivalent, context, own)):
         return Finding(PROVED, f"For 0 < m < 1 it is equivalent to the derived {derived}.")
@@ -104,7 +104,7 @@ def judge_free_energy(context: Context) -> Finding:
     """Ways of eliminating r differ between solutions and agree at them, so it is at solutions that numbers decide."""
     context.check_one_overlap()
     claim, spec = context.claim, context.spec
-    if not spec.is_scalar or claim.subject.endswith("(0)"):
+    if not context.problem.has_one_unknown or claim.subject.endswith("(0)"):
         raise InputError("a free energy is claimed as f = ... or -f = ..., in m, for a Bayes-optimal student")
     assert claim.right is not None
     energy = claim.right.xreplace({q: m, Q: spec.species[0].prior.second_moment})

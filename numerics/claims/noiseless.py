@@ -7,8 +7,8 @@ from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
 from numerics.branches.parameter_scales import scaled_range
 from numerics.branches.transitions import described
-from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import to_mpf
+from numerics.problem.fixed_point_problem import Problem
 from symbolic.errors import NoAnswerError
 
 # A curve that runs into m = 0 or m = 1 stops this short of the transition, in ln α.
@@ -16,10 +16,10 @@ _AT_AN_EVENT = 2e-3
 
 
 @np.errstate(all="ignore")
-def noiseless_thresholds(system: EquationSystem, digits: int) -> dict[str, mpf | None]:
+def noiseless_thresholds(problem: Problem, digits: int) -> dict[str, mpf | None]:
     """s: m > 0 first exists. r: m = 1 turns stable. P: no other state is stable. None where that never happens."""
-    search = scaled_range(system, None, default_reach(system))
-    analysis = analyse(system, search)
+    search = scaled_range(problem, None, default_reach(problem))
+    analysis = analyse(problem, search)
     if analysis.notes:
         raise NoAnswerError(analysis.notes[0])
     stable = [segment for segment in analysis.segments if segment.stable]
@@ -32,9 +32,9 @@ def noiseless_thresholds(system: EquationSystem, digits: int) -> dict[str, mpf |
         return mpf(0) if level < 0 else None
 
     return {
-        "s": at(min((s.lowest for s in stable if s.family != system.origin), default=search.high)),
+        "s": at(min((s.lowest for s in stable if s.family != problem.origin), default=search.high)),
         "r": at(min((s.lowest for s in stable if s.family.perfect), default=search.high)),
         "P": at(max((s.highest for s in stable if not s.family.perfect), default=search.low))
-        if system.perfect
+        if problem.perfect
         else None,
     }

@@ -8,15 +8,15 @@ from typing import NamedTuple
 from mpmath import mpf
 from sympy import Add, Expr, S, Symbol, factorial
 
+from numerics.ansatz.problems import KINDS, problem_for
 from numerics.branches.curves import default_reach
 from numerics.branches.parameter_scales import scaled_range
-from numerics.branches.search_range import SearchRange
 from numerics.branches.transitions import transitions_along
 from numerics.claims.context import Context
 from numerics.claims.noiseless import noiseless_thresholds
-from numerics.claims.thresholds import TAGS, Source, closed_forms
-from numerics.equations.equation_system import system_for
+from numerics.claims.thresholds import Source, closed_forms
 from numerics.methods.arithmetic import to_mpf
+from numerics.problem.search_range import SearchRange
 from numerics.solutions.records import Solution, Transition
 from symbolic.algebra.symbols import lam, m, r
 from symbolic.claims.statements import CODE_THRESHOLDS
@@ -107,9 +107,9 @@ def threshold(context: Context) -> Quantity:
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
         def noiseless(point: Point, digits: int) -> Found:
-            system = system_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
-            value = noiseless_thresholds(system, digits)[tag]
-            search = scaled_range(system, None, default_reach(system))
+            problem = problem_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
+            value = noiseless_thresholds(problem, digits)[tag]
+            search = scaled_range(problem, None, default_reach(problem))
             return Found([] if value is None else [value], Searched.of(axis, search))
 
         unused = {axis.symbol} | ({lam} if limits.has_noise(context.spec) else set())
@@ -120,7 +120,7 @@ def threshold(context: Context) -> Quantity:
         values = [
             t.m if owner == "m" else t.value
             for t in found
-            if TAGS[t.kind] == tag and not (owner == "m" and isinstance(t.m, tuple))
+            if KINDS[t.kind].subscript == tag and not (owner == "m" and isinstance(t.m, tuple))
         ]
         return Found(values, searched)
 
@@ -136,7 +136,7 @@ def threshold(context: Context) -> Quantity:
 
 
 def along(context: Context, point: Point, axis: Parameter, digits: int) -> tuple[list[Transition], Searched]:
-    found, analysis = transitions_along(context.at(point), axis.name, digits)
+    found, analysis = transitions_along(problem_for(context.at(point), (axis.name,), (None,)), digits)
     if analysis.notes:
         raise NoAnswerError(analysis.notes[0])
     return found, Searched.of(axis, analysis.search)
@@ -185,7 +185,7 @@ def landscapes(spec: Spec) -> dict[str, Expr]:
 def derivative(context: Context) -> Quantity:
     name = context.claim.subject
     order, which, at_zero = name.count("'"), name.split("'")[0], name.endswith("(0)")
-    if not context.spec.is_scalar:
+    if not context.problem.has_one_unknown:
         raise InputError("f(m) is a function of m alone only for one species with a Bayes-optimal student")
 
     def derive(spec: Spec) -> list[ClosedForm]:

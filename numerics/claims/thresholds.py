@@ -9,14 +9,15 @@ from mpmath import mpf
 from sympy import Basic, Expr, false, true
 from sympy.logic.boolalg import Boolean
 
+from numerics.ansatz.problems import KINDS, check_orders, problem_for
 from numerics.branches.analysis import Analysis
 from numerics.branches.transitions import transitions_along
 from numerics.claims.noiseless import noiseless_thresholds
 from numerics.compile.formula_values import value_at
 from numerics.definitions.tails import MOST_TERMS, check_linear_response, valid_terms
 from numerics.definitions.validation import with_domain
-from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import correct_digits, to_mpf
+from numerics.problem.bifurcations import RECOVERY
 from numerics.progress import doing
 from numerics.solutions.records import Each, Record, Transition
 from symbolic.closed import algebraic, limits, onset
@@ -36,22 +37,6 @@ SOURCES: dict[str, Source] = {
     "the explicit branches": algebraic.branches,
     "the noiseless thresholds": limits.noiseless,
     "the code limit": limits.code_limit,
-}
-TAGS = {
-    "instability": "c",
-    "spinodal": "d",
-    "first_order": "it",
-    "recovery": "r",
-    "replicon": "rsb",
-    "zero_entropy": "ze",
-}
-_ABOUT = {
-    "instability": "m = 0 loses stability",
-    "spinodal": "a spinodal",
-    "first_order": "the first-order transition",
-    "recovery": "m = 1 changes stability",
-    "replicon": "replica symmetry changes stability",
-    "zero_entropy": "the entropy reaches 0",
 }
 
 
@@ -153,9 +138,9 @@ def _from_form(form: ClosedForm, spec: Spec, digits: int) -> Threshold:
 
 
 def _is_partial_recovery(transition: Transition, analysis: Analysis) -> bool:
-    if transition.kind != "recovery":
+    if transition.kind != RECOVERY.name:
         return False
-    events = (event for event in analysis.events if event.kind == "recovery")
+    events = (event for event in analysis.events if event.kind is RECOVERY)
     nearest = min(events, key=lambda event: abs(analysis.search.value(event.level) - transition.value))
     return not nearest.condition.families[0].perfect
 
@@ -182,15 +167,19 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: Thre
 
     found, alpha = [], [p.name for p in spec.parameters if is_alpha(p)][-1]
     axes = [
-        name for name in ["lambda"] * (not (spec.noiseless or spec.ignores_lambda)) + [alpha] if is_fixed(spec, name)
+        name
+        for name in ["lambda"] * (spec.signal_unit == 1 and not spec.ignores_lambda) + [alpha]
+        if is_fixed(spec, name)
     ]
     for name in axes:
-        along, analysis = transitions_along(given, name, digits)
+        along, analysis = transitions_along(problem_for(given, (name,), (None,)), digits)
         search.notes += analysis.notes_on(along)
         search.complete &= not analysis.notes
         for transition in along:
-            tagged = f"{name}_{TAGS[transition.kind]}"
-            words = _ABOUT[transition.kind] + f", where the {transition.ends} state ends" * bool(transition.ends)
+            tagged = f"{name}_{KINDS[transition.kind].subscript}"
+            words = KINDS[transition.kind].description + f", where the {transition.ends} state ends" * bool(
+                transition.ends
+            )
             if _is_partial_recovery(transition, analysis):
                 tagged, words = (
                     f"{tagged}_partial",
@@ -203,10 +192,10 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: Thre
             "have values"
         )
     wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in found}]
-    if wanted and spec.is_scalar and not spec.low_rank:
+    if wanted and limits.has_noiseless_curve(spec):
         try:
             if is_fixed(limits.without_noise(spec).resolved(), alpha):
-                values = noiseless_thresholds(system_for(limits.without_noise(given), (alpha,), (None,)), digits)
+                values = noiseless_thresholds(problem_for(limits.without_noise(given), (alpha,), (None,)), digits)
                 about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
                 about.update({tag: "without noise, there is no such threshold" for tag in about if values[tag] is None})
                 found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]

@@ -9,9 +9,9 @@ from sympy import Expr, Rational, S
 from numerics.branches.curves import default_reach
 from numerics.branches.events import analyse
 from numerics.branches.parameter_scales import scaled_range
-from numerics.branches.search_range import SearchRange
-from numerics.equations.coordinates import is_signed
-from numerics.equations.equation_system import EquationSystem
+from numerics.problem.coordinates import is_signed
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.search_range import SearchRange
 from symbolic.algebra.symbols import lam
 from symbolic.models.parameters import Parameter, Range
 
@@ -47,41 +47,41 @@ def _own_scale(search: SearchRange) -> float:
     return search.value(search.busiest) * search.has_own_scale
 
 
-def picture_range(system: EquationSystem, margin: float = _MARGIN) -> Range:
-    """For a system with one axis: its whole domain if that is bounded, else from 0 to past its transitions."""
-    (axis,) = system.axes
+def picture_range(problem: Problem, margin: float = _MARGIN) -> Range:
+    """For a problem with one axis: its whole domain if that is bounded, else from 0 to past its transitions."""
+    (axis,) = problem.axes
     if axis.high.is_finite and axis.low.is_finite:
         return axis.low, axis.high
-    search = scaled_range(system, None, min(default_reach(system), PICTURE_REACH))
-    events = analyse(system, search, rough=True).events
+    search = scaled_range(problem, None, min(default_reach(problem), PICTURE_REACH))
+    events = analyse(problem, search, rough=True).events
     return _covering(axis, [search.value(event.level) for event in events], margin, _own_scale(search))
 
 
 def plane_ranges(
-    system: EquationSystem, asked: tuple[Range | None, Range | None], asymptotes: Sequence[float] | None
+    problem: Problem, asked: tuple[Range | None, Range | None], asymptotes: Sequence[float] | None
 ) -> tuple[Range, Range]:
     """One axis is sized by its transitions at λ = ∞ if they are known, and the other in the middle of that."""
-    first, second = (1, 0) if system.axes[0].symbol == lam else (0, 1)
+    first, second = (1, 0) if problem.axes[0].symbol == lam else (0, 1)
     ranges = dict(enumerate(asked))
 
     def sized(index: int, other: Expr) -> Range:
-        return picture_range(system.pinned({1 - index: other}), _WIDE_MARGIN)
+        return picture_range(problem.pinned({1 - index: other}), _WIDE_MARGIN)
 
     if ranges[first] is None:
-        options = [] if asymptotes is None else [_covering(system.axes[first], asymptotes, _WIDE_MARGIN)]
+        options = [] if asymptotes is None else [_covering(problem.axes[first], asymptotes, _WIDE_MARGIN)]
         if given := ranges[second]:
             # Transitions may lie much further out on the stretch that was asked for.
             options.append(sized(first, given[1]))
         elif not options:
-            options.append(sized(first, _usual_value(system.pinned({first: system.axes[first].typical}))))
+            options.append(sized(first, _usual_value(problem.pinned({first: problem.axes[first].typical}))))
         ranges[first] = options[-1] if options[-1][1] > _OUTLIER * options[0][1] else options[0]
     low, high = cast(Range, ranges[first])
     other = ranges[second] or sized(second, low + (high - low) * S(11) / 20)
     return ((low, high), other) if first == 0 else (other, (low, high))
 
 
-def _usual_value(system: EquationSystem) -> Expr:
+def _usual_value(problem: Problem) -> Expr:
     """Of its one axis."""
-    (axis,) = system.axes
-    scale = _own_scale(scaled_range(system, None, PICTURE_REACH)) if axis.high.is_infinite else 0
+    (axis,) = problem.axes
+    scale = _own_scale(scaled_range(problem, None, PICTURE_REACH)) if axis.high.is_infinite else 0
     return _round_up(scale) if scale else S(2) if axis.symbol == lam else axis.typical

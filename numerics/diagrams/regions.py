@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import Array, floats
+from numerics.problem.bifurcations import CUSP, SPINODAL
+from numerics.problem.fixed_point_problem import Problem
 from numerics.progress import track
 from numerics.solutions.records import Line, Region, SpecialPoint
 from numerics.solutions.refinement import RoughState, rough_stable_states
@@ -57,8 +58,8 @@ def _names(stable: list[RoughState], divide: float | None) -> list[str]:
     return names
 
 
-def _region(system: EquationSystem, x: float, y: float, divide: float | None) -> Region:
-    stable = rough_stable_states(system.pinned({0: x, 1: y}), only_if_all=True)
+def _region(problem: Problem, x: float, y: float, divide: float | None) -> Region:
+    stable = rough_stable_states(problem.pinned({0: x, 1: y}), only_if_all=True)
     if not stable:
         raise NoAnswerError("no stable state was found")
     names = _names(stable, divide)
@@ -78,16 +79,16 @@ def _probes(inside: Array, depth: Array, count: int) -> list[tuple[int, int]]:
 
 
 def regions(
-    system: EquationSystem, lines: Sequence[Line], points: Sequence[SpecialPoint], box: Frame, notes: list[str]
+    problem: Problem, lines: Sequence[Line], points: Sequence[SpecialPoint], box: Frame, notes: list[str]
 ) -> tuple[list[Region], Array]:
     """The regions, and a picture [y, x] of their indices, with -1 where none could be named."""
     borders = [np.stack([floats(line.x), floats(line.y)], axis=1) for line in lines]
-    cusps = [point for point in points if point.kind == "cusp"]
+    cusps = [point for point in points if point.kind == CUSP.name]
     folded = 0.0
     if len(cusps) == 1:
         # Past a cusp low and high are one state, so their regions are closed off at its x.
         borders.append(np.array([[float(cusps[0].x), end] for end in box[1]]))
-        spinodals = np.vstack([b for b, line in zip(borders, lines, strict=False) if line.kind == "spinodal"])
+        spinodals = np.vstack([b for b, line in zip(borders, lines, strict=False) if line.kind == SPINODAL.name])
         folded = np.sign(np.median(spinodals[:, 0]) - float(cusps[0].x))
     walls = _walls(borders, box)
     labels, count = scipy.ndimage.label(~walls)
@@ -100,14 +101,12 @@ def regions(
     for label in track(large, "Naming regions"):
         places = [
             [float(low + (high - low) * (k + 0.5) / PIXELS) for (low, high), k in zip(box, pixel[::-1], strict=True)]
-            for pixel in _probes(
-                labels == label, depth, 5 if system.spec.is_scalar and not system.has_open_integrals else 2
-            )
+            for pixel in _probes(labels == label, depth, problem.options.region_probes)
         ]
         x, y = places[0]
         divide = floats(cusps[0].m).item() if folded and (x - float(cusps[0].x)) * folded > 0 else None
         try:
-            region, *others = (_region(system, place[0], place[1], divide) for place in places)
+            region, *others = (_region(problem, place[0], place[1], divide) for place in places)
         except NoAnswerError as error:
             notes.append(f"the region around ({x:.4g}, {y:.4g}) is not named: {error}")
             continue

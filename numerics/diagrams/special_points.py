@@ -6,16 +6,16 @@ import numpy as np
 from flint import arb
 
 from numerics.diagrams.transition_lines import SearchPlane, Seed, Traced
-from numerics.equations import conditions
-from numerics.equations.conditions import Condition
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.grid import first_sample
 from numerics.methods.arithmetic import DOUBLES, Array, balls, floats, to_mpf
 from numerics.methods.continuation import between
 from numerics.methods.crossings import crossings
 from numerics.methods.newton import newton_in_doubles
 from numerics.methods.precision import precision_limit, to_digits
-from numerics.solutions.description import describe, each
+from numerics.problem.bifurcations import CRITICAL_END_POINT, CUSP, INSTABILITY, SPINODAL, TRICRITICAL, curvature
+from numerics.problem.conditions import Condition
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.grid import first_sample
+from numerics.solutions.description import each
 from numerics.solutions.records import SpecialPoint
 from symbolic.errors import NoAnswerError
 
@@ -28,54 +28,61 @@ _AT_THE_END, _CLEAR_OF_ZERO = 0.05, 4.5
 _SAME_POINT = 1e-9
 
 
-def _candidates(system: EquationSystem, line: Traced) -> list[Seed]:
+def _candidates(problem: Problem, line: Traced) -> list[Seed]:
     condition, points = line.condition, line.points
-    if condition.kind in ("spinodal", "instability"):
-        residual, indices = condition.in_doubles(system), np.arange(len(points), dtype=float)
+    if condition.kind in (SPINODAL, INSTABILITY):
+        residual, indices = condition.in_doubles(problem), np.arange(len(points), dtype=float)
 
         def bend(at: Array) -> Array:
-            return conditions.bend(system, DOUBLES, condition.families[0], list(at.T))
+            return curvature(problem, DOUBLES, condition.families[0], list(at.T))
 
         places = crossings(
             lambda place: bend(between(residual, points, np.array([place])))[0], indices, bend(points), _BEND_NOISE
         ).places
-        special = Condition("cusp" if condition.kind == "spinodal" else "tricritical", condition.families)
+        special = Condition(CUSP if condition.kind is SPINODAL else TRICRITICAL, condition.families)
         return [Seed(special, between(residual, points, np.array([place]))[0]) for place in places]
-    if condition.families != (system.origin, system.full):
+    if condition.families != (problem.origin, problem.full):
         return []
     # The line may end on the instability of m = 0; it may also just run close beside it.
-    special, ends = Condition("critical_end_point", condition.families), points[[0, -1]]
-    found, converged, *_ = newton_in_doubles(special.in_doubles(system), ends)
+    special, ends = Condition(CRITICAL_END_POINT, condition.families), points[[0, -1]]
+    found, converged, *_ = newton_in_doubles(special.in_doubles(problem), ends)
     near = (
         converged
         & (np.abs(found - ends).max(axis=1) < _AT_THE_END)
-        & (found[:, 0] > first_sample(system) + _CLEAR_OF_ZERO)
+        & (found[:, 0] > first_sample(problem) + _CLEAR_OF_ZERO)
     )
     return [Seed(special, point) for point in found[near]]
 
 
 def special_points(
-    system: EquationSystem, plane: SearchPlane, lines: list[Traced], digits: int, notes: list[str]
+    problem: Problem, plane: SearchPlane, lines: list[Traced], digits: int, notes: list[str]
 ) -> list[SpecialPoint]:
     found = []
-    for condition, guess in (entry for line in lines if system.spec.is_scalar for entry in _candidates(system, line)):
+    for condition, guess in (
+        entry for line in lines if problem.has_one_unknown for entry in _candidates(problem, line)
+    ):
 
         def attempt(
             working: int, condition: Condition = condition, guess: Array = guess
         ) -> tuple[list[arb], list[arb]]:
-            point = condition.polished(system, list(guess), working)
+            point = condition.polished(problem, list(guess), working)
             with balls(working) as arithmetic:
-                overlap = describe(system, arithmetic, condition.families[-1], condition.parts(point)[-1], ("m",))["m"]
-                values = [search.ball(level) for level, search in zip(point[-2:], plane, strict=True)]
+                overlap = problem.describe(arithmetic, condition.families[-1], condition.parts(point)[-1], ("m",))["m"]
+                values = [
+                    problem.zero_if_vanishing(search.ball(level), working)
+                    for level, search in zip(point[-2:], plane, strict=True)
+                ]
             return values + overlap, values + overlap
 
         try:
-            x, y, *overlap = to_digits(attempt, digits, precision_limit(digits, 0), condition.kind)
+            x, y, *overlap = to_digits(attempt, digits, precision_limit(digits, 0), condition.kind.name)
         except NoAnswerError:
             place = ", ".join(f"{search.value(u):.4g}" for search, u in zip(plane, guess[-2:], strict=True))
-            notes.append(f"a {condition.kind} near ({place}) could not be refined, and is left out")
+            notes.append(f"a {condition.kind.name} near ({place}) could not be refined, and is left out")
             continue
-        found.append(SpecialPoint(condition.kind, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits))
+        found.append(
+            SpecialPoint(condition.kind.name, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits)
+        )
     repeats = {
         id(b)
         for a, b in combinations(found, 2)

@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from numerics.branches.events import analyse
-from numerics.branches.search_range import SearchRange
-from numerics.equations import conditions
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import to_coordinate
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.explicit import is_explicit
-from numerics.equations.grid import SearchWindow, box_for, usual_window
 from numerics.methods.arithmetic import DOUBLES, Array, floats
 from numerics.methods.continuation import Box, Stop, between, distance_to, trace
+from numerics.problem import stability
+from numerics.problem.bifurcations import FIRST_ORDER
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import to_coordinate
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.grid import SearchWindow, box_for, usual_window
+from numerics.problem.search_range import SearchRange
+from numerics.problem.solver_options import step_control
+from numerics.problem.transition_kind import TransitionKind
 from numerics.progress import track
 from numerics.solutions.refinement import rough_stable_states
 
 SearchPlane = tuple[SearchRange, SearchRange]
-# Slices in each direction: many where each is an explicit curve; few across those, or where each is a multistart.
-_SLICES_IF_EXPLICIT, _SLICES_IF_TRACED, _FEWEST_SLICES = 9, 4, 3
 # An edge this close to 0, relative to the other, only stands in for 0, and gets no slice.
 _STANDS_FOR_ZERO = 0.01
 # How far to either side of a transition the states are counted, and by how much a stable slope may exceed 1.
@@ -49,24 +49,24 @@ class Traced:
     points: Array
 
 
-def _slice_values(system: EquationSystem, held: SearchRange, moving: int) -> list[float]:
-    is_cheap = [is_explicit(system, axis) and not system.has_open_integrals for axis in (moving, 1 - moving)]
-    if is_cheap[0]:
-        count = _SLICES_IF_EXPLICIT
-    else:
-        count = _SLICES_IF_TRACED if system.spec.is_scalar and not is_cheap[1] else _FEWEST_SLICES
+def _slice_values(problem: Problem, held: SearchRange, moving: int) -> list[float]:
+    options, explicit = problem.options, [problem.explicit_parameter(axis) for axis in (moving, 1 - moving)]
+    count = options.explicit_diagram_slices if explicit[0] else options.diagram_slices
+    if not explicit[0] and explicit[1] and options.explicit_diagram_slices > count > 1:
+        # The many slices in the other direction already cross most lines.
+        count -= 1
     values = np.linspace(held.value(held.low), held.value(held.high), 2 * count + 1)
     # The edges too, as most lines end on one.
     edges = [values[-1], values[0]] if abs(values[0]) > _STANDS_FOR_ZERO * abs(values[-1]) else [values[-1]]
     return [float(value) for value in (*values[1:-2:2], *edges)]
 
 
-def _seeds(system: EquationSystem, plane: SearchPlane, notes: list[str]) -> tuple[list[Seed], bool]:
+def _seeds(problem: Problem, plane: SearchPlane, notes: list[str]) -> tuple[list[Seed], bool]:
     """Transitions on slices across the plane; and whether three states were ever stable together."""
-    slices = [(moving, value) for moving in (0, 1) for value in _slice_values(system, plane[1 - moving], moving)]
+    slices = [(moving, value) for moving in (0, 1) for value in _slice_values(problem, plane[1 - moving], moving)]
     seeds, crowded = [], False
     for moving, value in track(slices, "Finding lines"):
-        analysis = analyse(system.pinned({1 - moving: value}), plane[moving])
+        analysis = analyse(problem.pinned({1 - moving: value}), plane[moving])
         notes += analysis.notes
         level = float(to_coordinate(value, plane[1 - moving].signed))
         for event in analysis.events:
@@ -83,10 +83,10 @@ def _conditioning(seed: Seed) -> float:
     return -unknowns.min(initial=0) - np.ptp(np.append(unknowns, 0)) / 100
 
 
-def _is_over(system: EquationSystem, seed: Seed, plane: SearchPlane, crowded: bool, point: Array) -> bool:
+def _is_over(problem: Problem, seed: Seed, plane: SearchPlane, crowded: bool, point: Array) -> bool:
     """Whether a line has gone past the place where it stops being a transition."""
     condition = seed.condition
-    if condition.kind != "first_order" and system.spec.is_scalar:
+    if condition.kind is not FIRST_ORDER and problem.has_one_unknown:
         return False
     parts = condition.parts(point[:, None])
     if len(parts) == 2 and len(set(condition.families)) == 1:
@@ -95,43 +95,49 @@ def _is_over(system: EquationSystem, seed: Seed, plane: SearchPlane, crowded: bo
         if now @ before < _MERGED * np.linalg.norm(before):
             return True
     if any(
-        conditions.slope(system, DOUBLES, family, part)[0] > 1 + _BESIDE
+        stability.slope(problem, DOUBLES, family, part)[0] > 1 + _BESIDE
         for family, part in zip(condition.families, parts, strict=True)
     ):
         return True
     if not (crowded and len(parts) == 2):
         return False
-    pinned = system.pinned({k: search.value(point[k - 2]) for k, search in enumerate(plane)})
+    pinned = problem.pinned({k: search.value(point[k - 2]) for k, search in enumerate(plane)})
     energies = sorted(state.free_energy for state in rough_stable_states(pinned))
     return len(energies) > 2 and energies[1].above(energies[0]) > _ENERGY_NOISE
 
 
-def _box(system: EquationSystem, plane: SearchPlane, seed: Seed) -> Box:
-    low, high = usual_window(system).covering([max(seed.point[:-2].max(initial=0), system.scales().widest)])
-    low += _ABOVE_FIRST_IF_COMPARED if seed.condition.kind == "first_order" else _ABOVE_FIRST
-    return box_for(system, seed.condition.families, SearchWindow(low, high), [search.walls for search in plane])
+def _box(problem: Problem, plane: SearchPlane, seed: Seed) -> Box:
+    low, high = usual_window(problem).covering([max(seed.point[:-2].max(initial=0), problem.scales().widest)])
+    low += _ABOVE_FIRST_IF_COMPARED if seed.condition.kind is FIRST_ORDER else _ABOVE_FIRST
+    return box_for(problem, seed.condition.families, SearchWindow(low, high), [search.walls for search in plane])
 
 
 def _passes_through(line: Traced, seed: Seed) -> bool:
     if line.condition.kind != seed.condition.kind or set(line.condition.families) != set(seed.condition.families):
         return False
     # The two states of a first-order point may come in either order, so only the levels are compared.
-    compared = slice(-2 if seed.condition.kind == "first_order" else 0, None)
+    compared = slice(-2 if seed.condition.kind is FIRST_ORDER else 0, None)
     return distance_to(line.points[:, compared], seed.point[compared]) < _ON_A_LINE
 
 
 def traced_lines(
-    system: EquationSystem, plane: SearchPlane, notes: list[str]
-) -> tuple[list[Traced], list[tuple[str, Stop]]]:
+    problem: Problem, plane: SearchPlane, notes: list[str]
+) -> tuple[list[Traced], list[tuple[TransitionKind, Stop]]]:
     """The lines; and where one of some kind could not be followed further."""
-    seeds, crowded = _seeds(system, plane, notes)
+    seeds, crowded = _seeds(problem, plane, notes)
     lines, stops = list[Traced](), []
     for seed in track(sorted(seeds, key=_conditioning), "Tracing lines"):
-        condition, box = seed.condition, _box(system, plane, seed)
+        condition, box = seed.condition, _box(problem, plane, seed)
         if any(_passes_through(line, seed) for line in lines) or box.is_above(seed.point):
             continue
-        residual = condition.in_doubles(system)
-        found = trace(residual, seed.point, box, until=partial(_is_over, system, seed, plane, crowded))
+        residual = condition.in_doubles(problem)
+        found = trace(
+            residual,
+            seed.point,
+            box,
+            step_control(problem.options),
+            until=partial(_is_over, problem, seed, plane, crowded),
+        )
         stops += [(condition.kind, stop) for stop in found.stops]
         if len(found.points) > 1:
             # Two more points in each step make it smooth to the eye.

@@ -1,1 +1,1 @@
-"""The equations of a model as functions of coordinates, and what must vanish at each kind of point."""
+"""The derived equations of a model as a problem that can be evaluated, for species or for classes."""

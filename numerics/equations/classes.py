@@ -5,23 +5,30 @@ Each kind of observation is one point of a batch, so nothing that is derived gro
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 from sympy import Symbol
 
 from numerics.compile.constants import Constants
+from numerics.equations.class_families import ClassFamilies
 from numerics.equations.evaluator import evaluator
+from numerics.equations.families import Phase
+from numerics.equations.pattern import Pattern, Request
 from numerics.methods.arithmetic import Arithmetic, Array
+from numerics.problem.coordinates import Family
+from numerics.problem.fixed_point_problem import State
+from numerics.problem.transition_kind import INDICATOR_NOISE
 from symbolic.ansatz.equations import Equations
 from symbolic.ansatz.selection import equations
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.theory.one_observation import one_observation, own_alphas
-from symbolic.theory.recovery import Recovered, with_known_species
+from symbolic.theory.recovery import with_known_species
 
 # A search evaluates about a hundred points at once, each with so many kinds of observation.
 _MOST_KINDS = 25_000
@@ -82,9 +89,15 @@ def _gathered(parts: list[tuple[Array, dict[str, Array]]], size: int) -> dict[st
     }
 
 
-class ClassEquations:
-    def __init__(self, spec: Spec) -> None:
-        self.spec, self.observation = spec, one_observation(spec)
+class DegreeClasses(Pattern):
+    """It wraps the equations of one observation, under whichever ansatz they were derived."""
+
+    families_class = ClassFamilies
+    families: ClassFamilies
+
+    def __init__(self, spec: Spec, generic: Spec, phases: Sequence[Phase], reversible: bool) -> None:
+        super().__init__(spec, generic, phases, reversible)
+        self.observation = one_observation(spec)
         self.count, self.order = len(spec.classes), len(self.observation.species)
         if (kinds := math.comb(self.count + self.order - 1, self.order)) > _MOST_KINDS:
             raise InputError(
@@ -98,7 +111,38 @@ class ClassEquations:
         self._orderings = np.array([math.factorial(self.order) // own for own in orderings])
         self._layout = cache(partial(_Layout, self.members))
 
-    def phases(self, zeros: tuple[bool, ...], recovered: Recovered) -> tuple[_Phase, ...]:
+    def unrecovered(self, family: Family) -> list[bool]:
+        return [not all(self.families.recovered(family))]
+
+    def known_observations(self, family: Family) -> list[bool]:
+        return list(np.array(self.families.recovered(family))[self.members].all(axis=0))
+
+    def by_interaction(self, arithmetic: Arithmetic, values: Sequence[arb]) -> list[arb]:
+        return [self.chances(arithmetic) @ values]
+
+    def multiplicity(self, family: Family, overlaps: Callable[[], Array]) -> Array | int:
+        """Of many classes, only the states are sought that are ordered as α is.
+
+        The equations map that set into itself, so its indices sum to 1 by themselves.
+        """
+        count = super().multiplicity(family, overlaps)
+        if not self.families.are_ordered:
+            return count
+        is_rising = (np.diff(overlaps()[self.families.by_rising_alpha], axis=0) > -INDICATOR_NOISE).all(axis=0)
+        return np.where(is_rising, count, 0)
+
+    def unlisted_states(self) -> list[str]:
+        note = (
+            "with this many classes, states in which a class is better known than a better observed one are not sought"
+        )
+        return [note] if self.families.are_ordered and not self.families.are_too_many else []
+
+    def unexamined_rival(self) -> str | None:
+        reason = "there are too many classes to try each in a phase of its own (merge those of similar alpha)"
+        return reason if self.families.are_too_many else None
+
+    def _phases(self, family: Family) -> tuple[_Phase, ...]:
+        zeros, recovered = family.zeros, self.families.recovered(family)
         each = len(zeros) // self.count
         return tuple(_Phase(zeros[k * each : (k + 1) * each], sign) for k, sign in enumerate(recovered))
 
@@ -109,22 +153,15 @@ class ClassEquations:
         """Of each kind of observation. A class fills a place in proportion to its share and its α."""
         return self._numbers(arithmetic, "chance")[self.members].prod(axis=0) * self._orderings
 
-    def __call__(
-        self,
-        arithmetic: Arithmetic,
-        constants: Constants,
-        varied: Mapping[Symbol, Array],
-        given: list[Array],
-        phases: tuple[_Phase, ...],
-        names: tuple[str, ...],
-        are_overlaps: bool,
-        diverges: bool,
-    ) -> dict[str, Array]:
-        """As an Evaluator. `given` runs class by class."""
+    def evaluate(
+        self, request: Request, constants: Constants, varied: Mapping[Symbol, Array], given: list[Array], diverges: bool
+    ) -> State:
+        """`given` runs class by class."""
+        arithmetic, family, names, are_overlaps = request
         size = max(map(np.size, (*varied.values(), *given)))
         # [class, unknown, point]
         values = np.array([np.broadcast_to(own, size) for own in given]).reshape(self.count, -1, size)
-        layout, found = self._layout(phases), {}
+        layout, found = self._layout(self._phases(family)), {}
 
         def batch(copies: int) -> dict[Symbol, Array]:
             return {symbol: np.tile(np.broadcast_to(own, size), copies) for symbol, own in varied.items()}

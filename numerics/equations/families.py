@@ -1,29 +1,23 @@
 """The families in which a model can have solutions: which overlaps vanish, which are exact, and their signs.
 
-Under mismatch the overlap with the teacher can be negative. Where reversing some species changes no term of the free
-energy, a solution has mirror images, and only one of them is sought.
+Where reversing some species changes no term of the free energy, a solution has mirror images, and only one of them is
+sought.
 """
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import product
 from typing import NamedTuple
 
-from numerics.equations.coordinates import Family
+from numerics.problem.coordinates import Family
 from symbolic.models.spec import Interaction, Spec
 from symbolic.theory.recovery import Recovered, recovery
-
-# Classes can be in different phases in every combination, as long as there are no more than so many.
-_MOST_COMBINATIONS = 32
-# Beyond that they are taken in the order of their α, and beyond this number of families not even so.
-_MOST_ORDERED = 120
 
 
 class Phase(NamedTuple):
     """That of one species or class."""
 
-    # Which of its conjugates are finite and not 0: r alone, or h, r and A.
+    # Which of its conjugates are finite and not 0. The first is its signal.
     active: tuple[bool, ...]
     is_exact: bool = False
 
@@ -44,99 +38,59 @@ def family_of(phases: Iterable[Phase], signs: Iterable[int]) -> Family:
     return Family(tuple(active), frozenset(exact), frozenset(negative))
 
 
-def _ignores_the_sign(interaction: Interaction) -> bool:
+def ignores_the_sign(interaction: Interaction) -> bool:
     return interaction.channel.is_even or (interaction.student or interaction.channel).is_even
 
 
 class Families:
-    """Iterating gives the families, those with the fewest unknowns first."""
+    """Each species is in one of the `phases`, which the ansatz lists from the least informed, or is recovered exactly.
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
-        paramagnet, glass, magnetized = (False, False, True), (False, True, True), (True, True, True)
-        fields = [paramagnet, glass, magnetized] if spec.mismatched else [(False,), (True,)]
-        # With q = 0 no signal can meet exact data, however little it costs to move.
-        fields = fields[1:] if spec.minimizes and spec.noiseless else fields
-        self._phases = [*map(Phase, fields), Phase((False,) * len(fields[0]), is_exact=True)]
-        self._signal_indices = range(0, len(fields[0]) * len(spec.kinds), len(fields[0]))
+    `reversible` says whether an overlap with the teacher can be negative.
+    """
 
-    def __iter__(self) -> Iterator[Family]:
-        return iter(self._listed)
+    def __init__(self, spec: Spec, phases: Sequence[Phase], reversible: bool) -> None:
+        self.spec, self.reversible, width = spec, reversible, len(phases[0].active)
+        self.phases = [*phases, Phase((False,) * width, is_exact=True)]
+        self._species = range(len(spec.species))
+        self._signal_indices = range(0, width * len(spec.kinds), width)
 
     @property
     def least_informed(self) -> Family:
         count = len(self.spec.kinds)
-        return family_of([self._phases[0]] * count, [1] * count)
+        return family_of([self.phases[0]] * count, [1] * count)
 
     def recovered(self, family: Family) -> Recovered:
-        signs = (-1 if index in family.negative else 1 for index in self._signal_indices)
-        return tuple(sign * (index in family.exact) for sign, index in zip(signs, self._signal_indices, strict=True))
+        signs = {index: -1 if index in family.negative else 1 for index in family.exact}
+        return tuple(signs.get(index, 0) for index in self._signal_indices)
 
     @cached_property
-    def _listed(self) -> list[Family]:
-        copies, found = len(self.spec.classes) or 1, dict[Family, None]()
-        for phases in self._of_classes() if self.spec.classes else product(self._phases, repeat=len(self.spec.species)):
-            with_signal = [
-                any(phase.has_signal for phase in phases[k :: len(self.spec.species)]) for k in self._species
-            ]
+    def listed(self) -> list[Family]:
+        """Those with the fewest unknowns first."""
+        count, families = len(self._species), dict[Family, None]()
+        for phases in self._combinations():
+            with_signal = [any(phase.has_signal for phase in phases[k::count]) for k in self._species]
             for signs in self._distinct_signs(with_signal):
-                family = family_of(phases, signs * copies)
+                family = family_of(phases, signs * (len(phases) // count))
                 if not family.exact or recovery(self.spec, self.recovered(family)):
-                    found[family] = None
-        return sorted(found, key=lambda family: family.size)
+                    families[family] = None
+        return sorted(families, key=lambda family: family.size)
 
-    @property
-    def _species(self) -> range:
-        return range(len(self.spec.species))
-
-    @cached_property
-    def _mixed_phases(self) -> list[Phase]:
-        """Those that classes can be in side by side.
-
-        Every class is observed with every other, so a field in one is a field in all, unless the channel is even.
-        """
-        *finite, exact = self._phases
-        count = len(self.spec.classes)
-        can_recover = any(recovery(self.spec, (sign,) * count) for (sign,) in self._distinct_signs([True]))
-        mixed = finite if _ignores_the_sign(self.spec.interactions[0]) else finite[-1:]
-        return [*mixed, exact] if can_recover else mixed
-
-    @property
-    def are_ordered(self) -> bool:
-        """Whether only the states are sought in which a better observed class is at least as well known."""
-        return bool(self.spec.classes) and len(self._mixed_phases) ** len(self.spec.classes) > _MOST_COMBINATIONS
-
-    @property
-    def are_too_many(self) -> bool:
-        """Whether the states in which classes are in different phases are left out."""
-        count = len(self.spec.classes)
-        return self.are_ordered and math.comb(count + len(self._mixed_phases) - 1, count) > _MOST_ORDERED
-
-    def _of_classes(self) -> Iterator[tuple[Phase, ...]]:
-        classes = self.spec.classes
-        yield from ((phase,) * len(classes) for phase in self._phases)
-        if not self.are_ordered:
-            yield from product(self._mixed_phases, repeat=len(classes))
-        elif not self.are_too_many:
-            rising = sorted(range(len(classes)), key=lambda index: classes[index].ratio)
-            for phases in combinations_with_replacement(self._mixed_phases, len(classes)):
-                yield tuple(phases[rising.index(index)] for index in range(len(classes)))
-
-    @cached_property
-    def _reversible(self) -> list[bool]:
-        """For each species, whether its prior's term of the free energy is even in h."""
-        return [kind.prior.measure.is_even or kind.is_student_even for kind in self.spec.species]
+    def _combinations(self) -> Iterator[tuple[Phase, ...]]:
+        return product(self.phases, repeat=len(self._species))
 
     @cached_property
     def _symmetries(self) -> list[tuple[int, ...]]:
         """The signs, one for each species, by which the overlaps m can be multiplied with no change in f."""
+
+        def keeps_the_signal(interaction: Interaction, signs: tuple[int, ...]) -> bool:
+            reversed_vectors = sum(count for index, count in interaction.members if signs[index] < 0)
+            return reversed_vectors % 2 == 0 or ignores_the_sign(interaction)
+
+        is_even = (species.prior.measure.is_even or species.is_student_even for species in self.spec.species)
         return [
             signs
-            for signs in product(*((1, -1) if is_reversible else (1,) for is_reversible in self._reversible))
-            if all(
-                sum(count for index, count in k.members if signs[index] < 0) % 2 == 0 or _ignores_the_sign(k)
-                for k in self.spec.interactions
-            )
+            for signs in product(*((1, -1) if even else (1,) for even in is_even))
+            if all(keeps_the_signal(interaction, signs) for interaction in self.spec.interactions)
         ]
 
     def _mirror_images(self, signs: tuple[int, ...], with_signal: list[bool]) -> set[tuple[int, ...]]:
@@ -146,8 +100,7 @@ class Families:
         }
 
     def _distinct_signs(self, with_signal: list[bool]) -> list[tuple[int, ...]]:
-        """By the Nishimori identity m = q, a Bayes-optimal student has no negative overlap."""
-        if not self.spec.mismatched:
+        if not self.reversible:
             return [(1,) * len(with_signal)]
         choices = product(*((1, -1) if has_signal else (1,) for has_signal in with_signal))
         return [signs for signs in choices if signs == max(self._mirror_images(signs, with_signal))]
@@ -155,9 +108,7 @@ class Families:
     def multiplicity(self, family: Family) -> int:
         """How many solutions one of this family stands for, with its mirror images."""
         with_signal = [not family.zeros[index] for index in self._signal_indices]
-        if not self.spec.mismatched or not any(with_signal):
-            return 1
-        if not self.spec.classes:
-            return len(self._mirror_images((1,) * len(with_signal), with_signal))
-        # Behind an even channel each class can be reversed by itself.
-        return len(self._symmetries) ** (sum(with_signal) if _ignores_the_sign(self.spec.interactions[0]) else 1)
+        return self._count_of_mirror_images(with_signal) if self.reversible and any(with_signal) else 1
+
+    def _count_of_mirror_images(self, with_signal: list[bool]) -> int:
+        return len(self._mirror_images((1,) * len(with_signal), with_signal))

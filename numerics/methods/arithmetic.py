@@ -25,6 +25,8 @@ Real = float | arb
 TINY = 1e-300
 # Digits carried beyond the tolerance, for the cancellation inside integrands.
 _ROUNDING_GUARD = 12
+# An interval around 0 may stand for a zero only if it has lost no more than so many of the working digits.
+_DIGITS_LOST = 6
 _LOG_2 = math.log(2)
 
 
@@ -107,6 +109,11 @@ def as_key(values: Iterable[Real]) -> tuple[Hashable, ...]:
 def sign_of(value: arb) -> int:
     """±1 where the ball decides it, else 0."""
     return int(value > 0) - int(value < 0)
+
+
+def is_lost_in_rounding(value: arb, working: int) -> bool:
+    """Whether it is an interval around 0 that is about as narrow as the working digits allow."""
+    return bool(value.contains(0) and value.rad() < arb(10) ** (_DIGITS_LOST - working))
 
 
 def correct_digits(value: arb) -> float:

@@ -12,22 +12,22 @@ import numpy as np
 from numerics.methods.arithmetic import TINY, Array
 from numerics.methods.newton import NUDGE, Residual, Stepping, linearized, newton_in_doubles
 
-# Coordinates are logarithms, so a step of this length changes a quantity by about a quarter.
-_USUAL_STEP = 0.25
-# Below the nudge of the finite differences a shorter step cannot help. No curve in a box needs so many points.
-_MIN_STEP, _MAX_POINTS = 1e-7, 3000
-# A curve that has come no further than this in so many steps is following noise.
-_CRAWLED, _CRAWL = 0.003, 80
-# A turn in radians, or a correction relative to the step, beyond which it may have landed on another branch.
-_MAX_TURN, _MAX_CORRECTION = 0.2, 0.2
+# Below the nudge of the finite differences a shorter step cannot help.
+_MIN_STEP = 1e-7
+# A curve is following noise if its last so many steps have led nowhere.
+_CRAWL = 80
+# That is so if they have covered less than this distance.
+_CRAWLED = 0.003
+# After a correction beyond this share of the step, it may have landed on another branch.
+_MAX_CORRECTION = 0.2
 # A good prediction converges in this many of Newton's steps; for a poor one, halving is cheaper than more.
 _CORRECTOR = Stepping(most_steps=5)
 # Below 2, so that a step that was halved does not return at once to the length that failed.
 _GROWTH = 1.7
 # Beyond this distance from the box's centre curves are nearly straight, and steps grow in proportion.
 _FAR_OUT = 3
-# The place where `until` starts to hold is closed in on, down to this step.
-_LAST_STEP = _USUAL_STEP / 30
+# The place where `until` starts to hold is closed in on, down to this share of the usual step.
+_LAST_STEP_SHARE = 1 / 30
 # Where the equations give out a step is divided by this and not halved, as each try there is costly.
 _RETREAT = 8
 # The curve then ends within _RETREAT times this step of the place where they give out.
@@ -38,6 +38,15 @@ _CLOSING_SHARE, _LEAST_LOOP = 0.05, 4
 _ON_WALL = 1e-9
 # A point this close to a curve is on it; one further than the second from its polyline is not.
 _ON_CURVE, _OFF_CURVE = 0.01, 1
+
+
+class StepControl(NamedTuple):
+    # Coordinates are logarithms, so a step of this length changes a quantity by about a quarter.
+    usual_step: float = 0.25
+    # After a turn by more radians it may have landed on another branch.
+    largest_turn: float = 0.2
+    # No curve in a box needs so many.
+    most_points: int = 3000
 
 
 class Box(NamedTuple):
@@ -77,14 +86,16 @@ class _Half(NamedTuple):
     is_loop: bool = False
 
 
-def trace(residual: Residual, start: Array, box: Box, until: Callable[[Array], bool] | None = None) -> Trace:
+def trace(
+    residual: Residual, start: Array, box: Box, control: StepControl, until: Callable[[Array], bool] | None = None
+) -> Trace:
     """Follow the curve through `start` both ways, until it leaves the box. It keeps what it has if it fails."""
     _, (jacobian,) = linearized(residual, start[None])
     if not np.isfinite(jacobian).all():
         return Trace(start[None], [Stop(start, "the equations could not be evaluated")])
     tangent = _tangent(jacobian)
-    ahead = _follow(residual, start, tangent, box, until)
-    behind = _Half([]) if ahead.is_loop else _follow(residual, start, -tangent, box, until)
+    ahead = _follow(residual, start, tangent, box, control, until)
+    behind = _Half([]) if ahead.is_loop else _follow(residual, start, -tangent, box, control, until)
     stops = [half.stop for half in (ahead, behind) if half.stop]
     return Trace(np.array([*behind.points[::-1], start, *ahead.points]), stops)
 
@@ -95,10 +106,17 @@ def _tangent(jacobian: Array) -> Array:
     return np.linalg.svd(scaled)[2][-1]
 
 
-def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: Callable[[Array], bool] | None) -> _Half:
-    points, here, length = list[Array](), start, _USUAL_STEP / 4
+def _follow(
+    residual: Residual,
+    start: Array,
+    tangent: Array,
+    box: Box,
+    control: StepControl,
+    until: Callable[[Array], bool] | None,
+) -> _Half:
+    points, here, length = list[Array](), start, control.usual_step / 4
     curvature = 0 * tangent
-    while len(points) < _MAX_POINTS:
+    while len(points) < control.most_points:
         wall, room = box.wall_ahead(here, tangent)
         if room < NUDGE:
             return _Half(points)
@@ -111,7 +129,7 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
         turned = _tangent(jacobian) if converged else tangent
         turned *= np.sign(turned @ tangent)
         turn = np.arccos(min(1.0, float(turned @ tangent)))
-        strayed = turn > _MAX_TURN or np.linalg.norm(found - guess) > _MAX_CORRECTION * length + NUDGE
+        strayed = turn > control.largest_turn or np.linalg.norm(found - guess) > _MAX_CORRECTION * length + NUDGE
         if strayed or not converged or box.excludes(found):
             is_lost = not np.isfinite(jacobian).all()
             length = min(length, room) / (_RETREAT if is_lost else 2)
@@ -122,7 +140,7 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
                 return _Half(points, Stop(here, reason))
             continue
         if until is not None and until(found):
-            if length < _LAST_STEP:
+            if length < _LAST_STEP_SHARE * control.usual_step:
                 return _Half(points)
             length /= 2
             continue
@@ -134,9 +152,9 @@ def _follow(residual: Residual, start: Array, tangent: Array, box: Box, until: C
             return _Half(points, Stop(here, "its equations are too noisy in doubles"))
         if landing:
             return _Half(points)
-        longest = _USUAL_STEP * max(1, np.abs(here - box.centre).max() / _FAR_OUT)
-        length = min(length * (_GROWTH if turn < _MAX_TURN / 2 else 1), longest)
-    return _Half(points, Stop(here, f"it is longer than {_MAX_POINTS} steps"))
+        longest = control.usual_step * max(1, np.abs(here - box.centre).max() / _FAR_OUT)
+        length = min(length * (_GROWTH if turn < control.largest_turn / 2 else 1), longest)
+    return _Half(points, Stop(here, f"it is longer than {control.most_points} steps"))
 
 
 def _nearest(polyline: Array, point: Array) -> tuple[float, float]:

@@ -10,9 +10,10 @@ from numerics.methods.arithmetic import Arithmetic, balls, correct_digits, sign_
 from symbolic.errors import NoAnswerError
 
 Answer = TypeVar("Answer")
-# Digits worked with beyond those asked for, which the usual losses stay within; and digits that must be certain
-# beyond them, so that the last one printed is rounded rightly.
-_WORKING_GUARD, _CERTAIN_GUARD = 7, 2
+# Digits worked with beyond those asked for. The usual losses stay within them.
+_WORKING_GUARD = 7
+# Digits that must be certain beyond those asked for, so that the last one printed is rounded rightly.
+CERTAIN_GUARD = 2
 # A rule may give far more digits than were asked of it, so an answer has stalled only if this many more gain none.
 _STALLED_OVER = 12
 # Signs come here when doubles could not decide them, so the first try has about twice their digits.
@@ -30,12 +31,12 @@ def to_digits(attempt: Callable[[int], tuple[Answer, Iterable[arb]]], digits: in
     while True:
         answer, numbers = attempt(working)
         reached = min(map(correct_digits, numbers), default=math.inf)
-        if reached >= digits + _CERTAIN_GUARD:
+        if reached >= digits + CERTAIN_GUARD:
             return answer
         stalled = 0 < reached < best + 1 and working > best_at + _STALLED_OVER
         best, best_at = max(best, reached), working if reached >= best + 1 else best_at
         if working >= limit or stalled:
-            got = f"only {int(best) - _CERTAIN_GUARD} digits" if best > _CERTAIN_GUARD + 1 else "no digit"
+            got = f"only {int(best) - CERTAIN_GUARD} digits" if best > CERTAIN_GUARD + 1 else "no digit"
             raise NoAnswerError(
                 f"{what}: {got} could be confirmed, working with up to {working}. The point may be degenerate "
                 "or an integrand singular; ask for fewer digits, or move a parameter slightly"

@@ -3,12 +3,11 @@
 import numpy as np
 from flint import arb
 
-from numerics.equations.equation_system import EquationSystem
-from numerics.equations.grid import BELOW_SCALE, sample_grid
 from numerics.methods.arithmetic import DOUBLES, balls, to_mpf
 from numerics.methods.precision import precision_limit, to_digits
+from numerics.problem.fixed_point_problem import Problem
+from numerics.problem.grid import sample_grid
 from numerics.progress import track
-from numerics.solutions.description import describe
 from numerics.solutions.records import BranchPoint
 
 _NAMES = ("m", "mmse", "free_energy")
@@ -18,19 +17,19 @@ _STEP = 0.2
 _SHARE_IN_R = 0.15
 
 
-def landscape(system: EquationSystem, digits: int, count: int, last: float) -> list[BranchPoint]:
+def landscape(problem: Problem, digits: int, count: int, last: float) -> list[BranchPoint]:
     """Points, with r as their `value`, evenly spaced in m and then crowding toward the overlap at r = `last`."""
-    t = sample_grid(system, _STEP)
+    t = sample_grid(problem, _STEP)
     t = np.append(t[t < np.log(last)], np.log(last))
-    overlap = system.state(DOUBLES, system.full, [t], "m")["m"][0]
-    past_scale = t - t[0] - BELOW_SCALE
+    overlap = problem.state(DOUBLES, problem.full, [t], "m")["m"][0]
+    past_scale = t - t[0] - problem.options.range_below
     spacing = overlap / overlap[-1] + _SHARE_IN_R * np.maximum(past_scale, 0) / max(past_scale[-1], 1)
     points = []
     for place in track(list(np.interp(np.linspace(spacing[0], spacing[-1], count), spacing, t)), "Evaluating"):
 
         def attempt(working: int, place: float = place) -> tuple[list[arb], list[arb]]:
             with balls(working) as arithmetic:
-                numbers = describe(system, arithmetic, system.full, [arb(place)], _NAMES)
+                numbers = problem.describe(arithmetic, problem.full, [arb(place)], _NAMES)
                 values = [arb(place).exp(), *(numbers[name][0] for name in _NAMES)]
             return values, values
 

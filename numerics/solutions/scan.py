@@ -18,20 +18,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
-from numerics.definitions.tails import check_linear_response, valid_terms
-from numerics.equations.coordinates import Family, as_batch
-from numerics.equations.equation_system import DERIVATIVES, EquationSystem
-from numerics.equations.grid import is_nearly_perfect, sample_grid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, balls, sign_of
 from numerics.methods.bracketing import bracketed_root, root_in_doubles
 from numerics.methods.newton import NUDGE
 from numerics.methods.precision import decided_sign
+from numerics.problem.coordinates import Family, as_batch
+from numerics.problem.fixed_point_problem import DERIVATIVES, Problem
+from numerics.problem.grid import is_nearly_perfect, sample_grid
+from numerics.problem.residuals import log_derivatives
 from symbolic.errors import NoAnswerError
 
 # Below these sizes doubles do not decide the sign of H and of its two derivatives.
 _NOISE = (1e-9, 1e-9, 1e-7)
-# H changes on a scale of about 1 in t; where this step is too long for it, it is halved up to so many times.
-_STEP, _MAX_HALVINGS = 0.3, 7
 # A step is too long if the derivatives at its ends miss its rise by this share, and by more than the noise that
 # they carry. That matters only if H, within this margin, could reach 0 in so many such steps.
 _MISFIT_SHARE, _MISFIT_NOISE, _NEAR_ZERO, _NEAR_STEPS = 1e-3, 1e-6, 0.5, 4
@@ -102,14 +100,12 @@ def _may_hide_roots(turn: _Bracket) -> bool:
 
 
 class Scan:
-    """A quantity that vanishes to `zero_digits` is taken to be 0."""
-
-    def __init__(self, system: EquationSystem, zero_digits: int) -> None:
-        self.system, self.zero_digits = system, zero_digits
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.zero_digits = problem, problem.zero_digits
         self.double_roots: list[Root] = []
         # The sign of R⁽ᵏ⁾(0), less a number.
-        self.sign_at_zero = cache(lambda k, less=0: self._sign_in(system.origin, DERIVATIVES[k], less))
-        check_linear_response(system.spec)
+        self.sign_at_zero = cache(lambda k, less=0: self._sign_in(problem.origin, DERIVATIVES[k], less))
+        problem.check_series()
         self.grid = self._samples()
         self.start, self.end = self._limit_at_zero(), self._limit_at_infinity()
 
@@ -123,25 +119,25 @@ class Scan:
         if self.sign_at_zero(0) == 0:
             marginal = self.sign_at_zero(1, 1) == 0
             note = f"the slope at m = 0 is 1 (to {self.zero_digits} digits), so the next order decides its stability"
-            found.append(Root(self.system.origin, signs[0] < 0, lambda _: [], (), note if marginal else None))
+            found.append(Root(self.problem.origin, signs[0] < 0, lambda _: [], (), note if marginal else None))
         for bracket in brackets:
             guess = self._guess(bracket)
             found.append(
-                Root(self.system.full, bracket.left.signs[0] > 0, self._locator(bracket, guess), (float(guess),))
+                Root(self.problem.full, bracket.left.signs[0] > 0, self._locator(bracket, guess), (float(guess),))
             )
-        if self.system.perfect is not None:
-            found.append(Root(self.system.perfect, signs[-1] > 0, lambda _: []))
+        if self.problem.perfect is not None:
+            found.append(Root(self.problem.perfect, signs[-1] > 0, lambda _: []))
         return found + self.double_roots
 
     def _in_doubles(self, t: Array | float) -> Array:
         """[point, order]."""
-        return np.stack(self.system.log_derivatives(DOUBLES, [DOUBLES.array(t)], 2), axis=1)
+        return np.stack(log_derivatives(self.problem, DOUBLES, [DOUBLES.array(t)], 2), axis=1)
 
     def _sign_in(self, family: Family, name: str, less: int) -> int:
         """The sign of an output less a number, in a family without unknowns."""
 
         def excess(arithmetic: Arithmetic) -> Any:
-            return self.system.state(arithmetic, family, [], name)[name][0, 0] - less
+            return self.problem.state(arithmetic, family, [], name)[name][0, 0] - less
 
         rough = excess(DOUBLES)
         if abs(rough) > _NOISE[0] or math.isnan(rough):
@@ -149,18 +145,18 @@ class Scan:
         return decided_sign(excess, self.zero_digits)
 
     def _samples(self) -> list[_Node]:
-        t = sample_grid(self.system, _STEP)
+        t = sample_grid(self.problem, self.problem.options.scan_step)
         values = self._in_doubles(t)
         lost = np.isnan(values[:, 0])
         # Doubles give out as m → 1; the limit then takes over. A gap anywhere else is a failure.
         kept = int(lost.argmax()) if lost.any() else len(t)
-        if kept < len(t) and not (kept and is_nearly_perfect(self.system, t[kept - 1])):
+        if kept < len(t) and not (kept and is_nearly_perfect(self.problem, t[kept - 1])):
             raise NoAnswerError(
                 f"the averages could not be evaluated at r = {math.exp(t[kept]):.3g}, so solutions might be "
                 "missed; the prior or the channel is too singular, oscillating or heavy-tailed for the quadrature"
             )
         t, values = t[:kept], values[:kept]
-        for _ in range(_MAX_HALVINGS):
+        for _ in range(self.problem.options.scan_halvings):
             middles = (t[:-1] + np.diff(t) / 2)[_too_long(t, values)]
             if not len(middles):
                 break
@@ -176,14 +172,14 @@ class Scan:
             # R vanishes faster than r, so H rises from -∞.
             return _Node(-math.inf, _UNKNOWN, (-1, 1, 0))
         # H ≈ ln R'(0) plus the first higher term. Where a heavy tail cuts the series short, that term is positive.
-        terms = valid_terms(self.system.spec)
+        terms = self.problem.series_terms
         bend = (self.sign_at_zero(2) if terms > 1 else 1) or (self.sign_at_zero(3) if terms > 2 else 1)
         first = self.sign_at_zero(1, 1) or bend or next((node.signs[0] for node in self.grid if node.signs[0]), 0)
         return _Node(-math.inf, _UNKNOWN, (first, bend, bend))
 
     def _limit_at_infinity(self) -> _Node:
         """H ends negative, unless m = 1 is a stable solution."""
-        perfect, last = self.system.perfect, self.grid[-1]
+        perfect, last = self.problem.perfect, self.grid[-1]
         side = -1 if perfect is None else -self._sign_in(perfect, "jacobian", 1)
         if side < 0 and last.signs[0] < 0 and last.values[1] > _LEVEL_SLOPE:
             raise NoAnswerError(
@@ -214,14 +210,14 @@ class Scan:
         def height(arithmetic: Arithmetic) -> arb:
             nonlocal place, offset
             (place,) = locate(arithmetic.digits)
-            (value,), _, (curvature,) = self.system.log_derivatives(arithmetic, as_batch([place]), lower + 2)[lower:]
+            (value,), _, (curvature,) = log_derivatives(self.problem, arithmetic, as_batch([place]), lower + 2)[lower:]
             offset = abs(2 * value / curvature).mid().sqrt()
             return value
 
         side = decided_sign(height, self.zero_digits)
         if side == 0 and lower == 0:
             note = f"two solutions merge here (to {self.zero_digits} digits): they are listed once, as not stable"
-            self.double_roots.append(Root(self.system.full, False, locate, (float(place),), note))
+            self.double_roots.append(Root(self.problem.full, False, locate, (float(place),), note))
         signs = tuple(side if order == lower else 0 for order in range(3))
         return _Node(place.mid(), np.zeros(3), signs, offset.mid())
 
@@ -263,7 +259,7 @@ class Scan:
         """A root of R/r - 1 = a + br + cr², or of its derivative in t, if it has one in the bracket."""
         order, left, right = bracket
         with balls(self.zero_digits if self.sign_at_zero(0) == 0 else _SERIES_DIGITS) as arithmetic:
-            state = self.system.state(arithmetic, self.system.origin, [], *DERIVATIVES)
+            state = self.problem.state(arithmetic, self.problem.origin, [], *DERIVATIVES)
             a, b, c = (state[name][0, 0] / math.factorial(k) for k, name in enumerate(DERIVATIVES) if k)
             a, b, c = (a - 1, b, c) if order == 0 else (b, 2**order * c, arb(0))
             larger = -(b + (sign_of(b) or 1) * (b * b - 4 * a * c).sqrt()) / 2
@@ -278,7 +274,7 @@ class Scan:
         order, left, right = bracket
 
         def function(arithmetic: Arithmetic, t: arb) -> tuple[arb, arb]:
-            (value,), (slope,) = self.system.log_derivatives(arithmetic, as_batch([t]), order + 1)[order:]
+            (value,), (slope,) = log_derivatives(self.problem, arithmetic, as_batch([t]), order + 1)[order:]
             return value, slope
 
         def locate(digits: int) -> list[arb]:

@@ -10,19 +10,18 @@ from typing import NamedTuple
 
 from flint import arb
 
-from numerics.equations import conditions
-from numerics.equations.conditions import Condition
-from numerics.equations.coordinates import Family, as_batch
-from numerics.equations.equation_system import EquationSystem
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.precision import decided_sign
+from numerics.problem import stability
+from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import Family, as_batch
+from numerics.problem.fixed_point_problem import Problem
 from numerics.solutions import homotopy, multistart
-from numerics.solutions.existence import check_existence
 from numerics.solutions.scan import Root, Scan
 
-SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
-MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions"
-CONVEX_METHOD = "Newton's method, for the one minimum of a convex function"
+_SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
+_MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions"
+_CONVEX_METHOD = "Newton's method, for the one minimum of a convex function"
 # A slope less 1 that doubles cannot tell from 0.
 _SLOPE_NOISE = 1e-8
 
@@ -33,83 +32,71 @@ class Roots(NamedTuple):
     fault: str | None = None
 
 
-def zero_digits(system: EquationSystem) -> int:
-    """A quantity that vanishes to this many digits is taken to be exactly 0, and the result says so."""
-    return 40 + 3 * system.input_digits
+def method_of(problem: Problem) -> str:
+    return (
+        _CONVEX_METHOD
+        if problem.has_unique_solution
+        else _SCAN_METHOD
+        if problem.has_one_unknown
+        else _MULTISTART_METHOD
+    )
 
 
-def fault_in_count(system: EquationSystem, indices: list[tuple[Family, float]], any_stable: bool) -> str | None:
+def fault_in_count(problem: Problem, indices: list[tuple[Family, float]], any_stable: bool) -> str | None:
     """Why solutions of these families and indices cannot be all, if so."""
     total = sum(index for _, index in indices)
-    # Under hard constraints, the saddle beside exact recovery can have q = Q and m < q. No such state is sought.
-    may_freeze = system.spec.mismatched and not system.spec.minimizes
-    spare = sum(index for family, index in indices if family.exact and index > 0) if may_freeze else 0
+    spare = sum(index for family, index in indices if family.exact and index > 0) if problem.hides_saddles else 0
     # A marginal solution has no index, and then only the need for a stable state is left to check.
     if any_stable and (math.isnan(total) or 1 <= total <= 1 + spare):
         return None
     fault = "the stable and unstable solutions do not add up" if any_stable else "no stable state was found"
-    if system.is_singular and system.spec.mismatched:
-        return f"{fault} (there may be none that is replica symmetric, or one with q = Q, which is not examined)"
-    return fault
+    reason = problem.reason_for_missing_states()
+    return f"{fault} ({reason})" if reason else fault
 
 
-def unexamined_states(system: EquationSystem) -> str | None:
-    """For a system without axes: why a state that is not sought may be the dominant one, if so."""
-    if system.families.are_too_many:
-        return "there are too many classes to try each in a phase of its own (merge those of similar alpha)"
-    if system.examines_recovery:
-        return None
-    # No student recovers the teacher where the Bayes-optimal one cannot.
-    best = EquationSystem(system.spec.bayes_optimal.at({symbol.name: value for symbol, value in system.values.items()}))
-    exact = (family for family in best.families if family.exact)
-    if any(best.of_recovered(DOUBLES, family, [], "slope")[0] < 1 for family in exact):
-        return "the data admit exact recovery, which is not examined for this student"
-    return None
-
-
-def find_roots(system: EquationSystem) -> Roots:
-    if system.spec.is_scalar:
+def find_roots(problem: Problem) -> Roots:
+    if problem.has_one_unknown:
         # Its signs alternate between the two limits, so they add up by construction.
-        return Roots(Scan(system, zero_digits(system)).roots())
-    check_existence(system.spec, system.values)
-    points = {family: multistart.rough_roots(system, family) for family in system.families}
-    roots = _judged(system, points)
-    for family, more in _harder_searches(system, points) if roots.fault else ():
+        return Roots(Scan(problem).roots())
+    problem.check_existence()
+    points = {family: multistart.rough_roots(problem, family) for family in problem.families}
+    roots = _judged(problem, points)
+    for family, more in _harder_searches(problem, points) if roots.fault else ():
         points[family] = multistart.distinct(points[family] + more)
-        roots = _judged(system, points)
+        roots = _judged(problem, points)
         if roots.fault is None:
             break
-    return roots._replace(fault=unexamined_states(system) or roots.fault)
+    return roots._replace(fault=problem.unexamined_rival() or roots.fault)
 
 
-def _harder_searches(system: EquationSystem, known: dict[Family, list[Array]]) -> Iterator[tuple[Family, list[Array]]]:
+def _harder_searches(problem: Problem, known: dict[Family, list[Array]]) -> Iterator[tuple[Family, list[Array]]]:
     """What each finds. Later ones start from what is `known` by then."""
-    families = [family for family in reversed(list(system.families)) if family.size]
-    for search in (multistart.scattered_roots, homotopy.from_a_matched_student):
+    families = [family for family in reversed(problem.families) if family.size]
+    for search in (multistart.scattered_roots, homotopy.by_fixed_point_homotopy):
         for family in families:
-            yield family, search(system, family)
+            yield family, search(problem, family)
     for family in families:
         for root in known[family]:
-            yield family, homotopy.along_alpha(system, family, root)
+            yield family, homotopy.by_scaling_the_map(problem, family, root)
 
 
-def _judged(system: EquationSystem, points: dict[Family, list[Array]]) -> Roots:
+def _judged(problem: Problem, points: dict[Family, list[Array]]) -> Roots:
     located = [(family, point) for family, own in points.items() for point in own]
-    roots = [_root(system, family, point) for family, point in located]
+    roots = [_root(problem, family, point) for family, point in located]
     if any(root.note for root in roots):
         return Roots(roots)
-    indices = [(family, conditions.index(system, family, as_batch(point))[0]) for family, point in located]
-    return Roots(roots, fault_in_count(system, indices, any(root.stable for root in roots)))
+    indices = [(family, stability.fixed_point_index(problem, family, as_batch(point))[0]) for family, point in located]
+    return Roots(roots, fault_in_count(problem, indices, any(root.stable for root in roots)))
 
 
-def _root(system: EquationSystem, family: Family, point: Array) -> Root:
+def _root(problem: Problem, family: Family, point: Array) -> Root:
     def locate(digits: int) -> list[arb]:
-        return Condition.solution(family).polished(system, list(point), digits)
+        return Condition.solution(family).polished(problem, list(point), digits)
 
-    excess = conditions.slope(system, DOUBLES, family, as_batch(point))[0] - 1
+    excess = stability.slope(problem, DOUBLES, family, as_batch(point))[0] - 1
     if abs(excess) < _SLOPE_NOISE:
         excess = decided_sign(
-            lambda a: conditions.slope(system, a, family, as_batch(locate(a.digits)))[0] - 1, zero_digits(system)
+            lambda a: stability.slope(problem, a, family, as_batch(locate(a.digits)))[0] - 1, problem.zero_digits
         )
     note = "a solution has slope 1, so its stability is undecided; it is listed as not stable" if excess == 0 else None
     return Root(family, bool(excess < 0), locate, tuple(point), note)

@@ -9,7 +9,7 @@ from amp.algorithms.pattern_evolution import Forecasted, Pattern
 from amp.diagnostics.agreement import LEAST_RANK
 from amp.instances.finite_system import FiniteSystem
 from amp.option_names import Start
-from numerics.equations.equation_system import check_orders
+from numerics.ansatz.problems import check_orders
 from numerics.methods.arithmetic import Array
 from replica.inputs.arguments import NumberList, whole_number
 from replica.inputs.choices import RunChoices

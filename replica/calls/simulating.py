@@ -22,9 +22,9 @@ from amp.running.estimates import CONVERGED
 from amp.running.memory import bytes_needed, check_memory
 from amp.running.outcomes import MEASURED, Outcome, averaged, by_step, final, outcome, plain, worst
 from amp.running.parallel import Task, finished
+from numerics.ansatz.problems import check_orders, problem_for
 from numerics.compile.compiled import value_of
 from numerics.definitions.validation import validate
-from numerics.equations.equation_system import check_orders, system_for
 from numerics.methods.arithmetic import DOUBLES
 from numerics.progress import track
 from numerics.solutions.description import each
@@ -159,7 +159,7 @@ def simulate(points: list[Point], chosen: RunChoices, batch: BatchChoices) -> li
     reuse_old = read_flag(batch.reuse_old, "reuse_old")
     # A cluster's memory is not this machine's, so it cannot be checked here.
     local = 0 if batch.executor else min(jobs, count * len(points))
-    systems, tasks = [system_for(spec) for spec, *_ in points], []
+    systems, tasks = [problem_for(spec) for spec, *_ in points], []
     for system, (_, model, n, rank) in zip(systems, points, strict=True):
         options = read_options(system.spec, chosen)
         layout = _layout(system.spec, unwrapped(n), unwrapped(rank), batch.spreading, options.algorithm, local)
@@ -222,7 +222,7 @@ def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: Ru
 
 
 def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: int, printed_a: bool) -> Evolution:
-    system, start = system_for(spec), exact_list(m0, "m0")
+    system, start = problem_for(spec), exact_list(m0, "m0")
     if printed_a and system.spec.minimizes:
         raise InputError("printed_a needs a temperature above 0; give one, or leave it out")
     if len(start) not in (1, len(spec.kinds)):

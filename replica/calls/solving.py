@@ -3,11 +3,11 @@
 import numpy as np
 from sympy import oo
 
-from numerics.equations.equation_system import system_for
+from numerics.ansatz.problems import problem_for
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import refinement
-from numerics.solutions.caveats import UNTRUSTED
-from numerics.solutions.searching import CONVEX_METHOD, MULTISTART_METHOD, SCAN_METHOD
+from numerics.solutions.caveats import is_exhaustive
+from numerics.solutions.searching import method_of
 from replica.inputs.settings import Settings
 from replica.results.solved import Landscape, Solutions
 from symbolic.errors import InputError, NoAnswerError
@@ -16,15 +16,16 @@ from symbolic.models.spec import Spec
 
 @np.errstate(all="ignore")
 def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
-    system = system_for(spec)
-    found, notes, fault = refinement.solve(system, digits)
-    notes += [f"{fault}, so solutions are missing, and another may be dominant"] * bool(fault)
-    notes += [UNTRUSTED] * any(not solution.trusted for solution in found)
-    notes += ["in the low-rank limit the test error is in units of lambda²"] * spec.low_rank
-    method = SCAN_METHOD if spec.is_scalar else MULTISTART_METHOD
-    method = CONVEX_METHOD if system.spec.is_convex else method
+    problem = problem_for(spec)
+    solutions, notes, fault = refinement.solve(problem, digits)
+    if fault:
+        notes.append(f"{fault}, so solutions are missing, and another may be dominant")
+    if not all(solution.trusted for solution in solutions):
+        notes.append(problem.untrusted_note)
+    if spec.low_rank:
+        notes.append("in the low-rank limit the test error is in units of lambda²")
     return Solutions(
-        model, digits, tuple(notes), tuple(found), method, spec.is_scalar or system.spec.is_convex, not fault
+        model, digits, tuple(notes), tuple(solutions), method_of(problem), is_exhaustive(problem), not fault
     )
 
 
@@ -37,13 +38,13 @@ def landscape(spec: Spec, model: Settings, digits: int, points: int) -> Landscap
     solutions = solve(spec, model, digits)
     if not solutions.complete:
         raise NoAnswerError("some stationary points of f(m) were not found; solve lists the others, and says why")
-    system = system_for(spec)
+    problem = problem_for(spec)
     largest = max(float(solution.r) for solution in solutions)
-    last = min(max(3 * largest, 4 * np.exp(system.scales().widest)), 1e4 if largest < oo else 40)
+    last = min(max(3 * largest, 4 * np.exp(problem.scales().widest)), 1e4 if largest < oo else 40)
     return Landscape(
         model,
         digits,
         solutions.notes,
-        tuple(landscapes.landscape(system, digits, points, last)),
+        tuple(landscapes.landscape(problem, digits, points, last)),
         solutions.solutions,
     )

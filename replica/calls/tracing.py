@@ -5,17 +5,17 @@ from itertools import groupby
 import numpy as np
 from sympy import oo
 
+from numerics.ansatz.problems import problem_for
 from numerics.branches import branch_points as drawing
 from numerics.branches import transitions as refining
 from numerics.branches.events import analyse
 from numerics.branches.parameter_scales import scaled_range
-from numerics.branches.search_range import SearchRange, search_range
 from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
 from numerics.diagrams.picture_ranges import PICTURE_REACH, picture_range, plane_ranges
-from numerics.equations.equation_system import system_for
+from numerics.problem.search_range import SearchRange, search_range
 from numerics.progress import doing
-from numerics.solutions.caveats import caveats
+from numerics.solutions.caveats import caveats, on_vanishing_places
 from numerics.solutions.records import Transition
 from replica.inputs.settings import Settings
 from replica.results.solved import Branches, PhaseDiagram, Transitions
@@ -32,12 +32,12 @@ def _searched(search: SearchRange) -> tuple[float, float]:
 def transitions(
     spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, explicit: bool
 ) -> Transitions:
-    found, analysis = transitions_along(spec, vary, digits, asked, explicit)
+    found, analysis = transitions_along(problem_for(spec, (vary,), (asked,)), digits, asked, explicit)
     return Transitions(
         model,
         digits,
         analysis.notes_on(found),
-        analysis.system.axes[0].name,
+        analysis.problem.axes[0].name,
         _searched(analysis.search),
         tuple(found),
         not analysis.notes,
@@ -48,11 +48,11 @@ def transitions(
 def branches(
     spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, points: int, explicit: bool
 ) -> Branches:
-    system = system_for(spec, (vary,), (asked,))
-    asked = _finite(asked) or picture_range(system)
-    search = search_range(system.axes[0], asked, PICTURE_REACH)
+    problem = problem_for(spec, (vary,), (asked,))
+    asked = _finite(asked) or picture_range(problem)
+    search = search_range(problem.axes[0], asked, PICTURE_REACH)
     analysis = analyse(
-        system, search._replace(busiest=scaled_range(system, asked, PICTURE_REACH).busiest), explicit, whole=True
+        problem, search._replace(busiest=scaled_range(problem, asked, PICTURE_REACH).busiest), explicit, whole=True
     )
     marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
     searched = float(asked[0]), float(asked[1])
@@ -60,7 +60,7 @@ def branches(
         model,
         digits,
         analysis.notes_on(found),
-        system.axes[0].name,
+        problem.axes[0].name,
         searched,
         tuple(found),
         tuple(marks),
@@ -82,14 +82,14 @@ def phase_diagram(
     asked: tuple[Range | None, Range | None],
     digits: int,
 ) -> PhaseDiagram:
-    system = system_for(spec, axes, asked)
-    names, notes = [axis.name for axis in system.axes], []
+    problem = problem_for(spec, axes, asked)
+    names, notes = [axis.name for axis in problem.axes], []
     asymptotes: tuple[Transition, ...] | None = None
     failures: list[str] = []
     if "lambda" in names and not spec.mismatched:
         other = names[1 - names.index("lambda")]
         try:
-            noiseless, analysis = transitions_along(spec.at({"lambda": oo}), other, digits)
+            noiseless, analysis = transitions_along(problem_for(spec.at({"lambda": oo}), (other,), (None,)), digits)
             asymptotes = tuple(noiseless)
             failures += [f"asymptotes may be missing: at lambda = inf, {note}" for note in analysis.notes]
         except InputError as error:
@@ -98,11 +98,12 @@ def phase_diagram(
             failures.append(f"the search for asymptotes failed: {error}")
     limits = None if asymptotes is None else [float(asymptote.value) for asymptote in asymptotes]
     with doing("Choosing the ranges"):
-        ranges = plane_ranges(system, (_finite(asked[0]), _finite(asked[1])), limits)
-    found = phases(system, ranges, digits)
+        ranges = plane_ranges(problem, (_finite(asked[0]), _finite(asked[1])), limits)
+    found = phases(problem, ranges, digits)
     failures += found.notes
-    notes += failures + caveats(system, found.regions)
-    if not spec.is_scalar:
+    notes += failures + caveats(problem, found.regions)
+    notes += on_vanishing_places(problem, [place for point in found.points for place in (point.x, point.y)])
+    if not problem.has_one_unknown:
         notes.append("special points are located only for one species with a Bayes-optimal student")
     picture = tuple(
         " ".join(f"{index}:{len(list(run))}" for index, run in groupby(row.tolist())) for row in found.picture

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from numerics.ansatz.problems import KINDS
 from numerics.methods.arithmetic import Array, floats
+from numerics.problem.bifurcations import FIRST_ORDER
 from numerics.solutions.records import Branch, BranchPoint, Each, Solution, Transition
-from replica.plots.style import BLUE, GREY, KEY, KIND_COLOURS, PALETTE, legend, shown_kinds
+from replica.plots.style import BLUE, GREY, KEY, PALETTE, colour_of, legend, shown_kinds
 from symbolic.errors import InputError, unknown
 
 _QUANTITIES = {
@@ -39,14 +41,6 @@ _STATES: dict[str, dict[str, Any]] = {
     "unstable": {"linestyle": "-", "linewidth": 0.7},
 }
 _MARKED = {"linewidth": 1, "markersize": 5.5, "markerfacecolor": "white", "zorder": 5}
-_MARKERS = {
-    "instability": "o",
-    "spinodal": "D",
-    "first_order": "s",
-    "recovery": "^",
-    "replicon": "X",
-    "zero_entropy": "v",
-}
 
 
 def _floats(values: Sequence[Each | None]) -> np.ndarray:
@@ -118,14 +112,15 @@ def draw_branches(
         heights = np.array(
             [end.heights for end in here if np.isclose(end.overlaps, overlaps).all(axis=1).any()]
         ).ravel()
+        marked = KINDS[transition.kind]
         style = {
             **_MARKED,
-            "linestyle": ":" if transition.kind == "first_order" else "",
-            "color": color or KIND_COLOURS[transition.kind],
+            "linestyle": ":" if marked is FIRST_ORDER else "",
+            "color": color or colour_of(marked),
             "clip_on": quantity in _LOGARITHMIC,
-            "marker": _MARKERS[transition.kind],
+            "marker": marked.marker,
         }
-        _keyed(axis, [value] * len(heights), heights, transition.kind.replace("_", " "), bool(label), style)
+        _keyed(axis, [value] * len(heights), heights, marked.label, bool(label), style)
     axis.set_ylabel(_QUANTITIES[quantity])
     if quantity in _LOGARITHMIC:
         axis.set_yscale("log", nonpositive="mask")

@@ -9,28 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from scipy import ndimage
 
+from numerics.ansatz.problems import KINDS
 from numerics.methods.arithmetic import Array
 from numerics.solutions.records import Line, Region, SpecialPoint, Transition
-from replica.plots.style import GREEN, GREY, KIND_COLOURS
+from replica.plots.style import GREEN, GREY, colour_of
 
 # Tints that also differ in lightness, so that they survive printing in grey.
 _FILLS = {"impossible": "#D9D9D9", "hard": "#FCE3B0", "easy": "#E9F4FB"}
-_LINES: dict[str, Any] = {
-    "instability": "-",
-    "spinodal": "--",
-    "first_order": "-",
-    "recovery": "-.",
-    "replicon": (0, (1, 1)),
-    "zero_entropy": (0, (4, 1, 1, 1, 1, 1)),
-}
 _LOW_SPINODAL = {"color": GREEN, "linestyle": (0, (2, 1.2))}
-_POINTS = {"cusp": "D", "tricritical": "o", "critical_end_point": "s"}
 
 
 def draw_lines(axis: Axes, lines: Sequence[Line]) -> None:
     has_both = any("low" in line.ends for line in lines)
     for line in lines:
-        style = {"color": KIND_COLOURS[line.kind], "linestyle": _LINES[line.kind], "label": line.kind.replace("_", " ")}
+        kind = KINDS[line.kind]
+        style = {"color": colour_of(kind), "linestyle": kind.line_style, "label": kind.label}
         points, start = np.array([line.x, line.y], float), 0
         # A spinodal goes on through a cusp, where the state that it ends changes.
         for state, stretch in groupby(line.ends if has_both and line.ends else [None] * len(line.x)):
@@ -49,7 +42,8 @@ def draw_asymptotes(axis: Axes, asymptotes: Sequence[Transition], horizontal: bo
 def draw_points(axis: Axes, points: Sequence[SpecialPoint]) -> None:
     style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markersize": 6, "zorder": 5}
     for point in points:
-        axis.plot(float(point.x), float(point.y), _POINTS[point.kind], label=point.kind.replace("_", " "), **style)
+        kind = KINDS[point.kind]
+        axis.plot(float(point.x), float(point.y), kind.marker, label=kind.label, **style)
 
 
 def draw_regions(

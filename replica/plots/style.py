@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from numerics.problem.transition_kind import TransitionKind
 from replica.files.writing import replacing, writable
 from replica.inputs.captions import caption
 from replica.inputs.settings import Settings
@@ -20,14 +21,15 @@ from symbolic.printing.text import as_text
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+COLOURS = {
+    "blue": "#0072B2",
+    "vermilion": "#D55E00",
+    "green": "#009E73",
+    "purple": "#CC79A7",
+    "orange": "#E69F00",
+    "sky": "#56B4E9",
+}
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = tuple(COLOURS.values())
 GREY = "#555555"
 # Marks the entries of a legend that explain a style, and name no curve.
 KEY = "key"
@@ -46,14 +48,6 @@ _RUN_WORDS: dict[str, Callable[[Any], str]] = {
     "spreading": {"random": "random F", "none": "F = 1"}.__getitem__,
     "init": "{} start".format,
 }
-KIND_COLOURS = {
-    "instability": "black",
-    "spinodal": VERMILION,
-    "first_order": BLUE,
-    "recovery": GREEN,
-    "replicon": PURPLE,
-    "zero_entropy": ORANGE,
-}
 _STYLE: Any = {
     "font.family": "serif",
     "mathtext.fontset": "dejavuserif",
@@ -68,6 +62,10 @@ _METADATA: dict[str, Any] = {
     ".pdf": {"CreationDate": None},
     ".svg": {"Date": None},
 }
+
+
+def colour_of(kind: TransitionKind) -> str:
+    return COLOURS.get(kind.colour, kind.colour)
 
 
 def shown_kinds(count: int) -> list[int]:

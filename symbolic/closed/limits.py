@@ -28,6 +28,11 @@ def without_noise(spec: Spec) -> Spec:
     return spec.at({"lambda": oo}) if has_noise(spec.resolved()) and not spec.noiseless else spec
 
 
+def has_noiseless_curve(spec: Spec) -> bool:
+    """Whether alpha_s, alpha_r and alpha_P can be read off the one curve of solutions at λ = ∞."""
+    return spec.is_scalar and not spec.low_rank
+
+
 def noiseless(spec: Spec) -> list[ClosedForm]:
     if spec.mismatched or spec.low_rank or spec.classes:
         return []

@@ -126,14 +126,19 @@ class Spec:
         return replace(self, species=species, interactions=interactions, loss=None, penalty=None, minimizes=False)
 
     @property
-    def is_convex(self) -> bool:
-        """Whether the student minimizes a convex function, as it does where the signal is linear."""
-        return self.minimizes and all(interaction.order == 1 for interaction in self.interactions)
+    def is_linear(self) -> bool:
+        """Whether each signal is linear in the vectors, so that a convex loss stays convex in them."""
+        return all(interaction.order == 1 for interaction in self.interactions)
 
     @property
     def low_rank(self) -> bool:
         """Whether α → ∞ at fixed snr = αλ². Each snr then stands for its α, and λ = 1 is a unit."""
         return any(parameter.is_snr for parameter in self.parameters)
+
+    @property
+    def signal_unit(self) -> Expr:
+        """What the signal of the equations is multiplied by, to be the real one: 0 or ∞ once λ has gone there."""
+        return oo if self.noiseless else S.Zero if self.low_rank else S.One
 
     @property
     def mismatched(self) -> bool:

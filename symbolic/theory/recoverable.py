@@ -63,7 +63,7 @@ def _of_a_minimizer(spec: Spec, teacher: Measure) -> SpeciesPart:
     values = typical_values(spec.parameters)
     pieces = smooth_pieces(spec.penalty, x, -oo, oo, values)
     unknowns = free_directions(teacher, pieces, values)
-    if unknowns != 1 and not spec.is_convex:
+    if unknowns != 1 and not spec.is_linear:
         raise NotExaminedError
     return SpeciesPart(unknowns, mean_of(teacher, pieces, values))
 

@@ -140,7 +140,7 @@ class _Coverage:
         if not any(switch.expression.has(*overlaps) for switch in own):
             return []
         top = context.spec.species[0].prior.second_moment.xreplace(context.values)
-        high = top if context.spec.is_scalar and top.is_Rational else oo
+        high = top if context.problem.has_one_unknown and top.is_Rational else oo
         variables = self._variables + [Variable(own, -oo if own == SIGNED_M else S.Zero, high) for own in overlaps]
         search = PieceSearch(scanner, own, (), variables)
         solved = [solution for point in self._agreed for solution in solved_points(context, point)]

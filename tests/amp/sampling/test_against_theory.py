@@ -33,7 +33,7 @@ def test_it_samples_the_replica_solution(model, options):
 @pytest.mark.parametrize(("alpha", "agrees"), [("3", True), ("2.7", False), ("3.4", False)])
 def test_a_theory_with_a_wrong_alpha_fails(alpha, agrees, monkeypatch):
     def with_other_alpha(system, task, outcomes):
-        return compared(simulating.system_for(task.spec.at({"alpha": alpha})), task, outcomes)
+        return compared(simulating.problem_for(task.spec.at({"alpha": alpha})), task, outcomes)
 
     monkeypatch.setattr(simulating, "compared", with_other_alpha)
     found = GAUSSIAN.amp(algorithm="mc", n=600, rank=32, instances=1)

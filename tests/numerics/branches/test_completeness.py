@@ -116,7 +116,7 @@ def test_no_transition_is_not_said_where_no_state_was_found(run, monkeypatch):
     for module, name in (
         (multistart, "rough_roots"),
         (multistart, "scattered_roots"),
-        (homotopy, "from_a_matched_student"),
+        (homotopy, "by_fixed_point_homotopy"),
     ):
         monkeypatch.setattr(module, name, lambda *_: [])
     model = ["--prior", "gaussian", "--p", 1, "--lambda", 1, "--student-prior", "gaussian(1e4)"]
@@ -138,9 +138,9 @@ def test_a_lost_solution_is_missed_and_sought_again(run, monkeypatch, lost):
     expected = model.solve(digits=6).rows()
     monkeypatch.setattr(multistart, "rough_roots", one_fewer)
     monkeypatch.setattr(multistart, "scattered_roots", lambda *_: [])
-    monkeypatch.setattr(homotopy, "from_a_matched_student", lambda *_: [])
+    monkeypatch.setattr(homotopy, "by_fixed_point_homotopy", lambda *_: [])
     assert len(expected) == 3 and model.solve(digits=6).rows() == expected
-    monkeypatch.setattr(homotopy, "along_alpha", lambda *_: [])
+    monkeypatch.setattr(homotopy, "by_scaling_the_map", lambda *_: [])
     found = model.solve(digits=6)
     assert not found.complete and "do not add up" in found.notes[-1]
 

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mpf
 
+from numerics.methods.continuation import StepControl
 from replica import Model
 
 
@@ -149,7 +150,7 @@ def test_the_landscape_is_the_printed_free_energy():
 
 
 def test_an_unfinished_trace_is_reported(run, monkeypatch):
-    monkeypatch.setattr("numerics.methods.continuation._MAX_POINTS", 5)
+    monkeypatch.setattr("numerics.branches.curves.step_control", lambda _: StepControl(most_points=5))
     result = run("transitions", "--prior", "gaussian", "--p", "2,3", "--alpha", "2,4")
     assert (
         result.exit_code == 3

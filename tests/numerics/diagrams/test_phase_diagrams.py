@@ -75,7 +75,7 @@ def test_a_missing_line_is_noticed(monkeypatch):
     monkeypatch.setattr(
         phase_diagram,
         "traced_lines",
-        lambda *given: ([n for n in traced(*given)[0] if n.condition.kind != "first_order"], []),
+        lambda *given: ([n for n in traced(*given)[0] if n.condition.kind.name != "first_order"], []),
     )
     found = Model("gaussian", p=3).phase_diagram(x_range="4:6", y_range="1:2.5")
     assert not found.complete and "a line is missing" in found.notes[0]

@@ -30,7 +30,14 @@ _MARGIN = 1e-8
 def least_load(spec: Spec, values: Mapping[Symbol, Expr]) -> float:
     """The observations per component up to which there is no single minimizer; 0 where that is not known."""
     (interaction, *others), loss = spec.interactions, spec.loss
-    if others or spec.low_rank or interaction.order != 1 or loss is None or spec.penalty is None or spec.penalty.has(x):
+    if (
+        others
+        or spec.signal_unit == 0
+        or interaction.order != 1
+        or loss is None
+        or spec.penalty is None
+        or spec.penalty.has(x)
+    ):
         return 0
     channel = interaction.channel
     if any(output.value is None for output in channel.outputs):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from numerics.equations.coordinates import from_coordinate, is_signed, to_coordinate
 from numerics.methods.arithmetic import Array
+from numerics.problem.coordinates import from_coordinate, is_signed, to_coordinate
 from symbolic.errors import InputError
 from symbolic.models.parameters import Parameter, Range
 from symbolic.syntax.exact import written

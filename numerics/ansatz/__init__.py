@@ -1,0 +1,1 @@
+"""Each ansatz as a problem: its unknowns, boundary states, starting points, transitions and reported numbers."""
