@@ -1,4 +1,4 @@
-"""The two ways a call can fail. This module imports nothing heavy."""
+"""The two ways in which a call can fail: bad input, or no trustworthy answer. This module is quick to import."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -17,7 +17,7 @@ class NoAnswerError(ReplicaError, ArithmeticError):
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one."""
+    """The error for a name that is not among `known`. It suggests the closest match."""
     name, names = excerpt(name), list(known)
     if not names:
         return InputError(f"unknown {what} '{name}': there is none to choose from here")
@@ -27,6 +27,6 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def excerpt(text: str) -> str:
-    """User text, short and on one line, for a message."""
+    """A user's text, shortened to one line so that a message can quote it."""
     text = "".join(c if c.isprintable() else " " for c in text.strip())
     return text if len(text) <= 60 else text[:57] + "..."

@@ -1,4 +1,4 @@
-"""What calls share within a process: bounded caches, and one lock. This module imports nothing heavy."""
+"""The state that calls share within a process: bounded caches, and one lock. This module is quick to import."""
 
 import os
 import threading
@@ -6,22 +6,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
-# What is derived is kept for about a dozen models, so that a loop over more does not grow. A model has a few
-# definitions and sets of equations, and some tens of expressions that are worth keeping.
-recent_models, recent_expressions = lru_cache(maxsize=48), lru_cache(maxsize=256)
+# A model has a few definitions and sets of equations, so this cache holds about a dozen models. The bound keeps the
+# memory from growing in a loop over many models.
+recent_models = lru_cache(maxsize=48)
+# A model has some tens of expressions that are worth caching, so this cache serves about as many models.
+recent_expressions = lru_cache(maxsize=256)
 
 _lock = threading.RLock()
 
 
 @contextmanager
 def exclusive() -> Iterator[None]:
-    """Threads take turns: Arb and mpmath have one precision for all, and equations grow as they are used."""
+    """Let one thread run at a time: the precision of Arb and mpmath is global, and equations grow as they are used."""
     with _lock:
         yield
 
 
 def _renew_lock() -> None:
-    """The thread that held it does not exist in a forked child."""
+    """Give a forked child a new lock, because the thread that held the old one does not exist there."""
     global _lock
     _lock = threading.RLock()
 
