@@ -1,1 +1,1 @@
-"""Mathematics with no model in it: symbols, special functions, Gaussian integrals and the parser."""
+"""Mathematics that is independent of any model: symbols, special functions, Gaussian integrals and their code."""

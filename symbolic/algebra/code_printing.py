@@ -1,4 +1,4 @@
-"""What lets `sympy.lambdify` print the functions and integrals of a derived expression, for NumPy and mpmath."""
+"""Printing methods with which `sympy.lambdify` turns our functions and integrals into NumPy or mpmath code."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
@@ -14,16 +14,18 @@ from sympy.printing.printer import Printer
 
 from symbolic.sharing import recent_expressions
 
-# The modules that lambdified code imports its quadrature and its arithmetic from.
+# Lambdified code imports its quadrature and its arithmetic from these modules.
 IN_DOUBLES = f"{__package__}.in_doubles"
 SCALED_ARRAYS = f"{__package__}.scaled_arrays"
-# Where the Gaussian measure is cut for mpmath's rule, inside its reach.
-_CUTS = (-5, -2, 0, 2, 5)
-# How many integrals are around what is being printed.
-_depth = ContextVar("depth", default=0)
+# A Gaussian average is split at these z, so that mpmath's Gauss-Legendre rule resolves the bulk and each tail alone.
+_GAUSSIAN_BREAKPOINTS = (-5, -2, 0, 2, 5)
+# Only the sign of a definite integral is needed, so mpmath's quadrature stops at this low degree.
+_SIGN_QUADRATURE_DEGREE = 5
+# That quadrature is rough, so an integral counts as positive only if it is this many times its estimated error.
+_SIGN_SAFETY_FACTOR = 10
 
-# The sign of a definite integral is read off a short rule, if the value is so many times its error.
-_SIGN_DEGREE, _CLEAR_OF_ERROR = 5, 10
+# This counts the integrals that enclose the expression being printed.
+_depth = ContextVar("depth", default=0)
 
 
 def helper_call(printer: Printer, name: str, *arguments: str) -> str:
@@ -31,7 +33,7 @@ def helper_call(printer: Printer, name: str, *arguments: str) -> str:
 
 
 class PrintedTail(Function):
-    """The Gaussian tail, as far as printing goes."""
+    """The base class of the Gaussian tail H(x), which holds its printing methods."""
 
     def _numpycode(self, printer: Printer) -> str:
         return helper_call(printer, "gaussian_tail", printer._print(self.args[0]))
@@ -40,15 +42,15 @@ class PrintedTail(Function):
         return f"{printer._module_format('mpmath.ncdf')}({printer._print(-self.args[0])})"
 
 
-class _Helper(Function):
-    """A call of a function of in_doubles, whose name is the first argument."""
+class _InDoublesCall(Function):
+    """A call of the function in `in_doubles` that the first argument names."""
 
     def _numpycode(self, printer: Printer) -> str:
         return helper_call(printer, self.args[0].name, *map(printer._print, self.args[1:]))
 
 
-class _Scaled(Function):
-    """A call of a method of Scaled, whose name is the first argument."""
+class _ScaledCall(Function):
+    """A call of the method of `Scaled` that the first argument names."""
 
     def _numpycode(self, printer: Printer) -> str:
         method, *arguments = self.args
@@ -72,7 +74,7 @@ def _difference_of_tails(total: Add) -> Expr | None:
     added = [term for term in total.args if isinstance(term, PrintedTail)]
     taken = [-term for term in total.args if isinstance(-term, PrintedTail)]
     if len(total.args) == 2 and added and taken:
-        return _call(_Helper, "gaussian_between", added[0].args[0], taken[0].args[0])
+        return _call(_InDoublesCall, "gaussian_between", added[0].args[0], taken[0].args[0])
     return None
 
 
@@ -83,26 +85,29 @@ def _with_mills_ratio(product: Mul) -> Expr | None:
         tail, count = factor.as_base_exp()
         if isinstance(tail, PrintedTail) and sympy.factor_terms(tail.args[0] ** 2 * count / growth.args[0]) == 2:
             rest = Mul(*(other for other in product.args if other not in (growth, factor)))
-            return _call(_Scaled, "mills", tail.args[0]) ** count * _in_logarithms(rest)
+            return _call(_ScaledCall, "mills", tail.args[0]) ** count * _in_logarithms(rest)
     return None
 
 
 def _in_logarithms(node: Expr) -> Expr:
-    """With all that can overflow or underflow made Scaled. An integral sees to its own integrand when it is printed."""
+    """Rewrite every part that can overflow or underflow as a `Scaled` array.
+
+    Integrals are skipped, because each rewrites its integrand when it is printed.
+    """
     if node.is_Atom or hasattr(node, "variables") or not node.free_symbols:
         return node
     if isinstance(node, exp | sympy.cosh | sympy.sinh):
-        return _call(_Scaled, type(node).__name__, *node.args)
+        return _call(_ScaledCall, type(node).__name__, *node.args)
     if isinstance(node, PrintedTail):
-        return _call(_Scaled, "tail", *node.args)
+        return _call(_ScaledCall, "tail", *node.args)
     if isinstance(node, erfc):
-        return 2 * _call(_Scaled, "tail", sqrt(2) * node.args[0])
+        return 2 * _call(_ScaledCall, "tail", sqrt(2) * node.args[0])
     if isinstance(node, erf):
         return 1 - _in_logarithms(erfc(node.args[0]))
     if isinstance(node, sympy.factorial):
-        return _call(_Helper, "factorial", *node.args)
+        return _call(_InDoublesCall, "factorial", *node.args)
     if node.is_Pow and node.exp.free_symbols:
-        return _call(_Scaled, "power", *node.args)
+        return _call(_ScaledCall, "power", *node.args)
     if isinstance(node, Piecewise):
         return _Select(*(part for case in node.args for part in (_in_logarithms(case.expr), case.cond)), evaluate=False)
     if node.is_Add and (between := _difference_of_tails(node)) is not None:
@@ -118,35 +123,35 @@ def _has_integral(node: Basic) -> bool:
     return any(hasattr(part, "variables") for part in sympy.preorder_traversal(node))
 
 
-def _times(factor: Expr, node: Expr) -> Expr:
-    """Their product, with the factor taken into each integrand."""
+def _multiplied_inside(factor: Expr, node: Expr) -> Expr:
+    """The product of `factor` and `node`, with the factor moved into each integrand."""
     if hasattr(node, "variables"):
         return node.func(factor * node.args[0], *node.args[1:])
     if node.is_Add:
-        return Add(*(_times(factor, term) for term in node.args))
-    holders = [part for part in Mul.make_args(node) if node.is_Mul and _has_integral(part)]
-    return node / holders[0] * _times(factor, holders[0]) if holders else factor * node
+        return Add(*(_multiplied_inside(factor, term) for term in node.args))
+    with_integrals = [part for part in Mul.make_args(node) if node.is_Mul and _has_integral(part)]
+    return node / with_integrals[0] * _multiplied_inside(factor, with_integrals[0]) if with_integrals else factor * node
 
 
 def _with_exponentials_inside(node: Expr) -> Expr:
-    """An outermost integral is rounded to doubles, so an exponential that keeps it in range must be inside it."""
+    """Move exponential factors inside the integrals, whose values must be in range when rounded to double precision."""
     if not (node.is_Add or node.is_Mul) or not _has_integral(node):
         return node
     parts = [_with_exponentials_inside(part) for part in node.args]
     outside = [part for part in parts if node.is_Mul and isinstance(part, exp) and not _has_integral(part)]
     rest = node.func(*(part for part in parts if part not in outside))
-    return _times(Mul(*outside), rest) if outside else rest
+    return _multiplied_inside(Mul(*outside), rest) if outside else rest
 
 
 def without_overflow(expression: Expr) -> Expr:
-    """The same for NumPy's printer, in a form that overflows only if its value does."""
+    """An equal expression for NumPy's printer, which overflows only if its value does."""
     expression = _with_exponentials_inside(expression)
     rewritten = _in_logarithms(expression)
-    return expression if rewritten == expression else _Scaled(Str("plain"), rewritten, evaluate=False)
+    return expression if rewritten == expression else _ScaledCall(Str("plain"), rewritten, evaluate=False)
 
 
 def _inner_integrals(expression: Basic, bound: frozenset[Symbol] = frozenset()) -> Iterator[Expr]:
-    """The largest of those that depend on no variable of another one around them."""
+    """The outermost integrals in `expression` that do not depend on the variable of an enclosing integral."""
     variables = getattr(expression, "variables", ())
     if variables and not expression.free_symbols & bound:
         yield expression
@@ -158,28 +163,31 @@ def _inner_integrals(expression: Basic, bound: frozenset[Symbol] = frozenset()) 
 def _with_values(printer: Printer, code: str, names: Mapping[Expr, Symbol]) -> str:
     if not names:
         return code
-    arguments, values = (", ".join(map(printer._print, own)) for own in (names.values(), names))
+    arguments, values = (", ".join(map(printer._print, side)) for side in (names.values(), names))
     return f"(lambda {arguments}: {code})({values})"
 
 
 def _integral_code(printer: Printer, call: Callable[[str], str], variable: Symbol, body: Expr) -> str:
-    """`call` applied to the body as a lambda. An inner integral is worked out once, and outside if it can be."""
+    """The code of `call` applied to the body as a lambda.
+
+    Each inner integral is evaluated once, and outside the lambda if it does not depend on `variable`.
+    """
     depth = _depth.get()
     inner = dict.fromkeys(_inner_integrals(body))
-    names = {own: Symbol(f"_inner_{depth}_{k}") for k, own in enumerate(inner)}
-    varying = {own: name for own, name in names.items() if variable in own.free_symbols}
+    names = {integral: Symbol(f"_inner_{depth}_{k}") for k, integral in enumerate(inner)}
+    varying = {integral: name for integral, name in names.items() if variable in integral.free_symbols}
     token = _depth.set(depth + 1)
     try:
         code = _with_values(printer, printer._print(body.xreplace(names)), varying)
-        fixed = {own: name for own, name in names.items() if own not in varying}
+        fixed = {integral: name for integral, name in names.items() if integral not in varying}
         return _with_values(printer, call(f"lambda {printer._print(variable)}: {code}"), fixed)
     finally:
         _depth.reset(token)
 
 
 def integral_in_doubles(printer: Printer, name: str, variable: Symbol, body: Expr, *ends: Expr) -> str:
-    """Only the outermost integral is refined, and rounded to doubles."""
-    # Focusing takes three times the nodes, which only a single integral can afford.
+    """NumPy code for an integral. Only the outermost integral refines the step and is rounded to double precision."""
+    # Concentrating the nodes near 0 triples their number, which is too expensive for nested integrals.
     is_single = not _depth.get() and not any(variable in inner.free_symbols for inner in _inner_integrals(body))
     options = ["focused=True"] if is_single and name != "count_sum" else []
 
@@ -191,15 +199,18 @@ def integral_in_doubles(printer: Printer, name: str, variable: Symbol, body: Exp
 
 
 def average_in_mpmath(printer: Printer, variable: Symbol, body: Expr) -> str:
-    """Only the outermost is checked: an inner one may be wrong where it has no weight."""
+    """mpmath code for ∫Dz body.
+
+    Only the outermost average checks its error, because an inner one may be inaccurate where its weight is negligible.
+    """
     name = printer._module_format(f"{__name__}.{'mpmath_mean' if _depth.get() else 'checked_mpmath_mean'}")
-    return _integral_code(printer, lambda own: f"{name}({own})", variable, body)
+    return _integral_code(printer, lambda integrand: f"{name}({integrand})", variable, body)
 
 
 def mean_and_error(body: Callable[[mpf], mpf]) -> tuple[mpf, mpf]:
-    reach = mpmath.sqrt(5 * mpmath.mp.dps) + 2
-    cuts = [-reach, *_CUTS, reach]
-    return mpmath.quad(lambda z: mpmath.npdf(z) * body(z), cuts, method="gauss-legendre", error=True)
+    cutoff = mpmath.sqrt(5 * mpmath.mp.dps) + 2
+    breakpoints = [-cutoff, *_GAUSSIAN_BREAKPOINTS, cutoff]
+    return mpmath.quad(lambda z: mpmath.npdf(z) * body(z), breakpoints, method="gauss-legendre", error=True)
 
 
 def mpmath_mean(body: Callable[[mpf], mpf]) -> mpf:
@@ -213,8 +224,8 @@ def checked_mpmath_mean(body: Callable[[mpf], mpf]) -> mpf:
     return +value if error <= mpmath.eps * (abs(value) or 1) else mpmath.nan
 
 
-class _SameAsSympys:
-    """Equal to the SymPy expression that it adds printing to."""
+class _EqualToSympyBase:
+    """Makes a subclass that only adds printing methods compare equal to its SymPy base class."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self).__bases__[-1]) and self.args == other.args  # type: ignore[attr-defined]
@@ -228,7 +239,7 @@ def _is_clearly_positive(integral: sympy.Integral) -> bool:
     if integral.free_symbols or len(integral.limits) > 1 or integral.function.has(sympy.Integral):
         return False
     ((variable, low, high),) = integral.limits
-    # In doubles, as mpmath would try to write out exp(-exp(x)) far in a tail.
+    # Double precision is used because mpmath would try to compute exp(-exp(x)) in full far out in a tail.
     body = sympy.lambdify(variable, integral.function, "math", dummify=True)
 
     def where_defined(point: float) -> float:
@@ -238,17 +249,17 @@ def _is_clearly_positive(integral: sympy.Integral) -> bool:
 
     with suppress(NameError, TypeError, ValueError):
         ends = [float(end) for end in ([low, 0, high] if low < 0 < high else [low, high])]
-        value, error = mpmath.fp.quad(where_defined, ends, error=True, maxdegree=_SIGN_DEGREE)
-        return bool(_CLEAR_OF_ERROR * error < value < mpmath.inf)
+        value, error = mpmath.fp.quad(where_defined, ends, error=True, maxdegree=_SIGN_QUADRATURE_DEGREE)
+        return bool(_SIGN_SAFETY_FACTOR * error < value < mpmath.inf)
     return False
 
 
-class Integral(_SameAsSympys, sympy.Integral):
-    """SciPy's own rule takes no arrays, and fails on a 0/0 far out in a tail."""
+class Integral(_EqualToSympyBase, sympy.Integral):
+    """An integral that prints with our quadrature, because SciPy's takes no arrays and fails on a 0/0 far in a tail."""
 
     @property
     def is_number(self) -> bool:
-        """SymPy evaluates a number whenever it wants a sign or an order of terms, which can take it minutes."""
+        """Always False, because SymPy can take minutes to evaluate a number for a sign or an order of terms."""
         return False
 
     def _eval_is_positive(self) -> bool | None:
@@ -270,11 +281,11 @@ class Integral(_SameAsSympys, sympy.Integral):
         *inner, (variable, low, high) = self.limits
         name, ends = printer._module_format("mpmath.quad"), f"({printer._print(low)}, {printer._print(high)})"
         body = self.func(self.function, *inner) if inner else self.function
-        return _integral_code(printer, lambda own: f"{name}({own}, {ends})", variable, body)
+        return _integral_code(printer, lambda integrand: f"{name}({integrand}, {ends})", variable, body)
 
 
 class CountSum(Integral):
-    """The sum over whole numbers from the lower limit on: an integral with the counting measure."""
+    """The sum over the integers from the lower limit on, represented as an integral with the counting measure."""
 
     def _eval_is_positive(self) -> None:
         return None
@@ -292,10 +303,10 @@ class CountSum(Integral):
     def _mpmathcode(self, printer: Printer) -> str:
         ((variable, low, _),) = self.limits
         name, ends = printer._module_format("mpmath.nsum"), f"({low}, {printer._print(sympy.oo)})"
-        return _integral_code(printer, lambda own: f"{name}({own}, {ends})", variable, self.function)
+        return _integral_code(printer, lambda integrand: f"{name}({integrand}, {ends})", variable, self.function)
 
 
-class DiracDelta(_SameAsSympys, sympy.DiracDelta):
+class DiracDelta(_EqualToSympyBase, sympy.DiracDelta):
     def _numpycode(self, printer: Printer) -> str:
         return helper_call(printer, "spike", printer._print(self.args[0]))
 

@@ -52,7 +52,10 @@ class Window(Function):
 
 
 class Tilt(Window):
-    """Tilt(k, c, a, b) = ∂ᵏ/∂cᵏ ln ∫ₐᵇ Dt exp(ct): Window plus c²/2, free of its cancellation at large c."""
+    """Tilt(k, c, a, b) = ∂ᵏ/∂cᵏ ln ∫ₐᵇ Dt exp(ct).
+
+    The logarithm is that of Window plus c²/2. As one function it avoids the cancellation of these terms at large c.
+    """
 
 
 class Logistic(Function):
@@ -70,7 +73,7 @@ class Softplus(Function):
 
 
 class Least(Expr):
-    """Least(formula, t): the minimum over t > 0 of a convex formula, which falls at t = 0."""
+    """Least(formula, t) is the minimum over t > 0 of a convex formula that is decreasing at t = 0."""
 
     is_commutative = is_real = True
 
@@ -117,15 +120,17 @@ def stable_log(expression: Expr, variable: Expr) -> Expr:
         first, rest = (stable_log(part, variable) for part in expression.as_two_terms())
         return first + Softplus(rest - first)
     if expression.is_Add and expression.has(exp):
-        gain, loss = (expression.func(*(t for t in expression.args if t.is_positive is side)) for side in (True, False))
-        if gain != 0 and gain + loss == expression and loss.is_negative:
-            first, rest = stable_log(gain, variable), stable_log(-loss, variable)
+        positive, negative = (
+            expression.func(*(t for t in expression.args if t.is_positive is side)) for side in (True, False)
+        )
+        if positive != 0 and positive + negative == expression and negative.is_negative:
+            first, rest = stable_log(positive, variable), stable_log(-negative, variable)
             return first + log(1 - exp(rest - first))
     return log(with_stable_logs(expression, variable))
 
 
 def with_stable_logs(expression: Expr, variable: Expr) -> Expr:
     return expression.replace(
-        lambda own: isinstance(own, log) and own.has(variable) and own.has(exp, cosh),
-        lambda own: stable_log(own.args[0].rewrite(cosh, exp), variable),
+        lambda node: isinstance(node, log) and node.has(variable) and node.has(exp, cosh),
+        lambda logarithm: stable_log(logarithm.args[0].rewrite(cosh, exp), variable),
     )

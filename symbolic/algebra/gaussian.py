@@ -1,4 +1,8 @@
-"""Gaussian integrals: in closed form where there is one, otherwise as the expression ∫Dz."""
+"""Gaussian integrals, in closed form where there is one, and otherwise as the expression ∫Dz.
+
+For an exponent E = c + bx - ax²/2, integration by parts gives a recursion for the moments Iₖ = ∫ xᵏ exp(E) dx:
+a Iₖ₊₁ = b Iₖ + k Iₖ₋₁ - [xᵏ exp(E)], where the last term is taken between the ends of the interval.
+"""
 
 from collections.abc import Callable
 
@@ -46,7 +50,7 @@ def slope_and_curvature(exponent: Expr, variable: Symbol) -> tuple[Expr, Expr]:
 
 
 def closed_integral(integrand: Expr, variable: Symbol, low: Expr, high: Expr) -> Expr | None:
-    """∫ of a sum of polynomials times Gaussians, by the recursion of integration by parts; else None."""
+    """The integral of a sum of polynomials times Gaussians, or None if the integrand is not of that form."""
     total = S.Zero
     for term in Add.make_args(integrand) if integrand != 0 else ():
         split = split_exponential(term, variable)
@@ -93,7 +97,7 @@ def scaled(end: Expr, factor: Expr) -> Expr:
 
 
 def gaussian_average(body: Expr, variable: Symbol) -> Expr:
-    """∫Dz body: closed where `body` is a polynomial times a Gaussian, else a GaussianAverage."""
+    """∫Dz body, in closed form if `body` is a polynomial times a Gaussian, and otherwise as a GaussianAverage."""
     if not body.has(variable):
         return body
     terms = [term * normal_density(variable) for term in Add.make_args(body)]
@@ -128,7 +132,7 @@ class GaussianAverage(Expr):
 
     @property
     def variables(self) -> tuple[Symbol]:
-        """As an Integral has them."""
+        """The bound variables, under the same name as in an Integral."""
         return (self.variable,)
 
     @property
@@ -159,7 +163,7 @@ class GaussianAverage(Expr):
         return gaussian_average(self.body.diff(symbol), self.variable)
 
     def _eval_nseries(self, symbol: Symbol, n: int, logx: Expr | None = None, cdir: int = 0) -> Expr:
-        # Bodies hold √symbol, whose odd powers average to zero: expand in the root.
+        # The body may contain √symbol, whose odd powers average to zero, so the expansion is in that root.
         from sympy import Order
 
         root = Dummy(positive=True)
@@ -177,7 +181,7 @@ class GaussianAverage(Expr):
 
         with mpmath.workdps(digits):
             value, error = mean_and_error(_mpmath_function(self.body, self.variable))
-            # Unconverged, it stays symbolic: SymPy has no other way to say so.
+            # An average that has not converged stays symbolic, because SymPy has no other way to report that.
             return Float(value, precision=prec) if error <= 2.0**-prec * (abs(value) or 1) else None
 
     def _numpycode(self, printer: Printer) -> str:

@@ -1,7 +1,10 @@
-"""Gaussian averages and integrals over NumPy arrays. Exported modules hold this code, so it needs only SciPy.
+"""Gaussian averages and integrals over NumPy arrays, by the trapezoid rule after a change of variable x(t).
 
-Integrands and inner integrals are `Scaled`, so a partition function may be far beyond the range of doubles. An integral
-that does not converge is NaN.
+The rule is ∫ f(x) dx ≈ step · Σₖ f(x(tₖ)) x'(tₖ) with tₖ = k · step, and the step is halved until the sum converges.
+Exported modules contain a copy of this code, so it may depend only on NumPy and SciPy.
+
+Integrands and inner integrals are `Scaled`, so a partition function may lie far beyond the range of double precision.
+An integral that does not converge is NaN.
 """
 
 import functools
@@ -13,38 +16,45 @@ import scipy.special
 
 from symbolic.algebra.scaled_arrays import LOG_OF_ZERO, Scaled
 
-# Each halving of the step roughly squares the error, so a change this small leaves little but rounding. A
-# change below the floor is rounding in a value that vanishes.
-TOLERANCE, FLOOR = 1e-9, 1e-15
-# A value above this that changes by less than the floor is not the tail of a peak that the nodes miss.
+# Each halving of the step roughly squares the error, so after a relative change this small little but rounding is left.
+TOLERANCE = 1e-9
+# An integral that vanishes has no relative accuracy, so an absolute change below this is taken for rounding error.
+FLOOR = 1e-15
+# FLOOR ends the refinement early only for a value above this, since a smaller one may be the tail of a missed peak.
 CLEAR_OF_FLOOR = 1e-13
-# Those of the trapezoid rule in t, tried in turn.
+# The trapezoid rule tries these steps in turn, until two successive results agree.
 STEPS = [2.0**-k for k in range(2, 12)]
-# Every fourth node is tried first, to find the stretch outside which the integrand is negligible.
-SCOUTING, NEGLIGIBLE = 4, 1e-20
-# Nested integrals stop refining before an array outgrows this many entries.
+# A first pass evaluates only one node in this many, to find cheaply the interval in which the integrand matters.
+SCOUTING = 4
+# Below this fraction of its maximum the integrand is lost in rounding, so the first pass trims such tails.
+NEGLIGIBLE = 1e-20
+# To bound the memory, nested integrals stop refining before an array exceeds this many entries.
 MOST_ENTRIES = 2e7
-# Beyond these |t| the weights are below 1e-17: of a standard Gaussian, and of the changes of variable.
-GAUSSIAN_REACH, REACH = 9, 6.25
-# A focused Gaussian average goes as far as this, since a rare component of a prior can make its integrand rise so long.
+# A Gaussian average is cut off at this |z|, beyond which the standard Gaussian density is below 1e-17.
+GAUSSIAN_REACH = 9
+# Any other integral is cut off at this |t|, beyond which the weights of its change of variable are below 1e-17.
+REACH = 6.25
+# A focused Gaussian average extends to this |z|, because a rare component of a prior can make its integrand grow that
+# far out.
 FAR_REACH = 40
-# If the integrand of a focused rule is below this everywhere, the integral is 0 although its peak may be further out.
+# If the integrand of a focused rule is below this at every node, the integral is taken to be 0, although its peak may
+# lie further out.
 VANISHING = 1e-250
-# A peak is not resolved if no two neighbouring nodes reach this share of its height.
+# A peak counts as unresolved if no two neighbouring nodes both reach this fraction of its height.
 UNRESOLVED = 1e-2
-# The terms of a sum at a step of 1.
+# A sum over counts takes TERMS/√step terms, so that refining the step also lengthens the sum.
 TERMS = 30
-# The nodes of a focused rule resolve every scale around 0 down to this one.
+# A focused rule concentrates its nodes near 0, where they resolve every scale down to this one.
 FINEST_SCALE = 1e-9
 
 
 def gaussian_tail(x: Any) -> Any:
-    """H(x), the chance that a standard Gaussian exceeds x."""
+    """H(x), the probability that a standard Gaussian exceeds x."""
     return scipy.special.ndtr(-numpy.asarray(x, float))
 
 
 def gaussian_between(low: Any, high: Any) -> Scaled:
-    """H(low) - H(high), from the side on which both are small."""
+    """H(low) - H(high), computed in the tail where both terms are small, so that they do not cancel."""
     side = numpy.where(low + high > 0, 1, -1)
     return side * (Scaled.tail(side * low) - Scaled.tail(side * high))
 
@@ -55,23 +65,23 @@ def spike(x: Any) -> Any:
 
 
 def refined(with_step: Callable[[float], Any]) -> Any:
-    """The limit of small steps. Nested integrals share the step, so that only their joint result must converge."""
-    last = found = settled = numpy.array(numpy.nan)
+    """The limit as the step goes to 0. Nested integrals share the step, so only their joint result must converge."""
+    previous = converged = stationary = numpy.array(numpy.nan)
     for step in STEPS:
         try:
             with numpy.errstate(all="ignore"):
                 value = Scaled.plain(with_step(step))
                 allowed = numpy.maximum(TOLERANCE * abs(value), FLOOR * (abs(value) > CLEAR_OF_FLOOR))
-                found = numpy.where(abs(value - last) < allowed, value, found)
-                settled = numpy.where(abs(value - last) <= FLOOR, value, numpy.nan)
+                converged = numpy.where(abs(value - previous) < allowed, value, converged)
+                stationary = numpy.where(abs(value - previous) <= FLOOR, value, numpy.nan)
         except MemoryError:
             break
-        is_hopeless = numpy.isnan(value) & numpy.isnan(last) & (step < STEPS[2])
-        if (numpy.isfinite(found) | is_hopeless).all():
+        is_hopeless = numpy.isnan(value) & numpy.isnan(previous) & (step < STEPS[2])
+        if (numpy.isfinite(converged) | is_hopeless).all():
             break
-        last = value
-    # A narrow peak that the nodes miss also looks like 0, so only the finest step is believed on that.
-    return numpy.where(numpy.isnan(found), settled, found)[()]
+        previous = value
+    # A narrow peak that the nodes miss also looks like 0, so a value near 0 is accepted only at the finest step.
+    return numpy.where(numpy.isnan(converged), stationary, converged)[()]
 
 
 def gaussian_mean(body: Callable[[Any], Any], step: float, focused: bool = False) -> Scaled:
@@ -89,14 +99,14 @@ def integral(body: Callable[[Any], Any], step: float, low: Any, high: Any, focus
     open_below, open_above = numpy.isinf(low).all(), numpy.isinf(high).all()
 
     def changed(t: Any) -> Any:
-        # Nearly t where an integrand has its features, and steep beyond, to reach far with few nodes.
-        inner, rate = t + (t / 3) ** 5, 1 + 5 / 3 * (t / 3) ** 4
+        # The map is nearly t where an integrand has its features, and steep beyond, to reach far with few nodes.
+        inner, jacobian = t + (t / 3) ** 5, 1 + 5 / 3 * (t / 3) ** 4
         if open_below and open_above:
-            return rate * numpy.cosh(inner) * body(numpy.sinh(inner))
+            return jacobian * numpy.cosh(inner) * body(numpy.sinh(inner))
         odds = numpy.exp(inner)
         if open_below or open_above:
-            return rate * odds * body(high - odds if open_below else low + odds)
-        return rate * (high - low) * odds / (1 + odds) ** 2 * body(low + (high - low) * odds / (1 + odds))
+            return jacobian * odds * body(high - odds if open_below else low + odds)
+        return jacobian * (high - low) * odds / (1 + odds) ** 2 * body(low + (high - low) * odds / (1 + odds))
 
     return _trapezoid(changed, REACH, step, focused)
 
@@ -109,13 +119,13 @@ def count_sum(body: Callable[[Any], Any], step: float, low: int) -> Scaled:
     """Σ body(k) from k = low on. A smaller step takes more terms."""
     counts = low + numpy.arange(int(TERMS / step**0.5), dtype=float)
     values, exponent = _on_one_scale(body(counts.reshape(-1, *[1] * len(Scaled.of(body(counts[0])).shape))))
-    return Scaled(_sum_if_whole(numpy.concatenate([0 * values[:1], values])), exponent)
+    return Scaled(_sum_if_complete(numpy.concatenate([0 * values[:1], values])), exponent)
 
 
 def _focused(integrand: Callable[[Any], Any], t: Any) -> Any:
-    """The integrand in a variable t whose even steps are geometric near 0, and even again beyond 1.
+    """The integrand in a variable t whose equal steps give geometrically spaced nodes near 0, and equal ones beyond 1.
 
-    A strong field or a sharp channel makes a narrow peak or dip at 0, which even nodes would step over.
+    A strong field or a sharp channel makes a narrow peak or dip at 0, which equally spaced nodes would miss.
     """
     inner = FINEST_SCALE * numpy.sinh(t)
     return FINEST_SCALE * numpy.cosh(t) / numpy.hypot(1, inner) * integrand(numpy.arcsinh(inner))
@@ -139,9 +149,9 @@ def _trapezoid(integrand: Callable[[Any], Any], reach: float, step: float, focus
     if len(matters):
         nodes = nodes[max(matters[0] - 1, 0) * SCOUTING : (matters[-1] + 1) * SCOUTING + 1]
     values, exponent = at(nodes)
-    total = _sum_if_whole(values)
+    total = _sum_if_complete(values)
     if focused:
-        # Two steps can agree by chance on a peak that is one node wide. An infinity agrees with nothing.
+        # Two steps can agree by chance on a peak that is one node wide. An infinite total forces another refinement.
         total = numpy.where(_is_one_node_wide(values), numpy.inf, total)
         total = numpy.where(abs(values).max(0) * numpy.exp(exponent) < VANISHING, 0, total)
     return Scaled(step * total, exponent)
@@ -153,7 +163,7 @@ def _is_one_node_wide(values: Any) -> Any:
 
 
 def _on_one_scale(terms: Any) -> tuple[Any, Any]:
-    """Plain values, and the exponent that they share along the first axis."""
+    """The terms as ordinary arrays, and the common exponent that has been factored out along the first axis."""
     if not isinstance(terms, Scaled):
         return terms, 0.0
     exponents = terms.significant_exponent()
@@ -161,10 +171,13 @@ def _on_one_scale(terms: Any) -> tuple[Any, Any]:
     return terms.factor * numpy.exp(exponents - top), top
 
 
-def _sum_if_whole(values: Any) -> Any:
-    """What lies beyond the ends, or is lost to 0/0 and overflow, is left out if what borders on it is negligible."""
+def _sum_if_complete(values: Any) -> Any:
+    """The sum along the first axis, or NaN if terms that matter may be missing.
+
+    Terms beyond the ends, and those lost to 0/0 or overflow, are omitted only if their neighbours are negligible.
+    """
     is_lost = ~numpy.isfinite(values)
     values = numpy.where(is_lost, 0, values)
     borders = numpy.where(is_lost[1:] != is_lost[:-1], abs(values[1:] + values[:-1]), 0).max(0)
-    is_whole = borders + abs(values[0]) + abs(values[-1]) <= TOLERANCE * abs(values).max(0)
-    return numpy.where(is_whole & ~is_lost.all(0), values.sum(0), numpy.nan)
+    is_complete = borders + abs(values[0]) + abs(values[-1]) <= TOLERANCE * abs(values).max(0)
+    return numpy.where(is_complete & ~is_lost.all(0), values.sum(0), numpy.nan)

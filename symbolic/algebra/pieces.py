@@ -24,15 +24,17 @@ class Piece(NamedTuple):
 
 
 def inner_point(low: Expr, high: Expr) -> Expr:
-    """A point of (low, high), off centre so as to miss the zeros of symmetric formulas."""
+    """A point inside (low, high). It is off centre, to avoid the zeros of symmetric formulas."""
     if low.is_infinite:
         return S(3) / 7 if high.is_infinite else high - S(3) / 7
     return low + S(3) / 7 * (1 if high.is_infinite else high - low)
 
 
 def smooth_pieces(formula: Expr, variable: Symbol, low: Expr, high: Expr, values: Values) -> list[Piece]:
-    """Pieces in rising order. The parameters' `values` decide the order of cuts that depend on them."""
-    innermost = [own for own in switches(formula, variable) if not any(switches(part, variable) for part in own.args)]
+    """The smooth pieces from left to right. The `values` of the parameters order the cuts that depend on them."""
+    innermost = [
+        switch for switch in switches(formula, variable) if not any(switches(part, variable) for part in switch.args)
+    ]
     if not innermost:
         return [Piece(formula, low, high)]
     switch = innermost[0]
@@ -62,10 +64,10 @@ def cut_at_zeros(
 
 
 def branch_points(formula: Expr, variable: Symbol) -> list[Expr]:
-    """The sub-formulas at whose zeros `formula` is not analytic: bases of fractional powers, and of logs."""
-    found = [power.base for power in formula.atoms(Pow) if not power.exp.is_Integer]
-    found += [logarithm.args[0] for logarithm in formula.atoms(log)]
-    return sorted((base for base in found if base.has(variable)), key=str)
+    """The parts at whose zeros `formula` is not analytic: bases of fractional powers, and arguments of logarithms."""
+    bases = [power.base for power in formula.atoms(Pow) if not power.exp.is_Integer]
+    bases += [logarithm.args[0] for logarithm in formula.atoms(log)]
+    return sorted((base for base in bases if base.has(variable)), key=str)
 
 
 def is_rough_at(piece: Piece, end: Expr, variable: Symbol) -> bool:
@@ -76,12 +78,12 @@ def is_rough_at(piece: Piece, end: Expr, variable: Symbol) -> bool:
 
 
 def switches(expression: Expr, variable: Symbol) -> list[Expr]:
-    """Its kinks and jumps in this variable."""
+    """The parts of `expression` that have a kink or a jump in `variable`, such as |x| or a step."""
     return sorted((switch for switch in expression.atoms(*_SWITCHES) if switch.has(variable)), key=str)
 
 
 def deciders(switch: Expr) -> list[Expr]:
-    """What changes sign at a kink or a jump."""
+    """The expressions that change sign at the kink or jump of `switch`."""
     if isinstance(switch, Piecewise):
         return [relation.lhs - relation.rhs for relation in switch.atoms(Relational)]
     if isinstance(switch, Min | Max):
@@ -106,9 +108,9 @@ def _zeros(decider: Expr, variable: Symbol) -> list[Expr]:
     numerator, denominator = together(decider).as_numer_denom()
     polynomial = (numerator * denominator).as_poly(variable)
     if polynomial is not None:
-        found = roots(polynomial, cubics=False, quartics=False)
-        if sum(found.values()) == polynomial.degree():
-            return list(found)
+        multiplicities = roots(polynomial, cubics=False, quartics=False)
+        if sum(multiplicities.values()) == polynomial.degree():
+            return list(multiplicities)
         if polynomial.domain.is_QQ or polynomial.domain.is_ZZ:
             return polynomial.real_roots()
     else:

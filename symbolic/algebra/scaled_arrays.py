@@ -1,4 +1,7 @@
-"""Arrays that keep their order of magnitude as a logarithm. Exported modules hold this code, so it needs only SciPy."""
+"""Arrays stored as factor · exp(exponent), so that they neither overflow nor underflow.
+
+Exported modules contain a copy of this code, so it may depend only on NumPy and SciPy.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,7 +9,7 @@ from typing import Any
 import numpy
 import scipy.special
 
-# Stands for ln 0 in an exponent, where the difference of two infinities would be NaN.
+# This finite number stands for ln 0 in an exponent, because the difference of two infinities would be NaN.
 LOG_OF_ZERO = -1e300
 
 
@@ -25,10 +28,10 @@ class Scaled(numpy.lib.mixins.NDArrayOperatorsMixin):
 
     @classmethod
     def plain(cls, value: Any) -> Any:
-        """The value in ordinary doubles."""
+        """The value as an ordinary double-precision array."""
         if not isinstance(value, cls):
             return value
-        # Taken in two halves, exp overflows only if the product does.
+        # The exponential is applied in two halves, so that it overflows only if the product does.
         half = numpy.exp(value.significant_exponent() / 2)
         return value.factor * half * half
 
@@ -55,7 +58,7 @@ class Scaled(numpy.lib.mixins.NDArrayOperatorsMixin):
 
     @classmethod
     def tail(cls, x: Any) -> "Scaled":
-        """H(x), the chance that a standard Gaussian exceeds x."""
+        """H(x), the probability that a standard Gaussian exceeds x."""
         x = cls.plain(x)
         return cls(_tail_factor(x), -(numpy.maximum(x, 0) ** 2) / 2)
 
@@ -66,7 +69,7 @@ class Scaled(numpy.lib.mixins.NDArrayOperatorsMixin):
         return cls(_tail_factor(x), numpy.minimum(x, 0) ** 2 / 2)
 
     def significant_exponent(self) -> Any:
-        """The exponent, except that a zero has the lowest, so that it never sets the scale of a sum."""
+        """The exponent, with LOG_OF_ZERO where the factor is 0, so that a zero never sets the scale of a sum."""
         exponent = numpy.maximum(self.exponent, LOG_OF_ZERO)
         return exponent if numpy.all(self.factor) else numpy.where(self.factor == 0, LOG_OF_ZERO, exponent)
 

@@ -2,12 +2,12 @@
 
 from sympy import Symbol, symbols
 
-# x: a component of a vector. z: a standard Gaussian, and the signal in a channel's definition.
+# x is a component of a vector. z is a standard Gaussian variable, and also the signal in a channel's definition.
 x, y, z, u, w = symbols("x y z u w", real=True)
 x_star = Symbol("x_0", real=True)
 
 m, q, Q, s = symbols("m q Q s", positive=True)
-# (Q - q)/T, at T = 0.
+# At T = 0 the order parameter v = (Q - q)/T takes the place of Q.
 v = Symbol("v", positive=True)
 n = Symbol("n", real=True)
 p = Symbol("p", positive=True, integer=True)
@@ -15,7 +15,7 @@ lam = Symbol("lambda", positive=True)
 # The numerics work in λ², in which the equations are rational.
 lam2 = Symbol("lambda_squared", positive=True)
 
-# The numbers of vectors, and of components in each.
+# There are N vectors, each with M components.
 SIZE, RANK = symbols("N M", positive=True)
 
 # The scalar problem of a prior has weight exp(Bx - Ax²/2), with B = h x₀ + √r z.

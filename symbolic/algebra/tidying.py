@@ -1,4 +1,4 @@
-"""Putting expressions in the shape a reader expects, with bounded work: no call to `simplify`."""
+"""Putting expressions in the form that a reader expects. It avoids `simplify`, whose running time is unbounded."""
 
 from sympy import Add, Expr, Function, Integral, Mul, Rational, S, powsimp
 
@@ -6,9 +6,10 @@ from symbolic.algebra.gaussian import GaussianAverage
 from symbolic.algebra.symbols import lam
 from symbolic.sharing import recent_expressions
 
-# A point in the physical range, at which a sum is written so as to be positive: 1 - m, not m - 1.
+# A sum is written so that it is positive at this point of the physical range, which gives 1 - m and not m - 1.
 _TYPICAL = {"Q": S.One, "p": S(2), "q": Rational(2, 5), "alpha": S(7), "flip": Rational(1, 9)}
-_OTHERWISE = Rational(1, 3)
+# Any other symbol takes this value, which puts the overlap m below q and Q.
+_DEFAULT_TYPICAL = Rational(1, 3)
 
 
 def _is_algebraic(node: Expr) -> bool:
@@ -31,15 +32,15 @@ def tidy(expression: Expr) -> Expr:
 
 
 def natural(expression: Expr) -> Expr:
-    """The factors of a product with their natural signs, and λ² taken out of the terms that have it."""
+    """Write each sum so that it is positive in the physical range, and factor λ² out of the terms that contain it."""
     if expression.is_Add:
         if not _is_algebraic(expression):
             return expression
-        strong = [term / lam**2 for term in expression.args if term.has(lam) and not (term / lam**2).has(lam)]
-        if len(strong) < 2:
+        coefficients = [term / lam**2 for term in expression.args if term.has(lam) and not (term / lam**2).has(lam)]
+        if len(coefficients) < 2:
             return Add(*map(natural, expression.args))
-        rest = expression - Add(*(lam**2 * term for term in strong))
-        return natural(lam**2 * Add(*strong)) + natural(rest)
+        rest = expression - Add(*(lam**2 * term for term in coefficients))
+        return natural(lam**2 * Add(*coefficients)) + natural(rest)
     sign, factors = S.One, []
     for factor in Mul.make_args(expression):
         base, exponent = factor.as_base_exp() if factor.is_Pow else (factor, S.One)
@@ -54,5 +55,5 @@ def natural(expression: Expr) -> Expr:
 def _is_negative(total: Expr) -> bool:
     if any(not symbol.is_positive for symbol in total.free_symbols):
         return all(term.could_extract_minus_sign() for term in total.args)
-    point = {s: _TYPICAL.get(s.name.rstrip("0123456789_"), _OTHERWISE) for s in total.free_symbols}
+    point = {s: _TYPICAL.get(s.name.rstrip("0123456789_"), _DEFAULT_TYPICAL) for s in total.free_symbols}
     return bool(total.xreplace(point).is_negative)

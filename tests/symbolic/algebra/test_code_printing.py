@@ -35,12 +35,12 @@ def test_scipy_and_mpmath_agree_on_every_expression(prior, channel):
 @pytest.mark.parametrize(("prior", "channel"), [("uniform", "relu"), ("sparse-ising(rho=0.3)", "laplace")])
 def test_nested_integrals_solve_the_equation_of_state(prior, channel):
     model = Model(prior, channel, alpha=3, lam=1.5)
-    derivation, solution = model.derive(), next(own for own in model.solve() if own.m > 0)
+    derivation, solution = model.derive(), next(candidate for candidate in model.solve() if candidate.m > 0)
     point = {"m": float(solution.m), "r": float(solution.r), "alpha": 3, "lambda": 1.5, "rho": 0.3}
     for name in ("m", "r"):
         symbols = list(derivation[name].free_symbols)
-        found = sympy.lambdify(symbols, derivation[name])(*(point[symbol.name] for symbol in symbols))
-        assert found == pytest.approx(point[name], rel=1e-9)
+        computed = sympy.lambdify(symbols, derivation[name])(*(point[symbol.name] for symbol in symbols))
+        assert computed == pytest.approx(point[name], rel=1e-9)
     assert all(math.isfinite(value(expression, "scipy")) for name, expression in derivation.items() if name != "map")
 
 
@@ -76,24 +76,24 @@ def test_our_integral_and_delta_equal_sympys():
 @pytest.mark.parametrize("background", [0, 1])
 @pytest.mark.parametrize("sharpness", [30, 60, 200, 1e5])
 def test_a_narrow_peak_at_zero_is_resolved(sharpness, background):
-    found = sympy.lambdify(r, GaussianAverage(background + exp(-((r * z) ** 2)), z))(sharpness)
+    average = sympy.lambdify(r, GaussianAverage(background + exp(-((r * z) ** 2)), z))(sharpness)
     exact = pytest.approx(background + 1 / math.sqrt(1 + 2 * sharpness**2), rel=1e-9)
-    assert found == exact
+    assert average == exact
 
 
 @pytest.mark.parametrize("sharpness", [30, 100, 300, 1e3, 1e4])
 def test_a_pair_of_peaks_away_from_zero_is_resolved_or_nan(sharpness):
     peaks = exp(-((r * (z - 1)) ** 2)) + exp(-((r * (z + 1)) ** 2))
-    found = sympy.lambdify(r, GaussianAverage(peaks, z))(sharpness)
+    average = sympy.lambdify(r, GaussianAverage(peaks, z))(sharpness)
     spread = 1 + 2 * sharpness**2
     exact = pytest.approx(2 * math.exp(-(sharpness**2) / spread) / math.sqrt(spread), rel=1e-9)
-    assert found == exact or (sharpness > 300 and math.isnan(found))
+    assert average == exact or (sharpness > 300 and math.isnan(average))
 
 
 def test_an_integrand_may_pass_beyond_the_range_of_any_float():
     # ln(1 + exp(rz)) is max(rz, 0) but for a part whose average is π²/(6r√(2π)).
-    found = sympy.lambdify(r, GaussianAverage(log(1 + exp(r * z)), z))(1e5)
-    assert found == pytest.approx((1e5 + math.pi**2 / 6e5) / math.sqrt(2 * math.pi), rel=1e-12)
+    average = sympy.lambdify(r, GaussianAverage(log(1 + exp(r * z)), z))(1e5)
+    assert average == pytest.approx((1e5 + math.pi**2 / 6e5) / math.sqrt(2 * math.pi), rel=1e-12)
 
 
 def test_an_average_that_vanishes_is_zero():
