@@ -1,4 +1,4 @@
-"""Whatever a user gives as a number, as an exact SymPy number: 1.6, "1.6" and "8/5" are all 8/5."""
+"""Converting a user's numbers to exact SymPy numbers: 1.6, "1.6" and "8/5" all become 8/5."""
 
 import numbers
 import re
@@ -16,7 +16,7 @@ from symbolic.syntax.formula_text import formula_text
 from symbolic.syntax.parser import MAX_NUMBER_BITS, parse_formula
 
 NumberLike: TypeAlias = int | float | str | Fraction | Decimal | mpmath.mpf | Expr
-# No model needs a longer list, and reading one takes seconds.
+# No model needs a longer list of numbers, and reading a longer one would take seconds.
 MAX_LIST = 1000
 
 
@@ -49,7 +49,7 @@ def rationalized(expression: Expr) -> Expr:
 
 
 def check_count(items: Sized, what: str, most: int) -> None:
-    """For before the items are read, so that the refusal is quick."""
+    """Refuse too many items. Call it before the items are parsed, so that the refusal is quick."""
     if len(items) > most:
         raise InputError(f"there are {len(items)} {what}; give at most {most}")
 

@@ -10,7 +10,7 @@ class _Printer(StrPrinter):
         return "exp(1)"
 
     def _print_Heaviside(self, step: Expr) -> str:
-        # Its value at 0 never matters.
+        # The second argument, the value at 0, never matters and is omitted.
         return f"Heaviside({self._print(step.args[0])})"
 
     def _print_ITE(self, choice: Expr) -> str:

@@ -1,6 +1,6 @@
-r"""LaTeX, as it is copied from a paper, into the plain syntax of the parser. Text goes in, and text comes out.
+r"""Translating LaTeX, as it is copied from a paper, into text in the plain syntax of the parser.
 
-What a reader could take in two ways is refused: x^23, a/b c, \ln 2\cosh x and \ln(x)^2.
+Notation that a reader could take in two ways is refused: x^23, a/b c, \ln 2\cosh x and \ln(x)^2.
 """
 
 import re
@@ -10,8 +10,9 @@ from itertools import pairwise
 from symbolic.errors import InputError, excerpt
 from symbolic.syntax.remarks import remark
 
+# The parsers are recursive, so the depth of nesting is bounded to stay within Python's recursion limit.
 MAX_NESTING = 40
-# Stands for a wide space or a line break between two factors. What follows it may be no part of the product.
+# This marks a wide space or a line break between two factors. What follows it may not belong to the product.
 GAP = "␣"
 _GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _LABELS = re.compile(
@@ -28,7 +29,7 @@ THIN_SPACE = r"\\[,;:! \n>]|\\(?:left|right)\s*\."
 _LAYOUT = re.compile(
     rf"(?P<wide>{WIDE_SPACE})|{THIN_SPACE}|\\(?:left|right|[Bb]igg?[lrm]?|(?:display|text)style|limits)(?![A-Za-z])"
 )
-# In plain text, two spaces between factors are taken for a slip of the finger.
+# In plain text, two spaces between factors are taken for a typing error, so a wide space has at least three.
 _WIDE_PLAIN_SPACE = re.compile(r"(\s{3,}|\s*[\t\n\u2001\u2003]\s*)")
 _FONTS = re.compile(
     r"\\(?:math(?:rm|it|cal|sf)|text(?:rm|it)?|mbox|operatorname)\s*(?:\{([^{}]*)\}|(\w))"
@@ -52,9 +53,9 @@ _SIGNS = {
     r"\dfrac": r"\frac", r"\tfrac": r"\frac", r"\infty": "inf", r"\ldots": "…", r"\dots": "…", r"\min": "min",
     r"\max": "max", "**": "^",
 }  # fmt: skip
-# Their argument needs no brackets.
+# The argument of these functions needs no brackets.
 _OPERATORS = {"ln", "log", "exp", "sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "sech", "erf", "erfc", "sgn"}
-# Their argument follows in brackets, and a power may stand before it.
+# The argument of these functions follows in brackets, and a power may stand before it.
 _FUNCTIONS = {"H", "H'", "Phi", "phi"}
 _TWO_LETTER_WORDS = {"ln", "pi", "oo", "if", "dH", "mu", "nu", "xi"}
 _WORDS_BETWEEN = {"for", "if", "and", "where", "with"}
@@ -66,13 +67,13 @@ def is_latex(text: str) -> bool:
 
 
 def from_latex(text: str) -> str:
-    """Any other text comes back as it is."""
+    """Translate LaTeX into plain syntax. Text that is not LaTeX is returned unchanged."""
     if "\f" in text or "\b" in text:
         raise _refusal(text, "a backslash was taken for an escape; write LaTeX as r'...' in Python and '...' in TOML")
     if not is_latex(text):
         return text
-    bare = _LAYOUT.sub(lambda found: f" {GAP} " if found["wide"] else " ", without_labels(text))
-    bare = _FONTS.sub(lambda found: "{" + "".join(filter(None, found.groups())).strip(f" \n{GAP}") + "}", bare)
+    bare = _LAYOUT.sub(lambda match: f" {GAP} " if match["wide"] else " ", without_labels(text))
+    bare = _FONTS.sub(lambda match: "{" + "".join(filter(None, match.groups())).strip(f" \n{GAP}") + "}", bare)
     bare = re.sub(rf"\{{({'|'.join(_OPERATORS | _WORDS_BETWEEN)})\}}", r" \1 ", bare)
     bare = _GAUSSIAN_MEASURE.sub(r" \\Dz ", re.sub(rf"(?<!\.)[,.;][\s{GAP}]*$", "", bare))
     # A tilde is a space, unless it is the only relation.
@@ -81,7 +82,7 @@ def from_latex(text: str) -> str:
 
 
 def without_labels(text: str) -> str:
-    """Without comments, and the commands that label or number an equation."""
+    """Remove LaTeX comments, and the commands that label or number an equation."""
     return _LABELS.sub(" ", text)
 
 
@@ -90,12 +91,12 @@ def with_gaps(text: str) -> str:
     pieces = _WIDE_PLAIN_SPACE.split(text)
     for index in range(1, len(pieces), 2):
         before, after = (_TOKEN.findall("".join(side)) for side in (pieces[:index], pieces[index:]))
-        if _parts_two_factors(before, after):
+        if _separates_two_factors(before, after):
             pieces[index] = GAP
     return "".join(pieces)
 
 
-def _parts_two_factors(before: list[str], after: list[str]) -> bool:
+def _separates_two_factors(before: list[str], after: list[str]) -> bool:
     """Whether a factor ends and another starts between these tokens, outside all brackets."""
     if not (before and after) or sum(map(before.count, "([{")) > sum(map(before.count, ")]}")):
         return False
@@ -129,7 +130,7 @@ class _Factor:
     power: str = ""
 
     def __str__(self) -> str:
-        return self.text + f"^({self.power})" * bool(self.power)
+        return f"{self.text}^({self.power})" if self.power else self.text
 
 
 class _Reader:
@@ -139,9 +140,9 @@ class _Reader:
         tokens = [part for token in _TOKEN.findall(bare) for part in _letters(_SIGNS.get(token, token))]
         kept: list[str] = []
         for token, following in pairwise([*tokens, ""]):
-            if token != GAP or _parts_two_factors(kept, [following]):
+            if token != GAP or _separates_two_factors(kept, [following]):
                 kept.append(token)
-        # In reverse, so that the next one is the last.
+        # The tokens are stored in reverse, so that pop() takes the next one.
         self.tokens = kept[::-1]
 
     def refuse(self, why: str) -> InputError:
@@ -171,23 +172,26 @@ class _Reader:
     def product(self, is_divisor: bool = False) -> str:
         factors = [self.factor()]
         while self.starts_factor():
-            # Whether 1/g(x) divides by a function or by a product is for the parser to say.
+            # The parser decides later whether g(x) in 1/g(x) is a function or a product.
             if is_divisor and not (len(factors) == 1 and factors[0].is_name and self.next == "("):
                 raise self.refuse(r"a/b c can mean a/(bc) or (a/b)c; use \frac or brackets")
             factors.append(self.factor())
         text = str(factors[0])
-        for before, own in pairwise(factors):
-            if str(before).isdigit() and re.fullmatch(r"\(\d+/\d+\)", str(own)):
-                remark(f"in '{excerpt(self.original)}', {before}{own} is read as a product, and not as a mixed number")
-            if before.is_name and str(own).startswith("("):
-                # The brackets that a fraction or a root gets here must not pass for those of an argument.
-                text += str(own) if own.is_bracketed else f"*{own}"
+        for before, factor in pairwise(factors):
+            if str(before).isdigit() and re.fullmatch(r"\(\d+/\d+\)", str(factor)):
+                remark(
+                    f"in '{excerpt(self.original)}', {before}{factor} is read as a product, and not as a mixed number"
+                )
+            if before.is_name and str(factor).startswith("("):
+                # The brackets that are added here around a fraction or a root must not be mistaken for those of an
+                # argument.
+                text += str(factor) if factor.is_bracketed else f"*{factor}"
             else:
-                text += f" {own}"
+                text += f" {factor}"
         return text
 
     def integrand(self) -> str:
-        """As in print, the measure covers the rest of its product."""
+        """Read the integrand of ∫Dz, which extends to the end of the product, as it does in print."""
         text = ""
         while self.starts_factor() or self.next in ("/", "*"):
             text += self.product(is_divisor=text.endswith("/")) if self.starts_factor() else self.tokens.pop()
@@ -200,9 +204,9 @@ class _Reader:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise self.refuse(f"it is nested more than {MAX_NESTING} deep")
-        found = self.begun_by(self.tokens.pop())
+        factor = self.begun_by(self.tokens.pop())
         self.depth -= 1
-        return found
+        return factor
 
     def begun_by(self, token: str) -> _Factor:
         if token in _CLOSERS:
@@ -219,23 +223,23 @@ class _Reader:
             return _Factor(f"(({self.argument()})^(1/{index}))" if index else f"sqrt({self.argument()})")
         if token == r"\Dz":
             return _Factor(f"Dz({self.integrand()})")
-        if found := _GREEK.fullmatch(token):
-            return _Factor(found[1], is_name=True)
+        if greek := _GREEK.fullmatch(token):
+            return _Factor(greek[1], is_name=True)
         if token[0] == "\\":
             hints = {r"\int": r"; the one integral is \int Dz", r"\pm": "; claim each sign by itself"}
             raise self.refuse(f"{excerpt(token)} has no meaning in a formula{hints.get(token, '')}")
         return _Factor(token, is_name=not re.match(r"[\d.]", token))
 
     def argument(self, is_script: bool = False) -> str:
-        """A group in braces, or one character."""
+        """Read the argument of a command or a script, which is a group in braces or one character."""
         if not self.starts_factor():
             raise self.refuse("an argument or a power is missing, or needs braces")
         if len(self.next) > 1 and self.next[0].isdigit():
             if is_script or not self.next.isdigit():
                 raise self.refuse("x^23 is typeset as x²·3; put the whole number in braces")
             self.tokens[-1:] = [self.next[1:], self.next[0]]
-        found = self.base()
-        return found.text[1:-1] if found.is_bracketed else found.text
+        factor = self.base()
+        return factor.text[1:-1] if factor.is_bracketed else factor.text
 
     def subscript(self) -> str:
         text, depth = "", 0

@@ -1,4 +1,4 @@
-"""The one parser for formulas that users type. It builds SymPy objects directly and never runs code."""
+"""The recursive-descent parser for the formulas that users type. It builds SymPy objects and never runs code."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -18,10 +18,15 @@ from symbolic.syntax.typography import plain, spelled
 
 Texts: TypeAlias = str | Iterable[str]
 
+# A text may have this many characters, which bounds the time that reading it can take.
 MAX_LENGTH = 4000
+# SymPy computes powers exactly, so without this bound a short text such as 9^9^9 would exhaust time and memory.
 MAX_EXPONENT = 1000
+# A number such as 1e2000 is stored as an exact integer, so its exponent is checked before that integer is built.
 MAX_DECIMAL_EXPONENT = 2000
+# This many bits are about 4200 decimal digits, which is within the 4300 that Python will convert to text.
 MAX_NUMBER_BITS = 14_000
+# The cost of evaluating exp, sin and the like grows with the argument, so a larger numerical argument is refused.
 MAX_FUNCTION_ARGUMENT = 10**4
 
 FUNCTIONS: dict[str, Callable[..., Expr]] = {
@@ -61,20 +66,20 @@ class _Token(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    """One that follows a name, and so holds either its arguments or a factor."""
+    """A bracket that follows a name, and so holds either the arguments of that name or a factor."""
 
     text: str
     values: list[Expr]
-    # Empty unless each value is written as a single name.
+    # This is empty unless each value is written as a single name.
     names: tuple[str, ...]
     is_spaced: bool
 
 
 class AmbiguityError(InputError):
-    """The text has several meanings, which are not told apart."""
+    """The text has several possible meanings, and nothing decides between them."""
 
 
-# The value of a name at the arguments in a bracket; None if the bracket is a factor.
+# Such a function returns the value of a name at the arguments in a bracket, or None if the bracket is a factor.
 Calls: TypeAlias = Callable[[str, Bracket], Expr | None]
 
 
@@ -98,7 +103,8 @@ class _Parser:
         self, text: str, names: Mapping[str, Expr], functions: Mapping[str, Callable[..., Expr]], calls: Calls | None
     ):
         self.text, self.names, self.functions, self.calls = text, names, functions, calls
-        # What each bracket holds and where it ends, by where it starts. One that turns out a factor is read twice.
+        # This maps the start of each bracket to its values and its end, because one that turns out to be a factor is
+        # read twice.
         self.brackets: dict[int, tuple[list[Expr], int]] = {}
         self.tokens = self._tokens(from_latex(plain(text)).rstrip())
         self.position = self.depth = 0
@@ -116,12 +122,12 @@ class _Parser:
             )
         tokens, position = [], 0
         while position < len(text):
-            found = _TOKEN.match(text, position)
-            if found is None:
+            match = _TOKEN.match(text, position)
+            if match is None:
                 raise self.refuse(f"{text[position:].lstrip()[0]!r} has no meaning in a formula")
-            kind = str(found.lastgroup)
-            tokens.append(_Token(kind, spelled(found[kind]), bool(found["space"])))
-            position = found.end()
+            kind = str(match.lastgroup)
+            tokens.append(_Token(kind, spelled(match[kind]), bool(match["space"])))
+            position = match.end()
         return [*tokens, _Token("end", "", False)]
 
     @property
@@ -296,7 +302,7 @@ class _Parser:
             tokens = self.tokens[first : self.position]
             is_list = len(tokens) == 2 * len(values) + 1 and all(token.kind == "name" for token in tokens[1::2])
             names = tuple(token.text for token in tokens[1::2]) if is_list else ()
-            text = "".join(" " * token.spaced + token.text for token in tokens).strip()
+            text = "".join(f" {token.text}" if token.spaced else token.text for token in tokens).strip()
             value = calls(name, Bracket(text, values, names, tokens[0].spaced))
             if value is not None and exponent is not None and exponent.is_negative:
                 raise self.refuse(f"{name} to a negative power can mean its inverse; write a fraction", AmbiguityError)
@@ -310,7 +316,7 @@ class _Parser:
             raise self.refuse(f"'{sign}' is missing; write cases as Piecewise((1, x > 0), (0, True))")
 
     def cases(self) -> Expr:
-        """SymPy's own way to write them, so that a formula built in Python can be read back."""
+        """Read SymPy's Piecewise((value, condition), …), so that a formula built in Python can be read back."""
         outer, self.inside_bars, pairs = self.inside_bars, False, list[tuple[Expr, Expr]]()
         while not pairs or self.take(","):
             self.expect("(")
@@ -323,7 +329,7 @@ class _Parser:
         return sympy.Piecewise(*pairs)
 
     def condition(self) -> Expr:
-        """& binds more tightly than |."""
+        """Read a logical combination of comparisons, in which & binds more tightly than |."""
         alternatives = [self.nested(self.test)]
         while sign := self.take("&", "|"):
             test = self.nested(self.test)
@@ -353,7 +359,7 @@ class _Parser:
         return sympy.And(*relations)
 
     def brackets_a_condition(self) -> bool:
-        """Whether a bracket opens here, and no comparison or sum goes on after it closes."""
+        """Whether a bracket opens here that encloses a whole condition, and not just one side of a comparison."""
         depth = 0
         for token, following in pairwise(self.tokens[self.position :]):
             depth += (token.text == "(") - (token.text == ")")
@@ -369,7 +375,7 @@ class _Parser:
 
     def call(self, name: str, arguments: list[Expr]) -> Expr:
         grows = name in ("exp", "sinh", "cosh", "sech", "erfc", "H", "Phi", "sin", "cos", "tan")
-        # exp(k ln a) is the power a^k, which SymPy would work out.
+        # exp(k ln a) is the power a^k, which SymPy would compute exactly.
         factors = [term.as_coeff_Mul()[0] for term in sympy.Add.make_args(arguments[0]) if term.has(sympy.log)]
         too_large = any(abs(factor) > MAX_EXPONENT for factor in factors)
         if grows and (too_large or _exceeds(arguments[0], MAX_FUNCTION_ARGUMENT)):

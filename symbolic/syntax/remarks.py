@@ -1,23 +1,23 @@
-"""Remarks on how a user's text was read, for whoever listens; by default nobody does."""
+"""Remarks on how a user's text was interpreted. They are collected inside `listening()`, and dropped otherwise."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_heard: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
+_remarks: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
 
 
 def remark(text: str) -> None:
-    heard = _heard.get()
-    if heard is not None and text not in heard:
-        heard.append(text)
+    remarks = _remarks.get()
+    if remarks is not None and text not in remarks:
+        remarks.append(text)
 
 
 @contextmanager
 def listening() -> Iterator[list[str]]:
-    heard: list[str] = []
-    token = _heard.set(heard)
+    remarks: list[str] = []
+    token = _remarks.set(remarks)
     try:
-        yield heard
+        yield remarks
     finally:
-        _heard.reset(token)
+        _remarks.reset(token)

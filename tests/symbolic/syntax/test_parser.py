@@ -176,12 +176,14 @@ def test_fractions_that_can_be_read_in_two_ways_are_refused(text):
 def test_a_reading_that_may_surprise_draws_a_remark(text, said):
     with listening() as remarks:
         parse_formula(text, NAMES)
-    assert [said in own for own in remarks] == [True] * (said is not None)
+    assert [said in remark for remark in remarks] == ([] if said is None else [True])
 
 
 def test_cases_are_written_as_in_sympy():
-    found = parse_formula("Piecewise((|x|, (x > 1) | ~(x >= -a) & (x < 0)), (2, 0 < (x + 1)/2 ≤ a), (0, True))", NAMES)
-    values = {point: found.subs({a: Rational(3, 4), x: Rational(point)}) for point in ("3", "-2", "0", "0.9")}
+    formula = parse_formula(
+        "Piecewise((|x|, (x > 1) | ~(x >= -a) & (x < 0)), (2, 0 < (x + 1)/2 ≤ a), (0, True))", NAMES
+    )
+    values = {point: formula.subs({a: Rational(3, 4), x: Rational(point)}) for point in ("3", "-2", "0", "0.9")}
     assert values == {"3": 3, "-2": 2, "0": 2, "0.9": 0}
     for text in ("Piecewise((1, x))", "Piecewise(1, x > 0)", "Piecewise((1, sqrt(-1) > 0))", "x > 0"):
         with pytest.raises(InputError, match="cannot read"):
