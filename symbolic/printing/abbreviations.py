@@ -9,35 +9,40 @@ from sympy.core.function import AppliedUndef
 from symbolic.printing.marks import Mark, Mean
 from symbolic.printing.ordering import INTEGRALS, is_short_exponent
 
-# The operations that a part must have to be worth a name: if it is repeated within one formula, and if only
-# from one formula to the next.
-_WITHIN_A_FORMULA, _ACROSS_FORMULAS = 4, 6
-# The letters of arguments, of sums in denominators, and of parts that are named only for their length.
-_ARGUMENT, _DENOMINATOR, _LONG_PART = "X", "D", "W"
+# A part that is repeated within one formula needs this many operations to be named. A shorter one reads better in full.
+_MIN_OPERATIONS_WITHIN_FORMULA = 4
+# A name saves less when its part recurs only from one formula to the next, so such a part must be longer.
+_MIN_OPERATIONS_ACROSS_FORMULAS = 6
+# This letter names the argument of a function.
+_ARGUMENT = "X"
+# This letter names a sum in a denominator, under a root or in a logarithm.
+_DENOMINATOR = "D"
+# This letter names a part of a term that would not fit on a line.
+_LONG_PART = "W"
 
-# A chain of equal sides.
+# An equation is a chain of equal sides.
 Equation = tuple[Expr, ...]
 
 
 class Abbreviations:
-    """One for a whole document, so that a name has one meaning in all of it."""
+    """The abbreviations of a whole document, so that each name has one meaning throughout."""
 
     def __init__(self) -> None:
-        # By the part itself, free of other names.
+        # The keys are the parts written out in full, with no abbreviation inside them.
         self._names: dict[Expr, Dummy] = {}
-        self._whole: dict[Dummy, Expr] = {}
+        self._expansions: dict[Dummy, Expr] = {}
 
     def _name(self, part: Expr, letter: str) -> Dummy:
-        whole = part.xreplace(self._whole)
-        if whole not in self._names:
-            self._names[whole] = Dummy(letter)
-            self._whole[self._names[whole]] = whole
-        return self._names[whole]
+        expanded = part.xreplace(self._expansions)
+        if expanded not in self._names:
+            self._names[expanded] = Dummy(letter)
+            self._expansions[self._names[expanded]] = expanded
+        return self._names[expanded]
 
     def numbered(self) -> dict[Expr, Expr]:
-        """The symbols to print, once all are known: X if it is the only one, and else X₁, X₂, …."""
-        totals, seen, final = Counter(name.name for name in self._whole), Counter[str](), {}
-        for name in self._whole:
+        """The symbols to print once all abbreviations are known: X if there is only one, and otherwise X₁, X₂, …."""
+        totals, seen, final = Counter(name.name for name in self._expansions), Counter[str](), {}
+        for name in self._expansions:
             seen[name.name] += 1
             final[name] = Symbol(f"{name.name}_{seen[name.name]}" if totals[name.name] > 1 else name.name)
         return final
@@ -46,17 +51,19 @@ class Abbreviations:
         self, equations: Sequence[Equation], fits: Callable[[Expr], bool]
     ) -> tuple[list[Equation], list[Equation]]:
         """The equations with names put in, and the definitions of those names."""
-        found = list(equations)
-        while (choice := _most_repeated(found)) or (choice := _too_long(found, fits)):
+        rewritten = list(equations)
+        while (choice := _most_repeated(rewritten)) or (choice := _too_long(rewritten, fits)):
             part, letter = choice
             name = self._name(part, letter)
-            found = [(left, *(_replaced(side, part, name) for side in rest)) for left, *rest in found] + [(name, part)]
-        order = list(self._whole)
-        return found[: len(equations)], sorted(found[len(equations) :], key=lambda own: order.index(own[0]))
+            rewritten = [(left, *(_replaced(side, part, name) for side in rest)) for left, *rest in rewritten]
+            rewritten.append((name, part))
+        order = list(self._expansions)
+        definitions = sorted(rewritten[len(equations) :], key=lambda definition: order.index(definition[0]))
+        return rewritten[: len(equations)], definitions
 
 
 def _replaced(expression: Expr, part: Expr, name: Expr) -> Expr:
-    opposite = {own: -name for own in _arguments(expression) if _are_opposite(own, part)}
+    opposite = {argument: -name for argument in _arguments(expression) if _are_opposite(argument, part)}
     return expression.xreplace({**opposite, part: name})
 
 
@@ -82,25 +89,34 @@ def _denominators(expression: Expr) -> Iterator[Expr]:
 
 
 def _most_repeated(equations: Sequence[Equation]) -> tuple[Expr, str] | None:
-    """Arguments first, as naming one often leaves nothing else to name."""
+    """The longest repeated part, and its letter. Arguments come first, as naming one often leaves nothing to name."""
     for parts_of, letter in ((_arguments, _ARGUMENT), (_denominators, _DENOMINATOR)):
         counts: list[Counter[Expr]] = []
         parts: list[Expr] = []
         for _, *sides in equations:
             counts.append(Counter())
             for part in (part for side in sides for part in parts_of(side)):
-                if part.count_ops() >= _WITHIN_A_FORMULA and not part.has(Mark, Mean, *INTEGRALS):
+                if part.count_ops() >= _MIN_OPERATIONS_WITHIN_FORMULA and not part.has(Mark, Mean, *INTEGRALS):
                     known = next(
-                        (own for own in parts if own == part or (letter == _ARGUMENT and _are_opposite(own, part))),
+                        (
+                            earlier
+                            for earlier in parts
+                            if earlier == part or (letter == _ARGUMENT and _are_opposite(earlier, part))
+                        ),
                         part,
                     )
-                    parts += [part] * (known not in parts)
+                    if known not in parts:
+                        parts.append(part)
                     counts[-1][known] += 1
         repeated = [
             part
             for part in parts
-            if any(own[part] > 1 for own in counts)
-            or (letter == _ARGUMENT and part.count_ops() >= _ACROSS_FORMULAS and sum(own[part] for own in counts) > 1)
+            if any(counter[part] > 1 for counter in counts)
+            or (
+                letter == _ARGUMENT
+                and part.count_ops() >= _MIN_OPERATIONS_ACROSS_FORMULAS
+                and sum(counter[part] for counter in counts) > 1
+            )
         ]
         if repeated:
             return max(repeated, key=lambda part: part.count_ops()), letter
@@ -108,7 +124,7 @@ def _most_repeated(equations: Sequence[Equation]) -> tuple[Expr, str] | None:
 
 
 def _too_long(equations: Sequence[Equation], fits: Callable[[Expr], bool]) -> tuple[Expr, str] | None:
-    """Lines break between terms, so it is from a term that does not fit that a part is taken: its longest sum."""
+    """A part to name in a term that does not fit on a line, preferably its longest sum. Lines break between terms."""
     for term in (term for _, *sides in equations for side in sides for term in Add.make_args(side)):
         if not fits(term):
             inside = [

@@ -38,7 +38,7 @@ def _enclosed(text: str, opening: str = "(", closing: str = ")") -> str:
 
 
 def _is_word(factor: Expr) -> bool:
-    """As snr, which would run into its neighbours."""
+    """Whether the factor is set as a word, such as snr, which needs space to separate it from its neighbours."""
     base = factor.as_base_exp()[0]
     return base.is_Symbol and not isinstance(base, Mark) and latex_name(base.name).startswith(r"\mathrm")
 
@@ -61,22 +61,27 @@ class _Latex(LatexPrinter):
                 f"{self._factors(term.numerator + term.tail)}/{f'({below})' if len(term.denominator) > 1 else below}"
             )
         else:
-            above, below = (self._print(own[0]) if len(own) == 1 else self._factors(own) for own in term[1:3])
-            shown = rf"\frac{{{above}}}{{{below}}}" + rf" {self._factors(term.tail)}" * bool(term.tail)
-        return "-" * term.negative + shown
+            above, below = (
+                self._print(factors[0]) if len(factors) == 1 else self._factors(factors)
+                for factors in (term.numerator, term.denominator)
+            )
+            shown = rf"\frac{{{above}}}{{{below}}}"
+            if term.tail:
+                shown += f" {self._factors(term.tail)}"
+        return f"-{shown}" if term.negative else shown
 
     def _factors(self, factors: list[Expr]) -> str:
         shown = ""
         for index, factor in enumerate(factors):
-            own = self._print(factor)
+            printed = self._print(factor)
             is_open_ended = isinstance(factor, INTEGRALS) and index < len(factors) - 1
             if factor.is_Add or factor.is_Mul or is_open_ended:
-                own = _enclosed(own, *("[]" if "(" in own or is_open_ended else "()"))
+                printed = _enclosed(printed, *("[]" if "(" in printed or is_open_ended else "()"))
             is_apart = re.search(r"\\sqrt\{[^ ]*\}$|\\right\)$", shown) or any(
                 map(_is_word, factors[index - 1 : index + 1])
             )
-            gap = r" \cdot " if own[0].isdigit() else r"\, " if is_apart else " "
-            shown += gap + own if shown else own
+            gap = r" \cdot " if printed[0].isdigit() else r"\, " if is_apart else " "
+            shown += gap + printed if shown else printed
         return shown or "1"
 
     def _script(self, exponent: Expr) -> str:
@@ -167,12 +172,13 @@ class _Latex(LatexPrinter):
         return _enclosed(body, r"\langle ", r" \rangle").replace(r"\right \r", r"\right\r") + f"_{{{subscript}}}"
 
     def _print_Derivative(self, derivative: Expr) -> str:
+        def power(count: Expr) -> str:
+            return "" if count == 1 else f"^{{{count}}}"
+
         below = " ".join(
-            rf"\partial {self._print(variable)}" + f"^{{{count}}}" * (count != 1)
-            for variable, count in derivative.variable_count
+            rf"\partial {self._print(variable)}{power(count)}" for variable, count in derivative.variable_count
         )
-        power = f"^{{{derivative.derivative_count}}}" * (derivative.derivative_count != 1)
-        return rf"\frac{{\partial{power}}}{{{below}}} {self._acted_on(derivative.expr)}"
+        return rf"\frac{{\partial{power(derivative.derivative_count)}}}{{{below}}} {self._acted_on(derivative.expr)}"
 
     def _print_Given(self, given: Expr) -> str:
         return r" \mid ".join(map(self._print, given.args))
@@ -203,7 +209,8 @@ class _Latex(LatexPrinter):
         return r" \text{ or } ".join(map(self._print, ordered(conditions.args)))
 
     def _print(self, expression: Basic, **options: object) -> str:
-        # Its own method serves SymPy's printer, which cannot arrange its body as this one does.
+        # GaussianAverage._latex would take precedence. It is meant for SymPy's printer, and does not arrange the body
+        # as this printer does.
         if isinstance(expression, GaussianAverage):
             return self._print_GaussianAverage(expression)
         return super()._print(expression, **options)
@@ -224,8 +231,10 @@ def as_latex(expression: Expr) -> str:
         LaTeX, without dollar signs.
     """
     named = (
-        [own for own in expression.atoms(Symbol) if not isinstance(own, Mark)] if isinstance(expression, Basic) else []
+        [symbol for symbol in expression.atoms(Symbol) if not isinstance(symbol, Mark)]
+        if isinstance(expression, Basic)
+        else []
     )
-    short = letters(sorted(own.name for own in named), any_word=False)
-    renamed = {own: Symbol(short[own.name], **own.assumptions0) for own in named if own.name in short}
+    short = letters(sorted(symbol.name for symbol in named), any_word=False)
+    renamed = {symbol: Symbol(short[symbol.name], **symbol.assumptions0) for symbol in named if symbol.name in short}
     return _Latex().doprint(expression.xreplace(renamed) if renamed else expression)

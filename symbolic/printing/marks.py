@@ -61,21 +61,23 @@ _SCRIPTS = {
 
 
 def in_unicode(text: str) -> str:
-    """Our own prose or mark, with its mathematics as plain text."""
+    """Convert the LaTeX in our own prose, or in the name of a Mark, to Unicode text."""
 
-    def script(found: re.Match[str]) -> str:
-        kind, content = found[1], (found[2] or found[3]).replace(" ", "")
+    def script(match: re.Match[str]) -> str:
+        kind, content = match[1], (match[2] or match[3]).replace(" ", "")
         small = content.translate(_SCRIPTS[kind])
         if not set(small) & set(content):
             return small
-        # A stand-in for the sign keeps a script from being read twice.
+        # A private-use character replaces _ or ^ for now, so that the script is not converted twice.
         return chr(ord(kind) + 0xE000) + (content if re.fullmatch(r"[\w,□]+", content) else f"({content})")
 
     text = re.sub(
-        r"\\(mathrm|mathcal|mathbb|text)\{(\w+)\}", lambda own: _STYLED.get(own[1], {}).get(own[2], own[2]), text
+        r"\\(mathrm|mathcal|mathbb|text)\{(\w+)\}",
+        lambda match: _STYLED.get(match[1], {}).get(match[2], match[2]),
+        text,
     )
-    text = re.sub(r"\\([A-Za-z]+|[,! ])", lambda own: _COMMANDS.get(own[1], GREEK.get(own[1], own[0])), text)
-    text = re.sub(r"\\(hat|bar|tilde)\{(\w)\}", lambda own: own[2] + ACCENTS[own[1]], text)
+    text = re.sub(r"\\([A-Za-z]+|[,! ])", lambda match: _COMMANDS.get(match[1], GREEK.get(match[1], match[0])), text)
+    text = re.sub(r"\\(hat|bar|tilde)\{(\w)\}", lambda match: match[2] + ACCENTS[match[1]], text)
     text = re.sub(r"\\sqrt\{(\w)\}", r"√\1", text)
     count = 1
     while count:
@@ -92,4 +94,4 @@ def named(name: str) -> Mark:
 
 def primed(name: str, primes: int) -> Mark:
     base, _, index = latex_name(name).partition("_")
-    return Mark(base + "'" * primes + f"_{index}" * bool(index))
+    return Mark(base + "'" * primes + (f"_{index}" if index else ""))

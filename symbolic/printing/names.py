@@ -9,16 +9,16 @@ from sympy.printing.conventions import split_super_sub
 from symbolic.algebra.symbols import RESERVED
 from symbolic.syntax.typography import spelled
 
-# Only the letters that LaTeX has a command for.
+# These are the Greek letters for which LaTeX has a command.
 GREEK = {spelled(letter): letter for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"}
 ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
-# The customary letters for parameters that have words for names.
+# Parameters whose names are words are printed as these customary letters.
 _CUSTOMARY = {"variance": "Delta", "noise": "Delta", "flip": "epsilon", "width": "kappa", "temperature": "T"}
 _SPARE = ("kappa", "nu", "eta", "tau", "gamma", "beta", "sigma", "xi", "Gamma", "Theta", "Omega")
-# Letters that have a meaning in every derivation.
+# These letters have a meaning in every derivation, so they are never chosen for a parameter.
 _TAKEN = RESERVED | {*"NFHSIJPZDXWOCEegvt", "mu", "zeta", "Phi", "psi", "Psi", "chi", "theta", "delta", "Lambda"}
 _ROLE = re.compile(r"(?P<student>student_)?(?:(?P<owner>prior|channel|loss|penalty)(?P<number>\d*)_)?(?P<word>.+)")
 
@@ -45,7 +45,7 @@ def text_name(name: str) -> str:
 
 
 def latex_name(name: str) -> str:
-    """A name of letters, digits and underscores, typeset. Anything else is dropped, so it stays text."""
+    """Typeset a name of letters, digits and underscores. Other characters are dropped, so it cannot inject LaTeX."""
 
     def word(text: str) -> str:
         if text in GREEK:
@@ -63,15 +63,15 @@ def _is_letter(word: str) -> bool:
 
 
 def letters(parameters: Iterable[str], others: Collection[str] = (), any_word: bool = True) -> dict[str, str]:
-    """A name to print for each parameter whose own is a word, has a role in it, or is a letter that is taken.
+    """The letter to print for each parameter whose name is a word, has a prefix such as student_, or is taken.
 
-    A student's gains a tilde, and a prior's or a channel's the subscript x or y. Without `any_word` only the
-    customary letters are used, which need no key.
+    A student's parameter gains a tilde, and a prior's or a channel's the subscript x or y. Without `any_word` only the
+    customary letters are used, which need no legend.
     """
     roles = {
-        name: found
+        name: match
         for name in parameters
-        if (found := _ROLE.fullmatch(name)) and not re.fullmatch(r"(alpha|snr)\d*|lambda", name)
+        if (match := _ROLE.fullmatch(name)) and not re.fullmatch(r"(alpha|snr)\d*|lambda", name)
     }
     used, chosen = {*others, *(role["word"] for role in roles.values()), *_TAKEN}, {}
     for word in dict.fromkeys(role["word"] for role in roles.values()):
@@ -79,14 +79,15 @@ def letters(parameters: Iterable[str], others: Collection[str] = (), any_word: b
             chosen[word] = word
             continue
         options = [_CUSTOMARY[word]] if word in _CUSTOMARY else []
-        options += [word[0], *_SPARE, *(f"k_{number}" for number in range(1, len(roles) + 1))] * any_word
+        if any_word:
+            options += [word[0], *_SPARE, *(f"k_{number}" for number in range(1, len(roles) + 1))]
         chosen[word] = next((option for option in options if option not in used), word)
         used.add(chosen[word])
 
     def decorated(role: re.Match[str]) -> str:
-        owner = {"prior": "_x", "penalty": "_x", "channel": "_y", "loss": "_y"}.get(
-            role["owner"], ""
-        ) + f"_{role['number']}" * bool(role["number"])
-        return chosen[role["word"]] + owner + "_tilde" * bool(role["student"])
+        owner = {"prior": "_x", "penalty": "_x", "channel": "_y", "loss": "_y"}.get(role["owner"], "")
+        number = f"_{role['number']}" if role["number"] else ""
+        accent = "_tilde" if role["student"] else ""
+        return chosen[role["word"]] + owner + number + accent
 
     return {name: decorated(role) for name, role in roles.items() if decorated(role) != name}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from enum import IntEnum, auto
 from itertools import permutations
 from typing import NamedTuple
 
@@ -14,16 +15,31 @@ from symbolic.algebra.symbols import m
 from symbolic.printing.marks import Call, Mark, Mean, Operator
 
 INTEGRALS = (GaussianAverage, Integral, Operator, Derivative)
-# Stands for the terms of a sum that do not matter.
+# This stands for the additive constants that a formula omits.
 CONSTANT = Mark(r"\mathrm{const}")
-# Constants come first in a product, then what is solved for, and last what is integrated over.
+# In a product the parameters come first, then the order parameters, and last the variables of integration.
 _SYMBOL_ORDER = ("alpha", "snr", "lambda", "n", "p", "y", "epsilon", "F", "", *"hrABmqQs", "omega", "V", "chi", "E")
 # An exponent with more operations than this is too small to read as a superscript.
 _LONGEST_SUPERSCRIPT = 7
-# These lead a sum: x + 1, not 1 + x.
+# These symbols come first in a sum, which gives x + 1 and not 1 + x.
 _LEADING = ("x", "y", "zeta", "omega", "B")
 _VARIABLES = ("z", "u", "x", "zeta", "t")
-_NUMBER, _SYMBOL, _ROOT, _VARIABLE, _SUM, _MARK, _EXPONENTIAL, _FUNCTION, _LONG_SUM, _LOGARITHM, _INTEGRAL = range(11)
+
+
+class _Kind(IntEnum):
+    """The kinds of factor, in the order in which they are written in a product."""
+
+    NUMBER = auto()
+    SYMBOL = auto()
+    ROOT = auto()
+    VARIABLE = auto()
+    SUM = auto()
+    MARK = auto()
+    EXPONENTIAL = auto()
+    FUNCTION = auto()
+    LONG_SUM = auto()
+    LOGARITHM = auto()
+    INTEGRAL = auto()
 
 
 def _stem(symbol: Expr) -> str:
@@ -35,19 +51,19 @@ def _has_functions(expression: Expr) -> bool:
 
 
 def ordered_terms(total: Expr) -> list[Expr]:
-    """Positive terms first, and among them numbers, then the plain, then those with a Gaussian variable."""
+    """The terms of a sum with the positive ones first. Numbers lead, and terms with a Gaussian variable come last."""
     terms, remainder = total.as_ordered_terms(), total.getO()
     if remainder is not None:
         powers = sorted(set(terms) - {remainder}, key=lambda term: term.as_coeff_exponent(remainder.variables[0])[1])
         return [*powers, remainder]
     variable = m if total.has(m) else next(iter(total.free_symbols)) if len(total.free_symbols) == 1 else None
     if len(terms) > 3 and variable is not None and not _has_functions(total) and not total.has(Mark):
-        # A long polynomial keeps its falling powers, after any root.
+        # A long polynomial is written in descending powers, after any term with a root.
         terms.sort(key=lambda term: -degree(term, variable) if term.is_polynomial(variable) else -math.inf)
         if not terms[0].could_extract_minus_sign():
             return terms
 
-    # 1 - ρ + ρ cosh B keeps its constant together.
+    # In a sum such as 1 - ρ + ρ cosh B, the terms without functions stay together.
     plain_first = any(term.is_number and term.is_positive for term in terms)
 
     def place(term: Expr) -> tuple[bool, ...]:
@@ -61,7 +77,7 @@ def ordered_terms(total: Expr) -> list[Expr]:
             not term.is_number,
             not term.has(Mark, Call) or term.has(Mean),
             has_noise,
-            any(own.base.is_Symbol and own.base.name in ("m", "epsilon") for own in term.atoms(Pow)),
+            any(power.base.is_Symbol and power.base.name in ("m", "epsilon") for power in term.atoms(Pow)),
         )
 
     return sorted(terms, key=place)
@@ -70,22 +86,26 @@ def ordered_terms(total: Expr) -> list[Expr]:
 def _rank(factor: Expr) -> tuple[int, float, str]:
     base, exponent = factor.args if factor.is_Pow else (factor, S.One)
     if isinstance(base, INTEGRALS):
-        kind = _INTEGRAL
+        kind = _Kind.INTEGRAL
     elif isinstance(base, log):
-        kind = _LOGARITHM
+        kind = _Kind.LOGARITHM
     elif base.is_number and not isinstance(base, Function):
-        return _NUMBER, (not factor.is_Rational) + (base == S.Pi) + 2 * (base == S.Exp1), str(factor)
+        # Rational numbers come first, then other constants such as roots, then π, and then e.
+        place = 0 if factor.is_Rational else {S.Pi: 2, S.Exp1: 3}.get(base, 1)
+        return _Kind.NUMBER, place, str(factor)
     elif _has_functions(base):
-        kind = _EXPONENTIAL if isinstance(base, exp) else _LONG_SUM if base.is_Add else _FUNCTION
+        kind = _Kind.EXPONENTIAL if isinstance(base, exp) else _Kind.LONG_SUM if base.is_Add else _Kind.FUNCTION
     elif _is_root(factor):
-        kind = _ROOT
+        kind = _Kind.ROOT
     elif isinstance(base, Mark) or not base.is_Symbol:
-        kind = _MARK if base.is_Symbol else _SUM
+        kind = _Kind.MARK if base.is_Symbol else _Kind.SUM
     else:
         stem = _stem(base)
-        place = _SYMBOL_ORDER.index(stem if stem in _SYMBOL_ORDER else "") + len(_SYMBOL_ORDER) * ("_hat" in base.name)
-        return _VARIABLE if stem in _VARIABLES else _SYMBOL, place, base.name
-    return kind, factor.count_ops() if kind == _SUM else 0, str(base) + str(exponent)
+        place = _SYMBOL_ORDER.index(stem if stem in _SYMBOL_ORDER else "")
+        if "_hat" in base.name:
+            place += len(_SYMBOL_ORDER)
+        return _Kind.VARIABLE if stem in _VARIABLES else _Kind.SYMBOL, place, base.name
+    return kind, factor.count_ops() if kind == _Kind.SUM else 0, str(base) + str(exponent)
 
 
 def _is_root(factor: Expr) -> bool:
@@ -115,18 +135,24 @@ def arranged(product: Expr) -> Product:
             negative, numerator = not negative, [*numerator, -factor]
         else:
             numerator.append(factor)
-    numerator, denominator = (sorted((own for own in side if own != 1), key=_rank) for side in (numerator, denominator))
+    numerator, denominator = (
+        sorted((factor for factor in side if factor != 1), key=_rank) for side in (numerator, denominator)
+    )
     if any(map(_is_large, denominator)):
         tail = (
             []
-            if any(own.has(*INTEGRALS) for own in denominator)
+            if any(factor.has(*INTEGRALS) for factor in denominator)
             else [f for f in numerator if isinstance(f, INTEGRALS)]
         )
     else:
         tail = [factor for factor in numerator if _is_large(factor) and not (factor.is_number and len(numerator) > 1)]
-    if denominator and all(own.is_Integer for own in denominator):
+    if denominator and all(factor.is_Integer for factor in denominator):
         # The root of a fraction stands beside a number, and not over it.
-        tail = [own for own in numerator if own in tail or (_is_root(own) and own.base.is_Mul and denom(own.base) != 1)]
+        tail = [
+            factor
+            for factor in numerator
+            if factor in tail or (_is_root(factor) and factor.base.is_Mul and denom(factor.base) != 1)
+        ]
     return Product(negative, [factor for factor in numerator if factor not in tail], denominator, tail)
 
 
@@ -141,7 +167,7 @@ def _with_roots_gathered(coefficient: Expr, factors: list[Expr]) -> tuple[Expr, 
     powers = {abs(root.exp) for root in roots}
     power = powers.pop() if len(powers) == 1 else S.Half
     gathered = [root for root in roots if abs(root.exp) == power or (root.base.is_Atom and power == S.Half)]
-    # Of two bases that may both be negative, the product of the roots is not the root of the product.
+    # If two bases may both be negative, the product of their roots is not the root of their product.
     if sum(not root.base.is_positive for root in gathered) > 1:
         gathered = [root for root in gathered if root.base.is_positive]
     rest = [factor for factor in factors if factor not in gathered]
@@ -149,13 +175,15 @@ def _with_roots_gathered(coefficient: Expr, factors: list[Expr]) -> tuple[Expr, 
     under = [root.base ** (root.exp / power) for root in gathered if not (root.base.is_Integer and root.exp == S.Half)]
     if number != 1 and coefficient.q % number == 0:
         coefficient, number = coefficient * number, 1 / number
-    elif number != 1 and under and not rest and all(own.is_Pow and own.exp < 0 for own in under):
+    elif number != 1 and under and not rest and all(radicand.is_Pow and radicand.exp < 0 for radicand in under):
         coefficient, number = S.One, number * coefficient**2
     inside = [*([number] if number != 1 else []), *under]
     if len(gathered) < 2 and number == 1:
         return coefficient, factors
-    below = all(own.p == 1 if own.is_Rational else own.is_Pow and own.exp < 0 for own in inside)
-    inside = [1 / own for own in inside] if below else inside
+    below = all(
+        radicand.p == 1 if radicand.is_Rational else radicand.is_Pow and radicand.exp < 0 for radicand in inside
+    )
+    inside = [1 / radicand for radicand in inside] if below else inside
     return coefficient, [*rest, Pow(Mul(*inside, evaluate=False), -power if below else power, evaluate=False)]
 
 
@@ -163,10 +191,11 @@ def signed_terms(total: Expr, write: Callable[[Product | Expr], str]) -> list[st
     """The terms of a sum written in order, each with its sign, which the first has only if it is negative."""
     shown: list[str] = []
     for term in ordered_terms(total) if isinstance(total, Add) else [total]:
-        own = arranged(term) if term.is_Mul or term.is_Number else term
-        is_negative = isinstance(own, Product) and own.negative
-        sign = ("- " if is_negative else "+ ") if shown else "-" * is_negative
-        shown.append(sign + write(own._replace(negative=False) if is_negative else own))
+        product = arranged(term) if term.is_Mul or term.is_Number else term
+        is_negative = isinstance(product, Product) and product.negative
+        minus, plus = ("- ", "+ ") if shown else ("-", "")
+        sign = minus if is_negative else plus
+        shown.append(sign + write(product._replace(negative=False) if is_negative else product))
     return shown
 
 
@@ -185,7 +214,7 @@ def is_bare_in_logarithm(argument: Expr) -> bool:
 
 
 def oriented(relation: Relational) -> Relational:
-    """y = -k, and not k = -y."""
+    """The relation with its variable on the left, as in y = -k and not k = -y."""
     for side, turned in ((relation.rhs, relation.reversed), (-relation.rhs, relation.reversed.reversedsign)):
         if side.is_Symbol and side.name in _LEADING and not relation.lhs.has(side):
             return turned
@@ -194,7 +223,9 @@ def oriented(relation: Relational) -> Relational:
 
 def as_chain(conditions: Expr) -> tuple[Expr, Expr, Expr] | None:
     """(a, x, b), if the conditions say just a < x < b."""
-    if len(conditions.args) == 2 and all(getattr(own, "rel_op", None) in ("<", ">") for own in conditions.args):
+    if len(conditions.args) == 2 and all(
+        getattr(condition, "rel_op", None) in ("<", ">") for condition in conditions.args
+    ):
         for lower, upper in permutations(map(oriented, conditions.args)):
             if lower.gts == upper.lts:
                 return lower.lts, lower.gts, upper.gts
@@ -202,5 +233,5 @@ def as_chain(conditions: Expr) -> tuple[Expr, Expr, Expr] | None:
 
 
 def is_short_exponent(argument: Expr) -> bool:
-    divided_by_sum = any(own.base.is_Add and own.exp.is_negative for own in argument.atoms(Pow))
+    divided_by_sum = any(power.base.is_Add and power.exp.is_negative for power in argument.atoms(Pow))
     return argument.count_ops() <= _LONGEST_SUPERSCRIPT and not divided_by_sum

@@ -20,7 +20,7 @@ class _Portable(StrPrinter):
         self.printed: dict[Basic, str] = {}
 
     def _print(self, part: object, **options: object) -> str:
-        # An equation of state repeats the same long parts many times.
+        # The results are cached, because an equation of state repeats the same long parts many times.
         if options or not isinstance(part, Expr):
             return super()._print(part, **options)
         if part not in self.printed:

@@ -1,4 +1,4 @@
-"""A derivation as data: steps, in which prose and equations take turns."""
+"""A derivation as data: a sequence of steps, each of which alternates prose and equations."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,9 +12,10 @@ from symbolic.errors import unknown
 class Formula:
     name: str
     left: Expr
-    # Complete in itself, and in the model's own symbols.
+    # The expression is self-contained, and is written in the model's symbols.
     expression: Expr
-    # As it is displayed: a chain of equal sides, in the names of earlier formulas. Empty if it would say nothing.
+    # The formula is displayed as this chain of equal sides, which may use the names of earlier formulas. It is empty if
+    # the display would say nothing.
     sides: tuple[Expr, ...]
 
     @property
@@ -76,5 +77,5 @@ class Steps(Mapping[str, Expr]):
 
 
 def in_words(entries: Sequence[str]) -> str:
-    """a, b and c."""
+    """Join the entries as in "a, b and c"."""
     return " and ".join(filter(None, (", ".join(entries[:-1]), entries[-1])))

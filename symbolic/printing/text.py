@@ -30,12 +30,13 @@ class _Text(StrPrinter):
         if not isinstance(term, Product):
             return self._print(term)
         numerator, denominator, tail = (" ".join(map(self._factor, side)) for side in term[1:])
+        sign = "-" if term.negative else ""
         if not denominator:
-            return "-" * term.negative + (f"{numerator} {tail}".strip() or "1")
+            return sign + (f"{numerator} {tail}".strip() or "1")
         denominator = f"({denominator})" if len(term.denominator) > 1 else denominator
         if tail and (term.tail[-1].has(*INTEGRALS, sympy.log) or numerator):
-            return f"{'-' * term.negative}({numerator or 1}/{denominator}) {tail}"
-        return f"{'-' * term.negative}{numerator or tail or 1}/{denominator}"
+            return f"{sign}({numerator or 1}/{denominator}) {tail}"
+        return f"{sign}{numerator or tail or 1}/{denominator}"
 
     def _factor(self, factor: Expr) -> str:
         return f"({self._print(factor)})" if factor.is_Add or factor.is_Mul else self._print(factor)
@@ -116,7 +117,7 @@ class _Text(StrPrinter):
 
     def _print_Derivative(self, derivative: Expr) -> str:
         def power(count: Expr) -> str:
-            return str(count).translate(SUPERSCRIPTS) * (count != 1)
+            return "" if count == 1 else str(count).translate(SUPERSCRIPTS)
 
         below = "".join(f"∂{self._print(variable)}{power(count)}" for variable, count in derivative.variable_count)
         return f"∂{power(derivative.derivative_count)}/{below} {self._factor(derivative.expr)}"

@@ -1,4 +1,4 @@
-"""Steps laid out as pages: repeated parts named, long lines broken, and nothing ever shrunk."""
+"""Laying out steps as pages. Repeated parts are named and long lines are broken, so nothing has to be scaled down."""
 
 import re
 import textwrap
@@ -16,15 +16,18 @@ from symbolic.printing.steps import Step
 from symbolic.printing.text import as_text, text_terms
 from symbolic.printing.widths import width
 
-# In ems: what a one-column article leaves beside an equation's number.
+# A one-column article leaves this many ems beside the number of an equation.
 LINE_WIDTH = 40
-_COLUMNS, _INDENT, _UNBROKEN = 100, "    ", "\N{NO-BREAK SPACE}"
+# Plain text and LaTeX source are wrapped at this many characters, to fit a terminal or an editor.
+_COLUMNS = 100
+_INDENT = "    "
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    # Prose, and runs of equations that are displayed together.
+    # Each block is either prose or a run of equations that are displayed together.
     blocks: tuple[str | list[Equation], ...]
 
 
@@ -37,17 +40,21 @@ def _room(equations: Sequence[Equation]) -> float:
 
 
 def lettered(sides: Equation, step: Step) -> Equation:
-    named = {
-        own for side in sides for own in side.atoms(Symbol) if own.name in step.letters and not isinstance(own, Mark)
+    parameters = {
+        symbol
+        for side in sides
+        for symbol in side.atoms(Symbol)
+        if symbol.name in step.letters and not isinstance(symbol, Mark)
     }
     return tuple(
-        side.xreplace({own: Symbol(step.letters[own.name], **own.assumptions0) for own in named}) for side in sides
+        side.xreplace({symbol: Symbol(step.letters[symbol.name], **symbol.assumptions0) for symbol in parameters})
+        for side in sides
     )
 
 
 def sections(steps: Iterable[Step]) -> list[Section]:
-    """A name is defined after each run of equations that uses it, so that any run can be copied by itself."""
-    names, found = Abbreviations(), []
+    """Lay out the steps. Abbreviations are defined after each run of equations, so that any run can be copied alone."""
+    names, drafts = Abbreviations(), []
     for step in steps:
         blocks: list[str | list[Equation]] = []
         shown = (part for part in step.parts if isinstance(part, str) or part.sides)
@@ -55,16 +62,20 @@ def sections(steps: Iterable[Step]) -> list[Section]:
             if is_prose:
                 blocks.append(" ".join(map(str, run)))
                 continue
-            whole = [lettered(own.sides, step) for own in run if not isinstance(own, str)]
-            equations, definitions = names.shortened(whole, partial(_fits, _room(whole)))
+            unabbreviated = [lettered(part.sides, step) for part in run if not isinstance(part, str)]
+            equations, definitions = names.shortened(unabbreviated, partial(_fits, _room(unabbreviated)))
             blocks += [equations, "with", definitions] if definitions else [equations]
-        found.append(Section(step.title, tuple(blocks)))
+        drafts.append(Section(step.title, tuple(blocks)))
     final = names.numbered()
 
     def named(block: str | list[Equation]) -> str | list[Equation]:
-        return block if isinstance(block, str) else [tuple(side.xreplace(final) for side in own) for own in block]
+        return (
+            block
+            if isinstance(block, str)
+            else [tuple(side.xreplace(final) for side in equation) for equation in block]
+        )
 
-    return [Section(section.title, tuple(map(named, section.blocks))) for section in found]
+    return [Section(section.title, tuple(map(named, section.blocks))) for section in drafts]
 
 
 def _rows(sides: Sequence[list[str]], room: float, measure: Callable[[str], float]) -> list[str]:
@@ -77,7 +88,8 @@ def _rows(sides: Sequence[list[str]], room: float, measure: Callable[[str], floa
             continue
         rows.append(f"= {terms[0]}")
         for term in terms[1:]:
-            if measure(f"{rows[-1]} {term}") + measure("=") * (not rows[-1].startswith("=")) <= room:
+            indent = 0 if rows[-1].startswith("=") else measure("=")
+            if measure(f"{rows[-1]} {term}") + indent <= room:
                 rows[-1] += f" {term}"
             else:
                 rows.append(term)
@@ -85,7 +97,7 @@ def _rows(sides: Sequence[list[str]], room: float, measure: Callable[[str], floa
 
 
 def latex_rows(equations: Sequence[Equation], unnumbered: str = "") -> str:
-    """The body of an align environment. `unnumbered` marks the rows that an equation goes on from."""
+    """The body of an align environment. `unnumbered` is appended to every row of an equation but its last."""
     lefts = [" ".join(latex_terms(left)) for left, *_ in equations]
     room, lines = _room(equations), []
     for left, (_, *sides) in zip(lefts, equations, strict=True):
@@ -102,25 +114,26 @@ def text_rows(equations: Sequence[Equation]) -> str:
     for left, *sides in equations:
         head = _INDENT + as_text(left)
         first, *rest = _rows(list(map(text_terms, sides)), _COLUMNS - len(head), len)
-        lines += [f"{head} {first}", *(" " * (len(head) + 1 + 2 * (not row.startswith("="))) + row for row in rest)]
+        lines.append(f"{head} {first}")
+        lines += [" " * len(head) + (" " if row.startswith("=") else "   ") + row for row in rest]
     return "\n".join(lines)
 
 
 def _wrapped(prose: str) -> str:
-    """Lines break outside the mathematics."""
-    joined = re.sub(r"\$[^$]*\$", lambda own: in_unicode(own[0]).replace(" ", _UNBROKEN), prose)
-    return textwrap.fill(joined, _COLUMNS).replace(_UNBROKEN, " ")
+    """Wrap prose without breaking a line inside its mathematics."""
+    joined = re.sub(r"\$[^$]*\$", lambda formula: in_unicode(formula[0]).replace(" ", _NO_BREAK_SPACE), prose)
+    return textwrap.fill(joined, _COLUMNS).replace(_NO_BREAK_SPACE, " ")
 
 
 def as_plain(section: Section, title: str) -> str:
-    blocks = (_wrapped(own) if isinstance(own, str) else text_rows(own) for own in section.blocks)
+    blocks = (_wrapped(block) if isinstance(block, str) else text_rows(block) for block in section.blocks)
     return "\n".join([title, *blocks])
 
 
 def as_markdown(section: Section) -> str:
     blocks = [
-        own if isinstance(own, str) else f"$$\n\\begin{{aligned}}\n{latex_rows(own)}\n\\end{{aligned}}\n$$"
-        for own in section.blocks
+        block if isinstance(block, str) else f"$$\n\\begin{{aligned}}\n{latex_rows(block)}\n\\end{{aligned}}\n$$"
+        for block in section.blocks
     ]
     return f"**{section.title}.** " + "\n\n".join(blocks)
 
@@ -130,9 +143,9 @@ def as_tex(section: Section) -> str:
         return "\n".join([r"\begin{align}", latex_rows(equations, r" \nonumber"), r"\end{align}"])
 
     blocks = (
-        textwrap.fill(own, _COLUMNS, break_long_words=False, break_on_hyphens=False)
-        if isinstance(own, str)
-        else displayed(own)
-        for own in section.blocks
+        textwrap.fill(block, _COLUMNS, break_long_words=False, break_on_hyphens=False)
+        if isinstance(block, str)
+        else displayed(block)
+        for block in section.blocks
     )
     return "\n".join([rf"\subsection*{{{section.title}}}", *blocks])

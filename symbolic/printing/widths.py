@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\\\(?:\[\w+\.?\w*\])?|\\[A-Za-z]+|\\.|\S")
-# Those of Computer Modern, rounded up. An operator includes the space around it.
+# These are the widths in Computer Modern, rounded up. That of an operator includes the space around it.
 _BY_WIDTH = {
     0: r"\mathrm \mathcal \mathbb \text \operatorname \hat \bar \tilde \displaystyle \!",
     0.17: r"\,",
@@ -17,8 +17,17 @@ _BY_WIDTH = {
     1.8: r"\sum \prod",
     2.2: r"\tanh \cosh \sinh \max \min \exp \lim",
 }
-_WIDTHS = {token: own for own, tokens in _BY_WIDTH.items() for token in tokens.split()}
-_LETTER, _CAPITAL, _SCRIPT_SCALE, _FRACTION_MARGIN, _BRACE = 0.56, 0.8, 0.75, 0.25, 1.2
+_WIDTHS = {token: ems for ems, tokens in _BY_WIDTH.items() for token in tokens.split()}
+# A token that is not in the table is taken to be as wide as a typical small letter.
+_LETTER = 0.56
+# A capital letter, Latin or Greek, is wider than a small one.
+_CAPITAL = 0.8
+# Subscripts and superscripts are set in a smaller font, which scales their width by about this factor.
+_SCRIPT_SCALE = 0.75
+# TeX puts this much space around a fraction, on both sides together.
+_FRACTION_MARGIN = 0.25
+# An environment such as cases is wider than its rows by its opening brace.
+_BRACE = 1.2
 
 
 def width(latex: str) -> float:
@@ -26,7 +35,7 @@ def width(latex: str) -> float:
 
 
 def _group(tokens: Iterator[str]) -> float:
-    """Up to a closing brace. Of several rows, the widest."""
+    """The width of the tokens up to a closing brace. If they form several rows, it is that of the widest."""
     rows = [0.0]
     for token in tokens:
         if token == "}" or token.startswith(r"\end"):
@@ -39,8 +48,10 @@ def _group(tokens: Iterator[str]) -> float:
 
 
 def _item(token: str, tokens: Iterator[str]) -> float:
-    if token == "{" or token.startswith(r"\begin"):
-        return _group(tokens) + _BRACE * (token != "{")
+    if token == "{":
+        return _group(tokens)
+    if token.startswith(r"\begin"):
+        return _group(tokens) + _BRACE
     if token == r"\frac":
         return max(_item(next(tokens), tokens), _item(next(tokens), tokens)) + _FRACTION_MARGIN
     if token in "_^":

@@ -54,9 +54,9 @@ def test_latex_compiles_and_fits_the_page_unshrunk(tmp_path, settings):
 @pytest.mark.slow
 @pytest.mark.parametrize(("prior", "channel"), list(itertools.zip_longest(PRIORS, CHANNELS, fillvalue="ising")))
 def test_every_entry_of_the_catalogue_prints_in_every_format(prior, channel):
-    found = Model(prior, channel).derive()
-    assert "Stability of a solution" in repr(found) and found.to_latex().endswith("\\end{document}\n")
-    assert set(found.to_dict()["expressions"]) == set(found)
+    derivation = Model(prior, channel).derive()
+    assert "Stability of a solution" in repr(derivation) and derivation.to_latex().endswith("\\end{document}\n")
+    assert set(derivation.to_dict()["expressions"]) == set(derivation)
 
 
 def test_a_ratio_of_integrals_is_typeset_as_one():
