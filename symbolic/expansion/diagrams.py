@@ -18,7 +18,7 @@ Vectors = tuple[tuple[int, ...], ...]
 
 @dataclass(frozen=True)
 class Symmetries:
-    """What makes a diagram vanish, besides the prior's mean of 0."""
+    """The symmetries that make diagrams vanish, in addition to the prior's zero mean."""
 
     even_prior: bool
     random_factors: bool
@@ -37,17 +37,20 @@ class Shape:
 
     @property
     def n_power(self) -> int:
-        """In the free energy per component: each vector is any of N, and p - 1 of an observation's are by chance."""
+        """The power of N in the free energy per component.
+
+        Each vector can be any of N, and each observation joins p - 1 given vectors with a probability ∝ 1/Nᵖ⁻¹.
+        """
         return len(self.vectors) - 1 - (self.p - 1) * len(self.multiplicities)
 
     @property
     def m_power(self) -> Rational:
-        """Each observation is one of c = αM, and each signal has a factor 1/√M."""
+        """The power of M. Each observation is one of c = αM, and each signal carries a factor 1/√M."""
         return len(self.multiplicities) - Rational(self.order, 2)
 
     @property
     def is_reducible(self) -> bool:
-        """Whether cutting it at one vector parts its observations."""
+        """Whether removing one vector disconnects its observations."""
         rests = (self.vectors[:k] + self.vectors[k + 1 :] for k in range(len(self.vectors)))
         return not all(_is_connected(rest, len(self.multiplicities)) for rest in rests)
 
@@ -65,42 +68,51 @@ def _is_connected(vectors: Vectors, count: int) -> bool:
     return len(reached) == count
 
 
-def _covers(kinds: Vectors, room: tuple[int, ...]) -> Iterator[Vectors]:
-    """The multisets of sorted `kinds` of vector that fill the room of each observation exactly."""
-    if not any(room):
+def _covers(kinds: Vectors, vacancies: tuple[int, ...]) -> Iterator[Vectors]:
+    """The multisets of the sorted `kinds` of vector that put exactly `vacancies[k]` vectors in observation k."""
+    if not any(vacancies):
         yield ()
         return
-    first = next(index for index, left in enumerate(room) if left)
+    first = next(index for index, left in enumerate(vacancies) if left)
     for position, kind in enumerate(kinds):
-        if kind[0] == first and all(room[index] for index in kind):
-            rest = tuple(left - (index in kind) for index, left in enumerate(room))
+        if kind[0] == first and all(vacancies[index] for index in kind):
+            rest = tuple(left - (index in kind) for index, left in enumerate(vacancies))
             yield from ((kind, *others) for others in _covers(kinds[position:], rest))
 
 
 def _has_repeated_observation(vectors: Vectors, p: int) -> bool:
-    """Two observations of the same p vectors. Only at p = 1 does a graph have them."""
+    """Whether two observations join the same p vectors, which a graph allows only at p = 1."""
     shared = Counter(pair for vector in vectors for pair in combinations(vector, 2))
     return p > 1 and p in shared.values()
 
 
 def _with_multiplicities(p: int, multiplicities: tuple[int, ...], even_prior: bool) -> Iterator[Shape]:
     indices = range(len(multiplicities))
-    subsets = (own for size in indices for own in combinations(indices, size + 1))
-    degrees = {own: sum(multiplicities[index] for index in own) for own in subsets}
-    kinds = tuple(sorted(own for own, degree in degrees.items() if degree > 1 and not (even_prior and degree % 2)))
-    relabellings = [own for own in permutations(indices) if tuple(multiplicities[k] for k in own) == multiplicities]
+    subsets = (subset for size in indices for subset in combinations(indices, size + 1))
+    degrees = {subset: sum(multiplicities[index] for index in subset) for subset in subsets}
+    kinds = tuple(
+        sorted(subset for subset, degree in degrees.items() if degree > 1 and not (even_prior and degree % 2))
+    )
+    relabellings = [
+        permutation
+        for permutation in permutations(indices)
+        if tuple(multiplicities[k] for k in permutation) == multiplicities
+    ]
     seen: set[Vectors] = set()
     for vectors in _covers(kinds, (p,) * len(indices)):
         if vectors in seen or _has_repeated_observation(vectors, p) or not _is_connected(vectors, len(indices)):
             continue
-        images = [tuple(sorted(tuple(sorted(own[k] for k in vector)) for vector in vectors)) for own in relabellings]
+        images = [
+            tuple(sorted(tuple(sorted(relabelling[k] for k in vector)) for vector in vectors))
+            for relabelling in relabellings
+        ]
         seen.update(images)
         yield Shape(p, multiplicities, vectors, images.count(vectors) * prod(map(factorial, Counter(vectors).values())))
 
 
 def shapes(p: int, order: int, symmetries: Symmetries) -> list[Shape]:
-    """Every diagram of up to `order` signals that no symmetry removes, by order and then by size."""
-    patterns = (tuple(reversed(own)) for count in range(1, order + 1) for own in ordered_partitions(count))
-    kept = (own for own in patterns if not (symmetries.random_factors and any(count % 2 for count in own)))
-    found = (shape for own in kept for shape in _with_multiplicities(p, own, symmetries.even_prior))
-    return sorted(found, key=lambda shape: (shape.order, -shape.n_power, len(shape.multiplicities), shape.vectors))
+    """Every diagram of up to `order` signals that no symmetry removes, sorted by order and then by size."""
+    patterns = (tuple(reversed(partition)) for count in range(1, order + 1) for partition in ordered_partitions(count))
+    kept = (pattern for pattern in patterns if not (symmetries.random_factors and any(count % 2 for count in pattern)))
+    diagrams = (shape for pattern in kept for shape in _with_multiplicities(p, pattern, symmetries.even_prior))
+    return sorted(diagrams, key=lambda shape: (shape.order, -shape.n_power, len(shape.multiplicities), shape.vectors))

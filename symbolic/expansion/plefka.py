@@ -16,18 +16,18 @@ from symbolic.expansion.weights import degrees, factor_moment, parts_of, x_momen
 
 
 class _Series:
-    """Polynomials in the sources, less every term that is no part of the diagram."""
+    """Polynomials in the sources, truncated to the monomials that can contribute to the diagram."""
 
     def __init__(self, shape: Shape, symmetries: Symmetries) -> None:
         self.shape, count = shape, len(shape.multiplicities)
         moments = [x_moment(k, symmetries) for k in range(2 * shape.order + 3)]
         factors = [factor_moment(k, symmetries) for k in range(shape.order + 1)]
-        self.inverse, named = Dummy(), [own for own in (*moments, *factors) if own.is_Symbol]
-        self.ring, *generators = ring([*(Dummy() for _ in range(count)), self.inverse, *named], QQ)
+        self.inverse, moment_symbols = Dummy(), [moment for moment in (*moments, *factors) if moment.is_Symbol]
+        self.ring, *generators = ring([*(Dummy() for _ in range(count)), self.inverse, *moment_symbols], QQ)
         self.sources, self.inverse_variance = generators[:count], generators[count]
         self.moments, self.factors = list(map(self.ring, moments)), list(map(self.ring, factors))
 
-    def cut(self, series: PolyElement, order: int | None = None) -> PolyElement:
+    def truncated(self, series: PolyElement, order: int | None = None) -> PolyElement:
         limits = self.shape.multiplicities
         return self.ring(
             {
@@ -38,45 +38,49 @@ class _Series:
         )
 
     def times(self, *factors: PolyElement) -> PolyElement:
-        return reduce(lambda a, b: self.cut(a * b), factors, self.ring.one)
+        return reduce(lambda a, b: self.truncated(a * b), factors, self.ring.one)
 
     def powers(self, small: PolyElement) -> list[PolyElement]:
-        found = [self.ring.one]
-        while following := self.times(found[-1], small):
-            found.append(following)
-        return found
+        powers = [self.ring.one]
+        while following := self.times(powers[-1], small):
+            powers.append(following)
+        return powers
 
     def partition(self, fields: list[PolyElement], squared: int | None = None) -> PolyElement:
-        """exp W, with a factor x² of the vector `squared`."""
+        """exp W, with an extra factor x² for the vector whose index is `squared`."""
         powers, total = list(map(self.powers, fields)), self.ring.zero
         for counts in parts_of(self.shape.multiplicities):
             sources = (t**k * self.factors[k] / factorial(k) for t, k in zip(self.sources, counts, strict=True))
             tilted = (
                 sum(
-                    power * self.moments[degree + 2 * (j + (i == squared))] / factorial(j)
-                    for j, power in enumerate(own)
+                    power * self.moments[degree + 2 * j + (2 if i == squared else 0)] / factorial(j)
+                    for j, power in enumerate(field_powers)
                 )
-                for i, (degree, own) in enumerate(zip(degrees(self.shape, counts), powers, strict=True))
+                for i, (degree, field_powers) in enumerate(zip(degrees(self.shape, counts), powers, strict=True))
             )
             total += self.times(*sources, *tilted)
         return total
 
 
 def transformed_weight(shape: Shape, symmetries: Symmetries) -> Expr:
-    """What is left of `weights.weight` at fixed ⟨x²⟩."""
+    """The part of `weights.weight` that remains after the Legendre transform to fixed ⟨x²⟩."""
     series = _Series(shape, symmetries)
-    fields, square = [series.ring.zero for _ in shape.vectors], series.moments[2]
-    # The fields start at order 2, and gain one with each step. The transform is stationary, so half the order will do.
+    fields, second_moment = [series.ring.zero for _ in shape.vectors], series.moments[2]
+    # The fields start at order 2, and each iteration gains one order. The transform is stationary in the fields, so
+    # they are needed only to half the order of the diagram.
     for order in range(2, shape.order // 2 + 1):
-        whole = series.partition(fields)
-        excess = [series.partition(fields, index) - square * whole for index in range(len(fields))]
+        partition = series.partition(fields)
+        excess = [series.partition(fields, index) - second_moment * partition for index in range(len(fields))]
         fields = [
-            series.cut(own - more * series.inverse_variance, order) for own, more in zip(fields, excess, strict=True)
+            series.truncated(field - deviation * series.inverse_variance, order)
+            for field, deviation in zip(fields, excess, strict=True)
         ]
-    logarithm = sum(-own / k for k, own in enumerate(series.powers(1 - series.partition(fields))) if k)
-    transform, count = logarithm - square * sum(fields), len(series.sources)
+    logarithm = sum(-power / k for k, power in enumerate(series.powers(1 - series.partition(fields))) if k)
+    transform, count = logarithm - second_moment * sum(fields), len(series.sources)
     wanted = {
-        (0,) * count + own[count:]: number for own, number in transform.items() if own[:count] == shape.multiplicities
+        (0,) * count + exponents[count:]: number
+        for exponents, number in transform.items()
+        if exponents[:count] == shape.multiplicities
     }
     variance = x_moment(4, symmetries) - x_moment(2, symmetries) ** 2
     coefficient = series.ring(wanted).as_expr().subs(series.inverse, 1 / variance)
@@ -86,11 +90,11 @@ def transformed_weight(shape: Shape, symmetries: Symmetries) -> Expr:
 def second_order(potentials: tuple[Function, Function, Function], field: Symbol) -> Expr:
     """F₂ in F = F₀ + aF₁ + a²F₂/2, the transform of G₀ + aG₁ + a²G₂/2 in `field`, at a fixed slope of G₀."""
     small, shift = Dummy(), Dummy()
-    moved = (
-        small**k / factorial(k) * own(field).diff(field, j) * (small * shift) ** j / factorial(j)
-        for k, own in enumerate(potentials)
+    taylor_terms = (
+        small**k / factorial(k) * potential(field).diff(field, j) * (small * shift) ** j / factorial(j)
+        for k, potential in enumerate(potentials)
         for j in range(3 - k)
     )
-    # The term that fixes the slope is linear in the field, so it has no part in this order.
-    second = 2 * Add(*moved).expand().coeff(small, 2)
+    # The term that fixes the slope is linear in the field, so it does not contribute at this order.
+    second = 2 * Add(*taylor_terms).expand().coeff(small, 2)
     return second.subs(shift, solve(second.diff(shift), shift)[0]).expand()

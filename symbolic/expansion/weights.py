@@ -13,7 +13,7 @@ Counts = tuple[int, ...]
 
 
 def x_moment(k: int, symmetries: Symmetries) -> Expr:
-    """⟨xᵏ⟩. The mean is 0, or else random factors keep it out of every weight."""
+    """⟨xᵏ⟩. The mean is set to 0: either it vanishes, or the random factors F remove it from every weight."""
     return S.One if k == 0 else S.Zero if k == 1 or (k % 2 and symmetries.even_prior) else Symbol(f"x{k}")
 
 
@@ -27,12 +27,15 @@ def parts_of(counts: Counts) -> Iterator[Counts]:
 
 
 def degrees(shape: Shape, counts: Sequence[int]) -> list[int]:
-    """The power of each vector's component in a product of the signals, each taken so many times."""
+    """The power of each vector's component in a product in which signal k appears `counts[k]` times."""
     return [sum(counts[index] for index in vector) for vector in shape.vectors]
 
 
-def joint_cumulant(whole: Counts, moment: Callable[[Counts], Expr]) -> Expr:
-    """A moment, less every way to split off a smaller cumulant that holds its first variable."""
+def joint_cumulant(multiplicities: Counts, moment: Callable[[Counts], Expr]) -> Expr:
+    """The joint cumulant of variables that are repeated `multiplicities` times, by the moment-cumulant recursion.
+
+    κ(S) = μ(S) - Σ κ(T) μ(S ∖ T), where the sum is over the proper subsets T that contain the first variable.
+    """
 
     @cache
     def cumulant(counts: Counts) -> Expr:
@@ -45,11 +48,11 @@ def joint_cumulant(whole: Counts, moment: Callable[[Counts], Expr]) -> Expr:
                 total -= ways * cumulant(part) * moment(rest)
         return expand(total)
 
-    return cumulant(whole)
+    return cumulant(multiplicities)
 
 
 def weight(shape: Shape, symmetries: Symmetries) -> Expr:
-    """For one replica, in the symbols x2, x3, … and F4, … for the moments, and without its power of λ."""
+    """The weight for one replica, without its power of λ. The moments are the symbols x2, x3, … and F4, …."""
 
     @cache
     def moment(counts: Counts) -> Expr:

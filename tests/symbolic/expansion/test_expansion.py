@@ -39,28 +39,32 @@ def test_the_table_of_diagrams_at_p_2():
 
 @pytest.mark.parametrize("p", [1, 2, 3, 4])
 def test_only_the_second_cumulant_survives_at_any_p(p):
-    found = Model(SKEWED, p=p).expand(4, spreading="random")
-    assert [(own.multiplicities, own.weight) for own in found if own.survives] == [((2,), lam**2)]
-    (fourth,) = (own for own in found if own.multiplicities == (4,))
+    expansion = Model(SKEWED, p=p).expand(4, spreading="random")
+    assert [(diagram.multiplicities, diagram.weight) for diagram in expansion if diagram.survives] == [((2,), lam**2)]
+    (fourth,) = (diagram for diagram in expansion if diagram.multiplicities == (4,))
     x2, x4, f4 = sympy.symbols("x2 x4 F4")
     assert sympy.expand(fourth.general_weight - lam**4 * (f4 * x4**p - 3 * x2 ** (2 * p))) == 0
-    (reducible,) = (own for own in found if own.cancelled)
+    (reducible,) = (diagram for diagram in expansion if diagram.cancelled)
     assert sympy.expand(reducible.general_weight + reducible.counterterm) == 0 != reducible.counterterm
 
 
 @pytest.mark.parametrize("p", [3, 4])
 def test_beyond_p_2_more_vectors_than_components_suffice(p):
-    found = Model(p=p).expand(4)
-    assert 0 < Rational(found.exponent) < 1 and sum(own.survives for own in found) == 1
-    plain = [Counter(itertools.chain(*own.observations)) for own in found if max(own.multiplicities) == 1]
+    expansion = Model(p=p).expand(4)
+    assert 0 < Rational(expansion.exponent) < 1 and sum(diagram.survives for diagram in expansion) == 1
+    plain = [
+        Counter(itertools.chain(*diagram.observations)) for diagram in expansion if max(diagram.multiplicities) == 1
+    ]
     assert plain and all(set(counts.values()) <= {2, 4} for counts in plain)
 
 
 @pytest.mark.slow
 def test_a_skewed_prior_has_a_correction_of_its_own_only_without_random_factors():
-    found = Model(SKEWED).expand(6)
-    assert ("0", "-1/2") in found.corrections and sum(own.survives for own in found) == 1
-    assert next(own.weight for own in found if own.multiplicities == (3,)) == lam**3 * Rational(3, 2) ** 2
+    expansion = Model(SKEWED).expand(6)
+    assert ("0", "-1/2") in expansion.corrections and sum(diagram.survives for diagram in expansion) == 1
+    assert (
+        next(diagram.weight for diagram in expansion if diagram.multiplicities == (3,)) == lam**3 * Rational(3, 2) ** 2
+    )
     assert ("0", "-1/2") not in Model(SKEWED).expand(6, spreading="random").corrections
 
 
@@ -105,8 +109,10 @@ def test_the_diagrams_add_up_to_the_exact_free_energy(prior, p, size, order, spr
         products = (math.prod(state[i] for i in edge) for edge in edges)
         energy = sum(map(math.prod, zip(factors, couplings, products, strict=True)))
         moments = [moment + chance * energy**k for k, moment in enumerate(moments)]
-    found = Model(prior, p=p).expand(order, spreading=spreading)
-    weights = {canonical(own.observations, own.multiplicities): own.weight.subs(lam, 1) for own in found}
+    expansion = Model(prior, p=p).expand(order, spreading=spreading)
+    weights = {
+        canonical(diagram.observations, diagram.multiplicities): diagram.weight.subs(lam, 1) for diagram in expansion
+    }
     totals = [0] * (order + 1)
     for count in range(1, order + 1):
         for chosen in map(Counter, itertools.combinations_with_replacement(range(len(edges)), count)):
@@ -120,7 +126,9 @@ def test_the_diagrams_add_up_to_the_exact_free_energy(prior, p, size, order, spr
 def test_the_transform_matches_one_done_by_numbers():
     """Two tripled observations of a three-valued prior: a reducible diagram that is only partly cancelled."""
     values, chances = np.array([-1.0, 0, 3]), np.array([3, 4, 1]) / 8
-    (diagram,) = (own for own in Model("discrete(-1:3, 0:4, 3:1)").expand(6) if own.multiplicities == (3, 3))
+    (diagram,) = (
+        candidate for candidate in Model("discrete(-1:3, 0:4, 3:1)").expand(6) if candidate.multiplicities == (3, 3)
+    )
     moments = {k: chances @ values**k for k in range(2, 15)}
     left = (diagram.general_weight + diagram.counterterm).subs({lam: 1, **{f"x{k}": v for k, v in moments.items()}})
     grid = np.array(list(itertools.product(range(3), repeat=3)))
@@ -141,12 +149,12 @@ def test_the_transform_matches_one_done_by_numbers():
 
 def test_the_second_order_of_any_legendre_transform():
     field, potentials = Symbol("e"), sympy.symbols("G0:3", cls=sympy.Function)
-    first, second, third = (own(field) for own in potentials)
+    first, second, third = (potential(field) for potential in potentials)
     assert second_order(potentials, field) == third - second.diff(field) ** 2 / first.diff(field, 2)
 
 
 def expected(expansion, name, size, degree):
-    (copies,) = (own.copies for own in expansion if own.name == name)
+    (copies,) = (diagram.copies for diagram in expansion if diagram.name == name)
     return pytest.approx(float(copies.subs({s: size if s.name == "N" else degree for s in copies.free_symbols})), 0.06)
 
 
@@ -158,24 +166,24 @@ def incidence(p, size, degree):
 
 @pytest.mark.parametrize("size", [1000, 4000])
 def test_loops_are_as_frequent_as_in_drawn_graphs(size):
-    table, found = incidence(2, size, 32), Model().expand(4)
+    table, expansion = incidence(2, size, 32), Model().expand(4)
     adjacency = table.T @ table - 32 * sparse.csr_array(sparse.identity(size))
     paths = adjacency @ adjacency
-    assert (paths * adjacency).sum() / 6 == expected(found, "a loop of 3 observations", size, 32)
-    assert ((paths * paths).sum() - size * 32 * 63) / 8 == expected(found, "a loop of 4 observations", size, 32)
-    assert table.shape[0] == expected(found, "one observation taken twice", size, 32)
+    assert (paths * adjacency).sum() / 6 == expected(expansion, "a loop of 3 observations", size, 32)
+    assert ((paths * paths).sum() - size * 32 * 63) / 8 == expected(expansion, "a loop of 4 observations", size, 32)
+    assert table.shape[0] == expected(expansion, "one observation taken twice", size, 32)
 
 
 def test_overlapping_observations_are_as_frequent_as_in_drawn_hypergraphs():
-    table, found = incidence(3, 3000, 45), Model(p=3).expand(4, spreading="random")
+    table, expansion = incidence(3, 3000, 45), Model(p=3).expand(4, spreading="random")
     shared = np.bincount(sparse.triu(table @ table.T, 1).data.astype(int))
-    assert shared[1] == expected(found, "2 doubled observations sharing a vector", 3000, 45)
-    assert shared[2] == expected(found, "2 doubled observations on 4 vectors", 3000, 45)
+    assert shared[1] == expected(expansion, "2 doubled observations sharing a vector", 3000, 45)
+    assert shared[2] == expected(expansion, "2 doubled observations on 4 vectors", 3000, 45)
 
 
 def test_the_command_saves_what_opens_again_and_draws(run_json, tmp_path):
     data = run_json("expand", "--p", 2, "--order", 4, "--spreading", "none", "--plot", tmp_path / "diagrams.svg")
-    loop = next(own for own in data["diagrams"] if own["order"] == 3)
+    loop = next(diagram for diagram in data["diagrams"] if diagram["order"] == 3)
     assert (loop["n_power"], loop["m_power"], loop["survives"]) == ("-1", "3/2", False)
     assert sympy.sympify(loop["weight"]) == Symbol("lam") ** 3 and (tmp_path / "diagrams.svg").stat().st_size
     Model().expand().to_json(tmp_path / "saved.json")
