@@ -1,4 +1,4 @@
-"""A claim as a paper displays it, taken apart: the statement, the names that it defines, and its conditions."""
+"""Splitting a claim, as a paper displays it, into its statement, its definitions and its conditions."""
 
 import re
 from collections.abc import Collection
@@ -16,7 +16,7 @@ _CLOSING_NAME = re.compile(r"≡\s*[^\W\d]\w*\s*(?:\([\w\s,]*\)\s*)?$")
 
 
 def as_plain_claim(text: str, parameters: Collection[str], choices: Choices) -> str:
-    """Without LaTeX or an equation number."""
+    """The claim in plain syntax, without LaTeX or an equation number."""
     text = plain(without_equation_numbers(text, parameters, choices))
     text = from_latex(text) if is_latex(text) else with_gaps(from_latex(text))
     text = text.replace("′", "'").replace("″", "''")

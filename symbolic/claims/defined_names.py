@@ -21,10 +21,12 @@ _FUNCTIONS = {
     "phi": normal_density,
 }
 _NAME = r"[A-Za-z][A-Za-z0-9_]*"
-# A name, with or without a list of names as its arguments.
+# This matches a name, with or without a list of names as its arguments.
 HEAD = re.compile(rf"(?P<name>{_NAME})\s*(?:\(\s*(?P<variables>{_NAME}(?:\s*,\s*{_NAME})*)\s*\))?")
-# Definitions that use one another can grow exponentially, and nest deeper than Python allows.
-_MOST_EXPANSIONS, _DEEPEST_EXPANSION = 500, 25
+# Definitions that use one another can grow exponentially, so the number of distinct expansions is bounded.
+_MAX_EXPANSIONS = 500
+# Each definition within a definition calls the parser again, so the depth must stay within Python's recursion limit.
+_MAX_EXPANSION_DEPTH = 25
 
 
 class Definition(NamedTuple):
@@ -38,7 +40,7 @@ class Scope(Mapping[str, Expr]):
     def __init__(self, model: ModelNames, definitions: Sequence[str], statement: str, choices: Choices) -> None:
         self.model, self._choices = model, choices
         self._definitions: dict[str, Definition] = {}
-        # The arguments of the definitions that are being read, and the names of those definitions.
+        # These hold the arguments and the names of the definitions that are being expanded.
         self._arguments: dict[str, Expr] = {}
         self._reading: list[str] = []
         self._expanded: dict[tuple[str, frozenset[tuple[str, Expr]]], Expr] = {}
@@ -85,14 +87,14 @@ class Scope(Mapping[str, Expr]):
     def formula(self, text: str) -> Expr:
         # ∫Dz covers the rest of its product, as in print; Dz(...) says where it ends.
         text = re.sub(r"\bz_0\b", "z", re.sub(r"H['′]", "dH", text).replace("∫", " "))
-        while found := re.search(r"\bDz\s+(?![\s(\[])", text):
-            rest = text[found.end() :]
+        while measure := re.search(r"\bDz\s+(?![\s(\[])", text):
+            rest = text[measure.end() :]
             depths = [sum((c in "([") - (c in ")]") for c in rest[: k + 1]) for k in range(len(rest))]
             end = next(
                 (k for k, c in enumerate(rest) if depths[k] < 0 or (depths[k] == 0 and c in "+-" and k)),
                 len(rest),
             )
-            text = f"{text[: found.start()]}Dz({rest[:end]}){rest[end:]}"
+            text = f"{text[: measure.start()]}Dz({rest[:end]}){rest[end:]}"
         return parse_formula(text, self, _FUNCTIONS, self._called)
 
     def _expand(self, name: str, arguments: dict[str, Expr]) -> Expr:
@@ -113,7 +115,7 @@ class Scope(Mapping[str, Expr]):
         inner = inherited | respelled | arguments
         key = name, frozenset(inner.items())
         if key not in self._expanded:
-            if len(self._expanded) >= _MOST_EXPANSIONS or len(self._reading) >= _DEEPEST_EXPANSION:
+            if len(self._expanded) >= _MAX_EXPANSIONS or len(self._reading) >= _MAX_EXPANSION_DEPTH:
                 raise InputError("the definitions are nested too deeply; write some of them out")
             outer, self._arguments = self._arguments, inner
             self._reading.append(name)
@@ -136,7 +138,7 @@ class Scope(Mapping[str, Expr]):
         elif definition:
             calls = self._possible_calls(name, bracket)
         else:
-            # As in m(α), which may only say what m depends on.
+            # A bracket such as that of m(α) may only say what m depends on.
             is_listed = bracket.names and bracket.names != (name,) and bracket.names[0] in self.model.values
             calls = {"a function": {}} if is_listed else {}
         if not calls:
@@ -167,14 +169,14 @@ class Scope(Mapping[str, Expr]):
             )
 
     def _possible_calls(self, name: str, bracket: Bracket) -> dict[str, dict[str, Expr]]:
-        """What one argument could replace in a name that was defined without it, by the meaning's description."""
+        """The ways to read one argument after a name that was defined without any, keyed by their descriptions."""
         (argument,), symbols = bracket.values, self[name].free_symbols
         if bracket.names and (argument in symbols or len(symbols) != 1):
             return {"a function": {}}
         if bracket.names or argument.is_number:
             replaced = symbols
         elif argument.is_Add and argument.has(*OVERLAPS) and (len(symbols) > 1 or bracket.is_spaced):
-            # As in A(1 + m)/2, the usual way to write such a product.
+            # This is the usual way to write a product, as in A(1 + m)/2.
             replaced = set()
         elif argument.is_Add:
             replaced = symbols & argument.free_symbols

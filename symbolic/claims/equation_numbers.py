@@ -17,7 +17,7 @@ _BRACKET = re.compile(
     rf"(?P<font>(?:{_FONT}|(?:(?<=\s)|(?<=quad)|(?<=fill))\{{)\s*)?{_WORD}?{_SIZE}?{_UNESCAPED}[(\[]{_WORD}?"
     rf"(?P<inside>[^()\[\]]{{1,40}}?){_SIZE}?(?<!\\)[)\]](?(font)\s*\}})"
 )
-# As 2, 3.1, 2a, 2', A.3, S12, II.4, 2-1, iv, * and \ref{...}.
+# This matches equation numbers such as 2, 3.1, 2a, 2', A.3, S12, II.4, 2-1, iv, * and \ref{...}.
 _NUMBER = re.compile(
     r"(?:(?:[A-Z]{1,3}\.?)?[0-9]+(?:\.[0-9]+)*|[0-9]+[-–][0-9]+)(?:\.?[a-h])?['′*]*"
     r"|[ivx]+|[IVX]+|(?:[*†]|\\(?:ast|star|dagger))+|\\ref[\w:.-]+"
@@ -25,10 +25,10 @@ _NUMBER = re.compile(
 # A row of dots or dashes may lead from a formula to its number.
 _LEADER = r"\\[lc]?dots(?![A-Za-z])|[…⋯—]|-{2,}"
 _SPACING = re.compile(rf"(?:{WIDE_SPACE}|{THIN_SPACE}|{_LEADER}|[\s~,;.:])*")
-# Punctuation, a space that LaTeX makes wide, or several spaces in plain text.
+# A number is set apart by punctuation, by a wide space in LaTeX, or by several spaces in plain text.
 _SETS_APART = re.compile(rf"{WIDE_SPACE}|{_LEADER}|(?<!\\)[,;.:]|\s\s|[^\S ]")
 _ENDS_A_CLAUSE = re.compile(rf"$|(?:{_FONT}\s*)?(?:for|if|where|with)\b")
-# As in g, \psi_1 or g^{2}, which a bracket may follow as its argument.
+# This matches a final name such as g, \psi_1 or g^{2}, which may take the next bracket as its argument.
 _LAST_NAME = re.compile(r"(?P<name>[^\W\d]\w*?)\}?(?:[_^]\{[^{}]*\})*$")
 _NEEDS_AN_OPERAND = re.compile(
     rf"(?:[-+−*/^_=≈≃≡<>≤≥√×·]|\\(?:times|cdot|div|approx|simeq|sim|equiv|[gl]eq?)|\b(?:{'|'.join(FUNCTIONS)}))$"
@@ -36,16 +36,18 @@ _NEEDS_AN_OPERAND = re.compile(
 
 
 def without_equation_numbers(text: str, parameters: Collection[str], choices: Choices) -> str:
-    """A number that is set apart is removed. One that only a single space separates may also be a factor."""
+    """Remove each equation number that is set apart. One after only a single space may also be read as a factor."""
     text = without_labels(text) if is_latex(text) else text
     for bracket in reversed(list(_BRACKET.finditer(text))):
         number = re.sub(rf"{_FONT}|[{{}}\s]", "", bracket["inside"])
         if _NUMBER.fullmatch(number):
-            text = _without(text, bracket, number, parameters, choices)
+            text = _without_number(text, bracket, number, parameters, choices)
     return text
 
 
-def _without(text: str, bracket: re.Match[str], number: str, parameters: Collection[str], choices: Choices) -> str:
+def _without_number(
+    text: str, bracket: re.Match[str], number: str, parameters: Collection[str], choices: Choices
+) -> str:
     head, tail = text[: bracket.start()], text[bracket.end() :]
     space_before = next((run[0] for run in _SPACING.finditer(head) if run.end() == len(head)), "")
     space_after = next(_SPACING.finditer(tail))[0]
@@ -66,9 +68,11 @@ def _without(text: str, bracket: re.Match[str], number: str, parameters: Collect
             return text
     if not before:
         return after
+    if after:
+        return head + tail
     # The dots of 1.2774... belong to the number before them.
     dots = re.search(r"\.[0-9]+$", before) and re.match(r"\.\.\.|…|\\l?dots", space_before)
-    return head + tail if after else before + "..." * bool(dots)
+    return f"{before}..." if dots else before
 
 
 def _is_in_brackets(before: str) -> bool:

@@ -28,10 +28,11 @@ class ModelNames:
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.values: dict[str, Expr] = {"m": SIGNED_M if spec.mismatched else m, "q": q, "Q": Q, "R": RATE, "z": z}
-        # For a name that has no meaning in this model, the reason.
+        # This maps each name that has no meaning in this model to the reason.
         self.refusals: dict[str, str] = {}
-        # For a name whose meaning the verdict must state, the sentence; and those of the names that were used.
+        # This maps each name whose meaning the verdict must state to the sentence that states it.
         self._conventions: dict[str, str] = {}
+        # These are the sentences for the names that the claim has used.
         self.conventions_used: list[str] = []
         for parameter in spec.parameters:
             value = parameter.value if parameter.implicit else parameter.symbol
@@ -67,7 +68,7 @@ class ModelNames:
                 )
 
     def fix_rate(self) -> None:
-        """R is a parameter of its own only in the limit p → ∞. At a finite p it follows from α."""
+        """Define the rate R = p/α. It is an independent parameter only in the limit p → ∞."""
         if "R" in (parameter.name for parameter in self.spec.parameters):
             return
         if "alpha" in self.values and "p" in self.values:

@@ -7,19 +7,19 @@ from symbolic.errors import InputError
 from symbolic.syntax.parser import AmbiguityError
 
 Reading = TypeVar("Reading")
-# Each reading has to be judged in full.
+# Each reading has to be judged in full, so a claim with more than this many is refused.
 MOST_READINGS = 16
 
 
 class Choices:
-    """The meanings chosen in one pass over a text. The first are prescribed, and the others take the first option."""
+    """The meanings chosen in one pass over a text. The first choices are prescribed, and later ones take option 0."""
 
     def __init__(self, prescribed: tuple[int, ...]) -> None:
         self._prescribed = prescribed
         self._made: dict[tuple[str, ...], int] = {}
 
     def choose(self, *options: str) -> int:
-        """The index of one option. Each describes a meaning; the same notation always gets the same one."""
+        """The index of the chosen option. Options describe meanings, and a notation always gets the same one."""
         if options not in self._made:
             count = len(self._made)
             self._made[options] = self._prescribed[count] if count < len(self._prescribed) else 0
@@ -41,23 +41,23 @@ class Choices:
 
 
 def every_reading(read: Callable[[Choices], Reading]) -> list[Reading]:
-    """The distinct results of `read`. A reading that makes no sense is left out, unless none does."""
+    """The distinct results of `read`. Readings that fail are omitted, and if all fail the first error is raised."""
     prescriptions: list[tuple[int, ...]] = [()]
-    found, errors = list[Reading](), list[InputError]()
+    readings, errors = list[Reading](), list[InputError]()
     while prescriptions:
-        if len(found) + len(errors) == MOST_READINGS:
+        if len(readings) + len(errors) == MOST_READINGS:
             raise InputError(
                 f"the claim has more than {MOST_READINGS} readings; write * between a name and a bracket that it "
                 "multiplies, and define a function with its arguments, as g(alpha) = ..."
             )
         choices = Choices(prescriptions.pop(0))
         try:
-            found.append(read(choices))
+            readings.append(read(choices))
         except AmbiguityError:
             raise
         except InputError as error:
             errors.append(error)
         prescriptions += choices.alternatives()
-    if not found:
+    if not readings:
         raise errors[0]
-    return [reading for position, reading in enumerate(found) if reading not in found[:position]]
+    return [reading for position, reading in enumerate(readings) if reading not in readings[:position]]

@@ -33,8 +33,8 @@ _COMPARISONS = {
     ">": operator.gt,
     "<": operator.lt,
 }
-# With the rate R in the claim, these mean lambda_code: in the limit of a code only the first-order point is left, and
-# the paper calls it λ_c.
+# If the claim contains the rate R, these names mean lambda_code. In the code limit p → ∞ only the first-order
+# transition remains, and the paper calls it λ_c.
 CODE_THRESHOLDS = ("lambda_c", "lambda_it")
 _THRESHOLD = re.compile(r"(?P<of>[A-Za-z][A-Za-z0-9_.]*?)_\{?(?P<tag>c|d|it|IT|s|r|P|t|rsb|ze|code)\}?")
 _ENERGY = re.compile(r"(?P<sign>-?)\s*(?P<name>f|f_r)(?P<primes>'{0,3})(?:\((?P<at>0|m)\))?")
@@ -46,7 +46,7 @@ _NUMBER = re.compile(r"(?P<number>[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[
 
 
 class Rounded(NamedTuple):
-    """A number typed with few digits stands for all that round to it; with trailing dots, all that start so."""
+    """The interval of numbers that round to a typed decimal or, if it has trailing dots, that start with its digits."""
 
     low: Expr
     high: Expr
@@ -55,18 +55,19 @@ class Rounded(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
-    # threshold, solution, observable (an expression against a rounded number), free_energy, derivative or equation.
+    # The kind is threshold, solution, observable (an expression against a rounded number), free_energy, derivative or
+    # equation.
     kind: str
-    # The left side: a name such as lambda_c, m or f''(0); for an equation, an expression.
+    # The left side is a name such as lambda_c, m or f''(0), or for an equation an expression.
     subject: str | Expr
-    # None for the word "none".
+    # The right side is None for the word "none".
     right: Expr | None
     rounded: Rounded | None
     assumed: Boolean
-    # Values that the assumptions fix, and a parameter that they send to infinity.
+    # The assumptions may fix the values of some parameters, and send one to infinity.
     fixed: dict[str, Expr]
     large: Symbol | None
-    # How each notation with several meanings was taken, and sentences on names that have a special meaning here.
+    # These say how each ambiguous notation was read, and which names have a special meaning in this model.
     choices: tuple[str, ...] = field(default=(), compare=False)
     conventions: tuple[str, ...] = field(default=(), compare=False)
 
@@ -76,7 +77,7 @@ class Claim:
 
     @property
     def reading(self) -> str:
-        """As it was understood, with its definitions put in."""
+        """The claim as it was understood, with its definitions substituted."""
         left = self.subject if isinstance(self.subject, str) else as_text(self.subject)
         if self.rounded:
             return f"{left} is between {written(self.rounded.low)} and {written(self.rounded.high)}"
@@ -84,7 +85,7 @@ class Claim:
 
     @property
     def residual(self) -> Expr:
-        """For an equation: its left side less its right."""
+        """The left side of an equation minus its right side."""
         left, right = self.expressions
         return left - right
 
@@ -105,7 +106,7 @@ def listed(given: Texts, what: str) -> list[str]:
 def _with_means(text: str, spec: Spec) -> str:
     """⟨α⟩ is α itself, and ⟨α²⟩ its square times the unevenness."""
     square = f"({UNEVENNESS.name} α^2)" if spec.classes else "(α^2)"
-    return _MEAN.sub(lambda found: square if found["squared"] else " α ", text)
+    return _MEAN.sub(lambda mean: square if mean["squared"] else " α ", text)
 
 
 def claim_readings(text: str, spec: Spec, assume: Texts, where: Texts) -> list[Claim]:
@@ -161,7 +162,7 @@ def _squared_error(model: ModelNames) -> Expr:
 
 def _checked(claim: Claim, spec: Spec) -> Claim:
     overlaps = [symbol for symbol in OVERLAPS if claim.has(symbol)]
-    allowed = {"threshold": [], "derivative": [m] * ("(0)" not in str(claim.subject))}.get(claim.kind, OVERLAPS)
+    allowed = {"threshold": [], "derivative": [] if "(0)" in str(claim.subject) else [m]}.get(claim.kind, OVERLAPS)
     given = {parameter.name: parameter.value for parameter in spec.parameters if not parameter.implicit}
     for is_wrong, message in (
         (claim.has(z), "z is the variable of a Gaussian average, and belongs inside Dz(...)"),
@@ -195,7 +196,7 @@ def _checked(claim: Claim, spec: Spec) -> Claim:
 
 
 def _without_arguments(side: str, model: ModelNames, quantities: Collection[str]) -> str:
-    """A side such as λ_c(α) or f(m, α) only says what it depends on. So does m(λ), if m is among `quantities`."""
+    """Drop arguments that only list dependencies, as in λ_c(α) or f(m, α), or in m(λ) if m is among `quantities`."""
     sign, body = ("-", side[1:].strip()) if side.startswith("-") else ("", side)
     if re.fullmatch(r"(?:m|mmse)\([0-9.]+\)", body):
         raise InputError(f"{body} can be a product or a value; write *, or give the parameter its value in the model")
@@ -212,14 +213,13 @@ def _subject(text: str, model: ModelNames) -> tuple[str, str]:
     name = spelled(text)
     if name in ("m", "mmse"):
         return "solution", name
-    if found := _ENERGY.fullmatch(name):
-        at_zero = "(0)" * (found["at"] == "0")
-        return "derivative" if found[
-            "primes"
-        ] else "free_energy", f"{found['sign']}{found['name']}{found['primes']}{at_zero}"
-    if (found := _THRESHOLD.fullmatch(name)) and name not in model.values:
-        owner = found["of"] if found["of"] in ("m", "R") else model.parameter(found["of"]).name
-        return "threshold", f"{owner}_{found['tag'].replace('IT', 'it')}"
+    if energy := _ENERGY.fullmatch(name):
+        kind = "derivative" if energy["primes"] else "free_energy"
+        at_zero = "(0)" if energy["at"] == "0" else ""
+        return kind, f"{energy['sign']}{energy['name']}{energy['primes']}{at_zero}"
+    if (threshold := _THRESHOLD.fullmatch(name)) and name not in model.values:
+        owner = threshold["of"] if threshold["of"] in ("m", "R") else model.parameter(threshold["of"]).name
+        return "threshold", f"{owner}_{threshold['tag'].replace('IT', 'it')}"
     return "equation", name
 
 
@@ -241,15 +241,15 @@ def _assumptions(texts: list[str], scope: Scope) -> tuple[Boolean, dict[str, Exp
         for both in re.split(rf"\band\b|&|{GAP}", whole)
         for part in split_outside_brackets(both)
     ):
-        if found := re.fullmatch(r"(\S+?)\s*(?:->|→)\s*(?:inf|infinity|oo)", text):
-            large = scope.model.parameter(found[1]).symbol
+        if limit := re.fullmatch(r"(\S+?)\s*(?:->|→)\s*(?:inf|infinity|oo)", text):
+            large = scope.model.parameter(limit[1]).symbol
             continue
         parts = [text] if "->" in text else re.split(r"(>=|<=|≥|≤|>|<)", text)
         if len(parts) > 1:
             sides = [scope.formula(part) for part in parts[::2]]
             conditions += [_COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], sides, sides[1:], strict=False)]
-        elif found := re.fullmatch(r"([\w.]+)\s*==?\s*(.+)", text):
-            fixed[scope.model.parameter(found[1]).name] = parse_formula(found[2])
+        elif assignment := re.fullmatch(r"([\w.]+)\s*==?\s*(.+)", text):
+            fixed[scope.model.parameter(assignment[1]).name] = parse_formula(assignment[2])
         else:
             raise InputError(
                 f"cannot read the assumption '{excerpt(text)}': write it as alpha > 1, lambda = 2 or alpha -> inf"

@@ -28,10 +28,18 @@ from sympy.core.relational import Relational
 
 from symbolic.algebra.functions import H
 
-# A formula changes its form at a KINK or a JUMP, and has a value of its own on an EQUALITY. A WINDOW is the range in
-# which a function such as exp or tanh has not levelled off. At an EDGE a root stops being real, or a condition ends.
-KINK, JUMP, EQUALITY, WINDOW, EDGE = "kink", "jump", "equality", "window", "edge"
-# These come exponentially close to a constant, or their reciprocals do, so that a tail hides a narrow bump.
+# At a kink a formula changes its form but stays continuous.
+KINK = "kink"
+# At a jump a formula changes its form and may be discontinuous.
+JUMP = "jump"
+# Where an equality holds, a formula has a separate value.
+EQUALITY = "equality"
+# A window is the range in which a function such as exp or tanh has not levelled off.
+WINDOW = "window"
+# At an edge a root stops being real, or a condition ends.
+EDGE = "edge"
+# These functions, or their reciprocals, approach a constant exponentially, so a formula built from them can have a
+# narrow bump that its tails do not reveal.
 _LEVELLING_OFF = (exp, tanh, cosh, sinh, erf, erfc, H)
 # Up to this argument each of them is still more than 1e-8 away from its limit.
 _WINDOW_HALF_WIDTH = 4
@@ -42,7 +50,7 @@ _HIGH_POWER = 10
 class Switch(NamedTuple):
     expression: Expr
     kind: str
-    # The part of the formula that it belongs to, for messages.
+    # This is the part of the formula that the switch belongs to, which messages quote.
     source: Basic
 
     @property
@@ -55,9 +63,11 @@ def has_cases(formula: Expr) -> bool:
 
 
 def switches(formulas: Iterable[Basic]) -> list[Switch]:
-    """Each of them once, the inner ones first."""
-    found = [switch for formula in formulas for node in postorder_traversal(formula) for switch in _switches_of(node)]
-    return list({switch[:2]: switch for switch in found if switch.expression.free_symbols}.values())
+    """The distinct switches of the formulas, with the inner ones first."""
+    occurrences = [
+        switch for formula in formulas for node in postorder_traversal(formula) for switch in _switches_of(node)
+    ]
+    return list({switch[:2]: switch for switch in occurrences if switch.expression.free_symbols}.values())
 
 
 def _switches_of(node: Basic) -> Iterator[Switch]:
@@ -78,10 +88,10 @@ def _switches_of(node: Basic) -> Iterator[Switch]:
 
 def peaked_parts(formulas: Iterable[Basic]) -> list[Expr]:
     """Denominators, and what stands under a root or a logarithm. A formula can peak sharply at their extrema."""
-    found = [
+    parts = [
         node.args[0]
         for formula in formulas
         for node in postorder_traversal(formula)
         if isinstance(node, log) or (node.is_Pow and not (node.exp.is_Integer and 0 < node.exp < _HIGH_POWER))
     ]
-    return [part for part in dict.fromkeys(found) if part.free_symbols and not part.is_Symbol]
+    return [part for part in dict.fromkeys(parts) if part.free_symbols and not part.is_Symbol]

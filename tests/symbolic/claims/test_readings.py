@@ -139,9 +139,9 @@ def test_readings_are_refused_only_if_their_verdicts_differ(run):
     ],
 )
 def test_at_low_rank_lambda_is_the_signal_to_noise_ratio(model, claim, verdict):
-    found = model.check(claim)
-    assert found.verdict == verdict and "signal-to-noise ratio snr" in repr(found)
-    assert "signal-to-noise ratio snr" in json.dumps(found.to_dict())
+    judgement = model.check(claim)
+    assert judgement.verdict == verdict and "signal-to-noise ratio snr" in repr(judgement)
+    assert "signal-to-noise ratio snr" in json.dumps(judgement.to_dict())
 
 
 @pytest.mark.parametrize(
@@ -161,8 +161,8 @@ def test_a_name_that_the_low_rank_limit_lacks_is_refused(model, claim, reason):
 
 @pytest.mark.slow
 def test_the_rate_is_no_free_parameter_at_a_finite_p():
-    found = GAUSSIAN.check("m/(1 - m) = 2 lambda^2 m/(R (1 + lambda^2 (1 - m^2)))")
-    assert found.verdict == "proved" and "p/α" in found.reason
+    judgement = GAUSSIAN.check("m/(1 - m) = 2 lambda^2 m/(R (1 + lambda^2 (1 - m^2)))")
+    assert judgement.verdict == "proved" and "p/α" in judgement.reason
 
 
 @pytest.mark.slow
