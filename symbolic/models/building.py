@@ -18,24 +18,27 @@ from symbolic.models.spec import UNEVENNESS, Definition, DegreeClass, Interactio
 from symbolic.syntax.exact import MAX_LIST, check_count, exact, exact_list, unwrapped, written
 from symbolic.syntax.parser import MAX_LENGTH
 
+# The order p enters the equations as an exponent, so it is bounded to keep exact powers affordable.
 MAX_ORDER = 10_000
-# Each vector of an observation is a species in the derivation for uneven degrees, which grows as p².
-_MOST_PLACES = 8
-# Of species, and of interactions. Each is an unknown or a term of the equations, which are derived symbolically.
-_MOST_PARTS = 100
+# With uneven degrees p is at most this. Each vector of an observation is then a species in the derivation, whose size
+# grows as p².
+_MAX_ORDER_WITH_DEGREES = 8
+# A model may have this many species, and this many interactions. Each adds an unknown or a term to the equations, which
+# are derived symbolically.
+_MAX_PARTS = 100
 SPECIES_KEYS = ("name", "prior", "size", "student_prior")
 INTERACTION_KEYS = ("species", "p", "alpha", "channel", "student_channel")
 
 
 def one_species(prior: object, channel: object, p: object, student_prior: object, student_channel: object) -> Spec:
     orders = read_orders(p)
-    channels = _each(channel, len(orders), read_channel, "channel", "p")
-    students = _each(student_channel, len(orders), read_channel, "student channel", "p")
+    channels = _read_each(channel, len(orders), read_channel, "channel", "p")
+    students = _read_each(student_channel, len(orders), read_channel, "student channel", "p")
     alphas = _alphas(len(orders))
-    (teacher,), (student,) = (_each(given, 1, read_prior, "prior", "") for given in (prior, student_prior))
+    (teacher,), (student,) = (_read_each(given, 1, read_prior, "prior", "") for given in (prior, student_prior))
     interactions = [
-        Interaction(((0, order),), alpha.symbol / order, own, other)
-        for order, alpha, own, other in zip(orders, alphas, channels, students, strict=True)
+        Interaction(((0, order),), alpha.symbol / order, teacher_channel, assumed_channel)
+        for order, alpha, teacher_channel, assumed_channel in zip(orders, alphas, channels, students, strict=True)
     ]
     return assemble([Species("x", teacher, S.One, student)], interactions, alphas)
 
@@ -44,14 +47,14 @@ def bipartite(prior: object, channel: object, p: object, student_prior: object, 
     """Rows and columns of a matrix. A row is in α₁M observations and a column in α₂M, which fixes its shape."""
     if read_orders(p) != [2]:
         raise InputError("a bipartite model has p = 2; for other shapes list the species in a model file")
-    priors = _each(prior, 2, read_prior, "prior", "species")
-    students = _each(student_prior, 2, read_prior, "student prior", "species")
+    priors = _read_each(prior, 2, read_prior, "prior", "species")
+    students = _read_each(student_prior, 2, read_prior, "student prior", "species")
     alphas = _alphas(2)
     first, second = (alpha.symbol for alpha in alphas)
     shares = [second / (first + second), first / (first + second)]
     species = [Species(*row) for row in zip(("rows", "columns"), priors, shares, students, strict=True)]
-    (own,), (other,) = (_each(given, 1, read_channel, "channel", "") for given in (channel, student_channel))
-    return assemble(species, [Interaction(((0, S.One), (1, S.One)), first * shares[0], own, other)], alphas)
+    (teacher,), (student,) = (_read_each(given, 1, read_channel, "channel", "") for given in (channel, student_channel))
+    return assemble(species, [Interaction(((0, S.One), (1, S.One)), first * shares[0], teacher, student)], alphas)
 
 
 def named_species(species: Sequence[Mapping[str, Any]], interactions: Sequence[Mapping[str, Any]]) -> Spec:
@@ -88,7 +91,7 @@ def read_degrees(given: object) -> list[tuple[Expr, Expr]]:
     items = list(items.items()) if isinstance(items, Mapping) else items
     items = items if isinstance(items, list | tuple) else []
     check_count(items, "classes of degrees", MAX_LIST)
-    pairs = [own.split(":") if isinstance(own, str) else unwrapped(own) for own in items]
+    pairs = [item.split(":") if isinstance(item, str) else unwrapped(item) for item in items]
     if not pairs or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
         raise InputError(
             f"cannot read the degrees '{excerpt(str(given))}': give alpha:share for each class, with decimal points, "
@@ -102,7 +105,7 @@ def read_degrees(given: object) -> list[tuple[Expr, Expr]]:
 
 
 def with_classes(spec: Spec, degrees: object) -> Spec:
-    """Its α becomes the mean. Varying that scales every class alike."""
+    """The model with classes of degrees. Its α becomes their mean, so varying α scales every class alike."""
     classes = read_degrees(degrees)
     if len(spec.species) > 1 or len(spec.interactions) > 1:
         raise InputError("degrees are for one species and one p; for any other shape, forecast an instance of it")
@@ -112,19 +115,19 @@ def with_classes(spec: Spec, degrees: object) -> Spec:
         return spec
     if order == 1:
         raise InputError("with p = 1 vectors do not interact, so each class is a model of its own; give its alpha")
-    if not order.is_Integer or order > _MOST_PLACES:
-        raise InputError(f"degrees need a value of p from 2 to {_MOST_PLACES}")
-    if any(own.name == UNEVENNESS.name for own in spec.parameters):
+    if not order.is_Integer or order > _MAX_ORDER_WITH_DEGREES:
+        raise InputError(f"degrees need a value of p from 2 to {_MAX_ORDER_WITH_DEGREES}")
+    if any(parameter.name == UNEVENNESS.name for parameter in spec.parameters):
         raise InputError("degrees have a parameter unevenness of their own; give yours another name")
     built = tuple(DegreeClass(alpha / mean, share) for alpha, share in classes)
-    unevenness = UNEVENNESS.at(sum(own.ratio * own.chance for own in built))
+    unevenness = UNEVENNESS.at(sum(degree_class.ratio * degree_class.chance for degree_class in built))
     return replace(spec, classes=built, parameters=(*spec.parameters, unevenness))
 
 
 def read_orders(p: object) -> list[Expr]:
     if p is symbols.p or (isinstance(p, str) and p.strip() == "p") or getattr(p, "is_Symbol", False):
         return [symbols.p]
-    orders = exact_list(p, "p", _MOST_PARTS)
+    orders = exact_list(p, "p", _MAX_PARTS)
     for order in orders:
         if not order.is_Integer or not 1 <= order <= MAX_ORDER:
             raise InputError(f"p = {written(order)} is not possible: p is a whole number from 1 to {MAX_ORDER}")
@@ -167,7 +170,7 @@ def _members(entry: Mapping[str, Any], names: list[str]) -> tuple[tuple[int, Exp
 def _check_tables(tables: object, what: str, known: tuple[str, ...], needed: tuple[str, ...]) -> None:
     if not isinstance(tables, list | tuple) or not tables or not all(isinstance(t, Mapping) for t in tables):
         raise InputError(f"give at least one {what}, each as a table with {' and '.join(needed)}")
-    check_count(tables, f"tables of {what}", _MOST_PARTS)
+    check_count(tables, f"tables of {what}", _MAX_PARTS)
     for table in tables:
         for key in table:
             if key not in known:
@@ -185,7 +188,7 @@ def _alphas(count: int) -> list[Parameter]:
     return [Parameter("alpha" if count == 1 else f"alpha{k + 1}") for k in range(count)]
 
 
-def _each(given: object, count: int, read: Callable[[object], Prior | Channel], what: str, per: str) -> list[Any]:
+def _read_each(given: object, count: int, read: Callable[[object], Prior | Channel], what: str, per: str) -> list[Any]:
     if given is None:
         return [None] * count
     items = split_outside_brackets(given) if isinstance(given, str) else given

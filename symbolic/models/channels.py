@@ -13,7 +13,7 @@ from symbolic.algebra.symbols import w, x, y, z
 from symbolic.errors import InputError
 from symbolic.models.measure import Measure, positive_terms
 from symbolic.models.normalizing import normalized
-from symbolic.models.outputs import Output, counted, inverted, with_a_density
+from symbolic.models.outputs import Output, deterministic_outputs, likelihood_outputs, poisson_outputs
 from symbolic.models.parameters import Parameter, adopt, typical_values
 from symbolic.models.priors import Prior, declarations, in_exponentials
 from symbolic.sharing import recent_expressions
@@ -35,9 +35,9 @@ class Channel:
     # The variance of Gaussian noise added to the signal before `chances` or `function` sees it.
     blur: Expr = S.Zero
     parameters: tuple[Parameter, ...] = ()
-    # A formula in y and z, on a range of y.
+    # This is the likelihood before normalization, as a formula in y and z on a range of y.
     law: Piece | None = None
-    # The weight that a loss gives is not normalized.
+    # This is True for the Boltzmann weight of a loss, which is not normalized.
     is_weight: bool = False
     rate: Expr | None = None
 
@@ -56,8 +56,8 @@ class Channel:
             The channel.
         """
         if not isinstance(noise, Prior):
-            (formula, low, high), found = adopt([noise, low, high], Symbol("w"), parameters, x)
-            noise = Prior.density(formula, low, high, **{p.name: p for p in found})
+            (formula, low, high), adopted = adopt([noise, low, high], Symbol("w"), parameters, x)
+            noise = Prior.density(formula, low, high, **{p.name: p for p in adopted})
         if noise.atoms and (noise.densities or len(noise.atoms) > 1):
             raise InputError("additive noise needs a density: replace its atoms by narrow Gaussians")
         return Channel(f"additive({noise.label})", noise=noise, parameters=noise.parameters)
@@ -67,19 +67,19 @@ class Channel:
         """Finitely many outputs.
 
         Args:
-            chances: {y: the chance of y given z}. They must add up to 1.
+            chances: {y: the chance of y given z}. They must sum to 1.
             **parameters: Values of the other symbols in it.
 
         Returns:
             The channel.
         """
-        flat, found = adopt([entry for pair in chances.items() for entry in pair], z, parameters, z)
+        flat, adopted = adopt([entry for pair in chances.items() for entry in pair], z, parameters, z)
         pairs = tuple(zip(flat[::2], flat[1::2], strict=True))
         if any(value.free_symbols for value, _ in pairs) or len(dict(pairs)) < max(len(pairs), 2):
             raise InputError("a discrete channel needs two or more different numbers as its outputs")
         label = ", ".join(f"{written(value)}:{formula_text(chance)}" for value, chance in pairs)
         pairs, blur = _as_blurred_step(pairs)
-        return Channel(f"discrete({label}{declarations(found)})", None, pairs, None, blur, found)
+        return Channel(f"discrete({label}{declarations(adopted)})", None, pairs, None, blur, adopted)
 
     @staticmethod
     def binary(chance: NumberLike, /, **parameters: NumberLike | Parameter) -> "Channel":
@@ -92,9 +92,9 @@ class Channel:
         Returns:
             The channel.
         """
-        (chance,), found = adopt([chance], z, parameters, z)
-        channel = Channel.discrete({1: chance, -1: 1 - chance}, **{p.name: p for p in found})
-        return replace(channel, label=f"binary({formula_text(chance)}{declarations(found)})")
+        (chance,), adopted = adopt([chance], z, parameters, z)
+        channel = Channel.discrete({1: chance, -1: 1 - chance}, **{p.name: p for p in adopted})
+        return replace(channel, label=f"binary({formula_text(chance)}{declarations(adopted)})")
 
     @staticmethod
     def deterministic(function: NumberLike, blur: NumberLike = 0, /, **parameters: NumberLike | Parameter) -> "Channel":
@@ -108,11 +108,11 @@ class Channel:
         Returns:
             The channel.
         """
-        (function, blur), found = adopt([function, blur], z, parameters, z)
-        if not blur.subs(typical_values(found)).is_nonnegative:
+        (function, blur), adopted = adopt([function, blur], z, parameters, z)
+        if not blur.subs(typical_values(adopted)).is_nonnegative:
             raise InputError(f"the variance of the noise must be a number, 0 or more, not {written(blur)}")
-        label = f"deterministic({formula_text(function)}{f', {written(blur)}' if blur else ''}{declarations(found)})"
-        return Channel(label, None, (), function, blur, found)
+        label = f"deterministic({formula_text(function)}{f', {written(blur)}' if blur else ''}{declarations(adopted)})"
+        return Channel(label, None, (), function, blur, adopted)
 
     @staticmethod
     def likelihood(
@@ -128,22 +128,22 @@ class Channel:
         Returns:
             The channel.
         """
-        (formula, low, high), found = adopt([formula, low, high], z, parameters, z, y)
+        (formula, low, high), adopted = adopt([formula, low, high], z, parameters, z, y)
         if not (formula.has(y) and formula.has(z)):
             raise InputError("a likelihood is a formula in both y and z, as likelihood(exp(-(y-tanh(z))^2/2))")
-        if low.has(y, z) or high.has(y, z) or not (high > low).subs(typical_values(found)):
+        if low.has(y, z) or high.has(y, z) or not (high > low).subs(typical_values(adopted)):
             raise InputError(
                 f"the range of y needs two numbers with low < high, not {written(low)} and {written(high)}"
             )
-        ends = f", {written(low)}, {written(high)}" * ((low, high) != WHOLE_LINE)
-        label = f"likelihood({formula_text(formula)}{ends}{declarations(found)})"
+        ends = f", {written(low)}, {written(high)}" if (low, high) != WHOLE_LINE else ""
+        label = f"likelihood({formula_text(formula)}{ends}{declarations(adopted)})"
         if not ends and not (noise := formula.subs(y, z + w)).has(z):
-            return replace(Channel.additive(noise, **{own.name: own for own in found}), label=label)
-        return Channel(label, parameters=found, law=Piece(formula, low, high))
+            return replace(Channel.additive(noise, **{parameter.name: parameter for parameter in adopted}), label=label)
+        return Channel(label, parameters=adopted, law=Piece(formula, low, high))
 
     @staticmethod
     def poisson(rate: Expr, /, **parameters: NumberLike | Parameter) -> "Channel":
-        """y = 0, 1, 2, … by Poisson's law.
+        """y = 0, 1, 2, … from a Poisson distribution.
 
         Args:
             rate: The mean of y, as a SymPy expression in z.
@@ -152,10 +152,10 @@ class Channel:
         Returns:
             The channel.
         """
-        (rate,), found = adopt([rate], z, parameters, z)
+        (rate,), adopted = adopt([rate], z, parameters, z)
         if not rate.has(z):
             raise InputError("a rate is a formula in z, as poisson(ln(1+exp(z)))")
-        return Channel(f"poisson({formula_text(rate)}{declarations(found)})", parameters=found, rate=rate)
+        return Channel(f"poisson({formula_text(rate)}{declarations(adopted)})", parameters=adopted, rate=rate)
 
     def rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Channel":
         return replace(
@@ -175,26 +175,26 @@ class Channel:
 
     @cached_property
     def density(self) -> Piece | None:
-        """The law, normalized."""
+        """The likelihood, normalized over y."""
         return self.law if self.law is None or self.is_weight else normalized(self.law, typical_values(self.parameters))
 
     @cached_property
     def outputs(self) -> tuple[Output, ...]:
         if self.rate is not None:
-            return counted(self.pieces(self.rate))
+            return poisson_outputs(self.pieces(self.rate))
         if self.density is not None:
-            return with_a_density(self.density, typical_values(self.parameters))
+            return likelihood_outputs(self.density, typical_values(self.parameters))
         if self.noise is not None:
             return (Output(self.noise.measure.reflected()),)
         if self.function is not None:
-            return inverted(self.pieces(self.function), typical_values(self.parameters))
+            return deterministic_outputs(self.pieces(self.function), typical_values(self.parameters))
         outputs = []
         for value, chance in self.chances:
             pieces = self.pieces(chance)
             terms = (
                 pieces
                 if self.is_weight
-                else [own for piece in pieces for own in positive_terms(in_exponentials(piece))]
+                else [term for piece in pieces for term in positive_terms(in_exponentials(piece))]
             )
             outputs += [Output(Measure((), tuple(terms)), value)] if terms else []
         return tuple(outputs)
@@ -207,15 +207,15 @@ class Channel:
         if self.law is not None or self.rate is not None:
             raise InputError(f"give {self.label} a finite lambda, or write its limit as deterministic(...)")
         if self.function is None:
-            chances = tuple((value, self._far(chance, False)) for value, chance in self.chances)
+            chances = tuple((value, self._at_large_signal(chance, False)) for value, chance in self.chances)
             return replace(self, chances=chances, blur=S.Zero)
-        return replace(self, function=self._far(self.function, True), blur=S.Zero)
+        return replace(self, function=self._at_large_signal(self.function, True), blur=S.Zero)
 
-    def _far(self, formula: Expr, keep_varying: bool) -> Expr:
+    def _at_large_signal(self, formula: Expr, keep_varying: bool) -> Expr:
         sides = []
         for piece, end in zip([self.pieces(formula)[i] for i in (0, -1)], (-oo, oo), strict=True):
             if keep_varying and piece.formula.has(x):
-                # The leading power: as λ grows, only it decides which signals give the same output.
+                # As λ grows, only the leading power decides which signals give the same output.
                 t = Dummy(positive=True)
                 leading = piece.formula.subs(x, sign(end) / t).as_leading_term(t)
                 sides.append(leading.subs(t, sign(end) / z) if leading.has(t) else None)
@@ -248,7 +248,7 @@ class Channel:
 
     @cached_property
     def straightened(self) -> "Channel":
-        """A function such as z², which tells only how far z is from one point, as that distance. Else itself."""
+        """The equivalent channel y = |z - c| if y depends only on that distance, as z² does. Otherwise it is `self`."""
         if self.function is None or not self.function.is_polynomial(z) or len(self.outputs[0].branches) != 2:
             return self
         centre = self.outputs[0].branches[0].high
@@ -265,19 +265,22 @@ def _pieces(formula: Expr, parameters: tuple[Parameter, ...]) -> tuple[Piece, ..
 
 
 def _as_blurred_step(chances: tuple[tuple[Expr, Expr], ...]) -> tuple[tuple[tuple[Expr, Expr], ...], Expr]:
-    """Chances built from Gaussian tails of one width are steps behind Gaussian noise, and so they close."""
-    tails = {
+    """Rewrite Gaussian tails of one width as steps of the signal plus Gaussian noise, which gives Z a closed form.
+
+    It returns the new probabilities and the variance of that noise, which is 0 if they cannot be rewritten.
+    """
+    conversions = {
         erf: lambda t: 1 - 2 * H(t * S(2) ** S.Half),
         erfc: lambda t: 2 * H(t * S(2) ** S.Half),
     }
     rewritten = []
     for value, chance in chances:
-        for function, tail in tails.items():
+        for function, tail in conversions.items():
             chance = chance.replace(function, tail)
         rewritten.append((value, chance))
-    found = sorted({tail for _, chance in rewritten for tail in chance.atoms(H) if tail.has(z)}, key=str)
-    slopes = {(tail.args[0].diff(z) ** 2).expand() for tail in found}
-    stand_ins = {tail: Dummy() for tail in found}
+    tails = sorted({tail for _, chance in rewritten for tail in chance.atoms(H) if tail.has(z)}, key=str)
+    slopes = {(tail.args[0].diff(z) ** 2).expand() for tail in tails}
+    stand_ins = {tail: Dummy() for tail in tails}
     linear = all(
         not (bare := chance.xreplace(stand_ins)).has(z)
         and not any(bare.diff(d).has(*stand_ins.values()) for d in stand_ins.values())
@@ -285,5 +288,5 @@ def _as_blurred_step(chances: tuple[tuple[Expr, Expr], ...]) -> tuple[tuple[tupl
     )
     if len(slopes) != 1 or not linear or any(slope.has(z) for slope in slopes):
         return chances, S.Zero
-    steps = {tail: Heaviside(-tail.args[0]) for tail in found}
+    steps = {tail: Heaviside(-tail.args[0]) for tail in tails}
     return tuple((value, chance.xreplace(steps)) for value, chance in rewritten), 1 / slopes.pop()

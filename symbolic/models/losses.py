@@ -23,7 +23,7 @@ def with_costs(spec: Spec, loss: object, penalty: object) -> Spec:
     has_priors = any(species.student for species in spec.species)
     if has_priors and penalty is not None:
         raise InputError("a penalty takes the place of the student's prior; give only one of them")
-    if any(own.name == TEMPERATURE.name for own in spec.parameters):
+    if any(parameter.name == TEMPERATURE.name for parameter in spec.parameters):
         raise InputError("a loss has a temperature of its own; give your parameter another name")
     of_loss = _renamed(read_cost(loss, "loss"), "loss", spec.parameters)
     if not of_loss.formula.has(z):
@@ -33,7 +33,7 @@ def with_costs(spec: Spec, loss: object, penalty: object) -> Spec:
     weight = _as_prior(of_penalty.formula, of_penalty.parameters, "the penalty")
     return replace(
         spec,
-        species=tuple(replace(own, student=own.student if has_priors else weight) for own in spec.species),
+        species=tuple(replace(species, student=species.student if has_priors else weight) for species in spec.species),
         interactions=tuple(_with_loss(part, of_loss) for part in spec.interactions),
         parameters=(*parameters, *of_penalty.parameters, TEMPERATURE),
         loss=of_loss.formula,
@@ -42,12 +42,14 @@ def with_costs(spec: Spec, loss: object, penalty: object) -> Spec:
 
 
 def _renamed(cost: Cost, role: str, taken: tuple[Parameter, ...]) -> Cost:
-    names = {TEMPERATURE.name, *(own.name for own in taken)}
+    names = {TEMPERATURE.name, *(parameter.name for parameter in taken)}
     new = [
-        replace(own, name=f"{role}_{own.name}") if own.name in names or is_reserved(own.name) else own
-        for own in cost.parameters
+        replace(parameter, name=f"{role}_{parameter.name}")
+        if parameter.name in names or is_reserved(parameter.name)
+        else parameter
+        for parameter in cost.parameters
     ]
-    mapping = {old.symbol: own.symbol for old, own in zip(cost.parameters, new, strict=True)}
+    mapping = {old.symbol: renamed.symbol for old, renamed in zip(cost.parameters, new, strict=True)}
     return Cost(cost.formula.xreplace(mapping), tuple(new))
 
 
@@ -62,13 +64,13 @@ def _as_prior(cost: Expr, parameters: tuple[Parameter, ...], label: str) -> Prio
 def _with_loss(part: Interaction, loss: Cost) -> Interaction:
     teacher, student = part.channel, Channel("the loss", parameters=(*loss.parameters, TEMPERATURE), is_weight=True)
     if teacher.function == z and teacher.blur == 0:
-        # As noise that is always 0, its averages need no integral over y.
+        # Written as additive noise that is always 0, the channel needs no integral over y in its averages.
         teacher = replace(teacher, function=None, noise=Prior.discrete({0: 1}))
     values = [output.value for output in teacher.outputs]
     if not (of_residual := loss.formula.subs(y, z + x)).has(z):
         student = replace(student, noise=_as_prior(of_residual, loss.parameters, student.label))
     elif all(value is not None and value.is_number for value in values):
-        student = replace(student, chances=tuple((own, _weight(loss.formula.subs(y, own))) for own in values))
+        student = replace(student, chances=tuple((value, _weight(loss.formula.subs(y, value))) for value in values))
     else:
         student = replace(student, law=Piece(_weight(loss.formula), -oo, oo))
     return replace(part, channel=teacher, student=student)

@@ -1,4 +1,7 @@
-"""Measures on the line, and the two Gaussian transforms of them on which the whole theory rests."""
+"""Measures on the line, and their two Gaussian transforms, which are the partition functions of the theory.
+
+A prior has Z(B, A) = ∫ dP(x) exp(Bx - Ax²/2), and a channel has Z(ω, V) = ∫ dP(x) N(x; ω, V).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +23,7 @@ class Measure:
     pieces: tuple[Piece, ...] = ()
 
     def moment(self, order: int) -> Expr:
-        """∫ xᵏ, with Integral standing for what does not close."""
+        """∫ dP(x) xᵏ. A term with no closed form stays an Integral."""
         total = sum((weight * place**order for place, weight in self.atoms), S.Zero)
         if order % 2 and self.is_even:
             return S.Zero
@@ -42,7 +45,8 @@ class Measure:
         return Measure(
             tuple((place + distance, weight) for place, weight in self.atoms),
             tuple(
-                Piece(own.formula.subs(x, x - distance), own.low + distance, own.high + distance) for own in self.pieces
+                Piece(piece.formula.subs(x, x - distance), piece.low + distance, piece.high + distance)
+                for piece in self.pieces
             ),
         )
 
@@ -69,7 +73,7 @@ def piece_integral(piece: Piece, factor: Expr = S.One) -> Expr:
 
 
 def positive_terms(piece: Piece) -> list[Piece]:
-    """A sum of non-negative terms as one piece for each, so that each can close or be located by itself."""
+    """Split a sum of non-negative terms into one piece for each, so that each can be integrated by itself."""
     constant, varying = piece.formula.as_independent(x, as_Add=False)
     terms = Add.make_args(varying)
     if len(terms) > 1 and not piece.formula.is_polynomial(x) and all(term.is_nonnegative for term in terms):
@@ -79,21 +83,22 @@ def positive_terms(piece: Piece) -> list[Piece]:
 
 @dataclass(frozen=True)
 class Component:
-    """One term of a partition function Z(field, width), through its logarithm.
+    """One term of a partition function Z(field, width), stored as its logarithm.
 
-    An open term is ∫ d(variable) exp(log_mass) over its piece. The variable is x, or u for the kernel's own.
+    A term with no closed form is called open, and equals ∫ d(variable) exp(log_mass) over its piece. The variable is x,
+    or the standardized variable u of the Gaussian kernel.
     """
 
     log_mass: Expr
-    # ln of the same term in the density of the field, where that differs: see `tilted`.
+    # This is the logarithm of the same term in the density of the field, which differs for a prior: see `tilted`.
     log_density: Expr
     source: Piece | Expr
     variable: Symbol | None = None
-    # The same open term in u, where its derivatives do not cancel as the width goes to zero. Unless it is smooth,
-    # that holds only while the kernel is clear of the piece's ends.
+    # This is the same open term in the variable u, in which its derivatives do not cancel as the width goes to zero.
+    # Unless the piece is smooth, that holds only while the kernel is far from the ends of the piece.
     narrow: "Component | None" = None
-    # If set, Z is differentiated in a source for this in place of the field, so that κ₁ is its posterior mean. In a
-    # closed term it is already averaged over that term.
+    # If this is set, Z is differentiated in a source coupled to it, and not in the field, so that κ₁ is its posterior
+    # mean. In a term with a closed form it is already averaged over that term.
     observable: Expr | None = None
 
     @property
@@ -106,7 +111,7 @@ class Component:
         return all(part.is_positive for part in positive)
 
     def derivatives(self, field: Symbol, top: int) -> list[Expr]:
-        """Those of log_mass, from the first. With an observable, only the first means anything."""
+        """The derivatives of log_mass of orders 1 to `top`. With an observable, only the first is meaningful."""
         if self.observable is not None:
             return [self.observable, *[S.Zero] * top][:top]
         return [self.log_mass.diff(field, k) for k in range(1, top + 1)]
@@ -169,14 +174,14 @@ def _closed_log(piece: Piece, kernel: Expr, window: type[Window], norm: Expr = S
     shape = gaussian_shape(piece)
     if shape is None:
         return None
-    constant, own, own_curvature = shape
-    slope, curvature = (part.factor() for part in slope_and_curvature(own + kernel, x))
-    # Taking out the piece's own peak leaves a perfect square, which factors and so cannot cancel.
-    own_top = slope_and_curvature(own, x)[0] / own_curvature if own_curvature != 0 else 0
-    own_peak = own.subs(x, own_top)
+    constant, exponent, piece_curvature = shape
+    slope, curvature = (part.factor() for part in slope_and_curvature(exponent + kernel, x))
+    # Subtracting the peak value of the piece leaves a perfect square, which factors and so suffers no cancellation.
+    piece_mode = slope_and_curvature(exponent, x)[0] / piece_curvature if piece_curvature != 0 else 0
+    piece_peak = exponent.subs(x, piece_mode)
     bounded = (piece.low, piece.high) != (-oo, oo)
-    top = 0 if bounded and window is Tilt else slope / curvature
-    value = log(constant) + own_peak + ((own + kernel).subs(x, top) - own_peak).factor()
+    centre = 0 if bounded and window is Tilt else slope / curvature
+    value = log(constant) + piece_peak + ((exponent + kernel).subs(x, centre) - piece_peak).factor()
     value -= log((curvature * norm / (2 * pi)).factor()) / 2
     if not bounded:
         return value
@@ -185,7 +190,7 @@ def _closed_log(piece: Piece, kernel: Expr, window: type[Window], norm: Expr = S
 
 
 def disjoint(measure: Measure, values: Mapping[Symbol, Expr]) -> list[Piece]:
-    """The measure's overlapping pieces, added up on each interval."""
+    """The density of the measure as disjoint pieces, with overlapping pieces summed on each interval."""
     ends = [x - end for piece in measure.pieces for end in piece.ends if not end.is_infinite]
     summed = []
     for low, high in cut_at_zeros(ends, x, -oo, oo, values):

@@ -12,7 +12,7 @@ from symbolic.algebra.symbols import w, x, y, z
 from symbolic.errors import InputError, excerpt, unknown
 from symbolic.models import catalog
 from symbolic.models.channels import Channel
-from symbolic.models.parameters import Parameter, adopt, own_parameter
+from symbolic.models.parameters import Parameter, adopt, user_parameter
 from symbolic.models.priors import Prior
 from symbolic.models.spec import Definition
 from symbolic.syntax.exact import written
@@ -51,7 +51,7 @@ def read_prior(given: object) -> Prior:
         return given
     call = read_call(given, "prior")
     if call.name in catalog.PRIORS:
-        return _named(call, catalog.PRIORS[call.name])
+        return _from_catalog(call, catalog.PRIORS[call.name])
     if call.name not in catalog.PRIOR_FORMS:
         raise unknown("prior", excerpt(call.name), [*catalog.PRIORS, *catalog.PRIOR_FORMS])
     usage = catalog.PRIOR_FORMS[call.name]
@@ -62,7 +62,7 @@ def read_prior(given: object) -> Prior:
         pairs = [(parse_formula(a, names), parse_formula(b, names)) for a, b in _pairs(call, usage)]
         prior = Prior.discrete(pairs, **parameters)
     else:
-        parts = [(_part(a), parse_formula(b, names)) for a, b in _pairs(call, usage)]
+        parts = [(_mixture_component(a), parse_formula(b, names)) for a, b in _pairs(call, usage)]
         prior = Prior.mixture(parts, **parameters)
     return replace(prior, label=_label(given))
 
@@ -72,10 +72,10 @@ def read_channel(given: object) -> Channel:
         return given
     call = read_call(given, "channel")
     if call.name in catalog.CHANNELS:
-        return _named(call, catalog.CHANNELS[call.name])
+        return _from_catalog(call, catalog.CHANNELS[call.name])
     if call.name not in catalog.CHANNEL_FORMS:
         raise unknown("channel", excerpt(call.name), [*catalog.CHANNELS, *catalog.CHANNEL_FORMS])
-    return replace(_own_channel(call), label=_label(given))
+    return replace(_user_channel(call), label=_label(given))
 
 
 class Cost(NamedTuple):
@@ -86,33 +86,36 @@ class Cost(NamedTuple):
 
 
 def read_cost(given: object, what: str) -> Cost:
-    """From a name of the catalogue, or from a formula with its parameters after it, as in `a|x| + x^2, a=2`."""
+    """Read a loss or a penalty: a name in the catalogue, or a formula and its parameters, as in `a|x| + x^2, a=2`."""
     entries, variables = (catalog.LOSSES, (z, y)) if what == "loss" else (catalog.PENALTIES, (x,))
     if isinstance(given, Expr):
-        (formula,), found = adopt([given], variables[0], {}, *variables)
-        return Cost(formula, found)
+        (formula,), parameters = adopt([given], variables[0], {}, *variables)
+        return Cost(formula, parameters)
     if not isinstance(given, str):
         raise InputError(f"a {what} is text such as '{next(iter(entries))}', or a SymPy formula")
     head = re.match(r"\s*([A-Za-z]{3,})\s*(\(|$)", given)
     if head and head[1].lower() in entries:
         call = read_call(given, what)
         parameters = tuple(named_parameters(call, entries[call.name])[0].values())
-        return Cost(entries[call.name].build(*(own.symbol for own in parameters)), parameters)
+        return Cost(entries[call.name].build(*(parameter.symbol for parameter in parameters)), parameters)
     call = read_call(f"{what}({given})", what)
-    declared, names = _declared(call, *(own.name for own in variables))
+    declared, names = _declared(call, *(variable.name for variable in variables))
     try:
         (formula,) = _formulas(
-            call, {**names, **{own.name: own for own in variables}}, (1,), f"the {what} as one name or formula"
+            call,
+            {**names, **{variable.name: variable for variable in variables}},
+            (1,),
+            f"the {what} as one name or formula",
         )
     except InputError:
         if head and (not head[2] or get_close_matches(head[1].lower(), entries)):
             raise unknown(what, head[1], entries) from None
         raise
-    (formula,), found = adopt([formula], variables[0], declared, *variables)
-    return Cost(formula, found)
+    (formula,), parameters = adopt([formula], variables[0], declared, *variables)
+    return Cost(formula, parameters)
 
 
-def _own_channel(call: Written) -> Channel:
+def _user_channel(call: Written) -> Channel:
     usage = catalog.CHANNEL_FORMS[call.name]
     if call.name == "additive":
         if len(call.arguments) == 1 and not call.keywords and _names_a_prior(call.arguments[0]):
@@ -125,7 +128,7 @@ def _own_channel(call: Written) -> Channel:
         cuts = _formulas(call, names, range(1, 101), usage)
         if len(set(cuts)) < len(cuts):
             raise InputError("ratings has the same threshold twice; remove one")
-        return _with(catalog.ratings(cuts, noise.symbol), {**parameters, "noise": noise})
+        return _with_parameters(catalog.ratings(cuts, noise.symbol), {**parameters, "noise": noise})
     names = {**names, "z": z}
     if call.name == "likelihood":
         return Channel.likelihood(*_formulas(call, {**names, "y": y}, (1, 3), usage), **parameters)
@@ -146,11 +149,11 @@ def read_call(given: object, what: str) -> Written:
         raise InputError(f"a {what} is text such as 'gaussian', or a replica.{what.title()}")
     if len(given) > MAX_LENGTH:
         raise InputError(f"a {what} may have {MAX_LENGTH} characters, and this one has {len(given)}")
-    found = _CALL.fullmatch(plain(given))
-    if found is None or given.count("(") != given.count(")"):
+    match = _CALL.fullmatch(plain(given))
+    if match is None or given.count("(") != given.count(")"):
         raise InputError(f"cannot read the {what} '{excerpt(given)}': write name or name(arguments)")
     arguments, keywords = [], dict[str, str | None]()
-    for part in split_outside_brackets(from_latex(found[2])) if (found[2] or "").strip() else []:
+    for part in split_outside_brackets(from_latex(match[2])) if (match[2] or "").strip() else []:
         key, *value = split_outside_brackets(part, "=")
         key = spelled(key)
         if not value:
@@ -159,21 +162,21 @@ def read_call(given: object, what: str) -> Written:
             raise InputError(f"cannot read '{excerpt(part)}': give each parameter once, as name=value")
         else:
             keywords[key] = None if spelled(value[0]) in (key, "?") else value[0]
-    return Written(re.sub("[ _]+", "-", found[1].lower()), arguments, keywords)
+    return Written(re.sub("[ _]+", "-", match[1].lower()), arguments, keywords)
 
 
 def _label(text: object) -> str:
     return " ".join(str(text).split())
 
 
-def _named(call: Written, entry: catalog.Entry) -> Any:
+def _from_catalog(call: Written, entry: catalog.Entry) -> Any:
     parameters, label = named_parameters(call, entry)
-    built = _with(entry.build(*(parameter.symbol for parameter in parameters.values())), parameters)
+    built = _with_parameters(entry.build(*(parameter.symbol for parameter in parameters.values())), parameters)
     return replace(built, label=label)
 
 
 def named_parameters(call: Written, entry: catalog.Entry) -> tuple[dict[str, Parameter], str]:
-    """Those of an entry of the catalogue, with their values; and its label."""
+    """The parameters of an entry of the catalogue with the values in `call`, and the label that shows them."""
     known = [parameter.name for parameter in entry.parameters]
     keywords = {key.lower(): value for key, value in call.keywords.items()}
     if len(call.arguments) + len(keywords) > len(known):
@@ -197,7 +200,7 @@ def _valued(parameter: Parameter, keywords: Mapping[str, str | None]) -> Paramet
     return replace(parameter, value=None, implicit=False) if value is None else parameter.at(value)
 
 
-def _with(definition: Definition, parameters: Mapping[str, Parameter]) -> Definition:
+def _with_parameters(definition: Definition, parameters: Mapping[str, Parameter]) -> Definition:
     """The definition, with the values and domains of its parameters filled in."""
     mapping = {old.symbol: parameters[old.name].symbol for old in definition.parameters}
     return definition.rewritten(mapping, tuple(parameters.values()))
@@ -207,7 +210,7 @@ def _declared(call: Written, *taken: str) -> tuple[dict[str, Parameter], dict[st
     for name in call.keywords:
         if name in taken:
             raise InputError(f"'{name}' is a variable of {call.name}(...); give the parameter another name")
-    parameters = {name: own_parameter(name, value) for name, value in call.keywords.items()}
+    parameters = {name: user_parameter(name, value) for name, value in call.keywords.items()}
     return parameters, {name: parameter.symbol for name, parameter in parameters.items()}
 
 
@@ -229,11 +232,11 @@ def _pairs(call: Written, usage: str) -> list[list[str]]:
 
 
 def _names_a_prior(text: str) -> bool:
-    found = _CALL.fullmatch(text)
-    return found is not None and read_call(text, "prior").name in (*catalog.PRIORS, *catalog.PRIOR_FORMS)
+    match = _CALL.fullmatch(text)
+    return match is not None and read_call(text, "prior").name in (*catalog.PRIORS, *catalog.PRIOR_FORMS)
 
 
-def _part(text: str) -> Prior:
+def _mixture_component(text: str) -> Prior:
     if re.match(r"\s*(?!sqrt|pi\b)[A-Za-z]", text):
         return read_prior(text)
     return Prior.discrete({parse_formula(text): 1})

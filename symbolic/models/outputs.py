@@ -1,4 +1,4 @@
-"""What a channel can give: sets of observations, each with its likelihood as a measure in the signal."""
+"""The outputs of a channel: sets of observations y, each with its likelihood P(y | z) as a measure in the signal."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -25,10 +25,11 @@ class Output:
     value: Expr | None = None
     low: Expr = -oo
     high: Expr = oo
-    # For a range of y: the pieces of the function y(signal) that reach it.
+    # For a range of y, these are the monotonic pieces of the function y(signal) that cover it.
     branches: tuple[Piece, ...] = ()
-    # For a range of y: whether the measure's own pieces depend on it; and whether it takes only whole numbers.
+    # For a range of y, this says whether the pieces of the measure depend on y.
     has_density: bool = False
+    # For a range of y, this says whether y takes only integer values.
     counts: bool = False
 
     @property
@@ -38,13 +39,13 @@ class Output:
     @property
     def is_odd(self) -> bool:
         """Whether -y at the signal -z is as likely as y at z."""
-        turned = tuple(own._replace(formula=own.formula.subs(y, -y)) for own in self.measure.pieces)
-        is_fixed = not any(end.has(y) for own in turned for end in own.ends)
-        mirror = Measure((), turned).reflected()
-        return self.has_density and self.low == -self.high and is_fixed and mirror.is_like(self.measure)
+        negated = tuple(piece._replace(formula=piece.formula.subs(y, -y)) for piece in self.measure.pieces)
+        has_fixed_ends = not any(end.has(y) for piece in negated for end in piece.ends)
+        mirror = Measure((), negated).reflected()
+        return self.has_density and self.low == -self.high and has_fixed_ends and mirror.is_like(self.measure)
 
     def at(self, value: Expr) -> "Output":
-        """One y of a range with a density."""
+        """The output at one value of y, in a range that has a density."""
         pieces = (Piece(*(entry.subs(y, value) for entry in piece)) for piece in self.measure.pieces)
         return Output(Measure((), tuple(pieces)), value)
 
@@ -63,7 +64,7 @@ class Output:
         )
 
 
-def inverted(pieces: tuple[Piece, ...], values: Mapping[Symbol, Expr]) -> tuple[Output, ...]:
+def deterministic_outputs(pieces: tuple[Piece, ...], values: Mapping[Symbol, Expr]) -> tuple[Output, ...]:
     """The outputs of y = function(signal): one for each flat level, and one for each range of y."""
     levels: dict[Expr, tuple[Piece, ...]] = {}
     branches = []
@@ -104,14 +105,14 @@ def _preimage(branch: Piece, values: Mapping[Symbol, Expr]) -> tuple[Expr, Expr]
     raise InputError(f"cannot invert y = {branch.formula.subs(x, z)}; use pieces of degree 2 or less")
 
 
-def with_a_density(law: Piece, values: Values) -> tuple[Output, ...]:
-    """The outputs of a formula in y and z, on a range of y: one for each stretch where its kinks keep their order."""
-    formula = law.formula.subs(z, x)
-    fixed = Add(*(Dummy() * own for own in switches(formula, x) if not own.has(y)))
-    places = [piece.high for piece in smooth_pieces(fixed, x, -oo, oo, values)[:-1]] or [S.Zero]
-    edges = [decider.subs(x, place) for own in switches(formula, y) for decider in deciders(own) for place in places]
+def likelihood_outputs(likelihood: Piece, values: Values) -> tuple[Output, ...]:
+    """The outputs of a likelihood in y and z: one for each interval of y on which its kinks keep their order."""
+    formula = likelihood.formula.subs(z, x)
+    fixed_switches = Add(*(Dummy() * switch for switch in switches(formula, x) if not switch.has(y)))
+    kinks = [piece.high for piece in smooth_pieces(fixed_switches, x, -oo, oo, values)[:-1]] or [S.Zero]
+    edges = [decider.subs(x, kink) for switch in switches(formula, y) for decider in deciders(switch) for kink in kinks]
     outputs = []
-    for low, high in cut_at_zeros(edges, y, law.low, law.high, values):
+    for low, high in cut_at_zeros(edges, y, likelihood.low, likelihood.high, values):
         terms = []
         for piece in smooth_pieces(formula, x, -oo, oo, {**values, y: inner_point(low, high).subs(values)}):
             terms += positive_terms(
@@ -120,19 +121,20 @@ def with_a_density(law: Piece, values: Values) -> tuple[Output, ...]:
         has_moving_ends = any(end.has(y) for term in terms for end in term.ends)
         if has_moving_ends and not all(map(gaussian_shape, terms)):
             raise InputError("a kink that moves with y must lie between exponentials or Gaussians in z; round it off")
-        outputs += [Output(Measure((), tuple(terms)), None, low, high, has_density=True)] * bool(terms)
+        if terms:
+            outputs.append(Output(Measure((), tuple(terms)), None, low, high, has_density=True))
     return tuple(outputs)
 
 
-def counted(rates: tuple[Piece, ...]) -> tuple[Output, ...]:
-    """The outputs of Poisson's law. Where the rate vanishes only y = 0 is possible, which then stands apart."""
-    chances = [
-        own._replace(formula=exp(y * log(own.formula) - own.formula) / factorial(y))
-        for own in rates
-        if own.formula != 0
+def poisson_outputs(rates: tuple[Piece, ...]) -> tuple[Output, ...]:
+    """The outputs of a Poisson distribution. If the rate vanishes on an interval, y = 0 is a separate output."""
+    probabilities = [
+        rate._replace(formula=exp(y * log(rate.formula) - rate.formula) / factorial(y))
+        for rate in rates
+        if rate.formula != 0
     ]
-    counts = Output(Measure((), tuple(chances)), None, S.Zero, has_density=True, counts=True)
-    if len(chances) == len(rates):
+    counts = Output(Measure((), tuple(probabilities)), None, S.Zero, has_density=True, counts=True)
+    if len(probabilities) == len(rates):
         return (counts,)
-    nothing = Measure((), tuple(own._replace(formula=exp(-own.formula)) for own in rates))
-    return Output(nothing, S.Zero), replace(counts, low=S.One)
+    zero_count = Measure((), tuple(rate._replace(formula=exp(-rate.formula)) for rate in rates))
+    return Output(zero_count, S.Zero), replace(counts, low=S.One)

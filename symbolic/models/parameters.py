@@ -10,7 +10,7 @@ from symbolic.algebra.pieces import inner_point
 from symbolic.errors import InputError
 from symbolic.syntax.exact import NumberLike, exact, rationalized, written
 
-# The two ends of a stretch of a parameter.
+# A range holds the two ends of an interval of a parameter.
 Range = tuple[Expr, Expr]
 
 
@@ -20,13 +20,13 @@ class Parameter:
     value: Expr | None = None
     low: Expr = S.Zero
     high: Expr = oo
-    # Which ends of the domain the parameter may take.
+    # These say whether the domain includes its lower and its upper end.
     closed: tuple[bool, bool] = (False, False)
-    # A default that the user never mentioned: it appears as its value unless it is varied.
+    # An implicit parameter is a default that the user never mentioned. It appears as its value unless it is varied.
     implicit: bool = False
-    # False for a user's own parameter, whose domain is a guess until the definition is probed.
+    # This is False for a user-defined parameter, whose domain is a guess until the definition has been probed.
     declared: bool = True
-    # True for αλ² in the low-rank limit, which takes the part of α.
+    # This is True for αλ² in the low-rank limit, where it takes the role of α.
     is_snr: bool = False
 
     @cached_property
@@ -59,8 +59,8 @@ class Parameter:
         return f"{written(self.low)} {less[0]} {self.name} {less[1]} {written(self.high)}"
 
 
-def own_parameter(name: str, given: NumberLike | Parameter | None) -> Parameter:
-    """A user's parameter. It is taken to be positive unless its value says otherwise."""
+def user_parameter(name: str, given: NumberLike | Parameter | None) -> Parameter:
+    """A user-defined parameter. It is assumed to be positive unless its value says otherwise."""
     if isinstance(given, Parameter):
         return replace(given, name=name)
     if given is None:
@@ -75,16 +75,19 @@ def adopt(
     target: Symbol | None = None,
     beside: Symbol | None = None,
 ) -> tuple[list[Expr], tuple[Parameter, ...]]:
-    """A user's SymPy formulas in the toolkit's symbols. Each but `variable`, and one `beside` it, is a parameter."""
+    """A user's formulas rewritten in the toolkit's symbols, and their parameters.
+
+    `variable` becomes `target`. Every other symbol is a parameter, except for a second variable `beside`.
+    """
     expressions = [rationalized(f) if isinstance(f, Basic) else exact(f) for f in formulas]
-    found = {symbol for expression in expressions for symbol in expression.free_symbols}
-    variables = {own.name: new for own, new in ((variable, target), (beside, beside)) if own is not None}
-    names = sorted({symbol.name for symbol in found} - variables.keys())
+    symbols = {symbol for expression in expressions for symbol in expression.free_symbols}
+    variables = {old.name: new for old, new in ((variable, target), (beside, beside)) if old is not None}
+    names = sorted({symbol.name for symbol in symbols} - variables.keys())
     for name in given:
         if name not in names:
             raise InputError(f"the parameter '{name}' does not appear in the definition; remove it")
-    parameters = {name: own_parameter(name, given.get(name)) for name in names}
-    renamed = {old: parameters[old.name].symbol if old.name in parameters else variables[old.name] for old in found}
+    parameters = {name: user_parameter(name, given.get(name)) for name in names}
+    renamed = {old: parameters[old.name].symbol if old.name in parameters else variables[old.name] for old in symbols}
     return [expression.xreplace(renamed) for expression in expressions], tuple(parameters.values())
 
 

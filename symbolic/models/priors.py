@@ -17,8 +17,8 @@ from symbolic.models.parameters import Parameter, adopt, typical_values
 from symbolic.syntax.exact import NumberLike, written
 from symbolic.syntax.formula_text import formula_text
 
-# A squared mean below this share of the second moment is the error of a quadrature.
-_NO_MEAN = 1e-24
+# A squared mean below this fraction of the second moment is taken for the error of the quadrature, and so for 0.
+_ZERO_MEAN_TOLERANCE = 1e-24
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Prior:
     atoms: tuple[tuple[Expr, Expr], ...] = ()
     densities: tuple[tuple[Expr, Piece], ...] = ()
     parameters: tuple[Parameter, ...] = ()
-    # The weight that a loss or a penalty gives is not normalized, and need not be integrable.
+    # This is True for the Boltzmann weight of a loss or a penalty, which is not normalized and need not be integrable.
     is_weight: bool = False
 
     @staticmethod
@@ -52,12 +52,12 @@ class Prior:
             The prior.
         """
         pairs = list(weights.items() if isinstance(weights, Mapping) else weights)
-        flat, found = adopt([entry for pair in pairs for entry in pair], None, parameters)
+        flat, adopted = adopt([entry for pair in pairs for entry in pair], None, parameters)
         if not pairs or any(entry.has(oo, -oo) for entry in flat):
             raise InputError("a discrete prior needs finite value:weight pairs, as in discrete(-1:1, 1:1)")
-        atoms = tuple(zip(flat[::2], _shares(flat[1::2], found), strict=True))
+        atoms = tuple(zip(flat[::2], _normalized_weights(flat[1::2], adopted), strict=True))
         label = ", ".join(f"{written(place)}:{written(weight)}" for place, weight in atoms)
-        return Prior(f"discrete({label}{declarations(found)})", atoms, (), found)
+        return Prior(f"discrete({label}{declarations(adopted)})", atoms, (), adopted)
 
     @staticmethod
     def density(
@@ -73,11 +73,11 @@ class Prior:
         Returns:
             The prior.
         """
-        (formula, low, high), found = adopt([formula, low, high], x, parameters, x)
-        if low.has(x) or high.has(x) or not (high > low).subs(typical_values(found)):
+        (formula, low, high), adopted = adopt([formula, low, high], x, parameters, x)
+        if low.has(x) or high.has(x) or not (high > low).subs(typical_values(adopted)):
             raise InputError(f"a density needs low < high, not {written(low)} and {written(high)}")
-        label = f"density({formula_text(formula)}, {written(low)}, {written(high)}{declarations(found)})"
-        return Prior(label, (), ((S.One, Piece(formula, low, high)),), found)
+        label = f"density({formula_text(formula)}, {written(low)}, {written(high)}{declarations(adopted)})"
+        return Prior(label, (), ((S.One, Piece(formula, low, high)),), adopted)
 
     @staticmethod
     def mixture(parts: Iterable[tuple["Prior", NumberLike]], /, **parameters: NumberLike | Parameter) -> "Prior":
@@ -91,15 +91,15 @@ class Prior:
             The prior.
         """
         pairs = list(parts)
-        weights, found = adopt([weight for _, weight in pairs], None, parameters)
-        priors = _told_apart([prior for prior, _ in pairs], found)
-        weighted = list(zip(priors, _shares(weights, found), strict=True))
+        weights, adopted = adopt([weight for _, weight in pairs], None, parameters)
+        priors = _with_distinct_parameters([prior for prior, _ in pairs], adopted)
+        weighted = list(zip(priors, _normalized_weights(weights, adopted), strict=True))
         label = ", ".join(f"{prior.label}:{written(weight)}" for prior, weight in weighted)
         return Prior(
-            f"mixture({label}{declarations(found)})",
+            f"mixture({label}{declarations(adopted)})",
             tuple((place, share * weight) for prior, share in weighted for place, weight in prior.atoms),
             tuple((share * weight, piece) for prior, share in weighted for weight, piece in prior.densities),
-            tuple(dict.fromkeys(chain(found, *(prior.parameters for prior in priors)))),
+            tuple(dict.fromkeys(chain(adopted, *(prior.parameters for prior in priors)))),
         )
 
     def rewritten(self, mapping: Mapping[Symbol, Expr], parameters: tuple[Parameter, ...]) -> "Prior":
@@ -147,15 +147,16 @@ class Prior:
 
     @cached_property
     def is_centred(self) -> bool:
-        """Whether its mean is 0 for all values of its parameters; or, for an integral, at their typical ones."""
+        """Whether the mean is 0 for all parameters. A mean with no closed form is tested at their typical values."""
         mean = self.moment(1)
         if not mean.has(Integral):
             return bool(mean == 0)
         ratio = (mean**2 / self.second_moment).subs(typical_values(self.parameters))
-        return bool(ratio.xreplace({own: own.evalf(15, maxn=15) for own in ratio.atoms(Integral)}) < _NO_MEAN)
+        evaluated = {integral: integral.evalf(15, maxn=15) for integral in ratio.atoms(Integral)}
+        return bool(ratio.xreplace(evaluated) < _ZERO_MEAN_TOLERANCE)
 
     def _vanishes(self, expression: Expr) -> bool:
-        """Roots can hide a zero from SymPy, as in √(1/a) - 1/√a. It is tried at the values and beside them."""
+        """Test numerically for a zero that SymPy misses, such as √(1/a) - 1/√a, at and near the parameters' values."""
         values = typical_values(self.parameters)
         nearby = {symbol: value * (1 - S.One / (97 + k)) for k, (symbol, value) in enumerate(values.items())}
         return all(abs(expression.subs(point).evalf(60)) < 1e-50 for point in (values, nearby))
@@ -168,28 +169,33 @@ class Prior:
         return self.label
 
 
-def _told_apart(parts: list[Prior], of_weights: tuple[Parameter, ...]) -> list[Prior]:
-    """Parts share a parameter that they agree on. One that they give different values gains each part's number."""
+def _with_distinct_parameters(parts: list[Prior], of_weights: tuple[Parameter, ...]) -> list[Prior]:
+    """The parts of a mixture, with each part's number appended to a parameter on whose value they disagree."""
     distinct = {*of_weights, *(parameter for part in parts for parameter in part.parameters)}
     uses = Counter(parameter.name for parameter in distinct)
 
     def numbered(parameter: Parameter, number: int) -> Parameter:
         if uses[parameter.name] == 1:
             return parameter
-        name = f"{parameter.name}{'_' * parameter.name[-1].isdigit()}{number}"
+        separator = "_" if parameter.name[-1].isdigit() else ""
+        name = f"{parameter.name}{separator}{number}"
         while name in uses:
             name += f"_{number}"
         return replace(parameter, name=name)
 
-    renamed = [tuple(numbered(own, number) for own in part.parameters) for number, part in enumerate(parts, 1)]
+    renamed = [
+        tuple(numbered(parameter, number) for parameter in part.parameters) for number, part in enumerate(parts, 1)
+    ]
     return [
-        part.rewritten({old.symbol: new.symbol for old, new in zip(part.parameters, own, strict=True)}, own)
-        for part, own in zip(parts, renamed, strict=True)
+        part.rewritten(
+            {old.symbol: new.symbol for old, new in zip(part.parameters, parameters, strict=True)}, parameters
+        )
+        for part, parameters in zip(parts, renamed, strict=True)
     ]
 
 
 def in_exponentials(piece: Piece) -> Piece:
-    """Hyperbolic functions as exponentials, in one fraction: that form has a logarithm that is stable."""
+    """Write hyperbolic functions as exponentials in one fraction, whose logarithm is numerically stable."""
     formula = piece.formula
     if formula.has(cosh, sinh, tanh):
         formula = formula.rewrite([cosh, sinh, tanh], exp)
@@ -206,7 +212,7 @@ def declarations(parameters: tuple[Parameter, ...]) -> str:
     return "".join(f", {p.name}={p.name if p.value is None else written(p.value)}" for p in parameters)
 
 
-def _shares(weights: list[Expr], parameters: tuple[Parameter, ...]) -> list[Expr]:
+def _normalized_weights(weights: list[Expr], parameters: tuple[Parameter, ...]) -> list[Expr]:
     values = typical_values(parameters)
     for weight in weights:
         if weight.subs(values) < 0:

@@ -12,8 +12,8 @@ from symbolic.models.notation import read_channel, read_prior
 
 @pytest.mark.parametrize("name", ["lambda", "beta", "gamma", "E", "I", "S", "N", "m", "alpha", "λ"])
 def test_any_name_is_just_a_parameter(name):
-    found = Model(f"density(exp(-{name} x^2), {name}=1/2)").solve(alpha=3, lam=2)
-    assert found.rows() == Model("gaussian").solve(alpha=3, lam=2).rows()
+    solutions = Model(f"density(exp(-{name} x^2), {name}=1/2)").solve(alpha=3, lam=2)
+    assert solutions.rows() == Model("gaussian").solve(alpha=3, lam=2).rows()
 
 
 def test_catalogue_names_in_any_case():
@@ -50,16 +50,18 @@ def test_definitions_that_make_no_sense(settings, message):
 
 @pytest.mark.slow
 def test_an_own_parameter_is_varied_over_the_domain_where_it_makes_sense():
-    own = Model("gaussian", "binary(c + (1 - 2c) step(z), c=0.1)").transitions("c", alpha=4)
+    transitions = Model("gaussian", "binary(c + (1 - 2c) step(z), c=0.1)").transitions("c", alpha=4)
     (named,) = Model("gaussian", "sign").transitions("flip", alpha=4)
-    assert own.searched[1] == pytest.approx(1, abs=1e-4)
-    assert [float(t.value) for t in own] == pytest.approx([float(named.value), 1 - float(named.value)], abs=1e-14)
+    assert transitions.searched[1] == pytest.approx(1, abs=1e-4)
+    assert [float(t.value) for t in transitions] == pytest.approx(
+        [float(named.value), 1 - float(named.value)], abs=1e-14
+    )
 
 
 def test_a_product_after_a_division_keeps_its_reading_and_says_so(run):
     prior = "density(exp(-x^2/2 s^2), s=2)"
-    found = Model(prior).solve(alpha=3, lam=8, digits=5)
-    assert found.dominant.Q == 0.25 and "gives -s^2*x^2/2" in found.notes[0]
+    solutions = Model(prior).solve(alpha=3, lam=8, digits=5)
+    assert solutions.dominant.Q == 0.25 and "gives -s^2*x^2/2" in solutions.notes[0]
     for command in (["derive"], ["check", "lambda_c = 4/sqrt(alpha-1)"], ["evolve", "--alpha", 3, "--lambda", 8]):
         assert run(*command, "--prior", prior).stderr.count("gives -s^2*x^2/2") == 1
     assert "gives pi/2" in Model("gaussian").solve(alpha=3, lam="1/2 pi").notes[0]
@@ -94,16 +96,18 @@ def formulas(draw, variable):
     numbers = st.sampled_from([0.25, -1, sympy.sqrt(2), sympy.E, sympy.Rational(-1, 3), sympy.Symbol(name)])
     relations = st.builds(lambda op, at: op(variable, at), st.sampled_from([sympy.Lt, sympy.Ge, sympy.Gt]), numbers)
     conditions = st.recursive(
-        relations, lambda own: st.builds(sympy.And, own, own) | st.builds(sympy.Or, own, own), max_leaves=3
+        relations,
+        lambda children: st.builds(sympy.And, children, children) | st.builds(sympy.Or, children, children),
+        max_leaves=3,
     )
     leaves = st.sampled_from([0.5, sympy.exp(-abs(variable)), 1 / sympy.cosh(variable), 1 / sympy.E])
     formula = draw(
         st.recursive(
             leaves,
-            lambda own: (
-                st.builds(lambda a, b, test: sympy.Piecewise((a, test), (b, True)), own, own, conditions)
-                | st.builds(lambda a, at: a * (1 + sympy.Heaviside(variable - at, 1)) / 2, own, numbers)
-                | st.builds(lambda a: sympy.Max(sympy.Rational(1, 9), sympy.Min(variable, 1)) * a, own)
+            lambda children: (
+                st.builds(lambda a, b, test: sympy.Piecewise((a, test), (b, True)), children, children, conditions)
+                | st.builds(lambda a, at: a * (1 + sympy.Heaviside(variable - at, 1)) / 2, children, numbers)
+                | st.builds(lambda a: sympy.Max(sympy.Rational(1, 9), sympy.Min(variable, 1)) * a, children)
             ),
             max_leaves=3,
         )
