@@ -17,10 +17,10 @@ class Averages:
 
     sectors: tuple[Sector, ...]
     arguments: Arguments[Expr]
-    # What the averages depend on, and the polynomial for an average's derivative in the i-th of these.
+    # The averages depend on these coordinates, and `differentiate` gives the polynomial for a derivative in the i-th.
     coordinates: tuple[Expr, ...]
     differentiate: Callable[[Expr, int], Expr]
-    # Puts in what is known at a vanishing field; the result holds no κ if the average is then trivial.
+    # This substitutes what is known at a vanishing field. The result has no κ if the average is then trivial.
     specialize: Callable[[Expr], Expr] = lambda polynomial: polynomial
     # The student's field is correlated with the teacher's where this is positive, and anticorrelated where negative.
     correlation: Expr = S.One
@@ -60,7 +60,7 @@ def closed_in(expression: Expr, group: list[Averages]) -> Expr:
 
 
 def without_field(polynomial: Expr, prior: Prior, log_mass: Expr) -> Expr:
-    """With no field the posterior is the prior."""
+    """The average at zero field, where the posterior is the prior."""
     moments = [prior.moment(k) for k in range(calculus.order(polynomial) + 1)]
     cumulants = [log_mass, *calculus.cumulants_from_moments([S.One, *moments[1:]])[1:]]
     return polynomial.xreplace(dict(zip(KAPPA, cumulants, strict=False)))

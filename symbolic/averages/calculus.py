@@ -1,9 +1,9 @@
 """Differentiating averages of a scalar problem, whatever its prior or channel.
 
-Every average of the theory is E[P], with P a polynomial in the derivatives κₖ of the student's ln Z with
-respect to its field. Differentiating under the Gaussian measure brings down powers of z, which integration
-by parts removes, and derivatives in the width, which the heat equation turns into derivatives in the field.
-What is left is again such a polynomial, so it is derived once and serves every model.
+Every average of the theory is E[P], with P a polynomial in the derivatives κₖ of the student's ln Z with respect to its
+field. Differentiating under the Gaussian measure brings down powers of z, which Stein's lemma ∫Dz zF = ∫Dz ∂F/∂z
+removes, and derivatives in the width, which the heat equation ∂Z/∂width = c ∂²Z/∂field² turns into derivatives in the
+field. The result is again such a polynomial, so it is derived once and serves every model.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from sympy import Add, Dummy, Expr, Integral, S, Symbol, bell, expand, log, sqrt
 
 from symbolic.algebra.symbols import A, B, V, h, omega, r, x, x_star, z
 
+# There are symbols for this many derivatives of ln Z, from the zeroth. It bounds how often an average can be
+# differentiated, since each derivative in a parameter raises the order by up to two.
 DEPTH = 14
 # KAPPA[0] is the student's ln Z and KAPPA[k] its k-th derivative: the cumulants of x for a prior.
 KAPPA = symbols(f"kappa0:{DEPTH}", real=True, cls=Dummy)
@@ -37,12 +39,12 @@ def heat_constants() -> tuple[Expr, Expr]:
 
 
 def _multiplied_out(polynomial: Expr) -> Expr:
-    """`expand`, less its other rules, which find nothing here and take most of its time."""
+    """Multiply out products only. The other rules of `expand` change nothing here, and take most of its time."""
     return expand(polynomial, power_base=False, power_exp=False, log=False, basic=False)
 
 
 def _partial(polynomial: Expr, jet: Expr) -> Expr:
-    """The derivative in one symbol, term by term, which is many times quicker than SymPy's own."""
+    """The derivative in one symbol, taken term by term, which is many times quicker than SymPy's `diff`."""
     terms = (term for term in Add.make_args(_multiplied_out(polynomial)) if term.has(jet))
     return Add(*(term.as_powers_dict()[jet] * term / jet for term in terms))
 
@@ -79,7 +81,7 @@ def order(polynomial: Expr, jets: Sequence[Expr] = KAPPA) -> int:
 
 @cache
 def primitive(polynomial: Expr) -> tuple[Expr, Expr]:
-    """(number, polynomial), such that multiples of one polynomial share the second."""
+    """Split off a numerical factor, so that all multiples of one polynomial share the same primitive part."""
     factor, rest = polynomial.as_content_primitive()
     return (-factor, -rest) if rest.could_extract_minus_sign() else (factor, rest)
 
@@ -104,7 +106,7 @@ def d_prior(polynomial: Expr, parameter: Symbol) -> Expr:
 
 @cache
 def channel_fields() -> tuple[Expr, Expr, Expr, Expr]:
-    """(ω₀, V₀ - λ²Q₀ᵖ, ω, V): one shared Gaussian z and private ones give the signals their covariances."""
+    """(ω₀, V₀ - λ²Q₀ᵖ, ω, V), such that a shared Gaussian z and independent ones give the signals their covariances."""
     student = sqrt(C_Q) * z
     teacher = C_M / C_Q * student
     return teacher, -(teacher.diff(z) ** 2), student, C_SELF - student.diff(z) ** 2
@@ -128,7 +130,7 @@ def moment_in_cumulants(k: int, cumulants: Sequence[Expr] = KAPPA) -> Expr:
 
 def cumulants_from_moments(moments: Sequence[Expr]) -> list[Expr]:
     """[0, κ₁, κ₂, …] from [1, μ₁, μ₂, …]."""
-    # Expanded inside, one integral would come out in several spellings that no longer cancel.
+    # The integrals are hidden from `expand`, which would write one integral in several forms that no longer cancel.
     hidden = {integral: Dummy() for moment in moments for integral in moment.atoms(Integral)}
     cumulants = [S.Zero]
     for k in range(1, len(moments)):
@@ -136,11 +138,11 @@ def cumulants_from_moments(moments: Sequence[Expr]) -> list[Expr]:
         cumulants.append(
             expand(moments[k].xreplace(hidden) - lower.xreplace(dict(zip(KAPPA, cumulants, strict=False))))
         )
-    return [cumulant.xreplace({name: own for own, name in hidden.items()}) for cumulant in cumulants]
+    return [cumulant.xreplace({name: integral for integral, name in hidden.items()}) for cumulant in cumulants]
 
 
 def nishimori(polynomial: Expr) -> Expr:
-    """An average when the student is the teacher: the teacher is then one more sample of the posterior."""
+    """Apply the Nishimori identities: for a Bayes-optimal student, the teacher is one more sample of the posterior."""
     top = order(polynomial, TEACHER)
     return _multiplied_out(polynomial.xreplace({TEACHER[k]: moment_in_cumulants(k) for k in range(1, top + 1)}))
 

@@ -20,16 +20,19 @@ from symbolic.models.spec import Interaction, Spec
 def has_log_likelihood(spec: Spec) -> bool:
     """Whether ln P(y | z) can be written for the student."""
     students = [k.student or k.channel for k in spec.interactions]
-    return not any(own.blur != 0 and any(output.branches for output in own.outputs) for own in students)
+    return not any(student.blur != 0 and any(output.branches for output in student.outputs) for student in students)
 
 
 def has_entropy(spec: Spec) -> bool:
-    """Whether the student is discrete too."""
+    """Whether the entropy is defined, which needs ln P(y | z) and a discrete prior for every species of the student."""
     return has_log_likelihood(spec) and not any((s.student or s.prior).measure.pieces for s in spec.species)
 
 
 def has_exact_observations(interaction: Interaction) -> bool:
-    """Whether some fix the signal for the student. Unless their vectors are recovered, the entropy is then -∞."""
+    """Whether some observation fixes the student's signal exactly.
+
+    The entropy is then -∞, unless the vectors in those observations are recovered.
+    """
     return any(output.measure.atoms for output in (interaction.student or interaction.channel).outputs)
 
 
@@ -44,7 +47,7 @@ def mean_log_likelihood(channel: Channel, variance: Expr) -> Expr:
 
 
 def with_log_prior(sectors: tuple[Sector, ...], student: Prior) -> tuple[Sector, ...]:
-    """For a discrete student."""
+    """The sectors with ln P(x) as their observable, for a student whose prior is discrete."""
     (sector,) = sectors
     assert sector.student is not None
     pairs = zip(sector.student.components, student.measure.atoms, strict=True)
@@ -53,17 +56,17 @@ def with_log_prior(sectors: tuple[Sector, ...], student: Prior) -> tuple[Sector,
 
 
 def with_log_likelihood(teacher: Channel, student: Channel) -> tuple[Sector, ...]:
-    found = []
+    sectors = []
     for sector, output in zip(sectors_by_output(teacher, student), teacher.outputs, strict=True):
         assert sector.student is not None
         likelihood = likelihood_of_signal(matching_output(output, teacher, student), student)
-        terms = tuple(map(_with_own_log, smoothed(likelihood)))
-        found.append(replace(sector, student=replace(sector.student, components=terms, width=WIDTH)))
-    return tuple(found)
+        terms = tuple(map(_with_log_observable, smoothed(likelihood)))
+        sectors.append(replace(sector, student=replace(sector.student, components=terms, width=WIDTH)))
+    return tuple(sectors)
 
 
 def likelihood_of_signal(output: Output, channel: Channel) -> Measure:
-    """As a function of the signal itself, in pieces that do not overlap."""
+    """The likelihood as a function of the signal before any Gaussian noise, in pieces that do not overlap."""
     if channel.blur == 0:
         values = typical_values(channel.parameters)
         return Measure(
@@ -73,14 +76,14 @@ def likelihood_of_signal(output: Output, channel: Channel) -> Measure:
     return Measure((), (Piece(exp(reduce(lambda a, b: a + Softplus(b - a), logs)), -oo, oo),))
 
 
-def _with_own_log(term: Component) -> Component:
+def _with_log_observable(term: Component) -> Component:
     assert isinstance(term.source, Piece)
-    own = stable_log(term.source.formula, x)
+    log_likelihood = stable_log(term.source.formula, x)
     if term.variable is not None:
-        narrow = term.narrow and replace(term.narrow, observable=own.subs(x, omega + sqrt(V) * u))
-        return replace(term, observable=own, narrow=narrow)
-    # The term closes, so ln P is at most quadratic.
+        narrow = term.narrow and replace(term.narrow, observable=log_likelihood.subs(x, omega + sqrt(V) * u))
+        return replace(term, observable=log_likelihood, narrow=narrow)
+    # The term has a closed form, so ln P is at most quadratic and its mean needs only two moments.
     mean, variance = omega + V * term.log_mass.diff(omega), V + V**2 * term.log_mass.diff(omega, 2)
     if not term.log_mass.has(Window):
         mean, variance = mean.factor(), variance.factor()
-    return replace(term, observable=own.subs(x, mean) + own.diff(x, 2) * variance / 2)
+    return replace(term, observable=log_likelihood.subs(x, mean) + log_likelihood.diff(x, 2) * variance / 2)

@@ -12,22 +12,22 @@ from symbolic.models.measure import Measure, piece_integral
 
 
 def free_directions(teacher: Measure, penalty: list[Piece], values: Values) -> Expr:
-    """The factor by which the proximal operator passes on a small noise, at its best threshold t.
+    """The factor by which the proximal operator passes on the variance of a small noise, at its best threshold t.
 
-    A component moves by t times the penalty's slope. On a kink that slope can be anything between the two sides', and
-    then absorbs as much of the noise.
+    A component moves by t times the slope of the penalty. On a kink that slope can take any value between those of the
+    two sides, so it absorbs any noise within that range.
     """
     threshold, atoms = Dummy("t", positive=True), dict(teacher.atoms)
-    slopes = [own._replace(formula=own.formula.diff(x)) for own in penalty]
+    slopes = [piece._replace(formula=piece.formula.diff(x)) for piece in penalty]
     total = S.Zero
     for below, above in pairwise(slopes):
-        low, high = (threshold * own.formula.subs(x, below.high) for own in (below, above))
+        low, high = (threshold * slope.formula.subs(x, below.high) for slope in (below, above))
         if low != high and below.high in atoms:
             beyond = excess(high) + excess(-low)
             total += atoms.pop(below.high) * beyond
     if total == 0:
         return S.One
-    moved = [own._replace(formula=1 + threshold**2 * own.formula**2) for own in slopes]
+    moved = [slope._replace(formula=1 + threshold**2 * slope.formula**2) for slope in slopes]
     return Least(total + mean_of(Measure(tuple(atoms.items()), teacher.pieces), moved, values), threshold)
 
 
@@ -40,17 +40,19 @@ def excess(edge: Expr) -> Expr:
 
 def mean_of(measure: Measure, function: list[Piece], values: Values) -> Expr:
     total = S.Zero
-    for own in function:
-        low, high = (end.subs(values) for end in own.ends)
+    for segment in function:
+        low, high = (end.subs(values) for end in segment.ends)
         total += sum(
-            weight * own.formula.subs(x, place) for place, weight in measure.atoms if low <= place.subs(values) < high
+            weight * segment.formula.subs(x, place)
+            for place, weight in measure.atoms
+            if low <= place.subs(values) < high
         )
         for piece in measure.pieces:
             first, last = (
-                max(own.low, piece.low, key=lambda end: end.subs(values)),
-                min(own.high, piece.high, key=lambda end: end.subs(values)),
+                max(segment.low, piece.low, key=lambda end: end.subs(values)),
+                min(segment.high, piece.high, key=lambda end: end.subs(values)),
             )
             if first.subs(values) < last.subs(values):
-                terms = (term.as_independent(x, as_Add=False) for term in Add.make_args(own.formula.expand()))
+                terms = (term.as_independent(x, as_Add=False) for term in Add.make_args(segment.formula.expand()))
                 total += sum(factor * piece_integral(Piece(piece.formula, first, last), rest) for factor, rest in terms)
     return total

@@ -1,7 +1,12 @@
-"""The scalar problems as T → 0, where Z is its largest term and T ln Z a Moreau envelope.
+"""The scalar problems as T → 0, where by Laplace's method T ln Z is a Moreau envelope.
 
-With the field and the width scaled by T, the student's x is the one that maximizes the exponent: a proximal operator.
-It lies in one smooth piece of the weight, or rests on a kink, each for a stretch of the field.
+With the field and the width scaled by T,
+
+    T ln Z = maxₓ [Bx - Ax²/2 - cost(x)] for a prior,
+    T ln Z = maxₓ [-(x - ω)²/2V - cost(x)] for a channel.
+
+The student's x attains this maximum, so it is a proximal operator of the cost. On each interval of the field it lies in
+one smooth piece of the weight, or rests on a kink.
 """
 
 from dataclasses import dataclass
@@ -19,9 +24,9 @@ from symbolic.sharing import recent_expressions
 
 @dataclass(frozen=True)
 class Regime:
-    # A piece of the weight, or the place of a kink.
+    # The minimizer lies in this piece of the weight, or at this position of a kink.
     source: Piece | Expr
-    # Minus the cost there.
+    # The gain is minus the cost there.
     gain: Expr
     field: Symbol
 
@@ -38,7 +43,7 @@ class Regime:
 
     @cached_property
     def minimizer(self) -> Expr | None:
-        """In the field and the width; None unless it closes, as it does for a quadratic cost."""
+        """The minimizer in the field and the width, or None if it has no closed form. A quadratic cost has one."""
         if not isinstance(self.source, Piece):
             return self.source
         if not self.gain.is_polynomial(x) or expand(self.gain.diff(x, 3)) != 0:
@@ -46,53 +51,55 @@ class Regime:
         return ((self.field - self.field_at.subs(x, 0)) / self.field_at.diff(x)).factor()
 
     def jets(self, top: int) -> list[Expr]:
-        """T ln Z and its derivatives in the field; in x, if the minimizer does not close."""
+        """T ln Z and its derivatives in the field. They are functions of x if the minimizer has no closed form."""
         if self.minimizer is not None:
             envelope = self.exponent.subs(x, self.minimizer).factor()
             return [envelope.diff(self.field, k) for k in range(top + 1)]
-        # Written without the field, they stay finite at no width.
-        found = [own.subs(self.field, self.field_at) for own in (self.exponent, self.exponent.diff(self.field))]
-        while len(found) <= top:
-            found.append(found[-1].diff(x) / self.field_at.diff(x))
-        return found[: top + 1]
+        # With the field eliminated, they stay finite at zero width.
+        derivatives = [
+            expression.subs(self.field, self.field_at) for expression in (self.exponent, self.exponent.diff(self.field))
+        ]
+        while len(derivatives) <= top:
+            derivatives.append(derivatives[-1].diff(x) / self.field_at.diff(x))
+        return derivatives[: top + 1]
 
 
 @dataclass(frozen=True)
 class Proximal:
-    # By rising field, and the fields between them.
+    # The regimes are ordered by increasing field, and the cuts are the fields that separate them.
     regimes: tuple[Regime, ...]
     cuts: tuple[Expr, ...]
 
     @property
     def as_component(self) -> Component | None:
-        """Where one formula serves all fields."""
-        (own, *others) = self.regimes
-        if others or own.minimizer is None:
+        """The envelope as one term, if a single closed form holds for all fields."""
+        (regime, *others) = self.regimes
+        if others or regime.minimizer is None:
             return None
-        (envelope,) = own.jets(0)
-        return Component(envelope, envelope, own.source)
+        (envelope,) = regime.jets(0)
+        return Component(envelope, envelope, regime.source)
 
     @property
     def closes(self) -> bool:
-        return all(own.minimizer is not None for own in self.regimes)
+        return all(regime.minimizer is not None for regime in self.regimes)
 
 
 @recent_expressions
 def proximal(measure: Measure, field: Symbol) -> Proximal:
-    """Of a weight in pieces that follow one another and whose logarithm is concave; or of one atom, a constraint."""
+    """The proximal operator of a log-concave weight in consecutive pieces, or of one atom, which is a constraint."""
     if measure.atoms:
         return Proximal((Regime(measure.atoms[0][0], S.Zero, field),), ())
     pieces = measure.pieces if measure.pieces[0].low == -oo else measure.pieces[::-1]
-    smooth = [Regime(piece, _plain(stable_log(piece.formula, x)), field) for piece in pieces]
+    smooth = [Regime(piece, _expanded_if_linear(stable_log(piece.formula, x)), field) for piece in pieces]
     regimes, cuts = smooth[:1], list[Expr]()
     for (below, above), piece in zip(pairwise(smooth), pieces, strict=False):
-        left, right = (own.field_at.subs(x, piece.high).expand() for own in (below, above))
+        left, right = (regime.field_at.subs(x, piece.high).expand() for regime in (below, above))
         if left != right:
             regimes, cuts = [*regimes, Regime(piece.high, below.gain.subs(x, piece.high), field)], [*cuts, left]
         regimes, cuts = [*regimes, above], [*cuts, right]
     return Proximal(tuple(regimes), tuple(cuts))
 
 
-def _plain(gain: Expr) -> Expr:
+def _expanded_if_linear(gain: Expr) -> Expr:
     """Squares that cancel, as in the tails of Huber's loss, are multiplied out."""
     return expand(gain) if gain.is_polynomial(x) and expand(gain.diff(x, 2)) == 0 else gain

@@ -43,20 +43,22 @@ class Side:
     width_symbol: Symbol
     field: Expr
     width: Expr
-    # The value of y, for a measure that depends on it.
+    # This is the value of y, for a measure that depends on it.
     observed: Expr = y
-    # The same terms for a width near or below 0, which only a mismatched student's prior can have.
+    # These are the same terms in a form that holds for a width near or below 0, which only a mismatched student's prior
+    # can have.
     at_any_width: tuple[Component, ...] | None = None
-    # At T = 0, unless one formula serves all fields. The components then only tell where the weight has its features.
+    # This is set at T = 0, unless one formula holds for all fields. The components then only locate the features of the
+    # weight.
     proximal: Proximal | None = None
 
     def minimizing(self, measure: Measure) -> "Side":
         """The same student at T = 0."""
-        own = proximal(measure, self.field_symbol)
-        if own.as_component is not None:
-            return replace(self, components=(own.as_component,), at_any_width=None)
-        marks = tuple(Component(regime.gain, regime.gain, regime.source) for regime in own.regimes)
-        return replace(self, components=marks, at_any_width=None, proximal=own)
+        operator = proximal(measure, self.field_symbol)
+        if operator.as_component is not None:
+            return replace(self, components=(operator.as_component,), at_any_width=None)
+        features = tuple(Component(regime.gain, regime.gain, regime.source) for regime in operator.regimes)
+        return replace(self, components=features, at_any_width=None, proximal=operator)
 
     def at(self, expression: Expr) -> Expr:
         mapping = {self.field_symbol: self.field, self.width_symbol: self.width, y: self.observed}
@@ -65,16 +67,16 @@ class Side:
 
 @dataclass(frozen=True)
 class Sector:
-    """∫dz [∫dy] exp(log_weight) Z₀ (…). Without a student, the teacher plays both parts."""
+    """One term ∫dz [∫dy] exp(log_weight) Z₀ (…) of an average. Without a student, the teacher is also the student."""
 
     log_weight: Expr
     teacher: Side
     student: Side | None
-    # The range of y, where y is integrated too.
+    # This gives the range of y, if y is integrated too.
     output: Output | None = None
-    # How many sectors like this one the average holds.
+    # The average contains this many sectors that are equal to this one.
     copies: int = 1
-    # Whether reflecting z maps the integrand to itself, up to the sign of odd derivatives.
+    # This says whether z → -z maps the integrand to itself, up to the sign of odd derivatives.
     mirrored: bool = False
 
     @property
@@ -87,7 +89,7 @@ class Sector:
 
     @cached_property
     def has_gaussian_weight(self) -> bool:
-        """It has none where z is itself a field: a prior's, or that of additive noise."""
+        """Whether z has a Gaussian weight. It has none if z is itself the field of a prior or of additive noise."""
         return bool(self.log_weight.has(z))
 
     @cached_property
@@ -101,29 +103,33 @@ _GAUSSIAN = -(z**2) / 2 - log(2 * pi) / 2
 
 @recent_models
 def prior_sectors(teacher: Prior, student: Prior | None, minimizes: bool = False) -> tuple[Sector, ...]:
-    """The field B has density Z₀(B, A₀) exp(-B²/2A₀)/√(2πA₀): the tilted terms' log_density holds both."""
-    side = Side(tilted(teacher.measure), B, A, sqrt(TEACHER_POWER) * z, TEACHER_POWER)
-    other = None
+    """The sector of a prior.
+
+    The field B has the density Z₀(B, A₀) exp(-B²/2A₀)/√(2πA₀). The log_density of the tilted terms includes both Z₀ and
+    the exponential.
+    """
+    teacher_side = Side(tilted(teacher.measure), B, A, sqrt(TEACHER_POWER) * z, TEACHER_POWER)
+    student_side = None
     if student is not None:
-        other, own = Side((), B, A, sqrt(POWER) * z, WIDTH), student.measure
-        other = (
-            other.minimizing(own)
+        student_side, measure = Side((), B, A, sqrt(POWER) * z, WIDTH), student.measure
+        student_side = (
+            student_side.minimizing(measure)
             if minimizes
-            else replace(other, components=tilted(own), at_any_width=tilted(own, True))
+            else replace(student_side, components=tilted(measure), at_any_width=tilted(measure, True))
         )
     mirrored = teacher.measure.is_even and (student is None or student.measure.is_even)
-    return (Sector(-log(2 * pi) / 2, side, other, mirrored=mirrored),)
+    return (Sector(-log(2 * pi) / 2, teacher_side, student_side, mirrored=mirrored),)
 
 
 def blind_sectors(student: Prior, minimizes: bool) -> tuple[Sector, ...]:
-    """A field that carries nothing of the teacher is the field of a teacher who is always 0."""
+    """The sectors for a field that is independent of the teacher, which is the field of a teacher who is always 0."""
     return prior_sectors(Prior.discrete({0: 1}), student, minimizes)
 
 
 @recent_models
 def channel_sectors(teacher: Channel, student: Channel | None, minimizes: bool = False) -> tuple[Sector, ...]:
     if student in (None, teacher):
-        # Another name for y adds the same constant to every state's free energy.
+        # Relabelling y adds the same constant to the free energy of every state.
         teacher, student = teacher.straightened, student and teacher.straightened
     sectors: list[Sector] = []
     seen: dict[tuple[Measure, ...], int] = {}
@@ -132,7 +138,7 @@ def channel_sectors(teacher: Channel, student: Channel | None, minimizes: bool =
             # Outputs that are mirror images, as y = ±1 often are, contribute alike.
             partners = [_at_value(matching_output(output, teacher, student), output.value)] if student else []
             measures = [output.measure, *partners]
-            twin = seen.get(tuple(_canonical(own.reflected()) for own in measures))
+            twin = seen.get(tuple(_canonical(measure.reflected()) for measure in measures))
             if twin is not None:
                 sectors[twin] = replace(sectors[twin], copies=2)
                 continue
@@ -167,31 +173,38 @@ def _channel_sector(
     def student(field: Expr, width: Expr, observed: Expr) -> Side | None:
         if partner is None:
             return None
-        own = Side((), omega, V, field, width, observed)
-        return own.minimizing(partner.measure) if minimizes else replace(own, components=smoothed(partner.measure))
+        side = Side((), omega, V, field, width, observed)
+        return side.minimizing(partner.measure) if minimizes else replace(side, components=smoothed(partner.measure))
 
     components = smoothed(output.measure)
     if output.is_additive and (partner is None or partner.is_additive):
-        # Only ω - y matters. It takes the place of z, and the teacher's private spread grows by ω₀ - ω.
+        # Only ω - y matters, so it takes the place of z, and the variance of ω₀ - ω is added to the teacher's width.
         spread = TEACHER_WIDTH + ((sqrt(TEACHER_POWER) - sqrt(POWER)) ** 2 if partner else 0)
         mirrored = output.measure.is_even and (partner is None or partner.measure.is_even)
         return Sector(S.Zero, Side(components, omega, V, z, spread), student(z, WIDTH, y), mirrored=mirrored)
     observed = y if output.value is None else output.value
-    side = Side(components, omega, V, sqrt(TEACHER_POWER) * z - y * int(output.is_additive), TEACHER_WIDTH + blur)
-    other = student(
+    teacher_side = Side(
+        components, omega, V, sqrt(TEACHER_POWER) * z - (y if output.is_additive else 0), TEACHER_WIDTH + blur
+    )
+    student_side = student(
         sqrt(POWER) * z - (observed if partner and partner.is_additive else 0), WIDTH + partner_blur, observed
     )
-    if output.value is None and other is not None and other.proximal is not None and other.proximal.cuts:
+    if (
+        output.value is None
+        and student_side is not None
+        and student_side.proximal is not None
+        and student_side.proximal.cuts
+    ):
         raise InputError(
             "at temperature 0 a loss in pieces needs finitely many outputs, or additive noise and a formula in y - z; "
             "use a smooth loss, or a small temperature"
         )
     mirrored = partner is None and (output.measure.is_even or output.is_odd)
-    return Sector(_GAUSSIAN, side, other, output if output.value is None else None, mirrored=mirrored)
+    return Sector(_GAUSSIAN, teacher_side, student_side, output if output.value is None else None, mirrored=mirrored)
 
 
 def matching_output(output: Output, teacher: Channel, student: Channel) -> Output:
-    """The student's account of these observations of the teacher's."""
+    """The output of the student's channel that covers this output of the teacher's."""
     for candidate in student.outputs:
         if candidate.is_additive or (output.value is not None and candidate.value == output.value):
             return candidate
@@ -233,7 +246,7 @@ def closed_average(sectors: tuple[Sector, ...], polynomial: Expr) -> Expr | None
 
     def jets(side: Side, top: int) -> list[Expr]:
         (term,) = side.components
-        return [side.at(own) for own in (term.log_mass, *term.derivatives(side.field_symbol, top))]
+        return [side.at(derivative) for derivative in (term.log_mass, *term.derivatives(side.field_symbol, top))]
 
     student = jets(sides[1], order(polynomial))
     if sector.student is None:
@@ -241,7 +254,7 @@ def closed_average(sectors: tuple[Sector, ...], polynomial: Expr) -> Expr | None
     teacher = jets(sides[0], order(polynomial, TEACHER))
     mapping = {TEACHER[k]: moment_in_cumulants(k, teacher) for k in range(1, len(teacher))}
     body = polynomial.xreplace({**mapping, **dict(zip(KAPPA, student, strict=False))})
-    # The weight is a normalized Gaussian in z: move to its standard variable.
+    # The weight is a normalized Gaussian in z, so change to its standardized variable.
     slope, curvature = slope_and_curvature(sector.log_weight + sector.teacher.at(terms[0].log_density), z)
     constant, varying = body.as_independent(z, as_Add=True)
     total = gaussian_average(varying.subs(z, slope / curvature + z / sqrt(curvature.factor())), z)
