@@ -27,6 +27,7 @@ from symbolic.models.parameters import Parameter
 from symbolic.models.spec import Spec
 from symbolic.theory.sharpness import exact_fraction, is_sharp, signal_variance
 
+# Long formulas and the title are wrapped at this width, which keeps the module's lines within 120 characters.
 _WIDTH = 116
 _QUADRATURE = (scaled_arrays, in_doubles)
 _SOLVER = (
@@ -73,7 +74,7 @@ _SOLVE = '''_solve = functools.partial(
 
 
 def solve({signature}):
-    """The solutions with m ≠ 0, by rising overlap, as dictionaries. Perfect recovery is not listed.
+    """The solutions with m ≠ 0, as dictionaries in order of increasing overlap. Perfect recovery is not listed.
 
 {search}
 
@@ -84,9 +85,10 @@ def solve({signature}):
 _SCANNED = """\
     All of 0 < r < ∞ is searched, so an empty list means that there is no other solution."""
 _FROM_STARTS = """\
-    Newton's method runs from many starts, and the numbers of stable and unstable solutions must add up. That check
-    cannot notice a missing pair. Solutions with m = 0 for only some species are listed, and so are those of a
-    mismatched student with m < 0. Of two mirror images, only the one whose first field h is positive is listed."""
+    Newton's method runs from many starting points, and the fixed-point indices of the solutions must sum to 1
+    (Poincaré-Hopf). That check cannot notice a missing pair. Solutions with m = 0 for only some species are listed,
+    and so are those of a mismatched student with m < 0. Of two mirror images, only the one whose first field h is
+    positive is listed."""
 
 
 class _Printer(SciPyPrinter):
@@ -107,33 +109,33 @@ class _Printer(SciPyPrinter):
 
 
 def _source(module: ModuleType) -> str:
-    """What follows its imports."""
+    """The source code of a module, from the end of its imports."""
     text = inspect.getsource(module)
     imports = [node for node in ast.parse(text).body if isinstance(node, ast.Import | ast.ImportFrom)]
     return "\n".join(text.splitlines()[imports[-1].end_lineno :]).strip()
 
 
 def _argument_names(symbols: Iterable[Symbol]) -> dict[str, str]:
-    """A Python identifier for the name of each symbol, and no two the same."""
+    """A Python identifier for the name of each symbol, with no two the same."""
     names = sorted({symbol.name for symbol in symbols})
-    chosen: dict[str, str] = {}
+    identifiers: dict[str, str] = {}
     for name in names:
         argument = re.sub(r"[^A-Za-z0-9_]", "_", "lam" if name == "lambda" else name)
         # A SymPy symbol can have any name, and the module keeps those that start with an underscore for itself.
         argument = argument if argument[:1].isalpha() else f"parameter{argument}"
-        taken = {*_RENAMED, *chosen.values(), *(other for other in names if other != name)}
+        taken = {*_RENAMED, *identifiers.values(), *(other for other in names if other != name)}
         while keyword.iskeyword(argument) or argument in taken:
             argument += "_"
-        chosen[name] = argument
-    return chosen
+        identifiers[name] = argument
+    return identifiers
 
 
 def _in_order(symbols: Iterable[Symbol]) -> list[Symbol]:
-    def place(symbol: Symbol) -> tuple[int, str]:
+    def sort_key(symbol: Symbol) -> tuple[int, str]:
         stem = re.sub(r"_\d+$", "", symbol.name)
         return _VARIABLES.index(stem) if stem in _VARIABLES else len(_VARIABLES), symbol.name
 
-    return sorted(symbols, key=place)
+    return sorted(symbols, key=sort_key)
 
 
 def _function(name: str, expression: Expr, arguments: Mapping[str, str]) -> str:
@@ -176,7 +178,7 @@ def _solve(formulas: Mapping[str, Expr], spec: Spec, values: Mapping[str, Expr],
     if spec.mismatched:
         patterns = {"overlaps": "rs_[mqQv]", "conjugates": "rs_[hrA]", "outputs": "rs_free_entropy|replicon"}
     patterns["constants"] = "second_moment|slope_at_zero" if spec.is_scalar else "second_moment"
-    # Each function goes under its name less the prefix rs_.
+    # The solver knows each function by its name without the prefix rs_.
     tables = {
         role: {name.removeprefix("rs_"): name for name in formulas if re.fullmatch(rf"({pattern})(_\d+)?", name)}
         for role, pattern in patterns.items()
@@ -197,6 +199,7 @@ def _solve(formulas: Mapping[str, Expr], spec: Spec, values: Mapping[str, Expr],
 
 
 def _domain(parameter: Parameter) -> str:
+    """Code for the range of a parameter: its two ends, and whether each is allowed."""
     ends = (repr(float(end)).replace("inf", "numpy.inf") for end in (parameter.low, parameter.high))
     return f"({', '.join([*ends, *map(str, parameter.closed)])})"
 
@@ -206,7 +209,10 @@ def _dictionary(entries: Mapping[str, str]) -> str:
 
 
 def python_module(formulas: Mapping[str, Expr], title: str, values: Mapping[str, Expr], spec: Spec | None) -> str:
-    """`title` goes into a comment. `values` become the defaults of `solve`, which is written only with a `spec`."""
+    """The source code of the exported module.
+
+    `title` goes into a comment. `values` become the defaults of `solve`, which is written only if `spec` is given.
+    """
     if any(formula.atoms(AppliedUndef) for formula in formulas.values()):
         raise InputError("a proximal operator here has no closed form to export; give a small temperature instead")
     head = (

@@ -1,4 +1,4 @@
-"""The solver in an exported module. It knows no model, and chooses between a scan and a search from many starts."""
+"""The solver in an exported module. It scans one equation, and solves several by Newton's method from many starts."""
 
 from collections.abc import Mapping
 
@@ -27,7 +27,7 @@ def fixed_points(
     domains: Mapping[str, tuple[float, float, bool, bool]] | None = None,
     is_noisy: bool = False,
 ) -> list[State]:
-    """The overlaps, conjugates and `outputs` at each solution with m ≠ 0, by rising m.
+    """The overlaps, conjugates and `outputs` at each solution with m ≠ 0, in order of increasing m.
 
     `constants` gives the `second_moment` of each prior, and the `slope_at_zero` if there is one. `domains` gives
     the two ends of each parameter's range, and whether each is allowed. `is_noisy` says that the conjugates stay
@@ -36,22 +36,24 @@ def fixed_points(
     for name, domain in (domains or {}).items():
         _check_range(name, parameters[name], *domain)
 
-    def completed(states: list[State]) -> list[State]:
-        rising = sorted(states, key=lambda state: [state[name] for name in moments])
-        return [{**state, **evaluated(outputs or {}, {**parameters, **state})} for state in rising]
+    def with_outputs(states: list[State]) -> list[State]:
+        ordered = sorted(states, key=lambda state: [state[name] for name in moments])
+        return [{**state, **evaluated(outputs or {}, {**parameters, **state})} for state in ordered]
 
     with numpy.errstate(all="ignore"):
-        known = evaluated(constants or {}, parameters)
-        moments = {name: known.get("second_moment" + name[1:], 1.0) for name in overlaps if name[0] == "m"}
+        constant_values = evaluated(constants or {}, parameters)
+        moments = {name: constant_values.get("second_moment" + name[1:], 1.0) for name in overlaps if name[0] == "m"}
         equations = Equations(overlaps, conjugates, parameters, moments)
         try:
             if len(conjugates) == 1:
-                found = completed(Scan(equations, known.get("slope_at_zero", numpy.nan), is_noisy).solutions())
+                scan = Scan(equations, constant_values.get("slope_at_zero", numpy.nan), is_noisy)
+                solutions = with_outputs(scan.solutions())
             else:
-                found = completed(from_starts(equations, is_noisy))
+                solutions = with_outputs(from_starts(equations, is_noisy))
         except NoAnswerError as error:
-            raise NoAnswerError(f"{error}; use `replica solve` for this point", completed(error.solutions)) from None
-    for state in found:
-        if lost := [name for name, value in state.items() if numpy.isnan(value)]:
-            raise NoAnswerError(f"the {lost[0]} of a solution cannot be evaluated; use `replica solve` for it", found)
-    return found
+            raise NoAnswerError(f"{error}; use `replica solve` for this point", with_outputs(error.solutions)) from None
+    for state in solutions:
+        if undefined := [name for name, value in state.items() if numpy.isnan(value)]:
+            message = f"the {undefined[0]} of a solution cannot be evaluated; use `replica solve` for it"
+            raise NoAnswerError(message, solutions)
+    return solutions

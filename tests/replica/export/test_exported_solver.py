@@ -41,9 +41,9 @@ def ising_overlap():
 @pytest.mark.parametrize("lam", [0.5774, 1, 30, 3000])
 def test_the_gaussian_model_has_its_closed_form(gaussian, lam):
     # m = r/(1 + r) and r = αm/(1/λ² + 1 - m²) give a quadratic equation for m.
-    (found,) = gaussian.solve(lam=lam)
+    (solution,) = gaussian.solve(lam=lam)
     exact = 2 - np.sqrt(1 + 1 / lam**2)
-    assert [found["m"], 1 - found["m"]] == pytest.approx([exact, 1 - exact], rel=1e-7)
+    assert [solution["m"], 1 - solution["m"]] == pytest.approx([exact, 1 - exact], rel=1e-7)
 
 
 def test_the_list_is_empty_below_the_transition(gaussian):
@@ -175,9 +175,9 @@ def test_a_parameter_may_have_any_name(name, keyword, ising_overlap):
 @pytest.mark.slow
 def test_a_parameter_named_v_is_not_the_variance_at_zero_temperature():
     point = {"loss": "square", "penalty": "ridge(1)", "p": 1, "alpha": 2, "lam": 1}
-    (found,) = exported(Model("discrete(-v:1/2, v:1/2, v=1)", **point)).solve(prior_v=1.5)
+    (solution,) = exported(Model("discrete(-v:1/2, v:1/2, v=1)", **point)).solve(prior_v=1.5)
     (expected,) = Model("discrete(-1.5:1/2, 1.5:1/2)", **point).solve(digits=10)
-    assert [found["m"], found["q"]] == pytest.approx([float(expected.m), float(expected.q)])
+    assert [solution["m"], solution["q"]] == pytest.approx([float(expected.m), float(expected.q)])
 
 
 @pytest.mark.slow
@@ -187,6 +187,6 @@ def test_symbols_whose_names_are_not_identifiers_get_distinct_arguments(names, i
     half = sympy.Rational(1, 2)
     module = exported(Model(Prior.discrete({-first: half, second: half}), alpha=3, lam=1))
     keywords = [name for name in inspect.signature(module.solve).parameters if name not in ("alpha", "lam")]
-    (found,) = module.solve(**dict.fromkeys(keywords, 1))
+    (solution,) = module.solve(**dict.fromkeys(keywords, 1))
     assert len(keywords) == 2
-    assert found["m"] == pytest.approx(ising_overlap)
+    assert solution["m"] == pytest.approx(ising_overlap)

@@ -44,22 +44,24 @@ def solved(folder, arguments=""):
             marks=pytest.mark.slow,
         ),
     ],
-    ids=lambda own: own["prior"],
+    ids=lambda settings: settings["prior"],
 )
 def test_the_module_reproduces_solve(tmp_path, settings):
     model = Model(**settings)
     model.derive().to_python(tmp_path / "exported.py")
-    found, expected = solved(tmp_path), [solution for solution in model.solve() if solution.m > 0]
-    assert len(found) == len(expected) > 0
-    for own, solution in zip(found, expected, strict=True):
-        assert own["m"] == pytest.approx(float(solution.m), rel=1e-9)
-        assert own["slope"] == pytest.approx(float(solution.slope), rel=1e-7)
-        drop = found[0]["free_entropy"] - own["free_entropy"]
+    states, expected = solved(tmp_path), [solution for solution in model.solve() if solution.m > 0]
+    assert len(states) == len(expected) > 0
+    for state, solution in zip(states, expected, strict=True):
+        assert state["m"] == pytest.approx(float(solution.m), rel=1e-9)
+        assert state["slope"] == pytest.approx(float(solution.slope), rel=1e-7)
+        drop = states[0]["free_entropy"] - state["free_entropy"]
         assert drop == pytest.approx(float(solution.free_energy - expected[0].free_energy), abs=1e-9)
 
 
 def test_the_command_exports_a_mismatched_model_with_its_parameters_open(tmp_path, run):
     done = run("derive", "--prior", "ising", "--student-channel", "gaussian(variance=1.5)", "--format", "python")
     (tmp_path / "exported.py").write_text(done.stdout, encoding="utf-8")
-    (own,) = solved(tmp_path, "alpha=2.5, lam=1.2")
-    assert [own["m"], own["q"], own["replicon"]] == pytest.approx([0.352126696065, 0.272411927449, 0.634492949372])
+    (state,) = solved(tmp_path, "alpha=2.5, lam=1.2")
+    assert [state["m"], state["q"], state["replicon"]] == pytest.approx(
+        [0.352126696065, 0.272411927449, 0.634492949372]
+    )
