@@ -1,4 +1,4 @@
-"""The rows of a table of text, however it was encoded and whatever separates its cells."""
+"""Reading the rows of a delimited text file, such as CSV, with its encoding and separator detected."""
 
 import codecs
 import csv
@@ -15,14 +15,17 @@ from replica.files.paths import as_path
 from replica.files.reading import marked_encoding, read_bytes
 from symbolic.errors import InputError, excerpt
 
-# In the order in which they are believed. Commas are also decimal marks, and spaces part of labels.
+# Separators are tried in this order. Commas and spaces come last, as they also occur in numbers and in labels.
 _SEPARATORS = ("\t", ";", "::", "|", ",", " ")
-# The csv module takes one character, so this one stands for "::".
+# The csv module accepts only a one-character delimiter, so "::" is replaced by this character.
 _UNIT_SEPARATOR = "\x1f"
-# The layout is read from so many rows, and a separator must suit this share of them.
-SAMPLED_ROWS, _SUITED = 1000, 0.6
+# The separator and the layout are inferred from this many rows, so that a large file is parsed in full only once.
+SAMPLED_ROWS = 1000
+# A separator must split this share of the sampled rows into enough cells. The rest may be titles or remarks.
+_LEAST_MATCHING_SHARE = 0.6
+# The number of lines is estimated from this many bytes, so that memory can be checked before the file is read.
 _SAMPLED_BYTES = 2**16
-# A longer line, in a first part of the file, says little about the number of the rest.
+# That estimate assumes lines of at most this many bytes, since long lines at the start say little about the rest.
 _LONGEST_LINE = 200
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
@@ -32,7 +35,7 @@ _NOT_TEXT = {
     b"PAR1": "a Parquet file",
     b"\x93NUMPY": "a NumPy file",
 }
-_WINDOWS = "cp1252"
+_WINDOWS_ENCODING = "cp1252"
 
 
 class Row(NamedTuple):
@@ -41,7 +44,7 @@ class Row(NamedTuple):
 
 
 def estimated_size(path: str | Path) -> tuple[int, int]:
-    """Its bytes and about how many lines, from its first part alone. A pipe has neither."""
+    """The size of a file in bytes, and its number of lines as estimated from its start. Both are 0 for a pipe."""
     with suppress(OSError):
         if os.path.isfile(as_path(path)):
             with open(as_path(path), "rb") as file:
@@ -59,7 +62,7 @@ class Delimited:
             raise self.error(self.text.count("\n", 0, self.text.index("\0")) + 1, "it is not text; save it as CSV")
         # NumPy writes its header as a comment.
         self.text = self.text.removeprefix("# ")
-        # Excel reads the separator from such a first line.
+        # By Excel's convention, a first line such as sep=; states the separator.
         stated = re.match(r'"?sep=(.)"?[,;\t]*\n', self.text)
         self.text = self.text[stated.end() - 1 :] if stated else self.text
         self.separator = stated[1] if stated else self._likeliest_separator(least_width)
@@ -81,7 +84,7 @@ class Delimited:
         if encoding is None and name == "utf-8-sig" and not data.startswith(codecs.BOM_UTF8) and not _has_utf8(data):
             with suppress(UnicodeError):
                 self.notes.append("the file was read as Windows-1252; if labels look wrong, give its encoding")
-                return data.decode(_WINDOWS)
+                return data.decode(_WINDOWS_ENCODING)
         line = data[:start].decode(name, "replace").count("\n") + 1
         raise self.error(line, f"it is not {name.removesuffix('-sig')}; save the file as UTF-8, or give its encoding")
 
@@ -91,16 +94,16 @@ class Delimited:
             with suppress(InputError):
                 sample = islice(self._split(separator, strict=False), SAMPLED_ROWS)
                 widths = Counter(len(row.cells) for row in sample)
-                wide = sum(count for width, count in widths.items() if width >= least_width)
-                shares[separator] = wide / max(widths.total(), 1)
-            if shares[separator] >= _SUITED:
+                wide_enough = sum(count for width, count in widths.items() if width >= least_width)
+                shares[separator] = wide_enough / max(widths.total(), 1)
+            if shares[separator] >= _LEAST_MATCHING_SHARE:
                 return separator
         return max(shares, key=shares.__getitem__) if any(shares.values()) else ","
 
     def _split(self, separator: str, strict: bool) -> Iterator[Row]:
         text = self.text.replace(separator, _UNIT_SEPARATOR) if len(separator) > 1 else self.text
         delimiter = _UNIT_SEPARATOR if len(separator) > 1 else separator
-        lines = (found[0] for found in re.finditer("[^\n]*\n|[^\n]+", text))
+        lines = (match[0] for match in re.finditer("[^\n]*\n|[^\n]+", text))
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
         line = 1
         try:
@@ -114,10 +117,11 @@ class Delimited:
             ) from None
 
     def rows(self) -> Iterator[Row]:
-        """Those that are not blank, with no space around a cell."""
+        """The rows that are not blank, with whitespace stripped from each cell."""
         return self._split(self.separator, strict=True)
 
 
 def _has_utf8(data: bytes) -> bool:
+    """Whether well-formed multibyte characters are more than a stray few beside the invalid bytes."""
     text = data.decode("utf-8", "ignore")
     return len(text.encode()) - len(text) > (len(data) - len(text.encode())) / 10

@@ -1,4 +1,4 @@
-"""A folder of finished runs, each in a file of its own, so that an interrupted batch can go on."""
+"""A folder of finished runs, one in each file, so that an interrupted batch can be resumed."""
 
 import hashlib
 import json
@@ -14,8 +14,9 @@ from replica.files.paths import as_path
 from replica.files.writing import WriteError, writable, write_text
 from symbolic.errors import InputError
 
+# A run saved in another version of the file format is ignored, and computed again.
 RUN_VERSION = 1
-# The runs of the first release are named without these.
+# The first release did not have these options, so the keys of its runs lack them.
 _LATER_OPTIONS = ("least_damping", "most_steps")
 
 
@@ -40,9 +41,9 @@ class KeptRuns:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot use '{self.folder}' as a folder: {error.strerror}") from None
-        # Why a run could not be kept, by task.
+        # This maps a task to the reason why its run could not be saved.
         self._failures: dict[str, str] = {}
-        # By task, and then by the version of the package. The first release did not record its own.
+        # Outcomes are indexed by task and then by package version, which is None for the first release.
         self._kept: dict[str, dict[str | None, Outcome]] = defaultdict(dict)
         for file in sorted(self.folder.glob("run-*.json")):
             with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -51,8 +52,8 @@ class KeptRuns:
                     self._kept[_canonical(saved["task"])][saved.get("package")] = saved["outcome"]
 
     def _versions(self, task: Task) -> dict[str | None, Outcome]:
-        older = {name: value for name, value in task.key.items() if name not in _LATER_OPTIONS}
-        return self._kept[_canonical(task.key)] | self._kept[_canonical(older)]
+        first_release_key = {name: value for name, value in task.key.items() if name not in _LATER_OPTIONS}
+        return self._kept[_canonical(task.key)] | self._kept[_canonical(first_release_key)]
 
     def get(self, task: Task) -> Outcome | None:
         versions = self._versions(task)
@@ -61,8 +62,8 @@ class KeptRuns:
     def notes_on(self, tasks: list[Task]) -> list[str]:
         kept = [self._versions(task) for task in tasks]
         count = sum(bool(versions) and package_version() not in versions for versions in kept)
-        fate = "were used as they are" if self.reuse_old else "were repeated; --reuse-old takes them as they are"
-        notes = [f"{count} of the runs were kept by another version of replica, and {fate}"] if count else []
+        treatment = "were used as they are" if self.reuse_old else "were repeated; --reuse-old takes them as they are"
+        notes = [f"{count} of the runs were kept by another version of replica, and {treatment}"] if count else []
         failures = [self._failures[key] for task in tasks if (key := _canonical(task.key)) in self._failures]
         if failures:
             notes.append(f"{len(failures)} of the runs are in this result but could not be kept: {failures[0]}")
@@ -76,7 +77,7 @@ class KeptRuns:
         writable(self._file(task))
 
     def keep(self, task: Task, outcome: Outcome) -> None:
-        """A failure becomes a note, as the other runs and the result do not depend on it."""
+        """Save a run. A failure to write becomes a note, as the other runs and the result do not depend on it."""
         try:
             write_text(self._file(task), json.dumps({**_heading(task), "outcome": outcome}))
         except WriteError as error:

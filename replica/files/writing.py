@@ -20,11 +20,11 @@ _STOPPING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SI
 
 
 class WriteError(InputError):
-    """The fault is with the place, and not with what was to be written there."""
+    """The destination cannot be written to, whatever the content."""
 
 
 @contextmanager
-def _explained(path: Path, advice: str = "") -> Iterator[None]:
+def _as_write_error(path: Path, advice: str = "") -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -32,11 +32,11 @@ def _explained(path: Path, advice: str = "") -> Iterator[None]:
 
 
 def writable(path: str | Path, suffixes: tuple[str, ...] = ()) -> Path:
-    """Check an output path, before the work that it is for. Permissions do not tell all, so it is tried."""
+    """Check an output path before the computation starts. Permissions can mislead, so a write is also attempted."""
     path = as_path(path)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write '{path}': its name must end in {' or '.join(suffixes)}")
-    with _explained(path, "; choose another place"):
+    with _as_write_error(path, "; choose another place"):
         try:
             mode = path.stat().st_mode
         except (FileNotFoundError, NotADirectoryError):
@@ -61,15 +61,15 @@ def writable(path: str | Path, suffixes: tuple[str, ...] = ()) -> Path:
 
 def _try_to_create(target: Path) -> None:
     with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
-        # A full disk still takes an empty file.
+        # One byte is written, because an empty file can be created even on a full disk.
         Path(folder, target.name).write_bytes(b"\n")
 
 
 def _is_replaceable(file: Path) -> bool:
-    """Whether a new file can take its place. That would cut off a second link, and needs a folder that allows it."""
-    found, folder = file.stat(), file.parent.stat()
-    is_protected = folder.st_mode & stat.S_ISVTX and found.st_uid != os.geteuid()
-    return found.st_nlink == 1 and os.access(file.parent, os.W_OK) and not is_protected
+    """Whether a new file can be renamed over this one. That would break a hard link, and the folder must allow it."""
+    file_status, folder_status = file.stat(), file.parent.stat()
+    is_protected = folder_status.st_mode & stat.S_ISVTX and file_status.st_uid != os.geteuid()
+    return file_status.st_nlink == 1 and os.access(file.parent, os.W_OK) and not is_protected
 
 
 def _open_stream(path: Path) -> int | None:
@@ -86,7 +86,7 @@ def _open_stream(path: Path) -> int | None:
 def replacing(path: str | Path) -> Iterator[Path]:
     """A scratch file whose content goes to `path` once it is complete."""
     path = writable(path)
-    with _explained(path):
+    with _as_write_error(path):
         stream = _open_stream(path)
         if stream is not None or (path.exists() and not path.is_file()):
             delivery = _copied_to(path, stream)
@@ -115,7 +115,7 @@ def _moved_to(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def _written_over(target: Path) -> Iterator[Path]:
-    """In place, which cannot be done in one step. So signals wait, and after a failure the old content is put back."""
+    """Overwrite in place. That is not atomic, so signals are postponed, and a failure restores the old content."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as backup:
         scratch = Path(folder, target.name)
         yield scratch
@@ -124,7 +124,7 @@ def _written_over(target: Path) -> Iterator[Path]:
         backup.seek(0)
         with open(scratch, "rb") as new, _signals_postponed():
             try:
-                # Nothing is cut off until the end, so the old content keeps its room on a full disk.
+                # The file is truncated last, so that on a full disk there is still room to restore the old content.
                 with open(target, "r+b") as sink:
                     shutil.copyfileobj(new, sink)
                     sink.flush()
@@ -139,14 +139,14 @@ def _written_over(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def _signals_postponed() -> Iterator[None]:
-    """Only the main thread can set handlers, and Ctrl-C interrupts no other."""
+    """Deliver stopping signals after the block. Only the main thread can set handlers, or is interrupted by Ctrl-C."""
     received: list[int] = []
     try:
         with ExitStack() as handlers:
             for number in _STOPPING_SIGNALS:
                 if threading.current_thread() is threading.main_thread() and signal.getsignal(number) is not None:
-                    earlier = signal.signal(number, lambda arrived, _: received.append(arrived))
-                    handlers.callback(signal.signal, number, earlier)
+                    previous_handler = signal.signal(number, lambda arrived, _: received.append(arrived))
+                    handlers.callback(signal.signal, number, previous_handler)
             yield
     finally:
         for number in received:
@@ -155,11 +155,11 @@ def _signals_postponed() -> Iterator[None]:
 
 @contextmanager
 def _copied_to(target: Path, stream: int | None) -> Iterator[Path]:
-    """For a stream, a pipe or a device."""
+    """Copy the finished scratch file to a stream, a pipe or a device."""
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, target.name)
         yield scratch
-        # A reader that has had enough, as `head` does, is no failure.
+        # It is not an error if the reader closes the pipe early, as `head` does.
         with suppress(BrokenPipeError):
             if stream is not None and sys.stdout is not None:
                 sys.stdout.flush()
@@ -173,14 +173,14 @@ def write_text(path: str | Path, text: str) -> None:
 
 
 def also_written(text: str, path: str | Path | None) -> str:
-    """The text, after it has gone to `path` if there is one."""
+    """Return the text, after writing it to `path` if one is given."""
     if path is not None:
         write_text(path, text)
     return text
 
 
 def write_or_rescue(write: Callable[[Path], object], path: Path) -> None:
-    """Call write(path). If that place fails after the work is done, the error names a copy in a temporary folder."""
+    """Call write(path). If the path cannot be written, save to a temporary folder and name that copy in the error."""
     try:
         write(path)
     except WriteError as error:

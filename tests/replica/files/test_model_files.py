@@ -35,8 +35,8 @@ def test_files_read_the_same_however_they_were_saved(run_json, tmp_path, form):
 def test_flags_override_a_model_file_and_never_overwrite_it(run, run_json, tmp_path):
     path = tmp_path / "model.toml"
     path.write_text(MODEL_FILE, encoding="utf-8")
-    found = run_json("solve", "--model", path, "--alpha", 3, "--set", "rho=1")
-    assert found["solutions"] == Model("gaussian").solve(alpha=3, lam=2).rows()
+    result = run_json("solve", "--model", path, "--alpha", 3, "--set", "rho=1")
+    assert result["solutions"] == Model("gaussian").solve(alpha=3, lam=2).rows()
     assert (
         run("solve", "--model", path, "--csv", path).exit_code == 2 and path.read_text(encoding="utf-8") == MODEL_FILE
     )

@@ -27,7 +27,7 @@ def read(tmp_path, content, **options):
     (tmp_path / "table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     table = read_table(tmp_path / "table.csv", Reading(**options))
     rows = zip(table.indices, table.values, strict=True)
-    return [(*(own[k] for own, k in zip(table.labels, row, strict=True)), value) for row, value in rows], table
+    return [(*(labels[k] for labels, k in zip(table.labels, row, strict=True)), value) for row, value in rows], table
 
 
 CLEAN, SEMICOLONS = written(), written(separator=";", mark=",")
@@ -86,7 +86,7 @@ def test_columns_are_chosen_by_name_or_number(tmp_path, columns):
 
 
 def test_options_settle_what_the_file_does_not_show(tmp_path):
-    assert [read(tmp_path, "a\tb\t1,234\n", decimal=own)[0][0][2] for own in ("comma", "point")] == [1.234, 1234]
+    assert [read(tmp_path, "a\tb\t1,234\n", decimal=mark)[0][0][2] for mark in ("comma", "point")] == [1.234, 1234]
     assert read(tmp_path, "Юля,b,1\n".encode("cp1251"), encoding="cp1251")[0] == [("Юля", "b", 1)]
 
 
@@ -139,7 +139,7 @@ WITH_TIMES = written([(*row, 10**9 + k) for k, row in enumerate(ENTRIES)], (*HEA
         (CLEAN, {"encoding": "klingon"}, "not an encoding"),
         (CLEAN, {"decimal": "both"}, "'point' or 'comma'"),
     ],
-    ids=lambda own: own[:40] if isinstance(own, str) else "",
+    ids=lambda value: value[:40] if isinstance(value, str) else "",
 )
 def test_what_is_ambiguous_is_refused_with_its_line_and_cause(tmp_path, content, options, message):
     with pytest.raises(replica.InputError, match=message):

@@ -155,8 +155,10 @@ def test_runs_that_cannot_be_kept_are_still_in_the_result(tmp_path, monkeypatch)
     model = Model("gaussian", alpha=4, lam=2)
     expected = model.amp(output=tmp_path, **SMALL)
     fail_in(tmp_path, monkeypatch, "replace")
-    found = model.amp(output=tmp_path / "full", **SMALL)
-    assert found.final == expected.final and re.match("3 of the runs .* not be kept.*No space", found.notes[-1])
+    simulation = model.amp(output=tmp_path / "full", **SMALL)
+    assert simulation.final == expected.final and re.match(
+        "3 of the runs .* not be kept.*No space", simulation.notes[-1]
+    )
     # Runs that are all there need no writing.
     fail_in(tmp_path, monkeypatch, "write_bytes")
     assert model.amp(output=tmp_path, **SMALL).notes == expected.notes
