@@ -11,17 +11,20 @@ from symbolic.models.priors import Prior
 from symbolic.syntax.exact import NumberLike, exact, exact_list, unwrapped, written
 
 WholeNumber: TypeAlias = int | str
-# One number, a list of them, or text such as "2,4".
+# This is one number, a list of them, or text such as "2,4".
 NumberList: TypeAlias = NumberLike | Sequence[NumberLike]
-# Two ends, as (0.5, 3) or "0.5:3".
+# A range is given by its two ends, as (0.5, 3) or "0.5:3".
 RangeLike: TypeAlias = str | Sequence[NumberLike]
-# Classes of vectors, as "0.5:0.8, 4:0.2", [(0.5, 0.8), (4, 0.2)] or {0.5: 0.8, 4: 0.2}. A number is for a parameter.
+# Classes of vectors are given as "0.5:0.8, 4:0.2", [(0.5, 0.8), (4, 0.2)] or {0.5: 0.8, 4: 0.2}.
+# A single number sets a user's parameter that is named `degrees`.
 DegreesLike: TypeAlias = NumberLike | Sequence[Sequence[NumberLike]] | Mapping[Any, NumberLike]
-# A name from the catalogue, a definition as text, or an object; in a list, one for each species or interaction.
+# These take a name from the catalogue, a definition as text, or an object. A list has one per species or interaction.
 PriorLike: TypeAlias = str | Prior | Sequence[str | Prior]
 ChannelLike: TypeAlias = str | Channel | Sequence[str | Channel]
 
+# The cost of a result grows quickly with its precision, so a request for more digits is refused.
 MAX_DIGITS = 2000
+# This limits the points of a curve and the steps of state evolution, each of which is computed and stored.
 MAX_POINTS = 100_000
 
 

@@ -15,14 +15,15 @@ from symbolic.printing.names import letters
 from symbolic.syntax.exact import written
 from symbolic.syntax.parser import parse_formula
 
-# Writes one expression, in Unicode or between dollar signs.
+# Such a function writes one expression, in Unicode or as LaTeX between dollar signs.
 Write = Callable[[Expr], str]
 
 _PROPER_NAMES = ("ising", "gaussian", "gauss", "bernoulli", "laplace", "poisson", "huber")
-_MOST_LISTED = 3
+# More degree classes than this are only counted, to keep the caption short.
+_MOST_LISTED_CLASSES = 3
 _WORDS = {"relu": "ReLU", "abs": "absolute-value", "sparse-ising": "sparse Ising"}
-# What stands before the formula of a user's own definition.
-_LEADS = {
+# Each of these is written before the formula of a user's definition of that kind.
+_LEFT_SIDES = {
     "density": r"P(x) \propto", "additive": r"P(w) \propto", "binary": "P(+1) =", "deterministic": "y =",
     "likelihood": r"P(y \mid z) \propto", "poisson": r"\langle y \rangle =",
 }  # fmt: skip
@@ -41,13 +42,13 @@ def _assigned(name: str, text: str | None, write: Write) -> str:
     try:
         return letter if text is None else f"{letter} = {_value(text, write)}"
     except InputError:
-        # A number built in Python, from functions that the parser has no words for.
+        # The number was built in Python, from functions that the parser does not know.
         return f"fixed {letter}"
 
 
 def _details(call: Written, write: Write) -> Iterator[str]:
-    if call.name in _LEADS and call.arguments:
-        yield f"{write(Mark(_LEADS[call.name]))} {_value(call.arguments[0], write, call.keywords)}"
+    if call.name in _LEFT_SIDES and call.arguments:
+        yield f"{write(Mark(_LEFT_SIDES[call.name]))} {_value(call.arguments[0], write, call.keywords)}"
     elif call.name in ("discrete", "ratings"):
         places = (split_outside_brackets(pair, ":")[0] for pair in call.arguments)
         lead = "cut at" if call.name == "ratings" else "values"
@@ -65,18 +66,20 @@ def _definition(label: str, role: str, write: Write) -> str:
     try:
         details = ", ".join(_details(call, write))
     except InputError:
-        # Such as noise that is named, or a formula built in Python that the parser has no words for.
+        # This happens for noise that is given by name, or a formula built in Python that the parser cannot read.
         details = ""
     words = [word.title() if word in _PROPER_NAMES else word for word in call.name.split("-")]
     name = "" if call.name in ("density", "likelihood") else _WORDS.get(call.name, "-".join(words))
-    return f"{name} {role}".strip() + f" ({details})" * bool(details)
+    title = f"{name} {role}".strip()
+    return f"{title} ({details})" if details else title
 
 
 def _definitions(table: Settings, write: Write) -> Iterator[str]:
     for key in ("prior", "channel", "student_prior", "student_channel"):
         labels = table.get(key, [])
+        owner = "student's " if key.startswith("student") else ""
         for label in dict.fromkeys(split_outside_brackets(labels) if isinstance(labels, str) else labels):
-            yield "student's " * key.startswith("student") + _definition(label, key.split("_")[-1], write)
+            yield owner + _definition(label, key.split("_")[-1], write)
 
 
 def _cost(label: str, role: str, write: Write) -> str:
@@ -90,20 +93,22 @@ def _cost(label: str, role: str, write: Write) -> str:
 
 
 def caption(model: Settings, write: Write) -> str:
-    """Outside what `write` returns it holds only ASCII letters, digits and punctuation that LaTeX leaves alone."""
+    """The caption. Apart from what `write` returns, it is plain ASCII that needs no escaping in LaTeX."""
     tables = [model, *model.get("species", []), *model.get("interactions", [])]
     parts = list(dict.fromkeys(part for table in tables for part in _definitions(table, write)))
     parts += [_cost(model[role], role, write) for role in COSTS if role in model]
-    species = len(model.get("species", ()))
-    parts += ["bipartite"] * bool(model.get("bipartite")) + [f"{species} species"] * (species > 1)
+    if model.get("bipartite"):
+        parts.append("bipartite")
+    if (species_count := len(model.get("species", ()))) > 1:
+        parts.append(f"{species_count} species")
     if "p" in model:
         orders = model["p"].split(",")
         parts.append(f"{write(Symbol('p'))} = {' + '.join(orders)}" if orders != ["p"] else f"any {write(Symbol('p'))}")
-    classes = [own.strip().split(":") for own in model["degrees"].split(",")] if "degrees" in model else []
-    if len(classes) > _MOST_LISTED:
+    classes = [pair.strip().split(":") for pair in model["degrees"].split(",")] if "degrees" in model else []
+    if len(classes) > _MOST_LISTED_CLASSES:
         parts.append(f"{len(classes)} classes of degree")
     elif classes:
-        alphas, shares = (", ".join(_value(text, write) for text in own) for own in zip(*classes, strict=True))
+        alphas, shares = (", ".join(_value(text, write) for text in column) for column in zip(*classes, strict=True))
         parts.append(f"classes {write(Symbol('alpha'))} = {alphas} in shares {shares}")
     values: dict[str, str] = {}
     for key in ("alpha", "snr", "lambda", "temperature"):
@@ -116,4 +121,4 @@ def caption(model: Settings, write: Write) -> str:
 
 def typeset_caption(model: Settings) -> str:
     """A sentence for LaTeX or Markdown."""
-    return caption(model, lambda own: f"${as_latex(own)}$") + "."
+    return caption(model, lambda expression: f"${as_latex(expression)}$") + "."

@@ -17,9 +17,10 @@ from symbolic.models.spec import Spec, is_alpha
 from symbolic.syntax.exact import exact, exact_list, unwrapped, written
 from symbolic.syntax.formula_text import formula_text
 
-# The keys of a model file, with their values as given or, in a result, as text.
+# Settings map the keys of a model file to their values, as given or, in a result, as text.
 Settings: TypeAlias = dict[str, Any]
 
+# This is the newest format of model files that can be read. A file that states a later one is refused.
 MODEL_VERSION = 1
 DEFAULTS = {"prior": "ising", "channel": "gaussian", "p": 2}
 SHAPE = ("prior", "channel", "p", "student_prior", "student_channel", "bipartite")
@@ -50,11 +51,11 @@ def checked(table: object, where: str) -> Settings:
 
 def build(settings: Settings) -> Spec:
     """The model without the values of α and λ, which `with_values` puts in."""
-    spec = _observed(settings)
+    spec = _without_costs(settings)
     return with_costs(spec, *map(settings.get, COSTS)) if settings.keys() & COSTS else spec
 
 
-def _observed(settings: Settings) -> Spec:
+def _without_costs(settings: Settings) -> Spec:
     if not isinstance(settings.get("bipartite", False), bool):
         raise InputError("bipartite must be true or false")
     if "species" in settings or "interactions" in settings:
@@ -82,10 +83,10 @@ def _is_low_rank(spec: Spec, settings: Settings, varying: Sequence[str]) -> bool
 
 
 def with_values(spec: Spec, settings: Settings, varying: Sequence[str] = (), lenient: bool = False) -> Spec:
-    """The model with its parameters set, checked for sense. `lenient` lets a short list of α pass."""
+    """The model with its parameters set, and validated. With `lenient`, the list of α may be incomplete."""
     parameters, loads = dict(settings.get("parameters", {})), settings.get("alpha")
     if "degrees" in parameters.keys() - {p.name for p in spec.parameters}:
-        # A plain number, which is refused with the form to use.
+        # The value is a plain number, which this call refuses with a message that shows the right form.
         building.read_degrees(parameters["degrees"])
     if "degrees" in settings:
         if loads is not None or _is_low_rank(spec, {"parameters": parameters}, varying):
@@ -103,9 +104,9 @@ def with_values(spec: Spec, settings: Settings, varying: Sequence[str] = (), len
     if spec.loss is None and "temperature" in parameters.keys() - {p.name for p in spec.parameters}:
         raise InputError("a temperature goes with a loss; add one, as --loss square")
     spec = spec.at(values).at(parameters)
-    # Until a call fixes the temperature, what only T = 0 needs is not asked.
-    is_open = spec.loss is not None and (lenient or "temperature" in varying)
-    validate(spec.resolved(["temperature"] * is_open))
+    # Until a call fixes the temperature, the conditions that only T = 0 needs are not checked.
+    is_temperature_free = spec.loss is not None and (lenient or "temperature" in varying)
+    validate(spec.resolved(["temperature"] if is_temperature_free else []))
     return spec
 
 
@@ -123,24 +124,26 @@ def described(settings: Settings, spec: Spec, varying: Sequence[str] = ()) -> Se
         return value if isinstance(value, bool) else " ".join(str(value).split())
 
     shape = settings if "species" in settings else {**DEFAULTS, **settings}
-    found = {key: text(key, shape[key]) for key in (*SHAPE, *COSTS, "species", "interactions") if shape.get(key)}
+    description = {key: text(key, shape[key]) for key in (*SHAPE, *COSTS, "species", "interactions") if shape.get(key)}
     varied = {spec.axis(name) for name in varying}
     fixed = {p.name: written(p.value) for p in spec.parameters if p.value is not None and p.name not in varied}
     alphas = [p.name for p in spec.parameters if is_alpha(p)]
-    found |= {"alpha": "inf"} if spec.low_rank else {}
+    description |= {"alpha": "inf"} if spec.low_rank else {}
     if spec.classes:
         mean, _ = spec.parameter("alpha").value, fixed.pop("alpha", None)
-        found["degrees"] = ", ".join(f"{written(own.ratio * mean)}:{written(own.share)}" for own in spec.classes)
+        description["degrees"] = ", ".join(
+            f"{written(degree_class.ratio * mean)}:{written(degree_class.share)}" for degree_class in spec.classes
+        )
     elif all(name in fixed for name in alphas):
-        found["snr" if spec.low_rank else "alpha"] = ",".join(fixed.pop(name) for name in alphas)
+        description["snr" if spec.low_rank else "alpha"] = ",".join(fixed.pop(name) for name in alphas)
     if "lambda" in fixed:
-        found["lambda"] = fixed.pop("lambda")
+        description["lambda"] = fixed.pop("lambda")
     if spec.loss is not None and "temperature" in fixed:
-        found["temperature"] = fixed.pop("temperature")
+        description["temperature"] = fixed.pop("temperature")
     named = (name for name in settings.get("parameters", {}) if not (spec.low_rank and name == "snr"))
     stated = {spec.parameter(name).name for name in named} | set(alphas)
     extra = {name: value for name, value in fixed.items() if name in stated}
-    return {**found, "parameters": extra} if extra else found
+    return {**description, "parameters": extra} if extra else description
 
 
 def is_mismatched(model: Settings) -> bool:
@@ -160,16 +163,17 @@ def summary(model: Mapping[str, Any]) -> str:
             parts += [f"{'×'.join(entry.get('species', ['all']))}: {entry['channel']}" for entry in value]
         else:
             shown = ", ".join(value) if isinstance(value, list) else value
-            parts.append(
-                key
-                if value is True
-                else f"{key.replace('_', ' ')} {'= ' * (key in ('p', 'alpha', 'lambda', *_LIKE_PARAMETERS))}{shown}"
-            )
+            equals = "= " if key in ("p", "alpha", "lambda", *_LIKE_PARAMETERS) else ""
+            parts.append(key if value is True else f"{key.replace('_', ' ')} {equals}{shown}")
     return ", ".join(parts)
 
 
 def is_a_parameter(key: str, value: Any) -> bool:
-    """A number for `penalty` is its strength; for that, `loss` or `degrees`, a user's own parameter of the name."""
+    """Whether a keyword sets a parameter, and not a part of the model.
+
+    A number for `penalty` is the penalty's strength, or a user's parameter of that name. A number for `loss` or
+    `degrees` is always a user's parameter.
+    """
     if key in (*COSTS, "degrees"):
         with suppress(InputError):
             return exact(value) is not None
@@ -177,7 +181,7 @@ def is_a_parameter(key: str, value: Any) -> bool:
 
 
 def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
-    """Settings with these keywords laid over them."""
+    """The given settings, overridden by these keywords."""
     moved = [(key, given[key]) for key in _LIKE_PARAMETERS if key in given]
     merged = {key: value for key, value in given.items() if key not in _LIKE_PARAMETERS}
     parameters = given.get("parameters", {})
@@ -191,7 +195,7 @@ def overlaid(given: Mapping[str, Any], values: Mapping[str, Any]) -> Settings:
                 raise InputError("parameters must be a table, as [parameters] with rho = 0.3 under it")
             merged["parameters"] = parameters = {**parameters, **more}
         else:
-            # Each of these two takes the place of an older value of the other.
+            # alpha and degrees exclude each other, so a new value of one removes an older value of the other.
             if (other := {"alpha": "degrees", "degrees": "alpha"}.get(key)) and values.get(other) is None:
                 merged.pop(other, None)
             merged[key] = value

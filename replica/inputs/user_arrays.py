@@ -1,4 +1,4 @@
-"""A user's own arrays as entries of the tensor, checked."""
+"""Checking a user's arrays, and converting them to entries of the tensor."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -43,7 +43,7 @@ def vertices(given: object) -> Array:
 
 
 def entries(edges: object, spreading: object, rank: int) -> Entries:
-    """With the value 0."""
+    """The entries on these edges, all with the value 0."""
     edges, signs = vertices(edges), None
     if spreading is not None:
         factors = real_numbers(spreading, "spreading")
@@ -54,14 +54,14 @@ def entries(edges: object, spreading: object, rank: int) -> Entries:
 
 
 def observations(edges: object, values: object, spreading: object, rank: int) -> Entries:
-    """One whose value or edge is masked was not observed, and is left out."""
-    joined, seen = _masked(edges, "edges"), _masked(values, "y")
-    if joined.ndim == 2 and seen.shape == joined.shape[:1]:
-        kept = ~(np.ma.getmaskarray(seen) | np.ma.getmaskarray(joined).any(axis=1))
-        joined, seen = joined[kept], seen[kept]
+    """The observed entries. An entry whose value or edge is masked was not observed, and is left out."""
+    edge_array, value_array = _masked(edges, "edges"), _masked(values, "y")
+    if edge_array.ndim == 2 and value_array.shape == edge_array.shape[:1]:
+        kept = ~(np.ma.getmaskarray(value_array) | np.ma.getmaskarray(edge_array).any(axis=1))
+        edge_array, value_array = edge_array[kept], value_array[kept]
         factors = None if spreading is None else _masked(spreading, "spreading")
         spreading = factors[kept] if factors is not None and factors.shape[:1] == kept.shape else factors
-    return replace(entries(joined, spreading, rank), values=np.atleast_1d(real_numbers(seen, "y")))
+    return replace(entries(edge_array, spreading, rank), values=np.atleast_1d(real_numbers(value_array, "y")))
 
 
 def held_out_observations(given: object, rank: int) -> Entries:

@@ -27,18 +27,20 @@ from replica.inputs.tabular.labelled import (
 from replica.inputs.tabular.numerals import numbers, read_decimal
 from symbolic.errors import InputError, excerpt
 
-# At the peak of reading and fitting: for each entry of a matrix, and for each byte of a file.
-_BYTES_PER_ENTRY, _BYTES_PER_BYTE = 400, 6
-# An array of so few columns, all but the last of whole numbers, may be rows of labels and a value.
-_MOST_IN_A_ROW = 8
-# Columns of labels may lack a few by mistake.
+# Reading and fitting a matrix need about this much memory for each entry, at their peak.
+_BYTES_PER_ENTRY = 400
+# A file needs this much more memory for each of its bytes, since its text is held while it is parsed.
+_BYTES_PER_FILE_BYTE = 6
+# An array of up to this many columns, with whole numbers in all but the last, may be rows of labels and a value.
+_MOST_CELLS_IN_A_ROW = 8
+# Columns can hold labels if this share of their cells is valid, since a few labels may be missing by mistake.
 _NEARLY_ALL = 0.9
 _KINDS = "a file's name, a DataFrame, a list of rows, a SciPy sparse matrix, or an array with NaN or a mask"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a table, where it does not show that itself."""
+    """Options for reading a table, for what cannot be detected from the table itself."""
 
     columns: Columns = None
     decimal: str | None = None
@@ -46,7 +48,7 @@ class Reading:
 
 
 def check_room(entries: int, file_bytes: int = 0) -> None:
-    needed, free = _BYTES_PER_ENTRY * entries + _BYTES_PER_BYTE * file_bytes, available_memory()
+    needed, free = _BYTES_PER_ENTRY * entries + _BYTES_PER_FILE_BYTE * file_bytes, available_memory()
     if needed > free:
         raise InputError(
             f"a table of about {entries:.2g} entries needs about {needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} "
@@ -57,7 +59,7 @@ def check_room(entries: int, file_bytes: int = 0) -> None:
 def _opened(path: Any, encoding: str | None, least_width: int) -> Delimited:
     size, lines = estimated_size(path)
     check_room(lines, size)
-    return Delimited(path, encoding, least_width, int(available_memory() / _BYTES_PER_BYTE))
+    return Delimited(path, encoding, least_width, int(available_memory() / _BYTES_PER_FILE_BYTE))
 
 
 def _is_frame(given: Any) -> bool:
@@ -65,7 +67,7 @@ def _is_frame(given: Any) -> bool:
 
 
 def _is_absent(cell: Any) -> bool:
-    """pandas' own NA has no truth value."""
+    """Whether a cell is None, NaN or pandas' NA, which raises an error when its truth value is taken."""
     with suppress(TypeError, ValueError):
         return cell is None or bool(cell != cell)
     return True
@@ -74,10 +76,10 @@ def _is_absent(cell: Any) -> bool:
 def _values(cells: Any, decimal: str | None, error: Callable[[int, str], InputError]) -> Array:
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
         values = cells.astype(float)
-    elif all(isinstance(own, Real) or _is_absent(own) for own in cells):
-        values = np.array([np.nan if _is_absent(own) else float(own) for own in cells])
+    elif all(isinstance(cell, Real) or _is_absent(cell) for cell in cells):
+        values = np.array([np.nan if _is_absent(cell) else float(cell) for cell in cells])
     else:
-        values = numbers(["" if _is_absent(own) else str(own).strip() for own in cells], decimal, ".", error)
+        values = numbers(["" if _is_absent(cell) else str(cell).strip() for cell in cells], decimal, ".", error)
     for index in np.flatnonzero(np.isinf(values)):
         raise error(int(index), "the value is infinite; correct it, or make it NaN")
     return values
@@ -89,24 +91,26 @@ def _row_error(index: int, cause: str) -> InputError:
 
 def _from_columns(names: Sequence[str], labels: Sequence[Any], values: Array) -> Labelled:
     try:
-        found = [
-            coded(own.tolist() if isinstance(own, np.ndarray) and own.dtype.kind != "M" else own) for own in labels
+        encoded = [
+            coded(column.tolist() if isinstance(column, np.ndarray) and column.dtype.kind != "M" else column)
+            for column in labels
         ]
     except TypeError:
         raise InputError("a label must be text, a number or a date") from None
-    for distinct, codes in found:
-        for code in (code for code, own in enumerate(distinct) if _is_absent(own) or not key_of(own)):
+    for distinct, codes in encoded:
+        for code in (code for code, label in enumerate(distinct) if _is_absent(label) or not key_of(label)):
             raise _row_error(int(np.argmax(codes == code)), "a label is missing; fill it in, or remove the row")
-    return Labelled(tuple(names), tuple(own for own, _ in found), np.stack([own for _, own in found], axis=1), values)
+    indices = np.stack([codes for _, codes in encoded], axis=1)
+    return Labelled(tuple(names), tuple(distinct for distinct, _ in encoded), indices, values)
 
 
 def _columns_of(given: Any) -> tuple[list[str], list[Any]]:
-    """Of a DataFrame, or of rows."""
+    """The names and the columns of a DataFrame, an array or a list of rows. A column may have an empty name."""
     if _is_frame(given):
         columns = (given.iloc[:, k] for k in range(given.shape[1]))
         plain = [
-            own.to_numpy() if isinstance(own.dtype, np.dtype) and own.dtype.kind != "M" else list(own)
-            for own in columns
+            column.to_numpy() if isinstance(column.dtype, np.dtype) and column.dtype.kind != "M" else list(column)
+            for column in columns
         ]
         return list(map(str, given.columns)), plain
     if isinstance(given, np.ndarray) and given.dtype.names:
@@ -117,7 +121,7 @@ def _columns_of(given: Any) -> tuple[list[str], list[Any]]:
         if len(given) and all(isinstance(row, Mapping) for row in given):
             return list(map(str, given[0])), [[row[name] for row in given] for name in given[0]]
         if not any(isinstance(row, str) for row in given):
-            return [""] * len(found := list(zip(*given, strict=True))), found
+            return [""] * len(transposed := list(zip(*given, strict=True))), transposed
     raise InputError("give a list of rows of the same length, as [(user, item, rating), …]")
 
 
@@ -127,13 +131,13 @@ def _from_rows(given: Any, asked: list[Any] | None, decimal: str | None) -> Labe
     places = list(range(len(names))) if asked is None else places_of(asked, names, 3)
     if len(places) < 3:
         raise InputError(f"a row needs two or more labels and a value, and has {len(places)} cells")
-    names = [names[place] or usual for place, usual in zip(places, default_names(len(places) - 1), strict=True)]
+    names = [names[place] or default for place, default in zip(places, default_names(len(places) - 1), strict=True)]
     *labels, values = (columns[place] for place in places)
     return _from_columns(names, labels, _values(values, decimal, _row_error))
 
 
 def _from_grid(given: Any, labels: tuple[Sequence[Any], ...] | None = None, names: Sequence[Any] = ()) -> Labelled:
-    """Only the entries that are there, as the rest can be far more."""
+    """The observed entries of a sparse or dense array. The missing ones, which can be far more, are not stored."""
     if sparse.issparse(given):
         check_room(given.nnz)
         stored = given.tocoo()
@@ -146,24 +150,29 @@ def _from_grid(given: Any, labels: tuple[Sequence[Any], ...] | None = None, name
     if len(shape) < 2 or values.dtype.kind not in "biuf":
         raise InputError("an array must hold real numbers, in two or more dimensions")
     values = _values(values, None, lambda k, cause: InputError(f"at {tuple(indices[k].tolist())} {cause}"))
-    usual = default_names(len(shape))
-    names = [str(own or other) for own, other in zip((*names, None), usual, strict=True)] if names else usual
-    return Labelled(tuple(names), labels or tuple(map(range, shape)), indices.astype(np.int32), values)
+    defaults = default_names(len(shape))
+    if names:
+        names = [str(name or default) for name, default in zip((*names, None), defaults, strict=True)]
+    return Labelled(tuple(names or defaults), labels or tuple(map(range, shape)), indices.astype(np.int32), values)
 
 
 def _from_wide_frame(frame: Any) -> Labelled:
-    labels = tuple(own.tolist() for own in (frame.index, frame.columns))
-    if any(len(set(map(key_of, own))) < len(own) for own in labels):
+    labels = tuple(axis.tolist() for axis in (frame.index, frame.columns))
+    if any(len(set(map(key_of, axis_labels))) < len(axis_labels) for axis_labels in labels):
         raise InputError("the DataFrame has a label twice; give it as rows of labels and a value, with melt")
     return _from_grid(frame.to_numpy(float, na_value=np.nan), labels, (frame.index.name, frame.columns.name))
 
 
 def _is_wide(frame: Any) -> bool:
-    """A pivot names its columns. Otherwise it has gaps, and does not begin with two columns that could be labels."""
-    if not all(own.kind in "biuf" for own in frame.dtypes):
+    """Whether a DataFrame is a matrix (wide format), and not rows of labels and a value (long format).
+
+    A pivot table has a name for its column axis. Any other matrix must have gaps, and must not begin with two
+    columns that could be labels.
+    """
+    if not all(dtype.kind in "biuf" for dtype in frame.dtypes):
         return False
     first = frame.iloc[:, :2].to_numpy(float, na_value=np.nan)
-    could_be_labels = first.size and np.mean(first % 1 == 0) > _NEARLY_ALL and frame.shape[1] <= _MOST_IN_A_ROW
+    could_be_labels = first.size and np.mean(first % 1 == 0) > _NEARLY_ALL and frame.shape[1] <= _MOST_CELLS_IN_A_ROW
     return frame.columns.name is not None or (not could_be_labels and bool(frame.iloc[:, :-1].isna().any(axis=None)))
 
 
@@ -172,16 +181,16 @@ def _from_array(given: Any, asked: list[Any] | None, decimal: str | None) -> Lab
     if not isinstance(given, np.ndarray):
         # A list holds rows, unless it is plainly a grid.
         with suppress(TypeError, ValueError):
-            own = np.array(given)
+            array = np.array(given)
             is_grid = (
-                own.dtype.kind == "f"
-                and own.ndim > 1
-                and (own.ndim > 2 or np.isnan(own[:, :-1]).mean() > 1 - _NEARLY_ALL)
+                array.dtype.kind == "f"
+                and array.ndim > 1
+                and (array.ndim > 2 or np.isnan(array[:, :-1]).mean() > 1 - _NEARLY_ALL)
             )
-            grid = own if is_grid else given
+            grid = array if is_grid else given
     if asked is not None or not isinstance(grid, np.ndarray) or grid.dtype.kind in "OUV":
         return _from_rows(given, asked, decimal)
-    is_narrow = grid.ndim == 2 and 3 <= grid.shape[1] <= _MOST_IN_A_ROW and grid.dtype.kind in "iuf"
+    is_narrow = grid.ndim == 2 and 3 <= grid.shape[1] <= _MOST_CELLS_IN_A_ROW and grid.dtype.kind in "iuf"
     if is_narrow and not np.ma.isMaskedArray(grid) and (grid[:, :-1] % 1 == 0).all():
         raise InputError(
             "this array may be a matrix, or rows of labels and a value; give a matrix as a masked array, and for "
@@ -214,12 +223,12 @@ def read_table(given: Any, reading: Reading) -> Labelled:
 
 
 def read_wanted(given: Any, names: tuple[str, ...], encoding: str | None = None) -> Labelled:
-    """Entries to predict, as a file, a DataFrame or rows of labels."""
+    """Read the entries to predict from a file, a DataFrame or rows of labels."""
     order = len(names) - 1
     if isinstance(given, str | os.PathLike):
         return read_labels(_opened(given, encoding, order), names)
-    own, columns = _columns_of(given)
-    columns = [columns[own.index(name)] for name in names[:-1]] if set(names[:-1]) <= set(own) else columns
+    header, columns = _columns_of(given)
+    columns = [columns[header.index(name)] for name in names[:-1]] if set(names[:-1]) <= set(header) else columns
     if len(columns) not in (0, order, order + 1):
         raise InputError(f"an entry to predict has {order} labels, as in [({', '.join(names[:-1])}), …]")
     return _from_columns(names, columns[:order] or [()] * order, np.full(len(given), np.nan))

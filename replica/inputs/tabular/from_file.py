@@ -22,8 +22,8 @@ from replica.inputs.tabular.labelled import (
 from replica.inputs.tabular.numerals import is_empty, is_number, numbers
 from symbolic.errors import InputError, excerpt
 
-# Titles and the header lie within so many rows.
-_MOST_ABOVE = 30
+# Titles and the header are sought in this many rows at the top. A file with no entry among them is refused.
+_MOST_HEADER_ROWS = 30
 
 
 def _cells(row: Row, places: list[int]) -> list[str]:
@@ -35,7 +35,10 @@ def _filled(row: Row) -> list[int]:
 
 
 class Layout:
-    """From the first rows. With `least` = 3 they end in a value."""
+    """The header and the columns to use, as inferred from the first rows of a file.
+
+    `least` is the smallest number of columns. It is 3 for entries, which have two or more labels and then a value.
+    """
 
     def __init__(self, file: Delimited, asked: list[Any] | None, least: int) -> None:
         self.file, self.sample = file, list(islice(file.rows(), SAMPLED_ROWS))
@@ -55,17 +58,23 @@ class Layout:
 
     def _row_with(self, asked: list[Any]) -> int | None:
         """The row that holds the most of the names asked for."""
-        wanted = {key_of(own).casefold() for own in asked if not key_of(own).isdecimal()}
-        counts = [len(wanted & {key_of(cell).casefold() for cell in row.cells}) for row in self.sample[:_MOST_ABOVE]]
+        wanted = {key_of(name).casefold() for name in asked if not key_of(name).isdecimal()}
+        counts = [
+            len(wanted & {key_of(cell).casefold() for cell in row.cells}) for row in self.sample[:_MOST_HEADER_ROWS]
+        ]
         full = (k for k, row in enumerate(self.sample) if len(_filled(row)) >= min(self.width, len(asked)))
         return None if not wanted else counts.index(max(counts)) if any(counts) else next(full, 0)
 
     def rows_above_data(self) -> int:
-        """Titles and a header. A title can look like an entry, so the last row that is none counts, within reason."""
+        """The number of rows that titles and the header take up.
+
+        A title can look like an entry, so the data begin after the last row that is not one. The search stops at
+        the second entry, or at the first entry below a header.
+        """
         if self.named_in is not None:
             return self.named_in + 1
         above = entries = 0
-        for count, row in enumerate(self.sample[:_MOST_ABOVE], 1):
+        for count, row in enumerate(self.sample[:_MOST_HEADER_ROWS], 1):
             *labels, value = _cells(row, self.places)
             if all(labels) and is_number(value):
                 entries += 1
@@ -74,7 +83,7 @@ class Layout:
             if entries > 1 or (entries and self._is_header(above)):
                 break
         if not entries:
-            row = self.sample[min(len(self.sample), _MOST_ABOVE) - 1]
+            row = self.sample[min(len(self.sample), _MOST_HEADER_ROWS) - 1]
             cause = f"no row so far has all its labels and then a number, and this ends in '{excerpt(value)}'"
             raise self.file.error(row.line, f"{cause}; {OR_A_GRID}")
         return above
@@ -88,7 +97,7 @@ class Layout:
 
 
 class _Columns:
-    """The chosen cells of every row, each as the number of its text among the distinct ones of its column."""
+    """The chosen cells of every row, each stored as an index into the distinct texts of its column."""
 
     def __init__(self, layout: Layout, above: int, order: int, is_chosen: bool) -> None:
         self.layout, self.file, self.order, self.is_chosen = layout, layout.file, order, is_chosen
@@ -96,7 +105,7 @@ class _Columns:
         codes, self.lines = array("i"), array("i")
         for line, cells in self._entries(above):
             self.lines.append(line)
-            codes.extend([own.setdefault(cell, len(own)) for own, cell in zip(self.texts, cells, strict=True)])
+            codes.extend([texts.setdefault(cell, len(texts)) for texts, cell in zip(self.texts, cells, strict=True)])
         self.codes = np.frombuffer(codes, np.int32).reshape(-1, len(layout.places))
 
     def _entries(self, above: int) -> Iterator[Row]:
@@ -142,8 +151,9 @@ def read_entries(file: Delimited, asked: list[Any] | None, decimal: str | None) 
         if all(labels) and is_number(value):
             file.notes.append(f"line {row.line} looks like an entry, but stands above the header and was left out")
     header = layout.header(above) or [""] * (order + 1)
-    names = tuple(own or usual for own, usual in zip(header, default_names(order), strict=True))
-    hint = f" (the columns are {listing(names)}; to use fewer, {NAME_THE_COLUMNS})" * (order > 2 and asked is None)
+    names = tuple(name or default for name, default in zip(header, default_names(order), strict=True))
+    may_have_extra_columns = order > 2 and asked is None
+    hint = f" (the columns are {listing(names)}; to use fewer, {NAME_THE_COLUMNS})" if may_have_extra_columns else ""
     values = numbers(
         list(columns.texts[-1]),
         decimal,
@@ -154,10 +164,10 @@ def read_entries(file: Delimited, asked: list[Any] | None, decimal: str | None) 
 
 
 def read_labels(file: Delimited, names: tuple[str, ...]) -> Labelled:
-    """Entries to predict: under a header with the table's names, or else in the first columns."""
+    """Read the entries to predict, from the columns that have the table's names, or else from the first columns."""
     order = len(names) - 1
     wanted = {key_of(name).casefold() for name in names[:-1]}
-    rows = islice(file.rows(), _MOST_ABOVE)
+    rows = islice(file.rows(), _MOST_HEADER_ROWS)
     has_header = any(wanted <= {key_of(cell).casefold() for cell in row.cells} for row in rows)
     layout = Layout(file, list(names[:-1]) if has_header else None, order)
     if len(layout.places) > order + 1:

@@ -12,18 +12,20 @@ import numpy as np
 from numerics.methods.arithmetic import Array
 from symbolic.errors import InputError, excerpt, unknown
 
-# Names, or numbers from 1; as a list, or as text with commas.
+# Columns are chosen by name or by number from 1, in a list or in text with commas.
 Columns: TypeAlias = str | Sequence[Hashable] | None
-# A column of labels is suspect if the others alone tell apart this share of the entries.
-_TOLD_APART = 0.95
+# If the other columns alone distinguish this share of the entries, a column may be extra data such as a timestamp.
+_DISTINGUISHED_SHARE = 0.95
 NAME_THE_COLUMNS = "name the labels and then the value, as --columns user,item,rating (in Python, columns=)"
 OR_A_GRID = f"{NAME_THE_COLUMNS}, or if it is a grid, reshape it to a row for each entry"
+# An entry may have this many labels. A table with more columns is more likely a grid than a tensor of that order.
 MOST_LABELS = 8
-_NUMERAL, _FRACTION = re.compile(r"-?[0-9]+([.,][0-9]+)?"), re.compile(r"[.,][0-9]*[1-9]")
+_NUMERAL = re.compile(r"-?[0-9]+([.,][0-9]+)?")
+_FRACTION = re.compile(r"[.,][0-9]*[1-9]")
 
 
 def key_of(label: Any) -> str:
-    """Labels are the same if they read the same: 7, 7.0 and "7" are, and "007" is another."""
+    """The text by which labels are compared: 7, 7.0 and "7" are one label, and "007" is another."""
     if isinstance(label, np.datetime64):
         label = label.astype("datetime64[us]").item()
     if isinstance(label, datetime):
@@ -33,7 +35,7 @@ def key_of(label: Any) -> str:
 
 
 def distinct_rows(indices: Array) -> tuple[Array, Array]:
-    """Those rows in rising order, and which of them each row is."""
+    """The distinct rows in lexicographic order, and the index of each given row among them."""
     order = np.lexsort(indices.T[::-1])
     is_first = np.append(True, np.diff(indices[order], axis=0).any(axis=1))[: len(order)]
     places = np.empty(len(order), int)
@@ -43,29 +45,36 @@ def distinct_rows(indices: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    # Of the columns of labels, and then of the value.
+    """A table of entries, each with one label from every column of labels, and a value."""
+
+    # The names of the columns of labels come first, and that of the value last.
     names: tuple[str, ...]
-    # For each column its distinct labels; [entry, column] indices into those; and values, with NaN for none.
+    # Each column has a sequence of its distinct labels.
     labels: tuple[Sequence[Any], ...]
+    # indices[entry, column] is a position in that column's labels.
     indices: Array
+    # An entry without a value has NaN.
     values: Array
     notes: tuple[str, ...] = ()
 
     def check_columns(self) -> None:
-        """Where the user has not named them. The value may stand first, and a rating beside its time is no tensor."""
+        """Refuse a table whose columns are ambiguous, if the user has not named them.
+
+        The value may not be in the last column, and a matrix of ratings with timestamps is not a tensor.
+        """
         order = len(self.labels)
         if order > MOST_LABELS:
             raise InputError(f"the table has {order + 1} columns; {OR_A_GRID}")
         for name, labels in zip(self.names, self.labels if (self.values % 1 == 0).all() else (), strict=False):
-            if all(_NUMERAL.fullmatch(key_of(own)) for own in labels) and any(
-                _FRACTION.search(key_of(own)) for own in labels
+            if all(_NUMERAL.fullmatch(key_of(label)) for label in labels) and any(
+                _FRACTION.search(key_of(label)) for label in labels
             ):
                 raise InputError(
                     f"'{excerpt(name)}' looks more like the value than the last column does; {NAME_THE_COLUMNS}"
                 )
         count = len(distinct_rows(self.indices)[0]) if order > 2 else 0
         for column in reversed(range(order)) if order > 2 else ():
-            if len(distinct_rows(np.delete(self.indices, column, axis=1))[0]) >= _TOLD_APART * count:
+            if len(distinct_rows(np.delete(self.indices, column, axis=1))[0]) >= _DISTINGUISHED_SHARE * count:
                 raise InputError(
                     f"the columns {listing(self.names)} may be a tensor, or a matrix with more beside it: the entries "
                     f"are told apart without '{excerpt(self.names[column])}'; {NAME_THE_COLUMNS}"
@@ -80,14 +89,15 @@ def coded(cells: Iterable[Any]) -> tuple[list[Any], Array]:
 
 
 def merged(labels: list[Any], codes: Array) -> tuple[list[Any], Array]:
-    """The same, where some labels may read alike."""
+    """Merge the labels that have the same `key_of`, and renumber the codes to match."""
     first: dict[str, tuple[int, Any]] = {}
-    places = np.array([first.setdefault(key_of(own), (len(first), own))[0] for own in labels], np.int32)
+    places = np.array([first.setdefault(key_of(label), (len(first), label))[0] for label in labels], np.int32)
     return [label for _, label in first.values()], places[codes]
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join([*(excerpt(name) for name in names[:most]), *["…"] * (len(names) > most)])
+    shown = [excerpt(name) for name in names[:most]]
+    return ", ".join([*shown, "…"] if len(names) > most else shown)
 
 
 def default_names(order: int) -> tuple[str, ...]:
@@ -99,21 +109,21 @@ def asked_for(columns: Columns) -> list[Any] | None:
         return None
     if not isinstance(columns, Iterable):
         raise InputError(f"columns is a list: {NAME_THE_COLUMNS}")
-    return [own.strip() for own in columns.split(",")] if isinstance(columns, str) else list(columns)
+    return [name.strip() for name in columns.split(",")] if isinstance(columns, str) else list(columns)
 
 
 def places_of(asked: list[Any], names: Sequence[str], least: int) -> list[int]:
-    """A name that the table has goes before a number, and one in the same case before one in another."""
+    """The positions of the requested columns, matched by exact name, else by name in any case, else by number."""
     places = []
     for wanted in map(key_of, asked):
-        found = [k for k, name in enumerate(names) if key_of(name) == wanted]
-        found = found or [k for k, name in enumerate(names) if key_of(name).casefold() == wanted.casefold()]
-        found = found or [k for k in range(len(names)) if str(k + 1) == wanted]
-        if not found:
+        matches = [k for k, name in enumerate(names) if key_of(name) == wanted]
+        matches = matches or [k for k, name in enumerate(names) if key_of(name).casefold() == wanted.casefold()]
+        matches = matches or [k for k in range(len(names)) if str(k + 1) == wanted]
+        if not matches:
             raise unknown("column", excerpt(wanted), [excerpt(name) or str(k) for k, name in enumerate(names, 1)])
-        if len(found) > 1:
+        if len(matches) > 1:
             raise InputError(f"two columns are named '{excerpt(wanted)}'; give the number of one, counting from 1")
-        places += found
+        places += matches
     if len(set(places)) < max(len(places), least):
         raise InputError(f"{least} or more different columns are needed: {NAME_THE_COLUMNS}")
     return places

@@ -1,4 +1,4 @@
-"""From labels to vectors. The numbers depend on how the labels read, and not on their order in the table."""
+"""Numbering the labels as vectors. The numbers depend on the text of the labels, and not on the order of the rows."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,14 +15,14 @@ class Observed(NamedTuple):
     """The distinct entries that have a value, in an order that is the same for any arrangement of the table."""
 
     indices: Array
-    # The mean, where an entry was given more than once.
+    # An entry that was given more than once has the mean of its values.
     values: Array
-    # How many rows repeat an earlier one.
+    # This counts the rows that repeat an earlier entry.
     repeated: int
 
 
 def _in_order(labels: Sequence[Any], column: Array) -> Array:
-    """The labels that occur. Shorter ones go first, which puts whole numbers in their order."""
+    """The indices of the labels that occur, sorted by length and then by text, which orders whole numbers by value."""
     keys = {index: key_of(labels[index]) for index in np.unique(column).tolist()}
     return np.array(sorted(keys, key=lambda index: (len(keys[index]), keys[index])), np.int32)
 
@@ -38,32 +38,35 @@ def observed_in(table: Labelled) -> Observed:
         raise InputError("the table has no values; give rows of labels and a number")
     indices, values = table.indices[seen], table.values[seen]
     orders = [_in_order(labels, column) for labels, column in zip(table.labels, indices.T, strict=True)]
-    distinct, which = distinct_rows(np.stack(list(map(_places, indices.T, orders)), axis=1))
-    # Sums in the order of the values do not depend on that of the rows.
-    rising = np.argsort(values, kind="stable")
-    means = np.bincount(which[rising], values[rising]) / np.bincount(which)
-    back = np.stack([order[column] for order, column in zip(orders, distinct.T, strict=True)], axis=1)
-    return Observed(back, means, len(values) - len(means))
+    distinct, entry_of_row = distinct_rows(np.stack(list(map(_places, indices.T, orders)), axis=1))
+    # Summing in order of value makes the rounding independent of the order of the rows.
+    by_value = np.argsort(values, kind="stable")
+    means = np.bincount(entry_of_row[by_value], values[by_value]) / np.bincount(entry_of_row)
+    label_indices = np.stack([order[column] for order, column in zip(orders, distinct.T, strict=True)], axis=1)
+    return Observed(label_indices, means, len(values) - len(means))
 
 
 class Numbering:
-    """A vector for each label of these entries, one column after another; and if `spare`, one for any other label."""
+    """Assigns a vector to each label of these entries, one column after another.
+
+    With `spare`, each column gets one more vector, which stands for any label that these entries do not have.
+    """
 
     def __init__(self, table: Labelled, indices: Array, spare: bool) -> None:
         self.labels = [
             [labels[index] for index in _in_order(labels, column).tolist()]
             for labels, column in zip(table.labels, indices.T, strict=True)
         ]
-        self.sizes = tuple(len(own) + spare for own in self.labels)
+        self.sizes = tuple(len(labels) + 1 if spare else len(labels) for labels in self.labels)
         self._starts = np.cumsum([0, *self.sizes])[:-1]
-        self._numbers = [{key_of(label): number for number, label in enumerate(own)} for own in self.labels]
+        self._numbers = [{key_of(label): number for number, label in enumerate(labels)} for labels in self.labels]
 
     def edges(self, table: Labelled, indices: Array) -> Array:
         columns = []
         for numbers, labels, column in zip(self._numbers, table.labels, indices.T, strict=True):
-            used, which = np.unique(column, return_inverse=True)
-            found = [numbers.get(key_of(labels[index]), len(numbers)) for index in used.tolist()]
-            columns.append(np.array(found, int)[which])
+            used, inverse = np.unique(column, return_inverse=True)
+            vectors = [numbers.get(key_of(labels[index]), len(numbers)) for index in used.tolist()]
+            columns.append(np.array(vectors, int)[inverse])
         return (np.stack(columns, axis=1) + self._starts).astype(np.int32)
 
     def entries(self, table: Labelled, observed: Observed, chosen: Array | slice) -> Entries:
@@ -71,4 +74,4 @@ class Numbering:
 
     def has_new_label(self, edges: Array) -> Array:
         """For each entry, whether it has a spare vector."""
-        return np.asarray((edges - self._starts == [len(own) for own in self.labels]).any(axis=1))
+        return np.asarray((edges - self._starts == [len(labels) for labels in self.labels]).any(axis=1))

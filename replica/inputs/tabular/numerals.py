@@ -27,7 +27,7 @@ def is_empty(cell: str) -> bool:
 
 
 def _read(cell: str, mark: str) -> float:
-    """NaN if it is no finite number with this decimal mark."""
+    """The number in a cell, or NaN if it is not a finite number with this decimal mark."""
     cell = cell if cell.isascii() else cell.translate(_SIGNS)
     value = float(cell.translate(_PLAIN[mark])) if _FORMS[mark].fullmatch(cell) else math.nan
     return value if math.isfinite(value) else math.nan
@@ -47,20 +47,24 @@ def read_decimal(given: object) -> str | None:
 
 
 def numbers(cells: Sequence[str], decimal: str | None, usual: str, error: Callable[[int, str], InputError]) -> Array:
-    """NaN for an empty cell. 1,234 is read by the mark that other cells show; else as a decimal, if that is `usual`."""
+    """The numbers in a column, with NaN for an empty cell.
+
+    An ambiguous cell such as 1,234 is read with the decimal mark that the other cells show. If they show none, it is
+    read as a decimal when its mark is the `usual` one, and is refused otherwise.
+    """
     has_comma = decimal is not None or any("," in cell for cell in cells)
     marks = decimal or ("." if usual == "." and not has_comma else ".,")
-    read = {mark: np.array([_read(cell, mark) for cell in cells]) for mark in marks}
+    readings = {mark: np.array([_read(cell, mark) for cell in cells]) for mark in marks}
     filled = np.array([not is_empty(cell) for cell in cells], bool)
-    faults = {mark: np.flatnonzero(filled & np.isnan(own)) for mark, own in read.items()}
+    faults = {mark: np.flatnonzero(filled & np.isnan(values)) for mark, values in readings.items()}
     possible = [mark for mark in marks if not len(faults[mark])]
     if not possible:
-        index = int(max(own[0] for own in faults.values()))
+        index = int(max(positions[0] for positions in faults.values()))
         cause = "is not a finite number; correct it, or leave it empty"
         cause = "has another decimal mark than the rest; use one throughout" if is_number(cells[index]) else cause
         raise error(index, f"the value '{excerpt(cells[index])}' {cause}")
-    differing = np.flatnonzero(filled & (read[possible[0]] != read[possible[-1]]))
+    differing = np.flatnonzero(filled & (readings[possible[0]] != readings[possible[-1]]))
     if len(differing) and not all(usual in cells[index] for index in differing.tolist()):
         cause = "may be a decimal or a number of thousands; give --decimal point or comma (in Python, decimal=)"
         raise error(int(differing[0]), f"the value '{cells[differing[0]]}' {cause}")
-    return read[usual if usual in possible else possible[0]]
+    return readings[usual if usual in possible else possible[0]]

@@ -15,8 +15,8 @@ SMALL = {"n": 30, "rank": 2, "steps": 1, "instances": 1, "backend": "numpy"}
 def test_numpy_values_mean_what_pythons_do():
     model = Model("gaussian", p=np.array([2, 3]), alpha=np.array([1.6, 2], np.float32), bipartite=np.False_)
     assert model.settings == Model("gaussian", p=[2, 3], alpha="1.6,2").settings
-    found = MODEL.solve(alpha=np.array(1.6), lam=np.array(2), digits=np.array(8))
-    assert found.to_json() == MODEL.solve(alpha="1.6", digits=8).to_json()
+    solutions = MODEL.solve(alpha=np.array(1.6), lam=np.array(2), digits=np.array(8))
+    assert solutions.to_json() == MODEL.solve(alpha="1.6", digits=8).to_json()
     settings = MODEL.amp(sign_repair=np.True_, printed_a=np.array(False), **SMALL).to_dict()["settings"]
     assert settings["sign_repair"] is True and settings["printed_a"] is False
 
@@ -39,7 +39,11 @@ def test_a_flag_is_true_or_false(flag):
     ],
 )
 def test_no_type_ends_in_a_raw_error(call, usual):
-    names = [name for name, own in inspect.signature(call).parameters.items() if own.kind != own.VAR_KEYWORD]
+    names = [
+        name
+        for name, parameter in inspect.signature(call).parameters.items()
+        if parameter.kind != parameter.VAR_KEYWORD
+    ]
     refused = set()
     for name in names:
         for value in (np.array(1.5), np.array([[1]]), np.array([]), np.ma.masked, {"a": 1}, object(), 1j):
