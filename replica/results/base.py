@@ -17,6 +17,7 @@ from replica.inputs.captions import typeset_caption
 from replica.inputs.settings import Settings, summary
 from replica.results.tables import Row, as_column, flattened, inert, table
 
+# This version of the JSON format is written into every result, so that an older release can refuse a newer file.
 RESULT_VERSION = 1
 
 
@@ -108,7 +109,7 @@ class Result(Record):
 
     def _repr_markdown_(self) -> str:
         text = "\n".join([self.body(), *(f"Note: {note}." for note in self.notes)])
-        # An indented block is shown as it stands, whatever a user's text holds.
+        # Markdown shows an indented block verbatim, so a user's text cannot be read as markup.
         return f"{typeset_caption(self.model) if self.model else ''}\n\n{textwrap.indent(text, '    ')}"
 
     def __repr__(self) -> str:
@@ -119,7 +120,7 @@ Item = TypeVar("Item", bound=Record)
 
 
 class Listing(Generic[Item]):
-    """Indexing and iterating go to the field named by FORMAT."""
+    """A mixin that makes a result a sequence of the items in the field that FORMAT names."""
 
     FORMAT: ClassVar[str]
 

@@ -16,9 +16,13 @@ _INCOMPLETE = "This list is incomplete: thresholds may be missing."
 
 def _as_lines(threshold: Threshold, row: Row) -> str:
     if threshold.expression is not None:
-        line = f"{threshold.name} = {threshold.text}" + f"  (here {row['value']})" * threshold.shows_value
+        line = f"{threshold.name} = {threshold.text}"
+        if threshold.shows_value:
+            line += f"  (here {row['value']})"
     elif threshold.value is not None:
-        line = f"{threshold.name} = {row['value']}" + f", at m = {row['m']}" * (threshold.m is not None)
+        line = f"{threshold.name} = {row['value']}"
+        if threshold.m is not None:
+            line += f", at m = {row['m']}"
     else:
         line = f"{threshold.name}: {threshold.text}"
     return f"{line}\n    {threshold.about}"
@@ -70,11 +74,14 @@ class Thresholds(Listing[Threshold], Result):
         return replace(self, thresholds=chosen, notes=() if self.complete else self.notes)
 
     def _grouped(self, write: Callable[[Threshold, Row], str]) -> list[str]:
-        """The model's own, and then under a heading those of a limit."""
+        """The thresholds of the model itself, and then under a heading those of the limit p → ∞."""
         entries = [(threshold.limit, write(threshold, row)) for threshold, row in zip(self, self.rows(), strict=True)]
-        own, others = ([entry for limit, entry in entries if (limit is None) == wanted] for wanted in (True, False))
-        heading = "\n" * bool(own) + "Not at this p, but in the limit p → ∞ at the rate R = p/α:"
-        return [*own, heading, *others] if others else own
+        of_model = [entry for limit, entry in entries if limit is None]
+        of_limit = [entry for limit, entry in entries if limit is not None]
+        if not of_limit:
+            return of_model
+        heading = "Not at this p, but in the limit p → ∞ at the rate R = p/α:"
+        return [*of_model, f"\n{heading}" if of_model else heading, *of_limit]
 
     def body(self) -> str:
         lines = self._grouped(_as_lines)
@@ -98,9 +105,9 @@ class Verdicts(Listing[Verdict], Result):
 
     @property
     def exit_code(self) -> int:
-        """That of the command: 1 if a claim is refuted, else 3 if one is undecided, else 0."""
-        found = {claim.verdict for claim in self.claims}
-        return 1 if REFUTED in found else 3 if UNDECIDED in found else 0
+        """The exit code of the command: 1 if a claim is refuted, else 3 if one is undecided, else 0."""
+        verdicts = {claim.verdict for claim in self.claims}
+        return 1 if REFUTED in verdicts else 3 if UNDECIDED in verdicts else 0
 
     def rows(self) -> list[Row]:
         names = ("name", "claim", "verdict", "reason", "correct")
@@ -110,7 +117,7 @@ class Verdicts(Listing[Verdict], Result):
 
     def body(self) -> str:
         blocks = [
-            f"[{claim.name or k}] {summary(claim.model)}\n" * (not self.model) + repr(claim)
+            repr(claim) if self.model else f"[{claim.name or k}] {summary(claim.model)}\n{claim!r}"
             for k, claim in enumerate(self.claims, 1)
         ]
         counts = [
@@ -118,4 +125,4 @@ class Verdicts(Listing[Verdict], Result):
             for kind in (PROVED, VERIFIED, REFUTED, UNDECIDED)
             if (n := sum(c.verdict == kind for c in self.claims))
         ]
-        return "\n\n".join(blocks + [", ".join(counts)] * (len(blocks) > 1))
+        return "\n\n".join([*blocks, ", ".join(counts)] if len(blocks) > 1 else blocks)

@@ -30,7 +30,7 @@ _PREAMBLE = r"""\documentclass{article}
 
 
 def _printed(formula: Formula, step: Step) -> dict[str, str]:
-    """On one line, and without the names that a page gives to repeated parts."""
+    """A formula as one line of text and of LaTeX, without the abbreviations that a page uses for repeated parts."""
     sides = lettered(formula.sides or (formula.left, formula.expression), step)
     return {"name": formula.name, "text": " = ".join(map(as_text, sides)), "latex": " = ".join(map(as_latex, sides))}
 
@@ -48,10 +48,10 @@ class Derivation(Steps):
     model: Settings
     _result: Step | None = None
     _title: str = "Replica-symmetric derivation"
-    # Those of the parameters that were given one.
+    # These are the values of the parameters that were given one.
     _values: Mapping[str, Expr] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    # The model behind a replica derivation. The `solve` of an exported module needs its second moments.
+    # A replica derivation keeps its model, because the `solve` of an exported module needs the second moments.
     _spec: Spec | None = None
 
     def only(self, *names: str) -> "Derivation":
@@ -71,7 +71,9 @@ class Derivation(Steps):
     def __repr__(self) -> str:
         leading = [] if self._result is None else sections([self._result])
         blocks = [summary(self.model), *(as_plain(section, section.title) for section in leading)]
-        blocks += [as_plain(own, f"{number}. {own.title}") for number, own in enumerate(sections(self.steps), 1)]
+        blocks += [
+            as_plain(section, f"{number}. {section.title}") for number, section in enumerate(sections(self.steps), 1)
+        ]
         return "\n\n".join(blocks)
 
     def _repr_markdown_(self) -> str:
@@ -91,7 +93,7 @@ class Derivation(Steps):
         return also_written(text, path)
 
     def to_python(self, path: str | Path | None = None) -> str:
-        """A module that needs only NumPy and SciPy: a function for each formula, and a `solve` in doubles.
+        """A module that needs only NumPy and SciPy: a function for each formula, and a double-precision `solve`.
 
         That `solve` returns the solutions with m ≠ 0, and raises an error where it cannot find them all.
 

@@ -69,13 +69,15 @@ class Diagram(Record):
 
 
 def _written(value: Expr | str, write: Callable[[Expr], str]) -> str:
-    """With the symbols of moments in angle brackets."""
+    """A weight as text, with the moments x2, F4, … written in angle brackets."""
     if isinstance(value, str):
         return value
-    moments = {own: found for own in value.free_symbols if (found := re.fullmatch(r"([xF])(\d+)", own.name))}
-    return write(
-        value.xreplace({own: Mark(rf"\langle{{}}{found[1]}^{{{found[2]}}}\rangle") for own, found in moments.items()})
-    )
+    moments = {
+        symbol: Mark(rf"\langle{{}}{match[1]}^{{{match[2]}}}\rangle")
+        for symbol in value.free_symbols
+        if (match := re.fullmatch(r"([xF])(\d+)", symbol.name))
+    }
+    return write(value.xreplace(moments))
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,16 +107,17 @@ class Expansion(Listing[Diagram], Result):
     def _parts(self, write: Callable[[Expr], str]) -> tuple[list[Row], list[str]]:
         rows = [
             {
-                "order": own.order,
-                "diagram": own.name,
-                "size": write(scaling(own.n_power, own.m_power)),
-                "in the limit": own.fate,
-                "weight, one replica": _written(own.weight, write),
+                "order": diagram.order,
+                "diagram": diagram.name,
+                "size": write(scaling(diagram.n_power, diagram.m_power)),
+                "in the limit": diagram.fate,
+                "weight, one replica": _written(diagram.weight, write),
             }
-            for own in self
+            for diagram in self
         ]
-        reducible = next((own for own in self if own.cancelled), None)
-        sentences = [f"What survives is {in_words([own.name for own in self if own.survives])}: the second cumulant."]
+        reducible = next((diagram for diagram in self if diagram.cancelled), None)
+        survivors = [diagram.name for diagram in self if diagram.survives]
+        sentences = [f"What survives is {in_words(survivors)}: the second cumulant."]
         if reducible is not None:
             sentences.append(
                 f"For any such prior the first reducible diagram weighs {_written(reducible.general_weight, write)}, "
@@ -132,9 +135,9 @@ class Expansion(Listing[Diagram], Result):
         return "\n".join([f"F is {'random' if self.spreading == 'random' else '1'}.", "", table(rows), "", *sentences])
 
     def _repr_markdown_(self) -> str:
-        rows, sentences = self._parts(lambda own: f"${as_latex(own)}$")
+        rows, sentences = self._parts(lambda expression: f"${as_latex(expression)}$")
         lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-        return "\n".join([*("| " + " | ".join(map(str, own)) + " |" for own in lines), "", " ".join(sentences)])
+        return "\n".join([*("| " + " | ".join(map(str, cells)) + " |" for cells in lines), "", " ".join(sentences)])
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the diagrams. A circle is a vector, and a square an observation, with its number of signals in it.
@@ -149,12 +152,12 @@ class Expansion(Listing[Diagram], Result):
 
         drawings = [
             factor_graphs.Drawing(
-                own.observations,
-                own.multiplicities,
-                as_latex(lam**own.order * scaling(own.n_power, own.m_power)),
-                own.fate,
+                diagram.observations,
+                diagram.multiplicities,
+                as_latex(lam**diagram.order * scaling(diagram.n_power, diagram.m_power)),
+                diagram.fate,
             )
-            for own in self
+            for diagram in self
         ]
         factors = "random F" if self.spreading == "random" else "F = 1"
         return factor_graphs.draw_all(drawings, f"{caption(self.model, as_text)}, {factors}", path)

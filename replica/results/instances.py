@@ -22,7 +22,9 @@ from replica.inputs.user_arrays import entries, held_out_observations, observati
 from symbolic.errors import InputError
 from symbolic.syntax.exact import exact_list
 
+# This version of the format is written into a saved instance, so that an older release can refuse a newer file.
 INSTANCE_VERSION = 1
+# This version of the format is written into a saved estimate, for the programs that read it.
 ESTIMATE_VERSION = 1
 
 
@@ -82,15 +84,15 @@ class Instance(FiniteSystem):
         observed = tuple(
             observations(*given, rank=rank) for given in zip(listed(edges), listed(y), listed(spreading), strict=True)
         )
-        tests = tuple(
-            own[:0] if given is None else held_out_observations(given, rank)
-            for own, given in zip(observed, listed(held_out), strict=True)
+        test_sets = tuple(
+            group[:0] if given is None else held_out_observations(given, rank)
+            for group, given in zip(observed, listed(held_out), strict=True)
         )
-        largest = max(int(group.edges.max(initial=0)) for group in (*observed, *tests))
+        largest = max(int(group.edges.max(initial=0)) for group in (*observed, *test_sets))
         sizes = tuple(whole_number(size, "n", 1) for size in exact_list(largest + 1 if n is None else n, "n"))
-        known = None if teacher is None else real_numbers(teacher, "teacher")
-        instance = cls(rank, sizes, observed, tests, known).checked()
-        for seen, hidden in zip(observed, tests, strict=True):
+        teacher_array = None if teacher is None else real_numbers(teacher, "teacher")
+        instance = cls(rank, sizes, observed, test_sets, teacher_array).checked()
+        for seen, hidden in zip(observed, test_sets, strict=True):
             check_species(hidden, sizes, species_joined(seen, sizes), "a held-out entry")
         return instance
 
@@ -209,11 +211,11 @@ class Run(Estimate):
             path: The .npz file.
         """
         with replacing(path) as scratch, open(scratch, "wb") as file:
-            head: dict[str, Any] = {
+            arrays: dict[str, Any] = {
                 "format": "estimate",
                 "version": ESTIMATE_VERSION,
                 "status": self.status,
                 "coupling": self.coupling,
             }
-            head.update(self.history, mean=self.mean, variance=self.variance)
-            np.savez(file, **head)
+            arrays.update(self.history, mean=self.mean, variance=self.variance)
+            np.savez(file, **arrays)

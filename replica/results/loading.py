@@ -61,6 +61,7 @@ def load_result(path: str | Path) -> Saved:
 
 
 def _restored(kind: Any, value: Any, digits: int) -> Any:
+    """Convert a value from JSON back to the type `kind`, with high-precision numbers at these digits."""
     if value is None:
         return None
     if isinstance(kind, types.UnionType):
@@ -68,13 +69,13 @@ def _restored(kind: Any, value: Any, digits: int) -> Any:
         return _restored(options[0], value, digits)
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind)
-        known = {"digits": digits, **value}
-        own = {"lines": known.get("line_digits")}
+        saved = {"digits": digits, **value}
+        digits_by_field = {"lines": saved.get("line_digits")}
         return kind(
             **{
-                f.name: _restored(hints[f.name], known[f.name], own.get(f.name) or digits)
+                f.name: _restored(hints[f.name], saved[f.name], digits_by_field.get(f.name) or digits)
                 for f in fields(kind)
-                if f.name in known
+                if f.name in saved
             }
         )
     if get_origin(kind) is tuple:

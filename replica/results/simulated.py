@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Measured(TypedDict, total=False):
-    """Doubles, or None where unknown. With several species m, q and Q are lists."""
+    """Measured values as floats, or None where unknown. With several species m, q and Q are lists."""
 
     m: float | Any
     q: float | Any
@@ -65,7 +65,7 @@ class Evolution(Result):
 
 @dataclass(frozen=True, repr=False)
 class Simulation(Result):
-    """What `Model.amp` returns. The four summaries have m, q, Q and test_mse, as doubles.
+    """What `Model.amp` returns. The four summaries have m, q, Q and test_mse, in double precision.
 
     Attributes:
         settings: The sizes and options that it ran with.
@@ -136,8 +136,8 @@ class Simulation(Result):
         flat = {title: flattened(values) for title, values in columns.items()}
         rows = [
             {"": name, **{title: short(values.get(name)) for title, values in flat.items()}}
-            for name, own in flat["simulation"].items()
-            if own is not None
+            for name, value in flat["simulation"].items()
+            if value is not None
         ]
         is_sampled = self.settings["algorithm"] == "mc"
         shown = ", ".join(

@@ -20,7 +20,7 @@ def _without(row: Row, *names: str) -> Row:
     return {name: value for name, value in row.items() if name not in names}
 
 
-def _stretch(name: str, ends: tuple[float, float]) -> str:
+def _interval(name: str, ends: tuple[float, float]) -> str:
     return f"{name} from {ends[0]:g} to {ends[1]:g}"
 
 
@@ -32,7 +32,7 @@ class Solutions(Listing[Solution], Result):
         solutions: By rising m.
         search: How they were sought.
         exhaustive: Whether that method finds all of them.
-        complete: False if none is stable or they do not add up, so that some must be missing.
+        complete: False if none is stable or their fixed-point indices do not sum to 1, so that some must be missing.
     """
 
     FORMAT = "solutions"
@@ -47,10 +47,12 @@ class Solutions(Listing[Solution], Result):
         return next((solution for solution in self.solutions if solution.dominant), None)
 
     def body(self) -> str:
-        general = is_mismatched(self.model)
-        hidden = ("r", "slope") + ("q", "Q", "replicon", "entropy", "trusted") * (not general)
+        mismatched = is_mismatched(self.model)
+        hidden = ["r", "slope"]
+        if not mismatched:
+            hidden += ["q", "Q", "replicon", "entropy", "trusted"]
         rows = (_without(row, *hidden) for row in self.rows())
-        text = table([{"mse" if general and k == "mmse" else k: v for k, v in row.items()} for row in rows])
+        text = table([{"mse" if mismatched and k == "mmse" else k: v for k, v in row.items()} for row in rows])
         return text if self.exhaustive else f"{text}\n\nFound by {self.search}."
 
 
@@ -60,9 +62,10 @@ class Transitions(Listing[Transition], Result):
 
     Attributes:
         vary: The name of the parameter.
-        searched: The stretch of it that was searched.
+        searched: The interval of it that was searched.
         transitions: By rising parameter.
-        complete: False if a curve could not be followed, or the states do not add up; the notes say where.
+        complete: False if a curve could not be followed, or the fixed-point indices of the states do not sum to 1;
+            the notes say where.
     """
 
     FORMAT = "transitions"
@@ -72,10 +75,10 @@ class Transitions(Listing[Transition], Result):
     complete: bool
 
     def body(self) -> str:
-        searched = _stretch(self.vary, self.searched)
+        searched = _interval(self.vary, self.searched)
         if not self.transitions:
             return f"No transition for {searched}." if self.complete else f"The search of {searched} is incomplete."
-        hidden = ("trusted",) * all(transition.trusted for transition in self.transitions)
+        hidden = ["trusted"] if all(transition.trusted for transition in self.transitions) else []
         rows = [{self.vary if k == "value" else k: v for k, v in _without(row, *hidden).items()} for row in self.rows()]
         return f"{table(rows)}\n\nSearched {searched}."
 
@@ -86,10 +89,11 @@ class Branches(Listing[Branch], Result):
 
     Attributes:
         vary: The name of the parameter.
-        searched: The stretch of it that is covered.
-        branches: The stretches of curve between transitions.
+        searched: The interval of it that is covered.
+        branches: The segments of curve between transitions.
         transitions: By rising parameter.
-        complete: False if a curve could not be followed, or the states do not add up; the notes say where.
+        complete: False if a curve could not be followed, or the fixed-point indices of the states do not sum to 1;
+            the notes say where.
     """
 
     FORMAT = "branches"
@@ -125,12 +129,12 @@ class Branches(Listing[Branch], Result):
             }
             rows.append(
                 {
-                    "state": branch.state + ", not trusted" * (not branch.trusted),
+                    "state": branch.state if branch.trusted else f"{branch.state}, not trusted",
                     **ends,
                     "points": len(branch.points),
                 }
             )
-        return f"{table(rows) if rows else 'No branch was found.'}\n\nCovered {_stretch(self.vary, self.searched)}."
+        return f"{table(rows) if rows else 'No branch was found.'}\n\nCovered {_interval(self.vary, self.searched)}."
 
     def plot(
         self,
@@ -220,11 +224,12 @@ class PhaseDiagram(Result):
         x, y: The names of the two parameters.
         x_range, y_range: What is covered.
         lines: The lines of transitions.
-        line_digits: The digits of the lines, which are traced in doubles.
+        line_digits: The digits of the lines, which are traced in double precision.
         points: Cusps, tricritical points and critical end points.
         asymptotes: The transitions in the other parameter at λ = ∞, which the lines tend to.
         regions: The regions that could be named.
-        complete: False if a curve could not be followed, or the states do not add up; the notes say where.
+        complete: False if a curve could not be followed, or the fixed-point indices of the states do not sum to 1;
+            the notes say where.
         picture: Each row of pixels, from the bottom, as "index:length index:length …".
     """
 
@@ -271,32 +276,32 @@ class PhaseDiagram(Result):
         sections = {
             "Lines": [
                 {
-                    "kind": n["kind"],
-                    f"from ({self.x}, {self.y})": f"{n['x'][0]}, {n['y'][0]}",
-                    "to": f"{n['x'][-1]}, {n['y'][-1]}",
+                    "kind": line["kind"],
+                    f"from ({self.x}, {self.y})": f"{line['x'][0]}, {line['y'][0]}",
+                    "to": f"{line['x'][-1]}, {line['y'][-1]}",
                 }
-                for n in lines
+                for line in lines
             ],
             "Special points": [
-                {"kind": p["kind"], self.x: p["x"], self.y: p["y"], "m": p["m"]}
-                for p in (q.to_dict() for q in self.points)
+                {"kind": row["kind"], self.x: row["x"], self.y: row["y"], "m": row["m"]}
+                for row in (point.to_dict() for point in self.points)
             ],
             "As lambda → inf": [
-                {"kind": t.kind, self.y if self.x == "lambda" else self.x: t.to_dict()["value"]}
-                for t in self.asymptotes
+                {"kind": asymptote.kind, self.y if self.x == "lambda" else self.x: asymptote.to_dict()["value"]}
+                for asymptote in self.asymptotes
             ],
             "Regions": [
                 {
-                    "stable states": " + ".join(r.states),
-                    "dominant": r.dominant,
-                    "inference": r.inference + ", not trusted" * (not r.trusted),
-                    "around": f"{r.x:.3g}, {r.y:.3g}",
+                    "stable states": " + ".join(region.states),
+                    "dominant": region.dominant,
+                    "inference": region.inference if region.trusted else f"{region.inference}, not trusted",
+                    "around": f"{region.x:.3g}, {region.y:.3g}",
                 }
-                for r in self.regions
+                for region in self.regions
             ],
         }
         text = "\n\n".join(f"{title}\n{table(rows)}" for title, rows in sections.items() if rows)
-        ranges = f"{_stretch(self.x, self.x_range)} and {_stretch(self.y, self.y_range)}"
+        ranges = f"{_interval(self.x, self.x_range)} and {_interval(self.y, self.y_range)}"
         return f"{text}\n\n{'Searched' if lines or not self.complete else 'No transition for'} {ranges}.".lstrip()
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Axes":

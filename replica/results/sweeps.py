@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Extrapolation(Record):
-    """Straight lines through a series of sizes. The three summaries have m, q, Q and test_mse, as doubles.
+    """Linear fits to a series of sizes. The three summaries have m, q, Q and test_mse, in double precision.
 
     Attributes:
         variable: "1/M" for a series of ranks, and "M/N" for one of n.
@@ -70,24 +70,29 @@ class Sweep(Result):
                     name + tag: group.get(name)
                     for name in ("m", "test_mse")
                     for tag, group in (
-                        ("", own.final),
-                        ("_error", own.standard_error),
-                        ("_theory", own.theory),
+                        ("", simulation.final),
+                        ("_error", simulation.standard_error),
+                        ("_theory", simulation.theory),
                     )
                 },
-                "status": own.status,
-                "agrees": own.agrees,
+                "status": simulation.status,
+                "agrees": simulation.agrees,
             }
-            for value, own in zip(self.values, self.simulations, strict=True)
+            for value, simulation in zip(self.values, self.simulations, strict=True)
         ]
 
     def body(self) -> str:
         rows = [flattened(row) for row in self.rows()]
-        parts = [table([{name: short(c) if isinstance(c, float) else c for name, c in row.items()} for row in rows])]
+        rounded = [
+            {name: short(cell) if isinstance(cell, float) else cell for name, cell in row.items()} for row in rows
+        ]
+        parts = [table(rounded)]
         if self.extrapolation:
             return "\n\n".join([*parts, self.extrapolation.verdict])
         pairs = zip(self.values, self.simulations, strict=True)
-        verdicts = [f"At {self.vary} = {value}: {own.verdict}" for value, own in pairs if not own.agrees]
+        verdicts = [
+            f"At {self.vary} = {value}: {simulation.verdict}" for value, simulation in pairs if not simulation.agrees
+        ]
         return "\n\n".join([*parts, "\n".join(verdicts)]).strip()
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -105,16 +110,16 @@ class Sweep(Result):
         from replica.plots import final_overlaps, style
 
         means, errors, theory = (
-            [getattr(own, group).get("m") for own in self.simulations]
+            [getattr(simulation, group).get("m") for simulation in self.simulations]
             for group in ("final", "standard_error", "theory")
         )
-        runs, line = [own.settings for own in self.simulations], self.extrapolation
-        across = line.across if line else [float(exact(value)) for value in self.values]
-        points = final_overlaps.Points(across, means, errors, runs[0]["algorithm"])
+        runs, line = [simulation.settings for simulation in self.simulations], self.extrapolation
+        abscissae = line.across if line else [float(exact(value)) for value in self.values]
+        points = final_overlaps.Points(abscissae, means, errors, runs[0]["algorithm"])
         with style.panels(path, ax, self.model, runs=runs) as axis:
             if line:
-                fit = [own.get("m") for own in (line.limit, line.slope, line.error)] if line.limit else None
-                final_overlaps.draw_sizes(axis, points, fit, theory[int(np.argmin(across))])
+                fit = [estimates.get("m") for estimates in (line.limit, line.slope, line.error)] if line.limit else None
+                final_overlaps.draw_sizes(axis, points, fit, theory[int(np.argmin(abscissae))])
             else:
                 final_overlaps.draw_sweep(axis, points, theory if ax is None else None)
             axis.set_xlabel(f"${line.variable}$" if line else style.symbol(self.vary))
@@ -134,9 +139,10 @@ class Sweep(Result):
 
         name = {"rank": "$M$", "n": "$N$"}[self.vary] if self.extrapolation else style.symbol(self.vary)
         runs = {
-            f"{name} = {value}": own._trajectories() for value, own in zip(self.values, self.simulations, strict=True)
+            f"{name} = {value}": simulation._trajectories()
+            for value, simulation in zip(self.values, self.simulations, strict=True)
         }
-        settings = [own.settings for own in self.simulations]
+        settings = [simulation.settings for simulation in self.simulations]
         with style.panels(path, ax, self.model, count=2, size=(10, 4.4), runs=settings) as axes:
             dynamics.draw_family(list(np.ravel(axes)), runs)
         return axes

@@ -12,11 +12,11 @@ from rich.text import Text
 
 Row: TypeAlias = dict[str, Any]
 # More numbered columns than this would not fit a screen.
-_MOST_ACROSS = 6
+_MOST_NUMBERED_COLUMNS = 6
 
 
 def flattened(row: Mapping[str, object]) -> Row:
-    """Lists become numbered columns: m is m_1 and m_2 for two species."""
+    """The row with each list split into numbered columns: for two species, m becomes m_1 and m_2."""
     flat: Row = {}
     for name, value in row.items():
         flat.update({f"{name}_{k}": v for k, v in enumerate(value, 1)} if isinstance(value, list) else {name: value})
@@ -25,18 +25,18 @@ def flattened(row: Mapping[str, object]) -> Row:
 
 def table(rows: list[Row]) -> str:
     """Rows as aligned text. No cell is cut short, and nothing is read as markup. Of a long list, the ends are shown."""
-    inner = {
+    omitted = {
         f"{name}_{k}"
         for row in rows
         for name, value in row.items()
-        if isinstance(value, list) and len(value) > _MOST_ACROSS
+        if isinstance(value, list) and len(value) > _MOST_NUMBERED_COLUMNS
         for k in range(2, len(value))
     }
     rows = [flattened(row) for row in rows]
     names = [
         name
         for name in dict.fromkeys(key for row in rows for key in row)
-        if name not in inner and any(row.get(name) is not None for row in rows)
+        if name not in omitted and any(row.get(name) is not None for row in rows)
     ]
     grid = Table(*(Column(Text(name)) for name in names), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
@@ -46,12 +46,14 @@ def table(rows: list[Row]) -> str:
         )
     buffer = io.StringIO()
     Console(file=buffer, width=100_000, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
-    rest = ["", "The overlaps between the first and the last are in the JSON and the CSV."] * bool(inner)
-    return "\n".join([*(line.rstrip() for line in buffer.getvalue().splitlines()), *rest])
+    lines = [line.rstrip() for line in buffer.getvalue().splitlines()]
+    if omitted:
+        lines += ["", "The overlaps between the first and the last are in the JSON and the CSV."]
+    return "\n".join(lines)
 
 
 def inert(cell: object) -> object:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Escape a cell that starts like a formula, which a spreadsheet would otherwise run."""
     if isinstance(cell, str) and cell[:1] in tuple("=+-@\t\r"):
         try:
             float(cell)

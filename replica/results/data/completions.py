@@ -15,7 +15,7 @@ from replica.results.base import Result
 from replica.results.tables import Row, inert, table
 from symbolic.errors import InputError
 
-# A prediction is written to this many digits beyond the first of its uncertainty.
+# A prediction is rounded this many digits after the leading digit of its uncertainty, as more would carry no meaning.
 _FURTHER_DIGITS = 3
 
 
@@ -42,7 +42,7 @@ class Completion(Result):
         largest_rank: The largest from which, at this λ, the theory learns anything; None for a tensor.
         counts: `entries`, of which `training` and `held_out`; rows that are `repeated` or `empty`; the `labels` of
             each column in training; `unseen_labels` outside it, and the held-out entries `with_unseen_label`.
-        status: "converged", or "out_of_steps" if the predictions had not become level.
+        status: "converged", or "out_of_steps" if the predictions had not levelled off.
         settings: The options that it ran with, and the damping that it needed.
     """
 
@@ -107,13 +107,13 @@ class Completion(Result):
         return mean.reshape(shape), deviation.reshape(shape)
 
     def rows(self) -> list[Row]:
-        own = self._fitted
-        return [dict(zip(own.header, row, strict=True)) for row in own.rows(own.listed)]
+        predictor = self._fitted
+        return [dict(zip(predictor.header, row, strict=True)) for row in predictor.rows(predictor.listed)]
 
     def to_numpy(self) -> np.ndarray:
-        own = self._fitted
+        predictor = self._fitted
         kinds = [object] * (len(self.columns) - 1) + [float, float, float, bool]
-        return np.array(list(own.rows(own.listed)), list(zip(own.header, kinds, strict=True)))
+        return np.array(list(predictor.rows(predictor.listed)), list(zip(predictor.header, kinds, strict=True)))
 
     def to_csv(self, path: str | Path | None = None, *, entries: Any = None, missing: bool = False) -> str:
         """Predictions as CSV: the labels, `prediction`, `uncertainty`, the value `observed`, and `new_label`.
@@ -126,16 +126,16 @@ class Completion(Result):
         Returns:
             The text.
         """
-        own, buffer = self._fitted, io.StringIO()
+        predictor, buffer = self._fitted, io.StringIO()
         if missing and entries is not None:
             raise InputError("give either entries or missing")
         path = None if path is None else writable(path)
-        wanted = own.missing() if missing else own.listed if entries is None else self._wanted(entries)
+        wanted = predictor.missing() if missing else predictor.listed if entries is None else self._wanted(entries)
         writer = csv.writer(buffer, lineterminator="\n")
-        writer.writerow(map(inert, own.header))
+        writer.writerow(map(inert, predictor.header))
         writer.writerows(
             [*(inert(str(label)) for label in labels), _shown(mean, spread), _shown(spread, spread), observed, is_new]
-            for *labels, mean, spread, observed, is_new in own.rows(wanted)
+            for *labels, mean, spread, observed, is_new in predictor.rows(wanted)
         )
         return also_written(buffer.getvalue(), path)
 
@@ -144,9 +144,9 @@ class Completion(Result):
         shape = " × ".join(f"{name} ({count})" for count, name in zip(counts["labels"], self.columns, strict=False))
         names = (f"G-AMP at rank {self.rank}", "the forecast", "offsets alone")
         rows = [
-            {"": name, "held-out RMSE": f"{own:#.4g}"}
-            for name, own in zip(names, errors, strict=True)
-            if own is not None
+            {"": name, "held-out RMSE": f"{rmse:#.4g}"}
+            for name, rmse in zip(names, errors, strict=True)
+            if rmse is not None
         ]
         lines = [
             f"{counts['training']} entries of {shape} to train on, and {counts['held_out']} held out.",

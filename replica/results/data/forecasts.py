@@ -45,9 +45,9 @@ class Forecast(Result):
             {
                 **(named[index] if named else {"vector": index}),
                 "rank": self.rank,
-                **dict(zip(("observations", "m", "mse", "test_mse"), own, strict=True)),
+                **dict(zip(("observations", "m", "mse", "test_mse"), values, strict=True)),
             }
-            for index, own in enumerate(columns)
+            for index, values in enumerate(columns)
         ]
 
     def body(self) -> str:

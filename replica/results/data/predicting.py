@@ -16,7 +16,7 @@ from replica.inputs.tabular.numbering import Numbering
 from symbolic.errors import InputError
 
 OUTPUTS = ("prediction", "uncertainty", "observed", "new_label")
-# For each entry of the whole table, as a row of text with its copies.
+# Listing the whole table needs about this much memory for each entry, for its row of text and the copies of that.
 _BYTES_PER_ENTRY = 300
 
 
@@ -25,7 +25,7 @@ class Predictor:
     learned: Learned
     numbering: Numbering
     table: Labelled
-    # What is listed unless other entries are asked for.
+    # These entries are listed unless others are asked for.
     listed: Labelled
 
     def __call__(self, wanted: Labelled, part: slice = slice(None)) -> tuple[Array, Array, Array]:
@@ -54,8 +54,8 @@ class Predictor:
 
     def rows(self, wanted: Labelled) -> Iterator[tuple[Any, ...]]:
         for part in chunks(len(wanted.indices), 1):
-            means, deviations, is_new = (own.tolist() for own in self(wanted, part))
+            means, deviations, is_new = (array.tolist() for array in self(wanted, part))
             columns = zip(wanted.labels, wanted.indices[part].T.tolist(), strict=True)
-            labels = ([own[index] for index in column] for own, column in columns)
-            observed = [None if math.isnan(own) else own for own in wanted.values[part].tolist()]
+            labels = ([distinct[index] for index in column] for distinct, column in columns)
+            observed = [None if math.isnan(value) else value for value in wanted.values[part].tolist()]
             yield from zip(*labels, means, deviations, observed, is_new, strict=True)

@@ -18,9 +18,11 @@ def drawn(shape=(30, 20), rank=1, share=0.6, noise=0.5, seed=0):
     """The truth, and what is seen of it. λ is 1/noise."""
     rng = np.random.default_rng(seed)
     axes = np.indices(shape, sparse=True)
-    factors = np.broadcast_arrays(*(rng.normal(size=(size, rank))[own] for size, own in zip(shape, axes, strict=True)))
+    factors = np.broadcast_arrays(
+        *(rng.normal(size=(size, rank))[axis] for size, axis in zip(shape, axes, strict=True))
+    )
     truth = np.prod(factors, axis=0).sum(axis=-1) / np.sqrt(rank)
-    truth += 3 + sum(rng.normal(0, 0.5, size)[own] for size, own in zip(shape, axes, strict=True))
+    truth += 3 + sum(rng.normal(0, 0.5, size)[axis] for size, axis in zip(shape, axes, strict=True))
     return truth, np.where(rng.random(shape) < share, truth + rng.normal(0, noise, shape), np.nan)
 
 
@@ -44,11 +46,11 @@ def saved(path, rows):
 
 
 def test_a_small_table_is_recovered():
-    (truth, seen), found = drawn(), small()
-    mean, deviation = found.to_grid()
-    assert np.std((mean - truth)[np.isnan(seen)]) < 0.35 and found.test_rmse < 0.75 * found.baseline_rmse
-    assert found.noise == pytest.approx(0.5, rel=0.15) and deviation.mean() == pytest.approx(0.55, rel=0.15)
-    assert np.array_equal(found.predict([(3, 4), ("3", 4.0)]), [[mean[3, 4]] * 2, [deviation[3, 4]] * 2])
+    (truth, seen), completion = drawn(), small()
+    mean, deviation = completion.to_grid()
+    assert np.std((mean - truth)[np.isnan(seen)]) < 0.35 and completion.test_rmse < 0.75 * completion.baseline_rmse
+    assert completion.noise == pytest.approx(0.5, rel=0.15) and deviation.mean() == pytest.approx(0.55, rel=0.15)
+    assert np.array_equal(completion.predict([(3, 4), ("3", 4.0)]), [[mean[3, 4]] * 2, [deviation[3, 4]] * 2])
 
 
 @slow
@@ -57,17 +59,17 @@ def test_a_small_table_is_recovered():
 )
 def test_data_like_the_model_give_its_parameters_its_forecast_and_honest_uncertainties(shape, rank, share):
     truth, seen = drawn(shape, rank, share)
-    found = completed(seen, rank, backend=None)
-    mean, deviation = found.to_grid()
-    assert found.noise == pytest.approx(0.5, rel=0.05) and found.lam == pytest.approx(2, rel=0.25)
-    assert found.like_the_model and found.test_rmse == pytest.approx(found.forecast_rmse, rel=0.07)
+    completion = completed(seen, rank, backend=None)
+    mean, deviation = completion.to_grid()
+    assert completion.noise == pytest.approx(0.5, rel=0.05) and completion.lam == pytest.approx(2, rel=0.25)
+    assert completion.like_the_model and completion.test_rmse == pytest.approx(completion.forecast_rmse, rel=0.07)
     assert np.mean((((mean - truth) ** 2 + 0.25) / deviation**2)[np.isnan(seen)]) == pytest.approx(1, abs=0.1)
 
 
 @slow
 def test_data_unlike_the_model_are_said_to_be_and_are_not_overfitted():
-    found = completed(drawn((300, 200), 3, 0.3, 0.1)[1], 12, backend=None)
-    assert not found.like_the_model and "not like the model" in found.verdict and found.test_rmse < 0.2
+    completion = completed(drawn((300, 200), 3, 0.3, 0.1)[1], 12, backend=None)
+    assert not completion.like_the_model and "not like the model" in completion.verdict and completion.test_rmse < 0.2
     blank = completed(drawn((200, 200), 3, 0.3, 100)[1], 8, backend=None)
     assert blank.test_rmse < 1.01 * blank.baseline_rmse
 
@@ -83,25 +85,28 @@ def test_degenerate_tables_give_finite_answers(kind):
         "an outlier": np.where(truth == truth.max(), 1e6, seen),
         "two values": np.sign(seen - 3),
     }
-    found = completed(grids[kind])
-    assert np.isfinite(found.to_grid()).all() and found.to_json() and found.to_csv()
-    assert any("far from the rest" in note for note in found.notes) == (kind == "an outlier")
-    assert found.test_rmse < 1e-3 or kind not in ("exact", "offsets alone")
+    completion = completed(grids[kind])
+    assert np.isfinite(completion.to_grid()).all() and completion.to_json() and completion.to_csv()
+    assert any("far from the rest" in note for note in completion.notes) == (kind == "an outlier")
+    assert completion.test_rmse < 1e-3 or kind not in ("exact", "offsets alone")
 
 
 @slow
 def test_units_change_nothing():
-    found = completed(1e-6 * drawn()[1] + 5)
-    assert found.test_rmse == pytest.approx(1e-6 * small().test_rmse, rel=1e-3) and found.lam == small().lam
+    completion = completed(1e-6 * drawn()[1] + 5)
+    assert completion.test_rmse == pytest.approx(1e-6 * small().test_rmse, rel=1e-3) and completion.lam == small().lam
 
 
 def test_held_out_values_never_reach_the_fit():
     seen = drawn()[1]
     for row in small().rows():
         seen[row["row"], row["column"]] += 100
-    found = completed(seen)
-    assert np.array_equal(found.to_grid(), small().to_grid()) and found.test_rmse > 99
-    assert (found.lam, found.forecast_rmse) == (small().lam, small().forecast_rmse) and not found.like_the_model
+    completion = completed(seen)
+    assert np.array_equal(completion.to_grid(), small().to_grid()) and completion.test_rmse > 99
+    assert (completion.lam, completion.forecast_rmse) == (
+        small().lam,
+        small().forecast_rmse,
+    ) and not completion.like_the_model
 
 
 def _frame(seen, wide):
@@ -129,9 +134,9 @@ CONTAINERS = {
 @slow
 @pytest.mark.parametrize("name", CONTAINERS)
 def test_every_container_gives_the_same_result(name):
-    found = completed(CONTAINERS[name](drawn()[1]))
-    assert (found.test_rmse, found.lam, found.counts) == (small().test_rmse, small().lam, small().counts)
-    assert np.array_equal(found.predict([(3, 4)]), small().predict([(3, 4)]))
+    completion = completed(CONTAINERS[name](drawn()[1]))
+    assert (completion.test_rmse, completion.lam, completion.counts) == (small().test_rmse, small().lam, small().counts)
+    assert np.array_equal(completion.predict([(3, 4)]), small().predict([(3, 4)]))
 
 
 @pytest.mark.parametrize("column", ["user", "rating"])
@@ -144,13 +149,13 @@ def test_one_gap_does_not_turn_rows_into_a_grid(column):
 
 @slow
 def test_a_date_is_one_label_in_any_form_and_a_new_label_warns():
-    found = completed(
-        [(a, np.datetime64("2020-01-01", "ns") + np.timedelta64(b, "D"), own) for a, b, own in as_rows(drawn()[1])]
+    completion = completed(
+        [(a, np.datetime64("2020-01-01", "ns") + np.timedelta64(b, "D"), value) for a, b, value in as_rows(drawn()[1])]
     )
-    means, _ = found.predict([(3, own) for own in (date(2020, 1, 5), datetime(2020, 1, 5), "2020-01-05")])
+    means, _ = completion.predict([(3, day) for day in (date(2020, 1, 5), datetime(2020, 1, 5), "2020-01-05")])
     assert list(means) == [small().predict([(3, 4)])[0][0]] * 3
     with pytest.warns(RuntimeWarning, match="1 of these"):
-        found.predict([(3, "2021-01-05")])
+        completion.predict([(3, "2021-01-05")])
 
 
 @slow
@@ -162,21 +167,29 @@ def test_a_lopsided_tensor_is_found_and_a_sparse_one_is_said_not_to_be():
 def test_the_command_counts_what_is_odd_and_writes_labels_as_text(run_json, tmp_path):
     rows = [("=cmd()" if a == 0 else f"Zoë{a}", f"{b:03}", value) for a, b, value in as_rows(drawn()[1])]
     table = saved(tmp_path / "table.csv", [*rows, rows[0], ("=cmd()", "@new", ""), ("Zoë1", "001", "NA")])
-    found = run_json("complete", table, "--rank", 1, "--backend", "numpy", "--csv", tmp_path / "out.csv")
-    assert [found["counts"][name] for name in ("entries", "repeated", "empty", "unseen_labels")] == [len(rows), 1, 2, 1]
-    assert len(found["notes"]) == 3 and found["test_rmse"] < found["baseline_rmse"] > found["forecast_rmse"]
+    completion = run_json("complete", table, "--rank", 1, "--backend", "numpy", "--csv", tmp_path / "out.csv")
+    assert [completion["counts"][name] for name in ("entries", "repeated", "empty", "unseen_labels")] == [
+        len(rows),
+        1,
+        2,
+        1,
+    ]
+    assert (
+        len(completion["notes"]) == 3
+        and completion["test_rmse"] < completion["baseline_rmse"] > completion["forecast_rmse"]
+    )
     *held_out, new, known = csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text(encoding="utf-8")))
     assert [new[name] for name in ("user", "item", "observed", "new_label")] == ["'=cmd()", "'@new", "", "True"]
     assert known["item"] == "001" and float(new["uncertainty"]) > float(known["uncertainty"])
-    errors = [float(own["prediction"]) - float(own["observed"]) for own in held_out]
-    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(found["test_rmse"], rel=1e-3)
+    errors = [float(row["prediction"]) - float(row["observed"]) for row in held_out]
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(completion["test_rmse"], rel=1e-3)
 
 
 def test_other_entries_can_be_written(tmp_path):
     (tmp_path / "wanted.csv").write_text("note;column;row\nx;4;3\n")
     assert small().to_csv(entries=tmp_path / "wanted.csv") == small().to_csv(entries=[(3, 4)])
     listed = {
-        (int(own["row"]), int(own["column"])) for own in csv.DictReader(io.StringIO(small().to_csv(missing=True)))
+        (int(row["row"]), int(row["column"])) for row in csv.DictReader(io.StringIO(small().to_csv(missing=True)))
     }
     assert listed == set(map(tuple, np.argwhere(np.isnan(drawn()[1])).tolist()))
     assert list(small().to_numpy()["prediction"]) == [row["prediction"] for row in small().rows()]
@@ -208,7 +221,7 @@ def test_a_saved_completion_opens(tmp_path):
         ({"a": 1}, {}, "a table is"),
         ("no such file.csv", {}, "cannot read"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_tables_and_options_are_refused(table, options, message):
     with pytest.raises(replica.InputError, match=message):

@@ -46,11 +46,11 @@ def test_results_export_reopen_and_draw(tmp_path, name):
 
 
 def test_a_mismatched_error_is_plotted_by_the_name_in_its_table():
-    found = Model("gaussian", p=1, lam=1, loss="square", penalty="ridge(1)").branches(
+    branches = Model("gaussian", p=1, lam=1, loss="square", penalty="ridge(1)").branches(
         "alpha", range=(1, 2), points=5, digits=4
     )
-    ax = found.plot(quantity="mse")
-    assert ax.get_ylabel() == "mse" and ax.lines[0].get_ydata()[0] == pytest.approx(float(found[0].points[0].mmse))
+    ax = branches.plot(quantity="mse")
+    assert ax.get_ylabel() == "mse" and ax.lines[0].get_ydata()[0] == pytest.approx(float(branches[0].points[0].mmse))
 
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])

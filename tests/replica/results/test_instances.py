@@ -11,8 +11,8 @@ def test_saving_and_loading(tmp_path):
     instance.save(tmp_path / "saved.npz")
     loaded = Instance.load(tmp_path / "saved.npz")
     assert (loaded.teacher == instance.teacher).all() and loaded.model == instance.model
-    for own, other in zip(loaded.observed + loaded.held_out, instance.observed + instance.held_out, strict=True):
-        assert all((getattr(own, name) == getattr(other, name)).all() for name in ("edges", "values", "signs"))
+    for group, other in zip(loaded.observed + loaded.held_out, instance.observed + instance.held_out, strict=True):
+        assert all((getattr(group, name) == getattr(other, name)).all() for name in ("edges", "values", "signs"))
 
 
 def test_damaged_newer_and_pickled_files_are_refused(tmp_path):
@@ -42,11 +42,11 @@ def test_own_data_with_uneven_degrees_and_no_teacher(tmp_path, run_json):
     seen = rng.random(len(pairs)) < 0.1 + 0.4 * pairs[:, 0] / 300
     y = signal[seen] + rng.standard_normal(seen.sum())
     instance = Instance.from_observations(pairs[seen], y, rank=8, n=301, held_out=(pairs[~seen], signal[~seen]))
-    found = Model("gaussian", lam=2).infer(instance, steps=60)
-    error = np.mean((found.predict(pairs[~seen]) - signal[~seen]) ** 2)
-    assert error < 0.4 and error == pytest.approx(found.history["test_mse"][-1]) and "m" not in found.history
+    estimate = Model("gaussian", lam=2).infer(instance, steps=60)
+    error = np.mean((estimate.predict(pairs[~seen]) - signal[~seen]) ** 2)
+    assert error < 0.4 and error == pytest.approx(estimate.history["test_mse"][-1]) and "m" not in estimate.history
     # A vector that was never observed keeps its prior.
-    assert found.variance[300] == pytest.approx(1, abs=1e-6)
+    assert estimate.variance[300] == pytest.approx(1, abs=1e-6)
     instance.save(tmp_path / "own.npz")
     printed = run_json(
         "amp",
@@ -62,7 +62,7 @@ def test_own_data_with_uneven_degrees_and_no_teacher(tmp_path, run_json):
         tmp_path / "x.npz",
     )
     with np.load(tmp_path / "x.npz") as saved:
-        assert printed["final"]["test_mse"] == pytest.approx(error) and (saved["mean"] == found.mean).all()
+        assert printed["final"]["test_mse"] == pytest.approx(error) and (saved["mean"] == estimate.mean).all()
 
 
 @pytest.mark.parametrize(
@@ -106,10 +106,10 @@ QUICK = {"steps": 3, "backend": "numpy"}
 
 @pytest.mark.parametrize("edge", [[3, 7], [43, 47]])
 def test_an_entry_must_join_a_row_and_a_column(edge):
-    found = RECTANGULAR.infer(rectangular(), **QUICK)
-    assert found.predict([[3, 47]]) == found.predict([[47, 3]]) and not found.notes
+    estimate = RECTANGULAR.infer(rectangular(), **QUICK)
+    assert estimate.predict([[3, 47]]) == estimate.predict([[47, 3]]) and not estimate.notes
     with pytest.raises(InputError, match="species 2 is 40 to 99"):
-        found.predict([[3, 47], edge])
+        estimate.predict([[3, 47], edge])
     with pytest.raises(InputError, match="a held-out entry joins"):
         rectangular(held_out=([edge], [1]))
 
@@ -119,9 +119,9 @@ def test_masked_observations_are_left_out():
     y = np.ma.masked_invalid([1, np.nan, 3])
     expected = Instance.from_observations(edges[::2], [1, 3], rank=2, spreading=factors[::2]).observed[0]
     for given in ((edges, y), (np.ma.masked_where([[0, 0], [0, 1], [0, 0]], edges), [1, 2, 3])):
-        found = Instance.from_observations(*given, rank=2, spreading=factors, held_out=(*given, factors))
-        for own in (*found.observed, *found.held_out):
-            assert all(np.array_equal(value, getattr(expected, name)) for name, value in vars(own).items())
+        instance = Instance.from_observations(*given, rank=2, spreading=factors, held_out=(*given, factors))
+        for group in (*instance.observed, *instance.held_out):
+            assert all(np.array_equal(value, getattr(expected, name)) for name, value in vars(group).items())
     with pytest.raises(InputError, match="teacher has masked values"):
         Instance.from_observations(edges, y, rank=1, teacher=y[:, None])
 
@@ -137,8 +137,8 @@ def test_missing_values_are_not_zeros(given):
 @pytest.mark.parametrize("scale", [0.1, 0.4, 3])
 def test_data_on_another_scale_draws_a_warning(scale, run, tmp_path):
     with pytest.warns(RuntimeWarning, match="not like the model") as caught:
-        found = RECTANGULAR.infer(rectangular(scale), **QUICK)
-    assert found.notes == (str(caught[0].message),) and caught[0].filename == __file__
+        estimate = RECTANGULAR.infer(rectangular(scale), **QUICK)
+    assert estimate.notes == (str(caught[0].message),) and caught[0].filename == __file__
     rectangular(scale).save(tmp_path / "own.npz")
     model = ["--prior", "gaussian", "--bipartite", "--lambda", 2, "--steps", 3, "--backend", "numpy"]
     assert "not like the model" in run("amp", *model, "--instance", tmp_path / "own.npz").stderr
@@ -146,6 +146,6 @@ def test_data_on_another_scale_draws_a_warning(scale, run, tmp_path):
 
 def test_predictions_of_a_diverged_run_draw_a_warning():
     model = Model("gaussian", "gaussian(100)", student_channel="gaussian(0.01)", alpha=5, lam=2)
-    found = model.infer(model.instance(n=150, rank=16), damping=1, backend="numpy")
+    estimate = model.infer(model.instance(n=150, rank=16), damping=1, backend="numpy")
     with pytest.warns(RuntimeWarning, match="not to be trusted: message passing diverged"):
-        found.predict([[0, 1]], spreading=np.ones((1, 16)))
+        estimate.predict([[0, 1]], spreading=np.ones((1, 16)))
