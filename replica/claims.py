@@ -16,9 +16,10 @@ from symbolic.errors import InputError
 from symbolic.syntax.exact import NumberLike
 from symbolic.syntax.parser import Texts
 
+# This is the newest format of claims files that can be read. A file that states a later one is refused.
 CLAIMS_VERSION = 1
 _LABELS = ("name", "source", "corrects")
-_OWN_KEYS = ("claim", "assume", "where", *_LABELS)
+_CLAIM_KEYS = ("claim", "assume", "where", *_LABELS)
 
 
 @noted
@@ -32,12 +33,14 @@ def check_claims(
     **given: Any,
 ) -> Verdicts:
     model = Model(**given)
-    found = [model.check(claim, assume=assume, where=where, digits=digits, time_limit=time_limit) for claim in claims]
-    return Verdicts(model.settings, read_digits(digits), (), tuple(found))
+    verdicts = [
+        model.check(claim, assume=assume, where=where, digits=digits, time_limit=time_limit) for claim in claims
+    ]
+    return Verdicts(model.settings, read_digits(digits), (), tuple(verdicts))
 
 
 def read_claims(path: str | Path) -> list[dict[str, Any]]:
-    """Each claim with its model's settings: those at the top of the file, and its own over them."""
+    """Each claim with its model's settings: those at the top of the file, overridden by the claim's own."""
     table = read_toml(path, CLAIMS_VERSION)
     if isinstance(table.get("claim"), list) and "claims" not in table:
         table["claims"] = table.pop("claim")
@@ -51,11 +54,13 @@ def read_claims(path: str | Path) -> list[dict[str, Any]]:
     claims = []
     for number, entry in enumerate(entries, 1):
         place = f"claim {number} of '{path}'"
-        entry = known_keys({"claim": entry} if isinstance(entry, str) else entry, (*_OWN_KEYS, *settings.KEYS), place)
+        entry = known_keys({"claim": entry} if isinstance(entry, str) else entry, (*_CLAIM_KEYS, *settings.KEYS), place)
         if "claim" not in entry:
             raise InputError(f'{place} has no line claim = "..."')
-        own = {key: entry.pop(key) for key in _OWN_KEYS if key in entry}
-        claims.append({**own, "place": place, "settings": settings.overlaid(shared, settings.checked(entry, place))})
+        claim_fields = {key: entry.pop(key) for key in _CLAIM_KEYS if key in entry}
+        claims.append(
+            {**claim_fields, "place": place, "settings": settings.overlaid(shared, settings.checked(entry, place))}
+        )
     return claims
 
 
@@ -80,7 +85,7 @@ def check_file(
     Returns:
         A verdict for each claim.
     """
-    found = []
+    verdicts = []
     for entry in track(read_claims(path), "Checking claims"):
         try:
             verdict = Model(**settings.overlaid(entry["settings"], overrides)).check(
@@ -93,5 +98,5 @@ def check_file(
         except InputError as error:
             raise InputError(f"{entry['place']}: {error}") from None
         labels: dict[str, Any] = {key: str(entry[key]) for key in _LABELS if key in entry}
-        found.append(replace(verdict, **labels))
-    return Verdicts({}, read_digits(digits), (), tuple(found))
+        verdicts.append(replace(verdict, **labels))
+    return Verdicts({}, read_digits(digits), (), tuple(verdicts))

@@ -13,7 +13,7 @@ from replica import __version__
 from replica.cli import claim_commands, dynamics_commands, solver_commands, table_commands
 from replica.cli.shared import command
 
-# Importing SymPy and deriving make millions of objects and little garbage, so it is looked for less often.
+# Importing SymPy and deriving create millions of objects but little garbage, so the collector is run less often.
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
@@ -51,14 +51,16 @@ _COMMANDS = (
 
 
 def _application(commands: Iterable[Callable[..., int | None]]) -> typer.Typer:
-    own = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-    own.callback()(about)
+    application = typer.Typer(
+        add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+    application.callback()(about)
     for function in commands:
         # A claim may start with a minus sign, as -f = ... does.
         settings = {"ignore_unknown_options": function is claim_commands.check}
-        # Left to itself, the list of commands cuts a line short where it could wrap it.
-        own.command(short_help=function.__doc__, context_settings=settings)(command(function))
-    return own
+        # Without short_help, the list of commands would truncate a long description instead of wrapping it.
+        application.command(short_help=function.__doc__, context_settings=settings)(command(function))
+    return application
 
 
 app = _application(_COMMANDS)
@@ -69,14 +71,14 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     os.environ.setdefault("MPLBACKEND", "Agg")
-    # As an exception, so that workers are stopped and scratch files removed.
+    # SIGTERM raises SystemExit, so that workers are stopped and scratch files removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    # Nothing need be collected on the way out.
+    # Freezing skips the garbage collection at exit, which would only cost time.
     atexit.register(gc.freeze)
-    # Each command takes time to set up, so the others are left out.
+    # Each command takes time to set up, so only the one that was named is registered.
     named = [function for function in _COMMANDS if [function.__name__.replace("_", "-")] == sys.argv[1:2]]
     if named not in ([dynamics_commands.amp], [table_commands.complete]):
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        # The solvers' matrices are small, so threads of the linear algebra would only start up and spin.
+        # The solvers' matrices are small, so BLAS threads would only start up and spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     (_application(named) if named else app)(prog_name="replica")

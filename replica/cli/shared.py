@@ -17,8 +17,13 @@ from replica.files.paths import file_identity
 from replica.files.writing import writable, write_or_rescue
 from symbolic.errors import InputError, NoAnswerError
 
-REFUTED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
-PICTURES = (".png", ".pdf", ".svg")
+# Bad input exits with the same code as a usage error. Code 1, for a refuted claim, comes from `Verdicts.exit_code`.
+BAD_INPUT = 2
+# This code tells a script that the input was valid, but that no trustworthy answer was reached.
+NO_ANSWER = 3
+# Shells report Ctrl-C as 128 plus the number of SIGINT.
+INTERRUPTED = 130
+_FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 Digits = Annotated[str, Option("--digits", metavar="N", help="Significant digits, all of them right (at most 2000).")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
@@ -93,25 +98,30 @@ def _model_options(
 
 
 def command(function: Callable[..., int | None]) -> Callable[..., None]:
-    """Give a function the model's options in place of its argument `model` or `settings`, and its exit codes."""
-    own = dict(inspect.signature(function).parameters)
-    wanted = next((name for name in ("model", "settings") if own.pop(name, None)), None)
-    shared = inspect.signature(_model_options).parameters if wanted else {}
+    """Make a command of a function.
+
+    The model's options replace its argument `model` or `settings`, and its errors become exit codes.
+    """
+    command_options = dict(inspect.signature(function).parameters)
+    model_argument = next((name for name in ("model", "settings") if command_options.pop(name, None)), None)
+    model_options = inspect.signature(_model_options).parameters if model_argument else {}
 
     @wraps(function)
     def run(**given: Any) -> None:
         with _exit_codes(), _progress():
             _check_outputs(given)
-            if wanted:
-                settings = _model_options(**{name: given.pop(name) for name in shared})
+            if model_argument:
+                settings = _model_options(**{name: given.pop(name) for name in model_options})
                 from replica.model import Model
 
                 with doing("Reading the model"):
-                    given[wanted] = Model(**settings) if wanted == "model" else settings
+                    given[model_argument] = Model(**settings) if model_argument == "model" else settings
             code = function(**given)
         raise typer.Exit(code or 0)
 
-    parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in (*shared.values(), *own.values())]
+    parameters = [
+        entry.replace(kind=entry.KEYWORD_ONLY) for entry in (*model_options.values(), *command_options.values())
+    ]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {entry.name: entry.annotation for entry in parameters}
     return run
@@ -119,7 +129,7 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
 
 def _check_outputs(given: dict[str, Any]) -> None:
     """Refuse a bad output path before the work, and one that would overwrite an input or another output."""
-    suffixes = {"plot": PICTURES, "notebook": (".ipynb",), "csv": (), "markdown": (), "estimate": (".npz",)}
+    suffixes = {"plot": _FIGURE_SUFFIXES, "notebook": (".ipynb",), "csv": (), "markdown": (), "estimate": (".npz",)}
     inputs = ("model_file", "file", "instance", "table", "predict")
     taken = [file_identity(given[name]) for name in inputs if given.get(name)]
     for name, allowed in suffixes.items():
@@ -157,7 +167,7 @@ def _fail(message: str, code: int) -> None:
 
 
 def show(text: str) -> None:
-    """Print a result. A reader that has left, as `head` does, changes neither the work nor the exit code."""
+    """Print a result. A pipe that is closed early, as by `head`, changes neither the work nor the exit code."""
     error = _printed(text, sys.stdout)
     if error is not None and not isinstance(error, BrokenPipeError):
         raise InputError(f"cannot write to standard output: {error.strerror}")
@@ -173,7 +183,7 @@ def _printed(text: str, stream: TextIO | None) -> OSError | None:
     try:
         print(text, file=stream, flush=True)
     except OSError as error:
-        # Python flushes the stream once more as it exits.
+        # Python flushes the stream once more as it exits, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         return error
     return None
@@ -220,7 +230,8 @@ def emit(
 ) -> None:
     """Write the files asked for, print the result, and send its notes to standard error.
 
-    `other_file` is a path and what writes it. A file that fails costs neither the others nor the printed result.
+    `other_file` is a path and the function that writes it. If one file fails, the others are still written and the
+    result is still printed.
     """
     from replica.inputs.settings import summary
 

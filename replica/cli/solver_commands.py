@@ -22,8 +22,8 @@ Span = Annotated[str | None, Option("--range", metavar="A:B", help="Where to loo
 Points = Annotated[str, Option(metavar="N", help="About how many points.")]
 
 
-def _status(result: "Solutions | Transitions | Branches | PhaseDiagram") -> int:
-    return NO_ANSWER * (not result.complete)
+def _exit_code(result: "Solutions | Transitions | Branches | PhaseDiagram") -> int:
+    return 0 if result.complete else NO_ANSWER
 
 
 def derive(
@@ -54,12 +54,12 @@ def derive(
         tell(f"Wrote {notebook}.")
     if as_json or not notebook or format != "text":
         with doing("Deriving"):
-            found = model.derive_message_passing() if message_passing else model.derive()
-        write = {"text": found.__repr__, "latex": found.to_latex, "python": found.to_python}[format]
+            derivation = model.derive_message_passing() if message_passing else model.derive()
+        write = {"text": derivation.__repr__, "latex": derivation.to_latex, "python": derivation.to_python}[format]
         with doing("Typesetting"):
-            text = found.to_json() if as_json else write()
+            text = derivation.to_json() if as_json else write()
         show(text.rstrip())
-        tell_notes(found.notes)
+        tell_notes(derivation.notes)
 
 
 def expand(
@@ -72,15 +72,15 @@ def expand(
 ) -> None:
     """Expand in cumulants of the signal, and show which diagrams the dense limit keeps."""
     with doing("Enumerating diagrams"):
-        found = model.expand(order, spreading=spreading)
-    emit(found, as_json, csv, plot)
+        expansion = model.expand(order, spreading=spreading)
+    emit(expansion, as_json, csv, plot)
 
 
 def solve(model: "Model", digits: Digits = "15", as_json: Json = False, csv: Csv = None) -> int:
     """Find every solution, stable or not."""
     result = model.solve(digits=digits)
     emit(result, as_json, csv)
-    return _status(result)
+    return _exit_code(result)
 
 
 def transitions(
@@ -94,7 +94,7 @@ def transitions(
     """Find every transition along one parameter."""
     result = model.transitions(vary, range=span, digits=digits)
     emit(result, as_json, csv)
-    return _status(result)
+    return _exit_code(result)
 
 
 def branches(
@@ -111,7 +111,7 @@ def branches(
     """Trace the curves m(parameter)."""
     result = model.branches(vary, range=span, digits=digits, points=points)
     emit(result, as_json, csv, plot, quantity=quantity)
-    return _status(result)
+    return _exit_code(result)
 
 
 def landscape(
@@ -140,7 +140,7 @@ def phase_diagram(
     """Trace transition lines in two parameters, and name the regions."""
     result = model.phase_diagram(x, y, x_range=x_range, y_range=y_range, digits=digits)
     emit(result, as_json, csv, plot)
-    return _status(result)
+    return _exit_code(result)
 
 
 def catalog(as_json: Json = False) -> None:

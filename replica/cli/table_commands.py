@@ -39,8 +39,8 @@ def forecast(
     from replica.results.instances import Instance
 
     given = Instance.load(table) if table.suffix.lower() == ".npz" else table
-    found = model.forecast(given, rank=rank, init=init, m0=m0, columns=columns, decimal=decimal, encoding=encoding)
-    emit(found, as_json, csv)
+    result = model.forecast(given, rank=rank, init=init, m0=m0, columns=columns, decimal=decimal, encoding=encoding)
+    emit(result, as_json, csv)
 
 
 def complete(
@@ -69,7 +69,7 @@ def complete(
         raise InputError("give one of --predict and --missing, together with --csv FILE for the predictions")
     if predict and not predict.exists():
         raise InputError(f"cannot read '{predict}': there is no such file")
-    found = completed(
+    completion = completed(
         table,
         rank=rank,
         columns=columns,
@@ -79,4 +79,4 @@ def complete(
         decimal=decimal,
         encoding=encoding,
     )
-    emit(found, as_json, other_file=(csv, lambda path: found.to_csv(path, entries=predict, missing=missing)))
+    emit(completion, as_json, other_file=(csv, lambda path: completion.to_csv(path, entries=predict, missing=missing)))

@@ -62,8 +62,8 @@ def test_workers_end_with_their_parent(number):
 def test_a_numba_that_cannot_be_imported_is_done_without(tmp_path):
     (tmp_path / "numba.py").write_text("raise ImportError('Numba needs an older NumPy')")
     done = subprocess.run([*REPLICA, *SMALL_RUN], cwd=tmp_path, capture_output=True, check=True)
-    found = json.loads(done.stdout)
-    assert found["settings"]["backend"] == "numpy" and "needs an older NumPy" in found["notes"][-1]
+    result = json.loads(done.stdout)
+    assert result["settings"]["backend"] == "numpy" and "needs an older NumPy" in result["notes"][-1]
 
 
 @pytest.mark.slow
