@@ -1,4 +1,4 @@
-"""The work behind `Model.expand`."""
+"""The work behind `Model.expand`: the diagrams of the cumulant expansion, with their names and weights."""
 
 from sympy import Expr, S, Symbol
 
@@ -13,17 +13,20 @@ from symbolic.models.priors import Prior
 from symbolic.models.spec import Spec
 from symbolic.theory.series import is_closed, simplest
 
-# A result states its digits, though this one has only exact numbers.
+# Every result states its digits, so this one states the default although all its numbers are exact.
 _DIGITS = 15
-_TIMES = {1: "", 2: "doubled "}
+_MULTIPLICITY_WORDS = {1: "", 2: "doubled "}
 
 
 def _name(shape: Shape) -> str:
     counts, vectors = shape.multiplicities, shape.vectors
     if len(counts) == 1:
         return f"one observation taken {'twice' if counts[0] == 2 else f'{counts[0]} times'}"
-    kind = _TIMES.get(counts[0]) if len(set(counts)) == 1 else None
-    observations = f"{len(counts)} {kind or ''}observations" + f" ({'+'.join(map(str, counts))})" * (kind is None)
+    kind = _MULTIPLICITY_WORDS.get(counts[0]) if len(set(counts)) == 1 else None
+    if kind is None:
+        observations = f"{len(counts)} observations ({'+'.join(map(str, counts))})"
+    else:
+        observations = f"{len(counts)} {kind}observations"
     if shape.p == 2 and all(len(vector) == 2 for vector in vectors):
         return f"a loop of {observations}"
     if [vector for vector in vectors if len(vector) > 1] == [tuple(range(len(counts)))]:
@@ -33,15 +36,22 @@ def _name(shape: Shape) -> str:
 
 
 def _for_prior(general: Expr, prior: Prior) -> Expr:
-    """Random factors are ±1, as in a drawn instance."""
-    values = {own: prior.moment(int(own.name[1:])) if own.name[0] == "x" else S.One for own in general.free_symbols}
-    return simplest(general.xreplace({own: value for own, value in values.items() if is_closed(value)}))
+    """A weight with the prior's moments substituted where they have a closed form.
+
+    Random factors F are ±1, as in a drawn instance.
+    """
+    values = {
+        symbol: prior.moment(int(symbol.name[1:])) if symbol.name[0] == "x" else S.One
+        for symbol in general.free_symbols
+    }
+    return simplest(general.xreplace({symbol: value for symbol, value in values.items() if is_closed(value)}))
 
 
 def _diagram(term: dense_limit.Term, prior: Prior) -> Diagram:
     shape, strength = term.shape, lam**term.shape.order
     members = (
-        tuple(k for k, own in enumerate(shape.vectors) if index in own) for index in range(len(shape.multiplicities))
+        tuple(k for k, vector in enumerate(shape.vectors) if index in vector)
+        for index in range(len(shape.multiplicities))
     )
     return Diagram(
         order=shape.order,
@@ -68,7 +78,7 @@ def expand(spec: Spec, model: Settings, order: int, spreading: str) -> Expansion
     p, prior = int(spec.interactions[0].order), spec.species[0].prior
     dense_limit.check_reach(p, order)
     check_spreading(spec, spreading)
-    found = dense_limit.terms(p, order, Symmetries(prior.measure.is_even, spreading == "random"))
+    terms = dense_limit.terms(p, order, Symmetries(prior.measure.is_even, spreading == "random"))
     shown = {key: value for key, value in model.items() if key in ("prior", "p", "species", "interactions")}
     return Expansion(
         model=shown,
@@ -76,7 +86,7 @@ def expand(spec: Spec, model: Settings, order: int, spreading: str) -> Expansion
         notes=(),
         order=order,
         spreading=spreading,
-        diagrams=tuple(_diagram(term, prior) for term in found),
-        corrections=tuple((str(n_power), str(m_power)) for n_power, m_power in dense_limit.leading_corrections(found)),
-        exponent=str(dense_limit.needed_exponent(found)),
+        diagrams=tuple(_diagram(term, prior) for term in terms),
+        corrections=tuple((str(n_power), str(m_power)) for n_power, m_power in dense_limit.leading_corrections(terms)),
+        exponent=str(dense_limit.needed_exponent(terms)),
     )

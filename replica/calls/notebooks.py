@@ -25,8 +25,8 @@ def _libraries() -> tuple[Any, Any]:
     return nbformat, nbclient
 
 
-def _own_kernel() -> Any:
-    """With no installed kernel to look at, Jupyter falls back on this interpreter, which has this package."""
+def _kernel_of_this_interpreter() -> Any:
+    """A kernel manager that sees no installed kernels, so Jupyter uses this interpreter, which has this package."""
     from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import AsyncKernelManager
 
@@ -44,7 +44,7 @@ def executed(notebook: Any, folder: str | Path, *, is_patient: bool = False) -> 
         notebook,
         timeout=None if is_patient else 1800,
         allow_errors=is_patient,
-        km=_own_kernel(),
+        km=_kernel_of_this_interpreter(),
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(folder)}},
@@ -54,7 +54,7 @@ def executed(notebook: Any, folder: str | Path, *, is_patient: bool = False) -> 
     except nbclient.exceptions.CellExecutionError as error:
         raise NoAnswerError(f"a cell of the notebook failed with {error.ename}: {error.evalue}") from None
     except AssertionError:
-        # nbclient takes Ctrl-C itself, stops the kernel, and then trips over its absence.
+        # nbclient handles Ctrl-C by stopping the kernel, and then fails an assertion that the kernel exists.
         raise KeyboardInterrupt from None
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -98,9 +98,8 @@ def _cells(spec: Spec, settings: Settings, digits: int) -> list[tuple[str, str]]
     missing = [p.name for p in resolved.parameters if p.value is None]
     if not missing:
         cells.append(("## Solutions\n\nStable or not, by rising overlap.", f"model.solve(digits={digits})"))
-    axes = ["lambda"] * (not (resolved.noiseless or resolved.ignores_lambda)) + [
-        p.name for p in resolved.parameters if is_alpha(p)
-    ]
+    alphas = [p.name for p in resolved.parameters if is_alpha(p)]
+    axes = alphas if resolved.noiseless or resolved.ignores_lambda else ["lambda", *alphas]
     axis = missing[0] if len(missing) == 1 else None if missing else axes[0]
     if axis is not None:
         prose = "## Branches\n\nSolid lines are dominant states, dashed ones metastable, and thin ones unstable."
@@ -119,8 +118,10 @@ def write_notebook(spec: Spec, settings: Settings, digits: int, path: str | Path
         raise InputError(f"a notebook states its model as text, and this one cannot be read back: {error}") from None
     cells = []
     for prose, code in _cells(spec, settings, digits):
-        cells += [nbformat.v4.new_markdown_cell(prose)] * bool(prose) + [nbformat.v4.new_code_cell(code)]
-    # A kernel imports from the folder that it runs in, where a user's replica.py or numpy.py must not be found.
+        if prose:
+            cells.append(nbformat.v4.new_markdown_cell(prose))
+        cells.append(nbformat.v4.new_code_cell(code))
+    # A kernel imports from its working folder, so an empty one keeps it from finding a user's replica.py or numpy.py.
     with tempfile.TemporaryDirectory() as empty:
         text = executed(nbformat.v4.new_notebook(cells=cells), empty)
     write_or_rescue(lambda place: write_text(place, text), path)

@@ -1,4 +1,4 @@
-"""A call's result, with the remarks on how its input was read among its notes; and its progress, logged."""
+"""Logging the progress of a call, and adding the remarks on how its input was read to the notes of its result."""
 
 import logging
 from collections.abc import Callable, Iterator
