@@ -12,7 +12,7 @@ from numerics.solutions.records import Each
 from replica.plots.style import BLUE, GREY, KEY, PALETTE, VERMILION, legend, legend_below, shown_kinds
 
 _MARKERS = {"m": "o", "q": "x", "Q": "s", "test_mse": "o"}
-# More would hide each other.
+# A trajectory is thinned to at most this many markers, because more would overlap.
 _MOST_POINTS = 40
 
 
@@ -21,7 +21,7 @@ class Trajectories(NamedTuple):
 
     history: Mapping[str, list[Each]]
     history_error: Mapping[str, list[Each]]
-    # Empty unless it predicts each step.
+    # This is empty unless state evolution predicts each step of the run.
     evolution: Mapping[str, list[Each]]
     theory: Mapping[str, Each]
     replica: Mapping[str, Each]
@@ -29,7 +29,7 @@ class Trajectories(NamedTuple):
 
 
 def by_species(values: Sequence[Each]) -> np.ndarray:
-    """[species, step]."""
+    """The values as an array indexed by [species, step]."""
     return np.array(values, dtype=float).reshape(len(values), -1).T
 
 
@@ -54,23 +54,23 @@ def draw_evolution(axis: Axes, overlaps: Mapping[str, Sequence[Each]]) -> None:
 
 
 def _draw_points(axis: Axes, result: Trajectories, name: str, species: int, colour: str, label: str | None) -> None:
-    mean, error = (by_species(own[name])[species] for own in (result.history, result.history_error))
+    mean, error = (by_species(series[name])[species] for series in (result.history, result.history_error))
     shown = np.arange(len(mean))[:: 1 + len(mean) // _MOST_POINTS]
     style: Any = {"markersize": 4, "markerfacecolor": "none", "linewidth": 0.8, "color": colour, "label": label}
     axis.errorbar(shown, mean[shown], np.nan_to_num(error[shown]), fmt=_MARKERS[name], **style)
 
 
 def _draw_theory(axis: Axes, result: Trajectories, name: str, species: int, colour: str) -> None:
-    """State evolution says nothing of the path of a damped run or of a chain, so these get only its end."""
+    """Draw state evolution. It does not predict the path of a damped run or of Monte Carlo, only the fixed point."""
     if result.evolution:
         axis.plot(by_species(result.evolution[name])[species], color=colour, linewidth=1)
-        _key(axis, "state evolution", "-")
+        _add_legend_entry(axis, "state evolution", "-")
     elif result.theory:
         axis.axhline(np.ravel(result.theory[name])[species], color=colour, linestyle="--", linewidth=1)
-        _key(axis, "fixed point", "--")
+        _add_legend_entry(axis, "fixed point", "--")
 
 
-def _key(axis: Axes, label: str, style: str) -> None:
+def _add_legend_entry(axis: Axes, label: str, style: str) -> None:
     axis.plot([], [], style, color=GREY, linewidth=1, markersize=4, markerfacecolor="none", label=label, gid=KEY)
 
 
@@ -81,7 +81,7 @@ def _against_theory(axis: Axes, result: Trajectories, name: str, colours: Iterat
         _draw_theory(axis, result, name, species, GREY)
         if result.replica and not np.allclose(result.replica[name], result.theory[name], rtol=1e-3, atol=1e-3):
             axis.axhline(np.ravel(result.replica[name])[species], color=GREY, linestyle=":", linewidth=1)
-            _key(axis, "dominant solution", ":")
+            _add_legend_entry(axis, "dominant solution", ":")
 
 
 def _draw_convergence(axis: Axes, result: Trajectories, colour: str, name: str = "D", label: str | None = None) -> None:
@@ -92,14 +92,14 @@ def _draw_convergence(axis: Axes, result: Trajectories, colour: str, name: str =
         axis.axhline(0, color=GREY, linewidth=1)
 
 
-def _count_steps(axes: Sequence[Axes], unit: str) -> None:
+def _label_step_axes(axes: Sequence[Axes], unit: str) -> None:
     for axis in axes:
         axis.set_xlabel(unit)
         axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
 def draw_simulation(axes: Sequence[Axes], result: Trajectories) -> None:
-    """The overlaps on the first axis; with three, the test error and the convergence too."""
+    """Draw the overlaps on the first axis. Given three axes, draw the test error and the convergence too."""
     first, *rest = axes
     colours = cycle(PALETTE)
     for name in (name for name in "mqQ" if name in result.history):
@@ -115,17 +115,17 @@ def draw_simulation(axes: Sequence[Axes], result: Trajectories) -> None:
             _draw_convergence(rest[1], result, BLUE, "change", "relative, of predictions")
         rest[1].set_ylabel("change in a step" if result.unit == "step" else "$m - q$")
         legend_below(rest[1], 1)
-    _count_steps(axes, result.unit)
+    _label_step_axes(axes, result.unit)
 
 
 def draw_family(axes: Sequence[Axes], results: Mapping[str, Trajectories]) -> None:
-    """m and q of each on the first axis; with two, the convergence too."""
+    """Draw m and q of each simulation on the first axis. Given two axes, draw the convergence too."""
     first, *rest = axes
     for (label, result), colour in zip(results.items(), cycle(PALETTE)):
         first.plot([], [], color=colour, linewidth=4, label=label)
         for name, species in product("mq", shown_kinds(len(by_species(result.history["q"])))):
             _draw_points(first, result, name, species, colour, None)
-            _key(first, f"${name}$", _MARKERS[name])
+            _add_legend_entry(first, f"${name}$", _MARKERS[name])
         for name, species in product("mq", shown_kinds(len(by_species(result.history["q"])))):
             _draw_theory(first, result, name, species, colour)
         for axis in rest:
@@ -133,4 +133,4 @@ def draw_family(axes: Sequence[Axes], results: Mapping[str, Trajectories]) -> No
             axis.set_ylabel("$D$" if result.unit == "step" else "$m - q$")
     first.set_ylabel("overlap")
     legend_below(first, 2)
-    _count_steps(axes, result.unit)
+    _label_step_axes(axes, result.unit)

@@ -16,44 +16,53 @@ from numerics.methods.arithmetic import Array
 from replica.plots.style import BLUE, GREY, ORANGE, drawn
 
 _COLOURS = {"survives": BLUE, "cancelled": ORANGE, "vanishes": GREY}
-_MOST_COLUMNS, _PANEL_INCHES, _LEAST_INCHES = 5, 2.0, 5.0
-# The stress has local minima, in which lines cross: the best of this many starts is drawn.
-_STARTS = 6
+# More diagrams than this wrap onto further rows, which limits the width of the figure.
+_MOST_COLUMNS = 5
+# Each diagram gets a panel of this width, since its markers and text have fixed sizes.
+_PANEL_INCHES = 2.0
+# The figure is at least this wide, to leave room for its title when there are few diagrams.
+_LEAST_INCHES = 5.0
+# The layout's stress has local minima in which edges cross, so the best of this many random starts is drawn.
+_LAYOUT_STARTS = 6
 
 
 class Drawing(NamedTuple):
     observations: Sequence[Sequence[int]]
     multiplicities: Sequence[int]
-    # In LaTeX.
+    # The order of magnitude of the diagram is given in LaTeX.
     size: str
     fate: str
 
 
-def _places(links: Sequence[tuple[int, int]], count: int) -> Array:
-    """Nodes in the plane, at distances near those along the links (Kamada and Kawai), and wider than tall."""
+def _layout(links: Sequence[tuple[int, int]], count: int) -> Array:
+    """The Kamada-Kawai layout, which minimizes the stress Σ (|x_i - x_j|/d_ij - 1)² for graph distances d_ij.
+
+    It is then rotated onto its principal axes, to be wider than tall.
+    """
     adjacency = np.zeros((count, count))
     adjacency[tuple(zip(*links, strict=True))] = 1
-    wanted = distance.squareform(csgraph.shortest_path(adjacency, directed=False))
-    starts = np.random.default_rng(0).normal(size=(_STARTS, 2 * count))
+    graph_distances = distance.squareform(csgraph.shortest_path(adjacency, directed=False))
+    starts = np.random.default_rng(0).normal(size=(_LAYOUT_STARTS, 2 * count))
     fits = (
-        optimize.least_squares(lambda flat: distance.pdist(flat.reshape(-1, 2)) / wanted - 1, own) for own in starts
+        optimize.least_squares(lambda flat: distance.pdist(flat.reshape(-1, 2)) / graph_distances - 1, start)
+        for start in starts
     )
-    places = min(fits, key=lambda fit: round(fit.cost, 4)).x.reshape(-1, 2)
-    places -= places.mean(axis=0)
-    return places @ np.linalg.svd(places)[2].T
+    positions = min(fits, key=lambda fit: round(fit.cost, 4)).x.reshape(-1, 2)
+    positions -= positions.mean(axis=0)
+    return positions @ np.linalg.svd(positions)[2].T
 
 
 def _draw(axis: Axes, drawing: Drawing) -> None:
-    first, colour = len(drawing.observations), _COLOURS[drawing.fate]
-    links = [(index, first + vector) for index, own in enumerate(drawing.observations) for vector in own]
-    places = _places(links, max(end for _, end in links) + 1)
+    first_vector, colour = len(drawing.observations), _COLOURS[drawing.fate]
+    links = [(index, first_vector + vector) for index, vectors in enumerate(drawing.observations) for vector in vectors]
+    positions = _layout(links, max(end for _, end in links) + 1)
     for link in links:
-        axis.plot(*places[list(link)].T, color=colour, linewidth=1.2)
-    axis.plot(*places[first:].T, "o", color=colour, markerfacecolor="white", markersize=7)
-    axis.plot(*places[:first].T, "s", color=colour, markersize=12)
-    for (across, up), count in zip(places, drawing.multiplicities, strict=False):
-        axis.text(across, up, str(count), color="white", ha="center", va="center_baseline", fontsize=8.5, weight="bold")
-    reach = max(2.2, abs(places).max() + 0.5)
+        axis.plot(*positions[list(link)].T, color=colour, linewidth=1.2)
+    axis.plot(*positions[first_vector:].T, "o", color=colour, markerfacecolor="white", markersize=7)
+    axis.plot(*positions[:first_vector].T, "s", color=colour, markersize=12)
+    for (x, y), count in zip(positions, drawing.multiplicities, strict=False):
+        axis.text(x, y, str(count), color="white", ha="center", va="center_baseline", fontsize=8.5, weight="bold")
+    reach = max(2.2, abs(positions).max() + 0.5)
     axis.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axis.set_title(f"${drawing.size}$ {drawing.fate}", fontsize=11, y=-0.12)
 

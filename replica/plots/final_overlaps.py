@@ -9,21 +9,21 @@ from matplotlib.axes import Axes
 from replica.plots.dynamics import by_species
 from replica.plots.style import ALGORITHMS, BLUE, GREEN, GREY, KEY, PURPLE, VERMILION, legend_below
 
-_LOOKS = {"gamp": (VERMILION, "o"), "rbp": (PURPLE, "^"), "mc": (GREEN, "s")}
+_COLOURS_AND_MARKERS = {"gamp": (VERMILION, "o"), "rbp": (PURPLE, "^"), "mc": (GREEN, "s")}
 
 
 class Points(NamedTuple):
-    across: Sequence[float]
+    abscissae: Sequence[float]
     means: Sequence[Any]
     errors: Sequence[Any]
     algorithm: str
 
 
 def _draw(axis: Axes, points: Points) -> None:
-    colour, marker = _LOOKS[points.algorithm]
+    colour, marker = _COLOURS_AND_MARKERS[points.algorithm]
     for mean, error in zip(by_species(points.means), by_species(points.errors), strict=True):
         axis.errorbar(
-            points.across,
+            points.abscissae,
             mean,
             np.nan_to_num(error),
             fmt=marker,
@@ -38,14 +38,14 @@ def _draw(axis: Axes, points: Points) -> None:
 def draw_sweep(axis: Axes, points: Points, theory: Sequence[Any] | None) -> None:
     _draw(axis, points)
     if theory is not None and None not in theory:
-        axis.plot(points.across, by_species(theory).T, "_", markersize=16, color=BLUE, label="state evolution")
+        axis.plot(points.abscissae, by_species(theory).T, "_", markersize=16, color=BLUE, label="state evolution")
     legend_below(axis, 3)
 
 
 def draw_sizes(axis: Axes, points: Points, fit: Sequence[Any] | None, theory: Any) -> None:
-    """`fit` is the limit, the slope and the limit's error."""
+    """Draw a finite-size series and its linear extrapolation. `fit` is the limit, the slope and the limit's error."""
     _draw(axis, points)
-    (colour, marker), ends = _LOOKS[points.algorithm], np.array([0, max(points.across)])
+    (colour, marker), ends = _COLOURS_AND_MARKERS[points.algorithm], np.array([0, max(points.abscissae)])
     for limit, slope, error in by_species(fit) if fit else ():
         axis.plot(ends, limit + slope * ends, color=colour, linewidth=1)
         axis.errorbar(
