@@ -14,8 +14,9 @@ from replica.results.tables import table
 from symbolic.models.catalog import CHANNELS, PRIORS
 
 BASELINE = Path(__file__).with_name("baseline_mpmath.py")
+# Every command must take less than this fraction of the time of the baseline's alpha_p.
 TARGET = 0.5
-OWN_MODELS = [
+CUSTOM_MODELS = [
     'phase-diagram --prior "mixture(0:1/2, density(1, -2, 2):1/2)"',
     'solve --prior ising --channel "additive(1/(1+w^2))" --alpha 3 --lambda 2',
     'transitions --prior ising --channel "additive(1/(1+w^2))" --alpha 3',
@@ -32,7 +33,7 @@ PHASE = '--prior gaussian --p 1 --channel "likelihood(exp(-(y-abs(z))^2/2))"'
 COUNTS = '--prior gaussian --channel "poisson(ln(1+exp(z)))"'
 LASSO = '--prior "gauss-bernoulli(rho=0.1)" --p 1 --loss square --penalty "lasso(10)"'
 LOGISTIC = '--prior gaussian --p 1 --channel logistic --loss logistic --lambda "sqrt(5)"'
-# Each with what fixes it for `solve`, and for `transitions` along one parameter or more.
+# Each model maps to its further flags: one set for `solve`, and one or more, with --vary, for `transitions`.
 _NEIGHBOURS = {
     '--prior "gauss-bernoulli(rho=0.1)" --alpha inf': ["--snr 0.8", "--vary snr"],
     '--prior "discrete(0:1, 1:1)" --alpha 3': ["--lambda 2", "--vary lambda"],
@@ -43,18 +44,18 @@ _NEIGHBOURS = {
     '--prior gaussian --alpha 4 --lambda 2 --loss square --penalty "ridge(1)"': ["", "--vary g"],
 }
 NEIGHBOURS = [
-    f"{'transitions' if '--vary' in own else 'solve'} {model} {own}"
+    f"{'transitions' if '--vary' in flags else 'solve'} {model} {flags}"
     for model, uses in _NEIGHBOURS.items()
-    for own in uses
+    for flags in uses
 ]
-# Those that have a parameter without a default get a value.
+# These priors have a parameter without a default, so they are given a value.
 VALUES = {"sparse-ising": "(rho=0.3)", "gauss-bernoulli": "(rho=0.2)"}
 MODELS = [f'--prior "{name}{VALUES.get(name, "")}"' for name in PRIORS]
 MODELS += [f"--prior ising --channel {name}" for name in CHANNELS if name != "gaussian"]
 
 
 def on_the_catalogue(model: str) -> list[str]:
-    """Where λ only sets a unit, α is varied."""
+    """The commands to time for a model of the catalogue. Where λ only sets a unit, α is varied."""
     axis = "--vary alpha" if model.split()[-1] in ("sign", "abs", "relu") else "--alpha 3"
     commands = ["solve --alpha 3 --lambda 2 --digits 50", f"transitions {axis}", "phase-diagram", "thresholds"]
     return [f"{command} {model}" for command in commands]
@@ -68,21 +69,23 @@ def processor_seconds(*arguments: str) -> float:
 
 
 def main(words: list[str]) -> int:
-    catalogue = [own for model in MODELS for own in on_the_catalogue(model)]
-    groups = {"own models": OWN_MODELS, "neighbours": NEIGHBOURS, "catalogue": catalogue}
+    catalogue = [command for model in MODELS for command in on_the_catalogue(model)]
+    groups = {"own models": CUSTOM_MODELS, "neighbours": NEIGHBOURS, "catalogue": catalogue}
     # The machine's speed drifts, so the baseline is timed before, between and after.
     yardsticks, seconds = [processor_seconds(str(BASELINE), "alpha_p", "50")], {}
     for name, commands in groups.items():
         chosen = [command for command in commands if all(word in f"{name} {command}" for word in words)]
-        seconds[name] = {own: processor_seconds("-m", "replica", *shlex.split(own)) for own in chosen}
+        seconds[name] = {command: processor_seconds("-m", "replica", *shlex.split(command)) for command in chosen}
         yardsticks += [processor_seconds(str(BASELINE), "alpha_p", "50")] if chosen else []
     unit = statistics.median(yardsticks)
     print(f"alpha_p takes {unit:.3g} s")
-    for name, own in ((name, own) for name, own in seconds.items() if own):
-        rows = [{name: key, "seconds": f"{value:.2g}", "share": f"{value / unit:.2f}"} for key, value in own.items()]
-        median, worst = statistics.median(own.values()) / unit, max(own.values()) / unit
+    for name, timings in ((name, timings) for name, timings in seconds.items() if timings):
+        rows = [
+            {name: key, "seconds": f"{value:.2g}", "share": f"{value / unit:.2f}"} for key, value in timings.items()
+        ]
+        median, worst = statistics.median(timings.values()) / unit, max(timings.values()) / unit
         print(f"\n{table(rows)}\nmedian {median:.2f}, worst {worst:.2f}, target {TARGET}")
-    return int(any(value >= TARGET * unit for own in seconds.values() for value in own.values()))
+    return int(any(value >= TARGET * unit for timings in seconds.values() for value in timings.values()))
 
 
 if __name__ == "__main__":

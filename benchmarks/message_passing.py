@@ -1,7 +1,7 @@
 """G-AMP at the sizes of arXiv:2510.17886, its growth with N, and a sweep of Monte Carlo beside it.
 
-Exits with 1 if a target is missed. Each run is a process of its own, so that its peak memory, which includes
-drawing the instance, is its own.
+Exits with 1 if a target is missed. Each run has a separate process, so that its peak memory, which includes
+drawing the instance, is not affected by the other runs.
 """
 
 import resource
@@ -11,10 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 from replica import Model
 from replica.results.tables import table
 
-MOST_GIGABYTES, MOST_GROWTH = 1.5, 12
-# Of the NumPy reference's time to Numba's, by p.
+# At the paper's sizes, the peak memory of either backend must stay within this target.
+MOST_GIGABYTES = 1.5
+# The cost of a step should be linear in N, so ten times the vectors may take at most this many times as long.
+MOST_GROWTH = 12
+# For each p, Numba must be at least this many times as fast as the NumPy reference.
 LEAST_RATIOS = {2: 48, 3: 28}
-# A shared machine often withholds its second core, which only Numba uses. So its best run counts.
+# A shared machine often withholds its second core, which only Numba uses, so the best of this many runs counts.
 TRIES = 5
 
 
@@ -31,7 +34,9 @@ def measure(p: int, alpha: str, n: int, rank: int, backend: str, steps: int) -> 
     return run.seconds_per_iteration, peak_gigabytes(), peak_gigabytes() - before
 
 
-def alone(p: int, alpha: str, n: int, rank: int, backend: str, steps: int) -> tuple[float, float, float]:
+def measure_in_new_process(
+    p: int, alpha: str, n: int, rank: int, backend: str, steps: int
+) -> tuple[float, float, float]:
     tries = TRIES if backend == "numba" else 1
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         return min(pool.submit(measure, p, alpha, n, rank, backend, steps).result() for _ in range(tries))
@@ -40,14 +45,16 @@ def alone(p: int, alpha: str, n: int, rank: int, backend: str, steps: int) -> tu
 def sweep_against_step(prior: str, channel: str) -> dict[str, str]:
     model = Model(prior, channel, alpha=3, lam=1)
     instance = model.instance(n=1200, rank=64)
-    step, sweep = (model.infer(instance, algorithm=own, steps=30).seconds_per_iteration for own in ("gamp", "mc"))
+    step, sweep = (
+        model.infer(instance, algorithm=algorithm, steps=30).seconds_per_iteration for algorithm in ("gamp", "mc")
+    )
     return {"prior": prior, "channel": channel, "step s": f"{step:.3g}", "sweep / step": f"{sweep / step:.2g}"}
 
 
 def main() -> int:
     rows, missed = [], False
     for size in ((2, "1.6", 2500, 400), (3, "5", 5040, 400)):
-        slow, fast = alone(*size, "numpy", 1), alone(*size, "numba", 9)
+        slow, fast = measure_in_new_process(*size, "numpy", 1), measure_in_new_process(*size, "numba", 9)
         missed |= slow[0] / fast[0] < LEAST_RATIOS[size[0]] or max(slow[1], fast[1]) > MOST_GIGABYTES
         measured = {
             "NumPy s": slow[0],
@@ -65,7 +72,10 @@ def main() -> int:
     print(table(rows), end="\n\n")
     rows = []
     for backend in ("numpy", "numba"):
-        runs = {n: alone(2, "1.5", n, 32, backend, 4 if backend == "numpy" else 30) for n in (1000, 10_000, 100_000)}
+        runs = {
+            n: measure_in_new_process(2, "1.5", n, 32, backend, 4 if backend == "numpy" else 30)
+            for n in (1000, 10_000, 100_000)
+        }
         for n, (seconds, _, gigabytes) in runs.items():
             before = runs.get(n // 10)
             ratios = {"time ratio": seconds / before[0], "memory ratio": gigabytes / before[2]} if before else {}

@@ -1,7 +1,7 @@
 """The solvers against plain scripts, as ratios measured in one run. Exits with 1 if a target is missed.
 
 Each of our calls is timed after a first call on other numbers has derived and compiled the model's equations.
-Quadrature rules are thrown away before each timing, and no answer is ever kept between calls.
+Cached quadrature rules are cleared before each timing, and no answer is ever kept between calls.
 """
 
 import statistics
@@ -22,7 +22,7 @@ BASELINE = Path(__file__).with_name("baseline_mpmath.py")
 
 
 def timed(work: Callable[[], object], repeats: int = 15) -> float:
-    """The median over repeats."""
+    """The median time of the work, in seconds."""
     times = []
     for _ in range(repeats):
         legendre.ball_rule.cache_clear(), hermite.ball_rule.cache_clear()
@@ -41,7 +41,8 @@ def command(*arguments: str) -> tuple[str, float]:
 def in_turns(first: Callable[[], float], second: Callable[[], float], repeats: int = 9) -> tuple[float, float]:
     """The median seconds of each. They alternate, as the machine's speed drifts."""
     pairs = [(first(), second()) for _ in range(repeats)]
-    return statistics.median(own for own, _ in pairs), statistics.median(own for _, own in pairs)
+    first_times, second_times = zip(*pairs, strict=True)
+    return statistics.median(first_times), statistics.median(second_times)
 
 
 def sketch(ours: mpf) -> float:
@@ -52,11 +53,11 @@ def sketch(ours: mpf) -> float:
 
 
 def baseline(task: str, ours: list) -> tuple[float, float]:
-    """Its time after import and its time as a command. Its answer must be among ours."""
+    """The baseline's time without its imports, and its time as a whole command. Its answer must be among ours."""
     printed, whole = command(str(BASELINE), task, "50")
     value, seconds = printed.split()
     with workdps(60):
-        assert any(abs(own - mpf(value)) < mpf("1e-48") for own in ours), f"{task}: the answers differ"
+        assert any(abs(answer - mpf(value)) < mpf("1e-48") for answer in ours), f"{task}: the answers differ"
     return float(seconds), whole
 
 
@@ -70,10 +71,10 @@ def main() -> int:
         "ising_fold": partial(ising.transitions, "lam", alpha="1.6"),
     }
     theirs = {
-        task: baseline(task, [getattr(found, "value", found.m) for found in call(digits=50)])
+        task: baseline(task, [getattr(record, "value", record.m) for record in call(digits=50)])
         for task, call in calls.items()
     }
-    cold = [
+    sign_command = [
         "-m",
         "replica",
         "solve",
@@ -87,7 +88,7 @@ def main() -> int:
         "50",
     ]
     alpha_p = theirs["alpha_p"][0]
-    races = [
+    speedups = [
         (
             "solve, sign channel, 50 digits",
             timed(partial(calls["sign_root"], digits=50)),
@@ -97,7 +98,7 @@ def main() -> int:
         ),
         (
             "the same as a command, from cold",
-            command(*cold)[1],
+            command(*sign_command)[1],
             "sign_root, as a command",
             theirs["sign_root"][1],
             1,
@@ -129,21 +130,21 @@ def main() -> int:
     rows = [
         {
             "ours": name,
-            "seconds": f"{own:.3g}",
+            "seconds": f"{our_seconds:.3g}",
             "baseline, 50 digits": task,
-            "its seconds": f"{other:.3g}",
-            "ratio": f"{other / own:.3g}",
+            "its seconds": f"{their_seconds:.3g}",
+            "ratio": f"{their_seconds / our_seconds:.3g}",
             "target": target,
         }
-        for name, own, task, other, target in races
+        for name, our_seconds, task, their_seconds, target in speedups
     ]
     print(table(rows), end="\n\n")
-    deep = partial(nested.solve, alpha=4, lam=4, digits=50)
+    nested_solve = partial(nested.solve, alpha=4, lam=4, digits=50)
     ising_command = ("-m", "replica", "solve", "--prior", "ising", "--alpha", "1.2", "--lambda", "4")
-    # (ours, the yardstick): their seconds, and how many times the yardstick's ours may take.
-    floors = {
+    # Each pair of our call and its yardstick maps to their two times, and the largest ratio of them that is allowed.
+    slowdowns = {
         ("solve, exp(-x^4), 50 digits", "convolution_sketch.py"): (
-            *in_turns(partial(timed, deep, 1), partial(sketch, deep().dominant.m)),
+            *in_turns(partial(timed, nested_solve, 1), partial(sketch, nested_solve().dominant.m)),
             15,
         ),
         ("solve, Ising, as a command", "import sympy, numpy, flint"): (
@@ -152,9 +153,9 @@ def main() -> int:
         ),
     }
     rows = [
-        {"ours": a, "seconds": f"{own:.3g}", "yardstick": b, "its seconds": f"{other:.3g}"}
-        | {"times as long": f"{own / other:.3g}", "at most": most}
-        for (a, b), (own, other, most) in floors.items()
+        {"ours": name, "seconds": f"{our_seconds:.3g}", "yardstick": yardstick, "its seconds": f"{their_seconds:.3g}"}
+        | {"times as long": f"{our_seconds / their_seconds:.3g}", "at most": most}
+        for (name, yardstick), (our_seconds, their_seconds, most) in slowdowns.items()
     ]
     print(table(rows), end="\n\n")
     growth = [
@@ -170,8 +171,9 @@ def main() -> int:
     print(table(growth), end="\n\n")
     curve = partial(ising.branches, alpha="1.6", range="0:4")
     print(table([{"branch points": n, "seconds": f"{timed(partial(curve, points=n), 1):.3g}"} for n in (100, 1000)]))
-    is_behind = any(other / own < target for _, own, _, other, target in races)
-    return int(is_behind or any(own > most * other for own, other, most in floors.values()))
+    is_behind = any(their_seconds / our_seconds < target for _, our_seconds, _, their_seconds, target in speedups)
+    is_too_slow = any(our_seconds > most * their_seconds for our_seconds, their_seconds, most in slowdowns.values())
+    return int(is_behind or is_too_slow)
 
 
 if __name__ == "__main__":
