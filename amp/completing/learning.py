@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from amp.algorithms.kernels import Kernels
-from amp.algorithms.pattern_evolution import Pattern
+from amp.algorithms.pattern_step import Pattern
 from amp.completing.offsets import Offsets, fitted_offsets
 from amp.completing.table_fits import Diverged, Snapshot, TableFit, averaged_prediction
 from amp.instances.entries import Entries

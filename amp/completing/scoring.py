@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amp.algorithms.pattern_evolution import Pattern
+from amp.algorithms.pattern_step import Pattern
 from amp.completing.learning import Learned
 from amp.diagnostics.agreement import LEAST_RANK
 from amp.instances.finite_system import FiniteSystem
@@ -41,7 +41,7 @@ def _rms(errors: Array) -> float:
 def scored(spec: Spec, system: FiniteSystem, learned: Learned) -> Score:
     last, (hidden,), is_matrix = learned.snapshots[-1], system.held_out, len(system.sizes) == 2
     pattern = Pattern(spec.at({"lambda": last.lam}), system)
-    of_signal = pattern.forecast(system.rank, _FAINT if is_matrix else _INFORMED).of_entries
+    of_signal = pattern.forecast(system.rank, _FAINT if is_matrix else _INFORMED).entry_mse
     of_offsets = last.offsets.variances[pattern.scored[0]].sum(axis=1)
     forecast = math.sqrt(np.mean(last.noise**2 * (1 + of_signal) + of_offsets))
     largest = pattern.largest_rank() if is_matrix else None

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from sympy import Rational
 
-from amp.algorithms.state_evolution import Overlaps, fixed_point, rough_trajectory
+from amp.algorithms.ensemble_step import final_state, rough_trajectory
+from amp.algorithms.state_evolution import Overlaps
 from amp.diagnostics.agreement import size_warnings, verdict
 from amp.running.estimates import CONVERGED
 from amp.running.options import follows_state_evolution
@@ -62,7 +63,7 @@ def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Co
     if is_by_step:
         theory, basis = path[-1], f"state evolution at step {steps}"
     else:
-        end, settled = fixed_point(system, start, options.printed_a)
+        end, settled = final_state(system, start, options.printed_a)
         theory, basis = measured(end), "the fixed point of state evolution"
         notes += ["state evolution had not settled either: the point is close to a transition"] * (not settled)
     dominant = _dominant(system, notes)

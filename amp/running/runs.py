@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from amp.algorithms.ensemble_step import PENALIZED_START
 from amp.algorithms.gamp import Gamp
 from amp.algorithms.overlaps import wrong_signs
 from amp.algorithms.problem import Problem
 from amp.algorithms.rbp import Rbp
-from amp.algorithms.state_evolution import PENALIZED_START
 from amp.running.chain_runs import run_chains
 from amp.running.estimates import CONVERGED, DIVERGED, OUT_OF_STEPS, Estimate, concluded
 from amp.running.monitor import Monitor, by_name

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from amp.algorithms.pattern_evolution import Forecasted, Pattern
+from amp.algorithms.pattern_step import Pattern, PatternForecast
 from amp.diagnostics.agreement import LEAST_RANK
 from amp.instances.finite_system import FiniteSystem
 from amp.option_names import Start
@@ -67,8 +67,8 @@ def forecast(
     found = {own: pattern.forecast(own, start) for own in ranks}
     blind, first = float(pattern.errors(pattern.start(0) | {"q": 0 * size}).mean()), found[ranks[0]]
 
-    def summary(rank: int, own: Forecasted) -> dict[str, Any]:
-        error, known = own.of_entries.mean(), own.vectors["mmse"] <= size / 2
+    def summary(rank: int, own: PatternForecast) -> dict[str, Any]:
+        error, known = own.entry_mse.mean(), own.vectors["mmse"] <= size / 2
         return {
             "rank": rank,
             "test_mse": _rounded(error, blind),
@@ -80,7 +80,7 @@ def forecast(
     notes = [
         f"at rank {rank} it had not settled, and the last digits may be off"
         for rank, own in found.items()
-        if not own.settled
+        if not own.converged
     ]
     notes += [f"the theory needs M ≫ 1, and is rough below a rank of {LEAST_RANK}"] * (min(ranks) < LEAST_RANK)
     drawn_with = {
@@ -95,11 +95,11 @@ def forecast(
         digits=_DIGITS,
         notes=tuple(notes),
         rank=ranks[0],
-        test_mse=_rounded(first.of_entries.mean(), blind),
-        entry_mse=tuple(_rounded(first.of_entries, blind)) if any(map(len, system.held_out)) else (),
+        test_mse=_rounded(first.entry_mse.mean(), blind),
+        entry_mse=tuple(_rounded(first.entry_mse, blind)) if any(map(len, system.held_out)) else (),
         m=tuple(_rounded(first.vectors["m"], size.max())),
         mse=tuple(_rounded(first.vectors["mmse"], size.max())),
-        vector_test_mse=tuple(None if math.isnan(own) else own for own in _rounded(first.by_vector, blind)),
+        vector_test_mse=tuple(None if math.isnan(own) else own for own in _rounded(first.vector_mse, blind)),
         observations=tuple(pattern.degrees.tolist()),
         labels=labels,
         blind_mse=_rounded(blind, blind),

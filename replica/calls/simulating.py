@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from amp.algorithms.ensemble_step import NEGLIGIBLE, trajectory
 from amp.algorithms.problem import Problem
-from amp.algorithms.state_evolution import NEGLIGIBLE, trajectory
 from amp.diagnostics.comparison import Comparison, compared
 from amp.diagnostics.misfit import misfits
 from amp.instances import sizes

@@ -2,10 +2,12 @@
 
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from helpers import close
 from mpmath import mpf
 
+from amp.algorithms.state_evolution import fixed_point
 from replica import Model, NoAnswerError
 
 GAUSSIAN = Model("gaussian")
@@ -72,3 +74,47 @@ def test_a_minimizer_who_shrinks_to_nothing_on_exact_data_gets_an_error():
     model = Model("gaussian", p=3, alpha="1.74", loss="square", penalty="ridge(0.3)", lam="inf")
     with pytest.raises(NoAnswerError, match="cannot be evaluated past m = 0, q = 0"):
         model.evolve(m0="0.5", steps=30, digits=6)
+
+
+class LinearStep:
+    """m → offset + slope·m."""
+
+    def __init__(self, offset, slope):
+        self.offset, self.slope = offset, slope
+
+    def channel_half(self, state):
+        return [self.slope * state["m"]]
+
+    def prior_half(self, conjugates, state):
+        return state | {"m": self.offset + conjugates[0]}
+
+    def rounded(self, state):
+        return state
+
+    def failure(self, state):
+        return NoAnswerError("it diverges")
+
+
+def iterated(offset, slope, m0, damping=1, **criteria):
+    start = {"m": np.array([m0]), "q": np.ones(1), "Q": np.ones(1)}
+    with np.errstate(all="ignore"):
+        last, converged = fixed_point(LinearStep(offset, slope), start, damping, range(2000), **criteria)
+    return last.state["m"][0], converged
+
+
+@pytest.mark.parametrize("limit", [0.5, -0.5])
+def test_a_slow_iteration_stops_within_the_tolerance_of_its_fixed_point(limit):
+    m, converged = iterated(limit * 0.02, 0.98, 0.0, tolerance=1e-6)
+    assert converged and 1e-7 < abs(m - limit) < 1e-6
+
+
+def test_an_iteration_that_diverges_is_an_error_and_damping_can_cure_it():
+    with pytest.raises(NoAnswerError, match="it diverges"):
+        iterated(3, -2, 0.0)
+    assert iterated(3, -2, 0.0, damping=0.4) == (pytest.approx(1, abs=1e-9), True)
+    assert iterated(2, -1, 0.0) == (0, False)
+
+
+def test_a_tiny_overlap_that_grows_is_not_taken_for_a_fixed_point():
+    m, converged = iterated(0, 1.01, 1e-12, follow_growth=True)
+    assert not converged and m > 1e-4

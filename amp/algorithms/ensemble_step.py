@@ -1,0 +1,204 @@
+"""State evolution on a model's random graphs, mᵗ⁺¹ = M(r(mᵗ)), with one set of overlaps for each species or class.
+
+For a Bayes-optimal student the Nishimori identities m = q and Q = 1 make the recursion scalar. The recursion in all
+three overlaps is unstable off that line and would leave it from rounding alone, so it is used only under mismatch.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from flint import arb
+from sympy import Expr, Rational
+
+from amp.algorithms.state_evolution import NEGLIGIBLE_VARIANCE, Overlaps, damping_for, fixed_point, iterates
+from numerics.ansatz.replica_problem import ReplicaProblem
+from numerics.compile.compiled import value_of
+from numerics.equations.families import Phase, family_of
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, balls, floats
+from numerics.methods.precision import precision_limit, to_digits
+from numerics.problem.coordinates import Family
+from numerics.progress import track
+from symbolic.errors import NoAnswerError
+from symbolic.models.spec import TEMPERATURE
+
+# Overlaps can shrink doubly exponentially. Below this they are set to 0, where they then stay.
+NEGLIGIBLE = 1e-30
+# In double precision an overlap below this is already lost in the error of the averages.
+_NEGLIGIBLE_IN_DOUBLES = 1e-13
+# With a penalty, a start with small q gives a negative precision A. So q starts at the teacher's second moment, and
+# the variance at this fraction of it, times T.
+PENALIZED_START = Rational(1, 10)
+# Only next to a transition does the iteration need more steps than this to converge.
+_MOST_STEPS = 3000
+
+
+class _TooFewDigitsError(NoAnswerError):
+    """A channel's averages cancel at a tiny variance, so that a step needs more working digits."""
+
+
+def _second_moments(system: ReplicaProblem, arithmetic: Arithmetic) -> Array:
+    constants = system.constants(arithmetic)
+    return arithmetic.array([value_of(kind.prior.second_moment, arithmetic, constants) for kind in system.spec.kinds])
+
+
+def first_state(system: ReplicaProblem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
+    """m = start, q = |m|, and Q is the teacher's second moment. With a penalty, q is that second moment."""
+    spec, constants = system.spec, system.constants(arithmetic)
+    second = _second_moments(system, arithmetic)
+    overlap = arithmetic.array([value_of(m0, arithmetic, constants) for m0 in start])
+    state = {"m": overlap, "q": np.abs(overlap), "Q": second, "variances": second - np.abs(overlap)}
+    if spec.penalty is not None:
+        variances = second * arithmetic.number(PENALIZED_START) * constants.get(TEMPERATURE.symbol, 1)
+        state |= {"q": second, "Q": second if spec.minimizes else second + variances, "variances": variances}
+    return state
+
+
+class EnsembleStep:
+    """A conjugate that is 0 or infinite has equations of its own, so each half first finds the state's family."""
+
+    def __init__(self, system: ReplicaProblem, arithmetic: Arithmetic, printed_a: bool) -> None:
+        self.system, self.arithmetic = system, arithmetic
+        self._second_moments = _second_moments(system, arithmetic)
+        self._conjugates_name = "printed_image" if printed_a and system.spec.mismatched else "image"
+        self._negligible = NEGLIGIBLE if arithmetic.precise else _NEGLIGIBLE_IN_DOUBLES
+
+    def start(self, m0: list[Expr]) -> Overlaps:
+        return self._with_exact_recovery(first_state(self.system, self.arithmetic, m0))
+
+    def channel_half(self, state: Overlaps) -> list[Array]:
+        recovered = self._recovered(state)
+        # Once everything is recovered, no conjugate is finite and the state stays where it is.
+        if recovered.all():
+            return []
+        return [self._midpoints(values) for values in self._channel_output(self._conjugates_name, state, recovered)]
+
+    def prior_half(self, conjugates: list[Array], state: Overlaps) -> Overlaps:
+        recovered = self._recovered(state)
+        if recovered.all():
+            return state
+        family = self._family(recovered, self._vanishing(conjugates))
+        overlaps = self.system.evaluate(self.arithmetic, family, conjugates, [], tuple(state))
+        return {name: self._midpoints(overlaps[name][:, 0]) for name in state}
+
+    def rounded(self, state: Overlaps) -> Overlaps:
+        zero = 0 * self._second_moments
+        flushed = {name: np.where(np.abs(state[name]) < self._negligible, zero, state[name]) for name in "mq"}
+        return self._with_exact_recovery(state | flushed)
+
+    def failure(self, state: Overlaps) -> NoAnswerError:
+        place = f"m = {float(state['m'][0]):.6g}, q = {float(state['q'][0]):.6g}"
+        if (np.abs(floats(state["variances"])) < NEGLIGIBLE_VARIANCE * floats(state["q"])).any():
+            return _TooFewDigitsError(
+                f"state evolution cannot be evaluated past {place}, where the variance is too small"
+            )
+        return NoAnswerError(
+            f"state evolution cannot be evaluated past {place}: "
+            "it diverges, or the student's posterior can no longer be normalized"
+        )
+
+    def with_test_mse(self, state: Overlaps) -> Overlaps:
+        """The state, with the test error of each interaction as "test_mse"."""
+        system, recovered = self.system, self._recovered(state)
+        if not recovered.all():
+            errors = self._channel_output("test_mse", state, recovered)[:, 0]
+        elif (recovered < 0).any():
+            errors = system.evaluate(self.arithmetic, self._family(recovered), [], [], ("test_mse",))["test_mse"][:, 0]
+        else:
+            errors = self.arithmetic.array(np.zeros(len(system.spec.interactions)))
+        return {**state, "test_mse": errors}
+
+    def _channel_output(self, name: str, state: Overlaps, recovered: Array) -> Array:
+        system, zeros = self.system, np.zeros(self.system.count, bool)
+        zeros[system.noise_indices], zeros[system.signal_indices] = state["q"] == 0, state["m"] == 0
+        return system.from_overlaps(self.arithmetic, self._family(recovered, zeros), state, [], (name,))[name]
+
+    def _recovered(self, state: Overlaps) -> Array:
+        """For each species or class, the sign with which it has been recovered exactly, or else 0."""
+        system, mismatched = self.system, self.system.spec.mismatched
+        least = arb(10) ** -self.arithmetic.digits if self.arithmetic.precise else NEGLIGIBLE_VARIANCE
+        errors = self._second_moments - 2 * np.abs(state["m"]) + state["q"] if mismatched else state["variances"]
+        is_close = system.is_singular & (state["variances"] < least) & (errors < least)
+        signs = np.where(state["m"] < 0, -1, 1) * is_close
+        if not is_close.any() or (is_close.all() and not mismatched) or system.recovery(self._family(signs)):
+            return signs
+        # Only a subset that its own observations determine can stay exact, so the largest such subset is taken.
+        subsets = (np.abs(system.pattern.families.recovered(family)) for family in system.families)
+        candidates = (signs * subset for subset in subsets if (subset <= is_close).all())
+        possible = (candidate for candidate in candidates if system.recovery(self._family(candidate)))
+        return max(possible, key=np.count_nonzero, default=0 * signs)
+
+    def _with_exact_recovery(self, state: Overlaps) -> Overlaps:
+        recovered, second = self._recovered(state), self._second_moments
+        exact = {"m": np.where(recovered < 0, -second, second), "q": second, "Q": second, "variances": 0 * second}
+        return {name: np.where(recovered != 0, exact[name], values) for name, values in state.items()}
+
+    def _family(self, recovered: Array, zeros: Array | None = None) -> Family:
+        """`zeros` says which conjugates vanish; by default none does."""
+        nonzero = ~(np.zeros(self.system.count, bool) if zeros is None else zeros).reshape(len(recovered), -1)
+        phases = (
+            Phase(tuple(map(bool, is_nonzero & (sign == 0))), bool(sign))
+            for is_nonzero, sign in zip(nonzero, recovered, strict=True)
+        )
+        return family_of(phases, recovered)
+
+    def _vanishing(self, conjugates: list[Array]) -> Array:
+        system = self.system
+        pairs = zip(system.signed, conjugates, strict=True)
+        zeros = np.array([not (signed or abs(value[0]) > self._negligible) for signed, value in pairs])
+        # The noise r bounds the signal h, so h vanishes with it.
+        zeros[system.signal_indices] |= zeros[system.noise_indices]
+        return zeros
+
+    def _midpoints(self, values: Array) -> Array:
+        """Over many steps intervals would widen far faster than the error grows, so `trajectory` measures it."""
+        return np.array([value.mid() for value in values]) if self.arithmetic.precise else values
+
+
+def _states(step: EnsembleStep, m0: list[Expr], steps: int) -> Iterator[Overlaps]:
+    """Steps 0 to `steps`, undamped."""
+    start = step.start(m0)
+    yield start
+    yield from (iterate.state for iterate in islice(iterates(step, start), steps))
+
+
+def trajectory(system: ReplicaProblem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[Overlaps]:
+    """Steps 0 to `steps`, as intervals whose radius is the difference between runs at two precisions."""
+
+    def run(working: int) -> list[Overlaps]:
+        with balls(working) as arithmetic:
+            states = _states(EnsembleStep(system, arithmetic, printed_a), start, steps)
+            return list(track(states, "Iterating", steps + 1))
+
+    def attempt(working: int) -> tuple[list[Overlaps], list[arb]]:
+        try:
+            rough, fine = run(working - 2), run(working + 4)
+        except _TooFewDigitsError:
+            return [], [arb("nan")]
+        with balls(working):
+            path = [
+                {name: np.array(list(map(_with_error, rough_state[name], fine_state[name]))) for name in "mqQ"}
+                for rough_state, fine_state in zip(rough, fine, strict=True)
+            ]
+        return path, [value for state in path for values in state.values() for value in values]
+
+    return to_digits(attempt, digits, precision_limit(digits, 0), "state evolution")
+
+
+def _with_error(rough: arb, fine: arb) -> arb:
+    return fine if rough is fine or rough.mid() == fine.mid() else fine + arb(0, abs(rough.mid() - fine.mid()))
+
+
+@np.errstate(all="ignore")
+def rough_trajectory(system: ReplicaProblem, start: list[Expr], steps: int, printed_a: bool) -> list[Overlaps]:
+    """Steps 0 to `steps` in double precision, with their test errors."""
+    step = EnsembleStep(system, DOUBLES, printed_a)
+    return [step.with_test_mse(state) for state in _states(step, start, steps)]
+
+
+@np.errstate(all="ignore")
+def final_state(system: ReplicaProblem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
+    """Where state evolution ends, with its test errors, and whether it converged."""
+    step = EnsembleStep(system, DOUBLES, printed_a)
+    last, converged = fixed_point(step, step.start(start), damping_for(system.spec), range(_MOST_STEPS))
+    return step.with_test_mse(last.state), converged
