@@ -25,7 +25,7 @@ from replica.inputs.arguments import (
     whole_number,
 )
 from replica.inputs.captions import typeset_caption
-from replica.inputs.choices import BatchChoices, RunChoices
+from replica.inputs.choices import BatchChoices, RunChoices, chosen_from, describing_options
 from replica.inputs.settings import Settings, overlaid
 from replica.results.solved import Branches, Landscape, PhaseDiagram, Solutions, Transitions
 from symbolic.errors import InputError
@@ -150,9 +150,9 @@ class Model:
                 raise InputError(f"{key} belongs to the model: give it to Model(...) or model.at(...)")
         for text in self._remarks:
             remark(text)
-        own = overlaid(self._settings, {"alpha": alpha, "lam": lam, **values})
-        spec = settings.with_values(self._shape, own, varying)
-        return spec, settings.described(own, spec, varying)
+        overridden = overlaid(self._settings, {"alpha": alpha, "lam": lam, **values})
+        spec = settings.with_values(self._shape, overridden, varying)
+        return spec, settings.described(overridden, spec, varying)
 
     @property
     @exclusive()
@@ -186,7 +186,7 @@ class Model:
         spec, model = self._bound(alpha, lam, values)
         spec = with_v_left_free(spec.resolved())
         steps = derive(spec, valid_terms(spec) > 0)
-        given = {own.name: own.value for own in spec.parameters if own.value is not None}
+        given = {parameter.name: parameter.value for parameter in spec.parameters if parameter.value is not None}
         return Derivation(steps, model, result(Steps(steps)), _values=given, _spec=spec)
 
     @noted
@@ -531,10 +531,10 @@ class Model:
         """
         from replica.calls.simulating import infer
 
-        for name in (name for name in vars(BatchChoices()) if values.get(name) is not None):
-            raise InputError(f"{name} is for drawing instances, and infer is given one; leave it out")
-        chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
-        return infer(self._bound(alpha, lam, values)[0], instance, chosen)
+        for name in vars(BatchChoices()):
+            if values.get(name) is not None:
+                raise InputError(f"{name} is for drawing instances, and infer is given one; leave it out")
+        return infer(self._bound(alpha, lam, values)[0], instance, chosen_from(RunChoices, locals()))
 
     @noted
     @exclusive()
@@ -568,7 +568,10 @@ class Model:
 
         return forecast(*self._bound(None, lam, values), pattern, Reading(columns, decimal, encoding), rank, init, m0)
 
+    # The options are declared in replica/inputs/choices.py. The signatures of amp, sweep and infer repeat them only
+    # because editors and type checkers read nothing else, and a test keeps them equal.
     @noted
+    @describing_options
     def amp(
         self,
         *,
@@ -597,29 +600,7 @@ class Model:
         """Message passing or Monte Carlo on random instances, beside state evolution and the replica solution.
 
         Args:
-            n: N, the vectors of the first species. By default the nearest to 2000 that admits a regular graph.
-            rank: M, the components of a vector. By default the nearest to 64 that admits one.
-                At p = 1 the default is one problem of large dimension: N = 1, and M near 3000.
-            instances: How many to average over.
-            spreading: F = ±1 at random, or "none" for F = 1.
-            algorithm: G-AMP, "rbp" for relaxed belief propagation, or "mc" to sample the posterior with two chains.
-            init: "uninformative" (the default), "informative", or "random", which knows nothing of the teacher.
-                For Monte Carlo, and for a penalty at p > 1, the default is "informative".
-            m0: The starting overlap, as a fraction. By default 0.99 if informative, and else 0.01.
-            damping: The share of each update that is taken; 1 is undamped. By default 0.5, which a run halves if it
-                oscillates or diverges.
-            steps: The most steps to take. By default 500, or 2000 once a run has lowered its damping.
-                For Monte Carlo they are sweeps, by default 8000.
-            tolerance: A run stops when its predictions change by less than this, by default 1e-4. Monte Carlo
-                stops when the drift and the error of its overlaps are below it, by default 0.005.
-            seed: Fixes the instances and the starts.
-            backend: By default "numba" if it is installed, and else "numpy".
-            printed_a: Leave out the second term of the precision A, as the paper's algorithms do.
-            sign_repair: Whether to flip components that lock in the wrong sign. By default, where they can.
-            jobs: How many local processes.
-            executor: Any executor of concurrent.futures, to use in their place.
-            output: A folder that keeps finished runs, which are then not repeated.
-            reuse_old: Whether to take from that folder the runs that another version of replica kept.
+            {options}
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -627,8 +608,7 @@ class Model:
         """
         from replica.calls.simulating import Point, simulate
 
-        chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
-        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
+        chosen, batch = chosen_from(RunChoices, locals()), chosen_from(BatchChoices, locals())
         return simulate([Point(*self._bound(alpha, lam, values), n, rank)], chosen, batch)[0]
 
     @noted
@@ -673,7 +653,6 @@ class Model:
         """
         from replica.calls.simulating import is_size, sweep
 
-        chosen = RunChoices(algorithm, init, m0, damping, steps, tolerance, seed, backend, printed_a, sign_repair)
-        batch = BatchChoices(n, rank, instances, spreading, jobs, executor, output, reuse_old)
+        chosen, batch = chosen_from(RunChoices, locals()), chosen_from(BatchChoices, locals())
         varying = () if is_size(self._shape, vary) else (vary,)
         return sweep(*self._bound(alpha, lam, fixed, *varying), vary, values, chosen, batch)

@@ -31,8 +31,8 @@ from numerics.solutions.description import each
 from replica.calls.size_series import SIZES, extrapolation
 from replica.files.kept_runs import KeptRuns
 from replica.inputs.arguments import NumberList, WholeNumber, read_flag, whole_number
-from replica.inputs.choices import BatchChoices, RunChoices, with_defaults
-from replica.inputs.run_options import backend_notes, read_options
+from replica.inputs.choices import BatchChoices, RunChoices
+from replica.inputs.run_options import backend_notes, read_options, with_defaults
 from replica.inputs.settings import Settings, described, overlaid
 from replica.results.instances import Instance, Run
 from replica.results.simulated import Evolution, Measured, Simulation

@@ -6,34 +6,43 @@ from amp.algorithms.overlaps import needs_sign_repair
 from amp.option_names import Algorithm, Backend, Start
 from amp.running.options import NOT_INSTALLED, Options, numba_fault
 from replica.inputs.arguments import read_flag, whole_number
-from replica.inputs.choices import RunChoices, with_defaults
+from replica.inputs.choices import OPTIONS, BatchChoices, RunChoices
 from symbolic.errors import InputError, unknown
 from symbolic.models.spec import Spec
-from symbolic.syntax.exact import exact, written
+from symbolic.syntax.exact import exact, unwrapped, written
 
 _CHOICES = {"algorithm": Algorithm, "init": Start, "backend": Backend}
-_DEFAULTS: dict[str, Any] = {"damping": "0.5", "steps": 500, "tolerance": "1e-4"}
-_MONTE_CARLO = {"damping": 1, "steps": 8000, "tolerance": "0.005", "sign_repair": False}
-# What diverges at this damping diverges at any. A run that has lowered it may take so many steps.
-_LEAST_DAMPING, _MOST_STEPS = 1 / 32, 2000
+_MESSAGE_PASSING_DEFAULTS = {name: OPTIONS[name].metadata["usual"] for name in ("damping", "steps", "tolerance")}
+_MONTE_CARLO_DEFAULTS = {"damping": 1, "steps": 8000, "tolerance": "0.005", "sign_repair": False}
+# A run that diverges even with this damping is not helped by more.
+_LEAST_DAMPING = 1 / 32
+# More damping slows a run down, so one that has lowered its damping may take this many steps.
+_MOST_STEPS = 2000
 _DOMAINS = {
     "m0": ("0 ≤ m0 < 1", lambda value: 0 <= value < 1),
     "damping": ("0 < damping ≤ 1", lambda value: 0 < value <= 1),
     "tolerance": ("0 ≤ tolerance < 1", lambda value: 0 <= value < 1),
 }
-_SAMPLED_DOMAINS = {"m0": ("0 ≤ m0 ≤ 1", lambda value: 0 <= value <= 1)}
+_MONTE_CARLO_DOMAINS = {"m0": ("0 ≤ m0 ≤ 1", lambda value: 0 <= value <= 1)}
+
+
+def with_defaults(choices: RunChoices | BatchChoices) -> dict[str, Any]:
+    """The choices that have a value. None asks for the default, as leaving an argument out does."""
+    given = {name: unwrapped(value) for name, value in vars(choices).items() if value is not None}
+    return {**{name: value for name, value in vars(type(choices)()).items() if value is not None}, **given}
 
 
 def _defaults(spec: Spec, given: dict[str, Any], has_teacher: bool) -> dict[str, Any]:
     if given["algorithm"] != "mc":
-        # With a penalty, the way up from a faint start leads through glassy states, in which messages diverge.
-        is_glassy = spec.penalty is not None and any(own.order != 1 for own in spec.interactions)
+        # With a penalty, a run from a small overlap passes through glassy states, in which the messages diverge.
+        is_glassy = spec.penalty is not None and any(interaction.order != 1 for interaction in spec.interactions)
         init = given.get("init", "random" if not has_teacher else "informative" if is_glassy else "uninformative")
-        return {**_DEFAULTS, "init": init, "m0": "0.99" if init == "informative" else "0.01"}
-    for name in (name for name in ("damping", "printed_a", "sign_repair") if given.get(name) not in (None, False)):
-        raise InputError(f"{name} belongs to message passing; leave it out with the algorithm mc")
+        return {**_MESSAGE_PASSING_DEFAULTS, "init": init, "m0": "0.99" if init == "informative" else "0.01"}
+    for name in ("damping", "printed_a", "sign_repair"):
+        if given.get(name) not in (None, False):
+            raise InputError(f"{name} belongs to message passing; leave it out with the algorithm mc")
     init = given.get("init", "informative" if has_teacher else "random")
-    return {**_MONTE_CARLO, "init": init, "m0": 1 if init == "informative" else "0.01"}
+    return {**_MONTE_CARLO_DEFAULTS, "init": init, "m0": 1 if init == "informative" else "0.01"}
 
 
 def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Options:
@@ -48,18 +57,18 @@ def read_options(spec: Spec, chosen: RunChoices, has_teacher: bool = True) -> Op
     if given["backend"] == "numba" and numba_fault():
         raise InputError(f"{numba_fault()}; install the extra 'fast', or use the numpy backend")
     given.setdefault("sign_repair", needs_sign_repair(spec, given["init"]))
-    is_sampled = given["algorithm"] == "mc"
-    if spec.resolved().minimizes and (is_sampled or given.get("printed_a")):
+    is_monte_carlo = given["algorithm"] == "mc"
+    if spec.resolved().minimizes and (is_monte_carlo or given.get("printed_a")):
         raise InputError(
-            f"{'Monte Carlo' if is_sampled else 'printed_a'} needs a temperature above 0; give one, or leave it out"
+            f"{'Monte Carlo' if is_monte_carlo else 'printed_a'} needs a temperature above 0; give one, or leave it out"
         )
-    for name, (domain, holds) in (_DOMAINS | (_SAMPLED_DOMAINS if is_sampled else {})).items():
+    for name, (domain, holds) in (_DOMAINS | (_MONTE_CARLO_DOMAINS if is_monte_carlo else {})).items():
         value = exact(given[name], name)
         if not holds(value):
             raise InputError(f"{name} = {written(value)} is out of range: it needs {domain}")
         given[name] = float(value)
     given.update({name: whole_number(given[name], name, low) for name, low in (("steps", 1), ("seed", 0))})
-    may_slow_down = not is_sampled and "damping" not in stated
+    may_slow_down = not is_monte_carlo and "damping" not in stated
     return Options(
         **given,
         least_damping=_LEAST_DAMPING if may_slow_down else given["damping"],
