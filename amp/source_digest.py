@@ -1,4 +1,4 @@
-"""What tells one version of the code from another, since installs from git share a version number."""
+"""A hash of the source code, which distinguishes installs from git that share a version number."""
 
 import hashlib
 from functools import cache
@@ -11,7 +11,7 @@ from symbolic import errors
 
 @cache
 def source_digest() -> str:
-    """Of all the code that a run can depend on: this package and the two below it."""
+    """A hash of all the code that a run can depend on: this package and the two below it."""
     digest = hashlib.sha256()
     for module in (option_names, progress, errors):
         for source in sorted(Path(str(module.__file__)).parent.rglob("*.py")):

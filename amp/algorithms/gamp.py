@@ -1,4 +1,11 @@
-"""G-AMP: Algorithm 2 of arXiv:2510.17886, with its memories damped along with its estimates."""
+"""Generalized approximate message passing (G-AMP): Algorithm 2 of arXiv:2510.17886.
+
+    ω = c·signal - c² ḡ·reaction,  V = c²·spread,  g = ∂ ln Z_out(y; ω, V)/∂ω
+    B = c·field + c² (m·precision - m̄·echo),  A = c²·precision
+
+The new mean m and variance of a component are those of the prior times exp(Bx - Ax²/2). Here c = λ/√M, and `kernels.py`
+defines the sums. The previous values m̄ and ḡ in the Onsager terms are damped along with the estimates.
+"""
 
 import numpy as np
 
@@ -21,7 +28,7 @@ class Gamp:
         instance = self.problem.instance
         self.passes = [kernels.Passes(group, instance.n, instance.rank) for group in instance.observed]
         self.outputs = [np.empty((2, len(group))) for group in instance.observed]
-        # Each interaction's part of B, and A, at the last step.
+        # These are each interaction's part of the field B, and the precision A, at the last step.
         self.fields = np.zeros((len(instance.observed), instance.n, instance.rank))
         self.precision = np.zeros_like(self.fields[0])
 
@@ -35,12 +42,12 @@ class Gamp:
         incoming = [self._incoming(index, beliefs, damping) for index in range(len(self.passes))]
         self.mean, self.variance, distance = np.empty_like(self.mean), np.empty_like(self.mean), 0.0
         for denoise, part in self.problem.vector_parts():
-            mean, variance, previous = (own[part] for own in beliefs)
+            mean, variance, previous = (values[part] for values in beliefs)
             self.precision[part] = 0
-            for field, own in zip(self.fields, incoming, strict=True):
-                field[part] = c * own.field[part] + c**2 * (mean * own.precision[part] - previous * own.echo[part])
+            for field, sums in zip(self.fields, incoming, strict=True):
+                field[part] = c * sums.field[part] + c**2 * (mean * sums.precision[part] - previous * sums.echo[part])
                 self.precision[part] += c**2 * (
-                    own.precision[part] + own.extra[part] if self.extra_term else own.precision[part]
+                    sums.precision[part] + sums.extra[part] if self.extra_term else sums.precision[part]
                 )
             previous += damping * (mean - previous)
             estimate = denoise(self.fields[:, part].sum(axis=0), self.precision[part])

@@ -8,7 +8,8 @@ over the vectors j of an observation, and c = λ/√M left to the caller:
     spread    Σ_μ (Π v - Π m²)                echo        Σ_obs g ḡ Σ'_j σ_j Π'_{k≠j} m m̄
                                               extra       Σ_obs (-∂g - g²)(Π' v - Π' m²)
 
-A prime leaves out the vector that is being updated.
+A prime leaves out the vector that is being updated. The reaction and the echo are the Onsager corrections, and the
+extra term of the precision matters only under mismatch.
 """
 
 from collections.abc import Callable, Sequence
@@ -55,7 +56,7 @@ class Kernels(Protocol):
 
     @property
     def Passes(self) -> Callable[[Entries, int, int], GroupPasses]:
-        """From a group, N and M."""
+        """The constructor of the passes, which takes a group of entries, N and M."""
 
 
 def products(means: list[Array], variances: list[Array]) -> tuple[Array | float, Array | float]:
@@ -73,8 +74,8 @@ def _reaction(lagged: list[Array], variances: list[Array]) -> Array | float:
     if not lagged:
         return 0.0
     product, total = lagged[0], variances[0]
-    for own, variance in zip(lagged[1:], variances[1:], strict=True):
-        product, total = product * own, total * own + product * variance
+    for factor, variance in zip(lagged[1:], variances[1:], strict=True):
+        product, total = product * factor, total * factor + product * variance
     return total
 
 
@@ -82,19 +83,21 @@ def add_by_vertex(vertices: Array, totals: list[Array], values: Sequence[Array |
     rows, inverse = np.unique(vertices, return_inverse=True)
     count = len(vertices)
     incidence = sparse.csc_array((np.ones(count), inverse, np.arange(count + 1)), shape=(len(rows), count))
-    for total, own in zip(totals, values, strict=False):
-        total[rows] += incidence @ np.broadcast_to(own, (count, total.shape[1]))
+    for total, terms in zip(totals, values, strict=False):
+        total[rows] += incidence @ np.broadcast_to(terms, (count, total.shape[1]))
 
 
 def gather(group: Entries, beliefs: Beliefs) -> Array:
     """[signal, reaction, spread] for each observation."""
-    found, rank, lagged = np.empty((3, len(group))), beliefs.mean.shape[1], beliefs.mean * beliefs.previous
+    sums, rank, lagged = np.empty((3, len(group))), beliefs.mean.shape[1], beliefs.mean * beliefs.previous
     for part in chunks(len(group), rank):
-        means, variances, lags = ([own[column] for column in group.edges[part].T] for own in (*beliefs[:2], lagged))
+        means, variances, lags = (
+            [values[column] for column in group.edges[part].T] for values in (*beliefs[:2], lagged)
+        )
         product, spread = products(means, variances)
         terms = group[part].factors(rank) * product, _reaction(lags, variances), spread
-        found[:, part] = [np.sum(term, axis=1) for term in terms]
-    return found
+        sums[:, part] = [np.sum(term, axis=1) for term in terms]
+    return sums
 
 
 def scatter(group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g: Array, with_extra: bool) -> Incoming:
@@ -102,17 +105,17 @@ def scatter(group: Entries, beliefs: Beliefs, g: Array, slope: Array, previous_g
     lagged = beliefs.mean * beliefs.previous
     for part in chunks(len(group), rank):
         columns, factors = group.edges[part].T, group[part].factors(rank)
-        gathered = [[own[column] for column in columns] for own in (*beliefs[:2], lagged)]
-        own_g, own_slope, own_previous = g[part, None], slope[part, None], previous_g[part, None]
+        gathered = [[values[column] for column in columns] for values in (*beliefs[:2], lagged)]
+        chunk_g, chunk_slope, chunk_previous = g[part, None], slope[part, None], previous_g[part, None]
         for i, column in enumerate(columns):
             means, variances, lags = (rows[:i] + rows[i + 1 :] for rows in gathered)
             product, spread = products(means, variances)
             terms = [
-                own_g * factors * product,
-                -own_slope * product * product,
-                own_g * own_previous * _reaction(lags, variances),
+                chunk_g * factors * product,
+                -chunk_slope * product * product,
+                chunk_g * chunk_previous * _reaction(lags, variances),
             ]
-            add_by_vertex(column, list(totals), [*terms, (-own_slope - own_g**2) * spread] if with_extra else terms)
+            add_by_vertex(column, list(totals), [*terms, (-chunk_slope - chunk_g**2) * spread] if with_extra else terms)
     return totals
 
 

@@ -54,7 +54,7 @@ class Alignment:
 
 
 def _is_skewed(spec: Spec) -> bool:
-    """Whether only the prior tells a component from its negative."""
+    """Whether only the prior distinguishes a component from its negative."""
     students = [species.student or species.prior for species in spec.species]
     return all(k.order % 2 == 0 for k in spec.interactions) and not all(prior.measure.is_even for prior in students)
 
@@ -73,7 +73,7 @@ def wrong_signs(problem: Problem, fields: Array, precision: Array) -> Array:
     if _is_skewed(problem.spec):
         field = np.sum(fields, axis=0)
         parts = zip(problem.inputs, problem.blocks, strict=True)
-        agreement = np.vstack([own.log_odds(field[block], precision[block]) for own, block in parts])
+        agreement = np.vstack([denoiser.log_odds(field[block], precision[block]) for denoiser, block in parts])
     else:
         odd = np.array([k.order % 2 == 1 for k in problem.spec.interactions])
         agreement = np.sum(fields, axis=0, where=odd[:, None, None]) * np.sum(fields, axis=0, where=~odd[:, None, None])

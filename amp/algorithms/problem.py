@@ -1,4 +1,4 @@
-"""A model and an instance together: what the algorithms need of them, in doubles."""
+"""A model and an instance together: what the algorithms need of them, in double precision."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -23,7 +23,8 @@ from symbolic.models.spec import TEMPERATURE, Spec
 from symbolic.sharing import exclusive
 from symbolic.theory.one_observation import places
 
-_NEARLY_ZERO = 1e-12
+# A student at T = 0 is run at this temperature, which sets the scale of its variances and changes nothing else.
+_MINIMIZER_TEMPERATURE = 1e-12
 
 
 def check_shape(spec: Spec, instance: FiniteSystem) -> None:
@@ -33,9 +34,9 @@ def check_shape(spec: Spec, instance: FiniteSystem) -> None:
             f"the instance has p = {orders} and {len(instance.sizes)} species, but the model has "
             f"p = {[k.order for k in spec.interactions]} and {len(spec.species)}; make them agree"
         )
-    for own, seen, hidden in zip(spec.interactions, instance.observed, instance.held_out, strict=True):
-        check_species(seen, instance.sizes, [tuple(places(own))], "an edge")
-        check_species(hidden, instance.sizes, [tuple(places(own))], "a held-out entry")
+    for interaction, seen, hidden in zip(spec.interactions, instance.observed, instance.held_out, strict=True):
+        check_species(seen, instance.sizes, [tuple(places(interaction))], "an edge")
+        check_species(hidden, instance.sizes, [tuple(places(interaction))], "a held-out entry")
 
 
 class Problem:
@@ -47,29 +48,31 @@ class Problem:
         check_shape(spec, instance)
         self.coupling = self.constants[lam] / math.sqrt(instance.rank)
         self.second_moments = [value_of(s.prior.second_moment, DOUBLES, self.constants) for s in spec.species]
-        # What the student assumes.
+        # These are the priors and channels that the student assumes.
         self.priors = [species.student or species.prior for species in spec.species]
         self.channels = [interaction.student or interaction.channel for interaction in spec.interactions]
-        # A student's variances are of the order of T. A minimizer is run at a T that changes nothing else.
-        self.temperature = 1.0 if spec.penalty is None else self.constants.get(TEMPERATURE.symbol, _NEARLY_ZERO)
+        # A student's variances are of the order of T.
+        self.temperature = (
+            1.0 if spec.penalty is None else self.constants.get(TEMPERATURE.symbol, _MINIMIZER_TEMPERATURE)
+        )
         self.kinds = [
             sorted_into_outputs(channel, self.constants, group.values)
             for channel, group in zip(self.channels, instance.observed, strict=True)
         ]
 
     @property
-    def _cold(self) -> float | None:
+    def _minimizer_temperature(self) -> float | None:
         return self.temperature if self.spec.minimizes else None
 
     @cached_property
     def inputs(self) -> list[InputFunction]:
         with exclusive():
-            return [InputFunction(prior, self.constants, self._cold) for prior in self.priors]
+            return [InputFunction(prior, self.constants, self._minimizer_temperature) for prior in self.priors]
 
     @cached_property
     def outputs(self) -> list[OutputFunction]:
         with exclusive():
-            return [OutputFunction(channel, self.constants, self._cold) for channel in self.channels]
+            return [OutputFunction(channel, self.constants, self._minimizer_temperature) for channel in self.channels]
 
     @cached_property
     def measured(self) -> list[slice]:
@@ -83,7 +86,7 @@ class Problem:
     @cached_property
     def joins(self) -> tuple[tuple[int, ...], ...]:
         """For each interaction, the species of its vectors in rising order."""
-        return tuple(tuple(places(own)) for own in self.spec.interactions)
+        return tuple(tuple(places(interaction)) for interaction in self.spec.interactions)
 
     @cached_property
     def signal_variances(self) -> list[float]:
@@ -97,24 +100,24 @@ class Problem:
         other, orders = copy(self), [edge_order(group) for group in self.instance.observed]
         observed = tuple(group[order] for group, order in zip(self.instance.observed, orders, strict=True))
         other.instance = replace(self.instance, observed=observed)
-        other.kinds = [own[order] for own, order in zip(self.kinds, orders, strict=True)]
+        other.kinds = [kinds[order] for kinds, order in zip(self.kinds, orders, strict=True)]
         return other
 
     def edge_parts(self, index: int) -> Iterator[slice]:
-        """The observations in parts that fit the cache; or whole, where they share a table."""
+        """The observations in chunks that fit the CPU cache, or all at once if they share an interpolation table."""
         count = len(self.instance.observed[index])
         return iter([slice(count)]) if self.outputs[index].is_tabulated else chunks(count, 1)
 
     def vector_parts(self) -> Iterator[tuple[InputFunction, slice]]:
-        """The vectors likewise, each part with its input function."""
-        for own, block, size in zip(self.inputs, self.blocks, self.instance.sizes, strict=True):
-            for part in [slice(0, size)] if own.is_tabulated else chunks(size, self.instance.rank):
-                yield own, slice(block.start + part.start, block.start + min(part.stop, size))
+        """The vectors in chunks, as for `edge_parts`, each with its denoiser."""
+        for denoise, block, size in zip(self.inputs, self.blocks, self.instance.sizes, strict=True):
+            for part in [slice(0, size)] if denoise.is_tabulated else chunks(size, self.instance.rank):
+                yield denoise, slice(block.start + part.start, block.start + min(part.stop, size))
 
     def denoised(self, field: Array, precision: Array) -> Array:
         """[mean, variance] of each component."""
         return np.concatenate(
-            [own(field[block], precision[block]) for own, block in zip(self.inputs, self.blocks, strict=True)],
+            [denoise(field[block], precision[block]) for denoise, block in zip(self.inputs, self.blocks, strict=True)],
             axis=1,
         )
 

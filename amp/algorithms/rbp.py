@@ -1,6 +1,7 @@
-"""Relaxed belief propagation: Algorithm 1 of arXiv:2510.17886.
+"""Relaxed belief propagation (r-BP): Algorithm 1 of arXiv:2510.17886.
 
-Each message leaves out one term of a sum, so it is the total less that term, and a step costs O(NM²).
+The cavity field of a component toward an observation a is B_{i→a} = Σ_b B_{b→i} - B_{a→i}, and likewise its precision.
+Each message is thus a total less one term, and a step costs O(NM²).
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from amp.algorithms.problem import Problem
 from amp.instances.entries import chunks
 from numerics.methods.arithmetic import Array
 
+# Messages are handled this many numbers at a time, which bounds the memory of the intermediate arrays.
 _CHUNK = 2**17
 
 
@@ -19,7 +21,7 @@ class Rbp:
         self.problem, self.extra_term, instance = problem, extra_term, problem.instance
         # For each interaction [mean or variance, slot, observation, component], from vector to observation.
         self.messages = [np.empty((2, *group.edges.T.shape, instance.rank)) for group in instance.observed]
-        self.replies = [np.empty_like(own) for own in self.messages]
+        self.replies = [np.empty_like(messages) for messages in self.messages]
         self.fields = np.zeros((len(instance.observed), instance.n, instance.rank))
         self.precision = np.zeros_like(self.fields[0])
 
@@ -41,7 +43,7 @@ class Rbp:
         self.mean, self.variance = damped(
             (self.mean, self.variance), self.problem.denoised(field, self.precision), damping, self.problem.temperature
         )
-        return distance / sum(own[0].size for own in self.messages)
+        return distance / sum(messages[0].size for messages in self.messages)
 
     def _reply(self, index: int, part: slice, totals: list[Array]) -> None:
         group, c = self.problem.instance.observed[index][part], self.problem.coupling
@@ -49,22 +51,23 @@ class Rbp:
         factors = group.factors(self.mean.shape[1])
         product, spread = products(means, variances)
         signal, spread = c * factors * product, c**2 * spread
-        mean, variance = (own.sum(axis=1, keepdims=True) - own for own in (signal, spread))
+        mean, variance = (terms.sum(axis=1, keepdims=True) - terms for terms in (signal, spread))
         g, slope = self.problem.scored(index, mean, variance, part)
         for i, column in enumerate(group.edges.T):
             product, spread = products(means[:i] + means[i + 1 :], variances[:i] + variances[i + 1 :])
             reply = self.replies[index][:, i, part]
             reply[0] = c * factors * g * product
-            reply[1] = -(c**2) * (slope * product * product + self.extra_term * (slope + g * g) * spread)
+            extra = (slope + g * g) * spread if self.extra_term else 0
+            reply[1] = -(c**2) * (slope * product * product + extra)
             add_by_vertex(column, totals, list(reply))
 
     def _update(self, index: int, part: slice, field: Array, damping: float) -> float:
         edges, replies = self.problem.instance.observed[index].edges[part].T, self.replies[index][:, :, part]
         cavity, new = np.stack([field[edges], self.precision[edges]]) - replies, np.empty_like(replies)
         for denoise, block in zip(self.problem.inputs, self.problem.blocks, strict=True):
-            own = (edges >= block.start) & (edges < block.stop)
-            if own.any():
-                new[:, own] = denoise(*cavity[:, own])
+            in_species = (edges >= block.start) & (edges < block.stop)
+            if in_species.any():
+                new[:, in_species] = denoise(*cavity[:, in_species])
         messages = self.messages[index][:, :, part]
         distance = np.abs(new[0] - messages[0]).sum()
         messages[:] = damped(messages, new, damping, self.problem.temperature)
@@ -72,5 +75,5 @@ class Rbp:
 
     def flip(self, components: Array) -> None:
         self.mean[:, components] *= -1
-        for own in self.messages:
-            own[0][..., components] *= -1
+        for messages in self.messages:
+            messages[0][..., components] *= -1

@@ -18,7 +18,7 @@ from symbolic.algebra.symbols import lam
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec, is_alpha
 
-# Unobserved entries to score on: their mean square error is then good to about 1%.
+# This many unobserved entries are drawn for the test error, which is then accurate to about 1%.
 HELD_OUT = 30_000
 
 
@@ -28,7 +28,7 @@ def check_finite(spec: Spec) -> None:
 
 
 def constants_of(spec: Spec) -> Constants:
-    """Message passing never uses α: the graph stands for it."""
+    """The model's parameters in double precision, without α: in message passing the graph takes its place."""
     check_finite(spec)
     constants = Constants.exact(DOUBLES, spec.values([p.name for p in spec.parameters if is_alpha(p)]))
     if not 1e-50 < constants[lam] < 1e50:
@@ -42,10 +42,12 @@ def check_spreading(spec: Spec, spreading: str) -> None:
         raise InputError("spreading is 'random' or 'none'")
     if spreading == "none" and any(k.order == 1 for k in spec.interactions):
         raise InputError("with p = 1 and F = 1 all observations of a vector are the same sum; use --spreading random")
-    for prior in (own.prior for own in spec.species if spreading == "none" and not own.prior.is_centred):
-        raise InputError(
-            f"the prior {prior} has a mean, which with F = 1 adds up to a signal of order √M; use --spreading random"
-        )
+    for prior in (species.prior for species in spec.species):
+        if spreading == "none" and not prior.is_centred:
+            raise InputError(
+                f"the prior {prior} has a mean, which with F = 1 adds up to a signal of order √M; "
+                "use --spreading random"
+            )
 
 
 @doing("Drawing an instance")
@@ -63,11 +65,11 @@ def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator
 
     observed, held_out, classes = [], [], class_of_each(spec, len(teacher))
     for index, interaction in enumerate(spec.interactions):
-        own = slots(spec, index, layout.sizes)
+        edge_slots = slots(spec, index, layout.sizes)
         seen = signals(
-            graphs.uneven(uneven_degrees(spec, len(teacher), rank), classes, own[0].joined, rng)
+            graphs.uneven(uneven_degrees(spec, len(teacher), rank), classes, edge_slots[0].joined, rng)
             if spec.classes
-            else graphs.regular(own, layout.counts[index], rng)
+            else graphs.regular(edge_slots, layout.counts[index], rng)
         )
         observed.append(
             Entries(seen.edges, sample_channel(interaction.channel, constants, seen.values, rng), seen.signs)
@@ -77,7 +79,7 @@ def sampled(spec: Spec, layout: Layout, spreading: str, rng: np.random.Generator
         hidden = (
             graphs.unobserved_alike(seen.edges, classes, min(count, len(seen) // 2), rng)
             if spec.classes
-            else graphs.unobserved(own, seen.edges, count, rng)
+            else graphs.unobserved(edge_slots, seen.edges, count, rng)
         )
         held_out.append(signals(hidden))
     return FiniteSystem(rank, layout.sizes, tuple(observed), tuple(held_out), teacher)

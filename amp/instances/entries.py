@@ -9,7 +9,7 @@ import numpy as np
 from numerics.methods.arithmetic import Array
 from symbolic.errors import InputError
 
-# Numbers handled at a time, so that the arrays between the steps stay in the cache.
+# This many numbers are handled at a time, so that the intermediate arrays stay in the CPU cache.
 _CHUNK = 2**15
 
 
@@ -72,7 +72,7 @@ def chunks(count: int, rank: int, elements: int = _CHUNK) -> Iterator[slice]:
 
 def signal(group: Entries, mean: Array) -> Array:
     """Σ_μ F Π m for each entry."""
-    found = np.empty(len(group))
+    signals = np.empty(len(group))
     for part in chunks(len(group), mean.shape[1]):
-        found[part] = (group[part].factors(mean.shape[1]) * mean[group.edges[part]].prod(axis=1)).sum(axis=1)
-    return found
+        signals[part] = (group[part].factors(mean.shape[1]) * mean[group.edges[part]].prod(axis=1)).sum(axis=1)
+    return signals

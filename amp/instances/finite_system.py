@@ -1,4 +1,4 @@
-"""A finite problem: who is observed with whom, what was seen, and the teacher if it is known."""
+"""A finite problem: the hypergraph of observations, the observed values, and the teacher if it is known."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -31,7 +31,7 @@ class FiniteSystem:
         return f"{type(self).__name__}({self.n} vectors of rank {self.rank}; observations: {counts})"
 
     def checked(self) -> Self:
-        """Itself, if its arrays fit together; otherwise it raises InputError."""
+        """Return the system if its arrays fit together, and otherwise raise InputError."""
         if min(self.sizes) < 1 or self.rank < 1 or not all(len(group) for group in self.observed):
             raise InputError("an instance needs at least one vector, one component and one observation of each kind")
         if self.teacher is not None and self.teacher.shape != (self.n, self.rank):

@@ -12,18 +12,22 @@ from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.syntax.exact import written
 
-DEFAULT_VECTORS, DEFAULT_RANK = 2000, 64
-# The default rank at p = 1, where each vector is a problem of its own. These take seconds: r-BP keeps a message for
-# each term of each observation, and Monte Carlo needs many sweeps.
+# The theory needs N ≫ M, and by default N is about 30 times M.
+DEFAULT_VECTORS = 2000
+# The theory needs M ≫ 1, while the cost of a step grows as M².
+DEFAULT_RANK = 64
+# At p = 1 each vector is a separate problem, and at these default ranks a run takes seconds. r-BP keeps a message for
+# each term of each observation, and Monte Carlo needs many sweeps, so they get a lower rank.
 _ONE_PROBLEM_RANK = {"gamp": 3000, "rbp": 1000, "mc": 1000}
-# From this rank on, one such problem is close to the theory, and there is no need for more.
+# From this rank on, a single such problem is close to the theory, so one vector is enough.
 _LARGE_RANK = 1000
 # A step costs α·N·M². Above this α the default rank at p = 1 falls, so that the cost does not rise.
 _COSTLY_ALPHA = 4
 # To make α·M whole, the default rank may grow by this factor. More would make a run unexpectedly slow.
 _MOST_GROWTH = 4
-# The busiest class may take this share of the edges that its vectors could have among themselves.
-_FULLEST = 0.5
+# The class of highest degree may fill this fraction of the possible edges among its vectors, so that distinct edges
+# are still easy to find.
+_MOST_FILLING = 0.5
 
 
 class Layout(NamedTuple):
@@ -42,23 +46,31 @@ def _nearest(value: int, step: int) -> int:
 
 
 def class_of_each(spec: Spec, n: int) -> Array:
-    """Vectors are numbered one class after another."""
-    ends = np.round(np.cumsum([0, *(float(own.share) for own in spec.classes)]) * n).astype(int)
+    """The degree class of each vector. Vectors are numbered one class after another."""
+    ends = np.round(np.cumsum([0, *(float(degree_class.share) for degree_class in spec.classes)]) * n).astype(int)
     return np.repeat(np.arange(len(spec.classes)), np.diff(ends))
 
 
 def uneven_degrees(spec: Spec, n: int, rank: int) -> Array:
-    """Each is α·rank, rounded up or down so that the means are right. They add up to a whole number of edges."""
-    alphas = np.array([float(own.ratio * spec.parameter("alpha").typical) for own in spec.classes])
+    """Each degree is α·rank, rounded up or down so that the means are right. Their sum is a multiple of p."""
+    alphas = np.array([float(degree_class.ratio * spec.parameter("alpha").typical) for degree_class in spec.classes])
     ends = np.round(np.cumsum([0, *(alphas * rank)[class_of_each(spec, n)]])).astype(int)
     return np.diff(np.minimum(ends, ends[-1] - ends[-1] % int(spec.interactions[0].order)))
 
 
 def _uneven_layout(spec: Spec, n: int | None, rank: int) -> Layout:
     order, mean = int(spec.interactions[0].order), float(spec.parameter("alpha").typical)
-    crowding = mean * rank * math.factorial(order - 1) * float(max(own.ratio for own in spec.classes)) ** order
+    crowding = (
+        mean
+        * rank
+        * math.factorial(order - 1)
+        * float(max(degree_class.ratio for degree_class in spec.classes)) ** order
+    )
     least = math.ceil(
-        max((crowding / _FULLEST) ** (1 / (order - 1)), order / float(min(own.share for own in spec.classes)))
+        max(
+            (crowding / _MOST_FILLING) ** (1 / (order - 1)),
+            order / float(min(degree_class.share for degree_class in spec.classes)),
+        )
     )
     if n is not None and n < least:
         raise InputError(
@@ -97,11 +109,11 @@ def layout(spec: Spec, n: int | None, rank: int | None, algorithm: str = "gamp")
     if rank is None:
         rank = _nearest(default_rank, rank_step) if rank_step <= _MOST_GROWTH * default_rank else default_rank
     if rank % rank_step:
-        odd = next(degree for degree in degrees if not (degree * rank).is_Integer)
-        fixes = [f"rank {_nearest(rank, rank_step)}"] * (rank_step < 10**4)
-        fixes.append(f"alpha = {written(Rational(max(1, round(odd * rank)), rank))}")
+        fractional = next(degree for degree in degrees if not (degree * rank).is_Integer)
+        fixes = [f"rank {_nearest(rank, rank_step)}"] if rank_step < 10**4 else []
+        fixes.append(f"alpha = {written(Rational(max(1, round(fractional * rank)), rank))}")
         raise InputError(
-            f"no regular graph has degree alpha·rank = {float(odd * rank):g}, which is not whole; "
+            f"no regular graph has degree alpha·rank = {float(fractional * rank):g}, which is not whole; "
             f"use {' or '.join(fixes)}"
         )
     first = spec.species[0].share
@@ -117,9 +129,9 @@ def layout(spec: Spec, n: int | None, rank: int | None, algorithm: str = "gamp")
         )
 
     def has_room(vectors: int) -> bool:
-        own = at(vectors)
+        candidate = at(vectors)
         return all(
-            k.order == 1 or own.counts[i] <= possible_edges(slots(spec, i, own.sizes))
+            k.order == 1 or candidate.counts[i] <= possible_edges(slots(spec, i, candidate.sizes))
             for i, k in enumerate(spec.interactions)
         )
 

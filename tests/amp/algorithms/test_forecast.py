@@ -39,19 +39,19 @@ def heavy_tailed(rank, lam, seed=0, shape=(500, 800), count=40_000):
 def test_on_a_regular_graph_it_is_the_replica_solution(settings):
     model = Model(**settings)
     instance, solution = model.instance(n=60, rank=4), model.solve(digits=8).dominant
-    found = model.forecast(instance)
-    for own, name in ((found.m, "m"), (found.mse, "mmse")):
-        assert np.allclose(own, np.repeat(np.array(getattr(solution, name), float), instance.sizes), atol=2e-4)
+    forecast = model.forecast(instance)
+    for by_vector, name in ((forecast.m, "m"), (forecast.mse, "mmse")):
+        assert np.allclose(by_vector, np.repeat(np.array(getattr(solution, name), float), instance.sizes), atol=2e-4)
     errors = np.repeat(np.array(solution.test_mse, float), list(map(len, instance.held_out)))
-    assert np.allclose(found.entry_mse, errors, atol=1e-3)
+    assert np.allclose(forecast.entry_mse, errors, atol=1e-3)
 
 
 def test_the_largest_rank_is_where_the_forecast_falls_to_nothing():
     model = Model("gaussian", alpha=5, lam=2)
     # A degree of 40 and G(0) = 4/5.
-    found = model.forecast(model.instance(n=200, rank=8), rank=[30, 34])
-    assert found.largest_rank == 31 and [own["explained"] > 0 for own in found.by_rank] == [True, False]
-    assert found.by_rank[1]["test_mse"] == found.blind_mse == 4
+    forecast = model.forecast(model.instance(n=200, rank=8), rank=[30, 34])
+    assert forecast.largest_rank == 31 and [row["explained"] > 0 for row in forecast.by_rank] == [True, False]
+    assert forecast.by_rank[1]["test_mse"] == forecast.blind_mse == 4
     tensor = model.at(p=3)
     assert tensor.forecast(tensor.instance(n=30, rank=3)).largest_rank == 0
 
@@ -59,33 +59,33 @@ def test_the_largest_rank_is_where_the_forecast_falls_to_nothing():
 @slow
 def test_it_predicts_gamp_vector_by_vector_where_the_regular_theory_fails():
     model, instance = Model("gaussian", lam=2), heavy_tailed(32, 2)
-    found, run = model.forecast(instance), model.infer(instance, init="random")
-    assert found.test_mse == pytest.approx(run.history["test_mse"][-1], rel=0.05)
-    assert model.solve(alpha=round(np.mean(found.observations) / 32, 2)).dominant.test_mse > 1.2 * found.test_mse
+    forecast, run = model.forecast(instance), model.infer(instance, init="random")
+    assert forecast.test_mse == pytest.approx(run.history["test_mse"][-1], rel=0.05)
+    assert model.solve(alpha=round(np.mean(forecast.observations) / 32, 2)).dominant.test_mse > 1.2 * forecast.test_mse
     left, _, right = np.linalg.svd(run.mean.T @ instance.teacher)
     errors = (run.mean @ left @ right - instance.teacher) ** 2
-    for part in np.array_split(np.argsort(found.observations), 5):
-        assert np.take(found.mse, part).mean() == pytest.approx(errors[part].mean(), abs=0.03)
+    for part in np.array_split(np.argsort(forecast.observations), 5):
+        assert np.take(forecast.mse, part).mean() == pytest.approx(errors[part].mean(), abs=0.03)
 
 
 def test_a_vector_without_observations_keeps_its_prior(tmp_path):
     edges = [(row, 6 + column) for row in range(5) for column in range(5)]
     instance = Instance.from_observations(edges, np.zeros(25), rank=1, held_out=([(5, 6)], [0]))
-    found = Model("ising").forecast(instance, lam=3)
-    assert (found.m[5], found.vector_test_mse[5], found.test_mse) == (0, None, 9) and found.m[0] > 0.9
-    found.to_json(tmp_path / "saved.json")
-    assert load_result(tmp_path / "saved.json") == found
+    forecast = Model("ising").forecast(instance, lam=3)
+    assert (forecast.m[5], forecast.vector_test_mse[5], forecast.test_mse) == (0, None, 9) and forecast.m[0] > 0.9
+    forecast.to_json(tmp_path / "saved.json")
+    assert load_result(tmp_path / "saved.json") == forecast
 
 
 def test_a_table_is_forecast_under_its_labels(run, run_json, tmp_path):
     rows = [f"u{row},=i{column},1" for row in range(12) for column in range(row + 1)]
     (tmp_path / "table.csv").write_text("\n".join(["user,item,rating", *rows]))
     flags = ["forecast", tmp_path / "table.csv", "--prior", "gaussian", "--lambda", "2"]
-    found = run_json(*flags, "--csv", tmp_path / "rows.csv")
-    assert [own["rank"] for own in found["by_rank"]] == [1, 2, 4] and found["labels"][11] == ["user", "u11"]
-    assert found["observations"][:12] == list(range(1, 13)) and found["m"][:12] == sorted(found["m"][:12])
+    forecast = run_json(*flags, "--csv", tmp_path / "rows.csv")
+    assert [row["rank"] for row in forecast["by_rank"]] == [1, 2, 4] and forecast["labels"][11] == ["user", "u11"]
+    assert forecast["observations"][:12] == list(range(1, 13)) and forecast["m"][:12] == sorted(forecast["m"][:12])
     assert "\nitem,'=i0,1,12," in (tmp_path / "rows.csv").read_text()
-    assert Model("gaussian", lam=2).forecast(np.tri(12, dtype=bool)).by_rank == tuple(found["by_rank"])
+    assert Model("gaussian", lam=2).forecast(np.tri(12, dtype=bool)).by_rank == tuple(forecast["by_rank"])
     assert "p = 2" in run(*flags, "--p", "3").stderr
 
 

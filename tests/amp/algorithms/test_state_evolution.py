@@ -25,7 +25,7 @@ def test_fixed_points_of_state_evolution_are_the_stable_solutions(model):
 
 
 def test_state_evolution_is_right_to_its_digits(run_json):
-    found = run_json(
+    evolution = run_json(
         "evolve",
         "--prior",
         "gaussian",
@@ -41,10 +41,14 @@ def test_state_evolution_is_right_to_its_digits(run_json):
         40,
     )
     overlap = Fraction(1, 100)
-    for printed in found["m"][:8]:
+    for printed in evolution["m"][:8]:
         assert close(printed, mpf(overlap.numerator) / overlap.denominator, 40)
         overlap = 16 * overlap / (5 - 4 * overlap**2 + 16 * overlap)
-    assert len(found["m"]) == 21 and found["q"] == found["m"] and {float(value) for value in found["Q"]} == {1}
+    assert (
+        len(evolution["m"]) == 21
+        and evolution["q"] == evolution["m"]
+        and {float(value) for value in evolution["Q"]} == {1}
+    )
 
 
 @pytest.mark.parametrize(
@@ -57,11 +61,13 @@ def test_state_evolution_is_right_to_its_digits(run_json):
         pytest.param({"prior": "laplace", "student_prior": "gaussian"}, marks=pytest.mark.slow),
         pytest.param({"prior": "gaussian", "student_prior": "laplace"}, marks=pytest.mark.slow),
     ],
-    ids=lambda own: "-".join(own.values()),
+    ids=lambda settings: "-".join(settings.values()),
 )
 def test_the_theory_of_a_run_follows_the_overlap_to_zero(settings):
-    found = Model(alpha=2, lam="0.5", **settings).amp(n=200, rank=4, instances=1, init="informative", damping="0.5")
-    for theory in (found.theory, found.replica):
+    simulation = Model(alpha=2, lam="0.5", **settings).amp(
+        n=200, rank=4, instances=1, init="informative", damping="0.5"
+    )
+    for theory in (simulation.theory, simulation.replica):
         assert theory["m"] == pytest.approx(0, abs=1e-8) and theory["test_mse"] == pytest.approx(0.25)
 
 

@@ -43,17 +43,20 @@ def test_the_default_sizes(monkeypatch, model, options, sizes):
 
 @pytest.mark.slow
 def test_a_sweep_of_n_keeps_the_default_rank_fixed():
-    found = REGRESSION.sweep("n", [10, 900], steps=1, instances=1)
-    assert [(own.settings["n"], own.settings["rank"]) for own in found.simulations] == [(10, 100), (900, 100)]
+    sweep = REGRESSION.sweep("n", [10, 900], steps=1, instances=1)
+    assert [(simulation.settings["n"], simulation.settings["rank"]) for simulation in sweep.simulations] == [
+        (10, 100),
+        (900, 100),
+    ]
 
 
 @pytest.mark.slow
 def test_a_sparse_teacher_of_an_untypical_norm_is_no_disagreement():
     model = Model("gauss-bernoulli(rho=0.1)", p=1, alpha="0.5", lam=10)
-    found = model.amp(seed=6, instances=1)
+    simulation = model.amp(seed=6, instances=1)
     excess = np.mean(model.instance(n=1, rank=3000, seed=6).teacher ** 2) - 1
-    assert abs(excess) > 0.05 and found.final["m"] - found.theory["m"] == pytest.approx(excess, abs=0.01)
-    assert found.agrees and f"{abs(excess):.2g} off the prior's" in found.verdict
+    assert abs(excess) > 0.05 and simulation.final["m"] - simulation.theory["m"] == pytest.approx(excess, abs=0.01)
+    assert simulation.agrees and f"{abs(excess):.2g} off the prior's" in simulation.verdict
     unfinished = model.amp(seed=6, instances=1, steps=3)
     assert not unfinished.agrees
 

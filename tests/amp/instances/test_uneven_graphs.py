@@ -29,12 +29,12 @@ def test_too_few_vectors_are_refused_with_a_number_that_works():
 
 def test_overlaps_go_by_class_only_on_an_instance_with_those_degrees():
     model = Model("gaussian", degrees=TWO, lam=1)
-    drawn = (own.instance(n=200, rank=4) for own in (model, model.at(alpha=2)))
-    assert [model.infer(own, steps=1, backend="numpy").history["m"].shape[1] for own in drawn] == [2, 1]
+    drawn = (teacher.instance(n=200, rank=4) for teacher in (model, model.at(alpha=2)))
+    assert [model.infer(instance, steps=1, backend="numpy").history["m"].shape[1] for instance in drawn] == [2, 1]
 
 
 @pytest.mark.slow
 def test_gamp_agrees_with_the_classes_and_not_with_their_mean():
-    found = Model("gaussian", degrees=TWO).amp(lam="1.5", n=2000, rank=64)
-    assert found.agrees and np.allclose(found.final["m"], [0.1509, 0.6465], atol=0.02)
+    simulation = Model("gaussian", degrees=TWO).amp(lam="1.5", n=2000, rank=64)
+    assert simulation.agrees and np.allclose(simulation.final["m"], [0.1509, 0.6465], atol=0.02)
     assert Model("gaussian").solve(alpha="1.2", lam="1.5").dominant.m == 0
