@@ -17,8 +17,8 @@ from amp.source_digest import source_digest
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 compiled: Any = partial(njit, nogil=True, **OPTIONS)
 inlined: Any = partial(compiled, inline="always")
-# Fewer products take some milliseconds, and waking an idle core can take as long.
-_SMALL = 12_000_000
+# Fewer products than this take only milliseconds, and waking an idle core can take as long, so they get one thread.
+_LEAST_THREADED_PRODUCTS = 12_000_000
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,10 +53,10 @@ def _remove_other_versions(function: Callable[..., Any], folder: Path) -> None:
                 file.unlink()
 
 
-def in_shares(work: Callable[[int, int], object], count: int, products: int) -> None:
+def split_over_threads(work: Callable[[int, int], object], count: int, products: int) -> None:
     """Calls work(first, last) on consecutive shares of range(count), one for each thread."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(int(os.environ.get("NUMBA_NUM_THREADS", cores)), count) if products > _SMALL else 1
+    threads = min(int(os.environ.get("NUMBA_NUM_THREADS", cores)), count) if products > _LEAST_THREADED_PRODUCTS else 1
     if threads <= 1:
         work(0, count)
         return

@@ -11,13 +11,13 @@ from amp.running.estimates import CONVERGED, OUT_OF_STEPS, Estimate, concluded
 from amp.running.monitor import Monitor, by_name
 from amp.running.options import Options, kernels_of, sweeps_of, teacher_for
 from amp.sampling.chain import Chain
-from amp.sampling.equilibration import SPREAD, Level, fault, level
+from amp.sampling.equilibration import SPREAD, TimeAverage, time_average, why_not_equilibrated
 from amp.sampling.posterior import Posterior
 from amp.sampling.proposals import Proposals
 from numerics.methods.arithmetic import Array
 from numerics.progress import track
 
-# The shortest run whose second half can be judged.
+# In a run of fewer sweeps, the second half is too short for the tests of equilibrium.
 _LEAST_SWEEPS = 60
 
 
@@ -26,21 +26,21 @@ def _chains(problem: Problem, options: Options, rng: np.random.Generator) -> lis
     posterior, instance = Posterior(problem), problem.instance
     sweeps, proposals = (
         sweeps_of(options.backend)(posterior),
-        [Proposals(own, problem.constants) for own in problem.priors],
+        [Proposals(prior, problem.constants) for prior in problem.priors],
     )
     chains = []
-    for own_rng in rng.spawn(2):
+    for chain_rng in rng.spawn(2):
         start = np.empty((instance.n, instance.rank))
-        for own, block in zip(proposals, problem.blocks, strict=True):
-            start[block] = own.draw(start[block].size, own_rng).reshape(-1, instance.rank)
+        for proposal, block in zip(proposals, problem.blocks, strict=True):
+            start[block] = proposal.draw(start[block].size, chain_rng).reshape(-1, instance.rank)
             if options.init != "random":
-                known = own.allowed(teacher_for(instance, options)[block], own_rng)
-                start[block] = np.where(own_rng.random(known.shape) < options.m0, known, start[block])
-        chains.append(Chain(posterior, sweeps, proposals, start, own_rng))
+                known = proposal.allowed(teacher_for(instance, options)[block], chain_rng)
+                start[block] = np.where(chain_rng.random(known.shape) < options.m0, known, start[block])
+        chains.append(Chain(posterior, sweeps, proposals, start, chain_rng))
     return chains
 
 
-class _Stretch:
+class _Window:
     """Sweeps that are averaged together. Samples are aligned first, or a symmetry would average them to 0."""
 
     def __init__(self, chains: list[Chain], monitor: Monitor) -> None:
@@ -55,11 +55,14 @@ class _Stretch:
         sums += sample
         squares += sample * sample
 
-    def levels(self) -> dict[str, Level]:
+    def averages(self) -> dict[str, TimeAverage]:
         measured = by_name(self.rows)
-        return {name: level(series) for name, series in {**measured, SPREAD: measured["Q"] - measured["q"]}.items()}
+        return {
+            name: time_average(series) for name, series in {**measured, SPREAD: measured["Q"] - measured["q"]}.items()
+        }
 
-    def memory(self) -> Array:
+    def autocorrelation(self) -> Array:
+        """The overlap of a chain with its own state at the start of this window."""
         pairs = zip(self.starts, self.chains, strict=True)
         return np.mean([self.monitor.aligned_overlaps(start, chain.state) for start, chain in pairs], axis=0)
 
@@ -85,19 +88,21 @@ def _measured(chains: list[Chain], monitor: Monitor) -> dict[str, Any]:
     return row
 
 
-def _fault(stretch: _Stretch, earlier: _Stretch | None, tolerance: float) -> str | None:
-    problem = stretch.monitor.problem
-    if count := max(chain.contradictions for chain in stretch.chains):
+def _why_not_converged(window: _Window, earlier: _Window | None, tolerance: float) -> str | None:
+    problem = window.monitor.problem
+    if count := max(chain.contradictions for chain in window.chains):
         return f"a chain contradicts {count} observations"
-    if earlier is None or min(chain.age for chain in stretch.chains) < len(stretch.rows):
+    if earlier is None or min(chain.age for chain in window.chains) < len(window.rows):
         return "it has had too few sweeps to tell"
-    before = {name: own.mean for name, own in earlier.levels().items() if name != "test_mse"}
+    before = {name: average.mean for name, average in earlier.averages().items() if name != "test_mse"}
     allowed = tolerance * np.array(problem.second_moments)
-    return fault(stretch.levels(), before, stretch.memory(), allowed, not problem.spec.mismatched)
+    return why_not_equilibrated(
+        window.averages(), before, window.autocorrelation(), allowed, not problem.spec.mismatched
+    )
 
 
 def _checkpoints(most: int) -> list[int]:
-    """Each is twice the one before."""
+    """The sweeps after which equilibrium is tested. Each is twice the one before."""
     ends = [most, most // 2]
     while ends[-1] >= _LEAST_SWEEPS:
         ends.append(ends[-1] // 2)
@@ -108,42 +113,41 @@ def _checkpoints(most: int) -> list[int]:
 def run_chains(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
     chains, monitor = _chains(problem, options, rng), Monitor(problem, kernels_of(options.backend))
     rows, seconds, checkpoints = [_measured(chains, monitor)], [], _checkpoints(options.steps)
-    stretch, earlier = _Stretch(chains, monitor), None
+    window, earlier = _Window(chains, monitor), None
 
     def advance(index: int) -> None:
         started = time.perf_counter()
         chains[index].sweep()
         seconds.append(time.perf_counter() - started)
-        stretch.add(index)
+        window.add(index)
 
     for sweep in track(range(1, options.steps + 1), "Sampling"):
-        chains[0].sweeps.side_by_side(advance, len(chains))
+        chains[0].sweeps.run_in_parallel(advance, len(chains))
         rows.append(_measured(chains, monitor))
-        stretch.rows.append(rows[-1])
+        window.rows.append(rows[-1])
         if sweep in checkpoints:
-            reason = _fault(stretch, earlier if sweep >= _LEAST_SWEEPS else None, options.tolerance)
+            reason = _why_not_converged(window, earlier if sweep >= _LEAST_SWEEPS else None, options.tolerance)
             if reason is None or sweep == options.steps:
                 break
-            stretch, earlier = _Stretch(chains, monitor), stretch
-    advice = (
-        reason
-        and f"the chains had not equilibrated after {sweep} sweeps: {reason}; allow more steps"
-        + ", or start from the teacher with init informative"
-        * (options.init != "informative" and problem.instance.teacher is not None)
-    )
+            window, earlier = _Window(chains, monitor), window
+    advice = None
+    if reason:
+        advice = f"the chains had not equilibrated after {sweep} sweeps: {reason}; allow more steps"
+        if options.init != "informative" and problem.instance.teacher is not None:
+            advice += ", or start from the teacher with init informative"
     estimate = concluded(
         problem,
         options,
         OUT_OF_STEPS if reason else CONVERGED,
         advice,
-        stretch.mean_and_variance(),
+        window.mean_and_variance(),
         by_name(rows),
         seconds,
     )
-    levels = {name: own for name, own in stretch.levels().items() if name != SPREAD}
+    averages = {name: average for name, average in window.averages().items() if name != SPREAD}
     return replace(
         estimate,
-        averages={name: own.mean for name, own in levels.items()},
-        errors={name: own.error for name, own in levels.items()},
-        correlation_time=float(max(levels[name].correlation_time.max() for name in levels if name in "mq")),
+        averages={name: average.mean for name, average in averages.items()},
+        errors={name: average.error for name, average in averages.items()},
+        correlation_time=float(max(averages[name].correlation_time.max() for name in averages if name in "mq")),
     )

@@ -12,7 +12,7 @@ from typing import Any
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.syntax.exact import exact
 
-# Seconds for which a cluster may have no worker. That is time for one to start, but not for a batch queue.
+# A cluster may have no worker for this many seconds, which is time for one to start, but not for a batch queue.
 _DEFAULT_WAIT = "30"
 
 

@@ -1,4 +1,4 @@
-"""What a run ends with."""
+"""The result of one run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ CONVERGED, OUT_OF_STEPS, DIVERGED = "converged", "out_of_steps", "diverged"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """`mean` and `variance` are [vector, component]; after divergence, from the last step that was sound."""
+    """`mean` and `variance` are [vector, component]. After divergence they are from the last step before it."""
 
     status: str
     advice: str | None
@@ -50,7 +50,7 @@ def concluded(
     seconds: list[float],
     notes: Sequence[str] = (),
 ) -> Estimate:
-    # The first step also compiles.
+    # The first step also compiles the kernels, so its time is left out.
     typical = float(np.median(seconds[1:] or seconds))
     orders = tuple(group.edges.shape[1] for group in problem.instance.observed)
     shape = (problem.coupling, orders, options, problem.instance.sizes, problem.joins)

@@ -10,9 +10,9 @@ import psutil
 
 from symbolic.errors import InputError
 
-# Bytes that any run takes, to compile and for the theory.
+# Any run takes this many bytes, for compiling and for the theory.
 _OVERHEAD = 1e8
-# Bytes of a worker with its libraries. Those of this process are in use already.
+# A worker's interpreter and libraries take this many bytes. Those of this process are in use already.
 _INTERPRETER = 2e8
 
 
@@ -24,7 +24,7 @@ class _CgroupFiles(NamedTuple):
     cached: tuple[str, str]
 
 
-# By the name of the controller, which is empty in cgroup v2.
+# The key is the name of the controller, which is empty in cgroup v2.
 _CGROUPS = {
     "": _CgroupFiles("sys/fs/cgroup", "memory.max", "memory.current", ("active_file", "inactive_file")),
     "memory": _CgroupFiles(
@@ -37,9 +37,9 @@ _CGROUPS = {
 
 
 def bytes_needed(rank: int, vectors: int, groups: list[tuple[int, int]], algorithm: str) -> float:
-    """A run's peak, for groups of (observations, p): the instance, its messages and the arrays between."""
-    own = {"gamp": lambda p: 0, "rbp": lambda p: 32 * p * rank, "mc": lambda p: p * (50 + 12 * p)}[algorithm]
-    per_edge = sum(count * (120 + 20 * p + rank / 2 + own(p)) for count, p in groups)
+    """A run's peak memory, for groups of (observations, p): the instance, its messages and intermediate arrays."""
+    message_bytes = {"gamp": lambda p: 0, "rbp": lambda p: 32 * p * rank, "mc": lambda p: p * (50 + 12 * p)}[algorithm]
+    per_edge = sum(count * (120 + 20 * p + rank / 2 + message_bytes(p)) for count, p in groups)
     return _OVERHEAD + per_edge + vectors * rank * 8 * (16 + 14 * len(groups))
 
 

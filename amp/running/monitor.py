@@ -9,7 +9,7 @@ from amp.algorithms.overlaps import Alignment
 from amp.algorithms.problem import Problem
 from numerics.methods.arithmetic import Array
 
-# With nothing held out, predictions are followed on so many observed entries.
+# With nothing held out, convergence is judged from the predictions on this many observed entries, to keep it cheap.
 _PROBES = 5000
 
 
@@ -19,14 +19,14 @@ class Monitor:
         held_out = [group for group in instance.held_out if len(group)]
         probes = held_out or [group[:_PROBES] for group in instance.observed]
         self.passes = [kernels.Passes(group, instance.n, instance.rank) for group in probes]
-        # What predictions are scored against, if anything is held out.
+        # Predictions are scored against these values, if anything is held out.
         self.targets = np.concatenate([group.values for group in held_out]) if held_out else None
 
     def predictions(self, estimate: Array) -> Array:
-        return self.problem.coupling * np.concatenate([own.signal(estimate) for own in self.passes])
+        return self.problem.coupling * np.concatenate([passes.signal(estimate) for passes in self.passes])
 
     def overlaps(self, first: Array, second: Array) -> Array:
-        """For each species or class."""
+        """The overlap of two estimates, for each species or class."""
         return np.array([np.einsum("ij,ij->", first[b], second[b]) / first[b].size for b in self.problem.measured])
 
     def aligned_overlaps(self, first: Array, second: Array) -> Array:

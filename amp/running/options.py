@@ -30,13 +30,13 @@ class Options:
     backend: Backend
     printed_a: bool
     sign_repair: bool
-    # How far a run may change these by itself. Where the user chose one, it may not.
+    # A run may lower its damping and raise its steps to these limits. Where the user chose a value, it is the limit.
     least_damping: float
     most_steps: int
 
 
 def follows_state_evolution(algorithm: str, init: str, damping: float) -> bool:
-    """Whether it predicts every step. Otherwise it predicts only where a run ends."""
+    """Whether state evolution predicts every step of such a run. Otherwise it predicts only where the run ends."""
     return algorithm != "mc" and damping == 1 and init != "random"
 
 

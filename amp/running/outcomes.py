@@ -20,28 +20,28 @@ class Outcome(TypedDict):
     notes: NotRequired[list[str]]
     # At p = 1: the teacher's mean square in each species, less the second moment of its prior.
     teacher_excess: NotRequired[list[float]]
-    # Of Monte Carlo.
+    # Only Monte Carlo has values for these.
     averages: NotRequired[dict[str, Any]]
     errors: NotRequired[dict[str, Any]]
     correlation_time: NotRequired[float | None]
 
 
 def as_lists(values: Array) -> list[Any]:
-    """For JSON, in which what is unknown is null."""
+    """The array as nested lists for JSON, with None for what is not finite."""
     plain = np.array(values, dtype=object)
     plain[~np.isfinite(np.asarray(values, dtype=float))] = None
     return plain.tolist()
 
 
 def by_step(values: Array) -> list[Any]:
-    """The same, where one species needs no list."""
+    """Like `as_lists`, but with a number in place of a list at each step if there is one species."""
     return as_lists(values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values)
 
 
 def outcome(finished: Estimate) -> Outcome:
     history, averages, errors = (
-        {name: as_lists(values) for name, values in own.items()}
-        for own in (finished.history, finished.averages, finished.errors)
+        {name: as_lists(values) for name, values in series.items()}
+        for series in (finished.history, finished.averages, finished.errors)
     )
     return {
         "status": finished.status,
@@ -59,17 +59,18 @@ def worst(statuses: list[str]) -> str:
     return next(status for status in (DIVERGED, OUT_OF_STEPS, CONVERGED) if status in statuses)
 
 
-def _sound(outcomes: list[Outcome]) -> list[Outcome]:
-    return [own for own in outcomes if own["status"] != DIVERGED] or outcomes
+def _not_diverged(outcomes: list[Outcome]) -> list[Outcome]:
+    """The runs that did not diverge, or all of them if every one did."""
+    return [run for run in outcomes if run["status"] != DIVERGED] or outcomes
 
 
 def _names(outcomes: list[Outcome]) -> list[str]:
-    """Runs that an older version kept measured less."""
-    return [name for name in outcomes[0]["history"] if all(name in own["history"] for own in outcomes)]
+    """The quantities that every run has, since runs that an older version kept measured fewer."""
+    return [name for name in outcomes[0]["history"] if all(name in run["history"] for run in outcomes)]
 
 
-def _last(own: Outcome, name: str) -> Array:
-    return np.array(own.get("averages", {}).get(name, own["history"][name][-1]), dtype=float)
+def _last(run: Outcome, name: str) -> Array:
+    return np.array(run.get("averages", {}).get(name, run["history"][name][-1]), dtype=float)
 
 
 def _mean_and_error(stack: Array) -> tuple[Array, Array]:
@@ -78,24 +79,24 @@ def _mean_and_error(stack: Array) -> tuple[Array, Array]:
 
 def averaged(outcomes: list[Outcome]) -> tuple[Series, Series]:
     """Means and standard errors by step. A run that has converged stays where it ended."""
-    sound, means, errors = _sound(outcomes), {}, {}
-    length = max(len(own["history"]["q"]) for own in sound)
-    for name in _names(sound):
-        rows = [[*own["history"][name], *[_last(own, name)] * (length - len(own["history"][name]))] for own in sound]
+    runs, means, errors = _not_diverged(outcomes), {}, {}
+    length = max(len(run["history"]["q"]) for run in runs)
+    for name in _names(runs):
+        rows = [[*run["history"][name], *[_last(run, name)] * (length - len(run["history"][name]))] for run in runs]
         means[name], errors[name] = _mean_and_error(np.array(rows, dtype=float))
     return means, errors
 
 
 def final(outcomes: list[Outcome]) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Where they ended. The error is the scatter of the instances, or that of the chains' means if it is larger."""
-    sound, means, errors = _sound(outcomes), {}, {}
-    for name in (name for name in _names(sound) if name in MEASURED):
-        means[name], scatter = _mean_and_error(np.array([_last(own, name) for own in sound]))
-        within = np.array([own.get("errors", {}).get(name, np.nan * scatter) for own in sound], dtype=float)
-        errors[name] = np.fmax(scatter, np.sqrt((within**2).sum(axis=0)) / len(sound))
+    """The final means and their errors: the scatter of the instances, or that of the chains' means if it is larger."""
+    runs, means, errors = _not_diverged(outcomes), {}, {}
+    for name in (name for name in _names(runs) if name in MEASURED):
+        means[name], scatter = _mean_and_error(np.array([_last(run, name) for run in runs]))
+        within = np.array([run.get("errors", {}).get(name, np.nan * scatter) for run in runs], dtype=float)
+        errors[name] = np.fmax(scatter, np.sqrt((within**2).sum(axis=0)) / len(runs))
     return means, errors
 
 
 def plain(values: dict[str, Array]) -> dict[str, Any]:
     """One measurement by name, for JSON."""
-    return {name: by_step(np.array([own]))[0] for name, own in values.items()}
+    return {name: by_step(np.array([value]))[0] for name, value in values.items()}

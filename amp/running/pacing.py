@@ -1,6 +1,6 @@
-"""When message passing has settled, and when it needs more damping.
+"""When message passing has converged, and when it needs more damping.
 
-Both are read from its predictions: vectors can drift along a symmetry for ever, and predictions hardly can.
+Both are judged from its predictions, because the vectors can drift along a symmetry for ever and predictions hardly do.
 """
 
 from collections import deque
@@ -12,15 +12,18 @@ from numerics.methods.arithmetic import Array
 
 # Near m = 0 predictions vanish, so their change is measured against at least this share of the signal.
 _LEAST_PREDICTION = 0.01
-# Trends are judged over so many undamped steps. A start's own swings are over by then.
+# Trends are judged over windows of this many undamped steps, by which time the initial transient is over.
 _WINDOW = 10
-# So many windows tell a flicker, which goes nowhere, from a slow advance.
+# The net change over this many windows distinguishes fluctuations about a fixed point from a slow drift.
 _SNAPSHOTS = 5
-# The cosine between successive changes. A run starts to diverge when it is below the first for so many steps of
-# growing change. It circles when it is below the second for two windows in which the change does not halve.
-_SWINGING, _SWINGS, _CIRCLING = -0.5, 3, 0.8
-# A smaller change is mostly rounding, or the error of a table, and has no direction.
-_NOISE = 1e-6
+# Successive changes with a cosine below this alternate in direction, as they do in an unstable oscillation.
+_ALTERNATING_COSINE = -0.5
+# A run is starting to diverge when its changes grow and have alternated for this many steps in a row.
+_ALTERNATING_STEPS = 3
+# A run is in a limit cycle when the mean cosine is below this for two windows in which the change does not halve.
+_CYCLING_COSINE = 0.8
+# A smaller change is mostly rounding or interpolation error, so its direction means nothing.
+_LEAST_CHANGE = 1e-6
 
 
 class Pace:
@@ -28,16 +31,17 @@ class Pace:
         self.options, self.damping, self._least_size = options, damping, _LEAST_PREDICTION * signal_variance**0.5
         self._predictions: Array | None = None
         self._movement: Array | None = None
-        self._forget()
+        self._reset_history()
 
-    def _forget(self) -> None:
-        # Since the damping last changed: by step, and the predictions by window.
-        self._changes, self._cosines, self._levels = list[float](), list[float](), list[Array]()
+    def _reset_history(self) -> None:
+        # These go back to the last change of damping. The lists have an item for each step, and the snapshots of the
+        # predictions one for each window.
+        self._changes, self._cosines, self._self_overlaps = list[float](), list[float](), list[Array]()
         self._snapshots: deque[Array] = deque(maxlen=_SNAPSHOTS + 1)
 
     @property
     def step_limit(self) -> int:
-        """More damping slows a run down, and earns it more steps unless the user set their number."""
+        """More damping slows a run down, so it may take more steps unless the user set their number."""
         return self.options.most_steps if self.damping < self.options.damping else self.options.steps
 
     @property
@@ -54,7 +58,7 @@ class Pace:
         self._size = max(np.abs(predictions).mean(), self._least_size)
         self._changes.append(self._relative(movement))
         self._cosines.append(float(np.sum(movement * last) / np.sqrt(np.sum(movement**2) * np.sum(last**2))))
-        self._levels.append(q)
+        self._self_overlaps.append(q)
         if len(self._changes) % self._window == 0:
             self._snapshots.append(predictions)
         return self._changes[-1]
@@ -67,20 +71,20 @@ class Pace:
         return round(_WINDOW / self.damping)
 
     @property
-    def is_level(self) -> bool:
+    def has_reached_plateau(self) -> bool:
         """Whether q is the same in the last two thirds of the run, within the tolerance or within its own scatter."""
-        count = len(self._levels) // 3
+        count = len(self._self_overlaps) // 3
         if count < self._window or not self.options.tolerance:
             return False
-        earlier, later = np.array(self._levels[-2 * count : -count]), np.array(self._levels[-count:])
+        earlier, later = np.array(self._self_overlaps[-2 * count : -count]), np.array(self._self_overlaps[-count:])
         allowed = self.options.tolerance * self.damping * count * later.mean(axis=0) + later.std(axis=0)
         # A run whose change still falls will meet the tolerance itself.
         has_stalled = self._changes[-1] > self._changes[-self._window] / 2
         return has_stalled and bool((np.abs(later.mean(axis=0) - earlier.mean(axis=0)) < allowed).all())
 
     @property
-    def goes_nowhere(self) -> bool:
-        """Whether the change over several windows meets the tolerance, as when a few vectors flicker for ever."""
+    def only_fluctuates(self) -> bool:
+        """Whether the net change over several windows meets the tolerance, as when a few vectors keep flipping."""
         if len(self._snapshots) <= _SNAPSHOTS:
             return False
         span = _SNAPSHOTS * self._window
@@ -89,18 +93,20 @@ class Pace:
     @property
     def starts_to_diverge(self) -> bool:
         changes = self._changes
-        if not self.can_lower or len(changes) <= _SWINGS + 1:
+        if not self.can_lower or len(changes) <= _ALTERNATING_STEPS + 1:
             return False
-        return max(self._cosines[-_SWINGS:]) < _SWINGING and changes[-1] > max(changes[-3], _NOISE)
+        return max(self._cosines[-_ALTERNATING_STEPS:]) < _ALTERNATING_COSINE and changes[-1] > max(
+            changes[-3], _LEAST_CHANGE
+        )
 
     def adapt(self) -> None:
-        """Halve the damping of a run that circles."""
+        """Halve the damping of a run that is in a limit cycle."""
         changes, window = self._changes, self._window
         if (
             self.can_lower
             and len(changes) >= 3 * window
-            and np.mean(self._cosines[-2 * window :]) < _CIRCLING
-            and np.mean(changes[-window:]) > max(np.mean(changes[-2 * window : -window]) / 2, _NOISE)
+            and np.mean(self._cosines[-2 * window :]) < _CYCLING_COSINE
+            and np.mean(changes[-window:]) > max(np.mean(changes[-2 * window : -window]) / 2, _LEAST_CHANGE)
         ):
             self.damping /= 2
-            self._forget()
+            self._reset_history()

@@ -19,7 +19,7 @@ from amp.running.workers import Workers
 from symbolic.errors import InputError, NoAnswerError, excerpt
 from symbolic.models.spec import Spec
 
-# Each check that a cluster has workers is a request to its scheduler.
+# Each check that a cluster has workers is a request to its scheduler, so the checks are spaced out.
 _SECONDS_BETWEEN_CHECKS = 1
 
 
@@ -38,11 +38,13 @@ def perform(task: Task) -> Outcome:
     """Its random numbers come from the seed and its number alone, so it does not matter where it runs."""
     instance = sampled(task.spec, task.layout, task.spreading, generator(task.options.seed, task.number, 0))
     problem = Problem(task.spec, instance)
-    found = outcome(run(problem, task.options, generator(task.options.seed, task.number, 1)))
+    run_outcome = outcome(run(problem, task.options, generator(task.options.seed, task.number, 1)))
     if has_independent_vectors(task.spec):
         squares = np.split(teacher_for(instance, task.options) ** 2, np.cumsum(instance.sizes)[:-1])
-        found["teacher_excess"] = (np.array([own.mean() for own in squares]) - problem.second_moments).tolist()
-    return found
+        run_outcome["teacher_excess"] = (
+            np.array([of_species.mean() for of_species in squares]) - problem.second_moments
+        ).tolist()
+    return run_outcome
 
 
 def finished(
@@ -60,7 +62,7 @@ def finished(
                 futures[workers.submit(perform, tasks[index])] = index
             yield from ((futures[future], future.result()) for future in _as_completed(futures, workers))
         except Exception as error:
-            _blame_the_workers(error)
+            _raise_if_from_workers(error)
             raise
         finally:
             for future in futures:
@@ -80,7 +82,7 @@ def _as_completed(futures: Collection[Future[Outcome]], workers: Executor | Clus
                 workers.check_for_workers()
 
 
-def _blame_the_workers(error: Exception) -> None:
+def _raise_if_from_workers(error: Exception) -> None:
     """Raise an error for the user, if this one comes from the workers and not from the model."""
     if isinstance(error, ImportError):
         raise InputError(

@@ -22,13 +22,18 @@ from numerics.progress import track
 
 # A flipped component needs about this many steps to recover before its sign is judged again.
 _REPAIR_EVERY = 20
-# A run has diverged when Q is this many times the prior's, or a variance is negative by more than rounding.
-_DIVERGED_FACTOR, _NEGATIVE_SHARE = 100, 1e-5
+# A run has diverged when Q exceeds the prior's second moment by this factor.
+_DIVERGED_FACTOR = 100
+# Rounding can make a variance slightly negative. Beyond this fraction of the limit on Q, the run has diverged.
+_NEGATIVE_SHARE = 1e-5
 _STILL_MOVING = "the overlaps have reached their level, but the predictions keep moving; a larger rank calms them"
 
 
 def _start(problem: Problem, options: Options, rng: np.random.Generator) -> tuple[Array, Array]:
-    """With overlap a: m = a x* + √(a - a²) z and variance 1 - a, so that m = q. A random one knows only the mean."""
+    """With overlap a, m = a x* + √(a - a²) z and the variance is 1 - a, so that m = q.
+
+    A random start uses only the mean of the prior, and nothing of the teacher.
+    """
     instance, a = problem.instance, options.m0
     second = np.repeat(problem.second_moments, instance.sizes)[:, None]
     noise = np.sqrt(second) * rng.standard_normal((instance.n, instance.rank))
@@ -36,7 +41,7 @@ def _start(problem: Problem, options: Options, rng: np.random.Generator) -> tupl
         known = 0 if options.init == "random" else a * teacher_for(instance, options)
         return known + np.sqrt(1 - a * a) * noise, float(PENALIZED_START) * problem.temperature * second + 0 * noise
     if options.init == "random":
-        means = [value_of(own.prior.moment(1), DOUBLES, problem.constants) for own in problem.spec.species]
+        means = [value_of(species.prior.moment(1), DOUBLES, problem.constants) for species in problem.spec.species]
         mean = np.repeat(means, instance.sizes)[:, None]
         spread = 1 - mean**2 / second
         return mean + np.sqrt(a * spread) * noise, (1 - a) * spread * second + 0 * noise
@@ -44,7 +49,7 @@ def _start(problem: Problem, options: Options, rng: np.random.Generator) -> tupl
 
 
 class _Attempt:
-    """From the start until it settles, diverges or runs out of steps."""
+    """The iteration from the start until it converges, diverges or runs out of steps."""
 
     def __init__(self, algorithm: Gamp | Rbp, monitor: Monitor, pace: Pace, start: tuple[Array, Array]) -> None:
         self.algorithm, self.monitor, self.pace = algorithm, monitor, pace
@@ -65,20 +70,21 @@ class _Attempt:
             {**row, "change": self.pace.follow(predictions, q), "D": distance, "damping": self.pace.damping}
         )
 
-    def _is_sound(self) -> bool:
+    def _is_bounded(self) -> bool:
         mean, variance = self.algorithm.mean, self.algorithm.variance
         problem = self.monitor.problem
         # A loss does not know the teacher's scale.
         ceiling = _DIVERGED_FACTOR ** (1 if problem.spec.loss is None else 2) * max(problem.second_moments)
         return bool(np.mean(mean**2 + variance) < ceiling and variance.min() > -_NEGATIVE_SHARE * ceiling)
 
-    def _has_settled(self) -> bool:
+    def _has_converged(self) -> bool:
         change, tolerance = self.rows[-1]["change"], self.pace.options.tolerance
-        if change < tolerance or self.pace.goes_nowhere:
+        if change < tolerance or self.pace.only_fluctuates:
             return True
-        # At finite M a Gaussian matrix never stops turning, and that keeps its predictions moving a little.
-        if self.monitor.align.rotates and self.pace.is_level:
-            self.notes += [_STILL_MOVING] * bool(change > tolerance**0.5)
+        # At finite M a Gaussian matrix never stops rotating, and that keeps its predictions moving a little.
+        if self.monitor.align.rotates and self.pace.has_reached_plateau:
+            if change > tolerance**0.5:
+                self.notes.append(_STILL_MOVING)
             return True
         return False
 
@@ -88,27 +94,27 @@ class _Attempt:
             started = time.perf_counter()
             distance = algorithm.step(pace.damping)
             self.seconds.append(time.perf_counter() - started)
-            if not self._is_sound():
+            if not self._is_bounded():
                 return DIVERGED
             self._record(distance)
             if pace.starts_to_diverge:
                 return DIVERGED
-            settled, is_last = self._has_settled(), step >= pace.step_limit
-            if pace.options.sign_repair and not is_last and (settled or step % _REPAIR_EVERY == 0):
+            converged, is_last = self._has_converged(), step >= pace.step_limit
+            if pace.options.sign_repair and not is_last and (converged or step % _REPAIR_EVERY == 0):
                 wrong = wrong_signs(algorithm.problem, algorithm.fields, algorithm.precision)
                 algorithm.flip(wrong)
-                settled &= not len(wrong)
-            if settled or is_last:
+                converged &= not len(wrong)
+            if converged or is_last:
                 break
             pace.adapt()
-        return CONVERGED if settled else OUT_OF_STEPS
+        return CONVERGED if converged else OUT_OF_STEPS
 
     @property
     def advice(self) -> str | None:
         steps, half = len(self.seconds), self.pace.damping / 2
         if self.status == DIVERGED:
             # A run that was free to lower its damping has tried that.
-            more_damping = f"damping {half:g}, " * (self.pace.damping == self.pace.options.damping)
+            more_damping = f"damping {half:g}, " if self.pace.damping == self.pace.options.damping else ""
             return (
                 f"message passing diverged at step {steps}; try {more_damping}a larger rank, "
                 "or check that lambda and the noise match the scale of the data"
@@ -124,7 +130,7 @@ def run(problem: Problem, options: Options, rng: np.random.Generator) -> Estimat
 
 @np.errstate(all="ignore")
 def _pass_messages(problem: Problem, options: Options, rng: np.random.Generator) -> Estimate:
-    """One that diverges, or starts to, begins again with half the damping, unless the user set that."""
+    """A run that diverges, or starts to, begins again with half the damping, unless the user set the damping."""
     start, kernels = _start(problem, options, rng), kernels_of(options.backend)
     extra_term = problem.spec.mismatched and not options.printed_a
     algorithm = Rbp(problem, extra_term) if options.algorithm == "rbp" else Gamp(problem, extra_term, kernels)
@@ -135,8 +141,9 @@ def _pass_messages(problem: Problem, options: Options, rng: np.random.Generator)
         if attempt.status != DIVERGED or not pace.can_lower:
             break
         damping = pace.damping / 2
-    lowered = [f"the damping was lowered to {pace.damping:g}, against oscillation or divergence"]
-    notes = attempt.notes[-1:] + lowered * (pace.damping < options.damping)
+    notes = attempt.notes[-1:]
+    if pace.damping < options.damping:
+        notes.append(f"the damping was lowered to {pace.damping:g}, against oscillation or divergence")
     return concluded(
         problem,
         options,

@@ -1,4 +1,4 @@
-"""One Markov chain on the components of all vectors."""
+"""One Markov chain on all components: Metropolis, or overrelaxation where each conditional distribution is Gaussian."""
 
 from collections.abc import Sequence
 
@@ -10,12 +10,17 @@ from amp.sampling.proposals import Proposals
 from amp.sampling.updates import GroupSweeps
 from numerics.methods.arithmetic import Array
 
-# A wall that nothing crosses, and the log-likelihood below which an observation is taken to lie behind it.
-_HARD, _IMPOSSIBLE = 1e100, -1e50
-# A start that some observation rules out begins with soft walls, which harden by this factor in each sweep.
+# A violated hard constraint costs the hardness times the distance by which it is violated. At this hardness no move
+# that violates one is accepted.
+_HARD = 1e100
+# A log-likelihood below this can only come from a violated hard constraint.
+_IMPOSSIBLE = -1e50
+# A start that violates constraints begins with soft ones, which are annealed by this factor in each sweep.
 _HARDENING = 1.02
-# Random walks tune their stride to this share of accepted steps, and keep it after so many sweeps with hard walls.
-_ACCEPTED, _TUNING = 0.45, 20
+# A random walk tunes its step size to this acceptance rate, which is about the best for a move in one dimension.
+_TARGET_ACCEPTANCE = 0.45
+# Tuning breaks detailed balance, so it stops after this many sweeps with hard constraints.
+_TUNING_SWEEPS = 20
 
 
 class Chain:
@@ -31,10 +36,10 @@ class Chain:
         self.posterior, self.sweeps, self.proposals, self.rng = posterior, sweeps, proposals, rng
         self.state = start.copy()
         self.sums = np.concatenate([signal(group, start) for group in problem.instance.observed])
-        self.strides = np.sqrt(problem.second_moments)
+        self.step_sizes = np.sqrt(problem.second_moments)
         self.hardness = max(problem.signal_variances) ** -0.5 if self.contradictions else _HARD
-        # The sweeps since its rules last changed. Only those sample the posterior.
-        self.age = 0 if posterior.conjugate else -_TUNING
+        # This counts the sweeps since annealing and tuning ended. Only those sample the posterior.
+        self.age = 0 if posterior.conjugate else -_TUNING_SWEEPS
 
     @property
     def contradictions(self) -> int:
@@ -57,12 +62,15 @@ class Chain:
     def _metropolis(self) -> None:
         blocks = self.posterior.problem.blocks
         moves = [
-            own(self.state[block], stride, self.rng)
-            for own, block, stride in zip(self.proposals, blocks, self.strides, strict=True)
+            propose(self.state[block], step_size, self.rng)
+            for propose, block, step_size in zip(self.proposals, blocks, self.step_sizes, strict=True)
         ]
-        targets, thresholds = np.vstack([own.targets for own in moves]), np.vstack([own.thresholds for own in moves])
+        targets, thresholds = (
+            np.vstack([move.targets for move in moves]),
+            np.vstack([move.thresholds for move in moves]),
+        )
         self.sweeps.metropolis(self.state, self.sums, targets, thresholds, self.hardness)
-        for species, (own, block) in enumerate(zip(moves, blocks, strict=True)):
-            if self.age < 0 and own.walks.any():
-                accepted = np.mean((self.state[block] == own.targets)[own.walks])
-                self.strides[species] *= np.clip(accepted / _ACCEPTED, 1 / 4, 2)
+        for species, (move, block) in enumerate(zip(moves, blocks, strict=True)):
+            if self.age < 0 and move.walks.any():
+                accepted = np.mean((self.state[block] == move.targets)[move.walks])
+                self.step_sizes[species] *= np.clip(accepted / _TARGET_ACCEPTANCE, 1 / 4, 2)

@@ -1,4 +1,4 @@
-"""The logarithms of a prior's density and of a channel's likelihood, as formulas in doubles.
+"""The logarithms of a prior's density and of a channel's likelihood, as formulas in double precision.
 
 Nothing here is averaged or differentiated, so a sampler built on them is independent of the derivation.
 """
@@ -24,7 +24,8 @@ from symbolic.models.channels import Channel
 from symbolic.models.measure import Measure, disjoint, gaussian_shape
 from symbolic.models.outputs import Output
 
-# A signal that cannot give the observation costs this much for each unit of its distance from one that can.
+# The hardness of a constraint: a signal that cannot give the observation loses this much log-likelihood for each unit
+# of its distance from one that can.
 wall = Symbol("wall", positive=True)
 _LOG1P, _ERFC = Function("log1p"), Function("erfc")
 
@@ -45,11 +46,11 @@ def as_gaussian(measure: Measure, constants: Constants) -> Gaussian | None:
 
 
 def _in_doubles(formula: Expr, constants: Constants) -> Expr:
-    """With numbers for its parameters, and in functions that `math` has."""
+    """The formula with numbers for its parameters, and in terms of functions that `math` has."""
     known = formula.atoms(Integral) | (formula.free_symbols & constants.keys())
-    formula = sympy.nfloat(formula.xreplace({own: Float(constants[own], 17) for own in known}), 17)
+    formula = sympy.nfloat(formula.xreplace({constant: Float(constants[constant], 17) for constant in known}), 17)
     formula = formula.replace(Softplus, lambda t: Max(t, 0) + _LOG1P(exp(-Abs(t, evaluate=False))))
-    # By name alone: SymPy's own erfc(-t) would become 2 - erfc(t), and lose the tail.
+    # This erfc is an undefined function, as SymPy would rewrite erfc(-t) as 2 - erfc(t) and so lose the tail.
     return formula.replace(H, lambda t: _ERFC(t * 0.5**0.5) / 2)
 
 
@@ -69,29 +70,32 @@ def _joined(intervals: Sequence[Piece], elsewhere: Expr) -> Expr:
     """A cut belongs to the interval above it, as it does when observations are drawn."""
     sides = [(S.true if low == -oo else x >= low, S.true if high == oo else x < high) for _, low, high in intervals]
     return Piecewise(
-        *((own.formula, above & below) for own, (above, below) in zip(intervals, sides, strict=True)), (elsewhere, True)
+        *((piece.formula, above & below) for piece, (above, below) in zip(intervals, sides, strict=True)),
+        (elsewhere, True),
     )
 
 
 def log_density(measure: Measure, constants: Constants) -> Expr:
-    """In x, and without the atoms."""
+    """The logarithm of the density as a formula in x, without the atoms."""
     return _joined(_intervals(measure, constants), -oo)
 
 
 def log_likelihood(channel: Channel, output: Output, constants: Constants) -> Expr:
-    """In y, z and `wall`."""
+    """ln P(y | z) as a formula in y, z and `wall`, up to terms that do not depend on z."""
     measure, blur = output.measure, channel.blur
     if channel.rate is not None:
         # ln y! is the same in every state, and the margin makes 0·ln 0 vanish.
         rate = with_stable_logs(channel.rate, z)
         return _in_doubles(y * log(rate + 1e-300) - rate, constants)
     if channel.density is not None:
-        if any(z in own.free_symbols for own in channel.density.formula.atoms(Integral)):
+        if any(z in integral.free_symbols for integral in channel.density.formula.atoms(Integral)):
             raise InputError(f"Monte Carlo needs {channel} to have a closed normalization; use the algorithm gamp")
         return _in_doubles(stable_log(channel.density.formula.as_independent(z, as_Add=False)[1], z), constants)
     if value_of(blur, DOUBLES, constants) > 0:
-        # Behind Gaussian noise there are only steps, and the signals that give y.
-        steps = [own.formula * gaussian_mass(*(end / sqrt(blur) for end in (z, *own.ends))) for own in measure.pieces]
+        # Before Gaussian noise is added, the likelihood is made only of constant pieces and of atoms.
+        steps = [
+            piece.formula * gaussian_mass(*(end / sqrt(blur) for end in (z, *piece.ends))) for piece in measure.pieces
+        ]
         peaks = [log(weight) - (z - place) ** 2 / (2 * blur) for place, weight in measure.atoms]
         return _in_doubles(log(sum(steps)) if steps else reduce(lambda a, b: a + Softplus(b - a), peaks), constants)
     if measure.atoms:
@@ -100,7 +104,7 @@ def log_likelihood(channel: Channel, output: Output, constants: Constants) -> Ex
             "add noise at a finite lambda, or use the algorithm gamp"
         )
     intervals = _intervals(measure, constants)
-    # The margin keeps the cut itself out.
+    # The small margin makes a signal exactly on an excluded boundary violate the constraint too.
     distance = Min(*(Max(low - x, x - high) for _, low, high in intervals)) + 1e-30
     return _joined(intervals, -wall * distance).xreplace({x: z - y if output.is_additive else z})
 

@@ -20,7 +20,7 @@ class Links(NamedTuple):
     """
 
     vectors: Array
-    # Those of vectors[i] and kind k are starts[i·kinds + k] up to the next start.
+    # The links of vectors[i] and kind k run from starts[i·kinds + k] up to the next start.
     starts: Array
     observations: Array
     # [link, p - 1]: the other vectors, filled up with N, which stands for a vector of ones.
@@ -40,7 +40,7 @@ class Conjugate(NamedTuple):
 
 
 def _colours(n: int, owners: Array, partners: Array) -> Array:
-    """Vectors of one colour share no observation."""
+    """A greedy graph colouring, in which vectors of one colour share no observation."""
     order = np.argsort(owners, kind="stable")
     ends, colours = np.searchsorted(owners[order], np.arange(n + 1)), np.full(n + 1, -1)
     for vector, (first, last) in enumerate(pairwise(ends)):
@@ -56,19 +56,20 @@ class Posterior:
         self.problem = problem
         with exclusive():
             outputs = [(channel, output) for channel in problem.channels for output in channel.outputs]
-            # In y, z and `wall`, for each kind.
-            self.formulas = tuple(log_likelihood(*own, problem.constants) for own in outputs)
+            # Each kind has a log-likelihood in y, z and `wall`.
+            self.formulas = tuple(log_likelihood(channel, output, problem.constants) for channel, output in outputs)
             self._functions = [on_arrays((y, z, wall), formula) for formula in self.formulas]
             self.conjugate = self._conjugate()
         self._check_mobile()
         firsts = np.cumsum([0, *(len(channel.outputs) for channel in problem.channels)])
-        self.kinds = np.concatenate([first + own for first, own in zip(firsts, problem.kinds, strict=False)])
+        self.kinds = np.concatenate([first + kinds for first, kinds in zip(firsts, problem.kinds, strict=False)])
         self.values = np.concatenate([group.values for group in problem.instance.observed])
         self._link()
 
     def _check_mobile(self) -> None:
         """A jump between atoms breaks some √M hard constraints, so a chain would stay put and look equilibrated."""
-        if any(own.has(wall) for own in self.formulas) and not all(own.measure.pieces for own in self.problem.priors):
+        has_constraints = any(formula.has(wall) for formula in self.formulas)
+        if has_constraints and not all(prior.measure.pieces for prior in self.problem.priors):
             raise InputError(
                 "Monte Carlo moves one component at a time, and between the values of a discrete prior the channel's "
                 "hard constraints let none move; add noise, as in sign(flip=0.05) or probit, or use the algorithm gamp"
@@ -77,7 +78,7 @@ class Posterior:
     def _conjugate(self) -> Conjugate | None:
         problem, constants = self.problem, self.problem.constants
         priors = [as_gaussian(prior.measure, constants) for prior in problem.priors]
-        noises = [own.noise and as_gaussian(own.outputs[0].measure, constants) for own in problem.channels]
+        noises = [channel.noise and as_gaussian(channel.outputs[0].measure, constants) for channel in problem.channels]
         if None in priors or None in noises:
             return None
         return Conjugate(
@@ -106,12 +107,12 @@ class Posterior:
         starts = np.searchsorted(keys[order], np.arange(instance.n * count + 1))
         observations = observations[order]
         self.links = Links(vectors, starts, observations, partners[order], self.values[observations], signs)
-        # Where each colour starts among the vectors.
+        # Each colour starts at this index among the vectors.
         self.colour_starts = np.append(0, np.cumsum(np.bincount(colours)))
 
     def log_likelihoods(self, observations: Array | slice, sums: Array, hardness: float) -> Array:
-        kinds, values, found = self.kinds[observations], self.values[observations], np.empty(len(sums))
+        kinds, values, logs = self.kinds[observations], self.values[observations], np.empty(len(sums))
         for kind, function in enumerate(self._functions):
-            own = kinds == kind if len(self._functions) > 1 else slice(None)
-            found[own] = function(values[own], self.problem.coupling * sums[own], hardness)
-        return found
+            of_kind = kinds == kind if len(self._functions) > 1 else slice(None)
+            logs[of_kind] = function(values[of_kind], self.problem.coupling * sums[of_kind], hardness)
+        return logs

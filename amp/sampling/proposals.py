@@ -1,4 +1,4 @@
-"""A move for every component of a sweep, drawn at once: a component keeps its value until its turn comes."""
+"""Metropolis proposals for a whole sweep, drawn at once, since a component keeps its value until its turn comes."""
 
 from typing import NamedTuple
 
@@ -14,11 +14,14 @@ from symbolic.errors import InputError
 from symbolic.models.priors import Prior
 from symbolic.sharing import exclusive
 
-# Among atoms this share of components rests, or a sweep of free spins would only ever flip them all.
+# With a discrete prior this fraction of the components is left alone, or a sweep of free spins would only ever flip
+# them all.
 _RESTING = 0.1
-# The share of moves that are drawn from the prior, to cross between its peaks; and to and from its atoms.
-_REDRAWN, _REDRAWN_WITH_ATOMS = 0.1, 0.5
-# A value that the student's prior rules out is replaced by the nearest of so many draws.
+# This fraction of the moves is drawn from the prior, so that a component can cross between its peaks.
+_REDRAWN = 0.1
+# Only a draw from the prior can reach or leave an atom, so with atoms the fraction is larger.
+_REDRAWN_WITH_ATOMS = 0.5
+# A starting value that the student's prior rules out is replaced by the nearest of this many draws from it.
 _CANDIDATES = 10_000
 
 
@@ -27,12 +30,12 @@ class Moves(NamedTuple):
 
     targets: Array
     thresholds: Array
-    # Which of them are steps of a random walk.
+    # This marks the moves that are steps of a random walk.
     walks: Array
 
 
 class Proposals:
-    """For one species."""
+    """The proposals for the components of one species."""
 
     @exclusive()
     def __init__(self, prior: Prior, constants: Constants) -> None:
@@ -52,7 +55,7 @@ class Proposals:
         candidates = np.unique(np.append(self.draw(_CANDIDATES, rng), self.places))
         return np.where(is_allowed, values, candidates[np.searchsorted((candidates[1:] + candidates[:-1]) / 2, values)])
 
-    def __call__(self, values: Array, stride: float, rng: np.random.Generator) -> Moves:
+    def __call__(self, values: Array, step_size: float, rng: np.random.Generator) -> Moves:
         thresholds = -rng.standard_exponential(values.shape)
         if self.log_density is None:
             count, old = len(self.places), np.searchsorted(self.places, values)
@@ -65,7 +68,7 @@ class Proposals:
             )
         redrawn = rng.random(values.shape) < (_REDRAWN_WITH_ATOMS if len(self.places) else _REDRAWN)
         walks = ~redrawn & ~np.isin(values, self.places)
-        targets = np.where(walks, values + stride * rng.uniform(-1, 1, values.shape), values)
+        targets = np.where(walks, values + step_size * rng.uniform(-1, 1, values.shape), values)
         thresholds += np.where(walks, self.log_density(values) - self.log_density(targets), 0)
         targets[redrawn] = self.draw(int(redrawn.sum()), rng)
         return Moves(targets, thresholds, walks)

@@ -13,8 +13,8 @@ import numpy as np
 from amp.sampling.posterior import Conjugate, Posterior
 from numerics.methods.arithmetic import Array
 
-# A Gaussian conditional is sampled with this correlation to the old value (Adler, Phys. Rev. D 23, 2901). Slow modes
-# then relax several times faster than with fresh draws; closer to -1, Q is slow.
+# Overrelaxation (Adler, Phys. Rev. D 23, 2901) samples a Gaussian conditional with this correlation to the old value.
+# Slow modes then relax several times faster than with Gibbs sampling. Closer to -1, Q relaxes slowly.
 OVERRELAXATION = -0.95
 
 
@@ -25,7 +25,7 @@ class GroupSweeps(Protocol):
 
     def overrelax(self, state: Array, sums: Array, conjugate: Conjugate, noise: Array) -> None: ...
 
-    def side_by_side(self, work: Callable[[int], object], count: int) -> None:
+    def run_in_parallel(self, work: Callable[[int], object], count: int) -> None:
         """Calls work(0) to work(count - 1), at once if that is faster."""
 
 
@@ -48,25 +48,28 @@ class Sweeps:
         links, rank = self.posterior.links, state.shape[1]
         starts, padded = links.starts[:: len(self.posterior.formulas)], np.vstack([state, np.ones(rank)])
         for first, last in pairwise(self.posterior.colour_starts):
-            own, vectors = slice(starts[first], starts[last]), links.vectors[first:last]
-            factors = 1.0 - 2.0 * np.unpackbits(links.signs[links.observations[own]], axis=1, count=rank)
-            slopes = factors * padded[links.partners[own]].prod(axis=1)
+            span, vectors = slice(starts[first], starts[last]), links.vectors[first:last]
+            factors = 1.0 - 2.0 * np.unpackbits(links.signs[links.observations[span]], axis=1, count=rank)
+            slopes = factors * padded[links.partners[span]].prod(axis=1)
             owners = np.repeat(np.arange(last - first), np.diff(starts[first : last + 1]))
-            yield _Colour(vectors, owners, links.observations[own], slopes.T.copy())
+            yield _Colour(vectors, owners, links.observations[span], slopes.T.copy())
             padded[vectors] = state[vectors]
 
     def metropolis(self, state: Array, sums: Array, targets: Array, thresholds: Array, hardness: float) -> None:
         for colour in self._colours(state):
             vectors, owners, observations, slopes = colour
-            own = sums[observations]
-            level = colour.totals(self.posterior.log_likelihoods(observations, own, hardness))
+            current = sums[observations]
+            log_likelihood = colour.totals(self.posterior.log_likelihoods(observations, current, hardness))
             for mu, slope in enumerate(slopes):
-                trial = own + (targets[vectors, mu] - state[vectors, mu])[owners] * slope
-                new_level = colour.totals(self.posterior.log_likelihoods(observations, trial, hardness))
-                is_made = new_level - level > thresholds[vectors, mu]
-                state[vectors, mu] = np.where(is_made, targets[vectors, mu], state[vectors, mu])
-                own, level = np.where(is_made[owners], trial, own), np.where(is_made, new_level, level)
-            sums[observations] = own
+                trial = current + (targets[vectors, mu] - state[vectors, mu])[owners] * slope
+                new_log_likelihood = colour.totals(self.posterior.log_likelihoods(observations, trial, hardness))
+                is_accepted = new_log_likelihood - log_likelihood > thresholds[vectors, mu]
+                state[vectors, mu] = np.where(is_accepted, targets[vectors, mu], state[vectors, mu])
+                current, log_likelihood = (
+                    np.where(is_accepted[owners], trial, current),
+                    np.where(is_accepted, new_log_likelihood, log_likelihood),
+                )
+            sums[observations] = current
 
     def overrelax(self, state: Array, sums: Array, conjugate: Conjugate, noise: Array) -> None:
         c = self.posterior.problem.coupling
@@ -78,16 +81,14 @@ class Sweeps:
             residuals = wanted - sums[observations]
             for mu, slope in enumerate(slopes):
                 precision = prior + colour.totals(weights * slope * slope)
-                pull = prior * (conjugate.means[vectors] - state[vectors, mu]) + colour.totals(
-                    weights * slope * residuals
-                )
-                move = (1 - OVERRELAXATION) * pull / precision + np.sqrt((1 - OVERRELAXATION**2) / precision) * noise[
-                    vectors, mu
-                ]
+                prior_force = prior * (conjugate.means[vectors] - state[vectors, mu])
+                force = prior_force + colour.totals(weights * slope * residuals)
+                deviation = np.sqrt((1 - OVERRELAXATION**2) / precision)
+                move = (1 - OVERRELAXATION) * force / precision + deviation * noise[vectors, mu]
                 state[vectors, mu] += move
                 residuals -= move[owners] * slope
             sums[observations] = wanted - residuals
 
-    def side_by_side(self, work: Callable[[int], object], count: int) -> None:
+    def run_in_parallel(self, work: Callable[[int], object], count: int) -> None:
         for index in range(count):
             work(index)

@@ -26,7 +26,7 @@ OTHERS = [
 
 def worst_error(model, overlap, steps, **options):
     spreading = "none" if model.settings["p"] == "3" else "random"
-    found = model.amp(
+    simulation = model.amp(
         n=600,
         rank=64,
         m0=overlap,
@@ -37,9 +37,9 @@ def worst_error(model, overlap, steps, **options):
         spreading=spreading,
         **options,
     )
-    if found.status == "diverged":
+    if simulation.status == "diverged":
         return np.inf
-    return max(np.abs(np.subtract(found.history[name], found.evolution[name])).max() for name in "mq")
+    return max(np.abs(np.subtract(simulation.history[name], simulation.evolution[name])).max() for name in "mq")
 
 
 @pytest.mark.parametrize(("model", "overlap", "steps", "tolerance"), QUICK + OTHERS, ids=repr)
@@ -55,7 +55,7 @@ def test_it_does_not_without_an_onsager_term(monkeypatch, term, model, overlap, 
         monkeypatch.setattr(numba_kernels.Passes, "gather", lambda *given: gather(*given) * [[1], [0], [1]])
     else:
         monkeypatch.setattr(
-            numba_kernels.Passes, "scatter", lambda *given: (own := scatter(*given))._replace(echo=0 * own.echo)
+            numba_kernels.Passes, "scatter", lambda *given: (sums := scatter(*given))._replace(echo=0 * sums.echo)
         )
     assert worst_error(model, overlap, steps, backend="numba") > tolerance
 
@@ -114,7 +114,7 @@ def test_backends_and_thread_counts_give_one_run(monkeypatch):
         model.infer(instance, steps=4, m0=0.3, backend=backend).mean for backend in ("numpy", "numba")
     )
     assert threaded == pytest.approx(reference, abs=1e-10)
-    monkeypatch.setattr(kernel_cache, "_SMALL", 0)
+    monkeypatch.setattr(kernel_cache, "_LEAST_THREADED_PRODUCTS", 0)
     for threads in "1235":
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
         assert (model.infer(instance, steps=4, m0=0.3).mean == threaded).all()
@@ -139,8 +139,8 @@ def test_rbp_agrees_with_gamp(model):
 
 @pytest.mark.slow
 def test_ising_is_recovered_from_a_random_start():
-    found = Model(alpha="1.6", lam=3).amp(n=2000, rank=100, init="random", instances=1)
-    assert found.status == "converged" and found.final["m"] > 0.99 and found.agrees
+    simulation = Model(alpha="1.6", lam=3).amp(n=2000, rank=100, init="random", instances=1)
+    assert simulation.status == "converged" and simulation.final["m"] > 0.99 and simulation.agrees
 
 
 @pytest.mark.slow
@@ -153,8 +153,8 @@ def test_ising_is_recovered_from_a_random_start():
     ids=["p3", "mixed"],
 )
 def test_damping_reaches_the_theory_where_the_plain_algorithm_diverges(model, init):
-    found = model.amp(n=2001, rank=100, init=init, instances=1, tolerance="1e-2")
-    assert found.status == "converged" and abs(found.final["m"] - model.solve().dominant.m) < 0.02
+    simulation = model.amp(n=2001, rank=100, init=init, instances=1, tolerance="1e-2")
+    assert simulation.status == "converged" and abs(simulation.final["m"] - model.solve().dominant.m) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -163,9 +163,9 @@ def test_damping_reaches_the_theory_where_the_plain_algorithm_diverges(model, in
     ids=["square", "2:1"],
 )
 def test_plain_matrix_completion(model, n):
-    found = model.amp(n=n, rank=32, spreading="none", init="random", instances=1, steps=100)
-    assert found.final["test_mse"] == pytest.approx(float(model.solve().dominant.test_mse), rel=0.05)
-    assert found.final["m"] == pytest.approx(found.theory["m"], abs=0.03)
+    simulation = model.amp(n=n, rank=32, spreading="none", init="random", instances=1, steps=100)
+    assert simulation.final["test_mse"] == pytest.approx(float(model.solve().dominant.test_mse), rel=0.05)
+    assert simulation.final["m"] == pytest.approx(simulation.theory["m"], abs=0.03)
 
 
 @pytest.mark.slow
@@ -176,19 +176,21 @@ def test_plain_matrix_completion(model, n):
 )
 def test_mismatched_gamp_ends_at_the_replica_solution(student):
     model = GAUSSIAN.at(alpha=3, lam=1.2, **student)
-    found, expected = (
+    simulation, expected = (
         model.amp(n=1500, rank=100, instances=1, m0=0.3, tolerance="2e-3"),
         model.solve().dominant,
     )
-    assert all(abs(found.final[name] - getattr(expected, name)) < 0.02 for name in "mqQ") and found.agrees
+    assert all(abs(simulation.final[name] - getattr(expected, name)) < 0.02 for name in "mqQ") and simulation.agrees
 
 
 @pytest.mark.slow
 def test_printed_a_misses_the_replica_solution():
-    found = GAUSSIAN.at(student_channel="gaussian(1.5)").amp(
+    simulation = GAUSSIAN.at(student_channel="gaussian(1.5)").amp(
         alpha=3, lam=1.2, n=600, rank=64, instances=1, m0=0.3, steps=40, printed_a=True
     )
-    assert found.final["Q"] == pytest.approx(1, abs=0.02) and found.replica["Q"] == pytest.approx(0.904378, abs=1e-6)
+    assert simulation.final["Q"] == pytest.approx(1, abs=0.02) and simulation.replica["Q"] == pytest.approx(
+        0.904378, abs=1e-6
+    )
 
 
 @pytest.mark.slow
@@ -207,5 +209,5 @@ def test_sign_repair_uses_a_skewed_prior():
 
 
 def test_theory_follows_a_run_to_perfect_recovery():
-    found = GAUSSIAN.at(p=1, channel="abs").amp(alpha=2, n=100, rank=64, init="informative", steps=60, instances=1)
-    assert found.theory["m"] == 1 and found.final["test_mse"] < 1e-4
+    simulation = GAUSSIAN.at(p=1, channel="abs").amp(alpha=2, n=100, rank=64, init="informative", steps=60, instances=1)
+    assert simulation.theory["m"] == 1 and simulation.final["test_mse"] < 1e-4

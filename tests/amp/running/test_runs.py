@@ -24,9 +24,11 @@ def test_divergence_is_reported_with_advice(run):
 
 
 def test_disagreement_is_stated():
-    found = GAUSSIAN.amp(alpha=4, lam=2, n=120, rank=28, steps=2, instances=2)
-    assert found.status == "out_of_steps" and found.agrees is False and "does not agree" in found.verdict
-    assert "N/M = 4.29" in found.notes[-1] and "M = 28" in found.notes[-2] and found.standard_error["m"] > 0
+    simulation = GAUSSIAN.amp(alpha=4, lam=2, n=120, rank=28, steps=2, instances=2)
+    assert simulation.status == "out_of_steps" and simulation.agrees is False and "does not agree" in simulation.verdict
+    assert (
+        "N/M = 4.29" in simulation.notes[-1] and "M = 28" in simulation.notes[-2] and simulation.standard_error["m"] > 0
+    )
 
 
 SMALL = {"alpha": 4, "n": 120, "rank": 8, "steps": 5, "instances": 2, "backend": "numpy"}

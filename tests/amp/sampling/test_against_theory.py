@@ -23,11 +23,11 @@ GAUSSIAN = Model("gaussian", alpha=3, lam="1.5")
     ids=["ising", "gaussian", "F=1", "sign", "p=3", "mismatch"],
 )
 def test_it_samples_the_replica_solution(model, options):
-    found = model.amp(algorithm="mc", instances=1, **{"rank": 32, **options})
-    assert found.status == "converged" and found.agrees
+    simulation = model.amp(algorithm="mc", instances=1, **{"rank": 32, **options})
+    assert simulation.status == "converged" and simulation.agrees
     for name in "mqQ":
-        assert found.final[name] == pytest.approx(found.replica[name], abs=0.02)
-    assert 0.3 < found.final["m"] < 0.9
+        assert simulation.final[name] == pytest.approx(simulation.replica[name], abs=0.02)
+    assert 0.3 < simulation.final["m"] < 0.9
 
 
 @pytest.mark.parametrize(("alpha", "agrees"), [("3", True), ("2.7", False), ("3.4", False)])
@@ -36,5 +36,5 @@ def test_a_theory_with_a_wrong_alpha_fails(alpha, agrees, monkeypatch):
         return compared(simulating.problem_for(task.spec.at({"alpha": alpha})), task, outcomes)
 
     monkeypatch.setattr(simulating, "compared", with_other_alpha)
-    found = GAUSSIAN.amp(algorithm="mc", n=600, rank=32, instances=1)
-    assert found.agrees is agrees and ("does not agree" in found.verdict) != agrees
+    simulation = GAUSSIAN.amp(algorithm="mc", n=600, rank=32, instances=1)
+    assert simulation.agrees is agrees and ("does not agree" in simulation.verdict) != agrees

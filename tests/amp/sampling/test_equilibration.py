@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from amp.sampling.equilibration import SPREAD, fault, level
+from amp.sampling.equilibration import SPREAD, time_average, why_not_equilibrated
 from replica import InputError, Instance, Model, load_result
 
 GAUSSIAN = Model("gaussian")
@@ -11,9 +11,9 @@ GAUSSIAN = Model("gaussian")
 @pytest.mark.parametrize("correlation", [0, 0.5, 0.95])
 def test_errors_allow_for_autocorrelation(correlation):
     series = lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=(2500, 400)), axis=0)[500:]
-    found = level(series)
-    assert found.correlation_time.mean() == pytest.approx((1 + correlation) / (1 - correlation), rel=0.15)
-    assert found.error.mean() == pytest.approx(found.mean.std(), rel=0.12)
+    average = time_average(series)
+    assert average.correlation_time.mean() == pytest.approx((1 + correlation) / (1 - correlation), rel=0.15)
+    assert average.error.mean() == pytest.approx(average.mean.std(), rel=0.12)
 
 
 @pytest.mark.parametrize(
@@ -28,9 +28,9 @@ def test_errors_allow_for_autocorrelation(correlation):
 )
 def test_each_test_of_equilibrium(m, earlier, memory, is_bayes_optimal, expected):
     noise = np.random.default_rng(0).normal(0, 0.003, (200, 1))
-    levels = {"m": level(m + noise), "q": level(0.5 + noise), SPREAD: level(0.5 + noise)}
-    found = fault(levels, {"q": earlier}, np.array([memory]), np.array([0.005]), is_bayes_optimal)
-    assert found is None if expected is None else expected in found
+    levels = {"m": time_average(m + noise), "q": time_average(0.5 + noise), SPREAD: time_average(0.5 + noise)}
+    reason = why_not_equilibrated(levels, {"q": earlier}, np.array([memory]), np.array([0.005]), is_bayes_optimal)
+    assert reason is None if expected is None else expected in reason
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,11 @@ def test_each_test_of_equilibrium(m, earlier, memory, is_bayes_optimal, expected
     ids=["drifting", "creeping", "glassy", "contradicted"],
 )
 def test_it_says_when_it_has_not_equilibrated(model, options):
-    found = model.amp(algorithm="mc", n=200, rank=16, instances=1, steps=120, **options)
+    simulation = model.amp(algorithm="mc", n=200, rank=16, instances=1, steps=120, **options)
     assert (
-        found.status == "out_of_steps" and "not equilibrated" in found.verdict and "not equilibrated" in found.notes[0]
+        simulation.status == "out_of_steps"
+        and "not equilibrated" in simulation.verdict
+        and "not equilibrated" in simulation.notes[0]
     )
 
 
@@ -65,8 +67,10 @@ def test_own_data_has_no_teacher():
     model = GAUSSIAN.at(alpha=5, lam=1.5)
     drawn = model.instance(n=200, rank=8, spreading="none")
     (seen,), (hidden,) = drawn.observed, drawn.held_out
-    own = Instance.from_observations(seen.edges, seen.values, rank=8, held_out=(hidden.edges, hidden.values))
-    sampled, passed = (model.infer(own, algorithm=name) for name in ("mc", "gamp"))
+    without_teacher = Instance.from_observations(
+        seen.edges, seen.values, rank=8, held_out=(hidden.edges, hidden.values)
+    )
+    sampled, passed = (model.infer(without_teacher, algorithm=name) for name in ("mc", "gamp"))
     assert sampled.status == "converged" and "m" not in sampled.history
     error = np.mean((sampled.predict(hidden.edges) - hidden.values) ** 2)
     assert error == pytest.approx(sampled.averages["test_mse"], rel=0.05) == passed.history["test_mse"][-1]
@@ -82,10 +86,10 @@ def test_the_command_gives_the_json_of_message_passing(run_json, tmp_path):
 
 def test_results_are_kept_and_opened(tmp_path):
     options = {"algorithm": "mc", "alpha": 4, "lam": 1, "n": 100, "rank": 4, "instances": 2, "output": tmp_path}
-    found = GAUSSIAN.amp(**options)
-    assert found.to_dict() == GAUSSIAN.amp(**options).to_dict()
-    found.to_json(tmp_path / "mc.json")
-    assert repr(load_result(tmp_path / "mc.json")) == repr(found)
+    simulation = GAUSSIAN.amp(**options)
+    assert simulation.to_dict() == GAUSSIAN.amp(**options).to_dict()
+    simulation.to_json(tmp_path / "mc.json")
+    assert repr(load_result(tmp_path / "mc.json")) == repr(simulation)
 
 
 @pytest.mark.parametrize("option", [{"damping": 0.5}, {"printed_a": True}, {"sign_repair": True}], ids=str)

@@ -156,10 +156,11 @@ def test_single_components_against_quadrature(prior, channel, density, at_zero, 
 def test_backends_and_thread_counts_give_one_chain(model, monkeypatch):
     instance = model.instance(n=60, rank=19)
     reference, fast = (
-        model.infer(instance, algorithm="mc", init="uninformative", steps=3, backend=own) for own in ("numpy", "numba")
+        model.infer(instance, algorithm="mc", init="uninformative", steps=3, backend=backend)
+        for backend in ("numpy", "numba")
     )
     assert fast.mean == pytest.approx(reference.mean, abs=1e-9) and fast.variance.mean() > 0.1
-    monkeypatch.setattr("amp.compiled.kernel_cache._SMALL", 0)
+    monkeypatch.setattr("amp.compiled.kernel_cache._LEAST_THREADED_PRODUCTS", 0)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     assert (model.infer(instance, algorithm="mc", init="uninformative", steps=3).mean == fast.mean).all()
 
