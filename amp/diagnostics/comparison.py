@@ -20,7 +20,8 @@ from numerics.solutions.refinement import rough_stable_states
 from symbolic.errors import NoAnswerError
 from symbolic.sharing import exclusive
 
-# The teacher itself is a fixed point of state evolution for a sharp channel, stable or not. It starts beside it.
+# For a noiseless channel the teacher is a fixed point of state evolution even if it is unstable. So where the chains
+# start at the teacher, state evolution starts at this overlap.
 _NEAREST_START = 0.99
 
 
@@ -46,9 +47,10 @@ def compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Com
 
 
 def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
-    options, statuses, is_sampled = task.options, [own["status"] for own in outcomes], task.options.algorithm == "mc"
-    steps = 0 if is_sampled else len(averaged(outcomes)[0]["q"]) - 1
-    m0 = min(options.m0, _NEAREST_START) if is_sampled else options.m0
+    options, statuses = task.options, [run["status"] for run in outcomes]
+    is_monte_carlo = options.algorithm == "mc"
+    steps = 0 if is_monte_carlo else len(averaged(outcomes)[0]["q"]) - 1
+    m0 = min(options.m0, _NEAREST_START) if is_monte_carlo else options.m0
     start = [Rational(m0) * species.prior.second_moment for species in system.spec.kinds]
     weights = np.array(task.layout.counts) / sum(task.layout.counts)
 
@@ -56,23 +58,26 @@ def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Co
         return {**{name: state[name] for name in "mqQ"}, "test_mse": weights @ state["test_mse"]}
 
     path = [measured(state) for state in rough_trajectory(system, start, steps, options.printed_a)]
-    notes = size_warnings(task) + ["at lambda = inf the test error is in units of lambda²"] * system.spec.noiseless
+    notes = size_warnings(task)
+    if system.spec.noiseless:
+        notes.append("at lambda = inf the test error is in units of lambda²")
     is_by_step = (
         follows_state_evolution(options.algorithm, options.init, options.damping) and worst(statuses) != CONVERGED
     )
     if is_by_step:
         theory, basis = path[-1], f"state evolution at step {steps}"
     else:
-        end, settled = final_state(system, start, options.printed_a)
+        end, converged = final_state(system, start, options.printed_a)
         theory, basis = measured(end), "the fixed point of state evolution"
-        notes += ["state evolution had not settled either: the point is close to a transition"] * (not settled)
+        if not converged:
+            notes.append("state evolution had not settled either: the point is close to a transition")
     dominant = _dominant(system, notes)
     replica = {} if dominant is None else measured(dominant)
-    agrees, words = verdict(task, outcomes, theory, path[0], basis)
+    agrees, text = verdict(task, outcomes, theory, path[0], basis)
     if replica and not (is_by_step or options.printed_a) and np.abs(replica["m"] - theory["m"]).max() > 1e-3:
-        words += " From this start state evolution does not reach the dominant replica solution."
-    evolution = {name: by_step(np.array([state[name] for state in path])) for name in MEASURED if not is_sampled}
-    return Comparison(words, agrees, plain(theory), plain(replica), evolution, tuple(notes))
+        text += " From this start state evolution does not reach the dominant replica solution."
+    evolution = {name: by_step(np.array([state[name] for state in path])) for name in MEASURED if not is_monte_carlo}
+    return Comparison(text, agrees, plain(theory), plain(replica), evolution, tuple(notes))
 
 
 def _dominant(system: ReplicaProblem, notes: list[str]) -> Overlaps | None:

@@ -1,4 +1,4 @@
-"""Whether a user's observations look like those of the model, which message passing takes on trust."""
+"""A Kolmogorov-Smirnov test of a user's observations against the model, which message passing assumes to be right."""
 
 import math
 
@@ -8,12 +8,15 @@ from amp.algorithms.problem import Problem
 from numerics.definitions.sampling import sample_channel, sample_prior
 from numerics.methods.arithmetic import Array
 
-# Observations drawn from the model; and the largest rank that they are drawn at, as the signal is Gaussian by then.
-_DRAWS, _LARGEST_RANK = 4000, 64
-# The largest gap allowed between two distribution functions: that of Gaussians whose widths differ by half, plus
-# what chance gives once in a thousand, in units of 1/√samples.
-_TOLERATED_GAP, _BY_CHANCE = 0.1, 2
-# A small teacher's own scale varies too, about as much as that of so many observations for each of its components.
+# This many observations are drawn from the model, so that their sampling error is well below the tolerated distance.
+_DRAWS = 4000
+# They are drawn at no higher rank than this, at which the signal is already Gaussian.
+_LARGEST_RANK = 64
+# This distance between two distribution functions is tolerated. It is that of Gaussians whose widths differ by half.
+_TOLERATED_DISTANCE = 0.1
+# Chance exceeds this further distance, in units of 1/√samples, once in a thousand times.
+_CRITICAL_VALUE = 2
+# The scale of a small teacher fluctuates too, about as much as that of this many observations for each component.
 _SAMPLES_PER_COMPONENT = 10
 
 
@@ -28,10 +31,10 @@ def _drawn(problem: Problem, index: int, rng: np.random.Generator) -> Array:
     return sample_channel(spec.interactions[index].channel, problem.constants, signal, rng)
 
 
-def _gap(first: Array, second: Array) -> float:
-    """Kolmogorov's distance."""
+def _kolmogorov_distance(first: Array, second: Array) -> float:
+    """The largest difference between the empirical distribution functions of two samples."""
     places = np.concatenate([first, second])
-    below = [np.searchsorted(np.sort(own), places, "right") / len(own) for own in (first, second)]
+    below = [np.searchsorted(np.sort(sample), places, "right") / len(sample) for sample in (first, second)]
     return float(np.abs(below[0] - below[1]).max())
 
 
@@ -45,7 +48,7 @@ def misfits(problem: Problem, rng: np.random.Generator) -> tuple[str, ...]:
     for index, group in enumerate(instance.observed):
         expected = _drawn(problem, index, rng)
         samples = min(len(group), _SAMPLES_PER_COMPONENT * min(instance.sizes) * instance.rank, _DRAWS)
-        if _gap(group.values, expected) > _TOLERATED_GAP + _BY_CHANCE / math.sqrt(samples):
+        if _kolmogorov_distance(group.values, expected) > _TOLERATED_DISTANCE + _CRITICAL_VALUE / math.sqrt(samples):
             notes.append(
                 f"the data are not like the model's: y has {_summary(group.values)}, where the model gives about "
                 f"{_summary(expected)}. The estimate will be poor; centre and rescale y, or change lambda and the noise"

@@ -22,20 +22,23 @@ def test_the_error_bar_covers_the_limit(curvature):
 
 
 def test_a_series_of_ranks_extrapolates_to_the_theory(tmp_path):
-    found = MODEL.sweep("rank", [12, 24, 48], n=600, instances=2, init="informative", tolerance=1e-3)
-    line = found.extrapolation
-    assert line.across == pytest.approx([1 / 12, 1 / 24, 1 / 48]) and line.covers and "covers" in repr(found)
+    sweep = MODEL.sweep("rank", [12, 24, 48], n=600, instances=2, init="informative", tolerance=1e-3)
+    line = sweep.extrapolation
+    assert line.across == pytest.approx([1 / 12, 1 / 24, 1 / 48]) and line.covers and "covers" in repr(sweep)
     assert abs(line.limit["m"] - 2 / 3) < 2 * line.error["m"] < 0.04
-    found.to_json(tmp_path / "sizes.json")
-    assert repr(load_result(tmp_path / "sizes.json")) == repr(found)
-    assert found.plot(tmp_path / "sizes.png").get_xlabel() == "$1/M$"
+    sweep.to_json(tmp_path / "sizes.json")
+    assert repr(load_result(tmp_path / "sizes.json")) == repr(sweep)
+    assert sweep.plot(tmp_path / "sizes.png").get_xlabel() == "$1/M$"
 
 
 def test_the_command_varies_n_alone(run_json, tmp_path):
     flags = ["--prior", "gaussian", "--alpha", 3, "--lambda", 1.5, "--rank", 8, "--steps", 5, "--instances", 1]
-    found = run_json("amp", *flags, "--sweep", "n=100,200", "--plot", tmp_path / "n.png")
-    assert [(own["settings"]["n"], own["settings"]["rank"]) for own in found["simulations"]] == [(100, 8), (200, 8)]
-    line = found["extrapolation"]
+    sweep = run_json("amp", *flags, "--sweep", "n=100,200", "--plot", tmp_path / "n.png")
+    assert [(point["settings"]["n"], point["settings"]["rank"]) for point in sweep["simulations"]] == [
+        (100, 8),
+        (200, 8),
+    ]
+    line = sweep["extrapolation"]
     assert (line["variable"], line["across"], line["covers"], line["error"]["m"]) == ("M/N", [0.08, 0.04], None, None)
     assert "add a size or an instance" in line["verdict"] and "had not settled" in line["verdict"]
 
@@ -58,8 +61,8 @@ def test_bad_sizes(values, options, message):
     ],
 )
 def test_the_verdict_says_which_size_to_raise(options, advice):
-    found = MODEL.amp(alpha="1.6", lam=4, init="informative", steps=150, instances=1, **options)
-    assert found.agrees is False and advice in found.verdict
+    simulation = MODEL.amp(alpha="1.6", lam=4, init="informative", steps=150, instances=1, **options)
+    assert simulation.agrees is False and advice in simulation.verdict
 
 
 def test_an_unstable_undamped_run_is_told_to_damp():
@@ -73,17 +76,17 @@ def test_an_unstable_undamped_run_is_told_to_damp():
     "options", [{"damping": 1}, {}, {"damping": 1, "init": "random"}, {"algorithm": "mc"}], ids=str
 )
 def test_only_a_predicted_path_is_drawn(options):
-    found = MODEL.amp(n=200, rank=8, steps=4, instances=1, **options)
-    axis = found.plot(ax=Figure().subplots())
+    simulation = MODEL.amp(n=200, rank=8, steps=4, instances=1, **options)
+    axis = simulation.plot(ax=Figure().subplots())
     labels, is_predicted = {text.get_text() for text in axis.get_legend().get_texts()}, options == {"damping": 1}
     assert ("state evolution" in labels, "fixed point" in labels) == (is_predicted, not is_predicted)
-    assert [row["m_theory"] for row in found.rows()] == (
-        found.evolution["m"] if is_predicted else [found.theory["m"]] * 5
+    assert [row["m_theory"] for row in simulation.rows()] == (
+        simulation.evolution["m"] if is_predicted else [simulation.theory["m"]] * 5
     )
 
 
 def test_titles_give_the_sizes_and_legends_cover_nothing(tmp_path):
-    found = MODEL.sweep("lam", [1, 2], n=200, rank=8, steps=4, instances=1)
-    for axes in (found.plot_steps(tmp_path / "a.png"), found.simulations[0].plot(tmp_path / "b.png")):
+    sweep = MODEL.sweep("lam", [1, 2], n=200, rank=8, steps=4, instances=1)
+    for axes in (sweep.plot_steps(tmp_path / "a.png"), sweep.simulations[0].plot(tmp_path / "b.png")):
         assert all(words in axes[0].figure.get_suptitle().replace("\xa0", " ") for words in ("α = 3", "N = 200, M = 8"))
-        assert not any(axes[0].get_legend().get_window_extent().overlaps(own.get_window_extent()) for own in axes)
+        assert not any(axes[0].get_legend().get_window_extent().overlaps(panel.get_window_extent()) for panel in axes)
