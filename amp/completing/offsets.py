@@ -1,4 +1,7 @@
-"""An offset for each label, as a Gaussian random effect whose variance is learned."""
+"""An offset for each label: y = mean + Σ_k b_k + residual, with Gaussian random effects b.
+
+The offsets are fitted by backfitting, one column of labels at a time, and their prior variances by empirical Bayes.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,9 +11,9 @@ import numpy as np
 from amp.instances.entries import Entries
 from numerics.methods.arithmetic import TINY, Array
 
-# Rounds over all columns of labels. The variances are good to a per cent long before.
+# Backfitting makes this many rounds over all columns of labels. The variances are accurate to 1% long before that.
 _ROUNDS = 30
-# A variance is kept above this share of the data's, from which it could never recover.
+# A variance is kept above this fraction of the data's, because the updates could never bring it back from 0.
 _LEAST_VARIANCE = 1e-12
 
 
@@ -22,18 +25,20 @@ class Offsets:
     variances: Array
     priors: Array
     # The variance of an entry about its offsets.
-    rest: float
+    residual_variance: float
 
     def of(self, edges: Array) -> Array:
         return self.mean + self.values[edges].sum(axis=1)
 
-    def pull(self, columns: Array, slopes: Array, curvatures: Array | float, share: float = 1) -> None:
+    def newton_step(self, columns: Array, slopes: Array, curvatures: Array | float, share: float = 1) -> None:
         """Part of a Newton step for the vectors in `columns`, from each entry's derivatives of the log-likelihood."""
         gradient, precision = (
             np.bincount(
-                columns.ravel(), np.repeat(np.broadcast_to(own, len(columns)), columns.shape[1]), len(self.values)
+                columns.ravel(),
+                np.repeat(np.broadcast_to(derivatives, len(columns)), columns.shape[1]),
+                len(self.values),
             )
-            for own in (slopes, curvatures)
+            for derivatives in (slopes, curvatures)
         )
         seen = precision != 0
         self.variances[seen] = 1 / (1 / self.priors[seen] + precision[seen])
@@ -43,20 +48,29 @@ class Offsets:
 def fitted_offsets(group: Entries, sizes: tuple[int, ...]) -> Offsets:
     """Column k of the edges holds species k. The values must not all be equal."""
     edges, values, n = group.edges, group.values, sum(sizes)
-    seen, whole = np.bincount(edges.ravel(), minlength=n) > 0, float(values.var())
-    own = Offsets(float(values.mean()), np.zeros(n), np.full(n, whole), np.full(n, whole), whole)
+    seen, total_variance = np.bincount(edges.ravel(), minlength=n) > 0, float(values.var())
+    offsets = Offsets(
+        float(values.mean()), np.zeros(n), np.full(n, total_variance), np.full(n, total_variance), total_variance
+    )
     for _ in range(_ROUNDS):
         for column, (start, end) in enumerate(pairwise(np.cumsum([0, *sizes]))):
-            own.pull(edges[:, column, None], (values - own.of(edges)) / own.rest, 1 / own.rest)
+            offsets.newton_step(
+                edges[:, column, None],
+                (values - offsets.of(edges)) / offsets.residual_variance,
+                1 / offsets.residual_variance,
+            )
             block = start + np.flatnonzero(seen[start:end])
-            # Left to the steps, what all of them share would reach the mean only slowly.
-            shift = own.values[block].mean()
-            own.mean, own.values[block] = own.mean + shift, own.values[block] - shift
-            # MacKay's update: the squares over the number of offsets that the data determine.
-            determined = max((1 - own.variances[block] / own.priors[block]).sum(), TINY)
-            own.priors[start:end] = np.clip((own.values[block] ** 2).sum() / determined, _LEAST_VARIANCE * whole, whole)
-        own.variances[~seen] = own.priors[~seen]
-        own.rest = max(
-            np.mean((values - own.of(edges)) ** 2 + own.variances[edges].sum(axis=1)), _LEAST_VARIANCE * whole
+            # The Newton steps alone would move the common part of the offsets into the mean only slowly.
+            shift = offsets.values[block].mean()
+            offsets.mean, offsets.values[block] = offsets.mean + shift, offsets.values[block] - shift
+            # MacKay's update: the sum of squares over the effective number of offsets that the data determine.
+            determined = max((1 - offsets.variances[block] / offsets.priors[block]).sum(), TINY)
+            offsets.priors[start:end] = np.clip(
+                (offsets.values[block] ** 2).sum() / determined, _LEAST_VARIANCE * total_variance, total_variance
+            )
+        offsets.variances[~seen] = offsets.priors[~seen]
+        offsets.residual_variance = max(
+            np.mean((values - offsets.of(edges)) ** 2 + offsets.variances[edges].sum(axis=1)),
+            _LEAST_VARIANCE * total_variance,
         )
-    return own
+    return offsets
