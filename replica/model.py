@@ -369,7 +369,7 @@ class Model:
         Args:
             x, y: The horizontal and the vertical parameter.
             x_range, y_range: What to cover, as (0.5, 3) or "0.5:3". By default, enough to show the transitions.
-            digits: Significant digits of the special points and asymptotes. Lines are traced in doubles.
+            digits: Significant digits of the special points and asymptotes. Lines are traced in double precision.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:

@@ -28,15 +28,15 @@ from symbolic.models.spec import Spec
 from symbolic.sharing import exclusive
 from symbolic.syntax.exact import NumberLike, exact, written
 
-# Fewer training entries leave too few to set aside.
+# Fewer training entries than this leave too few for validation.
 _FEWEST_ENTRIES = 20
-# A value so many deviations of the rest from their mean can spoil a fit with Gaussian noise.
-_FAR_OUT = 15
-# Squares of the values, and of their differences, must fit in doubles.
+# A value this many standard deviations from the mean of the others can spoil a fit that assumes Gaussian noise.
+_OUTLIER_DEVIATIONS = 15
+# Squares of the values, and of their differences, must stay within the range of double precision.
 _LARGEST = 1e100
-# Arrays [vector, component] that are kept beside G-AMP's own.
+# For the memory estimate: the snapshots keep about this many arrays [vector, component] beside those of G-AMP.
 _KEPT_ARRAYS = 30
-# Measured and learned numbers are rounded to so many digits.
+# Measured and learned numbers are rounded to this many digits, since further ones are only statistical noise.
 _DIGITS = 4
 _NO_FACTORS = "no factors were found, so only the offsets predict, and lambda means nothing; try another rank or seed"
 
@@ -65,9 +65,11 @@ def _outlier(table: Labelled, observed: Observed) -> list[str]:
     """A note on the farthest value, if it is far from the rest."""
     index = int(np.argmax(np.abs(observed.values - observed.values.mean())))
     value, rest = observed.values[index], np.delete(observed.values, index)
-    labels = listing([str(own[k]) for own, k in zip(table.labels, observed.indices[index], strict=True)])
-    is_far = abs(value - rest.mean()) > _FAR_OUT * rest.std()
-    return [f"the value {value:g} at ({labels}) lies far from the rest, and can spoil the fit"] * bool(is_far)
+    labels = listing(
+        [str(column_labels[k]) for column_labels, k in zip(table.labels, observed.indices[index], strict=True)]
+    )
+    is_far = abs(value - rest.mean()) > _OUTLIER_DEVIATIONS * rest.std()
+    return [f"the value {value:g} at ({labels}) lies far from the rest, and can spoil the fit"] if is_far else []
 
 
 def _listed(table: Labelled, observed: Observed, is_held_out: Array) -> Labelled:
@@ -84,8 +86,11 @@ def _notes(counts: dict[str, Any], rank: int, largest: int | None) -> list[str]:
         "unseen_labels": f"labels never seen in training: {{}}, in {counts['with_unseen_label']} held-out entries",
     }
     notes = [text.format(counts[name]) for name, text in sentences.items() if counts[name]]
-    too_high = f"at this lambda the theory learns nothing above rank {largest}, so lambda and the noise mean little"
-    return notes + [too_high] * (largest is not None and rank > largest)
+    if largest is not None and rank > largest:
+        notes.append(
+            f"at this lambda the theory learns nothing above rank {largest}, so lambda and the noise mean little"
+        )
+    return notes
 
 
 def _rounded(value: Any) -> Any:
@@ -133,7 +138,7 @@ def complete(
     numbering = Numbering(given, observed.indices[~is_held_out], spare=True)
     n = sum(numbering.sizes)
     check_memory(bytes_needed(components, n, [(count, order)], "gamp") + 8 * _KEPT_ARRAYS * n * components)
-    training, hidden = (numbering.entries(given, observed, own) for own in (~is_held_out, is_held_out))
+    training, hidden = (numbering.entries(given, observed, mask) for mask in (~is_held_out, is_held_out))
     spec, system = _spec(order), FiniteSystem(components, numbering.sizes, (training,), (hidden,))
     outlier = _outlier(given, observed)
     try:
@@ -141,7 +146,7 @@ def complete(
     except NoAnswerError as error:
         raise NoAnswerError("; ".join([str(error), *outlier])) from None
     score, last = scored(spec, system, learned), learned.snapshots[-1]
-    labels = [len(own) for own in numbering.labels]
+    labels = [len(column_labels) for column_labels in numbering.labels]
     counts = {
         "entries": count,
         "training": len(training),
@@ -153,8 +158,10 @@ def complete(
         "with_unseen_label": int(numbering.has_new_label(hidden.edges).sum()),
     }
     notes = [*given.notes, *outlier, *_notes(counts, components, score.largest_rank), *backend_notes(choices)]
-    notes += [_NO_FACTORS] * (not learned.has_factors)
-    notes += ["the predictions had not become level; another rank may settle"] * (not learned.settled)
+    if not learned.has_factors:
+        notes.append(_NO_FACTORS)
+    if not learned.settled:
+        notes.append("the predictions had not become level; another rank may settle")
     used = {"holdout": float(share), "seed": options.seed, "backend": options.backend, "encoding": encoding}
     return Completion(
         model={"prior": "gaussian", "channel": "gaussian", "p": str(order)},

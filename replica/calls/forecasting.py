@@ -22,9 +22,9 @@ from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.syntax.exact import NumberLike, exact_list
 
-# The iteration settles to about 1e-6 of an overlap's whole size, which leaves so many digits of that size.
+# State evolution converges to about 1e-6 of Q, so this many digits are right on the scale of Q.
 _DIGITS = 4
-# Without a threshold to go by, ranks double up to the mean number of observations of a vector, or this.
+# The default ranks double up to the largest that can be learned, or else up to the mean degree, but never beyond this.
 _MOST_RANK = 1024
 
 
@@ -37,7 +37,9 @@ def _from_table(spec: Spec, given: Any, reading: Reading) -> tuple[FiniteSystem,
     numbering = Numbering(table, observed.indices, spare=False)
     group = numbering.entries(table, observed, slice(None))
     labels = tuple(
-        (name, str(label)) for name, own in zip(table.names, numbering.labels, strict=False) for label in own
+        (name, str(label))
+        for name, column_labels in zip(table.names, numbering.labels, strict=False)
+        for label in column_labels
     )
     return FiniteSystem(1, numbering.sizes if len(spec.species) > 1 else (len(labels),), (group,), (group[:0],)), labels
 
@@ -57,52 +59,53 @@ def forecast(
 ) -> Forecast:
     check_orders(spec)
     spec = spec.resolved()
-    ranks = None if rank is None else [whole_number(own, "rank", 1, 10**6) for own in exact_list(rank, "rank")]
+    ranks = None if rank is None else [whole_number(value, "rank", 1, 10**6) for value in exact_list(rank, "rank")]
     start = read_options(spec, RunChoices(init=init, m0=m0, backend="numpy")).m0
     system, labels = (given, ()) if isinstance(given, FiniteSystem) else _from_table(spec, given, reading)
     pattern = Pattern(spec, system)
-    largest, size = pattern.largest_rank(), pattern.start(0)["Q"]
+    largest, second_moments = pattern.largest_rank(), pattern.start(0)["Q"]
     reach = min(largest or int(pattern.degrees.mean()) + 1, _MOST_RANK)
     ranks = ranks or ([2**k for k in range(reach.bit_length())] if labels else [system.rank])
-    found = {own: pattern.forecast(own, start) for own in ranks}
-    blind, first = float(pattern.errors(pattern.start(0) | {"q": 0 * size}).mean()), found[ranks[0]]
+    by_rank = {rank: pattern.forecast(rank, start) for rank in ranks}
+    blind_mse, first = float(pattern.errors(pattern.start(0) | {"q": 0 * second_moments}).mean()), by_rank[ranks[0]]
 
-    def summary(rank: int, own: PatternForecast) -> dict[str, Any]:
-        error, known = own.entry_mse.mean(), own.vectors["mmse"] <= size / 2
+    def summary(rank: int, at_rank: PatternForecast) -> dict[str, Any]:
+        error, known = at_rank.entry_mse.mean(), at_rank.vectors["mmse"] <= second_moments / 2
         return {
             "rank": rank,
-            "test_mse": _rounded(error, blind),
-            "explained": _rounded(1 - error / blind, 1) + 0,
-            "m": _rounded(own.vectors["m"].mean(), size.max()),
+            "test_mse": _rounded(error, blind_mse),
+            "explained": _rounded(1 - error / blind_mse, 1) + 0,
+            "m": _rounded(at_rank.vectors["m"].mean(), second_moments.max()),
             "half_known": _rounded(known.mean(), 1),
         }
 
     notes = [
         f"at rank {rank} it had not settled, and the last digits may be off"
-        for rank, own in found.items()
-        if not own.converged
+        for rank, at_rank in by_rank.items()
+        if not at_rank.converged
     ]
-    notes += [f"the theory needs M ≫ 1, and is rough below a rank of {LEAST_RANK}"] * (min(ranks) < LEAST_RANK)
-    drawn_with = {
-        key: own for key, own in system.model.items() if key in ("prior", "channel") and own != model.get(key)
-    }
+    if min(ranks) < LEAST_RANK:
+        notes.append(f"the theory needs M ≫ 1, and is rough below a rank of {LEAST_RANK}")
     notes += [
-        f"the instance was drawn with the {key} {own}, and this is for another" for key, own in drawn_with.items()
+        f"the instance was drawn with the {key} {value}, and this is for another"
+        for key, value in system.model.items()
+        if key in ("prior", "channel") and value != model.get(key)
     ]
-    notes += ["at lambda = inf the test error is in units of lambda²"] * spec.noiseless
+    if spec.noiseless:
+        notes.append("at lambda = inf the test error is in units of lambda²")
     return Forecast(
         model={key: value for key, value in model.items() if key not in ("alpha", "degrees")},
         digits=_DIGITS,
         notes=tuple(notes),
         rank=ranks[0],
-        test_mse=_rounded(first.entry_mse.mean(), blind),
-        entry_mse=tuple(_rounded(first.entry_mse, blind)) if any(map(len, system.held_out)) else (),
-        m=tuple(_rounded(first.vectors["m"], size.max())),
-        mse=tuple(_rounded(first.vectors["mmse"], size.max())),
-        vector_test_mse=tuple(None if math.isnan(own) else own for own in _rounded(first.vector_mse, blind)),
+        test_mse=_rounded(first.entry_mse.mean(), blind_mse),
+        entry_mse=tuple(_rounded(first.entry_mse, blind_mse)) if any(map(len, system.held_out)) else (),
+        m=tuple(_rounded(first.vectors["m"], second_moments.max())),
+        mse=tuple(_rounded(first.vectors["mmse"], second_moments.max())),
+        vector_test_mse=tuple(None if math.isnan(error) else error for error in _rounded(first.vector_mse, blind_mse)),
         observations=tuple(pattern.degrees.tolist()),
         labels=labels,
-        blind_mse=_rounded(blind, blind),
+        blind_mse=_rounded(blind_mse, blind_mse),
         largest_rank=largest,
-        by_rank=tuple(summary(*own) for own in found.items()),
+        by_rank=tuple(summary(rank, at_rank) for rank, at_rank in by_rank.items()),
     )

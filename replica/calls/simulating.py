@@ -41,14 +41,14 @@ from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.syntax.exact import exact_list, unwrapped, written
 
-# Simulations give plain doubles, of which about this many digits are worth showing.
+# Simulations run in double precision and have statistical errors, so only this many digits are shown.
 _SIMULATED_DIGITS = 6
 # Each value of a sweep is a model to check and solve, so more would take hours before the first run.
-_MOST_LEVELS = 5000
+_MOST_SWEEP_VALUES = 5000
 
 
 class Point(NamedTuple):
-    """What one simulation of several has to itself."""
+    """The model and the sizes of one simulation in a sweep."""
 
     spec: Spec
     model: Settings
@@ -90,12 +90,12 @@ def infer(spec: Spec, instance: Instance, chosen: RunChoices) -> Run:
     check_memory(bytes_needed(instance.rank, instance.n, groups, options.algorithm))
     problem = Problem(spec.resolved(), instance)
     with np.errstate(all="ignore"):
-        doubts = misfits(problem, runs.generator(options.seed, 0, 2))
-    for doubt in doubts:
-        # Past this function, Model.infer and its wrapper.
-        warnings.warn(doubt, RuntimeWarning, stacklevel=4)
+        misfit_notes = misfits(problem, runs.generator(options.seed, 0, 2))
+    for note in misfit_notes:
+        # The warning points past this function, Model.infer and its wrapper, at the user's call.
+        warnings.warn(note, RuntimeWarning, stacklevel=4)
     estimate = runs.run(problem, options, runs.generator(options.seed, 0, 1))
-    return Run(**{**vars(estimate), "notes": (*doubts, *estimate.notes, *backend_notes(chosen))})
+    return Run(**{**vars(estimate), "notes": (*misfit_notes, *estimate.notes, *backend_notes(chosen))})
 
 
 def reported(model: Settings, run: Run) -> Simulation:
@@ -107,14 +107,16 @@ def reported(model: Settings, run: Run) -> Simulation:
 def _summarized(
     model: Settings, settings: Settings, outcomes: list[Outcome], comparison: Comparison, notes: Sequence[str]
 ) -> Simulation:
-    statuses = [own["status"] for own in outcomes]
+    statuses = [run["status"] for run in outcomes]
     history, history_error = ({name: by_step(values) for name, values in group.items()} for group in averaged(outcomes))
     ended, error = (dict.fromkeys(MEASURED) | plain(group) for group in final(outcomes))
-    times = [time for own in outcomes if (time := own.get("correlation_time"))]
-    advice = [own["advice"] for own in outcomes if own["status"] == worst(statuses) != CONVERGED]
+    times = [time for run in outcomes if (time := run.get("correlation_time"))]
+    advice = [run["advice"] for run in outcomes if run["status"] == worst(statuses) != CONVERGED]
     unsettled = [f"in {len(advice)} of {len(outcomes)} runs {advice[0]}"] if advice else []
-    remarks = Counter(note for own in outcomes for note in own.get("notes", ()))
-    remarked = [f"in {count} of {len(outcomes)} runs " * (len(outcomes) > 1) + note for note, count in remarks.items()]
+    remarks = Counter(note for run in outcomes for note in run.get("notes", ()))
+    remarked = [
+        f"in {count} of {len(outcomes)} runs {note}" if len(outcomes) > 1 else note for note, count in remarks.items()
+    ]
     return Simulation(
         model=model,
         digits=_SIMULATED_DIGITS,
@@ -128,7 +130,7 @@ def _summarized(
         replica=cast(Measured, comparison.replica),
         agrees=comparison.agrees,
         verdict=comparison.verdict,
-        seconds_per_iteration=float(np.mean([own["seconds_per_iteration"] for own in outcomes])),
+        seconds_per_iteration=float(np.mean([run["seconds_per_iteration"] for run in outcomes])),
         history=history,
         history_error=history_error,
         evolution=comparison.evolution,
@@ -138,15 +140,15 @@ def _summarized(
 
 def _performed(tasks: list[Task], jobs: int, executor: Executor | None, kept: KeptRuns | None) -> list[Outcome]:
     """Each task's outcome. With a folder, a run is kept as it finishes, and one that was kept is not repeated."""
-    outcomes = {index: own for index, task in enumerate(tasks) if kept and (own := kept.get(task))}
+    outcomes = {index: kept_run for index, task in enumerate(tasks) if kept and (kept_run := kept.get(task))}
     pending = [index for index in range(len(tasks)) if index not in outcomes]
     # A folder that holds every run already may be read-only.
     if kept and pending:
         kept.check_writable(tasks[pending[0]])
-    for index, own in track(finished(tasks, pending, jobs, executor), "Running instances", len(pending)):
-        outcomes[index] = own
+    for index, run in track(finished(tasks, pending, jobs, executor), "Running instances", len(pending)):
+        outcomes[index] = run
         if kept:
-            kept.keep(tasks[index], own)
+            kept.keep(tasks[index], run)
     return [outcomes[index] for index in range(len(tasks))]
 
 
@@ -169,15 +171,15 @@ def simulate(points: list[Point], chosen: RunChoices, batch: BatchChoices) -> li
             for k in range(count)
         ]
     kept = None if batch.output is None else KeptRuns(batch.output, reuse_old)
-    outcomes, found = _performed(tasks, jobs, batch.executor, kept), []
+    outcomes, simulations = _performed(tasks, jobs, batch.executor, kept), []
     for index, (system, (_, model, *_)) in enumerate(zip(systems, points, strict=True)):
         part = slice(index * count, (index + 1) * count)
-        task, own = tasks[part][0], outcomes[part]
+        task, point_outcomes = tasks[part][0], outcomes[part]
         settings = {name: value for name, value in task.key.items() if name not in ("model", "instance")}
-        comparison = compared(system, task, own)
+        comparison = compared(system, task, point_outcomes)
         notes = backend_notes(chosen) + (kept.notes_on(tasks[part]) if kept else [])
-        found.append(_summarized(model, {**settings, "instances": count}, own, comparison, notes))
-    return found
+        simulations.append(_summarized(model, {**settings, "instances": count}, point_outcomes, comparison, notes))
+    return simulations
 
 
 def _at_values(spec: Spec, model: Settings, name: str, levels: list[str], batch: BatchChoices) -> Iterator[Point]:
@@ -205,20 +207,24 @@ def _at_sizes(
 
 
 def is_size(spec: Spec, vary: str) -> bool:
-    return isinstance(vary, str) and vary in SIZES and all(own.name != vary for own in spec.parameters)
+    return isinstance(vary, str) and vary in SIZES and all(parameter.name != vary for parameter in spec.parameters)
 
 
 def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: RunChoices, batch: BatchChoices) -> Sweep:
-    of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary, _MOST_LEVELS)]
+    of_sizes, levels = is_size(spec, vary), [written(value) for value in exact_list(values, vary, _MOST_SWEEP_VALUES)]
     name = vary if of_sizes else spec.axis(vary)
     if of_sizes:
         points = _at_sizes(spec, model, name, levels, chosen, batch)
     else:
         points = list(_at_values(spec, model, name, levels, batch))
-    found = simulate(points, chosen, batch)
-    notes = [f"at {name} = {level}, {note}" for level, own in zip(levels, found, strict=True) for note in own.notes]
-    limit = extrapolation(name, found) if of_sizes else None
-    return Sweep(model, found[0].digits, tuple(notes), name, tuple(levels), tuple(found), limit)
+    simulations = simulate(points, chosen, batch)
+    notes = [
+        f"at {name} = {level}, {note}"
+        for level, simulation in zip(levels, simulations, strict=True)
+        for note in simulation.notes
+    ]
+    limit = extrapolation(name, simulations) if of_sizes else None
+    return Sweep(model, simulations[0].digits, tuple(notes), name, tuple(levels), tuple(simulations), limit)
 
 
 def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: int, printed_a: bool) -> Evolution:
@@ -238,7 +244,7 @@ def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: i
     flushed = any(
         a != 0 and b == 0 for before, after in pairwise(path) for a, b in zip(before["m"], after["m"], strict=True)
     )
-    notes = (f"overlaps below {NEGLIGIBLE:g} are shown as 0",) * flushed
+    notes = (f"overlaps below {NEGLIGIBLE:g} are shown as 0",) if flushed else ()
     return Evolution(
         model, digits, notes, *(tuple(each(list(state[name]), digits) for state in path) for name in "mqQ")
     )
