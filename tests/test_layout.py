@@ -1,6 +1,7 @@
 """The folders of the checkout, and what the build makes of them. `make lint` checks the order of imports."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,21 @@ def test_a_folder_is_small_and_says_its_job(folder):
 def test_no_two_files_share_a_name():
     names = [path.name for folder in FOLDERS for path in folder.glob("[!_]*.py")]
     assert sorted(names) == sorted(set(names))
+
+
+@pytest.mark.parametrize(
+    ("flags", "readers"),
+    [
+        ("mismatched|minimizes|noiseless|low_rank|is_scalar", []),
+        ("ansatz", ["problems.py"]),
+        ("classes", ["class_families.py", "classes.py", "problems.py"]),
+    ],
+)
+def test_the_numerics_do_not_ask_which_theory_they_solve(flags, readers):
+    """One file looks the ansatz and the pattern up, and only the pattern of classes reads the classes."""
+    reading = re.compile(rf"(spec|given|resolved|generic|structure)(\(\))?\.({flags})\b")
+    sources = (ROOT / "numerics").rglob("*.py")
+    assert sorted(path.name for path in sources if reading.search(path.read_text(encoding="utf-8"))) == readers
 
 
 def test_the_build_rewrites_imports_and_nothing_else():

@@ -12,7 +12,7 @@ from numerics.equations.derived_problem import DerivedProblem
 from numerics.methods.arithmetic import Arithmetic, sign_of
 from numerics.problem.coordinates import Family, as_batch
 from numerics.scalar.error_rates import ErrorRates, error_rates
-from symbolic.ansatz.selection import EQUATIONS
+from symbolic.ansatz.selection import equations_class
 from symbolic.averages.entropy import has_entropy, has_exact_observations, has_log_likelihood
 from symbolic.averages.labels import errors_at_recovery, has_labels
 from symbolic.averages.scalar_problems import Arguments
@@ -78,7 +78,7 @@ def _from_signals(
     # With the test error asked for too, λ keeps its value even where it is only a unit.
     signals = problem.state(constants.arithmetic, family, as_batch(point), "signals", "test_mse")["signals"]
     rows, known = signals.reshape(-1, len(Arguments._fields) + 1), problem.pattern.known_observations(family)
-    keeps_largest_term = EQUATIONS[problem.spec.ansatz].keeps_largest_term
+    keeps_largest_term = equations_class(problem.spec).keeps_largest_term
     return [
         _at_recovery(problem, family, interaction, constants)
         if is_known

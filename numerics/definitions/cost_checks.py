@@ -12,6 +12,7 @@ from numerics.methods.arithmetic import DOUBLES
 from symbolic.algebra.functions import with_stable_logs
 from symbolic.algebra.pieces import smooth_pieces
 from symbolic.algebra.symbols import x, y, z
+from symbolic.ansatz.selection import equations_class
 from symbolic.errors import InputError
 from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Spec
@@ -29,7 +30,7 @@ _ROUNDING = 1e-9
 @recent_models
 def check_costs(spec: Spec) -> None:
     assert spec.loss is not None
-    if spec.penalty is None and spec.minimizes:
+    if spec.penalty is None and equations_class(spec).keeps_largest_term:
         raise InputError("with a student's prior, a loss needs a temperature above 0; give one, or use a penalty")
     values = typical_values(spec.parameters)
     outputs = [output for interaction in spec.interactions for output in interaction.channel.outputs]
@@ -77,5 +78,5 @@ def _check(cost: Expr, spec: Spec) -> None:
     for below, above in pairwise(pieces):
         step, kink = (at((above.formula - below.formula).diff(x, k), below.high)[0] for k in (0, 1))
         is_convex &= abs(step) < _ROUNDING and kink > -_ROUNDING
-    if spec.minimizes and not is_convex:
+    if equations_class(spec).keeps_largest_term and not is_convex:
         raise InputError("it is not convex, so at temperature 0 its minimizer would jump; give a temperature above 0")

@@ -13,6 +13,7 @@ from numerics.definitions.probing import probed
 from numerics.methods.arithmetic import DOUBLES
 from symbolic.algebra.pieces import Piece, smooth_pieces
 from symbolic.algebra.symbols import x, y, z
+from symbolic.ansatz.selection import equations_class
 from symbolic.averages.calculus import KAPPA
 from symbolic.averages.scalar_problems import channel_sectors
 from symbolic.averages.weak_signal import at_no_signal
@@ -39,8 +40,8 @@ def validate(spec: Spec) -> None:
         if spec.loss is not None:
             check_costs(spec.structure)
         for interaction in spec.interactions:
-            channel_sectors(interaction.channel, interaction.student, spec.minimizes)
-            if spec.low_rank:
+            channel_sectors(interaction.channel, interaction.student, equations_class(spec).keeps_largest_term)
+            if spec.signal_unit == 0:
                 _check_weak_signal(interaction.channel, interaction.student or interaction.channel)
 
 

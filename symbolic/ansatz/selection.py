@@ -15,12 +15,16 @@ EQUATIONS: dict[Ansatz, type[Equations]] = {
 }
 
 
+def equations_class(spec: Spec) -> type[Equations]:
+    return EQUATIONS[spec.ansatz]
+
+
 @recent_models
 def _equations(structure: Spec, zeros: tuple[bool, ...]) -> Equations:
-    return EQUATIONS[structure.ansatz](structure, zeros)
+    return equations_class(structure)(structure, zeros)
 
 
 def equations(spec: Spec, zeros: tuple[bool, ...] | None = None) -> Equations:
     """They know nothing of classes, whose equations come from `one_observation`."""
-    count = len(spec.species) * len(EQUATIONS[spec.ansatz].conjugate_names)
+    count = len(spec.species) * len(equations_class(spec).conjugate_names)
     return _equations(spec.structure, zeros or (False,) * count)
