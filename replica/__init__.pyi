@@ -1,6 +1,7 @@
 # The one list of public names. __init__.py reads it too.
 from numerics.claims.thresholds import Threshold as Threshold
 from numerics.claims.verdicts import Verdict as Verdict
+from numerics.problem.solver_options import SolverOptions as SolverOptions
 from numerics.solutions.records import Branch as Branch
 from numerics.solutions.records import BranchPoint as BranchPoint
 from numerics.solutions.records import Line as Line

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from amp.option_names import Algorithm, Backend, Spreading, Start
 from numerics.definitions.tails import valid_terms
+from numerics.problem.solver_options import DEFAULT_OPTIONS, SolverOptions
 from replica.calls import solving
 from replica.calls.noting import logged, noted
 from replica.inputs import settings
@@ -154,6 +155,15 @@ class Model:
         spec = settings.with_values(self._shape, overridden, varying)
         return spec, settings.described(overridden, spec, varying)
 
+    def _solver_options(self, given: Any, values: dict[str, NumberLike]) -> SolverOptions:
+        """A number is instead the value of a user's own parameter that is named `options`, and joins `values`."""
+        if given is None or isinstance(given, SolverOptions):
+            return given or DEFAULT_OPTIONS
+        if not any(parameter.name == "options" for parameter in self._shape.parameters):
+            raise InputError("options must be a SolverOptions, as options=replica.SolverOptions(scan_step=0.1)")
+        values["options"] = given
+        return DEFAULT_OPTIONS
+
     @property
     @exclusive()
     def settings(self) -> Settings:
@@ -248,18 +258,21 @@ class Model:
         alpha: NumberList | None = None,
         lam: NumberLike | None = None,
         digits: WholeNumber = 15,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> Solutions:
         """m = M(r), r = Σ α m^(p-1) G(mᵖ).
 
         Args:
             digits: Significant digits, all of them right; at most 2000.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
             Every solution, stable or not, by rising m.
         """
-        return solving.solve(*self._bound(alpha, lam, values), read_digits(digits))
+        options = self._solver_options(options, values)
+        return solving.solve(*self._bound(alpha, lam, values), read_digits(digits), options)
 
     @noted
     @exclusive()
@@ -272,6 +285,7 @@ class Model:
         range: RangeLike | None = None,
         digits: WholeNumber = 15,
         explicit: bool = True,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> Transitions:
         """Instabilities, spinodals and first-order points as one parameter varies.
@@ -281,6 +295,7 @@ class Model:
             range: Where to look, as (0.5, 3) or "0.5:3". By default, the parameter's whole domain.
             digits: Significant digits, all of them right; at most 2000.
             explicit: False traces by pseudo-arclength even where the curve is explicit in r.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -288,9 +303,10 @@ class Model:
         """
         from replica.calls import tracing
 
+        options = self._solver_options(options, values)
         bound = self._bound(alpha, lam, values, vary)
         return tracing.transitions(
-            *bound, vary, read_range(range), read_digits(digits), read_flag(explicit, "explicit")
+            *bound, vary, read_range(range), read_digits(digits), read_flag(explicit, "explicit"), options
         )
 
     @noted
@@ -305,6 +321,7 @@ class Model:
         digits: WholeNumber = 15,
         points: WholeNumber = 120,
         explicit: bool = True,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> Branches:
         """m(parameter), through its folds.
@@ -315,6 +332,7 @@ class Model:
             digits: Significant digits, all of them right; at most 2000.
             points: About how many points, on all branches together.
             explicit: False traces by pseudo-arclength even where the curve is explicit in r.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -322,9 +340,10 @@ class Model:
         """
         from replica.calls import tracing
 
+        options = self._solver_options(options, values)
         count, bound = whole_number(points, "points", 2, MAX_POINTS), self._bound(alpha, lam, values, vary)
         explicit = read_flag(explicit, "explicit")
-        return tracing.branches(*bound, vary, read_range(range), read_digits(digits), count, explicit)
+        return tracing.branches(*bound, vary, read_range(range), read_digits(digits), count, explicit, options)
 
     @noted
     @exclusive()
@@ -335,6 +354,7 @@ class Model:
         lam: NumberLike | None = None,
         digits: WholeNumber = 15,
         points: WholeNumber = 100,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> Landscape:
         """f(m) - f(0), with r eliminated through m = M(r).
@@ -342,13 +362,15 @@ class Model:
         Args:
             digits: Significant digits, all of them right; at most 2000.
             points: How many points.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
             The curve, and its stationary points, which are the solutions.
         """
+        options = self._solver_options(options, values)
         bound = self._bound(alpha, lam, values)
-        return solving.landscape(*bound, read_digits(digits), whole_number(points, "points", 2, MAX_POINTS))
+        return solving.landscape(*bound, read_digits(digits), whole_number(points, "points", 2, MAX_POINTS), options)
 
     @noted
     @exclusive()
@@ -362,6 +384,7 @@ class Model:
         x_range: RangeLike | None = None,
         y_range: RangeLike | None = None,
         digits: WholeNumber = 15,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> PhaseDiagram:
         """Lines of transitions in two parameters, and the regions between them.
@@ -370,6 +393,7 @@ class Model:
             x, y: The horizontal and the vertical parameter.
             x_range, y_range: What to cover, as (0.5, 3) or "0.5:3". By default, enough to show the transitions.
             digits: Significant digits of the special points and asymptotes. Lines are traced in double precision.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -377,8 +401,11 @@ class Model:
         """
         from replica.calls import tracing
 
+        options = self._solver_options(options, values)
         ranges = read_range(x_range), read_range(y_range)
-        return tracing.phase_diagram(*self._bound(alpha, lam, values, x, y), (x, y), ranges, read_digits(digits))
+        return tracing.phase_diagram(
+            *self._bound(alpha, lam, values, x, y), (x, y), ranges, read_digits(digits), options
+        )
 
     @noted
     @exclusive()
@@ -389,6 +416,7 @@ class Model:
         lam: NumberLike | None = None,
         digits: WholeNumber = 15,
         time_limit: NumberLike = 20,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> "Thresholds":
         """Closed forms such as λ_c = 1/√(α - 1) with their conditions, and numbers for what has none.
@@ -396,6 +424,7 @@ class Model:
         Args:
             digits: Significant digits, all of them right; at most 2000.
             time_limit: Seconds for each piece of symbolic work, after which numbers take over.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -404,8 +433,9 @@ class Model:
         from numerics.claims.thresholds import find_thresholds
         from replica.results.checked import Thresholds
 
+        options = self._solver_options(options, values)
         (spec, model), count = self._bound(alpha, lam, values), read_digits(digits)
-        search = find_thresholds(spec, count, read_seconds(time_limit))
+        search = find_thresholds(spec, count, read_seconds(time_limit), options)
         return Thresholds(model, count, tuple(search.notes), tuple(search.thresholds), search.complete)
 
     @logged()
@@ -420,6 +450,7 @@ class Model:
         where: Texts = (),
         digits: WholeNumber = 15,
         time_limit: NumberLike = 20,
+        options: SolverOptions | None = None,
         **values: NumberLike,
     ) -> "Verdict":
         """Judge a claim, over every parameter that has no value.
@@ -430,6 +461,7 @@ class Model:
             where: Definitions of names that the claim uses, such as "A = alpha m".
             digits: The fewest digits to which numbers are compared.
             time_limit: Seconds for each piece of symbolic work, after which numbers take over.
+            options: How finely and how far to search.
             alpha, lam, **values: Parameters, in place of the model's own.
 
         Returns:
@@ -437,8 +469,9 @@ class Model:
         """
         from numerics.claims.checking import judge
 
+        options = self._solver_options(options, values)
         bound = self._bound(alpha, lam, values)
-        return judge(*bound, claim, assume, where, read_digits(digits), read_seconds(time_limit))
+        return judge(*bound, claim, assume, where, read_digits(digits), read_seconds(time_limit), options)
 
     @noted
     @exclusive()

@@ -31,8 +31,8 @@ _NOISE = 1e-9
 _CELL_SHAPE = 1 / 3
 # A guess from so coarse a grid needs more of Newton's steps than a prediction does.
 _SEED_CORRECTIONS = Stepping(most_steps=20)
-# With several unknowns each slice tries all the starts, so there are so many, and one more for each unit of level.
-_FEWEST_SLICES = 3
+# With several unknowns each slice tries all the starts, so a range gets one fewer for each unit of level below this.
+_FULL_RANGE = 3
 # A trace that fails with a relative error below this has reached m = 1.
 _AS_GOOD_AS_PERFECT = 1e-6
 
@@ -56,7 +56,7 @@ def first_seeds(problem: Problem, search: SearchRange) -> list[Seed]:
     """With several unknowns: the solutions at a few levels, from the middle of the range outward."""
     if problem.has_one_unknown:
         return []
-    levels = search.slices(min(problem.options.multistart_slices, _FEWEST_SLICES + int(search.high - search.low)))
+    levels = search.slices(problem.options.multistart_slices - max(0, _FULL_RANGE - int(search.high - search.low)))
     families, seeds = [family for family in problem.families if family.size], []
     for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
         pinned = problem.pinned({0: search.value(level)})

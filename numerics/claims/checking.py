@@ -13,6 +13,7 @@ from numerics.claims.equation_claims import judge_equation, judge_free_energy
 from numerics.claims.value_claims import judge_value
 from numerics.claims.verdicts import PROVED, VERIFIED, Finding, Verdict
 from numerics.definitions.validation import validate, with_domain
+from numerics.problem.solver_options import SolverOptions
 from symbolic.algebra import symbols
 from symbolic.claims.statements import Claim, claim_readings
 from symbolic.errors import InputError
@@ -29,7 +30,14 @@ _QUANTITIES = {
 
 @np.errstate(all="ignore")
 def judge(
-    given: Spec, model: dict[str, Any], text: str, assume: Texts, where: Texts, digits: int, seconds: float
+    given: Spec,
+    model: dict[str, Any],
+    text: str,
+    assume: Texts,
+    where: Texts,
+    digits: int,
+    seconds: float,
+    options: SolverOptions,
 ) -> Verdict:
     general = given.interactions[0].order == symbols.p
     found: list[Finding] = []
@@ -38,7 +46,7 @@ def judge(
         readings = [claim for claim in claim_readings(text, spec, assume, where) if claim.assumed != S.false]
         if not readings:
             continue
-        claim, finding = _agreed([(claim, _judged(spec, claim, digits, seconds)) for claim in readings])
+        claim, finding = _agreed([(claim, _judged(spec, claim, digits, seconds, options)) for claim in readings])
         found.append(replace(finding, reason=f"With p = {order}: {finding.reason}") if order else finding)
         if finding.verdict not in (PROVED, VERIFIED):
             break
@@ -75,11 +83,11 @@ def _how_it_was_read(claim: Claim, spec: Spec) -> list[str]:
     return sentences
 
 
-def _judged(given: Spec, claim: Claim, digits: int, seconds: float) -> Finding:
+def _judged(given: Spec, claim: Claim, digits: int, seconds: float, options: SolverOptions) -> Finding:
     spec = given.at(claim.fixed)
     validate(spec.resolved())
     spec = reduce(with_domain, [p.name for p in spec.parameters if p.value is None], spec)
-    context, kind = Context(spec, claim, digits, seconds), claim.kind
+    context, kind = Context(spec, claim, digits, seconds, options), claim.kind
     if kind == "equation":
         return judge_equation(context)
     if kind == "free_energy":

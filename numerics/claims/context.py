@@ -16,6 +16,7 @@ from numerics.ansatz.replica_problem import ReplicaProblem
 from numerics.claims.verdicts import REFUTED, UNDECIDED, VERIFIED, Finding
 from numerics.compile.formula_values import ball_of
 from numerics.methods.arithmetic import balls, from_mpf, log_size, to_mpf
+from numerics.problem.solver_options import SolverOptions
 from numerics.progress import track
 from numerics.solutions.caveats import is_exhaustive
 from numerics.solutions.records import Solution, decimal
@@ -66,6 +67,7 @@ class Context:
     claim: Claim
     asked_digits: int
     seconds: float
+    options: SolverOptions
     _solved: dict[tuple[tuple[Symbol, Expr], ...], tuple[Solution, ...]] = field(default_factory=dict)
 
     @cached_property
@@ -137,7 +139,7 @@ class Context:
     def solutions(self, point: Point) -> tuple[Solution, ...]:
         key = tuple(point.items())
         if key not in self._solved:
-            solutions, _, fault = solve(problem_for(self.at(point)), self.digits + 3)
+            solutions, _, fault = solve(problem_for(self.at(point), options=self.options), self.digits + 3)
             if fault:
                 raise NoAnswerError(fault)
             self._solved[key] = tuple(solutions)

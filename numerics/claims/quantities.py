@@ -107,7 +107,7 @@ def threshold(context: Context) -> Quantity:
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
         def noiseless(point: Point, digits: int) -> Found:
-            problem = problem_for(limits.without_noise(context.at(point)), (axis.name,), (None,))
+            problem = problem_for(limits.without_noise(context.at(point)), (axis.name,), (None,), context.options)
             value = noiseless_thresholds(problem, digits)[tag]
             search = scaled_range(problem, None, default_reach(problem))
             return Found([] if value is None else [value], Searched.of(axis, search))
@@ -136,7 +136,7 @@ def threshold(context: Context) -> Quantity:
 
 
 def along(context: Context, point: Point, axis: Parameter, digits: int) -> tuple[list[Transition], Searched]:
-    found, analysis = transitions_along(problem_for(context.at(point), (axis.name,), (None,)), digits)
+    found, analysis = transitions_along(problem_for(context.at(point), (axis.name,), (None,), context.options), digits)
     if analysis.notes:
         raise NoAnswerError(analysis.notes[0])
     return found, Searched.of(axis, analysis.search)

@@ -18,6 +18,7 @@ from numerics.definitions.tails import MOST_TERMS, check_linear_response, valid_
 from numerics.definitions.validation import with_domain
 from numerics.methods.arithmetic import correct_digits, to_mpf
 from numerics.problem.bifurcations import RECOVERY
+from numerics.problem.solver_options import SolverOptions
 from numerics.progress import doing
 from numerics.solutions.records import Each, Record, Transition
 from symbolic.closed import algebraic, limits, onset
@@ -145,7 +146,9 @@ def _is_partial_recovery(transition: Transition, analysis: Analysis) -> bool:
     return not nearest.condition.families[0].perfect
 
 
-def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: ThresholdSearch) -> list[Threshold]:
+def _numbers(
+    spec: Spec, given: Spec, known: set[str], digits: int, options: SolverOptions, search: ThresholdSearch
+) -> list[Threshold]:
     """Transitions along λ and along α, wherever all other parameters have values."""
 
     def number(name: str, about: str, value: mpf | None, overlap: Each | None = None) -> Threshold:
@@ -172,7 +175,7 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: Thre
         if is_fixed(spec, name)
     ]
     for name in axes:
-        along, analysis = transitions_along(problem_for(given, (name,), (None,)), digits)
+        along, analysis = transitions_along(problem_for(given, (name,), (None,), options), digits)
         search.notes += analysis.notes_on(along)
         search.complete &= not analysis.notes
         for transition in along:
@@ -195,7 +198,9 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: Thre
     if wanted and limits.has_noiseless_curve(spec):
         try:
             if is_fixed(limits.without_noise(spec).resolved(), alpha):
-                values = noiseless_thresholds(problem_for(limits.without_noise(given), (alpha,), (None,)), digits)
+                values = noiseless_thresholds(
+                    problem_for(limits.without_noise(given), (alpha,), (None,), options), digits
+                )
                 about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
                 about.update({tag: "without noise, there is no such threshold" for tag in about if values[tag] is None})
                 found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
@@ -206,7 +211,7 @@ def _numbers(spec: Spec, given: Spec, known: set[str], digits: int, search: Thre
     return found
 
 
-def find_thresholds(given: Spec, digits: int, seconds: float) -> ThresholdSearch:
+def find_thresholds(given: Spec, digits: int, seconds: float, options: SolverOptions) -> ThresholdSearch:
     check_orders(given)
     given = reduce(with_domain, [parameter.name for parameter in given.parameters], given)
     spec, search = given.resolved(), ThresholdSearch()
@@ -219,5 +224,5 @@ def find_thresholds(given: Spec, digits: int, seconds: float) -> ThresholdSearch
         search.thresholds += [replace(_from_form(form, spec, digits), limit=limit) for form in forms]
     known = {threshold.name for threshold in search.thresholds if threshold.value is not None or not threshold.exists}
     with doing("Solving for thresholds"):
-        search.thresholds += _numbers(spec, given, known, digits, search)
+        search.thresholds += _numbers(spec, given, known, digits, options, search)
     return replace(search, notes=list(dict.fromkeys(search.notes)))

@@ -25,10 +25,11 @@ def _between(least: float, most: float, default: float) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions:
-    """How finely and how far the solvers search. Pass it as `options=` to any call that solves.
+    """How finely and how far the solvers search. Pass it as `options=` to the calls that solve or check.
 
     The unknowns are searched in ln r, measured from the scale of the prior, and a parameter in its logarithm. No option
     changes a digit of what is found. A coarser search can miss a pair of solutions, a closed loop or a narrow region.
+    Each has a range of sensible values, and InputError gives it for a value outside.
 
     Attributes:
         scan_step: With one unknown, the spacing in ln r at which the equation is sampled. It varies on a scale of 1.
@@ -44,7 +45,8 @@ class SolverOptions:
         scale_probes: How many trial states, of rising overlap, are used to find the model's own scales.
         seed_slices: With one unknown, at how many values of the parameter the curves are looked for.
         seed_spacing: Points found there that are closer than about this, in ln r, start only one trace.
-        multistart_slices: With several unknowns, the most values of the parameter at which all starts are tried.
+        multistart_slices: With several unknowns, at how many values of the parameter all starts are tried. A range of
+            less than a factor of 20 gets up to three fewer.
         multistart_range_above: With several unknowns, the ln r up to which curves are followed.
         boundary_samples: The samples along m = 0 and m = 1, between which transitions are looked for.
         continuation_step: The usual step along a curve. The default changes a quantity by about a quarter.
@@ -71,7 +73,7 @@ class SolverOptions:
     scale_probes: int = _between(1, 3, 3)
     seed_slices: int = _between(2, 500, 21)
     seed_spacing: float = _between(0.01, 10, 1.5)
-    multistart_slices: int = _between(2, 500, 6)
+    multistart_slices: int = _between(5, 500, 6)
     multistart_range_above: float = _between(4, 60, 14)
     boundary_samples: int = _between(3, 10_000, 120)
     continuation_step: float = _between(0.005, 2, _TRACER.usual_step)

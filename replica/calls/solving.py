@@ -4,6 +4,7 @@ import numpy as np
 from sympy import oo
 
 from numerics.ansatz.problems import problem_for
+from numerics.problem.solver_options import SolverOptions
 from numerics.solutions import landscape as landscapes
 from numerics.solutions import refinement
 from numerics.solutions.caveats import is_exhaustive
@@ -15,8 +16,8 @@ from symbolic.models.spec import Spec
 
 
 @np.errstate(all="ignore")
-def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
-    problem = problem_for(spec)
+def solve(spec: Spec, model: Settings, digits: int, options: SolverOptions) -> Solutions:
+    problem = problem_for(spec, options=options)
     solutions, notes, fault = refinement.solve(problem, digits)
     if fault:
         notes.append(f"{fault}, so solutions are missing, and another may be dominant")
@@ -30,15 +31,15 @@ def solve(spec: Spec, model: Settings, digits: int) -> Solutions:
 
 
 @np.errstate(all="ignore")
-def landscape(spec: Spec, model: Settings, digits: int, points: int) -> Landscape:
+def landscape(spec: Spec, model: Settings, digits: int, points: int, options: SolverOptions) -> Landscape:
     if not spec.is_scalar:
         raise InputError(
             "f(m) is a curve only for one species of even degree, with a Bayes-optimal student; use solve instead"
         )
-    solutions = solve(spec, model, digits)
+    solutions = solve(spec, model, digits, options)
     if not solutions.complete:
         raise NoAnswerError("some stationary points of f(m) were not found; solve lists the others, and says why")
-    problem = problem_for(spec)
+    problem = problem_for(spec, options=options)
     largest = max(float(solution.r) for solution in solutions)
     last = min(max(3 * largest, 4 * np.exp(problem.scales().widest)), 1e4 if largest < oo else 40)
     return Landscape(

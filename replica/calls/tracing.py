@@ -14,6 +14,7 @@ from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import LINE_DIGITS, phases
 from numerics.diagrams.picture_ranges import PICTURE_REACH, picture_range, plane_ranges
 from numerics.problem.search_range import SearchRange, search_range
+from numerics.problem.solver_options import SolverOptions
 from numerics.progress import doing
 from numerics.solutions.caveats import caveats, on_vanishing_places
 from numerics.solutions.records import Transition
@@ -30,9 +31,9 @@ def _searched(search: SearchRange) -> tuple[float, float]:
 
 @np.errstate(all="ignore")
 def transitions(
-    spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, explicit: bool
+    spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, explicit: bool, options: SolverOptions
 ) -> Transitions:
-    found, analysis = transitions_along(problem_for(spec, (vary,), (asked,)), digits, asked, explicit)
+    found, analysis = transitions_along(problem_for(spec, (vary,), (asked,), options), digits, asked, explicit)
     return Transitions(
         model,
         digits,
@@ -46,9 +47,16 @@ def transitions(
 
 @np.errstate(all="ignore")
 def branches(
-    spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, points: int, explicit: bool
+    spec: Spec,
+    model: Settings,
+    vary: str,
+    asked: Range | None,
+    digits: int,
+    points: int,
+    explicit: bool,
+    options: SolverOptions,
 ) -> Branches:
-    problem = problem_for(spec, (vary,), (asked,))
+    problem = problem_for(spec, (vary,), (asked,), options)
     asked = _finite(asked) or picture_range(problem)
     search = search_range(problem.axes[0], asked, PICTURE_REACH)
     analysis = analyse(
@@ -81,15 +89,18 @@ def phase_diagram(
     axes: tuple[str, str],
     asked: tuple[Range | None, Range | None],
     digits: int,
+    options: SolverOptions,
 ) -> PhaseDiagram:
-    problem = problem_for(spec, axes, asked)
+    problem = problem_for(spec, axes, asked, options)
     names, notes = [axis.name for axis in problem.axes], []
     asymptotes: tuple[Transition, ...] | None = None
     failures: list[str] = []
     if "lambda" in names and not spec.mismatched:
         other = names[1 - names.index("lambda")]
         try:
-            noiseless, analysis = transitions_along(problem_for(spec.at({"lambda": oo}), (other,), (None,)), digits)
+            noiseless, analysis = transitions_along(
+                problem_for(spec.at({"lambda": oo}), (other,), (None,), options), digits
+            )
             asymptotes = tuple(noiseless)
             failures += [f"asymptotes may be missing: at lambda = inf, {note}" for note in analysis.notes]
         except InputError as error:
