@@ -37,15 +37,15 @@ class _TooFewDigitsError(NoAnswerError):
     """A channel's averages cancel at a tiny variance, so that a step needs more working digits."""
 
 
-def _second_moments(system: ReplicaProblem, arithmetic: Arithmetic) -> Array:
-    constants = system.constants(arithmetic)
-    return arithmetic.array([value_of(kind.prior.second_moment, arithmetic, constants) for kind in system.spec.kinds])
+def _second_moments(problem: ReplicaProblem, arithmetic: Arithmetic) -> Array:
+    constants = problem.constants(arithmetic)
+    return arithmetic.array([value_of(kind.prior.second_moment, arithmetic, constants) for kind in problem.spec.kinds])
 
 
-def first_state(system: ReplicaProblem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
+def first_state(problem: ReplicaProblem, arithmetic: Arithmetic, start: list[Expr]) -> Overlaps:
     """m = start, q = |m|, and Q is the teacher's second moment. With a penalty, q is that second moment."""
-    spec, constants = system.spec, system.constants(arithmetic)
-    second = _second_moments(system, arithmetic)
+    spec, constants = problem.spec, problem.constants(arithmetic)
+    second = _second_moments(problem, arithmetic)
     overlap = arithmetic.array([value_of(m0, arithmetic, constants) for m0 in start])
     state = {"m": overlap, "q": np.abs(overlap), "Q": second, "variances": second - np.abs(overlap)}
     if spec.penalty is not None:
@@ -57,14 +57,14 @@ def first_state(system: ReplicaProblem, arithmetic: Arithmetic, start: list[Expr
 class EnsembleStep:
     """A conjugate that is 0 or infinite has equations of its own, so each half first finds the state's family."""
 
-    def __init__(self, system: ReplicaProblem, arithmetic: Arithmetic, printed_a: bool) -> None:
-        self.system, self.arithmetic = system, arithmetic
-        self._second_moments = _second_moments(system, arithmetic)
-        self._conjugates_name = "printed_image" if printed_a and system.spec.mismatched else "image"
+    def __init__(self, problem: ReplicaProblem, arithmetic: Arithmetic, printed_a: bool) -> None:
+        self.problem, self.arithmetic = problem, arithmetic
+        self._second_moments = _second_moments(problem, arithmetic)
+        self._conjugates_name = "printed_image" if printed_a and problem.spec.mismatched else "image"
         self._negligible = NEGLIGIBLE if arithmetic.precise else _NEGLIGIBLE_IN_DOUBLES
 
     def start(self, m0: list[Expr]) -> Overlaps:
-        return self._with_exact_recovery(first_state(self.system, self.arithmetic, m0))
+        return self._with_exact_recovery(first_state(self.problem, self.arithmetic, m0))
 
     def channel_half(self, state: Overlaps) -> list[Array]:
         recovered = self._recovered(state)
@@ -78,7 +78,7 @@ class EnsembleStep:
         if recovered.all():
             return state
         family = self._family(recovered, self._vanishing(conjugates))
-        overlaps = self.system.evaluate(self.arithmetic, family, conjugates, [], tuple(state))
+        overlaps = self.problem.evaluate(self.arithmetic, family, conjugates, [], tuple(state))
         return {name: self._midpoints(overlaps[name][:, 0]) for name in state}
 
     def rounded(self, state: Overlaps) -> Overlaps:
@@ -99,33 +99,33 @@ class EnsembleStep:
 
     def with_test_mse(self, state: Overlaps) -> Overlaps:
         """The state, with the test error of each interaction as "test_mse"."""
-        system, recovered = self.system, self._recovered(state)
+        problem, recovered = self.problem, self._recovered(state)
         if not recovered.all():
             errors = self._channel_output("test_mse", state, recovered)[:, 0]
         elif (recovered < 0).any():
-            errors = system.evaluate(self.arithmetic, self._family(recovered), [], [], ("test_mse",))["test_mse"][:, 0]
+            errors = problem.evaluate(self.arithmetic, self._family(recovered), [], [], ("test_mse",))["test_mse"][:, 0]
         else:
-            errors = self.arithmetic.array(np.zeros(len(system.spec.interactions)))
+            errors = self.arithmetic.array(np.zeros(len(problem.spec.interactions)))
         return {**state, "test_mse": errors}
 
     def _channel_output(self, name: str, state: Overlaps, recovered: Array) -> Array:
-        system, zeros = self.system, np.zeros(self.system.count, bool)
-        zeros[system.noise_indices], zeros[system.signal_indices] = state["q"] == 0, state["m"] == 0
-        return system.from_overlaps(self.arithmetic, self._family(recovered, zeros), state, [], (name,))[name]
+        problem, zeros = self.problem, np.zeros(self.problem.count, bool)
+        zeros[problem.noise_indices], zeros[problem.signal_indices] = state["q"] == 0, state["m"] == 0
+        return problem.from_overlaps(self.arithmetic, self._family(recovered, zeros), state, [], (name,))[name]
 
     def _recovered(self, state: Overlaps) -> Array:
         """For each species or class, the sign with which it has been recovered exactly, or else 0."""
-        system, mismatched = self.system, self.system.spec.mismatched
+        problem, mismatched = self.problem, self.problem.spec.mismatched
         least = arb(10) ** -self.arithmetic.digits if self.arithmetic.precise else NEGLIGIBLE_VARIANCE
         errors = self._second_moments - 2 * np.abs(state["m"]) + state["q"] if mismatched else state["variances"]
-        is_close = system.is_singular & (state["variances"] < least) & (errors < least)
+        is_close = problem.is_singular & (state["variances"] < least) & (errors < least)
         signs = np.where(state["m"] < 0, -1, 1) * is_close
-        if not is_close.any() or (is_close.all() and not mismatched) or system.recovery(self._family(signs)):
+        if not is_close.any() or (is_close.all() and not mismatched) or problem.recovery(self._family(signs)):
             return signs
         # Only a subset that its own observations determine can stay exact, so the largest such subset is taken.
-        subsets = (np.abs(system.pattern.families.recovered(family)) for family in system.families)
+        subsets = (np.abs(problem.pattern.families.recovered(family)) for family in problem.families)
         candidates = (signs * subset for subset in subsets if (subset <= is_close).all())
-        possible = (candidate for candidate in candidates if system.recovery(self._family(candidate)))
+        possible = (candidate for candidate in candidates if problem.recovery(self._family(candidate)))
         return max(possible, key=np.count_nonzero, default=0 * signs)
 
     def _with_exact_recovery(self, state: Overlaps) -> Overlaps:
@@ -135,7 +135,7 @@ class EnsembleStep:
 
     def _family(self, recovered: Array, zeros: Array | None = None) -> Family:
         """`zeros` says which conjugates vanish; by default none does."""
-        nonzero = ~(np.zeros(self.system.count, bool) if zeros is None else zeros).reshape(len(recovered), -1)
+        nonzero = ~(np.zeros(self.problem.count, bool) if zeros is None else zeros).reshape(len(recovered), -1)
         phases = (
             Phase(tuple(map(bool, is_nonzero & (sign == 0))), bool(sign))
             for is_nonzero, sign in zip(nonzero, recovered, strict=True)
@@ -143,11 +143,11 @@ class EnsembleStep:
         return family_of(phases, recovered)
 
     def _vanishing(self, conjugates: list[Array]) -> Array:
-        system = self.system
-        pairs = zip(system.signed, conjugates, strict=True)
+        problem = self.problem
+        pairs = zip(problem.signed, conjugates, strict=True)
         zeros = np.array([not (signed or abs(value[0]) > self._negligible) for signed, value in pairs])
         # The noise r bounds the signal h, so h vanishes with it.
-        zeros[system.signal_indices] |= zeros[system.noise_indices]
+        zeros[problem.signal_indices] |= zeros[problem.noise_indices]
         return zeros
 
     def _midpoints(self, values: Array) -> Array:
@@ -162,12 +162,12 @@ def _states(step: EnsembleStep, m0: list[Expr], steps: int) -> Iterator[Overlaps
     yield from (iterate.state for iterate in islice(iterates(step, start), steps))
 
 
-def trajectory(system: ReplicaProblem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[Overlaps]:
+def trajectory(problem: ReplicaProblem, start: list[Expr], steps: int, digits: int, printed_a: bool) -> list[Overlaps]:
     """Steps 0 to `steps`, as intervals whose radius is the difference between runs at two precisions."""
 
     def run(working: int) -> list[Overlaps]:
         with balls(working) as arithmetic:
-            states = _states(EnsembleStep(system, arithmetic, printed_a), start, steps)
+            states = _states(EnsembleStep(problem, arithmetic, printed_a), start, steps)
             return list(track(states, "Iterating", steps + 1))
 
     def attempt(working: int) -> tuple[list[Overlaps], list[arb]]:
@@ -190,15 +190,15 @@ def _with_error(rough: arb, fine: arb) -> arb:
 
 
 @np.errstate(all="ignore")
-def rough_trajectory(system: ReplicaProblem, start: list[Expr], steps: int, printed_a: bool) -> list[Overlaps]:
+def rough_trajectory(problem: ReplicaProblem, start: list[Expr], steps: int, printed_a: bool) -> list[Overlaps]:
     """Steps 0 to `steps` in double precision, with their test errors."""
-    step = EnsembleStep(system, DOUBLES, printed_a)
+    step = EnsembleStep(problem, DOUBLES, printed_a)
     return [step.with_test_mse(state) for state in _states(step, start, steps)]
 
 
 @np.errstate(all="ignore")
-def final_state(system: ReplicaProblem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
+def final_state(problem: ReplicaProblem, start: list[Expr], printed_a: bool) -> tuple[Overlaps, bool]:
     """Where state evolution ends, with its test errors, and whether it converged."""
-    step = EnsembleStep(system, DOUBLES, printed_a)
-    last, converged = fixed_point(step, step.start(start), damping_for(system.spec), range(_MOST_STEPS))
+    step = EnsembleStep(problem, DOUBLES, printed_a)
+    last, converged = fixed_point(step, step.start(start), damping_for(problem.spec), range(_MOST_STEPS))
     return step.with_test_mse(last.state), converged

@@ -63,9 +63,9 @@ class Pattern:
         constants_of(spec)
         # The pattern takes the place of α, whose value is never used.
         alphas = {parameter.name: 1 for parameter in spec.parameters if is_alpha(parameter)}
-        self.system = unchecked_problem(spec.at(alphas).regular)
+        self.problem = unchecked_problem(spec.at(alphas).regular)
         self.spec, self.sizes, self.n = spec, instance.sizes, instance.n
-        self.constants, self.names = self.system.constants(DOUBLES), (*self.system.overlap_names, "variances")
+        self.constants, self.names = self.problem.constants(DOUBLES), (*self.problem.overlap_names, "variances")
         self.observations = [one_observation(spec, index) for index in range(len(spec.interactions))]
         self.vectors = [equations(one_vector(spec, index)) for index in range(len(spec.species))]
         self.observed = _sorted_edges(instance.observed)
@@ -86,7 +86,7 @@ class Pattern:
 
     def start(self, m0: float) -> Overlaps:
         overlaps = [Rational(m0) * species.prior.second_moment for species in self.spec.species]
-        by_species = first_state(self.system, DOUBLES, overlaps)
+        by_species = first_state(self.problem, DOUBLES, overlaps)
         return {name: np.repeat(values, self.sizes) for name, values in by_species.items()}
 
     def errors(self, state: Overlaps) -> Array:
@@ -148,7 +148,7 @@ class PatternStep:
 
     def channel_half(self, state: Overlaps) -> list[Array]:
         pattern = self.pattern
-        conjugates = np.zeros((pattern.system.count // len(pattern.sizes), pattern.n))
+        conjugates = np.zeros((pattern.problem.count // len(pattern.sizes), pattern.n))
         for edges, image in pattern.channel_outputs(pattern.observed, state, "image"):
             for (column, total), terms in zip(product(edges.T, conjugates), image, strict=True):
                 total += np.bincount(column, terms, pattern.n) / self.rank
@@ -163,7 +163,7 @@ class PatternStep:
         ]
         overlaps = {name: np.concatenate([outputs[name][0] for outputs in by_species]) for name in names}
         # Exact recovery would make the next conjugates infinite, so a vector stops just short of it.
-        if pattern.system.is_singular:
+        if pattern.problem.is_singular:
             overlaps["variances"] = np.maximum(overlaps["variances"], NEGLIGIBLE_VARIANCE * self.scale)
         return overlaps
 

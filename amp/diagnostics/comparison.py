@@ -38,28 +38,28 @@ class Comparison:
 
 
 @exclusive()
-def compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
+def compared(problem: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
     """The runs are not lost if the theory fails."""
     try:
-        return _compared(system, task, outcomes)
+        return _compared(problem, task, outcomes)
     except NoAnswerError as error:
         return Comparison(f"There is no theory to compare with: {error}.")
 
 
-def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
+def _compared(problem: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Comparison:
     options, statuses = task.options, [run["status"] for run in outcomes]
     is_monte_carlo = options.algorithm == "mc"
     steps = 0 if is_monte_carlo else len(averaged(outcomes)[0]["q"]) - 1
     m0 = min(options.m0, _NEAREST_START) if is_monte_carlo else options.m0
-    start = [Rational(m0) * species.prior.second_moment for species in system.spec.kinds]
+    start = [Rational(m0) * species.prior.second_moment for species in problem.spec.kinds]
     weights = np.array(task.layout.counts) / sum(task.layout.counts)
 
     def measured(state: Overlaps) -> dict[str, Array]:
         return {**{name: state[name] for name in "mqQ"}, "test_mse": weights @ state["test_mse"]}
 
-    path = [measured(state) for state in rough_trajectory(system, start, steps, options.printed_a)]
+    path = [measured(state) for state in rough_trajectory(problem, start, steps, options.printed_a)]
     notes = size_warnings(task)
-    if system.spec.noiseless:
+    if problem.spec.noiseless:
         notes.append("at lambda = inf the test error is in units of lambda²")
     is_by_step = (
         follows_state_evolution(options.algorithm, options.init, options.damping) and worst(statuses) != CONVERGED
@@ -67,11 +67,11 @@ def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Co
     if is_by_step:
         theory, basis = path[-1], f"state evolution at step {steps}"
     else:
-        end, converged = final_state(system, start, options.printed_a)
+        end, converged = final_state(problem, start, options.printed_a)
         theory, basis = measured(end), "the fixed point of state evolution"
         if not converged:
             notes.append("state evolution had not settled either: the point is close to a transition")
-    dominant = _dominant(system, notes)
+    dominant = _dominant(problem, notes)
     replica = {} if dominant is None else measured(dominant)
     agrees, text = verdict(task, outcomes, theory, path[0], basis)
     if replica and not (is_by_step or options.printed_a) and np.abs(replica["m"] - theory["m"]).max() > 1e-3:
@@ -80,9 +80,9 @@ def _compared(system: ReplicaProblem, task: Task, outcomes: list[Outcome]) -> Co
     return Comparison(text, agrees, plain(theory), plain(replica), evolution, tuple(notes))
 
 
-def _dominant(system: ReplicaProblem, notes: list[str]) -> Overlaps | None:
+def _dominant(problem: ReplicaProblem, notes: list[str]) -> Overlaps | None:
     try:
-        states = rough_stable_states(system, only_if_all=True)
+        states = rough_stable_states(problem, only_if_all=True)
     except NoAnswerError as error:
         notes.append(f"there is no replica solution to compare with: {error}")
         return None
@@ -91,5 +91,5 @@ def _dominant(system: ReplicaProblem, notes: list[str]) -> Overlaps | None:
         return None
     if not best.trusted:
         notes.append("replica symmetry fails here, so neither the theory nor message passing can be trusted")
-    state = system.state(DOUBLES, best.family, as_batch(best.point), *MEASURED)
+    state = problem.state(DOUBLES, best.family, as_batch(best.point), *MEASURED)
     return {name: values[:, 0] for name, values in state.items()}

@@ -21,9 +21,11 @@ from symbolic.errors import NoAnswerError
 from symbolic.models.spec import Spec, growing_sides
 from symbolic.theory.sharpness import signal_variance
 
-# The multiple of the signal is sought up to sinh of this. A least D that small is 0: the data are always separable.
-_FARTHEST, _NO_DEPTH = 14, 1e-5
-# Within this share of the threshold, doubles cannot tell on which side α is, nor follow a minimizer.
+# The multiple of the signal is sought up to sinh of this.
+_FARTHEST = 14
+# A least D below this is 0, so that the data are separable at any α.
+_NO_DEPTH = 1e-5
+# Within this share of the threshold, double precision cannot tell on which side α is, nor follow a minimizer.
 _MARGIN = 1e-8
 
 
@@ -56,7 +58,9 @@ def least_load(spec: Spec, values: Mapping[Symbol, Expr]) -> float:
             spread**2 * excess(-side * mean / spread) for side, grows in zip((-1, 1), sides, strict=True) if grows
         )
         weight = normal_density(x / sqrt(whole)) / sqrt(whole)
-        depth += sum(Integral(own.formula * weight * reach, (x, *own.ends)) for own in output.measure.pieces if reach)
+        depth += sum(
+            Integral(piece.formula * weight * reach, (x, *piece.ends)) for piece in output.measure.pieces if reach
+        )
 
     def at(place: float) -> float:
         known = {**{symbol: float(value) for symbol, value in values.items()}, multiple: np.sinh(place)}
@@ -76,5 +80,5 @@ def without_a_minimizer(least: float) -> str:
 def check_existence(spec: Spec, values: Mapping[Symbol, Expr]) -> None:
     least = least_load(spec, values)
     load = float(spec.interactions[0].density.subs(values)) if least else 1
-    if load <= least * (1 + _MARGIN * (least != 1)):
+    if load <= (1 if least == 1 else least * (1 + _MARGIN)):
         raise NoAnswerError(f"{without_a_minimizer(least)}; add a penalty, as ridge(1e-4)")

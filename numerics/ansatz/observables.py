@@ -38,8 +38,8 @@ def entropy(problem: DerivedProblem, arithmetic: Arithmetic, family: Family, poi
         return []
     if not has_finite_entropy(problem, family):
         return [arb("-inf")]
-    (found,) = problem.state(arithmetic, family, as_batch(point), "entropy")["entropy"][0]
-    return [found] if sign_of(found) or found.is_zero() else []
+    (value,) = problem.state(arithmetic, family, as_batch(point), "entropy")["entropy"][0]
+    return [value] if sign_of(value) or value.is_zero() else []
 
 
 def mutual_information(
@@ -57,18 +57,18 @@ def label_errors(
     problem: DerivedProblem, arithmetic: Arithmetic, family: Family, point: Sequence[arb]
 ) -> dict[str, list[arb]]:
     """For each interaction, if all have finitely many outputs. At low rank one entry cannot be predicted at all."""
-    spec, found = problem.spec, {name: list[arb]() for name in ErrorRates._fields}
+    spec, errors = problem.spec, {name: list[arb]() for name in ErrorRates._fields}
     if spec.signal_unit == 0 or not all(has_labels(interaction.channel) for interaction in spec.interactions):
-        return found
+        return errors
     constants = problem.constants(arithmetic, varied_values(problem, point))
     if family.perfect:
         rates = [_at_recovery(problem, family, interaction, constants) for interaction in spec.interactions]
     else:
         rates = _from_signals(problem, family, point, constants)
-    for name, column in zip(found, zip(*rates, strict=True), strict=True):
+    for name, column in zip(errors, zip(*rates, strict=True), strict=True):
         if not any(rate is None for rate in column):
-            found[name] = list(column) if family.perfect else problem.pattern.by_interaction(arithmetic, column)
-    return found
+            errors[name] = list(column) if family.perfect else problem.pattern.by_interaction(arithmetic, column)
+    return errors
 
 
 def _from_signals(

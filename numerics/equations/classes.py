@@ -32,7 +32,9 @@ from symbolic.theory.recovery import with_known_species
 
 # A search evaluates about a hundred points at once, each with so many kinds of observation.
 _MOST_KINDS = 25_000
+# These outputs need only the prior of one class.
 _OF_A_VECTOR = ("m", "q", "Q", "mmse", "variances", "priors_free_energy")
+# These are sums over the observations, and the others are means.
 _EXTENSIVE = ("free_energy", "entropy", "mutual_information")
 
 
@@ -81,12 +83,11 @@ def _equations(spec: Spec, phases: list[_Phase]) -> Equations:
 def _gathered(parts: list[tuple[Array, dict[str, Array]]], size: int) -> dict[str, Array]:
     """[entry, index, point], from outputs that were evaluated for some of the indices each."""
     order = np.argsort(np.concatenate([indices for indices, _ in parts]))
-    return {
-        name: np.concatenate([state[name].reshape(-1, len(indices), size) for indices, state in parts], axis=1)[
-            :, order
-        ]
-        for name in parts[0][1]
-    }
+    gathered = {}
+    for name in parts[0][1]:
+        pieces = [state[name].reshape(-1, len(indices), size) for indices, state in parts]
+        gathered[name] = np.concatenate(pieces, axis=1)[:, order]
+    return gathered
 
 
 class DegreeClasses(Pattern):
@@ -107,8 +108,8 @@ class DegreeClasses(Pattern):
         joined = list(combinations_with_replacement(range(self.count), self.order))
         # [place, kind of observation]
         self.members = np.array(joined).T
-        orderings = (math.prod(map(math.factorial, Counter(own).values())) for own in joined)
-        self._orderings = np.array([math.factorial(self.order) // own for own in orderings])
+        repeats = (math.prod(map(math.factorial, Counter(kind).values())) for kind in joined)
+        self._orderings = np.array([math.factorial(self.order) // count for count in repeats])
         self._layout = cache(partial(_Layout, self.members))
 
     def unrecovered(self, family: Family) -> list[bool]:
@@ -147,7 +148,7 @@ class DegreeClasses(Pattern):
         return tuple(_Phase(zeros[k * each : (k + 1) * each], sign) for k, sign in enumerate(recovered))
 
     def _numbers(self, arithmetic: Arithmetic, name: str) -> Array:
-        return np.array([arithmetic.number(getattr(own, name)) for own in self.spec.classes])
+        return np.array([arithmetic.number(getattr(degree_class, name)) for degree_class in self.spec.classes])
 
     def chances(self, arithmetic: Arithmetic) -> Array:
         """Of each kind of observation. A class fills a place in proportion to its share and its α."""
@@ -157,14 +158,14 @@ class DegreeClasses(Pattern):
         self, request: Request, constants: Constants, varied: Mapping[Symbol, Array], given: list[Array], diverges: bool
     ) -> State:
         """`given` runs class by class."""
-        arithmetic, family, names, are_overlaps = request
+        arithmetic, family, names, from_overlaps = request
         size = max(map(np.size, (*varied.values(), *given)))
         # [class, unknown, point]
-        values = np.array([np.broadcast_to(own, size) for own in given]).reshape(self.count, -1, size)
-        layout, found = self._layout(self._phases(family)), {}
+        values = np.array([np.broadcast_to(unknown, size) for unknown in given]).reshape(self.count, -1, size)
+        layout, outputs = self._layout(self._phases(family)), {}
 
         def batch(copies: int) -> dict[Symbol, Array]:
-            return {symbol: np.tile(np.broadcast_to(own, size), copies) for symbol, own in varied.items()}
+            return {symbol: np.tile(np.broadcast_to(value, size), copies) for symbol, value in varied.items()}
 
         if alone := tuple(name for name in names if name in _OF_A_VECTOR):
             parts = []
@@ -172,9 +173,9 @@ class DegreeClasses(Pattern):
                 each = list(values[classes].swapaxes(0, 1).reshape(-1, len(classes) * size))
                 evaluate = evaluator(_equations(self.spec, [phase]), alone)
                 parts.append((classes, evaluate(arithmetic, constants, batch(len(classes)), each)))
-            found = {name: entries[0] for name, entries in _gathered(parts, size).items()}
-            if "priors_free_energy" in found:
-                found["priors_free_energy"] = self._numbers(arithmetic, "share")[None] @ found["priors_free_energy"]
+            outputs = {name: entries[0] for name, entries in _gathered(parts, size).items()}
+            if "priors_free_energy" in outputs:
+                outputs["priors_free_energy"] = self._numbers(arithmetic, "share")[None] @ outputs["priors_free_energy"]
         if joint := tuple(name for name in names if name not in _OF_A_VECTOR):
             mean = self.spec.parameter("alpha").symbol
             alpha = np.broadcast_to(varied[mean] if mean in varied else np.array([constants[mean]]), size)
@@ -182,13 +183,13 @@ class DegreeClasses(Pattern):
             for joined, kinds in layout.observations:
                 members, whole = layout.members[:, kinds], _equations(self.observation, joined)
                 loads = zip(own_alphas(self.observation), alphas[members].reshape(self.order, -1), strict=True)
-                each = [own.ravel() for place in members for own in values[place].swapaxes(0, 1)]
-                evaluate = evaluator(whole.from_overlaps if are_overlaps else whole, joint)
+                each = [unknown.ravel() for place in members for unknown in values[place].swapaxes(0, 1)]
+                evaluate = evaluator(whole.from_overlaps if from_overlaps else whole, joint)
                 known = batch(len(kinds)) | dict(loads)
-                parts.append((kinds, evaluate(arithmetic, constants, known, each, diverges and not are_overlaps)))
+                parts.append((kinds, evaluate(arithmetic, constants, known, each, diverges and not from_overlaps)))
             for name, entries in _gathered(parts, size).items():
-                found[name] = self._averaged(arithmetic, layout, name, entries, alpha)
-        return found
+                outputs[name] = self._averaged(arithmetic, layout, name, entries, alpha)
+        return outputs
 
     def _averaged(self, arithmetic: Arithmetic, layout: _Layout, name: str, entries: Array, alpha: Array) -> Array:
         """From [entry, kind of observation, point] to [entry, point]."""

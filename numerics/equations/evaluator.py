@@ -43,11 +43,11 @@ class Evaluator:
     ) -> dict[str, Array]:
         """For each name, an array [entry, point]. `batch` holds the parameters that may differ by point.
 
-        `diverges` says that the channels' averages diverge as m → 1: doubles then give NaN beyond their reach.
+        `diverges` says that the channels' averages diverge as m → 1: they are then NaN beyond double precision.
         """
         known = ChainMap({**batch, **dict(zip(self.unknowns, unknowns, strict=True))}, constants)
-        for own in self.averages:
-            known.update(zip(own.symbols, own(arithmetic, constants, known, diverges), strict=True))
+        for averages in self.averages:
+            known.update(zip(averages.symbols, averages(arithmetic, constants, known, diverges), strict=True))
         size = max(map(np.size, (*batch.values(), *unknowns)))
         flat = np.array(self.outputs(arithmetic, known))
         flat = flat if flat.shape[1] == size else np.repeat(flat, size, axis=1)

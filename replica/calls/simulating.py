@@ -161,22 +161,22 @@ def simulate(points: list[Point], chosen: RunChoices, batch: BatchChoices) -> li
     reuse_old = read_flag(batch.reuse_old, "reuse_old")
     # A cluster's memory is not this machine's, so it cannot be checked here.
     local = 0 if batch.executor else min(jobs, count * len(points))
-    systems, tasks = [problem_for(spec) for spec, *_ in points], []
-    for system, (_, model, n, rank) in zip(systems, points, strict=True):
-        options = read_options(system.spec, chosen)
-        layout = _layout(system.spec, unwrapped(n), unwrapped(rank), batch.spreading, options.algorithm, local)
+    problems, tasks = [problem_for(spec) for spec, *_ in points], []
+    for problem, (_, model, n, rank) in zip(problems, points, strict=True):
+        options = read_options(problem.spec, chosen)
+        layout = _layout(problem.spec, unwrapped(n), unwrapped(rank), batch.spreading, options.algorithm, local)
         key = {**asdict(options), "n": layout.sizes[0], "rank": layout.rank, "spreading": batch.spreading}
         tasks += [
-            Task(system.spec, layout, batch.spreading, options, k, {**key, "model": model, "instance": k})
+            Task(problem.spec, layout, batch.spreading, options, k, {**key, "model": model, "instance": k})
             for k in range(count)
         ]
     kept = None if batch.output is None else KeptRuns(batch.output, reuse_old)
     outcomes, simulations = _performed(tasks, jobs, batch.executor, kept), []
-    for index, (system, (_, model, *_)) in enumerate(zip(systems, points, strict=True)):
+    for index, (problem, (_, model, *_)) in enumerate(zip(problems, points, strict=True)):
         part = slice(index * count, (index + 1) * count)
         task, point_outcomes = tasks[part][0], outcomes[part]
         settings = {name: value for name, value in task.key.items() if name not in ("model", "instance")}
-        comparison = compared(system, task, point_outcomes)
+        comparison = compared(problem, task, point_outcomes)
         notes = backend_notes(chosen) + (kept.notes_on(tasks[part]) if kept else [])
         simulations.append(_summarized(model, {**settings, "instances": count}, point_outcomes, comparison, notes))
     return simulations
@@ -228,19 +228,19 @@ def sweep(spec: Spec, model: Settings, vary: str, values: NumberList, chosen: Ru
 
 
 def evolution(spec: Spec, model: Settings, m0: NumberList, steps: int, digits: int, printed_a: bool) -> Evolution:
-    system, start = problem_for(spec), exact_list(m0, "m0")
-    if printed_a and system.spec.minimizes:
+    problem, start = problem_for(spec), exact_list(m0, "m0")
+    if printed_a and problem.spec.minimizes:
         raise InputError("printed_a needs a temperature above 0; give one, or leave it out")
     if len(start) not in (1, len(spec.kinds)):
         raise InputError(f"m0 has {len(start)} values; give one, or one for each species or class")
     start *= len(spec.kinds) // len(start)
-    for value, species in zip(start, system.spec.kinds, strict=True):
-        second = value_of(species.prior.second_moment, DOUBLES, system.constants(DOUBLES))
+    for value, species in zip(start, problem.spec.kinds, strict=True):
+        second = value_of(species.prior.second_moment, DOUBLES, problem.constants(DOUBLES))
         # Only a mismatched student can be anticorrelated with the teacher.
-        least = -second if system.spec.mismatched else 0
+        least = -second if problem.spec.mismatched else 0
         if not least <= value <= second:
             raise InputError(f"m0 = {written(value)} is out of range: it needs {least:g} ≤ m0 ≤ {second:g}")
-    path = trajectory(system, start, steps, digits, printed_a)
+    path = trajectory(problem, start, steps, digits, printed_a)
     flushed = any(
         a != 0 and b == 0 for before, after in pairwise(path) for a, b in zip(before["m"], after["m"], strict=True)
     )
