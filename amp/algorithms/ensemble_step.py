@@ -60,7 +60,7 @@ class EnsembleStep:
     def __init__(self, problem: ReplicaProblem, arithmetic: Arithmetic, printed_a: bool) -> None:
         self.problem, self.arithmetic = problem, arithmetic
         self._second_moments = _second_moments(problem, arithmetic)
-        self._conjugates_name = "printed_image" if printed_a and problem.spec.mismatched else "image"
+        self._conjugates_name = "printed_image" if printed_a else "image"
         self._negligible = NEGLIGIBLE if arithmetic.precise else _NEGLIGIBLE_IN_DOUBLES
 
     def start(self, m0: list[Expr]) -> Overlaps:

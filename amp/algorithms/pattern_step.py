@@ -100,7 +100,7 @@ class Pattern:
         step, steps = PatternStep(self, rank, start["Q"]), track(range(_MOST_STEPS), "Forecasting")
         # A damped iteration may be oscillating, which makes its estimate of the distance rough, so it gets a margin.
         tolerance = _TOLERANCE * damping**2
-        last, converged = fixed_point(step, start, damping, steps, tolerance, scale=start["Q"], follow_growth=True)
+        last, converged = fixed_point(step, start, damping, steps, tolerance, scale=start["Q"])
         totals = sum(
             np.bincount(edges.ravel(), np.repeat(errors[0], edges.shape[1]), self.n)
             for edges, errors in self.channel_outputs(self.observed, last.state, "test_mse")

@@ -77,19 +77,18 @@ def fixed_point(
     steps: Iterable[int],
     tolerance: float = 0,
     scale: Array | float = 1,
-    follow_growth: bool = False,
 ) -> tuple[Iterate, bool]:
     """The last iterate in double precision, and whether the iteration converged before `steps` ran out.
 
     It has converged when the distance to the fixed point, in units of `scale`, is below `tolerance`. That distance is
     estimated as a geometric series of the changes. With no tolerance it goes on as far as the averages allow.
-    With `follow_growth` it also goes on for as long as m grows, however small the changes are.
+    It also goes on for as long as |m| grows, however small the changes are.
     """
     last_change = np.inf
     for _, iterate in zip(steps, iterates(step, state, damping), strict=False):
         change = max((np.abs(iterate.state[name] - state[name]) / scale).max() for name in "mqQ")
         is_close = change < _LEAST_CHANGE or change < tolerance * (1 - change / last_change)
-        is_growing = follow_growth and iterate.state["m"].mean() > (1 + damping * _GROWTH_RATE) * state["m"].mean()
+        is_growing = np.abs(iterate.state["m"]).mean() > (1 + damping * _GROWTH_RATE) * np.abs(state["m"]).mean()
         if is_close and not is_growing:
             return iterate, True
         state, last_change = iterate.state, change

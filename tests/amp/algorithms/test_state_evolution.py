@@ -121,6 +121,13 @@ def test_an_iteration_that_diverges_is_an_error_and_damping_can_cure_it():
     assert iterated(2, -1, 0.0) == (0, False)
 
 
-def test_a_tiny_overlap_that_grows_is_not_taken_for_a_fixed_point():
-    m, converged = iterated(0, 1.01, 1e-12, follow_growth=True)
-    assert not converged and m > 1e-4
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_tiny_overlap_that_grows_is_not_taken_for_a_fixed_point(sign):
+    m, converged = iterated(0, 1.01, sign * 1e-12)
+    assert not converged and sign * m > 1e-4
+
+
+def test_the_theory_beside_a_run_follows_a_tiny_start_to_its_end():
+    model = GAUSSIAN.at(alpha=4, lam=2)
+    run = model.amp(m0="1e-12", n=40, rank=4, instances=1, steps=2, backend="numpy")
+    assert run.theory["m"] == pytest.approx(float(model.solve().dominant.m), abs=1e-8)
