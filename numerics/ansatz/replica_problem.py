@@ -18,6 +18,8 @@ from numerics.problem.transition_kind import TransitionKind
 
 # An image this small, beside what it is where there is a signal, is the noise of double precision.
 IMAGE_NOISE = 1e-12
+# At a solution no image is noise if it exceeds this share of the other conjugates and of the prior's scale.
+_LARGEST_NOISE = 1e-6
 
 
 class ReplicaProblem(DerivedProblem):
@@ -50,8 +52,22 @@ class ReplicaProblem(DerivedProblem):
         return np.abs(self.state(DOUBLES, self.full, as_batch(probe), "image", "jacobian")["image"][:, 0])
 
     def is_physical(self, family: Family, point: Array) -> bool:
-        """A closed form goes on past the precision at which the student's posterior can no longer be normalized."""
-        return bool((self.state(DOUBLES, family, as_batch(point), "variances")["variances"] >= 0).all())
+        # A closed form goes on past the precision at which the student's posterior can no longer be normalized.
+        variances = self.state(DOUBLES, family, as_batch(point), "variances")["variances"]
+        return bool((variances >= 0).all()) and not self._has_stray_image(family, point)
+
+    def _has_stray_image(self, family: Family, root: Array) -> bool:
+        """Whether a conjugate that is held at 0 leaves it, on the scale of this root itself.
+
+        `is_invariant` can miss that where the usual image is huge, as it is if a strong penalty leaves no variance.
+        """
+        held = np.array(family.zeros)
+        if not held.any():
+            return False
+        image = self.state(DOUBLES, family, as_batch(root), "image", "jacobian")["image"]
+        sizes = np.abs(image * self.units(family, as_batch(root)))[:, 0]
+        scale = np.fmax.reduce(sizes[family.indices], initial=np.exp(self.scales().widest))
+        return bool((sizes[held] > _LARGEST_NOISE * scale).any())
 
     def multiplicity(self, family: Family, point: Coordinates) -> Array | int:
         return self.pattern.multiplicity(family, lambda: self.state(DOUBLES, family, point, "q")["q"])

@@ -59,6 +59,16 @@ def test_the_posterior_as_a_loss_at_temperature_one():
     )
 
 
+@pytest.mark.parametrize("alpha", ["0.2", "0.5"])
+@pytest.mark.parametrize("penalty", ["lasso({})", "ridge({})"])
+def test_the_strength_of_a_penalty_does_not_change_an_exact_fit(alpha, penalty):
+    def states(strength):
+        solutions = LASSO.at(penalty=penalty.format(strength)).solve(alpha=alpha, lam="inf", digits=8)
+        return solutions.complete, [(row["m"], row["stable"]) for row in solutions.to_dict()["solutions"]]
+
+    assert states(1)[0] and all(states(strength) == states(1) for strength in ("0.09", 5, 10, 300))
+
+
 def test_the_threshold_of_donoho_and_tanner():
     model = Model("gauss-bernoulli(rho=0.5)", p=1, lam="inf", loss="square", penalty="lasso(1)")
     found = model.transitions("alpha", range="0.5:1", digits=25)
