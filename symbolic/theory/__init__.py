@@ -1,1 +1,1 @@
-"""The replica calculation for any model: its averages, equations and series."""
+"""What follows from the equations: series, exact recovery, uneven degrees and message passing."""

@@ -27,10 +27,10 @@ def parameter_along_r(equations: Equations, parameter: Symbol) -> Expr | None:
         inside += [
             end for s in sides for term in s.components if isinstance(term.source, Piece) for end in term.source.ends
         ]
-        is_open = any(problem.closed(symbol) is None for symbol in problem.polynomials)
-        if is_open and any(entry.has(unknown) for entry in inside):
+        needs_quadrature = any(problem.closed(symbol) is None for symbol in problem.polynomials)
+        if needs_quadrature and any(entry.has(unknown) for entry in inside):
             return None
-    # Whatever is free of the parameter is set aside as one symbol, which keeps the algebra small.
+    # Each subexpression that is free of the parameter is replaced by one symbol, which keeps the algebra small.
     hidden: dict[Expr, Expr] = {}
 
     def hide(node: Expr) -> Expr:

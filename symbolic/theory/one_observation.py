@@ -16,33 +16,33 @@ MEAN_ALPHA, _MEAN_SQUARE = Mark(r"\langle\alpha\rangle"), Mark(r"\langle\alpha^2
 
 
 def places(interaction: Interaction) -> list[int]:
-    """The species of each of its vectors, in rising order."""
+    """The species of each vector in one of its observations, in ascending order."""
     return sorted(index for index, count in interaction.members for _ in range(count))
 
 
 @recent_models
 def _one_observation(spec: Spec, index: int) -> Spec:
-    own = spec.interactions[index]
+    interaction = spec.interactions[index]
     species = tuple(
         replace(
             kind,
             share=1 / Dummy(f"alpha_{place}", positive=True),
-            # A student who is wrong anywhere needs all three overlaps everywhere.
+            # A mismatch in any part of the model requires all three overlaps for every species.
             student=(kind.student or kind.prior) if spec.mismatched else None,
         )
-        for place, kind in enumerate((spec.species[number] for number in places(own)), 1)
+        for place, kind in enumerate((spec.species[number] for number in places(interaction)), 1)
     )
-    joined = replace(own, members=tuple((place, S.One) for place in range(len(species))), density=S.One)
+    joined = replace(interaction, members=tuple((place, S.One) for place in range(len(species))), density=S.One)
     return replace(spec, species=species, interactions=(joined,))
 
 
 def one_observation(spec: Spec, index: int = 0) -> Spec:
-    """For this interaction. What is extensive, as the free energy, is counted per observation."""
+    """The model of one observation of this interaction. Extensive quantities are counted per observation."""
     return _one_observation(spec.regular.structure, index)
 
 
 def one_vector(spec: Spec, species: int) -> Spec:
-    """A model of that species alone, of which only the prior's half is meant."""
+    """A model of that species alone, of which only the prior's equations are meaningful."""
     alone = replace(spec.interactions[0], members=((species, S.One),))
     return one_observation(replace(spec, interactions=(alone, *spec.interactions)))
 
@@ -53,7 +53,7 @@ def own_alphas(observation: Spec) -> list[Expr]:
 
 
 def in_moments(expression: Expr, spec: Spec) -> Expr:
-    """A closed form as it is shown: for classes, in ⟨α⟩ and ⟨α²⟩."""
+    """A closed form as it is displayed: for degree classes, in terms of ⟨α⟩ and ⟨α²⟩."""
     if not spec.classes:
         return expression
     if expression.is_Relational and expression.rhs.has(UNEVENNESS.symbol):

@@ -22,7 +22,7 @@ from symbolic.models.parameters import typical_values
 from symbolic.models.spec import Interaction, Spec, Species
 from symbolic.theory.sharpness import exact_fraction, is_sharp, signal_variance
 
-# Two exact numbers that agree to this many digits are equal.
+# Two exact numbers that agree to this many decimal places are taken to be equal.
 _EQUAL_DIGITS = 40
 
 
@@ -31,14 +31,14 @@ class NotExaminedError(Exception):
 
 
 class SpeciesPart(NamedTuple):
-    # The share of its components that are real numbers still to be found, once the others sit on their atoms.
+    # This is the fraction of its components that remain continuous unknowns once the others are fixed at atoms.
     unknowns: Expr
-    # Its free energy per component, less any part that diverges.
+    # This is its free energy per component, without any part that diverges.
     free_energy: Expr
 
 
 def of_species(spec: Spec, species: Species, sign: int) -> SpeciesPart | None:
-    """None if the student's prior rules out some of the teacher's values."""
+    """The contribution of one species; None if the student's prior rules out some of the teacher's values."""
     teacher = species.prior.measure if sign > 0 else species.prior.measure.reflected()
     if spec.minimizes:
         return _of_a_minimizer(spec, teacher)
@@ -73,7 +73,7 @@ def _given_values(spec: Spec) -> dict[Symbol, Expr]:
 
 
 def _is_zero(spec: Spec, difference: Expr) -> bool:
-    """Whatever the parameters without a value may be."""
+    """Whether the difference vanishes for all values of the free parameters."""
     number = difference.subs(_given_values(spec))
     return bool(number.is_number and abs(number.evalf(_EQUAL_DIGITS + 10)) < S(10) ** -_EQUAL_DIGITS)
 
@@ -83,23 +83,23 @@ def _covers(spec: Spec, student: Measure, low: Expr, high: Expr) -> bool:
     if not student.pieces or any(piece.ends == (-oo, oo) for piece in student.pieces):
         return bool(student.pieces)
     values = _given_values(spec)
-    stretches = [[end.subs(values) for end in piece.ends] for piece in student.pieces]
+    intervals = [[end.subs(values) for end in piece.ends] for piece in student.pieces]
     low, high = low.subs(values), high.subs(values)
-    if any(end.free_symbols for ends in (*stretches, (low, high)) for end in ends):
+    if any(end.free_symbols for ends in (*intervals, (low, high)) for end in ends):
         raise NotExaminedError
     if low == high:
-        sides = any(a < low <= b for a, b in stretches), any(a <= low < b for a, b in stretches)
+        sides = any(a < low <= b for a, b in intervals), any(a <= low < b for a, b in intervals)
         if sides[0] != sides[1]:
             # An atom on the edge of the support absorbs some of the noise, as a kink of a penalty does.
             raise NotExaminedError
         return sides[0]
-    for start, end in sorted(stretches):
+    for start, end in sorted(intervals):
         low = max(low, end) if start <= low else low
     return bool(low >= high)
 
 
 def exact_share(spec: Spec, interaction: Interaction, sign: int) -> Expr:
-    """The share of its observations that are equations for the student, and that the teacher satisfies."""
+    """The fraction of its observations that are exact constraints for the student, and that the teacher satisfies."""
     teacher, student = interaction.channel, interaction.student or interaction.channel
     if spec.minimizes:
         return S(int(sign > 0 and _fits_exactly(spec, teacher)))
@@ -110,7 +110,7 @@ def exact_share(spec: Spec, interaction: Interaction, sign: int) -> Expr:
 
 
 def _fits_exactly(spec: Spec, teacher: Channel) -> bool:
-    """The teacher fits exact data, and a penalty leaves it alone only if the fit is a constraint."""
+    """The teacher fits exact data, and a penalty does not bias the estimate only if the fit is a hard constraint."""
     assert spec.loss is not None and spec.penalty is not None
     if teacher.noise is None or teacher.noise.measure != Measure(((S.Zero, S.One),)):
         return False
@@ -135,8 +135,8 @@ def pins_atoms(spec: Spec, interaction: Interaction, sign: int) -> bool:
     if _is_matched(teacher, student, sign):
         return True
     values, cost = typical_values(spec.parameters), S.Zero
-    for stretches in _paired(spec, interaction, sign):
-        for (below, assumed_below), (above, assumed_above) in pairwise(stretches):
+    for intervals in _paired(spec, interaction, sign):
+        for (below, assumed_below), (above, assumed_above) in pairwise(intervals):
             edge = below.high.subs(values)
             left, assumed_left = (
                 limit(formula.subs(values), x, edge, "-") for formula in (below.formula, assumed_below)
@@ -163,7 +163,7 @@ def observation_cost(spec: Spec, interaction: Interaction, sign: int) -> Expr:
     if _is_matched(teacher, student, sign) and teacher.blur == 0:
         return -mean_log_likelihood(teacher, variance)
     weight, cost = normal_density(x / sqrt(variance)) / sqrt(variance), S.Zero
-    for piece, assumed in (pair for stretches in _paired(spec, interaction, sign) for pair in stretches):
+    for piece, assumed in (pair for intervals in _paired(spec, interaction, sign) for pair in intervals):
         if piece.formula != 0 and assumed == 0:
             return oo
         if piece.formula != 0:
@@ -172,7 +172,7 @@ def observation_cost(spec: Spec, interaction: Interaction, sign: int) -> Expr:
 
 
 def _paired(spec: Spec, interaction: Interaction, sign: int) -> Iterator[list[tuple[Piece, Expr]]]:
-    """For each y: the teacher's likelihood on successive stretches of the signal, each with the student's."""
+    """For each y, the teacher's likelihood on successive intervals of the signal, each paired with the student's."""
     teacher, student = interaction.channel, interaction.student or interaction.channel
     values = typical_values(spec.parameters)
     for output in teacher.outputs:
@@ -184,12 +184,12 @@ def _paired(spec: Spec, interaction: Interaction, sign: int) -> Iterator[list[tu
         true, assumed = likelihood_of_signal(output, teacher), likelihood_of_signal(partner, student)
         sides = true.pieces, (assumed if sign > 0 else assumed.reflected()).pieces
         edges = [x - end for pieces in sides for piece in pieces for end in piece.ends if end.is_finite]
-        stretches = []
+        intervals = []
         for low, high in cut_at_zeros(edges, x, -oo, oo, values):
             point = inner_point(low, high).subs(values)
             formula, other = (
                 sum((elementary(p.formula) for p in pieces if p.low.subs(values) < point < p.high.subs(values)), S.Zero)
                 for pieces in sides
             )
-            stretches.append((Piece(formula, low, high), other))
-        yield stretches
+            intervals.append((Piece(formula, low, high), other))
+        yield intervals

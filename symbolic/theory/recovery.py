@@ -26,7 +26,7 @@ from symbolic.theory import recoverable
 from symbolic.theory.recoverable import NotExaminedError
 from symbolic.theory.sharpness import signal_variance
 
-# For each species or class: 1 if it is recovered exactly, -1 if its mirror image is, and 0 if neither.
+# The entry of a species or class is 1 if it is recovered exactly, -1 if its mirror image is, and 0 otherwise.
 Recovered = tuple[int, ...]
 
 
@@ -39,9 +39,9 @@ class Recovery:
     unknowns: Expr
     equations: Expr
     slope: Expr
-    # Where it diverges, this is the finite part.
+    # Where the free energy diverges, this is its finite part.
     free_energy: Expr
-    # Of the signal, for each interaction; it is 0 unless the signal comes out with the wrong sign.
+    # This is the error of the signal in each interaction. It is 0 unless the signal has the wrong sign.
     test_mse: tuple[Expr, ...]
 
     @property
@@ -60,14 +60,16 @@ class Recovery:
 
     def output(self, name: str) -> tuple[Expr, ...]:
         """Its part of an output of symbolic.ansatz.equations, which is the whole if everything is recovered."""
-        seconds = [species.prior.second_moment for species in self.spec.kinds]
+        second_moments = [species.prior.second_moment for species in self.spec.kinds]
         if name in ("m", "mmse"):
-            overlaps = [sign * second for sign, second in zip(self.recovered, seconds, strict=True)]
-            return tuple(m if name == "m" else 2 * (second - m) for m, second in zip(overlaps, seconds, strict=True))
+            overlaps = [sign * second for sign, second in zip(self.recovered, second_moments, strict=True)]
+            return tuple(
+                m if name == "m" else 2 * (second - m) for m, second in zip(overlaps, second_moments, strict=True)
+            )
         if name in ("q", "Q", "variances"):
-            return tuple(S.Zero if name == "variances" else second for second in seconds)
+            return tuple(S.Zero if name == "variances" else second for second in second_moments)
         if name == "mutual_information":
-            # A Bayes-optimal student's whole prior entropy.
+            # For a Bayes-optimal student it is the whole entropy of the prior.
             kinds = zip(_shares(self.spec), self.spec.kinds, self.recovered, strict=True)
             parts = ((share, recoverable.of_species(self.spec, kind, 1)) for share, kind, sign in kinds if sign)
             return (Add(*(share * part.free_energy for share, part in parts if part)),)
@@ -87,13 +89,13 @@ def _share_within(spec: Spec, interaction: Interaction, kinds: set[int]) -> Expr
 
 
 def signal_sign(spec: Spec, interaction: Interaction, recovered: Recovered) -> int:
-    """That of the student's signal on an observation among recovered vectors. Classes all have the same sign."""
+    """The sign of the student's signal on an observation among recovered vectors. All classes have the same sign."""
     signs = [max(recovered, key=abs)] if spec.classes else recovered
     return math.prod(signs[index] ** int(count) for index, count in interaction.members if signs[index] < 0)
 
 
 def _subsets(spec: Spec, kinds: set[int]) -> Iterator[set[int]]:
-    """Those whose errors may shrink most slowly. Among classes, they are the least observed ones."""
+    """The subsets whose errors may shrink most slowly. Among classes, they are the least observed ones."""
     if spec.classes:
         rising = sorted(kinds, key=lambda index: spec.classes[index].ratio)
         return (set(rising[:size]) for size in range(1, len(kinds) + 1))
@@ -119,7 +121,7 @@ def _recovery(spec: Spec, recovered: Recovered) -> Recovery | None:
     unknowns, free_energy = {}, S.Zero
     for index in kinds:
         species, has_equations = spec.kinds[index], equations({index}) != 0
-        # With jumps alone, the error of a density shrinks only as its square root: the state repels infinitely.
+        # With jumps alone, the error of a continuous prior maps to its square root, so the slope is infinite.
         if not has_equations and (species.prior.measure.pieces or (species.student or species.prior).measure.pieces):
             return None
         part = recoverable.of_species(spec, species, recovered[index])
@@ -140,17 +142,17 @@ def _recovery(spec: Spec, recovered: Recovered) -> Recovery | None:
 
 
 def _largest(ratios: list[Expr]) -> Expr:
-    """The last is that of all together. Most others are a fixed multiple of it, and need not be kept."""
+    """The maximum. The last ratio is that of the whole set, and constant multiples of it are compared at once."""
     if not ratios:
         return S.Zero
     multiples = [(ratio / ratios[-1]).cancel() for ratio in ratios]
     largest = max(multiple for multiple in multiples if multiple.is_number) * ratios[-1]
-    open_ones = [
+    undecided = [
         ratio
         for ratio, multiple in zip(ratios, multiples, strict=True)
         if not multiple.is_number and not (1 - multiple).factor().is_nonnegative
     ]
-    return Max(largest, *open_ones, evaluate=False) if open_ones else largest
+    return Max(largest, *undecided, evaluate=False) if undecided else largest
 
 
 @recent_models
@@ -172,7 +174,7 @@ def recovery(spec: Spec, recovered: Recovered | None = None) -> Recovery | None:
 
 
 def is_recovery_examined(spec: Spec) -> bool:
-    """False for the few students of whom `recovery` cannot tell, and gives None."""
+    """False for the few students for whom `recovery` cannot decide, and so returns None."""
     return _examined(spec.structure, (1,) * len(spec.kinds))[1]
 
 

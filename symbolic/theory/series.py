@@ -1,4 +1,9 @@
-"""The Bayes-optimal equations expanded about m = 0, exactly."""
+"""The Bayes-optimal equations as exact Taylor series about the paramagnet m = 0.
+
+    M(r(m)) = c₁m + c₂m² + …
+
+The paramagnet loses stability at c₁ = 1, which is the Kesten-Stigum bound.
+"""
 
 import math
 from functools import partial
@@ -20,8 +25,10 @@ from symbolic.theory.one_observation import one_observation, own_alphas
 from symbolic.theory.sharpness import signal_variance
 from symbolic.theory.written_averages import channel_partition
 
-# With so many distinct functions in it, a sum that would multiply out to more terms than this is left as it is.
-_SEVERAL_FUNCTIONS, _MOST_TERMS = 3, 200
+# An expression with fewer distinct functions than this is always factored, since that is cheap.
+_SEVERAL_FUNCTIONS = 3
+# Any other is left unfactored if one of its sums would expand to more terms than this, since that can take minutes.
+_MOST_TERMS = 200
 
 
 def is_closed(expression: Expr) -> bool:
@@ -65,9 +72,9 @@ def _cumulants(moments: list[Expr]) -> list[Expr]:
 
 def at_zero(spec: Spec, name: str) -> list[Expr]:
     """An output of symbolic.ansatz.equations at r = 0, in λ and the other parameters."""
-    own = equations(spec, (True,) * len(spec.species))
-    entries = own.output(name)
-    for interaction, averages in zip(spec.interactions, own.channels, strict=True):
+    system = equations(spec, (True,) * len(spec.species))
+    entries = system.output(name)
+    for interaction, averages in zip(spec.interactions, system.channels, strict=True):
         variance = signal_variance(spec, interaction)
         needed = [symbol for symbol in averages.polynomials if any(entry.has(symbol) for entry in entries)]
         exact = {s: channel_at_zero(interaction.channel, averages.polynomials[s], variance) for s in needed}
@@ -76,21 +83,21 @@ def at_zero(spec: Spec, name: str) -> list[Expr]:
 
 
 def _expanded_terms(node: Expr) -> tuple[int, int]:
-    """At most so many above and below, once it is one fraction and multiplied out."""
+    """Upper bounds on the numbers of terms in the numerator and the denominator, as one expanded fraction."""
     if node.is_Pow and node.exp.is_Integer:
-        above, below = (math.comb(own + abs(node.exp) - 1, abs(node.exp)) for own in _expanded_terms(node.base))
+        above, below = (math.comb(count + abs(node.exp) - 1, abs(node.exp)) for count in _expanded_terms(node.base))
         return (above, below) if node.exp > 0 else (below, above)
     parts = [_expanded_terms(part) for part in node.args] if node.is_Add or node.is_Mul else []
-    below = math.prod(own for _, own in parts)
-    return (sum(a * below // b for a, b in parts) if node.is_Add else math.prod(own for own, _ in parts)), below
+    below = math.prod(count for _, count in parts)
+    return (sum(a * below // b for a, b in parts) if node.is_Add else math.prod(count for count, _ in parts)), below
 
 
 def _is_worth_factoring(expression: Expr) -> bool:
-    """A long sum over several exponentials and tails has no factors, and takes minutes to say so."""
+    """A long sum over several exponentials and Gaussian tails has no factors, and SymPy takes minutes to find that."""
     if not is_closed(expression) or len(expression.atoms(Function)) < _SEVERAL_FUNCTIONS:
         return is_closed(expression)
     sums = (factor.base if factor.is_Pow else factor for factor in Mul.make_args(expression))
-    return all(max(_expanded_terms(own)) <= _MOST_TERMS for own in sums)
+    return all(max(_expanded_terms(total)) <= _MOST_TERMS for total in sums)
 
 
 def simplest(expression: Expr) -> Expr:
@@ -119,7 +126,10 @@ def slope_at_zero(spec: Spec) -> Expr | None:
 
 
 def _slope_of_classes(spec: Spec) -> Expr | None:
-    """A class follows its partners, which are of any class by its chance. That matrix has rank 1: its trace will do."""
+    """A class responds to partners of each class in proportion to its chance.
+
+    That matrix has rank 1, so its only nonzero eigenvalue is its trace.
+    """
     observation = one_observation(spec)
     itself, *others = at_zero(observation, "jacobian")[: len(observation.species)]
     mean_by_chance = UNEVENNESS.symbol * spec.parameter("alpha").symbol
@@ -136,8 +146,8 @@ def prior_series(spec: Spec, terms: int) -> Expr:
 
 def _in_series(spec: Spec, expression: Expr, terms: int) -> Expr:
     """An expression of the equations with the channels' Ψ and G replaced by series, good through m^terms."""
-    own, expansions = equations(spec), {}
-    for interaction, averages in zip(spec.interactions, own.channels, strict=True):
+    system, expansions = equations(spec), {}
+    for interaction, averages in zip(spec.interactions, system.channels, strict=True):
         power, variance = averages.coordinates[0], signal_variance(spec, interaction)
         count = (terms + 1) // interaction.order
         at_zero = (
@@ -148,7 +158,9 @@ def _in_series(spec: Spec, expression: Expr, terms: int) -> Expr:
         jets = [at_zero(2 * channel_jet(k + 1)) for k in range(count)]
         expansions[averages(KAPPA[1] ** 2)] = Add(*(jet * power**k / factorial(k) for k, jet in enumerate(jets)))
         expansions[averages(KAPPA[0])] = Add(*(jet * power**k / factorial(k) / 2 for k, jet in enumerate(jets, 1)))
-    return expression.xreplace(expansions).xreplace({own.overlaps[0][m]: m, own.conjugates[0][r]: r, lam2: lam**2})
+    return expression.xreplace(expansions).xreplace(
+        {system.overlaps[0][m]: m, system.conjugates[0][r]: r, lam2: lam**2}
+    )
 
 
 def conjugate_series(spec: Spec, terms: int) -> Expr:
@@ -158,11 +170,11 @@ def conjugate_series(spec: Spec, terms: int) -> Expr:
 
 def free_energy_series(spec: Spec, terms: int, through_channel: bool) -> Expr:
     """f(m) - f(0) through m^terms, with r eliminated through m = M(r), or else through r = r(m)."""
-    own, overlap = equations(spec), prior_series(spec, terms)
+    system, overlap = equations(spec), prior_series(spec, terms)
     strength = conjugate_series(spec, terms) if through_channel else S.Zero
     for _ in range(0 if through_channel else terms):
         strength = truncated(strength + (m - overlap.subs(r, strength)) / overlap.diff(r).subs(r, 0), m, terms)
-    entropy = own.free_entropy.xreplace({own.priors[0](KAPPA[0]): overlap.integrate(r) / 2})
+    entropy = system.free_entropy.xreplace({system.priors[0](KAPPA[0]): overlap.integrate(r) / 2})
     return truncated(-_in_series(spec, entropy, terms).subs(r, strength), m, terms)
 
 
@@ -171,7 +183,7 @@ def truncated(polynomial: Expr, variable: Symbol, terms: int) -> Expr:
 
 
 def coefficients(polynomial: Expr, variable: Symbol, terms: int) -> list[Expr]:
-    """What does not hold the variable waits outside, as differentiating through it is slow."""
+    """The Taylor coefficients. Constant subexpressions are replaced by symbols meanwhile, for speed."""
     names: dict[Expr, Dummy] = {}
 
     def hidden(node: Expr) -> Expr:
@@ -180,8 +192,8 @@ def coefficients(polynomial: Expr, variable: Symbol, terms: int) -> list[Expr]:
         return node.func(*map(hidden, node.args)) if node.has(variable) else names.setdefault(node, Dummy())
 
     bare = hidden(polynomial)
-    found = (bare.diff(variable, k).subs(variable, 0) / factorial(k) for k in range(terms + 1))
-    return [simplest(own.xreplace({name: node for node, name in names.items()})) for own in found]
+    taylor = (bare.diff(variable, k).subs(variable, 0) / factorial(k) for k in range(terms + 1))
+    return [simplest(coefficient.xreplace({name: node for node, name in names.items()})) for coefficient in taylor]
 
 
 def map_coefficients(spec: Spec, terms: int = 3) -> list[Expr]:

@@ -41,13 +41,13 @@ def is_sharp(channel: Channel) -> bool:
         values[y] = S.One if output.counts else inner_point(output.low, output.high).subs(values)
         pieces = [Piece(*(entry.subs(values) for entry in piece)) for piece in output.measure.pieces]
         # SymPy takes no limit of an expression with an integral in it, and these are only normalizations.
-        norms = {own: Dummy(positive=True) for piece in pieces for own in piece.formula.atoms(Integral)}
+        norms = {integral: Dummy(positive=True) for piece in pieces for integral in piece.formula.atoms(Integral)}
         pieces = [piece._replace(formula=piece.formula.xreplace(norms)) for piece in pieces]
         for end in {end for piece in pieces for end in piece.ends if end.is_finite}:
             left = sum((p.formula for p in pieces if p.low < end <= p.high), S.Zero)
             right = sum((p.formula for p in pieces if p.low <= end < p.high), S.Zero)
             heights = [limit(left, x, end, "-"), limit(right, x, end, "+")]
-            jump = (heights[0] - heights[1]).xreplace({name: own for own, name in norms.items()})
+            jump = (heights[0] - heights[1]).xreplace({name: integral for integral, name in norms.items()})
             if oo in heights or abs(jump.evalf(30)) > 1e-25:
                 return True
             if heights[0] == 0:

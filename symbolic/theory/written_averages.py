@@ -41,7 +41,7 @@ from symbolic.theory.written_minimizers import by_regime, by_tails, with_limits
 
 def _value(term: Component) -> Expr:
     if term.variable is not None:
-        return _open_value(term)
+        return _as_integral(term)
     parts = Add.make_args(expand_log(elementary(term.log_mass)))
     return tidy(_product(parts))
 
@@ -53,7 +53,7 @@ def _product(parts: tuple[Expr, ...]) -> Expr:
     return value
 
 
-def _open_value(term: Component) -> Expr:
+def _as_integral(term: Component) -> Expr:
     assert isinstance(term.source, Piece)
     constant, shape = term.source.formula.as_independent(x, as_Add=False)
     if term.narrow is not None and term.is_smooth and not term.log_mass.has(B):
@@ -117,7 +117,7 @@ def over_teacher(prior: Prior, body: Expr, signal: Expr, noise: Expr) -> Expr:
     for piece in prior.measure.pieces:
         shape = gaussian_shape(piece)
         if shape and (piece.low, piece.high) == (-oo, oo) and body.is_polynomial(x_star):
-            # Two Gaussians add to one, given which x₀ is Gaussian again.
+            # The field is a sum of two Gaussians, so it is Gaussian, and so is x₀ conditioned on it.
             slope, curvature = slope_and_curvature(shape[1], x)
             mean, variance = slope / curvature, 1 / curvature
             spread = sqrt(signal**2 * variance + noise)
@@ -133,12 +133,12 @@ def over_teacher(prior: Prior, body: Expr, signal: Expr, noise: Expr) -> Expr:
 
 
 def _coefficients(body: Expr, variable: Symbol) -> list[Expr]:
-    """Those of a polynomial, each left as it is written."""
-    found: list[Expr] = []
+    """The coefficients of a polynomial, each left unexpanded."""
+    coefficients: list[Expr] = []
     while body != 0:
-        found.append(body.subs(variable, 0))
-        body = body.diff(variable) / len(found)
-    return found
+        coefficients.append(body.subs(variable, 0))
+        body = body.diff(variable) / len(coefficients)
+    return coefficients
 
 
 def _jets(polynomial: Expr, partition: Expr, field: Symbol) -> dict[Expr, Expr]:
@@ -169,14 +169,14 @@ def channel_average(
     teacher: Channel, student: Channel, polynomial: Expr, fields: tuple[Expr, Expr, Expr, Expr], minimizes: bool = False
 ) -> Expr:
     """∫Dz ∫dy Z₀(y; a₀z, V₀)·polynomial(y; az, V), for fields (a₀, V₀, a, V)."""
-    # A second moment that is an integral would be expanded over and over, so it waits outside.
+    # A second moment that is an integral would be expanded repeatedly, so a symbol stands in for it.
     constants = {integral: Dummy(positive=True) for field in fields for integral in field.atoms(sympy.Integral)}
     teacher_slope, teacher_width, slope, width = (field.xreplace(constants) for field in fields)
     discrete, total = [], S.Zero
     for output in sorted(
         teacher.outputs, key=lambda o: -float(o.value) if o.value is not None and o.value.is_number else 0
     ):
-        own = channel_partition(output, teacher.blur)
+        partition = channel_partition(output, teacher.blur)
         partner = output if student == teacher else matching_output(output, teacher, student)
         at_student, at_teacher = {omega: slope * z, V: width}, {omega: teacher_slope * z, V: teacher_width}
         is_additive = output.is_additive and partner.is_additive
@@ -187,20 +187,22 @@ def channel_average(
         if minimizes:
             bodies = [
                 body.subs(at_student)
-                for body in by_regime(polynomial, partner.measure, omega, y * int(partner.is_additive))
+                for body in by_regime(polynomial, partner.measure, omega, y if partner.is_additive else S.Zero)
             ]
         else:
             jets = _jets(polynomial, channel_partition(partner, student.blur), omega)
             bodies = [polynomial.xreplace({k: v.subs(at_student) for k, v in jets.items()})]
-        for weight in (_teacher_weight(body, own, at_teacher) for body in bodies):
+        for weight in (_teacher_weight(body, partition, at_teacher) for body in bodies):
             if output.value is not None:
                 discrete.append(tidy(weight.subs(y, output.value)))
             elif is_additive:
-                total += _over_noise(weight, own.subs(at_teacher))
+                total += _over_noise(weight, partition.subs(at_teacher))
             else:
                 total += gaussian_average(output.over_y(tidy(weight)), z)
     total = tidy(with_limits(total + _merged(discrete, z)))
-    return (by_tails(total) if minimizes else total).xreplace({dummy: own for own, dummy in constants.items()})
+    return (by_tails(total) if minimizes else total).xreplace(
+        {dummy: integral for integral, dummy in constants.items()}
+    )
 
 
 def _teacher_weight(body: Expr, partition: Expr, at: dict[Symbol, Expr]) -> Expr:
@@ -211,7 +213,7 @@ def _teacher_weight(body: Expr, partition: Expr, at: dict[Symbol, Expr]) -> Expr
 
 
 def _over_noise(integrand: Expr, weight: Expr) -> Expr:
-    """∫dy integrand, which closes when its weight is one Gaussian and the rest a polynomial."""
+    """∫dy integrand, which has a closed form when its weight is one Gaussian and the rest is a polynomial."""
     if weight.is_Mul and (curvature := -_logarithm(weight).diff(y, 2)) != 0 and not curvature.has(y):
         rest = powsimp((integrand / weight).expand(mul=True, multinomial=False, power_exp=False, log=False, deep=False))
         centre, standard = _logarithm(weight).diff(y).subs(y, 0) / curvature, Dummy(real=True)

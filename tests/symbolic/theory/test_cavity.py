@@ -10,7 +10,12 @@ from amp.algorithms.problem import Problem
 from amp.algorithms.rbp import Rbp
 from replica import InputError, Model
 
-SIZE, RANK, STRENGTH = 24, 6, 1.5
+# The number of vectors is small, since the derived and the coded steps must agree on any instance.
+SIZE = 24
+# The rank can be small too, since both steps are truncated at the same order in ε.
+RANK = 6
+# λ differs from 1, so that a wrong power of it shows.
+STRENGTH = 1.5
 
 
 def evaluated(expression, values):
@@ -20,7 +25,11 @@ def evaluated(expression, values):
 
 def by_slot(first, **arrays):
     """Arrays [slot, observation, component] under their symbols' names, with the receiver first."""
-    return {f"{name}_{j + 1}": own for name, slots in arrays.items() for j, own in enumerate(np.roll(slots, -first, 0))}
+    return {
+        f"{name}_{j + 1}": values
+        for name, slots in arrays.items()
+        for j, values in enumerate(np.roll(slots, -first, 0))
+    }
 
 
 class Derived:
@@ -47,53 +56,53 @@ class Derived:
         return [evaluated(self.scalar[name], {"B": field, "A": precision}) for name in ("f_in", "v_in")]
 
     def replies(self, prefix, scalars, **arrays):
-        found = [[self.term(prefix + name, k, scalars, **arrays) for k in range(len(self.slots))] for name in "BA"]
+        messages = [[self.term(prefix + name, k, scalars, **arrays) for k in range(len(self.slots))] for name in "BA"]
         totals = np.zeros((2, SIZE, RANK))
-        for total, own in zip(totals, found, strict=True):
-            np.add.at(total, self.slots, np.array(own))
-        return np.array(found), totals
+        for total, terms in zip(totals, messages, strict=True):
+            np.add.at(total, self.slots, np.array(terms))
+        return np.array(messages), totals
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("p", [2, 3, 4])
 def test_the_derived_gamp_is_the_one_that_runs(p):
-    own = Derived(p)
-    coded = Gamp(own.problem, True, kernels)
-    coded.start(*own.start)
-    (mean, variance), last, memory = own.start, np.zeros((SIZE, RANK)), {"g_bar": 0}
+    derived = Derived(p)
+    coded = Gamp(derived.problem, True, kernels)
+    coded.start(*derived.start)
+    (mean, variance), last, memory = derived.start, np.zeros((SIZE, RANK)), {"g_bar": 0}
     for _ in range(4):
-        arrays = {"x_hat": mean[own.slots], "v": variance[own.slots], "x_bar": last[own.slots]}
-        terms = (own.term(name, 0, memory, **arrays) for name in ("gamp_omega", "gamp_V"))
-        outputs = own.outputs(*(term.sum(1, keepdims=True) for term in terms))
-        _, totals = own.replies("gamp_", {**outputs, **memory}, **arrays)
-        last, memory, (mean, variance) = mean, {"g_bar": outputs["g"]}, own.inputs(*totals)
+        arrays = {"x_hat": mean[derived.slots], "v": variance[derived.slots], "x_bar": last[derived.slots]}
+        terms = (derived.term(name, 0, memory, **arrays) for name in ("gamp_omega", "gamp_V"))
+        outputs = derived.outputs(*(term.sum(1, keepdims=True) for term in terms))
+        _, totals = derived.replies("gamp_", {**outputs, **memory}, **arrays)
+        last, memory, (mean, variance) = mean, {"g_bar": outputs["g"]}, derived.inputs(*totals)
         coded.step(1)
         assert mean == pytest.approx(coded.mean, rel=1e-7) and variance == pytest.approx(coded.variance, rel=1e-7)
 
 
 @pytest.mark.parametrize("p", [2, 3, 4])
 def test_the_derived_rbp_is_the_one_that_runs(p):
-    own = Derived(p)
-    coded = Rbp(own.problem, True)
-    coded.start(*own.start)
-    means, variances = (values[own.slots] for values in own.start)
+    derived = Derived(p)
+    coded = Rbp(derived.problem, True)
+    coded.start(*derived.start)
+    means, variances = (values[derived.slots] for values in derived.start)
     for _ in range(3):
-        terms = (own.term(name, x_hat=means, v=variances) for name in ("rbp_omega", "rbp_V"))
-        outputs = own.outputs(*(term.sum(1, keepdims=True) - term for term in terms))
-        replies, totals = own.replies("rbp_", outputs, x_hat=means, v=variances)
-        means, variances = own.inputs(*(totals[:, own.slots] - replies))
+        terms = (derived.term(name, x_hat=means, v=variances) for name in ("rbp_omega", "rbp_V"))
+        outputs = derived.outputs(*(term.sum(1, keepdims=True) - term for term in terms))
+        replies, totals = derived.replies("rbp_", outputs, x_hat=means, v=variances)
+        means, variances = derived.inputs(*(totals[:, derived.slots] - replies))
         coded.step(1)
-        assert own.inputs(*totals)[0] == pytest.approx(coded.mean, rel=1e-7)
+        assert derived.inputs(*totals)[0] == pytest.approx(coded.mean, rel=1e-7)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("p", [1, 2, 3, 5])
 def test_state_evolution_is_the_general_saddle_point(p):
-    found = Model(p=p).derive_message_passing()
+    derivation = Model(p=p).derive_message_passing()
     point = {"alpha": 3, "lambda": 2, "m": 0.3, "q": 0.4, "Q": 0.9, "m_hat": 0.5, "q_hat": 0.6, "chi": 0.7}
     precision = 0.4 ** (p - 1) * 0.7 + (0.9 ** (p - 1) - 0.4 ** (p - 1)) * (0.7 - 0.6)
     expected = [12 * 0.3 ** (p - 1) * 0.5, 12 * 0.4 ** (p - 1) * 0.6, 12 * precision]
-    assert [evaluated(found[name], point) for name in ("se_h", "se_r", "se_A")] == pytest.approx(expected)
+    assert [evaluated(derivation[name], point) for name in ("se_h", "se_r", "se_A")] == pytest.approx(expected)
 
 
 def test_the_command_shows_both_onsager_terms(run):

@@ -74,7 +74,7 @@ class TestFiniteN:
 
 @pytest.mark.parametrize(("prior", "channel"), [("ising", "gaussian"), ("gaussian", "sign")])
 def test_free_energy_is_the_slope_at_no_replicas(prior, channel):
-    found, small = Model(prior, channel).derive(), Rational(1, 10**12)
+    derivation, small = Model(prior, channel).derive(), Rational(1, 10**12)
     values = {**OVERLAPS, **CONJUGATES, "alpha": 3}
-    replicated = found["entropic"] + alpha / 2 * found["interaction"]
-    assert close(number(replicated / n, n=small, **values), number(found["rs_free_entropy"], **values), 10)
+    replicated = derivation["entropic"] + alpha / 2 * derivation["interaction"]
+    assert close(number(replicated / n, n=small, **values), number(derivation["rs_free_entropy"], **values), 10)
