@@ -18,8 +18,12 @@ from symbolic.theory.series import simplest
 def written_out(spec: Spec) -> dict[str, Expr]:
     """The Bayes-optimal M(r), r(m) and -f(m, r), as the derivation writes them."""
     writer = BayesOptimal(spec.structure)
-    own = writer.equations
-    parts = {"M": own.overlap_values[own.overlaps[0][m]], "r": own.image[0], "free_entropy": own.free_entropy}
+    system = writer.equations
+    parts = {
+        "M": system.overlap_values[system.overlaps[0][m]],
+        "r": system.image[0],
+        "free_entropy": system.free_entropy,
+    }
     return {name: in_units(spec, writer.formula(name, m, part).expression) for name, part in parts.items()}
 
 
@@ -35,9 +39,9 @@ def vanishing_factors(expression: Expr, top: Expr) -> set[Expr]:
 
 
 def state_polynomial(spec: Spec) -> Expr:
-    """The equation of state, less its roots at the ends."""
-    own = written_out(spec)
-    return Mul(*vanishing_factors(own["M"].subs(r, own["r"]) - m, spec.species[0].prior.second_moment))
+    """The equation of state as a polynomial, without its roots at m = 0 and m = ⟨x²⟩."""
+    formulas = written_out(spec)
+    return Mul(*vanishing_factors(formulas["M"].subs(r, formulas["r"]) - m, spec.species[0].prior.second_moment))
 
 
 def physical_roots(spec: Spec, polynomial: Expr, positive: Expr = S.One) -> list[tuple[Expr, Boolean]] | None:
@@ -69,10 +73,10 @@ def physical_roots(spec: Spec, polynomial: Expr, positive: Expr = S.One) -> list
             (centre + spread, both),
         ]
     possible = [(place, signs) for place, signs in cases if all_positive(signs, spec.parameters) != false]
-    found = [
+    roots = [
         (place, all_positive([*signs, positive.subs(m, place).expand()], spec.parameters)) for place, signs in possible
     ]
-    return [(place, condition) for place, condition in found if condition != false]
+    return [(place, condition) for place, condition in roots if condition != false]
 
 
 def branches(spec: Spec) -> list[ClosedForm]:
@@ -81,8 +85,10 @@ def branches(spec: Spec) -> list[ClosedForm]:
     polynomial = state_polynomial(spec)
     if not polynomial.has(m):
         return []
-    found = [ClosedForm("polynomial", "solutions with m > 0 are the roots of this", natural(polynomial))]
-    found += [ClosedForm("m", "the solution with m > 0", *own) for own in physical_roots(spec, polynomial) or []]
+    forms = [ClosedForm("polynomial", "solutions with m > 0 are the roots of this", natural(polynomial))]
+    forms += [
+        ClosedForm("m", "the solution with m > 0", *solution) for solution in physical_roots(spec, polynomial) or []
+    ]
     curves = {}
     for parameter in spec.parameters:
         solved = (
@@ -92,14 +98,14 @@ def branches(spec: Spec) -> list[ClosedForm]:
         )
         if solved is not None:
             curves[parameter.name] = solved[0]
-            found.append(ClosedForm(f"{parameter.name}_of_m", f"the branch, as {parameter.name} for each m", solved[0]))
+            forms.append(ClosedForm(f"{parameter.name}_of_m", f"the branch, as {parameter.name} for each m", solved[0]))
     name = (
         next((name for name in ("lambda", "snr" if spec.low_rank else "alpha") if name in curves), None)
         if len(spec.interactions) == 1
         else None
     )
     folds = None if name is None else _spinodals(spec, name, curves[name])
-    return found + (_parametric(spec, polynomial) if folds is None else folds)
+    return forms + (_parametric(spec, polynomial) if folds is None else folds)
 
 
 def _spinodals(spec: Spec, name: str, curve: Expr) -> list[ClosedForm] | None:
@@ -107,11 +113,11 @@ def _spinodals(spec: Spec, name: str, curve: Expr) -> list[ClosedForm] | None:
     roots = physical_roots(spec, Mul(*vanishing_factors(height.diff(m), spec.species[0].prior.second_moment)), height)
     if roots is None:
         return None
-    found = []
+    forms = []
     for place, condition in roots:
         value = height.subs(m, place).expand()
-        found.append(ClosedForm("m_d", "the overlap at the spinodal", place, condition))
-        found.append(
+        forms.append(ClosedForm("m_d", "the overlap at the spinodal", place, condition))
+        forms.append(
             ClosedForm(
                 f"{name}_d",
                 "the spinodal",
@@ -119,8 +125,8 @@ def _spinodals(spec: Spec, name: str, curve: Expr) -> list[ClosedForm] | None:
                 condition,
             )
         )
-        found += _large_alpha(spec, value) if name == "lambda" else []
-    return found or [none(f"{name}_d", "the branch has no fold")]
+        forms += _large_alpha(spec, value) if name == "lambda" else []
+    return forms or [none(f"{name}_d", "the branch has no fold")]
 
 
 def _inverse_root(value: Expr) -> Expr:

@@ -1,4 +1,4 @@
-"""What a closed form is, and solving for one."""
+"""The record of a closed form, and the solution of an equation that is linear in one parameter."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from symbolic.theory.series import is_closed, simplest
 class ClosedForm:
     name: str
     about: str
-    # None where the condition is the whole statement, or where there is no such thing: its condition is false.
+    # This is None if the condition is the whole statement, or if the quantity does not exist (the condition is false).
     expression: Expr | None
     condition: Boolean = true
 
@@ -28,7 +28,7 @@ def none(name: str, about: str) -> ClosedForm:
 
 
 def in_units(spec: Spec, expression: Expr) -> Expr:
-    """λ is 1 where it only sets the unit."""
+    """Set λ = 1 where it only fixes the unit of the signal."""
     return expression.subs(lam, 1) if spec.noiseless or spec.ignores_lambda else expression
 
 
@@ -43,16 +43,17 @@ def solved_for(parameter: Parameter, equation: Expr, parameters: Sequence[Parame
         return None
     slope, constant = polynomial.all_coeffs()
     value = natural(simplest(-constant / slope).xreplace({dummy: node for node, dummy in inner.items()}))
-    bounds = (
-        [value - parameter.low] * parameter.low.is_finite + [parameter.high - value] * parameter.high.is_finite
-        if is_closed(value)
-        else []
-    )
+    bounds = []
+    if is_closed(value):
+        if parameter.low.is_finite:
+            bounds.append(value - parameter.low)
+        if parameter.high.is_finite:
+            bounds.append(parameter.high - value)
     return (root(value) if squared else value), all_positive(bounds, parameters)
 
 
 def _opaque(expression: Expr, symbol: Symbol) -> set[Expr]:
-    """Roots and integrals that do not hold the symbol, which polynomial algebra must leave alone."""
+    """The radicals and integrals that are free of the symbol, which polynomial algebra must treat as constants."""
     if expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer):
         return set().union(*(_opaque(part, symbol) for part in expression.args))
     is_opaque = not expression.is_Atom and not expression.has(symbol)

@@ -11,20 +11,22 @@ from typing import TypeVar
 import mpmath
 
 Result = TypeVar("Result")
-# Seconds between looks for a moment at which the work can be stopped safely.
-_RETRY = 0.005
+# Once time is up, the watcher checks at this interval, in seconds, whether the work can be stopped safely.
+_RETRY_SECONDS = 0.005
 
 
 class _OutOfTime(BaseException):
-    """Not an Exception, so that SymPy's own handlers let it through."""
+    """This is not an Exception, so that SymPy's own handlers let it through."""
 
 
 def _can_be_stopped(thread: int) -> bool:
-    """In a plain function of SymPy, and in no import: that would leave half a module behind."""
+    """Whether the thread is in a plain function of SymPy, and not in an import, which would be left half done."""
     stack = [frame.f_code for frame, _ in walk_stack(sys._current_frames()[thread])]
-    own = stack[: next((depth for depth, code in enumerate(stack) if code is within.__code__), 0)]
-    in_sympy = bool(own) and "sympy" in own[0].co_filename and not own[0].co_flags & inspect.CO_GENERATOR
-    return in_sympy and not any(code.co_name == "<module>" for code in own)
+    work_stack = stack[: next((depth for depth, code in enumerate(stack) if code is within.__code__), 0)]
+    in_sympy = (
+        bool(work_stack) and "sympy" in work_stack[0].co_filename and not work_stack[0].co_flags & inspect.CO_GENERATOR
+    )
+    return in_sympy and not any(code.co_name == "<module>" for code in work_stack)
 
 
 def within(seconds: float, work: Callable[[], Result]) -> Result | None:
@@ -40,7 +42,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result | None:
     def watch() -> None:
         wait = seconds
         while not finished.wait(wait):
-            wait = _RETRY
+            wait = _RETRY_SECONDS
             if _can_be_stopped(worker):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker), ctypes.py_object(_OutOfTime))
 

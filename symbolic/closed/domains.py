@@ -31,34 +31,36 @@ def where_true(relation: Relational, parameter: Parameter) -> Set | None:
     """The part of the parameter's domain in which a relation in it alone holds."""
     stand_in = Dummy(real=True)
     try:
-        found = solveset(relation.xreplace({parameter.symbol: stand_in}), stand_in, interval(parameter))
+        solutions = solveset(relation.xreplace({parameter.symbol: stand_in}), stand_in, interval(parameter))
     except (NotImplementedError, ValueError, TypeError):
         return None
-    return found if found is S.EmptySet or all(isinstance(part, Interval) for part in _parts(found)) else None
+    return (
+        solutions if solutions is S.EmptySet or all(isinstance(part, Interval) for part in _parts(solutions)) else None
+    )
 
 
-def _parts(found: Set) -> tuple[Set, ...]:
-    return found.args if isinstance(found, Union) else (found,)
+def _parts(subset: Set) -> tuple[Set, ...]:
+    return subset.args if isinstance(subset, Union) else (subset,)
 
 
 def all_positive(expressions: Iterable[Expr], parameters: Sequence[Parameter]) -> Boolean:
-    """The condition that every expression is positive, less what the domains already say."""
+    """The condition that every expression is positive, without what the parameters' domains already imply."""
     by_symbol = {parameter.symbol: parameter for parameter in parameters}
     allowed: dict[Symbol, Set] = {}
     rest = []
     for expression in expressions:
         relation = deciding_part(expression) > 0
         symbol = next(iter(relation.free_symbols)) if len(relation.free_symbols) == 1 else None
-        found = where_true(relation, by_symbol[symbol]) if symbol in by_symbol else None
-        if found is None:
+        subset = where_true(relation, by_symbol[symbol]) if symbol in by_symbol else None
+        if subset is None:
             rest.append(_isolated(relation, parameters))
         else:
-            allowed[symbol] = allowed.get(symbol, S.Reals) & found
-    return And(*rest, *(_as_condition(found, by_symbol[symbol]) for symbol, found in allowed.items()))
+            allowed[symbol] = allowed.get(symbol, S.Reals) & subset
+    return And(*rest, *(_as_condition(subset, by_symbol[symbol]) for symbol, subset in allowed.items()))
 
 
-def _as_condition(found: Set, parameter: Parameter) -> Boolean:
-    if found is S.EmptySet:
+def _as_condition(subset: Set, parameter: Parameter) -> Boolean:
+    if subset is S.EmptySet:
         return false
     symbol = parameter.symbol
     return Or(
@@ -67,13 +69,13 @@ def _as_condition(found: Set, parameter: Parameter) -> Boolean:
                 true if part.start == parameter.low else symbol > part.start,
                 true if part.end == parameter.high else symbol < part.end,
             )
-            for part in _parts(found)
+            for part in _parts(subset)
         )
     )
 
 
 def _isolated(relation: Boolean, parameters: Sequence[Parameter]) -> Boolean:
-    """α > …, where the relation is linear in an α with a slope of known sign."""
+    """The relation solved for an α, if it is linear in that α with a slope of known sign."""
     for parameter in reversed([p for p in parameters if is_alpha(p) and relation.has(p.symbol)]):
         symbol, slope = parameter.symbol, relation.lhs.diff(parameter.symbol).factor()
         if not slope.has(symbol) and slope != 0 and (side := deciding_part(slope)).is_number:
@@ -83,11 +85,11 @@ def _isolated(relation: Boolean, parameters: Sequence[Parameter]) -> Boolean:
 
 
 def ranges(condition: Boolean, parameters: Sequence[Parameter]) -> dict[Symbol, Set]:
-    """For each parameter, a set that holds it wherever the condition does."""
-    found = {parameter.symbol: interval(parameter) for parameter in parameters}
+    """For each parameter, a set that contains its value wherever the condition holds."""
+    allowed = {parameter.symbol: interval(parameter) for parameter in parameters}
     for relation in And.make_args(condition):
         for parameter in parameters:
             if isinstance(relation, Relational) and relation.free_symbols == {parameter.symbol}:
-                own = where_true(relation, parameter)
-                found[parameter.symbol] &= S.Reals if own is None else own
-    return found
+                subset = where_true(relation, parameter)
+                allowed[parameter.symbol] &= S.Reals if subset is None else subset
+    return allowed

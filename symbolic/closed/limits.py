@@ -40,15 +40,14 @@ def noiseless(spec: Spec) -> list[ClosedForm]:
     alpha, perfect = [p for p in spec.parameters if is_alpha(p)][-1], recovery(spec)
     name, single = alpha.name, spec.is_scalar and len(spec.interactions) == 1
     if perfect is None:
-        found = [none(f"{name}_r", "m = 1 is never stable"), none(f"{name}_P", NEVER_REACHED)] * (
-            len(spec.species) == 1
-        )
+        never = [none(f"{name}_r", "m = 1 is never stable"), none(f"{name}_P", NEVER_REACHED)]
+        forms = never if len(spec.species) == 1 else []
     elif perfect.slope == 0:
-        found = [ClosedForm(f"{name}_{tag}", about, S.Zero) for tag, about in (("s", EXISTS), ("r", STABLE))]
+        forms = [ClosedForm(f"{name}_{tag}", about, S.Zero) for tag, about in (("s", EXISTS), ("r", STABLE))]
     else:
         solved = solved_for(alpha, in_units(spec, perfect.slope) - 1, spec.parameters)
-        found = [] if solved is None else [ClosedForm(f"{name}_r", STABLE, *solved)]
-    known = {form.name: form for form in found}
+        forms = [] if solved is None else [ClosedForm(f"{name}_r", STABLE, *solved)]
+    known = {form.name: form for form in forms}
     if single and is_algebraic(spec):
         known = {**_extremes(spec), **known}
     elif single and not has_paramagnet(spec):
@@ -77,7 +76,10 @@ def _extremes(spec: Spec) -> dict[str, ClosedForm]:
 
 
 def code_limit(spec: Spec) -> list[ClosedForm]:
-    """p → ∞ at the rate R = p/α. Then mᵖ is 0 or 1, and f(1) = f(0) where the channel carries the entropy."""
+    """The limit p → ∞ at the rate R = p/α.
+
+    Then mᵖ is 0 or 1, and f(1) = f(0) at Shannon's bound, where the channel's capacity equals the entropy sent.
+    """
     (species, *others), (interaction, *more) = spec.species, spec.interactions
     prior, channel = species.prior, interaction.channel
     if (
@@ -91,13 +93,13 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
         or prior.second_moment != 1
     ):
         return []
-    # Ψ(s) needs no average over z at either end for additive noise, the only kind for which it closes.
-    unknown = written_averages.channel_average(channel, channel, KAPPA[0], (S.Zero, V) * 2) if channel.noise else None
-    if unknown is None or not is_closed(unknown):
+    # For additive noise Ψ(s) needs no average over z at either end. No other channel gives it a closed form.
+    potential = written_averages.channel_average(channel, channel, KAPPA[0], (S.Zero, V) * 2) if channel.noise else None
+    if potential is None or not is_closed(potential):
         return []
-    information = log(exp(2 * (unknown.subs(V, 0) - unknown.subs(V, lam**2))).factor()) / 2
+    information = log(exp(2 * (potential.subs(V, 0) - potential.subs(V, lam**2))).factor()) / 2
     entropy = -sum(weight * log(weight) for _, weight in prior.measure.atoms)
-    found = [
+    forms = [
         ClosedForm("capacity", "the bits that one observation carries", information / log(2)),
         ClosedForm(
             "R_code",
@@ -107,4 +109,4 @@ def code_limit(spec: Spec) -> list[ClosedForm]:
     ]
     solved = solved_for(spec.parameter("lambda"), exp(2 * information) - exp(2 * entropy) ** RATE, spec.parameters)
     about = "decoding at rate R succeeds above this"
-    return found + ([] if solved is None else [ClosedForm("lambda_code", about, solved[0])])
+    return forms + ([] if solved is None else [ClosedForm("lambda_code", about, solved[0])])

@@ -36,12 +36,12 @@ def _covering(allowed: Set) -> Expr | None:
 
 
 def coverings(condition: Boolean, parameters: Sequence[Parameter]) -> dict[Symbol, Expr]:
-    found = {symbol: _covering(allowed) for symbol, allowed in ranges(condition, parameters).items()}
-    return {symbol: cover for symbol, cover in found.items() if cover is not None}
+    covers = {symbol: _covering(allowed) for symbol, allowed in ranges(condition, parameters).items()}
+    return {symbol: cover for symbol, cover in covers.items() if cover is not None}
 
 
 def canonical(expression: Expr) -> Expr:
-    """Factor under roots, moduli and logarithms, where positive factors then come apart by themselves."""
+    """Factor the arguments of roots, absolute values and logarithms, so that SymPy splits off positive factors."""
     if expression.is_Atom or not isinstance(expression, Expr):
         return expression
     parts = [canonical(part) for part in expression.args]
@@ -105,10 +105,10 @@ def _is_root(expression: Expr) -> bool:
 def have_same_roots(claimed: Expr, derived: Expr, top: Expr, cover: dict[Symbol, Expr]) -> bool:
     """Whether two equations in 0 < m < top differ only by factors that cannot vanish there."""
     if claimed.is_rational_function(m) and derived.is_rational_function(m):
-        found = [
+        monic_factors = [
             {(f / f.as_poly(m).LC()).factor() for f in vanishing_factors(side, top)} for side in (claimed, derived)
         ]
-        return found[0] == found[1] and bool(found[0])
+        return monic_factors[0] == monic_factors[1] and bool(monic_factors[0])
     t = Dummy(positive=True)
     sides = _opaque_averages([side.xreplace({**cover, m: top * t / (1 + t)}) for side in (claimed, derived)])
     ratio = canonical(sides[0] / sides[1]).factor()

@@ -41,51 +41,56 @@ def test_instabilities_are_generated_and_proved(model, name, expected, claim):
 
 
 def test_thresholds_of_the_gaussian_model():
-    found = GAUSSIAN.thresholds()
-    assert found["lambda_c"].condition == (alpha > 1)
-    assert found["m"].expression == alpha / 2 - sqrt((alpha - 2) ** 2 + 4 / lam**2) / 2
-    assert [found[name].expression for name in ("alpha_s", "alpha_r", "alpha_P")] == [1, 2, 2]
+    thresholds = GAUSSIAN.thresholds()
+    assert thresholds["lambda_c"].condition == (alpha > 1)
+    assert thresholds["m"].expression == alpha / 2 - sqrt((alpha - 2) ** 2 + 4 / lam**2) / 2
+    assert [thresholds[name].expression for name in ("alpha_s", "alpha_r", "alpha_P")] == [1, 2, 2]
     # The series and the slope at onset agree with the explicit solution.
     assert (
         sympy.simplify(
             at(
-                found["m"].expression.diff(lam).subs(lam, 1 / sqrt(alpha - 1)) - found["dm_dlambda"].expression,
+                thresholds["m"].expression.diff(lam).subs(lam, 1 / sqrt(alpha - 1))
+                - thresholds["dm_dlambda"].expression,
                 alpha=5,
             )
         )
         == 0
     )
     exact = at(GAUSSIAN.derive()["map"], alpha=3, lam=2).series(m, 0, 4)
-    assert at(found["series"].expression.removeO(), alpha=3, lam=2) == exact.removeO()
+    assert at(thresholds["series"].expression.removeO(), alpha=3, lam=2) == exact.removeO()
 
 
 def test_thresholds_of_p3():
-    found = GAUSSIAN.at(p=3).thresholds(alpha=5, digits=30)
-    assert not found["lambda_c"].exists and not found["alpha_P"].exists and found["alpha_s"].expression == 3
-    assert found["m_d"].condition == (alpha > 3) and close(found["m_d"].value, "0.612574113277206889333702151856", 30)
-    assert close(found["lambda_d"].value, "1.54949960473378567912854321515", 30)
-    assert close(found["lambda_it"].value, "1.73552493720226887451371520646", 30)
-    assert sympy.simplify(found["lambda_d_large_alpha"].expression ** 2 - 8 / (2 * alpha - 7)) == 0
-    assert sympy.expand(found["lambda_of_m"].expression ** -2) == m**3 - alpha * m**2 + alpha * m - 1
+    thresholds = GAUSSIAN.at(p=3).thresholds(alpha=5, digits=30)
+    assert (
+        not thresholds["lambda_c"].exists and not thresholds["alpha_P"].exists and thresholds["alpha_s"].expression == 3
+    )
+    assert thresholds["m_d"].condition == (alpha > 3) and close(
+        thresholds["m_d"].value, "0.612574113277206889333702151856", 30
+    )
+    assert close(thresholds["lambda_d"].value, "1.54949960473378567912854321515", 30)
+    assert close(thresholds["lambda_it"].value, "1.73552493720226887451371520646", 30)
+    assert sympy.simplify(thresholds["lambda_d_large_alpha"].expression ** 2 - 8 / (2 * alpha - 7)) == 0
+    assert sympy.expand(thresholds["lambda_of_m"].expression ** -2) == m**3 - alpha * m**2 + alpha * m - 1
 
 
 def test_the_mixed_models_tricritical_point_and_spinodal_line():
-    found = GAUSSIAN.at(p=[2, 3]).thresholds()
-    assert found["alpha2_t"].expression == alpha1 and found["continuous"].condition == (alpha2 < alpha1)
+    thresholds = GAUSSIAN.at(p=[2, 3]).thresholds()
+    assert thresholds["alpha2_t"].expression == alpha1 and thresholds["continuous"].condition == (alpha2 < alpha1)
     fold = {
         "m": Rational("0.30494336495031939755616276352"),
         "lam": Rational("0.874751113056929668749697486557"),
     }
-    assert close(number(found["alpha1_d_of_m"].expression, **fold), 2, 25) and close(
-        number(found["alpha2_d_of_m"].expression, **fold), 4, 25
+    assert close(number(thresholds["alpha1_d_of_m"].expression, **fold), 2, 25) and close(
+        number(thresholds["alpha2_d_of_m"].expression, **fold), 4, 25
     )
 
 
 def test_ising_thresholds_and_the_code_limit(run_json):
-    found = {entry["name"]: entry for entry in run_json("thresholds")["thresholds"]}
-    assert (found["alpha_P"]["value"], found["alpha_s"]["expression"]) == ("1.27746314245983", "0")
-    assert sympy.sympify(found["lambda_code"]["expression"]) == sqrt(4 ** sympy.Symbol("R") - 1)
-    assert found["R_code"]["expression"] == found["capacity"]["expression"]
+    thresholds = {entry["name"]: entry for entry in run_json("thresholds")["thresholds"]}
+    assert (thresholds["alpha_P"]["value"], thresholds["alpha_s"]["expression"]) == ("1.27746314245983", "0")
+    assert sympy.sympify(thresholds["lambda_code"]["expression"]) == sqrt(4 ** sympy.Symbol("R") - 1)
+    assert thresholds["R_code"]["expression"] == thresholds["capacity"]["expression"]
 
 
 def test_skewness_sets_the_order():
