@@ -1,7 +1,7 @@
-"""The replica calculation at finite n, under the (m, q, Q) ansatz, for any prior and channel.
+"""The replica calculation at finite n, under the replica-symmetric ansatz (m, q, Q), for any prior and channel.
 
-It starts from the result of symbolic.expansion that only the second cumulant of the signal survives: the signals
-of the n + 1 replicas in one observation are Gaussian, with covariance λ² times the p-th power of their overlap.
+It starts from the result of symbolic.expansion that only the second cumulant of the signal survives: the signals of the
+n + 1 replicas in one observation are Gaussian, with covariance λ² times the p-th power of their overlap.
 """
 
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from symbolic.averages.calculus import KAPPA
 from symbolic.expansion.dense_limit import covariance
 from symbolic.models.spec import Interaction
 
-# The overlap of a student with the teacher, with another student, and with itself.
+# These are the overlaps of a student with the teacher, with another student, and with itself.
 OVERLAPS = (m, q, Q)
 
 
 class ReplicaMatrix(NamedTuple):
-    """A symmetric matrix over the teacher (index 0) and n students who are all alike."""
+    """A replica-symmetric matrix over the teacher (index 0) and n students."""
 
     teacher: Expr
     cross: Expr
@@ -45,7 +45,7 @@ def overlaps(teacher: Expr) -> ReplicaMatrix:
     return ReplicaMatrix(teacher, m, Q, q)
 
 
-# Conjugate to the overlaps. The diagonal is written r - A so that A alone is left once (Σx)² is decoupled.
+# This matrix is conjugate to the overlaps. Its diagonal is r - A, so that A alone is left once (Σx)² is decoupled.
 CONJUGATES = ReplicaMatrix(S.Zero, h, r - A, r)
 
 
@@ -64,13 +64,13 @@ def coupling_limit() -> Expr:
     return expand(replica_limit(coupling()))
 
 
-# Zⁿ, as a function of κ₀ = ln Z. The average of 1 is 1, so the limit of ln E[Zⁿ] is the average of its limit.
+# This is Zⁿ as a function of κ₀ = ln Z. Since E[1] = 1, the limit of ln E[Zⁿ]/n is the average of the limit.
 REPLICATED = exp(n * KAPPA[0])
 LOG_PARTITION = replica_limit(REPLICATED)
 
 
 def signal_covariance(interaction: Interaction, overlaps: Sequence[Expr]) -> Expr:
-    """That of two replicas' signals in one observation, given their overlap in each species."""
+    """The covariance of two replicas' signals in one observation, given their overlap in each species."""
     return covariance(Mul(*(overlaps[index] ** count for index, count in interaction.members)))
 
 

@@ -21,7 +21,7 @@ from symbolic.syntax.typography import spelled
 
 LAMBDA = Parameter("lambda", closed=(False, True))
 TEMPERATURE = Parameter("temperature", S.Zero, closed=(True, False), implicit=True)
-# ⟨α²⟩/⟨α⟩² of a model with classes, in which α is the mean. Only closed forms use it.
+# This is ⟨α²⟩/⟨α⟩² for a model with degree classes, in which α is the mean. Only closed forms use it.
 UNEVENNESS = Parameter("unevenness")
 Definition = TypeVar("Definition", Prior, Channel)
 
@@ -30,9 +30,9 @@ class Ansatz(Enum):
     """The replica theory that describes a model. Each has a class of equations and a class of problem."""
 
     BAYES_OPTIMAL = auto()
-    # For a student whose prior or channel is not the teacher's.
+    # The student's prior or channel is not the teacher's.
     REPLICA_SYMMETRIC = auto()
-    # For a student whose weight is exp(-(Σ loss + Σ penalty)/T).
+    # The student's weight is exp(-(Σ loss + Σ penalty)/T), at T > 0 or in the limit T → 0.
     FINITE_TEMPERATURE = auto()
     ZERO_TEMPERATURE = auto()
 
@@ -41,7 +41,7 @@ class Ansatz(Enum):
 class Species:
     name: str
     prior: Prior
-    # Its fraction of all vectors.
+    # This is its fraction of all vectors.
     share: Expr = S.One
     student: Prior | None = None
 
@@ -58,9 +58,9 @@ class Species:
 
 @dataclass(frozen=True)
 class Interaction:
-    # (index of a species, how many of its vectors one observation joins)
+    # Each pair is the index of a species, and the number of its vectors that one observation joins.
     members: tuple[tuple[int, Expr], ...]
-    # Observations per component of all vectors: α/p for one species.
+    # This is the number of observations per component of all vectors, which is α/p for one species.
     density: Expr
     channel: Channel
     student: Channel | None = None
@@ -74,13 +74,13 @@ class Interaction:
 class DegreeClass:
     """Vectors that are observed equally often."""
 
-    # Their α over the mean α, and their fraction of all vectors.
+    # These are their α divided by the mean α, and their fraction of all vectors.
     ratio: Expr
     share: Expr
 
     @cached_property
     def chance(self) -> Expr:
-        """That a given vector of an observation is one of them."""
+        """The probability that a given vector of an observation belongs to this class."""
         return self.ratio * self.share
 
 
@@ -91,14 +91,14 @@ class Spec:
     species: tuple[Species, ...]
     interactions: tuple[Interaction, ...]
     parameters: tuple[Parameter, ...]
-    # True once λ = ∞ has been taken: the channels are then their limits, and λ = 1.
+    # This is True once λ = ∞ has been taken. The channels are then their limits, and λ = 1.
     noiseless: bool = False
-    # Of a student whose weight is exp(-(Σ loss + Σ penalty)/T). The penalty is None if a student's prior stands for it.
+    # The student's weight is exp(-(Σ loss + Σ penalty)/T). The penalty is None if a student's prior replaces it.
     loss: Expr | None = None
     penalty: Expr | None = None
-    # True once T = 0 has been taken: the students' weights are then those at T = 1, and only their peaks count.
+    # This is True once T = 0 has been taken. The students' weights are then those at T = 1, of which only maxima count.
     minimizes: bool = False
-    # With uneven degrees, the classes into which the one species falls.
+    # With uneven degrees, the single species is divided into these classes.
     classes: tuple[DegreeClass, ...] = ()
 
     @property
@@ -115,7 +115,7 @@ class Spec:
     @property
     def regular(self) -> "Spec":
         """The model in which every vector has the mean α."""
-        kept = tuple(own for own in self.parameters if not (self.classes and own.name == UNEVENNESS.name))
+        kept = tuple(p for p in self.parameters if not (self.classes and p.name == UNEVENNESS.name))
         return replace(self, classes=(), parameters=kept)
 
     @property
@@ -137,7 +137,7 @@ class Spec:
 
     @property
     def signal_unit(self) -> Expr:
-        """What the signal of the equations is multiplied by, to be the real one: 0 or ∞ once λ has gone there."""
+        """The factor from the signal in the equations to the real one: 0 or ∞ in those limits of λ, and otherwise 1."""
         return oo if self.noiseless else S.Zero if self.low_rank else S.One
 
     @property
@@ -152,20 +152,28 @@ class Spec:
 
     @property
     def priors(self) -> list[Prior]:
-        """Those that are distributions."""
+        """The teacher's and the student's priors that are probability distributions, and not weights from a penalty."""
         return [
-            own for species in self.species for own in (species.prior, species.student) if own and not own.is_weight
+            prior
+            for species in self.species
+            for prior in (species.prior, species.student)
+            if prior and not prior.is_weight
         ]
 
     @property
     def channels(self) -> list[Channel]:
-        return [own for part in self.interactions for own in (part.channel, part.student) if own and not own.is_weight]
+        return [
+            channel
+            for part in self.interactions
+            for channel in (part.channel, part.student)
+            if channel and not channel.is_weight
+        ]
 
     @cached_property
     def ignores_lambda(self) -> bool:
         if self.low_rank or self.loss is not None:
             return self.low_rank
-        # A student who misreads exact observations misreads them differently at each scale.
+        # With exact observations and a mismatched channel, the student's error depends on the scale of the signal.
         misread = any(
             k.student not in (None, k.channel) and bool(k.channel.outputs[-1].branches) for k in self.interactions
         )
@@ -183,13 +191,16 @@ class Spec:
         wanted = re.sub(r"^(alpha|snr)_(\d)", r"\1\2", {"lam": "lambda"}.get(wanted, wanted))
         role, _, bare = wanted.rpartition("_")
         short = re.sub("_(prior|channel)", "", wanted)
-        candidates = [wanted, wanted.lower(), short, wanted[:-1] * (wanted in ("alpha1", "snr1"))]
+        candidates = [wanted, wanted.lower(), short]
+        if wanted in ("alpha1", "snr1"):
+            candidates.append(wanted.removesuffix("1"))
         owners: dict[str, list[Prior | Channel]] = {
             "prior": [s.prior for s in self.species],
             "channel": [i.channel for i in self.interactions],
         }
-        if self.penalty is not None and len(strengths := self.penalty.free_symbols - {symbols.x}) == 1:
-            candidates += [strengths.pop().name] * (wanted == "penalty")
+        strengths = set() if self.penalty is None else self.penalty.free_symbols - {symbols.x}
+        if wanted == "penalty" and len(strengths) == 1:
+            candidates.append(strengths.pop().name)
         if any(p.name == bare for definition in owners.get(role, []) for p in definition.parameters):
             candidates.append(bare)
         # A name that several parts share means the one the user gave a value to, or else the channel's.
@@ -209,25 +220,25 @@ class Spec:
         return self._adjustable(wanted).name
 
     def _adjustable(self, name: str) -> Parameter:
-        if (found := self.parameter(name)).name == UNEVENNESS.name and self.classes:
+        if (parameter := self.parameter(name)).name == UNEVENNESS.name and self.classes:
             raise InputError("the unevenness follows from the degrees; change those")
-        return found
+        return parameter
 
     def with_loads_named(self, name: str) -> "Spec":
-        """As "snr" for the low-rank limit, and as "alpha" for the model that it is the limit of."""
+        """Rename each α: to "snr" for the low-rank limit, or to "alpha" for the model that it is the limit of."""
         loads = {
-            own: replace(own, name=name + re.sub(r"\D", "", own.name), value=None, is_snr=name == "snr")
-            for own in self.parameters
-            if is_alpha(own)
+            p: replace(p, name=name + re.sub(r"\D", "", p.name), value=None, is_snr=name == "snr")
+            for p in self.parameters
+            if is_alpha(p)
         }
-        for taken in {new.name for new in loads.values()} & {own.name for own in self.parameters if own not in loads}:
+        for taken in {new.name for new in loads.values()} & {p.name for p in self.parameters if p not in loads}:
             raise InputError(f"the low-rank limit has a parameter {taken} of its own; give yours another name")
         mapping = {old.symbol: new.symbol for old, new in loads.items()}
         return replace(
             self,
-            species=tuple(replace(own, share=own.share.xreplace(mapping)) for own in self.species),
-            interactions=tuple(replace(own, density=own.density.xreplace(mapping)) for own in self.interactions),
-            parameters=tuple(loads.get(own, own) for own in self.parameters),
+            species=tuple(replace(kind, share=kind.share.xreplace(mapping)) for kind in self.species),
+            interactions=tuple(replace(part, density=part.density.xreplace(mapping)) for part in self.interactions),
+            parameters=tuple(loads.get(p, p) for p in self.parameters),
         )
 
     def at(self, values: Mapping[str, NumberLike | None]) -> "Spec":
@@ -241,10 +252,9 @@ class Spec:
 
     def at_order(self, order: int) -> "Spec":
         """A model with symbolic p, at this p."""
-        (own,) = self.interactions
-        return replace(
-            self, interactions=(replace(own, members=((0, S(order)),), density=own.density.subs(symbols.p, order)),)
-        )
+        (interaction,) = self.interactions
+        density = interaction.density.subs(symbols.p, order)
+        return replace(self, interactions=(replace(interaction, members=((0, S(order)),), density=density),))
 
     def with_parameter(self, new: Parameter) -> "Spec":
         return self._rewritten({}, tuple(new if p.name == new.name else p for p in self.parameters))
@@ -256,7 +266,7 @@ class Spec:
         return self._rewritten({old.symbol: new.symbol}, tuple(new if p == old else p for p in self.parameters))
 
     def resolved(self, varying: Iterable[str] = ()) -> "Spec":
-        """The model to derive from: defaults and values at the end of their domain, λ = ∞ and T = 0 too, are put in."""
+        """The model to derive from, with defaults and values at the end of a domain (λ = ∞, T = 0) substituted."""
         free = {self.parameter(name).name for name in varying}
         # A value that means a limit must not stay on a parameter that varies.
         spec = self.at({name: None for name in free if name == "lambda" or self.loss is not None})
@@ -305,7 +315,7 @@ class Spec:
 
     @cached_property
     def structure(self) -> "Spec":
-        """The model without the values that leave its equations unchanged: the key under which they are kept."""
+        """The model without the values that leave its equations unchanged, which is their cache key."""
         blank = tuple(replace(p, value=None) if p.symbol == lam or is_alpha(p) else p for p in self.parameters)
         return replace(self, parameters=blank)
 
@@ -317,8 +327,8 @@ class Spec:
         def update(definition: Any) -> Any:
             if definition is None:
                 return None
-            own = tuple(current[p.name] for p in definition.parameters if p.name in current)
-            return definition if own == definition.parameters else definition.rewritten(mapping, own)
+            updated = tuple(current[p.name] for p in definition.parameters if p.name in current)
+            return definition if updated == definition.parameters else definition.rewritten(mapping, updated)
 
         return replace(
             self,
@@ -337,7 +347,7 @@ def is_alpha(parameter: Parameter) -> bool:
 
 
 def growing_sides(cost: Expr, variable: Symbol, parameters: Iterable[Parameter]) -> list[bool]:
-    """Whether it tends to +∞ below, and above."""
+    """Whether the cost tends to +∞ as the variable goes to -∞, and as it goes to +∞."""
     values = typical_values(parameters)
     pieces = smooth_pieces(cost, variable, -oo, oo, values)
     return [limit(pieces[k].formula.subs(values), variable, end) == oo for k, end in ((0, -oo), (-1, oo))]
@@ -352,7 +362,7 @@ def assemble(species: list[Species], interactions: list[Interaction], alphas: li
     parameters = {parameter.name: parameter for parameter in (*alphas, LAMBDA)}
     done: dict[tuple[str, Any], Any] = {}
 
-    def own(definition: Definition | None, role: str, number: int) -> Any:
+    def with_unique_names(definition: Definition | None, role: str, number: int) -> Any:
         if definition is None or (role, definition) in done:
             return done.get((role, definition))
         renamed = []
@@ -368,17 +378,25 @@ def assemble(species: list[Species], interactions: list[Interaction], alphas: li
 
     def name_priors() -> list[Species]:
         return [
-            replace(s, prior=own(s.prior, "prior", i), student=own(s.student, "student_prior", i))
+            replace(
+                s,
+                prior=with_unique_names(s.prior, "prior", i),
+                student=with_unique_names(s.student, "student_prior", i),
+            )
             for i, s in enumerate(species, 1)
         ]
 
     def name_channels() -> list[Interaction]:
         return [
-            replace(k, channel=own(k.channel, "channel", i), student=own(k.student, "student_channel", i))
+            replace(
+                k,
+                channel=with_unique_names(k.channel, "channel", i),
+                student=with_unique_names(k.student, "student_channel", i),
+            )
             for i, k in enumerate(interactions, 1)
         ]
 
-    # A value the user stated has the first claim on a plain name; otherwise the channel has.
+    # A parameter that the user stated gets the plain name first; otherwise the channel's parameter does.
     stated = {
         p.name for s in species for prior in (s.prior, s.student) if prior for p in prior.parameters if not p.implicit
     }
