@@ -51,8 +51,10 @@ class BayesOptimal(Writer):
         prior, tag, strength = self.spec.species[index].prior, self.species_tag(index), self.of_species(r, index)
         # On the Nishimori line E[f²] = E[x₀ f], and the second is the customary form.
         polynomials = (KAPPA[0], TEACHER[1] * KAPPA[1], KAPPA[2] ** 2)
-        values = [written_averages.prior_average(prior, prior, own, (strength,) * 3) for own in polynomials]
-        means = [prior_mean(own, tag) for own in polynomials]
+        values = [
+            written_averages.prior_average(prior, prior, polynomial, (strength,) * 3) for polynomial in polynomials
+        ]
+        means = [prior_mean(polynomial, tag) for polynomial in polynomials]
         return self._triple(("psi", "M"), tag, values, means, self.equations.priors[index], strength, strength, S.One)
 
     def fields(self, index: int) -> tuple[Expr, Expr]:
@@ -69,10 +71,10 @@ class BayesOptimal(Writer):
             return self._triple(("Psi", "G"), tag, values, values, averages, s, at, S.One)
         fields, units = self.fields(index) * 2, [lam ** (2 * k) for k in range(3)]
         values = [
-            written_averages.channel_average(channel, channel, unit * own, fields)
-            for unit, own in zip(units, polynomials, strict=True)
+            written_averages.channel_average(channel, channel, unit * polynomial, fields)
+            for unit, polynomial in zip(units, polynomials, strict=True)
         ]
-        means = [unit * channel_mean(own, tag) for unit, own in zip(units, polynomials, strict=True)]
+        means = [unit * channel_mean(polynomial, tag) for unit, polynomial in zip(units, polynomials, strict=True)]
         return self._triple(("Psi", "G"), tag, values, means, averages, s, at, lam**2)
 
     def _triple(
@@ -93,13 +95,13 @@ class BayesOptimal(Writer):
         formulas = []
         for k, (name, function, value, mean) in enumerate(zip(names, functions, values, means, strict=True)):
             self.define(averages, KAPPA[k] ** (2 if k else 1), function(at), value.subs(variable, at), unit**k)
-            doubled = [2 * _function(potential, tag, primes=1)(variable)] * (k == 1)
+            doubled = [2 * _function(potential, tag, primes=1)(variable)] if k == 1 else []
             sides = tuple(dict.fromkeys((function(variable), *doubled, mean, *if_readable(value))))
             formulas.append(Formula(name, Function(name)(variable), value, sides))
         return _Triple(*formulas)
 
     def in_full(self, formula: Formula) -> Formula:
-        """With the model's own functions put in as a last side, if that is short."""
+        """The formula with the model's explicit functions substituted as a last side, if that is short."""
         return explicit(formula.name, formula.left, formula.expression, *formula.sides[1:])
 
 
@@ -109,11 +111,18 @@ def _nishimori_identities(writer: Writer) -> Iterator[Line]:
         yield line(prior_mean(polynomial, tags[0]), prior_mean(nishimori(polynomial), tags[0]))
     # The teacher's Z integrates to 1 over y, so Z''/Z averages to 0.
     paired = TEACHER[1] * KAPPA[1]
-    yield line(*(channel_mean(own, tags[1]) for own in (paired, nishimori(paired), nishimori(paired - TEACHER[2]))))
+    yield line(
+        *(
+            channel_mean(polynomial, tags[1])
+            for polynomial in (paired, nishimori(paired), nishimori(paired - TEACHER[2]))
+        )
+    )
 
 
 def free_energy_step(writer: BayesOptimal) -> Step:
-    fields = [f"$s = {as_latex(writer.shown(own.coordinates[0] / lam2))}$" for own in writer.equations.channels]
+    fields = [
+        f"$s = {as_latex(writer.shown(averages.coordinates[0] / lam2))}$" for averages in writer.equations.channels
+    ]
     moments = []
     for index in range(0 if writer.spec.low_rank else len(fields)):
         slope, width = writer.fields(index)
@@ -136,10 +145,10 @@ def free_energy_step(writer: BayesOptimal) -> Step:
 
 
 def state_step(writer: BayesOptimal) -> Step:
-    own, strengths, overlaps = writer.equations, list[Formula](), list[Formula]()
+    system, strengths, overlaps = writer.equations, list[Formula](), list[Formula]()
     for index, (strength, overlap) in enumerate(zip(writer.of_each(r), writer.of_each(m), strict=True)):
-        strengths.append(writer.in_full(writer.formula(strength.name, strength, own.image[index])))
-        overlaps.append(writer.formula(overlap.name, overlap, own.overlap_values[own.overlaps[index][m]]))
+        strengths.append(writer.in_full(writer.formula(strength.name, strength, system.image[index])))
+        overlaps.append(writer.formula(overlap.name, overlap, system.overlap_values[system.overlaps[index][m]]))
     parts: list[Part] = [
         "The slopes of the potentials are",
         *(triple.response for triple in writer.triples),

@@ -21,9 +21,9 @@ from symbolic.printing.names import latex_name
 from symbolic.printing.polishing import polished
 from symbolic.printing.steps import Formula, Line, Step, in_words, line
 
-# Displayed in place of z, which a channel's definition uses and a derivation keeps for the Gaussian variable.
+# The signal is displayed as ζ. A channel's definition calls it z, which a derivation uses for the Gaussian variable.
 SIGNAL = Symbol("zeta", real=True)
-# A longer product of components is written with Π.
+# A product of more components than this is written with Π, to keep the line short.
 _WRITTEN_FACTORS = 4
 
 
@@ -33,18 +33,18 @@ def inside(variable: Symbol, low: Expr, high: Expr) -> Boolean:
 
 def _density(atoms: Iterable[tuple[Expr, Expr]], pieces: Iterable[Piece]) -> Expr:
     spikes = (weight * DiracDelta(x - place) for place, weight in atoms)
-    return Add(*spikes, *(Piecewise((own.formula, inside(x, own.low, own.high)), (0, True)) for own in pieces))
+    return Add(*spikes, *(Piecewise((piece.formula, inside(x, piece.low, piece.high)), (0, True)) for piece in pieces))
 
 
 def _joined(pieces: Sequence[Piece]) -> list[Piece]:
-    """Each piece of x > 0 that has its mirror image, as one formula in |x|."""
-    found = list(pieces)
-    for piece in (own for own in pieces if own.low == 0):
+    """The pieces, with each one on x > 0 and its mirror image merged into one formula in |x|."""
+    merged = list(pieces)
+    for piece in (candidate for candidate in pieces if candidate.low == 0):
         mirror = Piece(piece.formula.subs(x, -x), -piece.high, piece.low)
-        if mirror in found:
-            found.remove(mirror)
-            found[found.index(piece)] = Piece(piece.formula.subs(x, Abs(x)), mirror.low, piece.high)
-    return found
+        if mirror in merged:
+            merged.remove(mirror)
+            merged[merged.index(piece)] = Piece(piece.formula.subs(x, Abs(x)), mirror.low, piece.high)
+    return merged
 
 
 def _distribution(name: str, left: Expr, prior: Prior) -> Formula:
@@ -53,7 +53,7 @@ def _distribution(name: str, left: Expr, prior: Prior) -> Formula:
 
 
 def is_mirrored(channel: Channel) -> bool:
-    """Whether y = ±1, and the chance of y at the signal z is that of +1 at yz."""
+    """Whether y = ±1, with P(y | z) = P(+1 | yz)."""
     measures = {output.value: output.measure for output in channel.outputs}
     if set(measures) != {1, -1}:
         return False
@@ -61,28 +61,29 @@ def is_mirrored(channel: Channel) -> bool:
     for sign, measure in ((1, measures[1]), (-1, measures[-1].reflected())):
         for piece in measure.pieces:
             differences[piece.low, piece.high] += sign * piece.formula
-    return all(own.rewrite(exp).together().as_numer_denom()[0].expand() == 0 for own in differences.values())
+    return all(gap.rewrite(exp).together().as_numer_denom()[0].expand() == 0 for gap in differences.values())
 
 
-def _law(channel: Channel, name: str, law: Function) -> Formula:
+def _density_or_poisson(channel: Channel, name: str, p_out: Function) -> Formula:
     if channel.density is not None:
         formula = Piecewise((channel.density.formula, inside(y, *channel.density.ends)), (0, True))
         shown = polished(formula)
     else:
         assert channel.rate is not None
         formula = shown = channel.rate**y * exp(-channel.rate) / factorial(y)
-    return Formula(name, law(y, z), formula, (law(Given(y, SIGNAL)), shown.xreplace({z: SIGNAL})))
+    return Formula(name, p_out(y, z), formula, (p_out(Given(y, SIGNAL)), shown.xreplace({z: SIGNAL})))
 
 
 def _likelihoods(channel: Channel, tag: str, student: bool = False) -> Iterator[Formula]:
-    name, law = "student_" * student + f"likelihood{tag}", Function("P_out" + tag + "_tilde" * student)
+    name = f"student_likelihood{tag}" if student else f"likelihood{tag}"
+    p_out = Function(f"P_out{tag}_tilde" if student else f"P_out{tag}")
     if channel.noise is not None:
-        noise = _distribution(name, law(y, z), channel.noise)
-        sides = (law(Given(y, SIGNAL)), noise.shown.subs(x, y - SIGNAL))
-        yield Formula(name, law(y, z), noise.expression.subs(x, y - z), sides)
+        noise = _distribution(name, p_out(y, z), channel.noise)
+        sides = (p_out(Given(y, SIGNAL)), noise.shown.subs(x, y - SIGNAL))
+        yield Formula(name, p_out(y, z), noise.expression.subs(x, y - z), sides)
         return
     if channel.density is not None or channel.rate is not None:
-        yield _law(channel, name, law)
+        yield _density_or_poisson(channel, name, p_out)
     noise = sqrt(channel.blur) * u
     if channel.function is not None:
         shown = channel.function.xreplace({z: SIGNAL + noise})
@@ -90,9 +91,9 @@ def _likelihoods(channel: Channel, tag: str, student: bool = False) -> Iterator[
     folded = is_mirrored(channel)
     for index, (value, chance) in enumerate(channel.chances):
         shown = chance.xreplace({z: (y if folded else 1) * (SIGNAL + noise)})
-        sides = (law(Given(y if folded else value, SIGNAL)), GaussianAverage(shown, u) if noise != 0 else shown)
+        sides = (p_out(Given(y if folded else value, SIGNAL)), GaussianAverage(shown, u) if noise != 0 else shown)
         hidden = folded and value != 1
-        yield Formula(f"{name}_{index + 1}", law(value, z), chance.xreplace({z: z + noise}), () if hidden else sides)
+        yield Formula(f"{name}_{index + 1}", p_out(value, z), chance.xreplace({z: z + noise}), () if hidden else sides)
 
 
 def _costs(spec: Spec) -> Iterator[Formula]:
@@ -107,7 +108,7 @@ def _signal(writer: Writer, index: int) -> Line:
     members, several = writer.spec.interactions[index].members, len(writer.spec.species) > 1
     product: Expr = Mark(r"F_{\mu}")
     for species, count in members:
-        component = r"x_{j\mu}" + rf"^{{({species + 1})}}" * several
+        component = r"x_{j\mu}" + (rf"^{{({species + 1})}}" if several else "")
         if count.is_Integer and count <= _WRITTEN_FACTORS:
             product = Mark(" ".join([product.name, *(component.replace("j", str(j + 1)) for j in range(count))]))
         else:
@@ -115,7 +116,7 @@ def _signal(writer: Writer, index: int) -> Line:
     return line(Mark(r"\zeta" + writer.superscript(index)), lam / sqrt(RANK) * over(r"\sum_{\mu=1}^{M}", product))
 
 
-def _census(writer: Writer) -> str:
+def _observation_counts(writer: Writer) -> str:
     spec = writer.spec
     if len(spec.species) == 1:
         counts = [
@@ -127,7 +128,7 @@ def _census(writer: Writer) -> str:
     return f"The species make up the fractions {shares} of them, and the observations per component number {densities}."
 
 
-def _key(letters: Mapping[str, str]) -> str:
+def _legend(letters: Mapping[str, str]) -> str:
     entries = [f"${latex_name(letter)}$ for {re.sub('[^A-Za-z0-9]', ' ', name)}" for name, letter in letters.items()]
     return f" We write {in_words(entries)}." if entries else ""
 
@@ -159,11 +160,11 @@ def model_step(writer: Writer, letters: Mapping[str, str]) -> Step:
         ),
     ]
     opening = (
-        f"There are $N$ vectors of $M$ components $x$, with $N \\gg M \\gg 1$. {_census(writer)} With $F_{{\\mu}}$ "
-        "either 1 or random of mean 0 and variance 1, the signal that its vectors give an observation is"
+        f"There are $N$ vectors of $M$ components $x$, with $N \\gg M \\gg 1$. {_observation_counts(writer)} With "
+        "$F_{\\mu}$ either 1 or random of mean 0 and variance 1, the signal that its vectors give an observation is"
     )
-    laws = "Components follow the prior $P$, and an observation $y$ follows the channel $P_{\\mathrm{out}}$."
-    laws += "".join(f" {note}" for applies, note in notes if applies) + _key(letters)
+    description = "Components follow the prior $P$, and an observation $y$ follows the channel $P_{\\mathrm{out}}$."
+    description += "".join(f" {note}" for applies, note in notes if applies) + _legend(letters)
     return Step(
-        "The model", (opening, *(_signal(writer, k) for k in range(len(spec.interactions))), laws, *definitions)
+        "The model", (opening, *(_signal(writer, k) for k in range(len(spec.interactions))), description, *definitions)
     )

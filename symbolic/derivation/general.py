@@ -1,4 +1,4 @@
-"""The steps under the (m, q, Q) ansatz with no replicas left: the free energy, saddle points and the replicon."""
+"""The replica-symmetric steps at n → 0: the free energy, the saddle point and the de Almeida-Thouless condition."""
 
 from sympy import Add, Derivative, Expr, Function, Matrix, Symbol
 
@@ -21,9 +21,10 @@ _KINK_SURVIVES = (
 
 def limit_step(writer: General) -> Step:
     spec = writer.spec
-    terms = [own.share * Function(f"S{writer.species_tag(i)}")(n) for i, own in enumerate(spec.species)]
-    terms += [own.density * Function(f"I{writer.tag(k)}")(n) for k, own in enumerate(spec.interactions)]
+    terms = [species.share * Function(f"S{writer.species_tag(i)}")(n) for i, species in enumerate(spec.species)]
+    terms += [part.density * Function(f"I{writer.tag(k)}")(n) for k, part in enumerate(spec.interactions)]
     limit = over(r"\lim_{n \to 0}", Add(*terms) / n)
+    general = [] if spec.minimizes else [limit]
     slopes = [*writer.of_priors("Phi_in", KAPPA[0]), *writer.of_channels("Phi_out", KAPPA[0])]
     return Step(
         "The limit of no replicas",
@@ -32,9 +33,7 @@ def limit_step(writer: General) -> Step:
             *slopes,
             "Weighted by the numbers of components and of observations, they give the replica-symmetric free energy "
             "$f$ per component.",
-            writer.formula(
-                "rs_free_entropy", -Symbol("f"), writer.equations.free_entropy, *[limit] * (not spec.minimizes)
-            ),
+            writer.formula("rs_free_entropy", -Symbol("f"), writer.equations.free_entropy, *general),
         ),
     )
 
@@ -48,7 +47,8 @@ def low_rank_step(writer: General) -> Step:
     for index, averages in enumerate(writer.equations.channels):
         tag, signals = writer.tag(index), map(writer.shown, averages.coordinates)
         slopes = (averages.differentiate(KAPPA[0], k) for k in range(len(averages.coordinates)))
-        names = {own: Symbol(name + tag) for name, own in CHANNEL_AVERAGES.items()} | {KAPPA[2]: -Symbol("chi" + tag)}
+        names = {polynomial: Symbol(name + tag) for name, polynomial in CHANNEL_AVERAGES.items()}
+        names[KAPPA[2]] = -Symbol("chi" + tag)
         first_order = Add(*(signal * slope.xreplace(names) for signal, slope in zip(signals, slopes, strict=True)))
         left = over(r"\lim_{n \to 0}", Function(f"I{tag}")(n) / (n * lam**2))
         terms.append(Formula(f"low_rank{tag}", Symbol(f"Phi_out{tag}"), first_order, (left, first_order)))
@@ -67,17 +67,19 @@ def low_rank_step(writer: General) -> Step:
 
 
 def saddle_point_step(writer: General) -> Step:
-    own, overlaps = writer.equations, []
-    for index, averages in enumerate(own.priors):
-        for dummy in own.overlaps[index].values():
-            polynomial, left = own.overlap_values[dummy].xreplace(averages.polynomials), writer.plain[dummy]
+    system, overlaps = writer.equations, []
+    for index, averages in enumerate(system.priors):
+        for dummy in system.overlaps[index].values():
+            polynomial, left = system.overlap_values[dummy].xreplace(averages.polynomials), writer.plain[dummy]
             general = prior_mean(polynomial, writer.species_tag(index))
             overlaps.append(explicit(f"rs_{left.name}", left, writer.prior(index, polynomial), general))
     hats = [
         formula for name, polynomial in CHANNEL_AVERAGES.items() for formula in writer.of_channels(name, polynomial)
     ]
-    lefts = [writer.plain[unknown] for unknown in own.unknowns]
-    conjugates = [writer.formula(f"rs_{left.name}", left, entry) for left, entry in zip(lefts, own.image, strict=True)]
+    lefts = [writer.plain[unknown] for unknown in system.unknowns]
+    conjugates = [
+        writer.formula(f"rs_{left.name}", left, entry) for left, entry in zip(lefts, system.image, strict=True)
+    ]
     return Step(
         "The saddle-point equations",
         (
@@ -96,8 +98,8 @@ def saddle_point_step(writer: General) -> Step:
 
 def _with_primes(expression: Expr) -> Expr:
     return expression.replace(
-        lambda own: isinstance(own, Derivative) and len(own.expr.args) == 1,
-        lambda own: Call(primed(own.expr.func.__name__, own.derivative_count), *own.expr.args),
+        lambda node: isinstance(node, Derivative) and len(node.expr.args) == 1,
+        lambda node: Call(primed(node.expr.func.__name__, node.derivative_count), *node.expr.args),
     )
 
 
@@ -108,14 +110,16 @@ def _replicon_in_general(writer: General) -> list[Expr]:
         covariance, score, response = (name + writer.tag(index) for name in ("C", "q_hat", "E_out"))
         change = conjugate_response(Function(covariance)(*shared), shared, Symbol(score), Symbol(response))
         matrix += interaction.density * change.applyfunc(_with_primes)
-    weights = [Symbol(f"E_in{writer.species_tag(i)}") / own.share for i, own in enumerate(writer.spec.species)]
+    weights = [Symbol(f"E_in{writer.species_tag(i)}") / species.share for i, species in enumerate(writer.spec.species)]
     return list(Matrix.diag(*weights) * matrix)
 
 
 def replicon_step(writer: General) -> Step:
     squares = [*writer.of_priors("E_in", KAPPA[2] ** 2), *writer.of_channels("E_out", KAPPA[2] ** 2)]
     entries = zip(writer.pairs(), writer.equations.replicon, _replicon_in_general(writer), strict=True)
-    replicon = [writer.formula(f"replicon{tag}", Symbol(f"Lambda{tag}"), entry, own) for tag, entry, own in entries]
+    replicon = [
+        writer.formula(f"replicon{tag}", Symbol(f"Lambda{tag}"), entry, general) for tag, entry, general in entries
+    ]
     condition = "its largest eigenvalue is below 1." if len(replicon) > 1 else "$\\Lambda < 1$."
     return Step(
         "Stability of replica symmetry",

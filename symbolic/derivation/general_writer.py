@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sympy import Expr, Symbol, expand
 
-from symbolic.algebra.symbols import A, h, lam, r, z
+from symbolic.algebra.symbols import lam, z
 from symbolic.averages.calculus import C_M, C_Q, C_SELF, KAPPA, channel_fields
 from symbolic.derivation.writer import Writer, channel_mean, explicit, prior_mean
 from symbolic.models.spec import Spec
@@ -23,9 +23,9 @@ class General(Writer):
 
     def prior(self, index: int, polynomial: Expr) -> Expr:
         species = self.spec.species[index]
-        conjugates = (self.of_species(h, index), self.of_species(r, index), self.of_species(A, index))
+        field, noise, precision = (self.of_species(name, index) for name in self.equations.conjugate_names)
         return written_averages.prior_average(
-            species.prior, species.student or species.prior, polynomial, conjugates, self.spec.minimizes
+            species.prior, species.student or species.prior, polynomial, (field, noise, precision), self.spec.minimizes
         )
 
     def fields(self, index: int) -> tuple[Expr, Expr, Expr, Expr]:
@@ -39,11 +39,15 @@ class General(Writer):
         return teacher.diff(z), _in_lambda(teacher_width), student.diff(z), _in_lambda(width)
 
     def channel(self, index: int, polynomial: Expr) -> Expr:
-        own = self.spec.interactions[index]
+        interaction = self.spec.interactions[index]
         if (limit := self.in_the_limit(index, polynomial)) is not None:
             return limit
         return written_averages.channel_average(
-            own.channel, own.student or own.channel, polynomial, self.fields(index), self.spec.minimizes
+            interaction.channel,
+            interaction.student or interaction.channel,
+            polynomial,
+            self.fields(index),
+            self.spec.minimizes,
         )
 
     def of_priors(self, name: str, polynomial: Expr) -> Iterator[Formula]:

@@ -16,21 +16,23 @@ from symbolic.printing.steps import Formula, Line, Step, line
 from symbolic.theory.written_minimizers import envelope_derivative
 
 
-def _by_cases(own: Proximal, k: int, field: Expr, of_value: Callable[[Expr], Expr] = lambda value: value) -> Expr:
+def _by_cases(operator: Proximal, k: int, field: Expr, of_value: Callable[[Expr], Expr] = lambda value: value) -> Expr:
     """A derivative of the envelope at this field, as it is displayed: each case with both of its ends."""
-    ends = pairwise((-oo, *(cut.factor() for cut in own.cuts), oo))
-    values = (of_value(regime.jets(k)[k].subs(regime.field, field)).factor() for regime in own.regimes)
+    ends = pairwise((-oo, *(cut.factor() for cut in operator.cuts), oo))
+    values = (of_value(regime.jets(k)[k].subs(regime.field, field)).factor() for regime in operator.regimes)
     cases = [(with_sign_inside(value), inside(field, *limits)) for value, limits in zip(values, ends, strict=True)]
-    return Piecewise(*cases, evaluate=False) if own.cuts else cases[0][0]
+    return Piecewise(*cases, evaluate=False) if operator.cuts else cases[0][0]
 
 
-def _of_penalty(own: Proximal, tag: str) -> Iterator[Formula | Line]:
+def _of_penalty(operator: Proximal, tag: str) -> Iterator[Formula | Line]:
     objective = Function("penalty")(x) + A * x**2 / 2 - B * x
     general = (over(r"\mathrm{argmin}_{x}", objective), Derivative(named(f"f_in{tag}"), B))
     for k, name in enumerate(("f_in", "v_in"), 1):
         left = Function(name + tag)(B, A)
-        if own.closes:
-            yield Formula(name + tag, left, envelope_derivative(own, k), (left, general[k - 1], _by_cases(own, k, B)))
+        if operator.closes:
+            yield Formula(
+                name + tag, left, envelope_derivative(operator, k), (left, general[k - 1], _by_cases(operator, k, B))
+            )
         else:
             yield line(left, general[k - 1])
 
@@ -41,22 +43,22 @@ def _of_loss(student: Channel, tag: str) -> Iterator[Formula | Line]:
     left, nearest = Function(f"g_out{tag}")(y, omega, V), Mark(r"\hat{\zeta}")
     yield line(nearest, over(r"\mathrm{argmin}_{\zeta}", objective))
     operators = [proximal(output.measure, omega) for output in outputs]
-    if not all(own.closes for own in operators):
+    if not all(operator.closes for operator in operators):
         yield line(left, (nearest - omega) / V)
         return
     cases = [
         (
-            envelope_derivative(own, 1).subs(omega, omega - y * int(output.is_additive)),
+            envelope_derivative(operator, 1).subs(omega, omega - y if output.is_additive else omega),
             output.value is None or Eq(y, output.value),
         )
-        for own, output in zip(operators, outputs, strict=True)
+        for operator, output in zip(operators, outputs, strict=True)
     ]
     closed = Piecewise(*cases)
     shown = if_readable(closed)
     if len(outputs) == 1:
-        shown = (_by_cases(operators[0], 1, omega - y * int(outputs[0].is_additive)),)
+        shown = (_by_cases(operators[0], 1, omega - y if outputs[0].is_additive else omega),)
     elif is_mirrored(student):
-        positive = operators[[own.value for own in outputs].index(1)]
+        positive = operators[[output.value for output in outputs].index(1)]
         shown = (_by_cases(positive, 1, y * omega, lambda value: (y * value).expand().subs(y**2, 1)),)
     yield Formula(f"g_out{tag}", left, closed, (left, (nearest - omega) / V, *shown))
 

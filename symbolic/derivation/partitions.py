@@ -38,7 +38,7 @@ from symbolic.printing.polishing import polished, size
 from symbolic.printing.steps import Formula, Line, Step, line
 from symbolic.theory.written_averages import channel_partition, log_derivative, prior_partition
 
-# What a further case of y adds to the size of a formula that is still brief.
+# Each further case of y raises the size limit of a displayed formula by this much, as it gets a line of its own.
 _PER_CASE = 8
 _TITLE = "Two scalar problems"
 _TWO_PROBLEMS = (
@@ -61,11 +61,11 @@ def _by_output(channel: Channel, of_partition: Callable[[Expr], Expr]) -> Expr:
 
 
 def _displayed(channel: Channel, of_partition: Callable[[Expr], Expr], limit: int = BRIEF) -> tuple[Expr, ...]:
-    """The same, if it can be read, with y = ±1 as one case."""
+    """The function of Z as it is displayed, if it is short enough, with y = ±1 as one case."""
     if not is_mirrored(channel):
         return if_readable(
             _by_output(channel, of_partition),
-            _by_output(channel, lambda own: own),
+            _by_output(channel, lambda partition: partition),
             limit + _PER_CASE * (len(channel.outputs) - 1),
         )
     (positive,) = (output for output in channel.outputs if output.value == 1)
@@ -75,7 +75,7 @@ def _displayed(channel: Channel, of_partition: Callable[[Expr], Expr], limit: in
 
 def _with_unit_square(expression: Expr) -> Expr:
     return expression.xreplace(
-        {own: y ** (own.exp % 2) for own in expression.atoms(Pow) if own.base == y and own.exp.is_Integer}
+        {power: y ** (power.exp % 2) for power in expression.atoms(Pow) if power.base == y and power.exp.is_Integer}
     )
 
 
@@ -98,7 +98,7 @@ def _curvature(partition: Expr, field: Symbol, name: Expr, slope: Expr) -> Expr:
         for known, factor in ((partition, S.One), (first, slope)):
             ratio = powsimp(factor_terms(second) / factor_terms(known))
             options += (
-                [own * factor - slope**2 for own in (ratio.factor(), expand(ratio))]
+                [form * factor - slope**2 for form in (ratio.factor(), expand(ratio))]
                 if ratio.is_rational_function()
                 else []
             )
@@ -114,16 +114,19 @@ def _of_prior(student: Prior, tag: str, tilde: str) -> Iterator[Formula]:
     def brief(expression: Expr) -> tuple[Expr, ...]:
         return () if partition.has(Integral) else if_readable(expression, partition, BRIEF)
 
-    yield chain(f"Z_in{tag}", whole, partition, general, *[polished(partition)] * (not partition.has(Integral)))
+    closed = [] if partition.has(Integral) else [polished(partition)]
+    yield chain(f"Z_in{tag}", whole, partition, general, *closed)
     first, second = (log_derivative(partition, B, k) for k in (1, 2))
     yield chain(f"f_in{tag}", mean, first, Derivative(log(name), B), *brief(_slope(partition, B, name)))
     yield chain(f"v_in{tag}", variance, second, Derivative(slope, B), *brief(_curvature(partition, B, name, slope)))
 
 
-def _partition(name: str, channel: Channel, law: str) -> Formula:
-    general = GaussianAverage(Function(law)(Given(y, omega + sqrt(V) * u)), u)
-    whole = _by_output(channel, lambda own: own)
-    shown = () if whole.has(Integral) else _displayed(channel, lambda own: own, READABLE) or (polished(whole),)
+def _partition(name: str, channel: Channel, likelihood_name: str) -> Formula:
+    general = GaussianAverage(Function(likelihood_name)(Given(y, omega + sqrt(V) * u)), u)
+    whole = _by_output(channel, lambda partition: partition)
+    shown = (
+        () if whole.has(Integral) else _displayed(channel, lambda partition: partition, READABLE) or (polished(whole),)
+    )
     return chain(name, Function(name)(y, omega, V), whole, general, *shown)
 
 
@@ -132,7 +135,9 @@ def _of_channel(student: Channel, tag: str) -> Iterator[Formula]:
     general = Derivative(log(Symbol(f"Z_out{tag}")), omega)
     shown = _displayed(student, partial(_slope, field=omega, name=named(f"Z_out{tag}")))
     yield chain(f"g_out{tag}", Function(f"g_out{tag}")(y, omega, V), score, general, *shown)
-    shown = _displayed(student, lambda own: -_curvature(own, omega, named(f"Z_out{tag}"), named(f"g_out{tag}")))
+    shown = _displayed(
+        student, lambda partition: -_curvature(partition, omega, named(f"Z_out{tag}"), named(f"g_out{tag}"))
+    )
     sides = (-score_slope(tag), *shown) if shown else ()
     yield Formula(f"dg_out{tag}", Function(f"dg_out{tag}")(y, omega, V), slope, sides)
 
@@ -140,12 +145,12 @@ def _of_channel(student: Channel, tag: str) -> Iterator[Formula]:
 def with_tail_defined(steps: list[Step]) -> list[Step]:
     """H is defined beside the scalar problems, if any step shows it."""
     shown = (side for step in steps for part in step.parts if not isinstance(part, str) for side in part.sides)
-    text = _TWO_PROBLEMS + _TAIL * Tuple(*shown).has(H)
+    text = _TWO_PROBLEMS + (_TAIL if Tuple(*shown).has(H) else "")
     return [replace(step, parts=(text, *step.parts[1:])) if step.title == _TITLE else step for step in steps]
 
 
 def _in_general(writer: Writer) -> Iterator[Formula | Line]:
-    """The student's Z without its own weight put in, and the teacher's with it."""
+    """The student's Z in general form, and the teacher's with its likelihood substituted."""
     for index in range(len(writer.spec.species)):
         tag = writer.species_tag(index)
         general = Integral(Function(f"P{tag}_tilde")(x) * exp(B * x - A * x**2 / 2), (x, -oo, oo))
@@ -166,14 +171,15 @@ def scalar_problems(writer: Writer, in_general: bool = False) -> Iterator[Step]:
     partitions, functions = list[Formula](), list[Formula]()
     for index, species in enumerate(writer.spec.species):
         student = species.student or species.prior
-        partition, *rest = _of_prior(student, writer.species_tag(index), "_tilde" * (student != species.prior))
+        tilde = "_tilde" if student != species.prior else ""
+        partition, *rest = _of_prior(student, writer.species_tag(index), tilde)
         partitions.append(partition)
         functions += rest
     for index, interaction in enumerate(writer.spec.interactions):
         tag, assumed = writer.tag(index), interaction.student or interaction.channel
         differs = assumed != interaction.channel
         partitions += [_partition(f"Z_0{tag}", interaction.channel, f"P_out{tag}")] if differs else []
-        partitions.append(_partition(f"Z_out{tag}", assumed, f"P_out{tag}" + "_tilde" * differs))
+        partitions.append(_partition(f"Z_out{tag}", assumed, f"P_out{tag}_tilde" if differs else f"P_out{tag}"))
         functions += _of_channel(assumed, tag)
     yield Step(_TITLE, (_TWO_PROBLEMS, *partitions))
     text = (

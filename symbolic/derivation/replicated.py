@@ -3,9 +3,9 @@
 from sympy import Function, Symbol, exp, log, sqrt
 
 from symbolic.algebra.gaussian import GaussianAverage, gaussian_average
-from symbolic.algebra.symbols import A, B, Q, h, m, n, q, r, x_star, y, z
+from symbolic.algebra.symbols import B, h, n, r, x_star, y, z
 from symbolic.algebra.tidying import tidy
-from symbolic.ansatz.replicas import REPLICATED, coupling, exponent, signal_covariance
+from symbolic.ansatz.replicas import OVERLAPS, REPLICATED, coupling, exponent, signal_covariance
 from symbolic.derivation.general_writer import General
 from symbolic.derivation.writer import BRIEF, chain, channel_mean, if_readable, prior_mean, subscript
 from symbolic.printing.latex import as_latex
@@ -20,22 +20,24 @@ _ANYTHING = Mark(r"\cdots")
 
 def _entropic_in_general(assumed: str) -> Line:
     measure = rf"\int\! dx_0\, P(x_0) \prod_{{a=1}}^{{n}} dx_a\, {assumed}(x_a)\,"
-    tie, weight = (over(r"\sum_{a,b}", _CONJUGATE * own) / 2 for own in (_OVERLAP, Mark("x_a x_b")))
+    tie, weight = (over(r"\sum_{a,b}", _CONJUGATE * factor) / 2 for factor in (_OVERLAP, Mark("x_a x_b")))
     return line(Function("S")(n), -tie + log(over(measure, exp(weight))))
 
 
 def entropic_step(writer: General, in_general: bool = False) -> Step:
-    """`in_general` leaves out the model's own functions, where the student's are only known in a later limit."""
+    """`in_general` leaves out the model's explicit functions, for a student whose Z is known only at T → 0."""
     total, squares = Symbol("t"), over(r"\sum_{a=1}^{n}", Mark("x_a") ** 2)
     decoupled = exp(sqrt(r) * z * total)
     brackets, terms = [], list[Formula | Line]()
+    # The replicated terms are written at T > 0, so they have Q even where the equations at T = 0 have v.
+    order_parameters = (*OVERLAPS, *writer.equations.conjugate_names)
     for index in range(len(writer.spec.species)):
         tag = writer.species_tag(index)
-        own = {symbol: writer.of_species(symbol, index) for symbol in (m, q, Q, h, r, A)}
+        tagged = {symbol: writer.of_species(symbol, index) for symbol in order_parameters}
         measure = rf"\int\! dx_0\, {latex_name('P' + tag)}(x_0) \int\!\mathcal{{D}}z\,"
         brackets.append(line(Mean(_ANYTHING, subscript("x", tag)), over(measure, _ANYTHING)))
-        brackets.append(line(writer.of_species(B, index), own[h] * x_star + sqrt(own[r]) * z))
-        tie = coupling().xreplace(own)
+        brackets.append(line(writer.of_species(B, index), tagged[h] * x_star + sqrt(tagged[r]) * z))
+        tie = coupling().xreplace(tagged)
         if in_general:
             terms.append(line(Function(f"S{tag}")(n), tie + polished(log(prior_mean(REPLICATED, tag)))))
             continue
@@ -50,8 +52,7 @@ def entropic_step(writer: General, in_general: bool = False) -> Step:
         (
             "Take the teacher, $a = 0$, and $n$ students, $a = 1, \\ldots, n$. Fix the overlap $O_{ab}$ of each pair, "
             "the mean of $x_a x_b$ over all components, by a conjugate $\\hat{O}_{ab}$. The components then decouple"
-            + ", and each species gives" * (len(terms) > 1)
-            + ":",
+            + (", and each species gives:" if len(terms) > 1 else ":"),
             _entropic_in_general(r"\tilde{P}" if differs else "P"),
             "Under replica symmetry a student has overlap $m$ with the teacher, $q$ with another student and $Q$ with "
             "itself. Their conjugates are $h$, $r$ and $r - A$. With $t$ the sum of the students' $x_a$, the exponent "
@@ -67,9 +68,8 @@ def entropic_step(writer: General, in_general: bool = False) -> Step:
 
 def interaction_step(writer: General, in_general: bool = False) -> Step:
     covariances, fields, terms = [], [], list[Formula | Line]()
-    overlaps = [
-        Mark("O_{ab}" + f"^{{({i + 1})}}" * (len(writer.spec.species) > 1)) for i in range(len(writer.spec.species))
-    ]
+    count = len(writer.spec.species)
+    overlaps = [Mark(f"O_{{ab}}^{{({i + 1})}}" if count > 1 else "O_{ab}") for i in range(count)]
     for index, interaction in enumerate(writer.spec.interactions):
         tag = writer.tag(index)
         covariances.append(
@@ -89,7 +89,7 @@ def interaction_step(writer: General, in_general: bool = False) -> Step:
             terms.append(line(Function(f"I{tag}")(n), polished(log(channel_mean(REPLICATED, tag)))))
             continue
         average = writer.channel(index, REPLICATED)
-        sides = [polished(log(own)) for own in (channel_mean(REPLICATED, tag), *if_readable(average))]
+        sides = [polished(log(side)) for side in (channel_mean(REPLICATED, tag), *if_readable(average))]
         terms.append(chain(f"interaction{tag}", Function(f"I{tag}")(n), log(average), *sides))
     differs = any(k.student not in (None, k.channel) for k in writer.spec.interactions)
     assumed = r"\tilde{P}" if differs else "P"
@@ -108,7 +108,8 @@ def interaction_step(writer: General, in_general: bool = False) -> Step:
             *covariances,
             "Write each signal as a shared mean, carried by $z$, plus private noise: $\\omega_0$ and $V_0$ are the "
             "teacher's mean and variance, $\\omega$ and $V$ a student's. Each student's noise then gives a factor "
-            "$Z_{\\mathrm{out}}(y, \\omega, V)$." + " Over discrete outputs $\\int\\! dy$ is a sum." * is_discrete,
+            "$Z_{\\mathrm{out}}(y, \\omega, V)$."
+            + (" Over discrete outputs $\\int\\! dy$ is a sum." if is_discrete else ""),
             *fields,
             *terms,
         ),

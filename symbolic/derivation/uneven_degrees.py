@@ -17,7 +17,7 @@ from symbolic.printing.steps import Formula, Part, Step, line
 from symbolic.theory import series
 from symbolic.theory.one_observation import MEAN_ALPHA, in_moments, one_observation, own_alphas
 
-# The indices of the classes in one observation.
+# These letters index the classes of the vectors in one observation.
 _LETTERS = "abcdefgh"
 
 
@@ -51,24 +51,24 @@ def _writer(observation: Spec) -> Writer:
 
 
 def _averaged(letters: str, term: Expr) -> Expr:
-    chances = " ".join(rf"\pi_{own}" for own in letters)
+    chances = " ".join(rf"\pi_{letter}" for letter in letters)
     return over(rf"\sum_{{{','.join(letters)}}} {chances}", term)
 
 
 def _equations(writer: Writer, alphas: list[Expr], letters: str) -> Iterator[Formula]:
-    own = writer.equations
-    for (name, unknown), image in zip(own.conjugates[0].items(), own.image, strict=False):
+    system = writer.equations
+    for (name, unknown), image in zip(system.conjugates[0].items(), system.image, strict=False):
         term = writer.formula(f"term_of_{name}", left := writer.plain[unknown], (image / alphas[0]).expand(deep=False))
         yield replace(term, sides=(left, Mark(r"\alpha_a") * _averaged(letters[1:], term.shown)))
     if not writer.spec.mismatched:
-        overlap = own.overlaps[0][m]
-        yield writer.formula("m", writer.plain[overlap], own.overlap_values[overlap])
+        overlap = system.overlaps[0][m]
+        yield writer.formula("m", writer.plain[overlap], system.overlap_values[overlap])
 
 
 def _free_entropy(writer: Writer, alphas: list[Expr], letters: str) -> Expr:
     whole = writer.equations.free_entropy
     of_a_vector = whole.coeff(1 / alphas[0])
-    shown = [writer.formula("", Symbol("f"), own).shown for own in (of_a_vector, whole.as_independent(*alphas)[0])]
+    shown = [writer.formula("", Symbol("f"), term).shown for term in (of_a_vector, whole.as_independent(*alphas)[0])]
     return Add(
         over(r"\sum_{a} w_a", shown[0]),
         MEAN_ALPHA / len(letters) * _averaged(letters, shown[1]),

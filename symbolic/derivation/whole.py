@@ -18,7 +18,7 @@ from symbolic.printing.names import letters
 from symbolic.printing.steps import Formula, Step, Steps, line
 from symbolic.sharing import recent_models
 
-# The formulas of a result, in order.
+# These patterns name the formulas that the summary of a derivation shows, in order.
 _OPTIMAL_RESULT = ("m", "r", "free_entropy", "slope_at_zero")
 _WITH_MAP = ("map", *_OPTIMAL_RESULT[1:])
 _GENERAL_RESULT = ("rs_[mqQv]", "rs_[hrA]", "m_hat", "q_hat", "chi", "replicon", "E_in", "E_out")
@@ -26,12 +26,12 @@ _OF_THE_GRAPH = re.compile("m|r|map|(rs_)?free_entropy|slope(_at_zero)?|rs_[hrA]
 
 
 def _as_regular(step: Step) -> Step:
-    """Before the step on classes, what holds only for a regular graph is named so."""
+    """Prefix with "regular_" the names of the formulas that hold only for a regular graph."""
     parts = [
-        replace(own, name=f"regular_{own.name}")
-        if isinstance(own, Formula) and _OF_THE_GRAPH.fullmatch(own.name)
-        else own
-        for own in step.parts
+        replace(part, name=f"regular_{part.name}")
+        if isinstance(part, Formula) and _OF_THE_GRAPH.fullmatch(part.name)
+        else part
+        for part in step.parts
     ]
     return replace(step, parts=tuple(parts))
 
@@ -44,13 +44,17 @@ def _derive(spec: Spec, has_series: bool) -> tuple[Step, ...]:
         return first, *rest, replace(classes_step(spec, has_series), letters=first.letters)
     names = letters(parameter.name for parameter in spec.parameters)
     finite = spec.with_loads_named("alpha") if spec.low_rank else spec
-    general, warm = General(spec), replace(finite, minimizes=False)
-    steps = [model_step(Writer(warm), names), *scalar_problems(Writer(warm), in_general=spec.minimizes)]
-    steps += [step(General(warm), in_general=spec.minimizes) for step in (entropic_step, interaction_step)]
-    steps += [proximal_step(general)] if spec.minimizes else []
-    steps += [
-        step(general) for step in (*[low_rank_step] * spec.low_rank, limit_step, saddle_point_step, replicon_step)
+    general, at_finite_temperature = General(spec), replace(finite, minimizes=False)
+    steps = [
+        model_step(Writer(at_finite_temperature), names),
+        *scalar_problems(Writer(at_finite_temperature), in_general=spec.minimizes),
     ]
+    steps += [
+        step(General(at_finite_temperature), in_general=spec.minimizes) for step in (entropic_step, interaction_step)
+    ]
+    steps += [proximal_step(general)] if spec.minimizes else []
+    steps += [low_rank_step(general)] if spec.low_rank else []
+    steps += [step(general) for step in (limit_step, saddle_point_step, replicon_step)]
     if not spec.mismatched:
         optimal = BayesOptimal(spec)
         steps += [free_energy_step(optimal), state_step(optimal), stability_step(optimal, has_series)]
@@ -76,31 +80,35 @@ def with_v_left_free(spec: Spec) -> Spec:
 
 
 def derive(spec: Spec, has_series: bool = True) -> tuple[Step, ...]:
-    """`has_series` says that the priors' fourth moments are finite, which only numbers can tell in general."""
+    """`has_series` says that the priors' fourth moments are finite, which in general takes a numerical check."""
     return _derive(spec.structure, has_series)
 
 
 def result(steps: Steps) -> Step:
-    """What a whole derivation ends in, each formula in its last form."""
+    """The summary of a derivation, with each formula in its last form."""
     if "regular_replicon" in steps:
         last = steps.steps[-1]
         text = "These hold for each class $a$. The steps below treat a regular graph first, and define each symbol."
-        return Step("Result", (text, *(line(*own.sides) for own in last.formulas)), last.letters)
+        return Step("Result", (text, *(line(*formula.sides) for formula in last.formulas)), last.letters)
     is_optimal = "free_entropy" in steps
-    shown = {name: own for name, own in steps.formulas.items() if own.sides}
+    shown = {name: formula for name, formula in steps.formulas.items() if formula.sides}
     wanted = _GENERAL_RESULT if not is_optimal else _WITH_MAP if "map" in shown else _OPTIMAL_RESULT
-    chosen = [own for pattern in wanted for name, own in shown.items() if re.fullmatch(rf"{pattern}(_\d+)?", name)]
+    chosen = [
+        formula for pattern in wanted for name, formula in shown.items() if re.fullmatch(rf"{pattern}(_\d+)?", name)
+    ]
     # m = ℳ(r) is written with the last form of ℳ.
-    lines = [line(own.sides[0], shown.get(own.name.replace("m", "M", 1), own).shown) for own in chosen]
-    used = {call.args[0] for own in lines for call in own.sides[1].atoms(Call)}
+    lines = [line(formula.sides[0], shown.get(formula.name.replace("m", "M", 1), formula).shown) for formula in chosen]
+    used = {call.args[0] for equation in lines for call in equation.sides[1].atoms(Call)}
     lines += [
-        line(own.sides[0], own.shown)
-        for own in shown.values()
-        if own.sides[0].args[:1] and own.sides[0].args[0] in used
+        line(formula.sides[0], formula.shown)
+        for formula in shown.values()
+        if formula.sides[0].args[:1] and formula.sides[0].args[0] in used
     ]
     text = "The overlap $m$ with the teacher solves these equations"
     text += (
         ", which make the free energy $f$ stationary" if is_optimal else ". Replica symmetry holds while $\\Lambda < 1$"
     )
-    text += "; $m = 0$ is stable while $J_0 < 1$" * ("slope_at_zero" in steps) + ". The steps below define each symbol."
+    if "slope_at_zero" in steps:
+        text += "; $m = 0$ is stable while $J_0 < 1$"
+    text += ". The steps below define each symbol."
     return Step("Result", (text, *lines), steps.steps[0].letters)

@@ -16,10 +16,11 @@ from symbolic.printing.ordering import INTEGRALS
 from symbolic.printing.polishing import polished, size
 from symbolic.printing.steps import Formula
 
-# A formula of more distinct parts than this takes over three lines, and its general form is shown alone. So is a
-# sum of averages from a smaller size on, as each repeats the same Z.
-READABLE, _READABLE_AVERAGES = 36, 26
-# What fits in one line beside other terms.
+# A formula of more distinct parts than this takes over three lines, so only its general form is shown.
+READABLE = 36
+# A formula with several averages has a lower limit, because each of them repeats the same Z.
+_READABLE_AVERAGES = 26
+# A formula of this size fits in one line beside other terms.
 BRIEF = 20
 
 
@@ -34,12 +35,14 @@ def if_readable(expression: Expr, beside: Expr = S.One, limit: int = READABLE) -
 
 
 def _repeats_names(expression: Expr) -> bool:
-    """Whether an open Z is in a logarithm or a denominator, or a derivative of ln Z is spread over an integrand."""
-    inner = [own.args[0] for own in expression.atoms(log)]
-    inner += [own.base for own in expression.atoms(Pow) if not own.exp.is_positive]
-    factors = [own.as_base_exp() for whole in expression.atoms(*INTEGRALS) for own in Mul.make_args(whole.args[0])]
+    """Whether a Z with an integral is in a logarithm or a denominator, or an integrand spells out (ln Z)'."""
+    inner = [logarithm.args[0] for logarithm in expression.atoms(log)]
+    inner += [power.base for power in expression.atoms(Pow) if not power.exp.is_positive]
+    factors = [
+        factor.as_base_exp() for whole in expression.atoms(*INTEGRALS) for factor in Mul.make_args(whole.args[0])
+    ]
     spread = [base for base, count in factors if base.is_Add and count.is_positive]
-    return any(own.has(*INTEGRALS) and own.free_symbols for own in inner) or any(
+    return any(part.has(*INTEGRALS) and part.free_symbols for part in inner) or any(
         sum(bool(term.atoms(Function)) for term in total.args) > 1 for total in spread
     )
 
@@ -82,8 +85,12 @@ class Writer:
         self.spec, self.equations = spec, equations(spec)
         self.strength = S.One if spec.low_rank else lam
         self.plain: dict[Expr, Expr] = {lam2: self.strength**2}
-        for index, (own, overlap) in enumerate(zip(self.equations.conjugates, self.equations.overlaps, strict=True)):
-            self.plain.update({dummy: self.of_species(symbol, index) for symbol, dummy in {**own, **overlap}.items()})
+        for index, (conjugates, overlaps) in enumerate(
+            zip(self.equations.conjugates, self.equations.overlaps, strict=True)
+        ):
+            self.plain.update(
+                {dummy: self.of_species(symbol, index) for symbol, dummy in {**conjugates, **overlaps}.items()}
+            )
         self.names: dict[Expr, Expr] = {}
         self.meanings: dict[Expr, Expr] = {}
 
@@ -94,7 +101,7 @@ class Writer:
         return f"_{index + 1}" if len(self.spec.interactions) > 1 else ""
 
     def superscript(self, index: int) -> str:
-        """An interaction's, for a symbol whose subscript is a replica."""
+        """The superscript that marks an interaction, for a symbol whose subscript is a replica index."""
         return f"^{{({index + 1})}}" if self.tag(index) else ""
 
     def pairs(self) -> list[str]:

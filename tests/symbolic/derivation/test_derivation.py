@@ -19,58 +19,58 @@ def same(first, second):
 
 
 def test_ising_with_gaussian_noise():
-    found = Model("ising", "gaussian", "p").derive()
-    assert found["M"] == GaussianAverage(tanh(r + sqrt(r) * z), z)
-    assert found["psi"] == GaussianAverage(log(sympy.cosh(r + sqrt(r) * z)), z) - r / 2
-    assert same(found["G"], 1 / (1 / lam**2 + 1 - s))
-    assert same(found["r"], alpha * lam**2 * m ** (p - 1) / (1 + lam**2 * (1 - m**p)))
-    expected = found["psi"] - r * m / 2 - alpha / (2 * p) * log(1 + lam**2 * (1 - m**p))
-    assert not sympy.expand(found["free_entropy"] - expected).has(m, r)
-    assert "∫Dz [tanh(r + √r z)]" in repr(found)
+    derivation = Model("ising", "gaussian", "p").derive()
+    assert derivation["M"] == GaussianAverage(tanh(r + sqrt(r) * z), z)
+    assert derivation["psi"] == GaussianAverage(log(sympy.cosh(r + sqrt(r) * z)), z) - r / 2
+    assert same(derivation["G"], 1 / (1 / lam**2 + 1 - s))
+    assert same(derivation["r"], alpha * lam**2 * m ** (p - 1) / (1 + lam**2 * (1 - m**p)))
+    expected = derivation["psi"] - r * m / 2 - alpha / (2 * p) * log(1 + lam**2 * (1 - m**p))
+    assert not sympy.expand(derivation["free_entropy"] - expected).has(m, r)
+    assert "∫Dz [tanh(r + √r z)]" in repr(derivation)
 
 
 def test_gaussian_with_gaussian_noise():
-    found = Model("gaussian", "gaussian", "p").derive()
+    derivation = Model("gaussian", "gaussian", "p").derive()
     gain = alpha * lam**2 * m ** (p - 1)
-    assert same(found["map"], gain / (1 + lam**2 * (1 - m**p) + gain))
+    assert same(derivation["map"], gain / (1 + lam**2 * (1 - m**p) + gain))
     expected = (m + log(1 - m)) / 2 - alpha / (2 * p) * log(1 + lam**2 * (1 - m**p))
-    assert same((found["free_entropy"].subs(r, m / (1 - m)) - expected).diff(m), 0)
+    assert same((derivation["free_entropy"].subs(r, m / (1 - m)) - expected).diff(m), 0)
 
 
 def test_mixed_model():
-    found = Model("gaussian", "gaussian", [2, 3]).derive()
+    derivation = Model("gaussian", "gaussian", [2, 3]).derive()
     a, b = sympy.symbols("alpha1 alpha2", positive=True)
-    assert same(found["r"], a * m / (1 / lam**2 + 1 - m**2) + b * m**2 / (1 / lam**2 + 1 - m**3))
-    assert same(found["slope_at_zero"], a * lam**2 / (1 + lam**2))
+    assert same(derivation["r"], a * m / (1 / lam**2 + 1 - m**2) + b * m**2 / (1 / lam**2 + 1 - m**3))
+    assert same(derivation["slope_at_zero"], a * lam**2 / (1 + lam**2))
 
 
 def test_sign_channel_at_thirty_digits():
-    found = Model("gaussian", "sign", 2).derive()
-    assert not found["G"].has(lam)
-    assert found["slope_at_zero"] == 2 * alpha / pi
+    derivation = Model("gaussian", "sign", 2).derive()
+    assert not derivation["G"].has(lam)
+    assert derivation["slope_at_zero"] == 2 * alpha / pi
     ratio = mpmath.sqrt(mpf(3) / 7)
     gain = 2 / mpf("0.7") * gaussian_mean(lambda t: mpmath.npdf(ratio * t) ** 2 / mpmath.ncdf(-ratio * t))
     entropy = 2 * gaussian_mean(lambda t: mpmath.ncdf(ratio * t) * mpmath.log(mpmath.ncdf(ratio * t)))
-    assert close(number(found["G"], s="3/10"), gain, 30)
-    assert close(number(found["Psi"], s="3/10"), entropy, 30)
+    assert close(number(derivation["G"], s="3/10"), gain, 30)
+    assert close(number(derivation["Psi"], s="3/10"), entropy, 30)
 
 
 def test_general_saddle_point_and_replicon():
-    found = Model("gaussian", "gaussian", "p", student_channel="gaussian(variance=2)").derive()
-    chi, m_hat, q_hat = found["chi"], found["m_hat"], found["q_hat"]
+    derivation = Model("gaussian", "gaussian", "p", student_channel="gaussian(variance=2)").derive()
+    chi, m_hat, q_hat = derivation["chi"], derivation["m_hat"], derivation["q_hat"]
     gain = alpha * lam**2
-    assert same(found["rs_h"], gain * m ** (p - 1) * m_hat)
-    assert same(found["rs_r"], gain * q ** (p - 1) * q_hat)
-    assert same(found["rs_A"], gain * (q ** (p - 1) * chi + (Q ** (p - 1) - q ** (p - 1)) * (chi - q_hat)))
+    assert same(derivation["rs_h"], gain * m ** (p - 1) * m_hat)
+    assert same(derivation["rs_r"], gain * q ** (p - 1) * q_hat)
+    assert same(derivation["rs_A"], gain * (q ** (p - 1) * chi + (Q ** (p - 1) - q ** (p - 1)) * (chi - q_hat)))
     bracket = (p - 1) * q ** (p - 2) * q_hat + lam**2 * p * q ** (2 * p - 2) * chi**2
-    assert same(found["replicon"], gain * bracket / (1 + A) ** 2)
+    assert same(derivation["replicon"], gain * bracket / (1 + A) ** 2)
 
 
 def test_two_species():
-    found = Model("gaussian", bipartite=True).derive()
+    derivation = Model("gaussian", bipartite=True).derive()
     values = {"alpha1": 3, "alpha2": 5, "m_1": "1/3", "m_2": "1/7", "lam": 2}
     gain = 1 / (S(1) / 4 + 1 - S(1) / 21)
-    assert (at(found["r_1"], **values), at(found["r_2"], **values)) == (3 * gain / 7, 5 * gain / 3)
+    assert (at(derivation["r_1"], **values), at(derivation["r_2"], **values)) == (3 * gain / 7, 5 * gain / 3)
 
 
 @pytest.mark.slow
@@ -79,11 +79,11 @@ def test_two_species():
 )
 def test_written_equations_hold_at_the_solvers_solution(prior, channel):
     model = Model(prior, channel, alpha=4, lam=2)
-    solution, found = model.solve(digits=25)[-1], model.derive()
+    solution, derivation = model.solve(digits=25)[-1], model.derive()
     values = {"alpha": 4, "lam": 2, "flip": "1/20", "rho": "3/10" if "ising" in prior else "1/5"}
     values.update(m=Rational(str(solution.m)), r=Rational(str(solution.r)))
-    assert close(number(found["M"], 22, **values), solution.m, 18)
-    assert close(number(found["r"], 22, **values), solution.r, 18)
+    assert close(number(derivation["M"], 22, **values), solution.m, 18)
+    assert close(number(derivation["r"], 22, **values), solution.r, 18)
 
 
 def test_a_prior_defined_here_needs_nothing_else():

@@ -29,7 +29,8 @@ def value(expression, observed=1, **more):
     expression = expression.replace(Density, lambda t: Density(t).rewrite(exp)).subs(y, observed)
     point = {**POINT, **more}
     others = {
-        own: Rational(point.get(own.name, f"{5 + sum(map(ord, own.name)) % 7}/13")) for own in expression.free_symbols
+        symbol: Rational(point.get(symbol.name, f"{5 + sum(map(ord, symbol.name)) % 7}/13"))
+        for symbol in expression.free_symbols
     }
     return expression.subs(others).evalf(12)
 
@@ -39,7 +40,7 @@ def is_explicit(side):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("settings", MODELS, ids=lambda own: f"{own['prior']} {own['channel']}")
+@pytest.mark.parametrize("settings", MODELS, ids=lambda settings: f"{settings['prior']} {settings['channel']}")
 def test_every_explicit_form_equals_the_expression(settings):
     derivation, compared = Model(**settings).derive(), 0
     meanings = {named(name): derivation[name] for name in ("Z_in", "f_in", "Z_out", "g_out")}
@@ -59,7 +60,7 @@ def test_a_free_energy_drops_only_a_constant(prior, channel):
     assert formula.shown.has(CONSTANT) and abs(value(dropped) - value(dropped, m="4/5", r="2")) < 1e-9
 
 
-@pytest.mark.parametrize("settings", MODELS[:4], ids=lambda own: f"{own['prior']} {own['channel']}")
+@pytest.mark.parametrize("settings", MODELS[:4], ids=lambda settings: f"{settings['prior']} {settings['channel']}")
 def test_a_name_is_defined_where_it_is_used_and_has_one_meaning(settings):
     steps, meanings = Model(**settings).derive().steps, {}
     for step, section in zip(steps, sections(steps), strict=True):
@@ -76,7 +77,7 @@ def test_a_name_is_defined_where_it_is_used_and_has_one_meaning(settings):
             assert all(meanings.setdefault(name, whole(name)) == whole(name) for name in names)
             for equation in block:
                 restored, original = whole(equation[-1]), next(originals)[-1]
-                assert not any(re.fullmatch(r"[XDW](_\d+)?", own.name) for own in restored.free_symbols)
+                assert not any(re.fullmatch(r"[XDW](_\d+)?", symbol.name) for symbol in restored.free_symbols)
                 if restored != original and is_explicit(original) and not original.has(Integral):
                     assert abs(value(restored) - value(original)) < 1e-9
     assert meanings
@@ -111,10 +112,10 @@ def test_thresholds_collect_surds_and_keep_a_limit_apart():
         .thresholds()["lambda_d"]
         .text.startswith("√(27/(2 (α (α - 3))^(3/2) - 2 α³ + 9 α² - 27))")
     )
-    found = Model("ising", "gaussian").thresholds()
-    own, limit = found.body().split("in the limit p → ∞")
-    assert "alpha_P" in own and "capacity" not in own and "lambda_code" in limit
-    assert {threshold.name for threshold in found if threshold.limit} == {"capacity", "R_code", "lambda_code"}
+    thresholds = Model("ising", "gaussian").thresholds()
+    finite_p, limit = thresholds.body().split("in the limit p → ∞")
+    assert "alpha_P" in finite_p and "capacity" not in finite_p and "lambda_code" in limit
+    assert {threshold.name for threshold in thresholds if threshold.limit} == {"capacity", "R_code", "lambda_code"}
 
 
 @pytest.mark.slow
@@ -134,8 +135,8 @@ def test_the_cases_of_a_proximal_operator_equal_it(channel, loss):
         for field in ("-4", "-6/7", "1/9", "8/9", "5"):
             for observed in (1, -1) if channel == "sign" else (Rational(1, 3),):
                 shown, exact = (
-                    value(own, observed, B=field, omega=field)
-                    for own in (formulas[name].shown, formulas[name].expression)
+                    value(form, observed, B=field, omega=field)
+                    for form in (formulas[name].shown, formulas[name].expression)
                 )
                 assert abs(shown - exact) < 1e-9
 
