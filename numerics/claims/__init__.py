@@ -1,1 +1,1 @@
-"""Closed forms and claims, set against the solvers: thresholds, and verdicts."""
+"""Thresholds and verdicts: closed forms and claims, compared with the solvers."""

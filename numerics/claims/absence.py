@@ -1,4 +1,4 @@
-"""The verdict on a claim about a quantity that turned up at none of the points tried."""
+"""The verdict on a claim about a quantity that exists at none of the points tried."""
 
 from sympy import false
 
@@ -10,7 +10,7 @@ from symbolic.claims.trial_points import Point
 from symbolic.errors import NoAnswerError
 from symbolic.printing.text import as_text
 
-# Other thresholds are named only as a hint, which is worth no more than this many searches.
+# Other thresholds are named only as a hint, so at most this many searches are spent on them.
 _MOST_HINT_SEARCHES = 6
 
 

@@ -20,11 +20,11 @@ from symbolic.errors import InputError
 from symbolic.models.spec import Spec
 from symbolic.syntax.parser import Texts
 
-# The orders at which a claim about a model with symbolic p is tested.
+# A claim about a model with symbolic p is tested at these orders, since the solvers need a number.
 _ORDERS = (2, 3, 4)
 _QUANTITIES = {
-    own.__name__: own
-    for own in (quantities.threshold, quantities.solution, quantities.observable, quantities.derivative)
+    build.__name__: build
+    for build in (quantities.threshold, quantities.solution, quantities.observable, quantities.derivative)
 }
 
 
@@ -40,24 +40,24 @@ def judge(
     options: SolverOptions,
 ) -> Verdict:
     general = given.interactions[0].order == symbols.p
-    found: list[Finding] = []
+    findings: list[Finding] = []
     for order in _ORDERS if general else (None,):
         spec = given.at_order(order) if order else given
         readings = [claim for claim in claim_readings(text, spec, assume, where) if claim.assumed != S.false]
         if not readings:
             continue
         claim, finding = _agreed([(claim, _judged(spec, claim, digits, seconds, options)) for claim in readings])
-        found.append(replace(finding, reason=f"With p = {order}: {finding.reason}") if order else finding)
+        findings.append(replace(finding, reason=f"With p = {order}: {finding.reason}") if order else finding)
         if finding.verdict not in (PROVED, VERIFIED):
             break
-    if not found:
+    if not findings:
         raise InputError("no value of the parameters meets the assumptions; loosen them")
-    finding = found[-1]
+    finding = findings[-1]
     if general and finding.verdict in (PROVED, VERIFIED):
-        reason = " ".join(own.reason for own in found) + " Other p were not checked."
+        reason = " ".join(each.reason for each in findings) + " Other p were not checked."
         finding = replace(finding, verdict=VERIFIED, reason=reason)
     finding = replace(finding, reason=" ".join([finding.reason, *_how_it_was_read(claim, spec)]))
-    reading = claim.reading + f", at p = {order}" * general
+    reading = f"{claim.reading}, at p = {order}" if general else claim.reading
     return Verdict(" ".join(text.split()), model=model, digits=digits, read_as=reading, **vars(finding))
 
 

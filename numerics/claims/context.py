@@ -33,8 +33,10 @@ from symbolic.models.parameters import Parameter
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.syntax.exact import exact, written
 
-# How many points are tested where each needs the solver, and how many may be tried to find them.
-ENOUGH, MOST_TRIED = 10, 40
+# Where each test runs the solver, a claim is verified once it agrees at this many points.
+_ENOUGH_POINTS = 10
+# At most this many points are tried with the solver, which bounds the time spent on a quantity that seldom exists.
+MOST_TRIED = 40
 NOT_EXHAUSTIVE = "the search is not exhaustive for a model with several unknowns"
 
 
@@ -56,13 +58,13 @@ def contrasted(claimed: arb, actual: arb, least: int = 6) -> tuple[str, str]:
 
 
 def near(value: mpmath.mpf, digits: int) -> arb:
-    """A solver's number as a ball that holds the truth."""
+    """A solver's number as an interval that contains the exact value."""
     return from_mpf(value) * (1 + arb(0, arb(10) ** -digits)) if mpmath.isfinite(value) else arb("nan")
 
 
 @dataclass
 class Context:
-    # The model with the user's values; `spec` is the same, resolved.
+    # This is the model with the user's values, and `spec` is its resolved form.
     given: Spec
     claim: Claim
     asked_digits: int
@@ -81,7 +83,7 @@ class Context:
 
     @cached_property
     def problem(self) -> ReplicaProblem:
-        """With every parameter that the user left free as an axis."""
+        """The problem with every parameter that the user left free as an axis."""
         return unchecked_problem(self.spec, [p.name for p in self.spec.parameters if p.value is None])
 
     @property
@@ -94,7 +96,7 @@ class Context:
 
     @cached_property
     def digits(self) -> int:
-        """Enough to see the smallest number that the claim mentions."""
+        """The working digits, which are enough to resolve the smallest number that the claim mentions."""
         sizes = [len(str(max(abs(n.p), n.q))) for side in self.claim.expressions for n in side.atoms(Rational)]
         return min(2000, max(self.asked_digits, 15 if self.is_costly else 30, max(sizes, default=0) + 8))
 
@@ -103,10 +105,11 @@ class Context:
             raise InputError("claims about m are for one species of even degree; otherwise claim a threshold")
 
     def parameters(self, *extra: Parameter, without: Symbol | None = None) -> list[Parameter]:
-        """Those that are left free and matter, to the model or to the claim."""
+        """The free parameters on which the model or the claim depends."""
         free = [p for p in self.given.parameters if p.value is None and p.symbol != without]
         free = [p for p in free if p.symbol != lam or not self.spec.ignores_lambda or self.claim.has(lam)]
-        return [*free, *extra, *[Parameter(RATE.name)] * self.claim.has(RATE)]
+        rate = [Parameter(RATE.name)] if self.claim.has(RATE) else []
+        return [*free, *extra, *rate]
 
     def points(self, free: Sequence[Parameter], cheap: bool, formulas: Sequence[Expr] = ()) -> list[Point]:
         return sample_points(free, self.values, self.claim.assumed, [*self.claim.expressions, *formulas], cheap)
@@ -117,7 +120,7 @@ class Context:
     def proves(self, attempt: Callable[[Callable[[Expr], Expr]], bool]) -> bool:
         """Try a proof for all values of the parameters, and then for those that the user fixed."""
         finite = {symbol: value for symbol, value in self.values.items() if value != oo}
-        tries = [lambda e: e] + [lambda e: e.subs(finite)] * bool(finite)
+        tries = [lambda e: e, lambda e: e.subs(finite)] if finite else [lambda e: e]
         try:
             return bool(within(self.seconds, lambda: any(attempt(specialize) for specialize in tries)))
         except (
@@ -128,7 +131,7 @@ class Context:
             AttributeError,
             BasePolynomialError,
         ):
-            # SymPy gave up on a form that it does not handle; numbers take over.
+            # SymPy cannot handle this form, so the numerical check decides.
             return False
 
     def at(self, point: Point) -> Spec:
@@ -163,7 +166,7 @@ class Context:
         cheap: bool,
         without: Symbol | None = None,
     ) -> Finding | None:
-        """Test point after point. `test` gives False where the claim says nothing; None if that is everywhere."""
+        """Test each point in turn. `test` returns False where the claim does not apply; None means at every point."""
         passed, failures = [], []
         for point in track(points if cheap else points[:MOST_TRIED], "Testing points"):
             label = self.label(point, without)
@@ -175,8 +178,9 @@ class Context:
             if isinstance(outcome, Mismatch):
                 example = {**label, "claimed": outcome.claimed, "actual": outcome.actual}
                 return Finding(REFUTED, _sentence(where(label) + outcome.sentence), counterexample=example)
-            passed += [label] * outcome
-            if not cheap and len(passed) >= (ENOUGH // 3 if self.is_costly else ENOUGH):
+            if outcome:
+                passed.append(label)
+            if not cheap and len(passed) >= (_ENOUGH_POINTS // 3 if self.is_costly else _ENOUGH_POINTS):
                 break
         if failures:
             return Finding(
@@ -188,11 +192,10 @@ class Context:
         """The verdict on a claim that agrees at the points with these labels."""
         digits = self.claim.rounded.digits if self.claim.rounded else self.digits
         spans = ", ".join(f"{name} {_span([label[name] for label in passed])}" for name in passed[0])
-        places = (
-            f" at {len(passed)} points, with {spans}"
-            if len(passed) > 1
-            else f" at {where(passed[0])[3:-2]}" * bool(passed[0])
-        )
+        if len(passed) > 1:
+            places = f" at {len(passed)} points, with {spans}"
+        else:
+            places = f" at {where(passed[0])[3:-2]}" if passed[0] else ""
         reason = f"It agrees to {digits} digits{places}. That is a numerical check, not a proof."
         return Finding(VERIFIED, reason, points=tuple(passed), checked_digits=digits)
 

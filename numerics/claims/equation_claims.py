@@ -43,7 +43,8 @@ def judge_equation(context: Context) -> Finding:
     # An equation in q or Q is one of several: it can be required to hold at solutions, but not to fail elsewhere.
     alone = context.problem.has_one_unknown and not claim.has(q, Q)
 
-    # Scanning for other roots is slow where the claim holds an average, and a few points then have to do.
+    # Scanning for other roots is slow if the claim contains a Gaussian average, so it is then done at only a few
+    # points.
     scans = iter(range(4 if any(side.has(GaussianAverage) for side in claim.expressions) else MOST_TRIED))
 
     def test(point: Point) -> Mismatch | bool:
@@ -61,18 +62,18 @@ def judge_equation(context: Context) -> Finding:
         return extra or bool(solutions)
 
     points = context.points(context.parameters(), False)
-    found = context.sweep(points, test, False) or _NO_SOLUTION
-    own = within(context.seconds, lambda: algebraic.written_out(spec)) if context.problem.has_one_unknown else None
-    derived = None if own is None else f"m = {as_text(own['M'])}, with r = {as_text(own['r'])}"
-    if own and alone and found.verdict != REFUTED and context.proves(partial(_is_equivalent, context, own)):
+    finding = context.sweep(points, test, False) or _NO_SOLUTION
+    formulas = within(context.seconds, lambda: algebraic.written_out(spec)) if context.problem.has_one_unknown else None
+    derived = None if formulas is None else f"m = {as_text(formulas['M'])}, with r = {as_text(formulas['r'])}"
+    if formulas and alone and finding.verdict != REFUTED and context.proves(partial(_is_equivalent, context, formulas)):
         return Finding(PROVED, f"For 0 < m < 1 it is equivalent to the derived {derived}.")
-    found = on_every_piece(context, found, points, test, context.parameters())
-    return replace(found, correct=derived) if found.verdict == REFUTED else found
+    finding = on_every_piece(context, finding, points, test, context.parameters())
+    return replace(finding, correct=derived) if finding.verdict == REFUTED else finding
 
 
-def _is_equivalent(context: Context, own: dict[str, Expr], specialize: Callable[[Expr], Expr]) -> bool:
+def _is_equivalent(context: Context, formulas: dict[str, Expr], specialize: Callable[[Expr], Expr]) -> bool:
     claim, spec, cover = context.claim, context.spec, context.cover()
-    top, derived = spec.species[0].prior.second_moment, own["M"].subs(r, own["r"]) - m
+    top, derived = spec.species[0].prior.second_moment, formulas["M"].subs(r, formulas["r"]) - m
     if have_same_roots(specialize(claim.residual), specialize(derived), top, cover):
         return True
     # λ = f(m) with a root on the right is no polynomial, but can be compared with the explicit branch.
@@ -97,11 +98,11 @@ def _other_root(context: Context, point: Point) -> Mismatch | None:
     if not context.is_exhaustive:
         raise NoAnswerError(f"no solution was found at the equation's root m = {root:.6g}, and {NOT_EXHAUSTIVE}")
     sentence = f"the equation has the root m = {root:.6g}, which is no solution of the model"
-    return Mismatch(sentence, f"{root:.6g}", ", ".join(f"{own:.6g}" for own in known))
+    return Mismatch(sentence, f"{root:.6g}", ", ".join(f"{overlap:.6g}" for overlap in known))
 
 
 def judge_free_energy(context: Context) -> Finding:
-    """Ways of eliminating r differ between solutions and agree at them, so it is at solutions that numbers decide."""
+    """Compare at the solutions only, since different ways of eliminating r agree there and differ in between."""
     context.check_one_overlap()
     claim, spec = context.claim, context.spec
     if not context.problem.has_one_unknown or claim.subject.endswith("(0)"):
@@ -130,7 +131,7 @@ def judge_free_energy(context: Context) -> Finding:
         return bool(solutions)
 
     points = context.points(context.parameters(), False)
-    found = context.sweep(points, test, False) or _NO_SOLUTION
+    finding = context.sweep(points, test, False) or _NO_SOLUTION
     derived: dict[str, Expr] = within(context.seconds, lambda: landscapes(spec)) or {}
 
     def matches(form: Expr, specialize: Callable[[Expr], Expr]) -> bool:
@@ -138,8 +139,12 @@ def judge_free_energy(context: Context) -> Finding:
         return differ_by_constant(specialize(energy), specialize(form), top, context.cover())
 
     for form in reversed(derived.values()):
-        if found.verdict != REFUTED and context.proves(partial(matches, form)):
+        if finding.verdict != REFUTED and context.proves(partial(matches, form)):
             return Finding(PROVED, "It differs from the derived free energy by a term that is free of m.")
-    found = on_every_piece(context, found, points, test, context.parameters())
-    own = within(context.seconds, lambda: algebraic.written_out(spec)) if found.verdict == REFUTED else None
-    return replace(found, correct=f"-f = {as_text(own['free_entropy'])}, at m = {as_text(own['M'])}") if own else found
+    finding = on_every_piece(context, finding, points, test, context.parameters())
+    formulas = within(context.seconds, lambda: algebraic.written_out(spec)) if finding.verdict == REFUTED else None
+    return (
+        replace(finding, correct=f"-f = {as_text(formulas['free_entropy'])}, at m = {as_text(formulas['M'])}")
+        if formulas
+        else finding
+    )

@@ -11,10 +11,12 @@ from symbolic.algebra.symbols import m
 from symbolic.claims.trial_points import Point
 from symbolic.errors import NoAnswerError
 
-_ENDS = 10.0 ** -np.arange(2, 7)
-# Off every round number, where a root would show no change of sign.
-_SCAN = np.sort(np.concatenate([_ENDS, np.linspace(0.02, 0.98, 33), 1 - _ENDS])) * (1 - 1e-7 * np.pi)
-_SAME = 1e-9
+# The scan approaches each end of the range of m by decades, since roots near a transition lie close to an end.
+_END_DISTANCES = 10.0 ** -np.arange(2, 7)
+# The grid is shifted off round numbers, because a root exactly on a grid point would show no change of sign.
+_SCAN = np.sort(np.r_[_END_DISTANCES, np.linspace(0.02, 0.98, 33), 1 - _END_DISTANCES]) * (1 - 1e-7 * np.pi)
+# A root this close to a known solution is that solution. Both are compared in double precision.
+_SAME_ROOT = 1e-9
 
 
 def foreign_root(
@@ -26,20 +28,25 @@ def foreign_root(
     """
     numerator, denominator = residual.xreplace(point).as_numer_denom()
     polynomials = [part.as_poly(m) for part in (numerator, denominator)]
-    if all(own is not None and (own.domain.is_QQ or own.domain.is_ZZ) and own.degree() < 200 for own in polynomials):
-        found = _exact_roots(*polynomials)
+    if all(
+        poly is not None and (poly.domain.is_QQ or poly.domain.is_ZZ) and poly.degree() < 200 for poly in polynomials
+    ):
+        roots = _exact_roots(*polynomials)
     else:
         factors = {
             factor.as_base_exp()[0] if factor.is_Pow and factor.exp.is_positive else factor
             for factor in Mul.make_args(residual)
         }
-        found = [
+        roots = [
             root
             for factor in sorted(factors, key=str)
             if factor.has(m)
             for root in _scanned_roots(factor, point, top, known, extra)
         ]
-    return next((root for root in found if 0 < root < top and all(abs(root - own) > _SAME for own in known)), None)
+    return next(
+        (root for root in roots if 0 < root < top and all(abs(root - solution) > _SAME_ROOT for solution in known)),
+        None,
+    )
 
 
 def _exact_roots(numerator: Poly, denominator: Poly) -> list[float]:
@@ -49,7 +56,12 @@ def _exact_roots(numerator: Poly, denominator: Poly) -> list[float]:
 def _scanned_roots(
     factor: Expr, point: Point, top: float, known: Sequence[float], extra: Sequence[float]
 ) -> list[float]:
-    beside = [own + side * _SAME / 2 for own in known for side in (-1, 1) if _SAME < own < top - _SAME]
+    beside = [
+        solution + side * _SAME_ROOT / 2
+        for solution in known
+        for side in (-1, 1)
+        if _SAME_ROOT < solution < top - _SAME_ROOT
+    ]
     places = np.unique([*top * _SCAN, *beside, *extra])
     with balls(15) as arithmetic:
 
@@ -61,15 +73,15 @@ def _scanned_roots(
             return float(ball) if sign_of(ball) or ball.is_zero() else np.nan
 
         values = np.array([value(place) for place in places])
-        crossed = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.diff(places) > 2 * _SAME))
-        found = [_bisected(value, places[index], places[index + 1]) for index in crossed]
+        crossed = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.diff(places) > 2 * _SAME_ROOT))
+        roots = [_bisected(value, places[index], places[index + 1]) for index in crossed]
         # A formula with cases can vanish on a whole interval.
-        found += [place for place in extra if value(place) == 0]
-    return [root for root in found if root is not None]
+        roots += [place for place in extra if value(place) == 0]
+    return [root for root in roots if root is not None]
 
 
 def _bisected(value: Callable[[float], float], low: float, high: float) -> float | None:
-    """None for a pole, at which the function grows on the way in."""
+    """The root in the bracket, by bisection; None for a pole, toward which the function grows."""
     first, size = value(low), max(abs(value(low)), abs(value(high)))
     for _ in range(34):
         middle = (low + high) / 2

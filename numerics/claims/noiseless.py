@@ -11,13 +11,16 @@ from numerics.methods.arithmetic import to_mpf
 from numerics.problem.fixed_point_problem import Problem
 from symbolic.errors import NoAnswerError
 
-# A curve that runs into m = 0 or m = 1 stops this short of the transition, in ln α.
+# A curve that runs into m = 0 or m = 1 ends within this distance of the transition, in ln α.
 _AT_AN_EVENT = 2e-3
 
 
 @np.errstate(all="ignore")
 def noiseless_thresholds(problem: Problem, digits: int) -> dict[str, mpf | None]:
-    """s: m > 0 first exists. r: m = 1 turns stable. P: no other state is stable. None where that never happens."""
+    """The α at which m > 0 first exists (s), m = 1 becomes stable (r), and no other state is stable (P).
+
+    A threshold that does not exist is None.
+    """
     search = scaled_range(problem, None, default_reach(problem))
     analysis = analyse(problem, search)
     if analysis.notes:

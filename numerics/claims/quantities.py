@@ -47,9 +47,9 @@ class Searched(NamedTuple):
         return f"{self.name} from {self.low:.3g} to {self.high:.3g}"
 
 
-class Found(NamedTuple):
+class Evaluation(NamedTuple):
     values: list[mpf]
-    # None where the search was one for solutions, which covers every overlap.
+    # This is None after a search for solutions, which covers every overlap.
     searched: Searched | None = None
 
 
@@ -57,14 +57,15 @@ class Found(NamedTuple):
 class Quantity:
     name: str
     forms: list[ClosedForm]
-    # Its values at a point, of which there may be several or none; None if only the forms are known.
-    numbers: Callable[[Point, int], Found] | None
-    # Parameters that it does not depend on, and so are not sampled: its own, above all.
+    # This gives its values at a point, of which there may be several or none. It is None if only closed forms are
+    # known.
+    numbers: Callable[[Point, int], Evaluation] | None
+    # It does not depend on these parameters, so they are not sampled. A threshold's own axis is one of them.
     without: set[Symbol] = field(default_factory=set)
     extra: tuple[Parameter, ...] = ()
-    # Whether it exists only where its forms hold.
+    # This says whether it exists only where its closed forms hold.
     complete: bool = True
-    # Its value at m = 0, which a claim may give where that state is stable.
+    # This is its value at m = 0, which a claim may give where that state is stable.
     at_zero: Expr | None = None
 
 
@@ -76,12 +77,12 @@ def _named(context: Context, name: str, *sources: Source) -> list[ClosedForm]:
     return []
 
 
-def _vanishing(name: str, parameter: Parameter, source: Source, of: str, less: int, spec: Spec) -> list[ClosedForm]:
-    """The value of any parameter at which one of the source's forms equals `less`."""
+def _vanishing(name: str, parameter: Parameter, source: Source, of: str, target: int, spec: Spec) -> list[ClosedForm]:
+    """The value of any parameter at which the source's form named `of` equals `target`."""
     expressions: list[Expr] = [form.expression for form in source(spec) if form.name == of]
     if not (expressions and expressions[0].has(parameter.symbol)):
         return []
-    solved = solved_for(parameter, expressions[0] - less, spec.parameters)
+    solved = solved_for(parameter, expressions[0] - target, spec.parameters)
     return [] if solved is None else [ClosedForm(name, "", *solved)]
 
 
@@ -106,26 +107,29 @@ def threshold(context: Context) -> Quantity:
         if not is_alpha(axis) or axis.is_snr:
             raise InputError(f"{name} is not defined: the noiseless thresholds are alpha_s, alpha_r and alpha_P")
 
-        def noiseless(point: Point, digits: int) -> Found:
+        def noiseless(point: Point, digits: int) -> Evaluation:
             problem = problem_for(limits.without_noise(context.at(point)), (axis.name,), (None,), context.options)
             value = noiseless_thresholds(problem, digits)[tag]
             search = scaled_range(problem, None, default_reach(problem))
-            return Found([] if value is None else [value], Searched.of(axis, search))
+            return Evaluation([] if value is None else [value], Searched.of(axis, search))
 
         unused = {axis.symbol} | ({lam} if limits.has_noise(context.spec) else set())
         return Quantity(name, _named(context, name, limits.noiseless), noiseless, unused)
 
-    def numbers(point: Point, digits: int) -> Found:
-        found, searched = along(context, point, axis, digits)
+    def numbers(point: Point, digits: int) -> Evaluation:
+        transitions, searched = along(context, point, axis, digits)
         values = [
             t.m if owner == "m" else t.value
-            for t in found
+            for t in transitions
             if KINDS[t.kind].subscript == tag and not (owner == "m" and isinstance(t.m, tuple))
         ]
-        return Found(values, searched)
+        return Evaluation(values, searched)
 
-    own_instability = partial(_vanishing, name, axis, onset.instability, "slope_at_zero", 1)
-    sources = {"c": (onset.instability, own_instability) * (owner != "m"), "d": (algebraic.branches,)}.get(tag, ())
+    sources: tuple[Source, ...] = ()
+    if tag == "c" and owner != "m":
+        sources = (onset.instability, partial(_vanishing, name, axis, onset.instability, "slope_at_zero", 1))
+    elif tag == "d":
+        sources = (algebraic.branches,)
     forms = _named(context, name, *sources)
     return Quantity(
         name,
@@ -136,10 +140,12 @@ def threshold(context: Context) -> Quantity:
 
 
 def along(context: Context, point: Point, axis: Parameter, digits: int) -> tuple[list[Transition], Searched]:
-    found, analysis = transitions_along(problem_for(context.at(point), (axis.name,), (None,), context.options), digits)
+    transitions, analysis = transitions_along(
+        problem_for(context.at(point), (axis.name,), (None,), context.options), digits
+    )
     if analysis.notes:
         raise NoAnswerError(analysis.notes[0])
-    return found, Searched.of(axis, analysis.search)
+    return transitions, Searched.of(axis, analysis.search)
 
 
 def _candidates(context: Context, point: Point) -> list[Solution]:
@@ -158,8 +164,8 @@ def solution(context: Context) -> Quantity:
     if name == "mmse":
         forms = [ClosedForm(name, form.about, top - form.expression, form.condition) for form in forms]
 
-    def numbers(point: Point, digits: int) -> Found:
-        return Found([getattr(s, name) for s in _candidates(context, point) if getattr(s, name) is not None])
+    def numbers(point: Point, digits: int) -> Evaluation:
+        return Evaluation([getattr(s, name) for s in _candidates(context, point) if getattr(s, name) is not None])
 
     return Quantity(name, forms, numbers, complete=recovery(spec) is None, at_zero=top if name == "mmse" else S.Zero)
 
@@ -167,19 +173,19 @@ def solution(context: Context) -> Quantity:
 def observable(context: Context) -> Quantity:
     expression = context.claim.subject
 
-    def numbers(point: Point, digits: int) -> Found:
-        found = [context.at_solution(expression, point, own) for own in _candidates(context, point)]
-        return Found([to_mpf(value, digits) for value in found if value.is_finite()])
+    def numbers(point: Point, digits: int) -> Evaluation:
+        values = [context.at_solution(expression, point, state) for state in _candidates(context, point)]
+        return Evaluation([to_mpf(value, digits) for value in values if value.is_finite()])
 
     return Quantity(as_text(expression), [], numbers)
 
 
 def landscapes(spec: Spec) -> dict[str, Expr]:
     """f(m) with r eliminated through r = r(m), as f_r; and through m = M(r), as f, where that can be solved."""
-    own = algebraic.written_out(spec)
-    found = {"f_r": -own["free_entropy"].subs(r, own["r"])}
-    solved = solved_for(Parameter(r.name), own["M"] - m, ()) if series.is_closed(own["M"]) else None
-    return found if solved is None else {**found, "f": -own["free_entropy"].subs(r, solved[0])}
+    formulas = algebraic.written_out(spec)
+    energies = {"f_r": -formulas["free_entropy"].subs(r, formulas["r"])}
+    solved = solved_for(Parameter(r.name), formulas["M"] - m, ()) if series.is_closed(formulas["M"]) else None
+    return energies if solved is None else {**energies, "f": -formulas["free_entropy"].subs(r, solved[0])}
 
 
 def derivative(context: Context) -> Quantity:
@@ -190,10 +196,10 @@ def derivative(context: Context) -> Quantity:
 
     def derive(spec: Spec) -> list[ClosedForm]:
         if at_zero:
+            if not series.has_paramagnet(spec):
+                return []
             expansion = in_units(spec, series.free_energy_series(spec, order, which == "f_r"))
-            return [
-                ClosedForm(name, "", series.simplest(expansion.coeff(m, order) * factorial(order)))
-            ] * series.has_paramagnet(spec)
+            return [ClosedForm(name, "", series.simplest(expansion.coeff(m, order) * factorial(order)))]
         energy = landscapes(spec).get(which)
         return (
             []

@@ -81,7 +81,7 @@ class Threshold(Record):
 
 class Derived(NamedTuple):
     forms: list[ClosedForm]
-    # Why the derivation did not finish, if it did not.
+    # This says why the derivation did not finish, if it did not.
     failure: str | None = None
 
 
@@ -165,36 +165,34 @@ def _numbers(
             digits,
         )
 
-    def is_fixed(own: Spec, name: str) -> bool:
-        return all(p.value is not None or p.name == name for p in own.parameters)
+    def is_fixed(model: Spec, name: str) -> bool:
+        return all(p.value is not None or p.name == name for p in model.parameters)
 
-    found, alpha = [], [p.name for p in spec.parameters if is_alpha(p)][-1]
-    axes = [
-        name
-        for name in ["lambda"] * (spec.signal_unit == 1 and not spec.ignores_lambda) + [alpha]
-        if is_fixed(spec, name)
-    ]
+    thresholds, alpha = [], [p.name for p in spec.parameters if is_alpha(p)][-1]
+    has_lambda = spec.signal_unit == 1 and not spec.ignores_lambda
+    axes = [name for name in (["lambda", alpha] if has_lambda else [alpha]) if is_fixed(spec, name)]
     for name in axes:
         along, analysis = transitions_along(problem_for(given, (name,), (None,), options), digits)
         search.notes += analysis.notes_on(along)
         search.complete &= not analysis.notes
         for transition in along:
             tagged = f"{name}_{KINDS[transition.kind].subscript}"
-            words = KINDS[transition.kind].description + f", where the {transition.ends} state ends" * bool(
-                transition.ends
-            )
+            words = KINDS[transition.kind].description
+            if transition.ends:
+                words += f", where the {transition.ends} state ends"
             if _is_partial_recovery(transition, analysis):
                 tagged, words = (
                     f"{tagged}_partial",
                     "the exact recovery of only some species or classes changes stability",
                 )
-            found += [number(tagged, words, transition.value, transition.m)] * (tagged not in known)
+            if tagged not in known:
+                thresholds.append(number(tagged, words, transition.value, transition.m))
     if not axes:
         search.notes.append(
             "spinodals and first-order points with no closed form are given as numbers once the other parameters "
             "have values"
         )
-    wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in found}]
+    wanted = [tag for tag in "srP" if f"{alpha}_{tag}" not in known | {threshold.name for threshold in thresholds}]
     if wanted and limits.has_noiseless_curve(spec):
         try:
             if is_fixed(limits.without_noise(spec).resolved(), alpha):
@@ -203,12 +201,12 @@ def _numbers(
                 )
                 about = {"s": limits.EXISTS, "r": limits.STABLE, "P": limits.REACHED}
                 about.update({tag: "without noise, there is no such threshold" for tag in about if values[tag] is None})
-                found += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
+                thresholds += [number(f"{alpha}_{tag}", about[tag], values[tag]) for tag in wanted]
         except InputError as error:
             search.notes.append(f"no noiseless thresholds are given: {error}")
         except NoAnswerError as error:
             search.note_failure(f"the search for the noiseless thresholds failed: {error}")
-    return found
+    return thresholds
 
 
 def find_thresholds(given: Spec, digits: int, seconds: float, options: SolverOptions) -> ThresholdSearch:

@@ -48,25 +48,25 @@ def judge_value(context: Context, quantity: Quantity) -> Finding:
         return _judge_limit(context, forms, correct)
     searches: list[Searched] = []
     test = partial(_compared, context, quantity, closed, searches)
-    found = context.sweep(points, test, closed)
-    if found is None:
+    finding = context.sweep(points, test, closed)
+    if finding is None:
         return judge_absence(context, quantity, closed, points if closed else points[:MOST_TRIED], searches)
-    found = on_every_piece(context, found, points, test, free, closed, [form.condition for form in forms])
-    if found.counterexample is not None:
-        return replace(found, correct=correct or f"{quantity.name} = {found.counterexample['actual']} there")
+    finding = on_every_piece(context, finding, points, test, free, closed, [form.condition for form in forms])
+    if finding.counterexample is not None:
+        return replace(finding, correct=correct or f"{quantity.name} = {finding.counterexample['actual']} there")
     if claim.right is None:
-        return found
+        return finding
     form = next((form for form in forms if _is_proved(context, quantity, forms, form)), None)
     return (
-        found
+        finding
         if form is None
         else Finding(PROVED, f"It is identical to the derived {quantity.name} = {_described(context, form)}.")
     )
 
 
 def _described(context: Context, form: ClosedForm) -> str:
-    formula, condition = (as_text(in_moments(own, context.spec)) for own in (form.expression, form.condition))
-    return formula + f" for {condition}" * (form.condition != true)
+    formula, condition = (as_text(in_moments(part, context.spec)) for part in (form.expression, form.condition))
+    return formula if form.condition == true else f"{formula} for {condition}"
 
 
 def _is_proved(context: Context, quantity: Quantity, forms: list[ClosedForm], form: ClosedForm) -> bool:
@@ -97,7 +97,7 @@ def _compared(
     """The range that is searched at this point is added to `searches`."""
     claim = context.claim
     # Closed forms cost little, so they are compared far beyond the digits that are reported.
-    digits = context.digits + 60 * closed
+    digits = context.digits + 60 if closed else context.digits
     if closed:
         holding = [
             form.expression

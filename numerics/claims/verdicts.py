@@ -47,8 +47,12 @@ class Verdict(Record):
         return self.verdict in (PROVED, VERIFIED)
 
     def __repr__(self) -> str:
-        lines = [f"{self.verdict}: {self.claim}", *[f"Read as: {self.read_as}"] * is_latex(self.claim), self.reason]
-        lines += [f"Correct: {self.correct}"] * bool(self.correct)
+        lines = [f"{self.verdict}: {self.claim}"]
+        if is_latex(self.claim):
+            lines.append(f"Read as: {self.read_as}")
+        lines.append(self.reason)
+        if self.correct:
+            lines.append(f"Correct: {self.correct}")
         return "\n    ".join(lines)
 
 

@@ -34,17 +34,17 @@ _EXTRA_DIGITS = 10
 
 def on_every_piece(
     context: Context,
-    found: Finding,
+    finding: Finding,
     points: Sequence[Point],
     test: Callable[[Point], Mismatch | bool],
     free: Sequence[Parameter],
     cheap: bool = False,
     conditions: Sequence[Boolean] = (),
 ) -> Finding:
-    """`found` is the result of `test` at `points`. The `conditions` say where the quantity exists."""
-    if found.verdict != VERIFIED or not free:
-        return found
-    coverage = _Coverage(context, [point for point in points if context.label(point) in found.points], free)
+    """`finding` is the result of `test` at `points`. The `conditions` say where the quantity exists."""
+    if finding.verdict != VERIFIED or not free:
+        return finding
+    coverage = _Coverage(context, [point for point in points if context.label(point) in finding.points], free)
     groups: list[list[Point]] = []
     try:
         with _scanner(context) as scanner:
@@ -56,24 +56,29 @@ def on_every_piece(
         for point in group:
             outcome = context.sweep([point], test, cheap=True)
             if outcome is not None and outcome.verdict != VERIFIED:
-                return outcome if outcome.counterexample else replace(outcome, points=found.points)
+                return outcome if outcome.counterexample else replace(outcome, points=finding.points)
             if outcome is not None:
-                found = context.verified(list({str(own): own for own in found.points + outcome.points}.values()))
+                finding = context.verified(
+                    list({str(label): label for label in finding.points + outcome.points}.values())
+                )
                 break
     if coverage.gaps:
-        return Finding(UNDECIDED, f"No counterexample was found, but {coverage.gaps[0]}.", points=found.points)
-    return found
+        return Finding(UNDECIDED, f"No counterexample was found, but {coverage.gaps[0]}.", points=finding.points)
+    return finding
 
 
 def overlaps_in_pieces(context: Context, formula: Expr, point: Point, top: float) -> list[float]:
     """Values of m in each piece of a formula at this point. An even grid would step over the narrow ones."""
     point = {**point, m: S.One}
     expressions = [switch.expression for switch in switches([formula]) if switch.kind != EDGE]
-    expressions = [own for own in expressions if own.has(m) and _is_about(own, point)]
+    expressions = [expression for expression in expressions if expression.has(m) and _is_about(expression, point)]
     if not expressions:
         return []
     with _scanner(context) as scanner:
-        scans = [scanner.scan(own, Variable(m, S.Zero, Rational(top)), point) for own in (*expressions, formula)]
+        scans = [
+            scanner.scan(expression, Variable(m, S.Zero, Rational(top)), point)
+            for expression in (*expressions, formula)
+        ]
     places = sorted({float(place) for scan in scans for place in scan.places})
     return [(low + high) / 2 for low, high in pairwise(places)]
 
@@ -102,21 +107,21 @@ class _Coverage:
     def in_parameters(self, scanner: LineScanner, cheap: bool, conditions: Sequence[Boolean]) -> list[list[Point]]:
         claim, known = self._context.claim, self._agreed[0]
         # Inside a Gaussian average, a piece is sought at the most likely z.
-        own = [switch._replace(expression=switch.expression.subs(z, 0)) for switch in self._switches]
-        own = [switch for switch in own if _is_about(switch.expression, known)]
+        relevant = [switch._replace(expression=switch.expression.subs(z, 0)) for switch in self._switches]
+        relevant = [switch for switch in relevant if _is_about(switch.expression, known)]
         peaked = [part for part in peaked_parts(claim.expressions) if _is_about(part, known)]
-        if not (own or peaked):
+        if not (relevant or peaked):
             return []
         edges = [switch._replace(kind=EDGE) for switch in switches([claim.assumed, *conditions])]
         edges = [edge for edge in edges if _is_about(edge.expression, known)]
-        search = PieceSearch(scanner, own + edges, peaked, self._variables)
+        search = PieceSearch(scanner, relevant + edges, peaked, self._variables)
         self._explore(scanner, search, self._agreed, self._variables)
         tested = {search.piece_at(point) for point in self._agreed}
-        # An analytic formula has no piece of its own that a second point could reach.
-        tries = _MOST_TRIED_IN_A_PIECE if any(switch.kind != EDGE for switch in own) else 1
+        # An analytic formula has no separate pieces, so a second point would test nothing new.
+        tries = _MOST_TRIED_IN_A_PIECE if any(switch.kind != EDGE for switch in relevant) else 1
         groups = []
         for piece, inner in search.points.items():
-            zeros = {switch.kind for switch, sign in zip(own, piece.signs, strict=False) if sign == 0}
+            zeros = {switch.kind for switch, sign in zip(relevant, piece.signs, strict=False) if sign == 0}
             # A jump is often placed at a transition, exactly on which the solver may fail.
             if piece in tested or (JUMP in zeros and not (cheap or EQUALITY in zeros)):
                 continue
@@ -134,15 +139,17 @@ class _Coverage:
         context, known = self._context, self._agreed[0]
         overlaps = [symbol for symbol in OVERLAPS if context.claim.has(symbol) and symbol not in known]
         whole = {**known, **dict.fromkeys(overlaps, S.One)}
-        own = [switch for switch in self._switches if switch.kind != EDGE and _is_about(switch.expression, whole)]
+        relevant = [switch for switch in self._switches if switch.kind != EDGE and _is_about(switch.expression, whole)]
         # The sign of m itself is no narrow piece, and the solver may never find m < 0.
-        own = [switch for switch in own if switch.expression not in (SIGNED_M, -SIGNED_M)]
-        if not any(switch.expression.has(*overlaps) for switch in own):
+        relevant = [switch for switch in relevant if switch.expression not in (SIGNED_M, -SIGNED_M)]
+        if not any(switch.expression.has(*overlaps) for switch in relevant):
             return []
         top = context.spec.species[0].prior.second_moment.xreplace(context.values)
         high = top if context.problem.has_one_unknown and top.is_Rational else oo
-        variables = self._variables + [Variable(own, -oo if own == SIGNED_M else S.Zero, high) for own in overlaps]
-        search = PieceSearch(scanner, own, (), variables)
+        variables = self._variables + [
+            Variable(symbol, -oo if symbol == SIGNED_M else S.Zero, high) for symbol in overlaps
+        ]
+        search = PieceSearch(scanner, relevant, (), variables)
         solved = [solution for point in self._agreed for solution in solved_points(context, point)]
         self._explore(scanner, search, solved, variables)
         groups = []
@@ -185,7 +192,11 @@ class _Coverage:
 
     def _is_impossible(self, switch: Switch, sign: int, variables: list[Variable]) -> bool:
         context = self._context
-        ranges = [Parameter(own.symbol.name, None, own.low, own.high) for own in variables if own.symbol in OVERLAPS]
+        ranges = [
+            Parameter(bounds.symbol.name, None, bounds.low, bounds.high)
+            for bounds in variables
+            if bounds.symbol in OVERLAPS
+        ]
         expression = switch.expression.xreplace(context.values).xreplace(context.cover(extra=ranges))
 
         def excludes(form: Expr) -> bool:
@@ -194,7 +205,7 @@ class _Coverage:
         return excludes(expression) or context.proves(lambda _: excludes(canonical(expression).factor()))
 
     def _is_undefined(self, point: Point) -> bool:
-        """As 0/0 is, which says nothing against a formula."""
+        """Whether the formula is undefined at the point, as 0/0 is. That is no counterexample."""
         try:
             return any(side.xreplace(point).has(S.NaN, S.ComplexInfinity) for side in self._context.claim.expressions)
         except (TypeError, ValueError):

@@ -14,12 +14,16 @@ from numerics.methods.roots_and_extrema import are_close, real_sign, roots_and_e
 from symbolic.claims.trial_points import Point
 from symbolic.errors import NoAnswerError
 
-# The grid has this many points in each decade from 1e-4 to 1e4, and one in every other decade beyond.
-_POINTS_PER_DECADE, _FINE_DECADES = 8, 4
+# The fine part of the grid has this many points in each decade. Narrower features are located from the inner sums.
+_POINTS_PER_DECADE = 8
+# The grid is fine for this many decades on each side of 1. Beyond them, one point in every other decade keeps it cheap.
+_FINE_DECADES = 4
 # A polynomial's roots are separated by those of its derivatives, which are scanned up to this degree.
 _HIGHEST_DEGREE = 24
-# These end the search within some seconds for a formula with too many pieces, such as |sin(α)|.
-_MOST_EVALUATIONS, _MOST_PLACES = 600_000, 100
+# This budget of evaluations ends the search within some seconds for a formula with too many pieces.
+_MOST_EVALUATIONS = 600_000
+# A line with more roots and extrema than this, as |sin(α)| has, has too many pieces to test each.
+_MOST_PLACES = 100
 
 
 class Variable(NamedTuple):
@@ -29,7 +33,7 @@ class Variable(NamedTuple):
 
 
 class Scan(NamedTuple):
-    # The roots and extrema of the expression and of the sums inside it, in order.
+    # These are the roots and extrema of the expression and of the sums inside it, in order.
     places: list[Rational]
     extrema: list[Rational]
 
@@ -52,7 +56,7 @@ class LineScanner:
         return self._function(expression) is not None
 
     def value(self, expression: Expr, point: Point, blurred: Symbol | None = None) -> arb:
-        """The ball covers every value of `blurred` that the scan cannot tell from the point's."""
+        """An interval that covers every value of `blurred` that the scan cannot tell from the point's."""
         function = self._function(expression)
         if function is None:
             return ball_of(expression, Arithmetic(15, True), point)
@@ -77,11 +81,11 @@ class LineScanner:
         return self._scans[key]
 
     def merged(self, places: Iterable[Rational]) -> list[Rational]:
-        """In order. Of places that cannot be told apart, the simplest fraction is kept."""
+        """The places in order. Of those that cannot be told apart, the simplest fraction is kept."""
         number, kept = self._arithmetic.number, list[Rational]()
         for place in sorted(set(places)):
             if kept and are_close(number(kept[-1]), number(place), 4 * self._tolerance):
-                kept[-1] = min(kept[-1], place, key=lambda own: own.q)
+                kept[-1] = min(kept[-1], place, key=lambda fraction: fraction.q)
             else:
                 kept.append(place)
         if len(kept) > _MOST_PLACES:
@@ -114,15 +118,15 @@ class LineScanner:
             values[variable.symbol] = place
             return function(values)
 
-        found = roots_and_extrema(along, self._grid(variable, inner), self._tolerance)
-        return [[self._as_fraction(place) for place in places] for places in found]
+        located = roots_and_extrema(along, self._grid(variable, inner), self._tolerance)
+        return [[self._as_fraction(place) for place in places] for places in located]
 
     def _grid(self, variable: Variable, inner: list[Rational]) -> list[arb]:
-        """Geometric about 0, and ever finer toward each end of the domain and each place found before."""
+        """A grid that is geometric about 0, and refined toward each end of the domain and each place found before."""
         number, ten, fine = self._arithmetic.number, arb(10), _POINTS_PER_DECADE * _FINE_DECADES
         small = [ten**-decade for decade in range(1, self.digits, 2)]
         sizes = [ten ** ((arb(step) + 0.3) / _POINTS_PER_DECADE) for step in range(-fine, fine)]
-        sizes += [size for own in small[_FINE_DECADES // 2 :] for size in (own, 1 / own)]
+        sizes += [size for scale in small[_FINE_DECADES // 2 :] for size in (scale, 1 / scale)]
         centres = [number(place) for place in (*inner, variable.low, variable.high) if place.is_finite and place != 0]
         places = [side * size for side in (-1, 1) for size in sizes] + [number(place) for place in inner]
         places += [centre * (1 + side * size) for centre in centres for side in (-1, 1) for size in small]

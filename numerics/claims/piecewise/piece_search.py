@@ -21,12 +21,12 @@ _END_SHARE = Rational(1, 10**5)
 _PEAK_TOLERANCE = 0.01
 # A coordinate with a larger denominator is rounded if it can be, so that a verdict is easy to read.
 _LONG_DENOMINATOR = 10**12
-# Bounds the time spent on a formula with many switches in several variables.
+# At most this many lines are scanned, which bounds the time spent on a formula with many switches and variables.
 _MOST_LINES = 400
 
 
 class Piece(NamedTuple):
-    # The sign of each switch; None where it is not real.
+    # This is the sign of each switch, or None where it is not real.
     signs: tuple[int | None, ...]
     # An extremum inside the piece counts as a piece of its own. This says which one it is.
     extremum: Hashable = None
@@ -40,7 +40,7 @@ class PieceSearch:
         self._expressions = [switch.expression for switch in switches]
         self.points: dict[Piece, list[Point]] = {}
         self.points_near_ends: dict[Piece, list[Point]] = {}
-        # Switches that come so close to 0 that a piece may be narrower than the scan resolves.
+        # These switches come so close to 0 that a piece may be narrower than the scan resolves.
         self.unresolved: set[Switch] = set()
         self._starts: deque[Point] = deque()
         self._started: set[Piece] = set()
@@ -135,6 +135,6 @@ def _inside(low: Expr, high: Expr) -> Rational:
 
 
 def _near_ends(low: Expr, high: Expr, variable: Variable) -> list[Rational]:
-    """Only beside the ends that are not those of the variable's domain."""
+    """Points just inside each end of the interval, unless that end is one of the variable's domain."""
     steps = [(end, _END_SHARE * (_inside(low, high) - end)) for end in (low, high) if end not in variable[1:]]
     return [_short_decimal(end + step, abs(step) / 2) for end, step in steps]

@@ -1,4 +1,7 @@
-"""A formula as a function of single balls. Unlike compiled code it allows cases, and is cheap for one point."""
+"""A formula as a scalar function in interval arithmetic.
+
+Unlike compiled code it allows cases, and it is cheap for one point.
+"""
 
 import math
 import operator
@@ -49,7 +52,7 @@ def scalar_function(formula: Basic, arithmetic: Arithmetic) -> Callable[[Values]
         return lambda values: next((value(values) for value, holds in cases if holds(values)), arb("nan"))
     if type(formula).__name__ not in _OPERATIONS:
         raise NotImplementedError(type(formula).__name__)
-    operation, parts = _OPERATIONS[type(formula).__name__], [scalar_function(own, arithmetic) for own in formula.args]
+    operation, parts = _OPERATIONS[type(formula).__name__], [scalar_function(part, arithmetic) for part in formula.args]
     if formula.is_Pow and formula.exp.is_Integer:
         return lambda values: _integer_power(parts[0](values), int(formula.exp))
     return lambda values: operation(*[part(values) for part in parts])
@@ -60,5 +63,5 @@ def _number(atom: Basic, arithmetic: Arithmetic) -> arb:
 
 
 def _integer_power(base: arb, exponent: int) -> arb:
-    """Arb's own power is undefined on a ball around 0."""
+    """Arb's power is undefined on an interval that contains 0, so that case is bounded here."""
     return base**exponent if sign_of(base) or exponent < 0 else arb(0, base.abs_upper() ** exponent)

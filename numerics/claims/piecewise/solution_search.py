@@ -12,9 +12,9 @@ from symbolic.models.parameters import Parameter
 
 # Each step solves the model once. A piece that this many do not reach is reported as untested.
 _MOST_STEPS = 30
-# The points in a piece from which the search starts, at most.
+# The search starts from at most this many points in a piece, since each start solves the model many times.
 _MOST_STARTS = 3
-# The factors by which a parameter's distance from its lower bound is changed, to bracket the wanted overlap.
+# A parameter's distance from its lower bound is multiplied by these factors, to bracket the wanted overlap.
 _FACTORS = (Rational(1, 4), 4, Rational(1, 64), 64)
 
 

@@ -51,8 +51,8 @@ def test_thresholds_are_incomplete_if_a_search_is(run, monkeypatch, tmp_path):
 def test_thresholds_are_incomplete_if_a_derivation_is_given_up_or_fails(monkeypatch):
     assert not GAUSSIAN.thresholds(time_limit=0).complete
     monkeypatch.setattr(thresholds, "SOURCES", {"the instability": fail})
-    found = GAUSSIAN.thresholds()
-    assert not found.complete and LOST in found.notes[0]
+    result = GAUSSIAN.thresholds()
+    assert not result.complete and LOST in result.notes[0]
 
 
 def test_thresholds_are_incomplete_if_the_noiseless_search_is(monkeypatch):
@@ -69,8 +69,8 @@ def test_a_diagram_is_incomplete_if_its_asymptotes_are(monkeypatch, fails):
         monkeypatch.setattr(tracing, "transitions_along", fail)
     else:
         lose_a_curve(monkeypatch, transitions, only_without_noise=True)
-    found = GAUSSIAN.phase_diagram(x_range="1.5:3", y_range="0.5:2", digits=4)
-    assert not found.complete and any("asymptotes" in note and LOST in note for note in found.notes)
+    diagram = GAUSSIAN.phase_diagram(x_range="1.5:3", y_range="0.5:2", digits=4)
+    assert not diagram.complete and any("asymptotes" in note and LOST in note for note in diagram.notes)
 
 
 def test_a_landscape_needs_all_its_stationary_points(run, monkeypatch):
@@ -92,14 +92,14 @@ def test_a_notebook_says_that_its_figure_is_incomplete(monkeypatch, capsys):
 @pytest.mark.parametrize("claim", ["lambda_it = none", "lambda_it = 2"])
 def test_an_incomplete_search_decides_nothing(monkeypatch, claim):
     lose_a_curve(monkeypatch, transitions)
-    found = GAUSSIAN.check(claim, alpha=3)
-    assert found.verdict == "undecided" and LOST in found.reason and not found.points
+    result = GAUSSIAN.check(claim, alpha=3)
+    assert result.verdict == "undecided" and LOST in result.reason and not result.points
 
 
 def test_a_refutation_by_a_closed_form_needs_no_search(monkeypatch):
     lose_a_curve(monkeypatch, transitions)
-    found = GAUSSIAN.check("lambda_d = 2", alpha=3)
-    assert found.verdict == "refuted" and "other transition" not in found.reason
+    result = GAUSSIAN.check("lambda_d = 2", alpha=3)
+    assert result.verdict == "refuted" and "other transition" not in result.reason
 
 
 @pytest.mark.parametrize(
@@ -107,8 +107,8 @@ def test_a_refutation_by_a_closed_form_needs_no_search(monkeypatch):
     [("lambda_it = none", "verified"), ("lambda_it = 2", "refuted"), ("lambda_it = 1e12", "undecided")],
 )
 def test_finding_none_holds_for_the_range_searched(claim, verdict):
-    found, (low, high) = GAUSSIAN.check(claim, alpha=3), GAUSSIAN.transitions("lambda", alpha=3).searched
-    assert found.verdict == verdict and f"lambda from {low:.3g} to {high:.3g}" in found.reason
+    result, (low, high) = GAUSSIAN.check(claim, alpha=3), GAUSSIAN.transitions("lambda", alpha=3).searched
+    assert result.verdict == verdict and f"lambda from {low:.3g} to {high:.3g}" in result.reason
 
 
 @pytest.mark.parametrize("claim", ["alpha_it = none", "alpha_it = 3"])
@@ -122,8 +122,8 @@ def test_finding_none_holds_for_the_range_searched(claim, verdict):
 )
 def test_finding_none_among_several_unknowns_decides_nothing(monkeypatch, settings, claim):
     monkeypatch.setattr(quantities, "along", lambda *_: ([], quantities.Searched("alpha", 0.01, 100)))
-    found = Model("gaussian", lam=2, **settings).check(claim)
-    assert found.verdict == "undecided" and "not exhaustive" in found.reason
+    result = Model("gaussian", lam=2, **settings).check(claim)
+    assert result.verdict == "undecided" and "not exhaustive" in result.reason
 
 
 @pytest.mark.slow

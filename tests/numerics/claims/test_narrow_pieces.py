@@ -18,9 +18,9 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def counterexample(found, name):
-    assert found.verdict == "refuted", found
-    return float(Fraction(found.counterexample[name]))
+def counterexample(result, name):
+    assert result.verdict == "refuted", result
+    return float(Fraction(result.counterexample[name]))
 
 
 @pytest.mark.parametrize(
@@ -45,8 +45,8 @@ def counterexample(found, name):
     ],
 )
 def test_an_error_on_a_narrow_interval_is_found(error, alpha):
-    found = GAUSSIAN.check(f"{THRESHOLD} + {error}")
-    assert counterexample(found, "alpha") == pytest.approx(alpha, rel=1e-4) and "1/√(α - 1)" in found.correct
+    result = GAUSSIAN.check(f"{THRESHOLD} + {error}")
+    assert counterexample(result, "alpha") == pytest.approx(alpha, rel=1e-4) and "1/√(α - 1)" in result.correct
 
 
 @pytest.mark.parametrize(
@@ -58,15 +58,15 @@ def test_an_error_on_a_narrow_interval_is_found(error, alpha):
     ],
 )
 def test_an_error_that_is_narrow_in_two_parameters_is_found(error):
-    found = GAUSSIAN.check(f"{OVERLAP} + {error}")
-    assert [counterexample(found, name) ** 2 for name in ("alpha", "lambda")] == pytest.approx([11, 5], abs=1e-3)
-    assert len(found.counterexample["alpha"]) < 15
+    result = GAUSSIAN.check(f"{OVERLAP} + {error}")
+    assert [counterexample(result, name) ** 2 for name in ("alpha", "lambda")] == pytest.approx([11, 5], abs=1e-3)
+    assert len(result.counterexample["alpha"]) < 15
 
 
 @pytest.mark.slow
 def test_a_piece_is_tested_where_the_quantity_exists():
-    found = GAUSSIAN.check(f"{OVERLAP} + max(0, 1e-5 - |alpha^2 - 1.02|)")
-    assert counterexample(found, "lambda") > 10
+    result = GAUSSIAN.check(f"{OVERLAP} + max(0, 1e-5 - |alpha^2 - 1.02|)")
+    assert counterexample(result, "lambda") > 10
 
 
 @pytest.mark.slow
@@ -79,15 +79,15 @@ def test_a_piece_is_tested_where_the_quantity_exists():
     ],
 )
 def test_a_piece_in_the_overlap_is_tested_at_a_solution_in_it(claim, error):
-    found = GAUSSIAN.check(f"{claim} + {error}", time_limit=0)
-    alpha, lam = (counterexample(found, name) for name in ("alpha", "lambda"))
+    result = GAUSSIAN.check(f"{claim} + {error}", time_limit=0)
+    alpha, lam = (counterexample(result, name) for name in ("alpha", "lambda"))
     assert alpha / 2 - ((alpha - 2) ** 2 + 4 / lam**2) ** 0.5 / 2 == pytest.approx(0.37, abs=1e-3)
 
 
 @pytest.mark.parametrize("factor", ["min(1, 1e5 |m - 0.3137| - 1/2)", "max(0, |m - 0.3137| - 1e-5)"])
 def test_a_root_in_a_narrow_piece_is_found(factor):
-    found = GAUSSIAN.check(f"(m - 1/2) {factor} = 0", alpha=2, lam=2, time_limit=0)
-    assert counterexample(found, "claimed") == pytest.approx(0.3137, abs=1e-4)
+    result = GAUSSIAN.check(f"(m - 1/2) {factor} = 0", alpha=2, lam=2, time_limit=0)
+    assert counterexample(result, "claimed") == pytest.approx(0.3137, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -114,8 +114,8 @@ def test_a_formula_with_cases_must_be_right_where_the_overlap_vanishes(claim):
     ],
 )
 def test_a_piece_that_is_not_reached_leaves_the_claim_undecided(claim):
-    found = GAUSSIAN.check(claim, time_limit=2)
-    assert found.verdict == "undecided" and "piece" in found.reason
+    result = GAUSSIAN.check(claim, time_limit=2)
+    assert result.verdict == "undecided" and "piece" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -136,5 +136,5 @@ def test_true_claims_with_pieces_are_verified(model, claim):
 
 
 def test_the_verdict_lists_the_point_in_a_narrow_piece():
-    found = SPIKED.check("m = Piecewise(((snr - 1)/snr, |snr^2 - 11| < 1e-6), (max(0, 1 - 1/snr), True))")
-    assert found.verdict == "verified" and any(abs(float(own["snr"]) ** 2 - 11) < 1e-6 for own in found.points)
+    result = SPIKED.check("m = Piecewise(((snr - 1)/snr, |snr^2 - 11| < 1e-6), (max(0, 1 - 1/snr), True))")
+    assert result.verdict == "verified" and any(abs(float(point["snr"]) ** 2 - 11) < 1e-6 for point in result.points)

@@ -40,9 +40,9 @@ EXTRA_ROOTS = ["(m - 1/4)", "(m - 0.5001)", "(m - 1/3)^2", "(m - 0.001)", "(sqrt
     ],
 )
 def test_near_misses_are_refuted(model, claim, correct):
-    found = model.check(claim)
-    assert found.verdict == "refuted" and correct in found.correct
-    assert found.counterexample["claimed"] != found.counterexample["actual"]
+    result = model.check(claim)
+    assert result.verdict == "refuted" and correct in result.correct
+    assert result.counterexample["claimed"] != result.counterexample["actual"]
 
 
 @pytest.mark.parametrize(
@@ -72,9 +72,9 @@ def test_near_misses_are_refuted(model, claim, correct):
     ],
 )
 def test_true_claims(model, claim, assume, verdict):
-    found = model.check(claim, assume=assume)
-    assert found.verdict == verdict
-    assert verdict == "proved" or (found.checked_digits and found.points and "not a proof" in found.reason)
+    result = model.check(claim, assume=assume)
+    assert result.verdict == verdict
+    assert verdict == "proved" or (result.checked_digits and result.points and "not a proof" in result.reason)
 
 
 def test_a_threshold_that_does_not_exist_names_those_that_do(run):
@@ -129,8 +129,8 @@ def test_only_the_first_order_point_is_left_in_the_code_limit(run):
 
 @pytest.mark.slow
 def test_the_papers_results_hold_and_its_misprints_are_refuted():
-    found = check_file(ROOT / "derivations" / "paper_claims.toml")
-    misprints = {claim.corrects for claim in found} - {None}
-    assert len(misprints) == 11 and found.exit_code == 1
-    assert {claim.name for claim in found if claim.verdict == "refuted"} == misprints
-    assert all(claim.holds for claim in found if claim.name not in misprints)
+    report = check_file(ROOT / "derivations" / "paper_claims.toml")
+    misprints = {claim.corrects for claim in report} - {None}
+    assert len(misprints) == 11 and report.exit_code == 1
+    assert {claim.name for claim in report if claim.verdict == "refuted"} == misprints
+    assert all(claim.holds for claim in report if claim.name not in misprints)
