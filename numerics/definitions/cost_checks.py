@@ -19,11 +19,13 @@ from symbolic.models.spec import Spec
 from symbolic.sharing import recent_models
 from symbolic.syntax.exact import written
 
-# Where a loss is examined if y fills a range, as far as they lie in it.
+# If y is continuous, a loss is examined at those of these values that lie in its range. They have both signs, and 0.
 _OBSERVED = [Rational(tenths, 10) for tenths in (7, -13, 20, 0)]
+# A cost is compared at these two distances from 0, which are far enough apart to show even a logarithmic decrease.
+_FAR = np.array([1e8, 1e30])
 # A cost that still falls by this much between the two distances is taken to have no lower bound.
-_STILL_FALLING, _FAR = 1e-3, np.array([1e8, 1e30])
-# A slope or a curvature that is wrong by less is rounding.
+_STILL_FALLING = 1e-3
+# A jump, or a negative kink or curvature, that is smaller than this is taken to be rounding error.
 _ROUNDING = 1e-9
 
 
@@ -34,14 +36,14 @@ def check_costs(spec: Spec) -> None:
         raise InputError("with a student's prior, a loss needs a temperature above 0; give one, or use a penalty")
     values = typical_values(spec.parameters)
     outputs = [output for interaction in spec.interactions for output in interaction.channel.outputs]
-    observed = [own.value for own in outputs if own.value is not None]
+    observed = [output.value for output in outputs if output.value is not None]
     observed += [
         t
         for t in _OBSERVED
-        for own in outputs
-        if own.value is None and own.low.subs(values) < t < own.high.subs(values)
+        for output in outputs
+        if output.value is None and output.low.subs(values) < t < output.high.subs(values)
     ]
-    costs = {spec.loss.subs(y, own).subs(z, x): f"at y = {written(own)} the loss" for own in reversed(observed)}
+    costs = {spec.loss.subs(y, value).subs(z, x): f"at y = {written(value)} the loss" for value in reversed(observed)}
     for cost, name in {**costs, spec.penalty: "the penalty"}.items():
         try:
             if cost is not None and cost.has(x):
@@ -54,8 +56,10 @@ def _check(cost: Expr, spec: Spec) -> None:
     values = typical_values(spec.parameters)
     constants = Constants.exact(DOUBLES, values)
     pieces = [
-        own._replace(formula=own.formula.expand() if own.formula.is_polynomial(x) else with_stable_logs(own.formula, x))
-        for own in smooth_pieces(cost, x, -oo, oo, values)
+        piece._replace(
+            formula=piece.formula.expand() if piece.formula.is_polynomial(x) else with_stable_logs(piece.formula, x)
+        )
+        for piece in smooth_pieces(cost, x, -oo, oo, values)
     ]
 
     def at(formula: Expr, places: np.ndarray | Expr) -> np.ndarray:
@@ -70,7 +74,7 @@ def _check(cost: Expr, spec: Spec) -> None:
         ]
         inner = [at(piece.formula, end) for end in (*piece.ends, Rational(0)) if end.is_finite]
         if (
-            any(own[1] < own[0] - _STILL_FALLING for own in outward)
+            any(far[1] < far[0] - _STILL_FALLING for far in outward)
             or np.isneginf(np.concatenate([heights, *inner])).any()
         ):
             raise InputError("it is unbounded below, so nothing minimizes it; check its sign")

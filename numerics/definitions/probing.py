@@ -10,6 +10,7 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x
 from symbolic.errors import InputError
 
+# A formula is probed at these distances from each feature. They span 44 octaves, as its scale is not known.
 _OFFSETS = 2.0 ** np.arange(-20, 24, 1 / 8)
 
 
@@ -23,15 +24,17 @@ def probed(piece: Piece, constants: Constants) -> tuple[Array, Array]:
     points = points[(points > low) & (points < high)]
     values = compiled((x,), (piece.formula,))(DOUBLES, constants, points)[0]
     for point in points[np.isnan(values)][:: max(1, np.isnan(values).sum() // 8)]:
-        # In doubles inf/inf is NaN too; balls do not overflow.
+        # In double precision an overflow also gives NaN, as inf/inf. Interval arithmetic does not overflow.
         with balls(15) as arithmetic:
-            own = Constants(
+            precise_constants = Constants(
                 arithmetic,
                 {key: arithmetic.array(value)[0] for key, value in constants.items() if not isinstance(key, Integral)},
             )
             if (
                 abs(point) < 1e3
-                and compiled((x,), (piece.formula,))(arithmetic, own, arithmetic.array(point))[0][0].is_nan()
+                and compiled((x,), (piece.formula,))(arithmetic, precise_constants, arithmetic.array(point))[0][
+                    0
+                ].is_nan()
             ):
                 raise InputError(f"the formula has no real value at {point:.4g}; restrict its range or use |...|")
     return points, values

@@ -21,10 +21,14 @@ from symbolic.models.channels import Channel
 from symbolic.models.measure import gaussian_shape, piece_integral
 from symbolic.models.priors import Prior
 
+# Inverse transform sampling is uniform within a cell, so each quadrature panel is divided into this many cells.
 _CELLS = 512
-# The cells of y around a peak, in its widths: a twentieth of one, and reaching out to thousands.
-_STEPS, _SIGNALS_AT_A_TIME = np.sinh(np.linspace(-9, 9, 361)), 500
-# NumPy draws from Poisson's law up to about this rate.
+# These are the edges of the cells of y around a peak, in units of its width. The cells are a twentieth of a width at
+# the centre, and reach out to thousands of widths.
+_STEPS = np.sinh(np.linspace(-9, 9, 361))
+# Each signal has its own cells of y, so signals are handled in batches of this size to bound the memory.
+_SIGNALS_AT_A_TIME = 500
+# NumPy draws from the Poisson distribution only up to about this rate.
 _MOST_COUNTS = 1e18
 Sampler = Callable[[int, np.random.Generator], Array]
 
@@ -46,8 +50,8 @@ def prior_sampler(prior: Prior, constants: Constants) -> Sampler:
         )
         values = np.append(places, np.zeros(len(pieces)))[chosen]
         for index, piece in enumerate(pieces, len(places)):
-            own = chosen == index
-            values[own] = piece(int(own.sum()), rng)
+            in_piece = chosen == index
+            values[in_piece] = piece(int(in_piece.sum()), rng)
         return values
 
     return sample
@@ -59,9 +63,11 @@ def _piece_sampler(piece: Piece, constants: Constants) -> Sampler:
         slope, curvature = (value_of(term, DOUBLES, constants) for term in slope_and_curvature(shape[1], x))
         return lambda size, rng: rng.normal(slope / curvature, curvature**-0.5, size)
     # Otherwise invert the distribution function, on cells far finer than any feature and reaching far out.
-    own, interval = constants.features(piece), interval_of(piece, DOUBLES, constants)
-    fine = np.where(own.widths > 0, own.widths, 1e-9 * own.widths.max() if any(interval.rough) else 0)
-    panels = graded(*limits(interval, Features(own.centres, 1e5 * own.widths).span(1)), Features(own.centres, fine))
+    features, interval = constants.features(piece), interval_of(piece, DOUBLES, constants)
+    fine = np.where(features.widths > 0, features.widths, 1e-9 * features.widths.max() if any(interval.rough) else 0)
+    panels = graded(
+        *limits(interval, Features(features.centres, 1e5 * features.widths).span(1)), Features(features.centres, fine)
+    )
     ends = np.unique(np.linspace(panels.left, panels.right, _CELLS + 1))
     nodes, weights = np.polynomial.legendre.leggauss(4)
     points = ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2
@@ -94,7 +100,7 @@ def _from_a_density(
 ) -> Array:
     split = split_exponential(density.formula, y)
     if split is not None and not split[0].has(y) and density.ends == WHOLE_LINE:
-        slope, curvature = (_piecewise(channel, own, constants, signal) for own in slope_and_curvature(split[1], y))
+        slope, curvature = (_piecewise(channel, term, constants, signal) for term in slope_and_curvature(split[1], y))
         return rng.normal(slope / curvature, curvature**-0.5)
     parts = np.array_split(signal, 1 + len(signal) // _SIGNALS_AT_A_TIME)
     return np.concatenate([_by_inversion(channel, density, constants, part, rng) for part in parts])
@@ -103,7 +109,7 @@ def _from_a_density(
 def _by_inversion(
     channel: Channel, density: Piece, constants: Constants, signal: Array, rng: np.random.Generator
 ) -> Array:
-    """Of the distribution function, on cells that are fine around each peak."""
+    """Inverse transform sampling of y, on cells that are fine around each peak of its density."""
     pieces = [piece for output in channel.outputs for piece in output.measure.pieces]
     peaks = [law_of(piece.formula).features(constants, signal, density.ends) for piece in pieces]
     centres, widths = np.split(np.unique(np.vstack(reduce(Features.joined, peaks)), axis=1), 2)
@@ -165,7 +171,7 @@ def sorted_into_outputs(channel: Channel, constants: Constants, observed: Array)
         )
     if (kinds < 0).any():
         possible = ", ".join(
-            str(o.value) if o.value is not None else "whole numbers from " * o.counts + f"{o.low} to {o.high}"
+            str(o.value) if o.value is not None else f"{'whole numbers from ' if o.counts else ''}{o.low} to {o.high}"
             for o in channel.outputs
         )
         raise InputError(f"the channel {channel} cannot give y = {observed[kinds < 0][0]:g}; it gives {possible}")

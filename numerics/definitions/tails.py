@@ -18,6 +18,7 @@ from symbolic.models.spec import Spec
 from symbolic.sharing import recent_models
 from symbolic.theory.series import has_paramagnet
 
+# The series of the map about m = 0 is given through m³, so no higher term needs its moment checked.
 MOST_TERMS = 3
 
 
@@ -37,7 +38,7 @@ def _valid_terms(prior: Prior) -> int:
 
 
 def valid_terms(spec: Spec) -> int:
-    """How many terms of the series of M(r) hold. What follows them is positive, and larger than the next."""
+    """How many terms of the series of M(r) are valid. The remainder is positive, and larger than the next term."""
     return min(map(_valid_terms, spec.priors))
 
 

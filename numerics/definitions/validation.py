@@ -26,7 +26,7 @@ from symbolic.sharing import recent_models
 from symbolic.syntax.exact import written
 from symbolic.theory.sharpness import is_sharp
 
-# Where a likelihood is examined as a density in y.
+# A likelihood is examined as a density in y at these signals, which are small and large, and of both signs.
 _SIGNALS = [Rational(tenths, 10) for tenths in (3, -7, 23, -31)]
 
 
@@ -78,7 +78,10 @@ def _check_measure(prior: Prior, needs_variance: bool) -> None:
         shapes = prior.shapes(density)
         if not shapes:
             raise InputError("the density is 0 everywhere")
-        for order, fault in ((0, "is not integrable"), (2, "has infinite variance"))[: 1 + needs_variance]:
+        moments = [(0, "is not integrable")]
+        if needs_variance:
+            moments.append((2, "has infinite variance"))
+        for order, fault in moments:
             for piece in shapes:
                 total = constants[Integral(x**order * piece.formula, (x, piece.low, piece.high))]
                 if not 0 <= total < np.inf:
@@ -98,7 +101,7 @@ def _check_channel(channel: Channel) -> None:
     try:
         constants = _constants(channel)
         if channel.law is not None:
-            _check_law(channel, channel.law)
+            _check_density_in_y(channel, channel.law)
         for piece in channel.pieces(channel.rate) if channel.rate is not None else []:
             points, rates = probed(piece, constants) if piece.formula != 0 else (np.zeros(0), np.zeros(0))
             if (rates < 0).any():
@@ -126,9 +129,9 @@ def _check_channel(channel: Channel) -> None:
     return None
 
 
-def _check_law(channel: Channel, law: Piece) -> None:
+def _check_density_in_y(channel: Channel, density: Piece) -> None:
     for signal in _SIGNALS:
-        in_y = law._replace(formula=law.formula.subs(z, signal).subs(y, x))
+        in_y = density._replace(formula=density.formula.subs(z, signal).subs(y, x))
         try:
             if in_y.formula.has(I, nan, zoo):
                 raise InputError("the formula has no real value; change it or use |...|")
@@ -139,7 +142,7 @@ def _check_law(channel: Channel, law: Piece) -> None:
 
 @recent_models
 def _check_weak_signal(teacher: Channel, student: Channel) -> None:
-    for channel in (own for own in (teacher, student) if own.noise is not None):
+    for channel in (side for side in (teacher, student) if side.noise is not None):
         with suppress(NoAnswerError):
             if not is_sharp(channel):
                 continue
