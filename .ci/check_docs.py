@@ -26,22 +26,24 @@ def examples(page: Path, folder: Path) -> list[tuple[str, list[str]]]:
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
     script = "".join(text for language, text in blocks if language == "python")
     (folder / "page.py").write_text(script, encoding="utf-8")
-    found: list[tuple[str, list[str]]] = [("python page.py", [])] * bool(script)
+    commands: list[tuple[str, list[str]]] = [("python page.py", [])] if script else []
     for number, (language, text) in enumerate(blocks):
         if language == "toml":
             (folder / f"{number}.toml").write_text(text, encoding="utf-8")
-            found.append((f"replica {'check --file' if '[[claims]]' in text else 'solve --model'} {number}.toml", []))
+            commands.append(
+                (f"replica {'check --file' if '[[claims]]' in text else 'solve --model'} {number}.toml", [])
+            )
         elif language == "console":
-            found += [
+            commands += [
                 (lines[0], lines[1:])
                 for lines in (part.splitlines() for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:])
             ]
-    return found
+    return commands
 
 
 def faults(page: Path) -> list[str]:
     links = re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", re.sub(r"`.*?`", "", page.read_text(encoding="utf-8")))
-    found = [f"{page.name}: no file {link}" for link in links if not (page.parent / link).exists()]
+    messages = [f"{page.name}: no file {link}" for link in links if not (page.parent / link).exists()]
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(ROOT / "examples", Path(folder) / "examples")
         for command, expected in examples(page, Path(folder)):
@@ -49,18 +51,18 @@ def faults(page: Path) -> list[str]:
                 command, shell=True, cwd=folder, env=ENVIRONMENT, capture_output=True, encoding="utf-8"
             )
             printed = (" ".join(line.split()) for line in done.stdout.splitlines())
-            missing = [line for line in expected if not any(own.startswith(" ".join(line.split())) for own in printed)]
+            missing = [line for line in expected if not any(row.startswith(" ".join(line.split())) for row in printed)]
             if missing or done.returncode != int(command.partition("# exits with ")[2] or 0):
-                found.append(
+                messages.append(
                     f"{page.name}: {command}\nexit {done.returncode}, "
                     f"missing {missing[:1]}\n{done.stdout[-1500:]}{done.stderr[-1500:]}"
                 )
-    return found
+    return messages
 
 
 if __name__ == "__main__":
     pages = [ROOT / "README.md", ROOT / "derivations" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     with ThreadPoolExecutor(2) as pool:
-        problems = [fault for found in pool.map(faults, pages) for fault in found]
+        problems = [fault for messages in pool.map(faults, pages) for fault in messages]
     print("\n\n".join(problems) or f"The examples and links of {len(pages)} pages hold.")
     sys.exit(bool(problems))

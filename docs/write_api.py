@@ -33,16 +33,17 @@ not public. The package is typed, so editors complete these names and mypy check
 | `Columns` | names or numbers from 1, as a list or as text with commas |
 | `Texts` | a string, or several |
 """
-# Their other members serve the derivation.
+# Users only construct these classes. Their other members serve the derivation, and are left out.
 BUILT_ONLY = (replica.Prior, replica.Channel, replica.GaussianAverage, replica.H)
 _SECTION = re.compile(r"^(Args|Attributes|Returns):\n", re.MULTILINE)
+# A longer signature is written with one argument on each line, so that it fits the page.
 _LONGEST_LINE = 100
 
 
 def signature(name: str, function: Callable[..., object]) -> str:
-    """As the source has it, where the types still have their short names."""
+    """The signature as the source has it, where the types still have their short names."""
     (node,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
-    for typed in (own for own in ast.walk(node) if isinstance(own, ast.arg | ast.FunctionDef)):
+    for typed in (child for child in ast.walk(node) if isinstance(child, ast.arg | ast.FunctionDef)):
         slot = "annotation" if isinstance(typed, ast.arg) else "returns"
         if isinstance(getattr(getattr(typed, slot), "value", None), str):
             setattr(typed, slot, ast.parse(getattr(typed, slot).value, mode="eval").body)
@@ -65,7 +66,7 @@ def described(thing: object) -> Iterator[str]:
             yield "\n".join(f"- `{'`, `'.join(names.split(', '))}`: {text}" for names, text in pairs)
 
 
-def own_members(kind: type) -> Iterator[tuple[str, object]]:
+def documented_members(kind: type) -> Iterator[tuple[str, object]]:
     for name, member in vars(kind).items():
         member = getattr(kind, name)
         documented = (inspect.isroutine(member) or isinstance(member, property)) and member.__doc__
@@ -85,9 +86,9 @@ def entry(name: str, thing: object) -> Iterator[str]:
     if inspect.isclass(thing):
         if Result in thing.__mro__[1:]:
             yield "It also has all that a [Result](#result) has."
-        for own, member in own_members(thing):
-            yield f"### {name}.{own}"
-            yield from [] if isinstance(member, property) else [signature(own, member)]
+        for member_name, member in documented_members(thing):
+            yield f"### {name}.{member_name}"
+            yield from [] if isinstance(member, property) else [signature(member_name, member)]
             yield from described(member)
 
 
