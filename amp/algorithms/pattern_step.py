@@ -29,7 +29,7 @@ from symbolic.ansatz.selection import equations
 from symbolic.errors import NoAnswerError
 from symbolic.models.spec import Spec, is_alpha
 from symbolic.sharing import exclusive
-from symbolic.theory.one_observation import one_observation, one_vector, own_alphas
+from symbolic.theory.one_observation import alpha_symbols, one_observation, one_vector
 from symbolic.theory.series import has_paramagnet
 
 # A vector without observations gets this conjugate in place of 0, which would need equations of its own.
@@ -76,7 +76,7 @@ class Pattern:
         """For each interaction, its edges and the named output of one observation, as [component, edge]."""
         for observation, edges in zip(self.observations, groups, strict=True):
             evaluate = evaluator(equations(observation).from_overlaps, (name,))
-            ones = dict.fromkeys(own_alphas(observation), DOUBLES.array(1))
+            ones = dict.fromkeys(alpha_symbols(observation), DOUBLES.array(1))
             batches = (
                 [state[overlap][column] for column in edges[part].T for overlap in self.names]
                 for part in chunks(len(edges), 1)
@@ -118,7 +118,7 @@ class Pattern:
             return None
         slopes = sparse.csr_array((self.n, self.n))
         for observation, edges in zip(self.observations, self.observed, strict=True):
-            order, ones = edges.shape[1], dict.fromkeys(own_alphas(observation), DOUBLES.array(1))
+            order, ones = edges.shape[1], dict.fromkeys(alpha_symbols(observation), DOUBLES.array(1))
             evaluate = evaluator(equations(observation, (True,) * order), ("jacobian",))
             jacobian = evaluate(DOUBLES, self.constants, ones, [DOUBLES.array(0)] * order)["jacobian"].reshape(
                 order, order

@@ -27,7 +27,7 @@ from symbolic.ansatz.equations import Equations
 from symbolic.ansatz.selection import equations
 from symbolic.errors import InputError
 from symbolic.models.spec import Spec
-from symbolic.theory.one_observation import one_observation, own_alphas
+from symbolic.theory.one_observation import alpha_symbols, one_observation
 from symbolic.theory.recovery import with_known_species
 
 # A search evaluates about a hundred points at once, each with so many kinds of observation.
@@ -182,7 +182,7 @@ class DegreeClasses(Pattern):
             alphas, parts = self._numbers(arithmetic, "ratio")[:, None] * alpha, []
             for joined, kinds in layout.observations:
                 members, whole = layout.members[:, kinds], _equations(self.observation, joined)
-                loads = zip(own_alphas(self.observation), alphas[members].reshape(self.order, -1), strict=True)
+                loads = zip(alpha_symbols(self.observation), alphas[members].reshape(self.order, -1), strict=True)
                 each = [unknown.ravel() for place in members for unknown in values[place].swapaxes(0, 1)]
                 evaluate = evaluator(whole.from_overlaps if from_overlaps else whole, joint)
                 known = batch(len(kinds)) | dict(loads)

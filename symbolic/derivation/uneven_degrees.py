@@ -15,7 +15,7 @@ from symbolic.models.spec import Spec
 from symbolic.printing.marks import Mark, over
 from symbolic.printing.steps import Formula, Part, Step, line
 from symbolic.theory import series
-from symbolic.theory.one_observation import MEAN_ALPHA, in_moments, one_observation, own_alphas
+from symbolic.theory.one_observation import MEAN_ALPHA, alpha_symbols, in_moments, one_observation
 
 # These letters index the classes of the vectors in one observation.
 _LETTERS = "abcdefgh"
@@ -78,7 +78,7 @@ def _free_entropy(writer: Writer, alphas: list[Expr], letters: str) -> Expr:
 
 def classes_step(spec: Spec, has_series: bool) -> Step:
     observation = one_observation(spec)
-    writer, alphas, letters = _writer(observation), own_alphas(observation), _LETTERS[: len(observation.species)]
+    writer, alphas, letters = _writer(observation), alpha_symbols(observation), _LETTERS[: len(observation.species)]
     parts: list[Part] = [
         "Now a share $w_a$ of the vectors is in $\\alpha_a M$ observations each. A given vector of an observation is "
         "then of class $a$ with the chance",

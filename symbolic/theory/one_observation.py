@@ -47,7 +47,7 @@ def one_vector(spec: Spec, species: int) -> Spec:
     return one_observation(replace(spec, interactions=(alone, *spec.interactions)))
 
 
-def own_alphas(observation: Spec) -> list[Expr]:
+def alpha_symbols(observation: Spec) -> list[Expr]:
     """The symbol for the α of each of its vectors."""
     return [1 / species.share for species in observation.species]
 

@@ -21,7 +21,7 @@ from symbolic.averages.weak_signal import WeakAverages
 from symbolic.models.channels import Channel
 from symbolic.models.spec import UNEVENNESS, Spec
 from symbolic.sharing import recent_expressions, recent_models
-from symbolic.theory.one_observation import one_observation, own_alphas
+from symbolic.theory.one_observation import alpha_symbols, one_observation
 from symbolic.theory.sharpness import signal_variance
 from symbolic.theory.written_averages import channel_partition
 
@@ -133,7 +133,7 @@ def _slope_of_classes(spec: Spec) -> Expr | None:
     observation = one_observation(spec)
     itself, *others = at_zero(observation, "jacobian")[: len(observation.species)]
     mean_by_chance = UNEVENNESS.symbol * spec.parameter("alpha").symbol
-    return simplest(Add(*others).subs(own_alphas(observation)[0], mean_by_chance)) if itself == 0 else None
+    return simplest(Add(*others).subs(alpha_symbols(observation)[0], mean_by_chance)) if itself == 0 else None
 
 
 def prior_series(spec: Spec, terms: int) -> Expr:
