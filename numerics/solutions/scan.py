@@ -110,7 +110,7 @@ class Scan:
         self.start, self.end = self._limit_at_zero(), self._limit_at_infinity()
 
     def roots(self) -> list[Root]:
-        brackets = self._brackets(0)
+        brackets = self._brackets()
         signs = [node.signs[0] for node in (self.start, *self.grid, self.end) if node.signs[0]]
         if not signs:
             raise NoAnswerError("the equation holds for every m here, to the precision tried; move a parameter")
@@ -188,11 +188,16 @@ class Scan:
             )
         return _Node(math.inf, _UNKNOWN, (side, 0, 0))
 
-    def _brackets(self, order: int) -> list[_Bracket]:
-        """Those of every zero of this derivative, once its own turning points have joined the samples."""
-        turns = self._brackets(order + 1) if order < 2 else []
-        nodes = [*self.grid, *(self._turning_point(turn) for turn in turns if _may_hide_roots(turn))]
-        nodes.sort(key=lambda node: arb(node.t).mid())
+    def _brackets(self) -> list[_Bracket]:
+        """The brackets of all roots, once the inflections and then the extrema have joined the samples."""
+        nodes = list(self.grid)
+        # An inflection must stay among the nodes, since it can be the only one that lies between two roots.
+        for order in (2, 1):
+            nodes += [self._turning_point(turn) for turn in self._sign_changes(nodes, order) if _may_hide_roots(turn)]
+            nodes.sort(key=lambda node: arb(node.t).mid())
+        return self._sign_changes(nodes, 0)
+
+    def _sign_changes(self, nodes: list[_Node], order: int) -> list[_Bracket]:
         signed = [node for node in (self.start, *nodes, self.end) if node.signs[order]]
         return [
             _Bracket(order, left, right) for left, right in pairwise(signed) if left.signs[order] != right.signs[order]

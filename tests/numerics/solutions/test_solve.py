@@ -278,3 +278,10 @@ def test_light_tails_far_from_the_kernel(prior, channel):
     model = Model(prior, channel, alpha=4, lam=4)
     overlap = model.solve().dominant.m
     assert overlap > 0 and close(model.evolve(m0=overlap, steps=1, digits=10).m[1], overlap, 10)
+
+
+@pytest.mark.parametrize("lam", ["1.744148", "1.744157"])
+def test_three_solutions_close_to_the_cusp(lam):
+    """The spinodals are at λ = 1.7441459 and 1.7441593, and between them the roots lie very close together."""
+    solutions = Model().solve(alpha="1.918", lam=lam, digits=6)
+    assert [solution.stable for solution in solutions] == [False, True, False, True]
