@@ -74,3 +74,13 @@ def test_a_missed_crossing_makes_the_result_incomplete(monkeypatch):
     monkeypatch.setattr("numerics.branches.events._Rivals.add_crossings", lambda _: None)
     found = Model("gaussian", p=3, alpha=5).transitions(digits=5)
     assert not found.complete and "the dominant state changes" in found.notes[0]
+
+
+def test_a_picture_refuses_an_infinite_range():
+    with pytest.raises(InputError, match="needs a finite range"):
+        Model(alpha=2).branches(range="1:inf")
+
+
+def test_a_landscape_refuses_a_mismatched_student():
+    with pytest.raises(InputError, match="is a curve only for one species"):
+        Model(student_prior="gaussian", alpha=2, lam=1).landscape()
