@@ -9,7 +9,7 @@ _SEEDED = "with several unknowns, a closed loop of solutions or a pair of branch
 
 
 def is_exhaustive(problem: Problem) -> bool:
-    """Whether the solvers find all there is. With several unknowns they only try many starts."""
+    """Whether the solvers find every solution. With several unknowns they only try many starts."""
     return problem.has_one_unknown or problem.has_unique_solution
 
 
@@ -19,6 +19,6 @@ def caveats(problem: Problem, parts: Iterable[Transition | Branch | Region]) -> 
 
 
 def on_vanishing_places(problem: Problem, places: Iterable[object]) -> list[str]:
-    """For the values of the parameters at transitions or special points."""
+    """A note if any of these values of a parameter, at transitions or special points, is given as 0."""
     note = f"a parameter vanishes to {problem.zero_digits} digits at a transition, and is given as 0"
     return [note] if any(place == 0 for place in places) else []

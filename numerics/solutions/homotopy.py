@@ -1,4 +1,8 @@
-"""Solutions in several unknowns that no start reaches, by continuation from an easier problem."""
+"""Solutions in several unknowns that no start reaches, by homotopy continuation.
+
+The fixed-point homotopy x = (1 - τ) x₀ + τ R(x) deforms the trivial equation x = x₀ at τ = 0 into x = R(x) at τ = 1.
+A second homotopy, r = c R(r), starts from a known solution at c = 1 and may fold back to another one.
+"""
 
 import numpy as np
 
@@ -11,36 +15,34 @@ from numerics.problem.fixed_point_problem import Problem
 from numerics.problem.solver_options import step_control
 from numerics.solutions.multistart import roots_from
 
-# ln r, above the prior's scale, of the matched students that are continued from.
-_MATCHED = np.array([0.0, 4.0, -4.0])
-# The mixing goes a little past the real student, so that the curve crosses there.
-_FULL_MIXING = 1.001
-# How far ln α is moved to either side, in search of a fold that leads back to another solution.
-_ALPHA_REACH = 25
+# The homotopy starts from the Bayes-optimal fields at these values of ln r above the prior's scale, in this order.
+_START_STRENGTHS = np.array([0.0, 4.0, -4.0])
+# The curve is followed a little past τ = 1, so that it crosses that value.
+_LAST_TAU = 1.001
+# ln c is moved this far to either side, in search of a fold that leads back to another solution.
+_SCALING_REACH = 25
 # A curve is given up at this size of a coordinate; a scale of 1e8, squared, is well within it.
-_WALL = 50
+_LARGEST_COORDINATE = 50
 
 
 def by_fixed_point_homotopy(problem: Problem, family: Family) -> list[Array]:
     """Follow x = (1 - τ) x₀ + τ R(x) from a starting point x₀, such as the Bayes-optimal fields h = r = A.
 
-    From almost any x₀ that curve reaches τ = 1, unless it
-    runs off to infinity, so another x₀ is tried only where doubles could not follow it.
+    From almost any x₀ that curve reaches τ = 1, unless it runs off to infinity. So another x₀ is tried only if the
+    continuation fails.
     """
-    own = Condition.solution(family).in_doubles(problem)
-    for start in problem.starting_points(family, _MATCHED):
+    target_residual = Condition.solution(family).in_doubles(problem)
+    for start in problem.starting_points(family, _START_STRENGTHS):
         if not problem.is_invariant(family, start):
             break
 
         def residual(points: Array, start: Array = start) -> Array:
-            mixing = points[:, -1:]
-            return (1 - mixing) * (start - points[:, :-1]) + mixing * own(points[:, :-1])
+            tau = points[:, -1:]
+            return (1 - tau) * (start - points[:, :-1]) + tau * target_residual(points[:, :-1])
 
-        curve = trace(
-            residual, np.append(start, 0), _box(problem, family, 0, _FULL_MIXING), step_control(problem.options)
-        )
-        if (found := _at_level(problem, family, curve.points, 1)) or not curve.stops:
-            return found
+        curve = trace(residual, np.append(start, 0), _box(problem, family, 0, _LAST_TAU), step_control(problem.options))
+        if (roots := _roots_at(problem, family, curve.points, 1)) or not curve.stops:
+            return roots
     return []
 
 
@@ -53,19 +55,23 @@ def by_scaling_the_map(problem: Problem, family: Family, root: Array) -> list[Ar
         return np.stack(residuals.residual(problem, family, columns, image), axis=1)
 
     curve = trace(
-        residual, np.append(root, 0), _box(problem, family, -_ALPHA_REACH, _ALPHA_REACH), step_control(problem.options)
+        residual,
+        np.append(root, 0),
+        _box(problem, family, -_SCALING_REACH, _SCALING_REACH),
+        step_control(problem.options),
     )
-    return _at_level(problem, family, curve.points, 0)
+    return _roots_at(problem, family, curve.points, 0)
 
 
 def _box(problem: Problem, family: Family, low: float, high: float) -> Box:
-    walls = np.full(family.size, _WALL)
-    return Box(np.append(-walls, low), np.append(walls, high), np.append(0 * walls + problem.scales().widest, 0))
+    limits = np.full(family.size, _LARGEST_COORDINATE)
+    return Box(np.append(-limits, low), np.append(limits, high), np.append(0 * limits + problem.scales().widest, 0))
 
 
-def _at_level(problem: Problem, family: Family, points: Array, level: float) -> list[Array]:
-    before, after = points[:-1, -1:] - level, points[1:, -1:] - level
+def _roots_at(problem: Problem, family: Family, points: Array, value: float) -> list[Array]:
+    """The solutions near where the homotopy parameter, the last coordinate of a curve, has this value."""
+    before, after = points[:-1, -1:] - value, points[1:, -1:] - value
     crossed = np.flatnonzero(before * after <= 0)
     between = (points[:-1] * after - points[1:] * before) / (after - before)
-    # A curve that gives out may still have come close enough for Newton's method.
+    # A curve that stops early may still have come close enough for Newton's method.
     return roots_from(problem, family, np.vstack([between[crossed], points[[0, -1]]])[:, :-1])

@@ -11,7 +11,7 @@ from numerics.progress import track
 from numerics.solutions.records import BranchPoint
 
 _NAMES = ("m", "mmse", "free_energy")
-# The step in ln r from which the places of the points are interpolated.
+# The places of the points are interpolated from a grid with this step in ln r. They need not be exactly even.
 _STEP = 0.2
 # Near m = 1 the free energy still changes where m no longer does, so this share of the points is spread in ln r.
 _SHARE_IN_R = 0.15

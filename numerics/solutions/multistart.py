@@ -11,39 +11,42 @@ from numerics.problem.coordinates import Family
 from numerics.problem.fixed_point_problem import Problem
 from numerics.problem.solver_options import FARTHEST, FEW_STARTS
 
-# How far one coordinate is moved from the others, for starts that are out of proportion.
+# One coordinate at a time is shifted by these amounts, to reach solutions whose unknowns differ in proportion.
 _SHIFTS = np.array([-3, -1.5, -0.5, 0.5, 1.5])
-# Damped passes bring the unknowns into proportion, which Newton's method needs, without leaving the unstable
-# solutions far behind. Each start is also tried after these numbers of them.
-_PASSES, _DAMPING = (2, 6), 0.6
+# Each start is also tried after these numbers of damped iterations. They bring the unknowns into proportion, which
+# Newton's method needs, and are too few to leave the unstable solutions far behind.
+_PASSES = (2, 6)
+# Each of those iterations takes this share of a full step, since the undamped map can overshoot.
+_DAMPING = 0.6
 # A start is dropped this far below the problem's scale in ln r, where it is heading for a smaller family.
-_SMALLEST = -16
-# But that floor lies at least this far below what one pass through the equations gives.
+_FLOOR = -16
+# That floor is lowered to this far below the image of any start, so that a solution of small r is not cut off.
 _BELOW_A_PASS = 4
 # The starts are far from any solution, so steps may be long and many, and a start may be given up.
 _STEPPING = Stepping(longest_step=1.5, last_step=1e-7, noisy_step=1e-5, patience=5)
-# Roots closer than this are one.
+# Roots that are closer than this in every coordinate count as the same root.
 _SAME_ROOT = 1e-4
 # Beside a pole steps are short too, but the residual stays above this.
 _LARGEST_RESIDUAL = 1e-3
-# Starts go on as one once they share a cell, of which there are so many to a unit of each coordinate.
+# Starts that fall into one cell of a grid are merged, to save work. It has this many cells per unit of a coordinate.
 _CELLS = 30
-# A Jacobian whose least singular value is below this is singular, as far as doubles can tell.
+# A Jacobian whose least singular value is below this is singular, as far as double precision can tell.
 _SINGULAR = 1e-11
 
 
 def rough_roots(problem: Problem, family: Family) -> list[Array]:
-    """The family's solutions in doubles, for a problem without axes."""
+    """The family's solutions in double precision, for a problem without axes."""
     if not family.size:
-        return [np.zeros(0)] * problem.is_invariant(family, np.zeros(0))
+        return [np.zeros(0)] if problem.is_invariant(family, np.zeros(0)) else []
     points = problem.starting_points(family, problem.options.starts)
     if not problem.is_invariant(family, points[len(points) // 2]):
         return _exceptional_roots(problem, family, points)
     residual, scale, starts = Condition.solution(family).in_doubles(problem), problem.scales().widest, [points]
-    floor = np.fmin(np.fmin.reduce(points + residual(points)) - _BELOW_A_PASS, scale + _SMALLEST)
+    floor = np.fmin(np.fmin.reduce(points + residual(points)) - _BELOW_A_PASS, scale + _FLOOR)
     for count in range(1, max(_PASSES) + 1):
         points = points + _DAMPING * residual(points)
-        starts += [points] * (count in _PASSES)
+        if count in _PASSES:
+            starts.append(points)
     ceiling = scale + problem.options.start_ceiling
     return roots_from(problem, family, np.vstack(starts), np.where(problem.leading(family), floor, -FARTHEST), ceiling)
 
@@ -56,7 +59,7 @@ def _exceptional_roots(problem: Problem, family: Family, usual_starts: Array) ->
 
 
 def scattered_roots(problem: Problem, family: Family) -> list[Array]:
-    """From starts that are out of proportion. Those with h = r stay so where the student is as good as matched."""
+    """Roots from starts with one coordinate shifted. For a nearly matched student, the usual starts keep h = r."""
     points = problem.starting_points(family, FEW_STARTS)
     if family.size < 2 or not problem.is_invariant(family, points[0]):
         return []
@@ -76,14 +79,15 @@ def roots_from(
 
     stepping = _STEPPING._replace(most_steps=problem.options.newton_steps)
     ends = newton_in_doubles(residual, points, stepping=stepping, select=worth_following)
-    found = distinct(list(ends.points[ends.converged & (ends.residuals < _LARGEST_RESIDUAL)]))
-    return [point for point in found if problem.is_physical(family, point) and _is_isolated(residual, point)]
+    roots = distinct(list(ends.points[ends.converged & (ends.residuals < _LARGEST_RESIDUAL)]))
+    return [point for point in roots if problem.is_physical(family, point) and _is_isolated(residual, point)]
 
 
 def distinct(points: list[Array]) -> list[Array]:
     kept: list[Array] = []
     for point in points:
-        kept += [point] * all(np.abs(point - known).max(initial=0) > _SAME_ROOT for known in kept)
+        if all(np.abs(point - known).max(initial=0) > _SAME_ROOT for known in kept):
+            kept.append(point)
     return kept
 
 

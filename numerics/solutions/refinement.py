@@ -41,11 +41,11 @@ def _lowest(problem: Problem, roots: list[Root], described: list[Numbers], digit
 
 
 class Solved(NamedTuple):
-    # By rising m.
+    # They are sorted by rising m.
     solutions: list[Solution]
-    # On anything that was not clear-cut.
+    # These tell of marginal solutions, ties and numbers that are left out.
     notes: list[str]
-    # Why these cannot be all the solutions, if so.
+    # If solutions must be missing, this says why.
     fault: str | None
 
 
@@ -71,22 +71,22 @@ def solve(problem: Problem, digits: int) -> Solved:
 
         return to_digits(attempt, wanted, limit + wanted - digits, "a solution did not converge")
 
-    found = [described(root, digits) for root in track(roots, "Refining solutions")]
+    descriptions = [described(root, digits) for root in track(roots, "Refining solutions")]
     notes = [root.note for root in roots if root.note]
     notes += [f"where {name} is left out, it is too close to 0 or could not be confirmed" for name in unresolved]
-    energies = (own["free_energy"] for root, own in zip(roots, found, strict=True) if not any(root.family.zeros))
-    if any(energy.is_zero() for own in energies for energy in own):
+    interior = (numbers for root, numbers in zip(roots, descriptions, strict=True) if not any(root.family.zeros))
+    if any(energy.is_zero() for numbers in interior for energy in numbers["free_energy"]):
         notes.append(f"a free energy vanishes to {problem.zero_digits} digits, and is given as 0")
-    lowest = _lowest(problem, roots, found, digits)
-    if len(lowest) > 1 and all(found[i]["free_energy"] for i in lowest):
+    lowest = _lowest(problem, roots, descriptions, digits)
+    if len(lowest) > 1 and all(descriptions[i]["free_energy"] for i in lowest):
         for index in lowest:
-            found[index] = described(roots[index], digits + problem.zero_digits)
-        lowest = _lowest(problem, roots, found, digits + problem.zero_digits)
+            descriptions[index] = described(roots[index], digits + problem.zero_digits)
+        lowest = _lowest(problem, roots, descriptions, digits + problem.zero_digits)
     if len(lowest) > 1:
         notes.append("several solutions have free energies that cannot be told apart; each is marked dominant")
     notes += problem.unlisted_states()
-    order = sorted(range(len(roots)), key=lambda i: _rank(found[i]))
-    solutions = [_solution(problem, found[i], roots[i].stable, i in lowest, digits) for i in order]
+    order = sorted(range(len(roots)), key=lambda i: _rank(descriptions[i]))
+    solutions = [_solution(problem, descriptions[i], roots[i].stable, i in lowest, digits) for i in order]
     return Solved(solutions, notes, fault)
 
 
@@ -100,22 +100,23 @@ def _solution(problem: Problem, numbers: Numbers, stable: bool, dominant: bool, 
 
 
 class RoughState(NamedTuple):
-    """A solution in doubles, with its overlaps averaged over the species."""
+    """A solution in double precision, with its overlaps averaged over the species."""
 
     family: Family
     point: tuple[float, ...]
     trusted: bool
     m: float
-    # As in Problem.order_parameter.
+    # This is defined by Problem.order_parameter.
     order_parameter: float
     free_energy: Energy
-    # Whether some field carries a signal, and whether there is any at all.
+    # This is whether some field is correlated with the teacher.
     has_signal: bool
+    # This is whether there is any field, be it only a random one.
     has_field: bool
 
 
 def rough_stable_states(problem: Problem, only_if_all: bool = False) -> list[RoughState]:
-    """By rising |m|."""
+    """The stable solutions by rising |m|. With `only_if_all`, an incomplete search raises NoAnswerError."""
     (roots, fault), states = find_roots(problem), []
     if fault and only_if_all:
         raise NoAnswerError(fault)

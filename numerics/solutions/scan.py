@@ -1,9 +1,9 @@
-"""Every root of a one-unknown equation, without a guess.
+"""Every root of the equation r = R(r) in one unknown, by a scan that needs no guess.
 
-The residual H(t) = ln R(r) - ln r, with t = ln r, is sampled in doubles with two derivatives. Two roots can
-hide between samples only around an extremum of H, and two extrema only around an inflection, so those are
-located first. A sign too small for doubles is decided in balls. The series of R gives the signs as r → 0,
-and the state m = 1 those as r → ∞.
+The residual H(t) = ln R(r) - ln r, with t = ln r, is sampled in double precision with two derivatives. By Rolle's
+theorem two roots can hide between samples only around an extremum of H, and two extrema only around an inflection, so
+those are located first. A sign that is too small for double precision is decided in interval arithmetic. The series of
+R gives the signs as r → 0, and the stability of m = 1 gives the sign as r → ∞.
 
 An `order` below is that of a derivative of H: 0 for its roots, 1 for its extrema and 2 for its inflections.
 """
@@ -28,25 +28,30 @@ from numerics.problem.grid import is_nearly_perfect, sample_grid
 from numerics.problem.residuals import log_derivatives
 from symbolic.errors import NoAnswerError
 
-# Below these sizes doubles do not decide the sign of H and of its two derivatives.
+# Below these sizes double precision does not decide the signs of H, H' and H''.
 _NOISE = (1e-9, 1e-9, 1e-7)
-# A step is too long if the derivatives at its ends miss its rise by this share, and by more than the noise that
-# they carry. That matters only if H, within this margin, could reach 0 in so many such steps.
-_MISFIT_SHARE, _MISFIT_NOISE, _NEAR_ZERO, _NEAR_STEPS = 1e-3, 1e-6, 0.5, 4
-# At the last sample H has levelled off if its slope is below this.
-_LEVEL_SLOPE = 1e-3
-# A guess keeps this far from the end of its bracket.
+# A step is halved if the derivatives at its ends mispredict the change of H by this share of its steepest change.
+_MISFIT_SHARE = 1e-3
+# A misfit below this may be the noise of the derivatives, which no halving would remove.
+_MISFIT_NOISE = 1e-6
+# A misfit can hide a root only if H, at its present slope, could reach 0 within this many steps.
+_NEAR_STEPS = 4
+# Within this distance of 0, H counts as near it however flat it is.
+_NEAR_ZERO = 0.5
+# At the last sample H has levelled off if its slope is below this, and no root is expected further out.
+_FLAT_SLOPE = 1e-3
+# A guess keeps this far from the end of its bracket, so that it lies strictly inside.
 _OFF_THE_END = 1e-3
-# Enough for a guess from the series, unless m = 0 is a solution: its coefficients can then cancel.
+# These digits suffice for a guess from the series, unless m = 0 is a solution, where its coefficients can cancel.
 _SERIES_DIGITS = 20
-_UNKNOWN = np.full(3, np.nan)
+_NO_VALUES = np.full(3, np.nan)
 
 
 @dataclass(frozen=True)
 class Root:
     family: Family
     stable: bool
-    # Balls around its coordinates, given the working digits.
+    # Given the working digits, it returns intervals around the root's coordinates.
     locate: Callable[[int], list[arb]]
     rough: tuple[float, ...] = ()
     note: str | None = None
@@ -55,11 +60,11 @@ class Root:
 class _Node(NamedTuple):
     """H and its two derivatives at one t, with their signs; a sign is 0 where it is not known."""
 
-    # A double, or a ball's midpoint where doubles cannot place it.
+    # This is a float, or the midpoint of an interval where double precision cannot place the node.
     t: Any
     values: Array
     signs: tuple[int, ...]
-    # For a turning point found in balls: how far the roots around it are.
+    # At a turning point located in interval arithmetic, this estimates the distance to the zeros on either side.
     offset: arb | None = None
 
 
@@ -79,10 +84,10 @@ def _sampled_node(t: float, values: Array) -> _Node:
 def _too_long(t: Array, values: Array) -> Array:
     """The steps over which H does not follow its derivatives, by the trapezoid rule with its end correction."""
     with np.errstate(all="ignore"):
-        step, (value, slope, bend) = np.diff(t), values.T
-        misfit = np.diff(value) - step * (slope[1:] + slope[:-1]) / 2 + step**2 * np.diff(bend) / 12
+        step, (value, slope, curvature) = np.diff(t), values.T
+        misfit = np.diff(value) - step * (slope[1:] + slope[:-1]) / 2 + step**2 * np.diff(curvature) / 12
         steepest = np.maximum(abs(slope[1:]), abs(slope[:-1]))
-        reach = _NEAR_STEPS * step * (steepest + step * abs(bend[1:])) + _NEAR_ZERO
+        reach = _NEAR_STEPS * step * (steepest + step * abs(curvature[1:])) + _NEAR_ZERO
         near_zero = np.minimum(abs(value[1:]), abs(value[:-1])) < reach
         return near_zero & (abs(misfit) > _MISFIT_SHARE * step * steepest + _MISFIT_NOISE)
 
@@ -103,8 +108,8 @@ class Scan:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.zero_digits = problem, problem.zero_digits
         self.double_roots: list[Root] = []
-        # The sign of R⁽ᵏ⁾(0), less a number.
-        self.sign_at_zero = cache(lambda k, less=0: self._sign_in(problem.origin, DERIVATIVES[k], less))
+        # This gives the sign of R⁽ᵏ⁾(0) - subtracted.
+        self.sign_at_zero = cache(lambda k, subtracted=0: self._sign_in(problem.origin, DERIVATIVES[k], subtracted))
         problem.check_series()
         self.grid = self._samples()
         self.start, self.end = self._limit_at_zero(), self._limit_at_infinity()
@@ -115,29 +120,29 @@ class Scan:
         if not signs:
             raise NoAnswerError("the equation holds for every m here, to the precision tried; move a parameter")
         # A root is stable where H falls through it.
-        found = []
+        roots = []
         if self.sign_at_zero(0) == 0:
             marginal = self.sign_at_zero(1, 1) == 0
             note = f"the slope at m = 0 is 1 (to {self.zero_digits} digits), so the next order decides its stability"
-            found.append(Root(self.problem.origin, signs[0] < 0, lambda _: [], (), note if marginal else None))
+            roots.append(Root(self.problem.origin, signs[0] < 0, lambda _: [], (), note if marginal else None))
         for bracket in brackets:
             guess = self._guess(bracket)
-            found.append(
+            roots.append(
                 Root(self.problem.full, bracket.left.signs[0] > 0, self._locator(bracket, guess), (float(guess),))
             )
         if self.problem.perfect is not None:
-            found.append(Root(self.problem.perfect, signs[-1] > 0, lambda _: []))
-        return found + self.double_roots
+            roots.append(Root(self.problem.perfect, signs[-1] > 0, lambda _: []))
+        return roots + self.double_roots
 
     def _in_doubles(self, t: Array | float) -> Array:
-        """[point, order]."""
+        """H and its two derivatives, as an array [point, order]."""
         return np.stack(log_derivatives(self.problem, DOUBLES, [DOUBLES.array(t)], 2), axis=1)
 
-    def _sign_in(self, family: Family, name: str, less: int) -> int:
-        """The sign of an output less a number, in a family without unknowns."""
+    def _sign_in(self, family: Family, name: str, subtracted: int) -> int:
+        """The sign of an output minus a number, in a family without unknowns."""
 
         def excess(arithmetic: Arithmetic) -> Any:
-            return self.problem.state(arithmetic, family, [], name)[name][0, 0] - less
+            return self.problem.state(arithmetic, family, [], name)[name][0, 0] - subtracted
 
         rough = excess(DOUBLES)
         if abs(rough) > _NOISE[0] or math.isnan(rough):
@@ -147,9 +152,9 @@ class Scan:
     def _samples(self) -> list[_Node]:
         t = sample_grid(self.problem, self.problem.options.scan_step)
         values = self._in_doubles(t)
-        lost = np.isnan(values[:, 0])
-        # Doubles give out as m → 1; the limit then takes over. A gap anywhere else is a failure.
-        kept = int(lost.argmax()) if lost.any() else len(t)
+        is_undefined = np.isnan(values[:, 0])
+        # Double precision fails as m → 1, where the limit r → ∞ takes over. A gap anywhere else is an error.
+        kept = int(is_undefined.argmax()) if is_undefined.any() else len(t)
         if kept < len(t) and not (kept and is_nearly_perfect(self.problem, t[kept - 1])):
             raise NoAnswerError(
                 f"the averages could not be evaluated at r = {math.exp(t[kept]):.3g}, so solutions might be "
@@ -160,33 +165,33 @@ class Scan:
             middles = (t[:-1] + np.diff(t) / 2)[_too_long(t, values)]
             if not len(middles):
                 break
-            rising = np.argsort(np.append(t, middles))
-            t, values = np.append(t, middles)[rising], np.vstack([values, self._in_doubles(middles)])[rising]
+            by_t = np.argsort(np.append(t, middles))
+            t, values = np.append(t, middles)[by_t], np.vstack([values, self._in_doubles(middles)])[by_t]
         return list(map(_sampled_node, t, values))
 
     def _limit_at_zero(self) -> _Node:
         if self.sign_at_zero(0) > 0:
             # R(0) > 0, so H ≈ -t.
-            return _Node(-math.inf, _UNKNOWN, (1, -1, 0))
+            return _Node(-math.inf, _NO_VALUES, (1, -1, 0))
         if self.sign_at_zero(1) == 0:
             # R vanishes faster than r, so H rises from -∞.
-            return _Node(-math.inf, _UNKNOWN, (-1, 1, 0))
+            return _Node(-math.inf, _NO_VALUES, (-1, 1, 0))
         # H ≈ ln R'(0) plus the first higher term. Where a heavy tail cuts the series short, that term is positive.
         terms = self.problem.series_terms
-        bend = (self.sign_at_zero(2) if terms > 1 else 1) or (self.sign_at_zero(3) if terms > 2 else 1)
-        first = self.sign_at_zero(1, 1) or bend or next((node.signs[0] for node in self.grid if node.signs[0]), 0)
-        return _Node(-math.inf, _UNKNOWN, (first, bend, bend))
+        curvature = (self.sign_at_zero(2) if terms > 1 else 1) or (self.sign_at_zero(3) if terms > 2 else 1)
+        sign = self.sign_at_zero(1, 1) or curvature or next((node.signs[0] for node in self.grid if node.signs[0]), 0)
+        return _Node(-math.inf, _NO_VALUES, (sign, curvature, curvature))
 
     def _limit_at_infinity(self) -> _Node:
         """H ends negative, unless m = 1 is a stable solution."""
         perfect, last = self.problem.perfect, self.grid[-1]
         side = -1 if perfect is None else -self._sign_in(perfect, "jacobian", 1)
-        if side < 0 and last.signs[0] < 0 and last.values[1] > _LEVEL_SLOPE:
+        if side < 0 and last.signs[0] < 0 and last.values[1] > _FLAT_SLOPE:
             raise NoAnswerError(
                 f"the equation still turns beyond r = {math.exp(last.t):.3g}, where doubles give out, so "
                 "solutions might be missed; use less extreme parameters"
             )
-        return _Node(math.inf, _UNKNOWN, (side, 0, 0))
+        return _Node(math.inf, _NO_VALUES, (side, 0, 0))
 
     def _brackets(self) -> list[_Bracket]:
         """The brackets of all roots, once the inflections and then the extrema have joined the samples."""
@@ -227,7 +232,7 @@ class Scan:
         return _Node(place.mid(), np.zeros(3), signs, offset.mid())
 
     def _guess(self, bracket: _Bracket) -> Real:
-        """From the series below the samples, from the parabola beside a shallow turn, and else from doubles."""
+        """It comes from the series below the samples, from a parabola beside a shallow turn, or else from Newton."""
         order, left, right = bracket
         if order == 0 and left.t == -math.inf and (self.sign_at_zero(0) or not self.sign_at_zero(1)):
             # R is a power of r, so that H is a straight line.
@@ -252,7 +257,7 @@ class Scan:
 
         if (root := root_in_doubles(with_slope, float(left.t), float(right.t))) is not None:
             return root
-        # An end was placed in balls, and doubles do not see its sign.
+        # One end was located in interval arithmetic, and double precision does not resolve its sign.
         with balls(self.zero_digits):
             return ((arb(left.t) + right.t) / 2).mid()
 

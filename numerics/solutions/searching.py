@@ -1,4 +1,4 @@
-"""Every root at fixed parameters, and the check that none is plainly missing.
+"""Every root of r = R(r) at fixed parameters, with the Poincaré-Hopf check Σ sign det(1 - J) = 1 on their number.
 
 Each solution has a fixed-point index: +1 if it is stable, -1 if one direction grows, and 0 if it lies on an edge of the
 domain, such as q = 0, that repels. By the Poincaré-Hopf theorem the indices of all solutions sum to 1.
@@ -22,24 +22,20 @@ from numerics.solutions.scan import Root, Scan
 _SCAN_METHOD = "a scan of the one equation in r, with its extrema and inflections, from r = 0 to r = ∞"
 _MULTISTART_METHOD = "Newton's method from many starts, which can miss a pair of solutions"
 _CONVEX_METHOD = "Newton's method, for the one minimum of a convex function"
-# A slope less 1 that doubles cannot tell from 0.
+# Double precision cannot tell a slope that is this close to 1 from 1, so interval arithmetic decides its stability.
 _SLOPE_NOISE = 1e-8
 
 
 class Roots(NamedTuple):
     found: list[Root]
-    # Why they cannot be all, if so.
+    # If roots must be missing, this says why.
     fault: str | None = None
 
 
 def method_of(problem: Problem) -> str:
-    return (
-        _CONVEX_METHOD
-        if problem.has_unique_solution
-        else _SCAN_METHOD
-        if problem.has_one_unknown
-        else _MULTISTART_METHOD
-    )
+    if problem.has_unique_solution:
+        return _CONVEX_METHOD
+    return _SCAN_METHOD if problem.has_one_unknown else _MULTISTART_METHOD
 
 
 def fault_in_count(problem: Problem, indices: list[tuple[Family, float]], any_stable: bool) -> str | None:
@@ -56,21 +52,21 @@ def fault_in_count(problem: Problem, indices: list[tuple[Family, float]], any_st
 
 def find_roots(problem: Problem) -> Roots:
     if problem.has_one_unknown:
-        # Its signs alternate between the two limits, so they add up by construction.
+        # The roots of a scan alternate in stability, so their indices sum to 1 by construction.
         return Roots(Scan(problem).roots())
     problem.check_existence()
     points = {family: multistart.rough_roots(problem, family) for family in problem.families}
-    roots = _judged(problem, points)
+    roots = _checked_roots(problem, points)
     for family, more in _harder_searches(problem, points) if roots.fault else ():
         points[family] = multistart.distinct(points[family] + more)
-        roots = _judged(problem, points)
+        roots = _checked_roots(problem, points)
         if roots.fault is None:
             break
     return roots._replace(fault=problem.unexamined_rival() or roots.fault)
 
 
 def _harder_searches(problem: Problem, known: dict[Family, list[Array]]) -> Iterator[tuple[Family, list[Array]]]:
-    """What each finds. Later ones start from what is `known` by then."""
+    """The roots that each costlier search finds. The later searches start from those that are `known` by then."""
     families = [family for family in reversed(problem.families) if family.size]
     for search in (multistart.scattered_roots, homotopy.by_fixed_point_homotopy):
         for family in families:
@@ -80,8 +76,8 @@ def _harder_searches(problem: Problem, known: dict[Family, list[Array]]) -> Iter
             yield family, homotopy.by_scaling_the_map(problem, family, root)
 
 
-def _judged(problem: Problem, points: dict[Family, list[Array]]) -> Roots:
-    located = [(family, point) for family, own in points.items() for point in own]
+def _checked_roots(problem: Problem, points: dict[Family, list[Array]]) -> Roots:
+    located = [(family, point) for family, of_family in points.items() for point in of_family]
     roots = [_root(problem, family, point) for family, point in located]
     if any(root.note for root in roots):
         return Roots(roots)
