@@ -10,8 +10,12 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Reporter = Callable[[Iterable[Any], int, str], Iterable[Any]]
 _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
-# Seconds until work first says what it is doing. Each later wait is so many times the last, up to the third.
-_FIRST_WAIT, _SLOWING, _LONGEST_WAIT = 3.0, 1.5, 60
+# Work first says what it is doing after this many seconds, so that a quick call stays silent.
+_FIRST_WAIT = 3.0
+# Each later wait is this many times the last, so that long work does not fill the screen.
+_SLOWING = 1.5
+# No wait is longer than this many seconds, so that the work never seems to hang.
+_LONGEST_WAIT = 60
 
 
 def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
@@ -63,7 +67,7 @@ def heartbeat(say: Callable[[str], None]) -> Iterator[None]:
         wait = _FIRST_WAIT
         while not finished.wait(wait):
             first, *inner = list(under_way.values()) or ["Working"]
-            parts = [first, *(own[0].lower() + own[1:] for own in inner)]
+            parts = [first, *(description[0].lower() + description[1:] for description in inner)]
             say(f"{'; '.join(parts)} ({time.monotonic() - started:.0f} s)")
             wait = min(wait * _SLOWING, _LONGEST_WAIT)
 

@@ -1,4 +1,9 @@
-"""Lines of transitions in the plane of two parameters: found on slices across it, and traced from there."""
+"""Lines of transitions in the plane of two parameters, by pseudo-arclength continuation of their defining equations.
+
+Their seeds are the transitions on slices across the plane.
+
+A "level" is the coordinate of a parameter: its logarithm, or its asinh if it takes either sign.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -24,14 +29,18 @@ from numerics.solutions.refinement import rough_stable_states
 SearchPlane = tuple[SearchRange, SearchRange]
 # An edge this close to 0, relative to the other, only stands in for 0, and gets no slice.
 _STANDS_FOR_ZERO = 0.01
-# How far to either side of a transition the states are counted, and by how much a stable slope may exceed 1.
+# The stable states are counted this far to either side of a transition, which is beyond the error of its level.
 _BESIDE = 1e-6
+# A state on a line is unstable only if its slope exceeds 1 by this, since a marginal one has a slope of exactly 1.
+_SLOPE_MARGIN = 1e-6
 # A first-order line ends at a cusp when its two states have come this close, in their coordinates.
 _MERGED = 0.04
 # With three states, two that are equal in free energy to within this are still the lowest two.
 _ENERGY_NOISE = 1e-7
-# Lines stop this far above the first sample in ln r. Doubles lose a difference of free energies sooner.
-_ABOVE_FIRST, _ABOVE_FIRST_IF_COMPARED = 1, 3.5
+# A line stops this far above the first sample in ln r, since its equations degenerate as r → 0.
+_ABOVE_FIRST = 1
+# A first-order line stops sooner, since its difference of free energies is lost in rounding sooner.
+_ABOVE_FIRST_IF_COMPARED = 3.5
 # A seed this close to a line that has been traced is on it.
 _ON_A_LINE = 0.02
 
@@ -64,17 +73,17 @@ def _slice_values(problem: Problem, held: SearchRange, moving: int) -> list[floa
 def _seeds(problem: Problem, plane: SearchPlane, notes: list[str]) -> tuple[list[Seed], bool]:
     """Transitions on slices across the plane; and whether three states were ever stable together."""
     slices = [(moving, value) for moving in (0, 1) for value in _slice_values(problem, plane[1 - moving], moving)]
-    seeds, crowded = [], False
+    seeds, has_three_states = [], False
     for moving, value in track(slices, "Finding lines"):
         analysis = analyse(problem.pinned({1 - moving: value}), plane[moving])
         notes += analysis.notes
         level = float(to_coordinate(value, plane[1 - moving].signed))
         for event in analysis.events:
-            crowded |= any(len(analysis.stable_at(event.level + side)) > 2 for side in (-_BESIDE, _BESIDE))
+            has_three_states |= any(len(analysis.stable_at(event.level + side)) > 2 for side in (-_BESIDE, _BESIDE))
             if event.rival is None:
                 guess = floats(event.guess)
                 seeds.append(Seed(event.condition, np.insert(guess, len(guess) - moving, level)))
-    return seeds, crowded
+    return seeds, has_three_states
 
 
 def _conditioning(seed: Seed) -> float:
@@ -83,7 +92,7 @@ def _conditioning(seed: Seed) -> float:
     return -unknowns.min(initial=0) - np.ptp(np.append(unknowns, 0)) / 100
 
 
-def _is_over(problem: Problem, seed: Seed, plane: SearchPlane, crowded: bool, point: Array) -> bool:
+def _has_ended(problem: Problem, seed: Seed, plane: SearchPlane, has_three_states: bool, point: Array) -> bool:
     """Whether a line has gone past the place where it stops being a transition."""
     condition = seed.condition
     if condition.kind is not FIRST_ORDER and problem.has_one_unknown:
@@ -91,15 +100,15 @@ def _is_over(problem: Problem, seed: Seed, plane: SearchPlane, crowded: bool, po
     parts = condition.parts(point[:, None])
     if len(parts) == 2 and len(set(condition.families)) == 1:
         # Through a cusp the two states would change places, and the line would retrace itself.
-        now, before = (np.diff(condition.parts(own), axis=0)[0] for own in (point, seed.point))
+        now, before = (np.diff(condition.parts(place), axis=0)[0] for place in (point, seed.point))
         if now @ before < _MERGED * np.linalg.norm(before):
             return True
     if any(
-        stability.slope(problem, DOUBLES, family, part)[0] > 1 + _BESIDE
+        stability.slope(problem, DOUBLES, family, part)[0] > 1 + _SLOPE_MARGIN
         for family, part in zip(condition.families, parts, strict=True)
     ):
         return True
-    if not (crowded and len(parts) == 2):
+    if not (has_three_states and len(parts) == 2):
         return False
     pinned = problem.pinned({k: search.value(point[k - 2]) for k, search in enumerate(plane)})
     energies = sorted(state.free_energy for state in rough_stable_states(pinned))
@@ -124,23 +133,23 @@ def traced_lines(
     problem: Problem, plane: SearchPlane, notes: list[str]
 ) -> tuple[list[Traced], list[tuple[TransitionKind, Stop]]]:
     """The lines; and where one of some kind could not be followed further."""
-    seeds, crowded = _seeds(problem, plane, notes)
+    seeds, has_three_states = _seeds(problem, plane, notes)
     lines, stops = list[Traced](), []
     for seed in track(sorted(seeds, key=_conditioning), "Tracing lines"):
         condition, box = seed.condition, _box(problem, plane, seed)
-        if any(_passes_through(line, seed) for line in lines) or box.is_above(seed.point):
+        if any(_passes_through(line, seed) for line in lines) or box.excludes_from_below(seed.point):
             continue
         residual = condition.in_doubles(problem)
-        found = trace(
+        curve = trace(
             residual,
             seed.point,
             box,
             step_control(problem.options),
-            until=partial(_is_over, problem, seed, plane, crowded),
+            until=partial(_has_ended, problem, seed, plane, has_three_states),
         )
-        stops += [(condition.kind, stop) for stop in found.stops]
-        if len(found.points) > 1:
+        stops += [(condition.kind, stop) for stop in curve.stops]
+        if len(curve.points) > 1:
             # Two more points in each step make it smooth to the eye.
-            finer = between(residual, found.points, np.linspace(0, len(found.points) - 1, 3 * len(found.points) - 2))
+            finer = between(residual, curve.points, np.linspace(0, len(curve.points) - 1, 3 * len(curve.points) - 2))
             lines.append(Traced(condition, finer[np.isfinite(finer).all(axis=1)]))
     return lines, stops

@@ -1,7 +1,8 @@
-"""The two arithmetics that all numerical code runs in: doubles to locate, and Arb balls to refine.
+"""The two arithmetics of all numerical code: double precision to locate, and interval arithmetic to refine.
 
-Both work on NumPy arrays, of floats and of `arb` objects. A ball's radius carries rounding errors rigorously
-and quadrature errors by estimate, so a loss of digits shows in the result.
+Both work on NumPy arrays, of floats and of `arb` objects. Arb stores an interval as a midpoint and a radius, and calls
+it a ball. The radius carries rounding errors rigorously and quadrature errors by estimate, so a loss of digits shows in
+the result.
 """
 
 import math
@@ -21,9 +22,9 @@ from symbolic.sharing import exclusive
 
 Array = NDArray[Any]
 Real = float | arb
-# What a double is kept above where it divides.
+# A divisor is kept above this, which is near the smallest double, so that the quotient is defined.
 TINY = 1e-300
-# Digits carried beyond the tolerance, for the cancellation inside integrands.
+# This many digits are carried beyond the tolerance, for the cancellation inside integrands.
 _ROUNDING_GUARD = 12
 # An interval around 0 may stand for a zero only if it has lost no more than so many of the working digits.
 _DIGITS_LOST = 6
@@ -37,7 +38,7 @@ class Arithmetic:
     precise: bool
 
     def number(self, value: Expr) -> Any:
-        """An exact SymPy number, which never passes through a double on its way to a ball."""
+        """An exact SymPy number, which never passes through a double on its way to an interval."""
         return _ball(value, ctx.prec) if self.precise else _double(value)
 
     def array(self, values: ArrayLike | Real | Sequence[Real]) -> Array:
@@ -48,13 +49,13 @@ class Arithmetic:
 
 # A sum of a few hundred doubles keeps about 13 of their 16 digits.
 DOUBLES = Arithmetic(13, False)
-# For a guess. Only the costliest averages make use of it.
+# This suffices for a guess. Only the costliest averages make use of the lower accuracy.
 ROUGH = Arithmetic(5, False)
 
 
 @contextmanager
 def balls(digits: int) -> Iterator[Arithmetic]:
-    """Work with balls good for `digits`, and put Arb's precision back afterwards."""
+    """Work in interval arithmetic with `digits`, and put Arb's precision back afterwards."""
     with exclusive(), np.errstate(all="ignore"):
         before, ctx.prec = ctx.prec, int((digits + _ROUNDING_GUARD) * math.log2(10))
         try:
@@ -98,16 +99,16 @@ def log_size(value: arb) -> float:
 
 
 def as_key(values: Iterable[Real]) -> tuple[Hashable, ...]:
-    """Balls cannot be hashed, and one with a radius does not equal itself."""
+    """Intervals cannot be hashed, and one with a radius does not equal itself."""
 
-    def of_a_ball(own: arb) -> Hashable:
-        return (own.mid().man_exp(), own.rad().man_exp()) if own.is_finite() else str(own)
+    def of_a_ball(ball: arb) -> Hashable:
+        return (ball.mid().man_exp(), ball.rad().man_exp()) if ball.is_finite() else str(ball)
 
-    return tuple(of_a_ball(own) if isinstance(own, arb) else own for own in values)
+    return tuple(of_a_ball(value) if isinstance(value, arb) else value for value in values)
 
 
 def sign_of(value: arb) -> int:
-    """±1 where the ball decides it, else 0."""
+    """±1 if the interval excludes 0, and else 0."""
     return int(value > 0) - int(value < 0)
 
 

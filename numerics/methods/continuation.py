@@ -1,7 +1,7 @@
 """Adaptive pseudo-arclength continuation of a curve F(x) = 0, with one equation fewer than unknowns.
 
-Each step goes along the tangent and is corrected at right angles to it. One that may have left the curve is
-halved, and one that went easily is lengthened. It knows nothing of the physics, and works in doubles.
+From a point x₀ with unit tangent v, a step of length s solves F(x) = 0 and v·(x - x₀) = s by Newton's method. A step
+that may have left the curve is halved, and one that turned little is lengthened. All is in double precision.
 """
 
 from collections.abc import Callable
@@ -12,32 +12,36 @@ import numpy as np
 from numerics.methods.arithmetic import TINY, Array
 from numerics.methods.newton import NUDGE, Residual, Stepping, linearized, newton_in_doubles
 
-# Below the nudge of the finite differences a shorter step cannot help.
+# A step that is shorter than that of the finite differences cannot help.
 _MIN_STEP = 1e-7
-# A curve is following noise if its last so many steps have led nowhere.
-_CRAWL = 80
-# That is so if they have covered less than this distance.
-_CRAWLED = 0.003
+# Progress is measured over this many steps, so that the short steps of one sharp bend do not count as a stall.
+_STALL_STEPS = 80
+# If those steps have covered less than this distance, the tracer is following noise.
+_STALL_DISTANCE = 0.003
 # After a correction beyond this share of the step, it may have landed on another branch.
 _MAX_CORRECTION = 0.2
 # A good prediction converges in this many of Newton's steps; for a poor one, halving is cheaper than more.
 _CORRECTOR = Stepping(most_steps=5)
-# Below 2, so that a step that was halved does not return at once to the length that failed.
+# A step grows by this factor. It is below 2, so that a halved step does not return at once to the length that failed.
 _GROWTH = 1.7
 # Beyond this distance from the box's centre curves are nearly straight, and steps grow in proportion.
 _FAR_OUT = 3
-# The place where `until` starts to hold is closed in on, down to this share of the usual step.
+# The place where `until` starts to hold is approached by halving, down to this share of the usual step.
 _LAST_STEP_SHARE = 1 / 30
-# Where the equations give out a step is divided by this and not halved, as each try there is costly.
+# Where the equations cannot be evaluated a step is divided by this and not halved, as each try there is costly.
 _RETREAT = 8
-# The curve then ends within _RETREAT times this step of the place where they give out.
+# Once such a step is below this the curve ends, within _RETREAT times this of the place where the equations fail.
 _AT_THE_EDGE = 1e-5
-# A loop has closed when a chord passes its start within this share of its length, and is not one of the first.
-_CLOSING_SHARE, _LEAST_LOOP = 0.05, 4
-# The rounding of a point that was placed on a wall of the box.
+# The curve is a closed loop if a chord passes its start within this share of the step, which allows for its bulge.
+_CLOSING_SHARE = 0.05
+# The first steps are near the start anyway, so a loop must have more points than this.
+_LEAST_LOOP = 4
+# A point that was placed on a wall of the box may be outside it by this rounding error.
 _ON_WALL = 1e-9
-# A point this close to a curve is on it; one further than the second from its polyline is not.
-_ON_CURVE, _OFF_CURVE = 0.01, 1
+# A point this close to a curve is taken to be on it.
+_ON_CURVE = 0.01
+# No curve bulges this far from its chords, so a point that is further from them needs no closer look.
+_OFF_CURVE = 1
 
 
 class StepControl(NamedTuple):
@@ -45,21 +49,21 @@ class StepControl(NamedTuple):
     usual_step: float = 0.25
     # After a turn by more radians it may have landed on another branch.
     largest_turn: float = 0.2
-    # No curve in a box needs so many.
+    # A curve is given up after this many points, which no regular curve in a box needs.
     most_points: int = 3000
 
 
 class Box(NamedTuple):
     low: Array
     high: Array
-    # Where curves are expected to bend most.
+    # Curves are expected to bend most around this point.
     centre: Array | float = 0.0
 
-    def is_above(self, point: Array) -> bool:
+    def excludes_from_below(self, point: Array) -> bool:
         return bool((point < self.low - _ON_WALL).any())
 
     def excludes(self, point: Array) -> bool:
-        return self.is_above(point) or bool((point > self.high + _ON_WALL).any())
+        return self.excludes_from_below(point) or bool((point > self.high + _ON_WALL).any())
 
     def wall_ahead(self, point: Array, direction: Array) -> tuple[int, float]:
         """The coordinate that reaches its limit first in this direction, and the distance to there."""
@@ -74,7 +78,7 @@ class Stop(NamedTuple):
 
 class Trace(NamedTuple):
     points: Array
-    # Where and why it ended, other than at the box, on `until`, or by closing a loop.
+    # These say where and why it failed. An end at the box, on `until` or in a closed loop is no failure.
     stops: list[Stop]
 
 
@@ -125,30 +129,30 @@ def _follow(
         normal = np.eye(len(here))[wall] if landing else tangent
         # The parabola through the last step spares one of Newton's.
         bent = guess if landing else guess + curvature * length**2 / 2
-        (found,), (converged,), (jacobian,), _ = newton_in_doubles(residual, bent[None], normal[None], _CORRECTOR)
-        turned = _tangent(jacobian) if converged else tangent
-        turned *= np.sign(turned @ tangent)
-        turn = np.arccos(min(1.0, float(turned @ tangent)))
-        strayed = turn > control.largest_turn or np.linalg.norm(found - guess) > _MAX_CORRECTION * length + NUDGE
-        if strayed or not converged or box.excludes(found):
-            is_lost = not np.isfinite(jacobian).all()
-            length = min(length, room) / (_RETREAT if is_lost else 2)
-            if is_lost and length < _AT_THE_EDGE:
+        (corrected,), (converged,), (jacobian,), _ = newton_in_doubles(residual, bent[None], normal[None], _CORRECTOR)
+        new_tangent = _tangent(jacobian) if converged else tangent
+        new_tangent *= np.sign(new_tangent @ tangent)
+        turn = np.arccos(min(1.0, float(new_tangent @ tangent)))
+        strayed = turn > control.largest_turn or np.linalg.norm(corrected - guess) > _MAX_CORRECTION * length + NUDGE
+        if strayed or not converged or box.excludes(corrected):
+            is_undefined = not np.isfinite(jacobian).all()
+            length = min(length, room) / (_RETREAT if is_undefined else 2)
+            if is_undefined and length < _AT_THE_EDGE:
                 return _Half(points, Stop(here, "the equations could not be evaluated"))
             if length < _MIN_STEP:
                 reason = "the curve turns too sharply" if converged else "Newton's method did not converge"
                 return _Half(points, Stop(here, reason))
             continue
-        if until is not None and until(found):
+        if until is not None and until(corrected):
             if length < _LAST_STEP_SHARE * control.usual_step:
                 return _Half(points)
             length /= 2
             continue
-        if len(points) > _LEAST_LOOP and distance_to(np.array([here, found]), start) < _CLOSING_SHARE * length:
+        if len(points) > _LEAST_LOOP and distance_to(np.array([here, corrected]), start) < _CLOSING_SHARE * length:
             return _Half([*points, start], is_loop=True)
-        here, tangent, curvature = found, turned, (turned - tangent) / np.linalg.norm(found - here)
+        here, tangent, curvature = corrected, new_tangent, (new_tangent - tangent) / np.linalg.norm(corrected - here)
         points.append(here)
-        if len(points) > _CRAWL and np.linalg.norm(here - points[-_CRAWL]) < _CRAWLED:
+        if len(points) > _STALL_STEPS and np.linalg.norm(here - points[-_STALL_STEPS]) < _STALL_DISTANCE:
             return _Half(points, Stop(here, "its equations are too noisy in doubles"))
         if landing:
             return _Half(points)
@@ -199,5 +203,5 @@ def between(residual: Residual, polyline: Array, places: Array) -> Array:
     turn -= along * (turn * along).sum(axis=1, keepdims=True)
     distance = sum((lengths + spans[beside]) / 2 * (beside != index)[:, None] for beside in (before, after))
     bulge = np.nan_to_num(turn / np.maximum(distance, TINY) * lengths**2 * share * (1 - share) / 2)
-    found = newton_in_doubles(residual, guesses - bulge, along)
-    return np.where(found.converged[:, None], found.points, np.nan)
+    corrected = newton_in_doubles(residual, guesses - bulge, along)
+    return np.where(corrected.converged[:, None], corrected.points, np.nan)

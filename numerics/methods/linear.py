@@ -5,7 +5,7 @@ from flint import acb_mat, arb, arb_mat, ctx
 
 from numerics.methods.arithmetic import Array
 
-# For the rounding within the search for eigenvalues.
+# Eigenvalues are computed with this many more digits, which absorb the rounding of the iteration.
 _SPARE_DIGITS = 10
 
 
@@ -39,7 +39,7 @@ def leading_eigenvalue(matrix: Array) -> Array:
 
 
 def _leading_ball(matrix: Array) -> arb:
-    """From the midpoints, with the spread seen when the entries move by their radii in two patterns."""
+    """The eigenvalue of the midpoints. Its error is estimated by moving the entries by their radii in two patterns."""
     if not all(entry.is_finite() for entry in matrix.flat):
         return arb("nan")
     digits = int(ctx.prec / 3.3)
@@ -59,7 +59,7 @@ def _leading_ball(matrix: Array) -> arb:
 
 
 def solved(matrices: Array, right: Array) -> Array:
-    """A batch of linear systems in doubles, [point, row, column] and [point, row], with NaN for the singular ones."""
+    """A batch of linear systems of floats, [point, row, column] and [point, row], with NaN for the singular ones."""
     usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(right).all(axis=1))
     usable[usable] = np.linalg.det(matrices[usable]) != 0
     answers = np.full(right.shape, np.nan)

@@ -10,13 +10,13 @@ from numerics.methods.arithmetic import Arithmetic, balls, correct_digits, sign_
 from symbolic.errors import NoAnswerError
 
 Answer = TypeVar("Answer")
-# Digits worked with beyond those asked for. The usual losses stay within them.
+# The first attempt works with this many digits beyond those asked for, which covers the usual losses.
 _WORKING_GUARD = 7
-# Digits that must be certain beyond those asked for, so that the last one printed is rounded rightly.
+# This many digits beyond those asked for must be certain, so that the last one printed is rounded correctly.
 CERTAIN_GUARD = 2
-# A rule may give far more digits than were asked of it, so an answer has stalled only if this many more gain none.
+# A quadrature may give far more digits than were asked, so an answer has stalled only if this many more gain none.
 _STALLED_OVER = 12
-# Signs come here when doubles could not decide them, so the first try has about twice their digits.
+# Signs come here when double precision could not decide them, so the first try has about twice its digits.
 _FIRST_SIGN_DIGITS = 24
 
 
@@ -26,7 +26,7 @@ def precision_limit(digits: int, input_digits: int) -> int:
 
 
 def to_digits(attempt: Callable[[int], tuple[Answer, Iterable[arb]]], digits: int, limit: int, what: str) -> Answer:
-    """Run `attempt(working digits)` with more and more digits, until all its balls are tight enough."""
+    """Run `attempt(working digits)` with more and more digits, until all its intervals are narrow enough."""
     working, best, best_at = digits + _WORKING_GUARD, -math.inf, 0
     while True:
         answer, numbers = attempt(working)

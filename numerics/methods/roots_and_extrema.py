@@ -7,12 +7,12 @@ from flint import arb
 
 from numerics.methods.arithmetic import sign_of
 
-# The share of a bracket at which a golden-section search tries its next point.
+# A golden-section search tries its next point at this share of a bracket, which is (3 - √5)/2.
 _GOLDEN_SHARE = 0.381966
 
 
 def real_sign(value: arb) -> int | None:
-    """0 for a ball that holds 0, and None for what is not a real number."""
+    """The sign, which is 0 for an interval that contains 0, and None for what is not a real number."""
     return None if value.is_nan() else sign_of(value)
 
 
