@@ -1,4 +1,8 @@
-"""The values of a parameter around which a model does something, however far from 1 they are."""
+"""The scales of a parameter: the values near which a model has its transitions, however far from 1 they are.
+
+They are where a few trial states of intermediate overlap solve r = R(r). Only positive parameters are treated, so a
+"level" is the logarithm of the parameter.
+"""
 
 import math
 
@@ -12,10 +16,16 @@ from numerics.problem.search_range import SearchRange, search_range
 from numerics.progress import doing
 from symbolic.models.parameters import Range
 
-# Overlaps from about a half to nearly 1: ln r above the prior's widest scale, and twice above its narrowest.
-_ABOVE_WIDEST, _ABOVE_NARROWEST = 0.5, (3, 6)
-# Residuals are nearly linear in the level, so it is probed in long strides: the first few, and on to about 1e±24.
-_STRIDE, _FIRST_STRIDES, _MOST_STRIDES = 4, 2, 14
+# The first trial state has ln r this far above the prior's widest scale, where the overlap is about a half.
+_ABOVE_WIDEST = 0.5
+# The others are this far above its narrowest scale, where the overlap is nearly 1.
+_ABOVE_NARROWEST = (3, 6)
+# The residuals are nearly linear in the level, so it is probed in strides as long as this.
+_STRIDE = 4
+# At most this many strides to each side are tried at first, and more only while a residual is heading for 0.
+_FIRST_STRIDES = 2
+# The search ends after this many strides, at a parameter of about 1e±24.
+_MOST_STRIDES = 14
 # A residual that moves less than this in a stride has levelled off.
 _LEVELLED = 1e-3
 # A scale within this factor of 1 leaves the usual search as it is.
@@ -27,7 +37,7 @@ def scaled_range(problem: Problem, asked: Range | None, reach: float) -> SearchR
     """For a problem with one axis. An end at 0 or ∞ is searched to `reach` beyond 1, and beyond the model's scales."""
     (axis,) = problem.axes
     usual = search_range(axis, asked, reach)
-    levels = [] if is_signed(axis) else _busy_levels(problem, asked or (axis.low, axis.high))
+    levels = [] if is_signed(axis) else _characteristic_levels(problem, asked or (axis.low, axis.high))
     if not levels:
         return usual
     decades = [
@@ -37,11 +47,11 @@ def scaled_range(problem: Problem, asked: Range | None, reach: float) -> SearchR
     wider = [search_range(axis, asked, reach * 10**count) for count in decades]
     centre = float(np.median(levels))
     is_ordinary = abs(centre) < math.log(_ORDINARY)
-    return usual._replace(low=wider[0].low, high=wider[1].high, busiest=usual.busiest if is_ordinary else centre)
+    return usual._replace(low=wider[0].low, high=wider[1].high, centre=usual.centre if is_ordinary else centre)
 
 
-def _busy_levels(problem: Problem, ends: Range) -> list[float]:
-    """Those at which a state of intermediate overlap reproduces itself, for the teacher or for the student."""
+def _characteristic_levels(problem: Problem, ends: Range) -> list[float]:
+    """The levels at which a state of intermediate overlap reproduces itself, for the teacher or for the student."""
     low, high = (float(to_coordinate(float(end), False)) for end in ends)
     inside = search_range(problem.axes[0], ends, math.exp(_STRIDE * _MOST_STRIDES))
     low, high = max(low, inside.low), min(high, inside.high)
@@ -64,13 +74,13 @@ def _busy_levels(problem: Problem, ends: Range) -> list[float]:
     for side, (outer, inner) in ((-1, (0, 1)), (1, (-1, -2))):
         while len(levels) > 1 and low < levels[outer] < high and _may_cross_beyond(table, outer, inner):
             further = np.clip(levels[outer] + side * _STRIDE, low, high)
-            place = len(levels) * (side > 0)
+            place = len(levels) if side > 0 else 0
             levels = np.insert(levels, place, further)
             table = np.insert(table, place, row(further), axis=0)
     rows, columns = np.nonzero(table[:-1] * table[1:] < 0)
     before, after = table[rows, columns], table[rows + 1, columns]
-    found = levels[rows] + np.diff(levels)[rows] * before / (before - after)
-    return found[np.isfinite(found)].tolist()
+    zeros = levels[rows] + np.diff(levels)[rows] * before / (before - after)
+    return zeros[np.isfinite(zeros)].tolist()
 
 
 def _may_cross_beyond(table: Array, outer: int, inner: int) -> bool:
@@ -81,9 +91,9 @@ def _may_cross_beyond(table: Array, outer: int, inner: int) -> bool:
 
 
 def _residuals(problem: Problem, levels: Array) -> Array:
-    """[level, probe]"""
+    """The residuals of the trial states, as an array [level, probe]."""
     widest, narrowest = problem.scales()
-    strengths = np.array([widest + _ABOVE_WIDEST, *(max(widest, narrowest) + own for own in _ABOVE_NARROWEST)])
+    strengths = np.array([widest + _ABOVE_WIDEST, *(max(widest, narrowest) + offset for offset in _ABOVE_NARROWEST)])
     # Nearly perfect states are the costliest, and come last.
     strengths = strengths[: problem.options.scale_probes]
     points = np.array([[strength] * problem.count + [level] for level in levels for strength in strengths])

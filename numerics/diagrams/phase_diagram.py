@@ -19,7 +19,7 @@ from numerics.progress import doing
 from numerics.solutions.records import Line, Region, SpecialPoint
 from symbolic.models.parameters import Range
 
-# Lines are traced in doubles, and this is how many of their digits are reported.
+# Lines are traced in double precision, and this is how many of their digits are reported.
 LINE_DIGITS = 7
 # An end at 0 is searched to within 1/2000 of the range, which is less than a pixel.
 _REACH = 2000
@@ -45,7 +45,7 @@ def phases(problem: Problem, ranges: tuple[Range, Range], digits: int) -> Phases
         points = special_points(problem, plane, traced, digits, notes)
     for kind, stop in stops:
         end = np.array([[search.value(level) for search, level in zip(plane, stop.point[-2:], strict=True)]])
-        # A line that gives out beside the point where it must end has lost nothing.
+        # A line that stops beside the point where it must end has lost nothing.
         if len(_joined_to(end, points, np.ptp(box, axis=1), kind)) == 1:
             place = ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(problem.axes, end[0], strict=True))
             notes.append(f"a {kind.name} line could not be followed beyond {place}: {stop.reason}")
@@ -68,7 +68,7 @@ def _ended_states(problem: Problem, line: Traced, traced: Array, places: Array) 
         return ()
     bends = curvature(problem, DOUBLES, line.condition.families[0], list(line.points.T))
     return tuple(
-        "high" if own < 0 else "low" for own in bends[scipy.spatial.distance.cdist(places, traced).argmin(axis=1)]
+        "high" if bend < 0 else "low" for bend in bends[scipy.spatial.distance.cdist(places, traced).argmin(axis=1)]
     )
 
 

@@ -15,13 +15,17 @@ from numerics.problem.search_range import SearchRange
 from symbolic.algebra.symbols import lam
 from symbolic.models.parameters import Parameter, Range
 
-# A picture reaches this many times past its last transition; a plane further, as its lines bend away.
-_MARGIN, _WIDE_MARGIN = 1.6, 2.4
+# A picture reaches this factor past its last transition, to show what follows it.
+_MARGIN = 1.6
+# A phase diagram reaches further, since its lines bend away from the slice on which they were found.
+_WIDE_MARGIN = 2.4
 # A lone transition this many times further out than the next, such as a spinodal near its asymptote, would squeeze
 # the rest together.
 _OUTLIER = 6
-# Transitions are looked for this far toward 0 and ∞. With none found, a picture goes to the second.
-PICTURE_REACH, _USUAL_END = 1e3, 6
+# Transitions are looked for down to the inverse of this and up to this, beyond which a linear axis would show nothing.
+PICTURE_REACH = 1e3
+# A picture without any transition ends here, which covers the usual values of a parameter.
+_USUAL_END = 6
 
 
 def _round_up(value: float) -> Expr:
@@ -29,11 +33,11 @@ def _round_up(value: float) -> Expr:
     return next(unit * step for step in (1, S(3) / 2, 2, S(5) / 2, 3, 4, 5, 6, 8, 10) if unit * step >= 0.97 * value)
 
 
-def _covering(axis: Parameter, found: Sequence[float], margin: float, scale: float = 0) -> Range:
-    """`scale` is where most would happen, if nothing does."""
+def _covering(axis: Parameter, transitions: Sequence[float], margin: float, scale: float = 0) -> Range:
+    """A range that shows these transitions or, if there are none, the parameter's `scale`."""
     if axis.high.is_finite and axis.low.is_finite:
         return axis.low, axis.high
-    values = sorted(map(abs, found))
+    values = sorted(map(abs, transitions))
     values = values[:-1] if len(values) > 2 and values[-1] > _OUTLIER * values[-2] else values
     if values:
         top = _round_up(max(margin * values[-1], _WIDE_MARGIN * values[0]))
@@ -42,9 +46,9 @@ def _covering(axis: Parameter, found: Sequence[float], margin: float, scale: flo
     return (-top if is_signed(axis) else axis.low), min(top, axis.high)
 
 
-def _own_scale(search: SearchRange) -> float:
-    """0 for a model whose scale is about 1."""
-    return search.value(search.busiest) * search.has_own_scale
+def _model_scale(search: SearchRange) -> float:
+    """The scale of the parameter, or 0 for a model in which it is about 1."""
+    return search.value(search.centre) if search.is_rescaled else 0.0
 
 
 def picture_range(problem: Problem, margin: float = _MARGIN) -> Range:
@@ -54,7 +58,7 @@ def picture_range(problem: Problem, margin: float = _MARGIN) -> Range:
         return axis.low, axis.high
     search = scaled_range(problem, None, min(default_reach(problem), PICTURE_REACH))
     events = analyse(problem, search, rough=True).events
-    return _covering(axis, [search.value(event.level) for event in events], margin, _own_scale(search))
+    return _covering(axis, [search.value(event.level) for event in events], margin, _model_scale(search))
 
 
 def plane_ranges(
@@ -81,7 +85,7 @@ def plane_ranges(
 
 
 def _usual_value(problem: Problem) -> Expr:
-    """Of its one axis."""
+    """A typical value of the problem's one axis."""
     (axis,) = problem.axes
-    scale = _own_scale(scaled_range(problem, None, PICTURE_REACH)) if axis.high.is_infinite else 0
+    scale = _model_scale(scaled_range(problem, None, PICTURE_REACH)) if axis.high.is_infinite else 0
     return _round_up(scale) if scale else S(2) if axis.symbol == lam else axis.typical

@@ -14,28 +14,29 @@ from numerics.solutions.records import Line, Region, SpecialPoint
 from numerics.solutions.refinement import RoughState, rough_stable_states
 from symbolic.errors import NoAnswerError
 
-# The picture is about as fine as a printed figure. A region of fewer pixels than the second is a sliver between lines.
-PIXELS, _SMALLEST = 600, 60
-# Pixels from a line, at which a probe is surely on its side of it.
-_CLEAR_OF_WALLS = 6
-# Those of the point that stands for a region.
+# The picture has this many pixels on a side, which is about as fine as a printed figure.
+_PIXELS = 600
+# A region of no more pixels than this is a sliver between two lines, and is not named.
+_SLIVER_AREA = 60
+# A probe that is this many pixels from a line is surely on its side of it.
+_CLEAR_OF_LINES = 6
+# The point that stands for a region is rounded to these digits, which is much finer than a pixel.
 _DIGITS = 6
 
-
-# The two ends of the horizontal parameter, and those of the vertical one.
+# A frame holds the two ends of the horizontal parameter, and those of the vertical one.
 Frame = tuple[tuple[float, float], tuple[float, float]]
 
 
-def _walls(lines: Sequence[Array], box: Frame) -> Array:
-    walls = np.zeros((PIXELS, PIXELS), bool)
+def _line_pixels(lines: Sequence[Array], box: Frame) -> Array:
+    on_line = np.zeros((_PIXELS, _PIXELS), bool)
     low, size = np.array(box)[:, 0], np.ptp(box, axis=1)
     for line in lines:
-        pixels = (line - low) / size * PIXELS
+        pixels = (line - low) / size * _PIXELS
         length = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(pixels, axis=0).T))])
         along = np.linspace(0, length[-1], 2 + int(3 * length[-1]))
-        column, row = (np.clip(np.interp(along, length, axis).astype(int), 0, PIXELS - 1) for axis in pixels.T)
-        walls[row, column] = True
-    return scipy.ndimage.binary_dilation(walls)
+        column, row = (np.clip(np.interp(along, length, axis).astype(int), 0, _PIXELS - 1) for axis in pixels.T)
+        on_line[row, column] = True
+    return scipy.ndimage.binary_dilation(on_line)
 
 
 def _names(stable: list[RoughState], divide: float | None) -> list[str]:
@@ -73,7 +74,7 @@ def _region(problem: Problem, x: float, y: float, divide: float | None) -> Regio
 
 def _probes(inside: Array, depth: Array, count: int) -> list[tuple[int, int]]:
     """The deepest pixel of a region, and then pixels toward its corners, as (row, column)."""
-    rows, columns = np.nonzero(inside & (depth >= min(_CLEAR_OF_WALLS, depth[inside].max())))
+    rows, columns = np.nonzero(inside & (depth >= min(_CLEAR_OF_LINES, depth[inside].max())))
     scores = [depth[rows, columns], rows - columns, rows + columns, columns - rows, -rows - columns]
     return [(rows[score.argmax()], columns[score.argmax()]) for score in scores[:count]]
 
@@ -86,21 +87,21 @@ def regions(
     cusps = [point for point in points if point.kind == CUSP.name]
     folded = 0.0
     if len(cusps) == 1:
-        # Past a cusp low and high are one state, so their regions are closed off at its x.
+        # Past a cusp low and high are one state, so their regions are given a border at its x.
         borders.append(np.array([[float(cusps[0].x), end] for end in box[1]]))
         spinodals = np.vstack([b for b, line in zip(borders, lines, strict=False) if line.kind == SPINODAL.name])
         folded = np.sign(np.median(spinodals[:, 0]) - float(cusps[0].x))
-    walls = _walls(borders, box)
-    labels, count = scipy.ndimage.label(~walls)
-    depth = scipy.ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
+    on_line = _line_pixels(borders, box)
+    labels, count = scipy.ndimage.label(~on_line)
+    depth = scipy.ndimage.distance_transform_edt(np.pad(~on_line, 1))[1:-1, 1:-1]
     areas = np.bincount(labels.ravel())
     large = sorted(
-        (label for label in range(1, count + 1) if areas[label] > _SMALLEST), key=lambda label: -areas[label]
+        (label for label in range(1, count + 1) if areas[label] > _SLIVER_AREA), key=lambda label: -areas[label]
     )
-    found, index_of = list[Region](), np.full(count + 1, -1)
+    named, index_of = list[Region](), np.full(count + 1, -1)
     for label in track(large, "Naming regions"):
         places = [
-            [float(low + (high - low) * (k + 0.5) / PIXELS) for (low, high), k in zip(box, pixel[::-1], strict=True)]
+            [float(low + (high - low) * (k + 0.5) / _PIXELS) for (low, high), k in zip(box, pixel[::-1], strict=True)]
             for pixel in _probes(labels == label, depth, problem.options.region_probes)
         ]
         x, y = places[0]
@@ -110,16 +111,19 @@ def regions(
         except NoAnswerError as error:
             notes.append(f"the region around ({x:.4g}, {y:.4g}) is not named: {error}")
             continue
-        odd = [own for own in others if (len(own.states), own.inference) != (len(region.states), region.inference)]
+        odd = [
+            other for other in others if (len(other.states), other.inference) != (len(region.states), region.inference)
+        ]
         if odd:
             notes.append(
                 f"a line is missing between ({x:.4g}, {y:.4g}) and ({odd[0].x:.4g}, {odd[0].y:.4g}), "
                 "so that region is not named"
             )
             continue
-        twins = [k for k, known in enumerate(found) if replace(known, x=region.x, y=region.y) == region]
-        found += [region] * (not twins)
-        index_of[label] = twins[0] if twins else len(found) - 1
-    # Walls and slivers take the region nearest to them.
+        twins = [k for k, known in enumerate(named) if replace(known, x=region.x, y=region.y) == region]
+        if not twins:
+            named.append(region)
+        index_of[label] = twins[0] if twins else len(named) - 1
+    # The pixels of lines and of slivers take the region nearest to them.
     nearest = scipy.ndimage.distance_transform_edt(~np.isin(labels, large), return_distances=False, return_indices=True)
-    return found, index_of[labels[tuple(nearest)]]
+    return named, index_of[labels[tuple(nearest)]]

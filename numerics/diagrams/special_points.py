@@ -1,4 +1,8 @@
-"""Cusps, tricritical points and critical end points, on the lines of a model with one unknown."""
+"""Cusps, tricritical points and critical end points, on the lines of a model with one unknown.
+
+With H = ln R(r) - ln r, a cusp has H = H' = H'' = 0, and a tricritical point has R'(0) = 1 and R''(0) = 0. At a
+critical end point R'(0) = 1, and another solution has the free energy of m = 0.
+"""
 
 from itertools import combinations
 
@@ -19,11 +23,12 @@ from numerics.solutions.description import each
 from numerics.solutions.records import SpecialPoint
 from symbolic.errors import NoAnswerError
 
-# Below this size doubles do not decide the sign of a second derivative.
-_BEND_NOISE = 1e-8
-# A first-order line ends on the instability if they meet this close to its end, and at an ln r this far above the
-# first sample. Lower down it is only running into a tricritical point.
-_AT_THE_END, _CLEAR_OF_ZERO = 0.05, 4.5
+# Below this size double precision does not decide the sign of a second derivative.
+_CURVATURE_NOISE = 1e-8
+# A first-order line ends on the instability only if the two meet this close to its last point.
+_AT_THE_END = 0.05
+# Its ln r must also be this far above the first sample. Lower down, it is running into a tricritical point.
+_CLEAR_OF_ZERO = 4.5
 # Points found from two lines are one if they are this close, relative to their size.
 _SAME_POINT = 1e-9
 
@@ -37,7 +42,7 @@ def _candidates(problem: Problem, line: Traced) -> list[Seed]:
             return curvature(problem, DOUBLES, condition.families[0], list(at.T))
 
         places = crossings(
-            lambda place: bend(between(residual, points, np.array([place])))[0], indices, bend(points), _BEND_NOISE
+            lambda place: bend(between(residual, points, np.array([place])))[0], indices, bend(points), _CURVATURE_NOISE
         ).places
         special = Condition(CUSP if condition.kind is SPINODAL else TRICRITICAL, condition.families)
         return [Seed(special, between(residual, points, np.array([place]))[0]) for place in places]
@@ -45,19 +50,19 @@ def _candidates(problem: Problem, line: Traced) -> list[Seed]:
         return []
     # The line may end on the instability of m = 0; it may also just run close beside it.
     special, ends = Condition(CRITICAL_END_POINT, condition.families), points[[0, -1]]
-    found, converged, *_ = newton_in_doubles(special.in_doubles(problem), ends)
+    corrected, converged, *_ = newton_in_doubles(special.in_doubles(problem), ends)
     near = (
         converged
-        & (np.abs(found - ends).max(axis=1) < _AT_THE_END)
-        & (found[:, 0] > first_sample(problem) + _CLEAR_OF_ZERO)
+        & (np.abs(corrected - ends).max(axis=1) < _AT_THE_END)
+        & (corrected[:, 0] > first_sample(problem) + _CLEAR_OF_ZERO)
     )
-    return [Seed(special, point) for point in found[near]]
+    return [Seed(special, point) for point in corrected[near]]
 
 
 def special_points(
     problem: Problem, plane: SearchPlane, lines: list[Traced], digits: int, notes: list[str]
 ) -> list[SpecialPoint]:
-    found = []
+    points = []
     for condition, guess in (
         entry for line in lines if problem.has_one_unknown for entry in _candidates(problem, line)
     ):
@@ -80,12 +85,12 @@ def special_points(
             place = ", ".join(f"{search.value(u):.4g}" for search, u in zip(plane, guess[-2:], strict=True))
             notes.append(f"a {condition.kind.name} near ({place}) could not be refined, and is left out")
             continue
-        found.append(
+        points.append(
             SpecialPoint(condition.kind.name, to_mpf(x, digits), to_mpf(y, digits), each(overlap, digits), digits)
         )
     repeats = {
         id(b)
-        for a, b in combinations(found, 2)
+        for a, b in combinations(points, 2)
         if a.kind == b.kind and np.allclose(floats([a.x, a.y]), floats([b.x, b.y]), _SAME_POINT, 0)
     }
-    return [point for point in found if id(point) not in repeats]
+    return [point for point in points if id(point) not in repeats]

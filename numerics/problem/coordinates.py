@@ -9,7 +9,7 @@ import numpy as np
 from numerics.methods.arithmetic import Array, Real
 from symbolic.models.parameters import Parameter
 
-# An array for each coordinate: those of a family's active unknowns, and then those of the varied parameters.
+# There is an array for each coordinate: those of a family's active unknowns, and then those of the varied parameters.
 Coordinates = Sequence[Array]
 
 
@@ -18,9 +18,9 @@ class Family:
     """The solutions in which the `active` unknowns are finite and differ from 0, and the others are 0 or infinite."""
 
     active: tuple[bool, ...]
-    # The indices of the infinite unknowns, which are those of the species or classes that are recovered exactly.
+    # These are the indices of the infinite unknowns, those of the species or classes that are recovered exactly.
     exact: frozenset[int] = frozenset()
-    # The indices of the signals h that are negative. Their coordinate is ln(-h).
+    # These are the indices of the signals h that are negative. Their coordinate is ln(-h).
     negative: frozenset[int] = frozenset()
 
     @property
@@ -64,10 +64,10 @@ def from_coordinate(coordinate: Array | float, signed: bool) -> Array:
 
 
 def stretch(value: Array, signed: bool) -> Array:
-    """d value/d coordinate."""
+    """The derivative of a value with respect to its coordinate."""
     return np.sqrt(1 + value * value) if signed else value
 
 
 def as_batch(point: Sequence[Real] | Array) -> list[Array]:
-    """One point, in doubles or in balls, as a batch of one."""
+    """One point, of floats or of intervals, as a batch of one."""
     return [np.array([entry]) for entry in point]

@@ -1,4 +1,8 @@
-"""The stretch of a parameter that is searched."""
+"""The stretch of a parameter that is searched.
+
+The solvers move a parameter in its logarithm, or in its asinh if it takes either sign. A value of that coordinate is
+called a level.
+"""
 
 from typing import NamedTuple
 
@@ -12,28 +16,28 @@ from symbolic.models.parameters import Parameter, Range
 from symbolic.syntax.exact import written
 
 # The definition may degenerate at the very end of its domain, as a weight 1 - ρ does. The search keeps inside by
-# more than the nudge of a finite difference.
+# more than the step of a finite difference.
 _INSIDE_DOMAIN = 3e-6
 # Unless the model has a scale of its own, most transitions lie at a parameter between 1 and 3.
-_BUSIEST = 0.5
+_USUAL_CENTRE = 0.5
 
 
 class SearchRange(NamedTuple):
-    """Its ends are coordinates. A value of that coordinate is called a level."""
+    """Its ends are levels, and so is the centre around which transitions are expected."""
 
     low: float
     high: float
     signed: bool
-    busiest: float = _BUSIEST
+    centre: float = _USUAL_CENTRE
 
     @property
-    def has_own_scale(self) -> bool:
-        return self.busiest != _BUSIEST
+    def is_rescaled(self) -> bool:
+        return self.centre != _USUAL_CENTRE
 
     @property
     def walls(self) -> tuple[float, float, float]:
-        """Its ends, and the level between them around which most happens."""
-        return self.low, self.high, float(np.clip(self.busiest, self.low, self.high))
+        """Its ends, and its centre clipped to lie between them."""
+        return self.low, self.high, float(np.clip(self.centre, self.low, self.high))
 
     def value(self, level: float) -> float:
         return float(from_coordinate(level, self.signed))
@@ -42,7 +46,7 @@ class SearchRange(NamedTuple):
         return level.sinh() if self.signed else level.exp()
 
     def slices(self, count: int) -> Array:
-        """Levels across the range, ends included, closer together where most happens."""
+        """Levels across the range, ends included, closer together near the centre."""
         _, _, centre = self.walls
         return centre + np.sinh(np.linspace(np.arcsinh(self.low - centre), np.arcsinh(self.high - centre), count))
 
@@ -57,6 +61,8 @@ def search_range(axis: Parameter, asked: Range | None, reach: float) -> SearchRa
     top = max(reach, 10 * float(low)) if high.is_infinite else float(high)
     bottom = min(-reach, 10 * top) if low.is_infinite else float(low) or (0 if signed else min(1, top) / reach)
     first, last = (float(to_coordinate(value, signed)) for value in (bottom, top))
-    return SearchRange(
-        first + _INSIDE_DOMAIN * (low == axis.low != 0), last - _INSIDE_DOMAIN * (high == axis.high), signed
-    )
+    if low == axis.low != 0:
+        first += _INSIDE_DOMAIN
+    if high == axis.high:
+        last -= _INSIDE_DOMAIN
+    return SearchRange(first, last, signed)

@@ -33,14 +33,14 @@ def _searched(search: SearchRange) -> tuple[float, float]:
 def transitions(
     spec: Spec, model: Settings, vary: str, asked: Range | None, digits: int, explicit: bool, options: SolverOptions
 ) -> Transitions:
-    found, analysis = transitions_along(problem_for(spec, (vary,), (asked,), options), digits, asked, explicit)
+    points, analysis = transitions_along(problem_for(spec, (vary,), (asked,), options), digits, asked, explicit)
     return Transitions(
         model,
         digits,
-        analysis.notes_on(found),
+        analysis.notes_on(points),
         analysis.problem.axes[0].name,
         _searched(analysis.search),
-        tuple(found),
+        tuple(points),
         not analysis.notes,
     )
 
@@ -60,17 +60,17 @@ def branches(
     asked = _finite(asked) or picture_range(problem)
     search = search_range(problem.axes[0], asked, PICTURE_REACH)
     analysis = analyse(
-        problem, search._replace(busiest=scaled_range(problem, asked, PICTURE_REACH).busiest), explicit, whole=True
+        problem, search._replace(centre=scaled_range(problem, asked, PICTURE_REACH).centre), explicit, whole=True
     )
-    marks, found = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
+    marks, curves = refining.transitions(analysis, digits), drawing.branches(analysis, digits, points)
     searched = float(asked[0]), float(asked[1])
     return Branches(
         model,
         digits,
-        analysis.notes_on(found),
+        analysis.notes_on(curves),
         problem.axes[0].name,
         searched,
-        tuple(found),
+        tuple(curves),
         tuple(marks),
         not analysis.notes,
     )
@@ -110,14 +110,14 @@ def phase_diagram(
     limits = None if asymptotes is None else [float(asymptote.value) for asymptote in asymptotes]
     with doing("Choosing the ranges"):
         ranges = plane_ranges(problem, (_finite(asked[0]), _finite(asked[1])), limits)
-    found = phases(problem, ranges, digits)
-    failures += found.notes
-    notes += failures + caveats(problem, found.regions)
-    notes += on_vanishing_places(problem, [place for point in found.points for place in (point.x, point.y)])
+    diagram = phases(problem, ranges, digits)
+    failures += diagram.notes
+    notes += failures + caveats(problem, diagram.regions)
+    notes += on_vanishing_places(problem, [place for point in diagram.points for place in (point.x, point.y)])
     if not problem.has_one_unknown:
         notes.append("special points are located only for one species with a Bayes-optimal student")
     picture = tuple(
-        " ".join(f"{index}:{len(list(run))}" for index, run in groupby(row.tolist())) for row in found.picture
+        " ".join(f"{index}:{len(list(run))}" for index, run in groupby(row.tolist())) for row in diagram.picture
     )
     x_range, y_range = ((float(low), float(high)) for low, high in ranges)
     return PhaseDiagram(
@@ -128,11 +128,11 @@ def phase_diagram(
         names[1],
         x_range,
         y_range,
-        tuple(found.lines),
+        tuple(diagram.lines),
         LINE_DIGITS,
-        tuple(found.points),
+        tuple(diagram.points),
         asymptotes or (),
-        tuple(found.regions),
+        tuple(diagram.regions),
         not failures,
         picture,
     )
