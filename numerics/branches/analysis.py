@@ -1,4 +1,7 @@
-"""What is known, in doubles, of a model along one parameter: its segments and the events between them."""
+"""The curves of solutions along one parameter, in double precision: their segments and the events between them.
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -20,7 +23,7 @@ from numerics.problem.stability import Energy, rough_energy
 from numerics.solutions.caveats import caveats
 from numerics.solutions.records import Branch, Transition
 
-# Levels this close are one: a curve is cut, and stops at the edge of the range, with about this error.
+# Levels this close count as equal, since a curve is cut, and stops at the edge of the range, with about this error.
 SAME_LEVEL = 1e-7
 
 
@@ -38,32 +41,36 @@ class Analysis:
     search: SearchRange
     segments: list[Segment] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    # The segments that run into an instability or a recovery threshold, which no sample reaches.
+    # These segments run into an instability or a recovery threshold, which no sample reaches.
     arrivals: list[tuple[Segment, Event]] = field(default_factory=list)
-    # What could not be completed.
+    # These say what could not be completed.
     notes: list[str] = field(default_factory=list)
-    # On a part of the range in which there is nothing to find.
+    # These leave the result complete, as does a part of the range in which there is nothing to find.
     remarks: list[str] = field(default_factory=list)
 
     def stable_at(self, level: float) -> list[Segment]:
-        spans = ((own, self.span(own)) for own in self.segments if own.stable)
-        return [own for own, (low, high) in spans if low <= level <= high]
+        spans = ((segment, self.span(segment)) for segment in self.segments if segment.stable)
+        return [segment for segment, (low, high) in spans if low <= level <= high]
 
     def span(self, segment: Segment) -> tuple[float, float]:
         """Its lowest and highest level, with the stretch by which its samples fall short of m = 0 or m = 1."""
-        levels = [segment.lowest, segment.highest, *(event.level for own, event in self.arrivals if own is segment)]
+        levels = [
+            segment.lowest,
+            segment.highest,
+            *(event.level for arriving, event in self.arrivals if arriving is segment),
+        ]
         return min(levels), max(levels)
 
     def exact_points(self, segment: Segment, levels: Array) -> Array:
-        """[point, coordinate] on the curve itself, where `Segment.point_at` is on a chord."""
+        """The points [point, coordinate] on the curve itself, whereas `Segment.point_at` interpolates linearly."""
         guesses = np.array([segment.point_at(level) for level in levels])
         if not segment.family.size:
             return guesses
         residual = Condition.solution(segment.family).in_doubles(self.problem)
-        found = newton_in_doubles(residual, guesses, np.eye(guesses.shape[1])[[-1] * len(levels)])
+        corrected = newton_in_doubles(residual, guesses, np.eye(guesses.shape[1])[[-1] * len(levels)])
         # At a fold the parameter cannot be held, and the guess is a sample of the curve already.
-        is_good = found.converged & ~np.isin(levels, [end.level for end in segment.ends if end])
-        return np.where(is_good[:, None], found.points, guesses)
+        is_good = corrected.converged & ~np.isin(levels, [end.level for end in segment.ends if end])
+        return np.where(is_good[:, None], corrected.points, guesses)
 
     def exact_point(self, segment: Segment, level: float) -> Array:
         return self.exact_points(segment, np.array([level]))[0]
@@ -87,7 +94,7 @@ class Analysis:
 
     def is_crossing(self, event: Event) -> bool:
         """Whether it looks like a spinodal, but the parameter goes straight on: another curve crosses there."""
-        sides = {own.levels.mean() > event.level for own in self.segments if event in own.ends}
+        sides = {segment.levels.mean() > event.level for segment in self.segments if event in segment.ends}
         return event.kind is SPINODAL and len(sides) > 1
 
     def substitute(self, old: Event, new: Event) -> None:

@@ -1,4 +1,8 @@
-"""Curves of solutions as lists of points, each refined to the digits asked for."""
+"""Curves of solutions as lists of points, each refined to the digits asked for.
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+A "place" is a fractional index into the samples of a curve.
+"""
 
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -25,9 +29,9 @@ from symbolic.errors import NoAnswerError
 _FEWEST_POINTS = 5
 # Across the whole range, a branch such as m = 0 or m = 1 gets this many times fewer points than were asked for.
 _SPARSER_IF_FLAT = 4
-# A sample this close to an end of the range is that end.
+# A sample this close to an end of the range is moved onto it, so that the end is reported exactly.
 _AT_THE_END = 1e-8
-# The share of a step by which a sample keeps away from a crossing of two curves.
+# A sample keeps this share of a step away from a crossing of two curves, where the equations are singular.
 _BESIDE_CROSSING = 0.05
 # A lone unknown is held even where the level changes this many times as fast, as its averages then stay the same.
 _PREFERENCE_FOR_R = 100
@@ -43,7 +47,7 @@ class _Piece(NamedTuple):
 
 class _Sample(NamedTuple):
     point: Array
-    # The coordinate that is held while the others are refined: ln r where that will do, else the fastest.
+    # This coordinate is held while the others are refined. It is ln r if possible, or else the fastest to change.
     held: int
     # If set, the sample is this transition, and `point` only says which of its states is meant.
     event: Event | None = None
@@ -73,7 +77,8 @@ def branches(analysis: Analysis, digits: int, count: int) -> list[Branch]:
             continue
         points.setdefault(index, []).append(refined)
     return [
-        Branch(_state(analysis, pieces[k]), pieces[k].segment.trusted, tuple(own), digits) for k, own in points.items()
+        Branch(_state(analysis, pieces[k]), pieces[k].segment.trusted, tuple(of_piece), digits)
+        for k, of_piece in points.items()
     ]
 
 
@@ -81,10 +86,10 @@ def _pieces(analysis: Analysis, segment: Segment) -> list[_Piece]:
     cuts: dict[float, Event | None] = {}
     for place, inward, end in zip(segment.places[[0, -1]], (1, -1), segment.ends, strict=True):
         # Where two unstable curves cross, the equations are singular and there is no transition to show.
-        is_skipped = end is not None and end not in analysis.events and analysis.is_crossing(end)
-        cuts[place + inward * is_skipped * min(_BESIDE_CROSSING, np.ptp(segment.places) / 4)] = (
-            None if is_skipped else end
-        )
+        if end is not None and end not in analysis.events and analysis.is_crossing(end):
+            cuts[place + inward * min(_BESIDE_CROSSING, np.ptp(segment.places) / 4)] = None
+        else:
+            cuts[place] = end
     for event in analysis.events if segment.stable else []:
         inside = event.kind is FIRST_ORDER and segment.lowest < event.level < segment.highest
         if inside and _takes_part(analysis, segment, event):
@@ -146,8 +151,11 @@ def _samples(analysis: Analysis, piece: _Piece, places: Array) -> list[_Sample]:
             samples[0] = _Sample(analysis.exact_point(segment, level), segment.family.size)
         elif end is not None:
             # A branch that leaves m = 0 gains that point; any other end becomes the transition itself.
-            own = segment.family in (*end.condition.families, *(end.rival or [])[:1])
-            samples[: int(own)] = [samples[0]._replace(event=end)]
+            transition = samples[0]._replace(event=end)
+            if segment.family in (*end.condition.families, *(end.rival or [])[:1]):
+                samples[0] = transition
+            else:
+                samples.insert(0, transition)
         samples.reverse()
     return samples
 
@@ -185,12 +193,12 @@ def _on_curve(analysis: Analysis, family: Family, sample: _Sample, digits: int) 
         if held == 0 and family.size and problem.axes and problem.explicit_parameter():
             # With r held the averages stay the same. One quadrature that includes the slope's then serves for all.
             with balls(working) as arithmetic:
-                problem.state(arithmetic, family, as_batch([arb(own) for own in guess]), "jacobian")
+                problem.state(arithmetic, family, as_batch([arb(coordinate) for coordinate in guess]), "jacobian")
         point = Condition.solution(family).polished(problem, list(guess), working, held)
         with balls(working) as arithmetic:
-            found = along_a_branch(problem.describe_fully(arithmetic, family, point), working, digits)
-            found["value"] = [search.ball(point[-1]) if exact is None else arithmetic.number(exact)]
-        return found, [value for values in found.values() for value in values]
+            numbers = along_a_branch(problem.describe_fully(arithmetic, family, point), working, digits)
+            numbers["value"] = [search.ball(point[-1]) if exact is None else arithmetic.number(exact)]
+        return numbers, [value for values in numbers.values() for value in values]
 
     place = f"{analysis.problem.axes[0].name} ≈ {search.value(level):.8g}"
     return to_digits(attempt, digits, precision_limit(digits, 0), f"the solution at {place}")

@@ -1,4 +1,10 @@
-"""Where along a parameter the curves that were found cannot be all, or a first-order transition must be missing."""
+"""The completeness check along a parameter, by the Poincaré-Hopf index: Σ sign det(1 - J) = 1 at every value.
+
+Where the indices of the known curves have another sum, a curve is missing. Where the dominant state changes without a
+first-order point, a transition is missing.
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,16 +18,17 @@ from numerics.problem.bifurcations import INSTABILITY, RECOVERY
 from numerics.problem.grid import NEARLY_PERFECT
 from numerics.solutions.searching import fault_in_count
 
-# Doubles place the crossing of two curves only this well.
+# Double precision places the crossing of two curves only this well, so the indices are not summed closer to it.
 _AT_CROSSING = 0.02
-# A curve's heading at its end is taken over this length, and compared with that over the next such length.
+# The slope of a curve at its end is taken over this arc length, and compared with that over the next such length.
 _CHORD = 0.7
-# A curve that runs into m = 0 or m = 1 has at most so many times its last slope left to go, in level. Nothing is
-# counted there, provided that this is less than the second number, and than that share of the range.
-_REMAINING, _WIDEST_JUNCTION = 4, 0.05
-# A slope that keeps this share of itself is a power law.
+# A curve that runs into m = 0 or m = 1 has at most this many times its last slope left to go, in level.
+_REMAINING = 4
+# The indices are not summed over that remainder if it is below this, in level and as a share of the range.
+_WIDEST_JUNCTION = 0.05
+# A curve whose slope keeps this share of its value from one chord to the next follows a power law.
 _STEADY = 0.8
-# A power law goes on for ever once r is this far below the prior's scale, in ln r.
+# Once ln r is this far below the prior's scale the equations are linear, so that a power law goes on for ever.
 _LINEAR_BELOW = 8
 # A free energy that is lower by more than this share of its size, or of 1, is lower for certain.
 _ENERGY_NOISE = 1e-7
@@ -40,7 +47,10 @@ class _Stretch(NamedTuple):
 
 
 def gaps(analysis: Analysis, whole: bool) -> list[Gap]:
-    """Unless the `whole` of each curve is wanted, one that has settled into a power law counts as going on."""
+    """The stretches on which the indices do not sum to 1.
+
+    Unless the `whole` of each curve is wanted, one that has settled into a power law counts as continuing.
+    """
     search, stretches, junctions = analysis.search, [], []
     for segment in analysis.segments:
         low, high = segment.lowest, segment.highest
@@ -48,29 +58,33 @@ def gaps(analysis: Analysis, whole: bool) -> list[Gap]:
             level, (slope, earlier) = points[0, -1], _slopes(points)
             if not _is_loose(analysis, segment, level):
                 continue
-            left = _REMAINING * abs(slope)
-            if left < _WIDEST_JUNCTION * min(1, search.high - search.low):
-                junctions.append((level - left, level + left))
-            elif not whole and _goes_on(analysis, segment, points[0], slope, earlier):
+            remaining = _REMAINING * abs(slope)
+            if remaining < _WIDEST_JUNCTION * min(1, search.high - search.low):
+                junctions.append((level - remaining, level + remaining))
+            elif not whole and _continues_as_power_law(analysis, segment, points[0], slope, earlier):
                 low, high = min(low, end := _next_junction(analysis, level, slope)), max(high, end)
         crossings = [end.level for end in segment.ends if end and analysis.is_crossing(end)]
         junctions += [(level - _AT_CROSSING, level + _AT_CROSSING) for level in crossings]
         stretches.append(_Stretch(low, high, segment))
-    ends = np.unique([search.low, search.high, *np.ravel(junctions), *(end for own in stretches for end in own[:2])])
-    found: list[Gap] = []
+    ends = np.unique(
+        [search.low, search.high, *np.ravel(junctions), *(end for stretch in stretches for end in stretch[:2])]
+    )
+    incomplete: list[Gap] = []
     for low, high in pairwise(ends[(ends >= search.low) & (ends <= search.high)]):
         middle = (low + high) / 2
         if high - low < SAME_LEVEL or any(left < middle < right for left, right in junctions):
             continue
-        present = [own.segment for own in stretches if own.low < middle < own.high]
-        if any(own.index is None for own in present):
+        present = [stretch.segment for stretch in stretches if stretch.low < middle < stretch.high]
+        if any(segment.index is None for segment in present):
             continue
-        indices = [(own.family, float(own.index or 0)) for own in present]
-        fault = fault_in_count(analysis.problem, indices, any(own.stable for own in present))
-        if fault and found and found[-1].fault == fault and low - found[-1].high < SAME_LEVEL:
-            low = found.pop().low
-        found += [Gap(low, high, fault)] if fault else []
-    return found
+        indices = [(segment.family, float(segment.index or 0)) for segment in present]
+        fault = fault_in_count(analysis.problem, indices, any(segment.stable for segment in present))
+        if not fault:
+            continue
+        if incomplete and incomplete[-1].fault == fault and low - incomplete[-1].high < SAME_LEVEL:
+            low = incomplete.pop().low
+        incomplete.append(Gap(low, high, fault))
+    return incomplete
 
 
 def overtaken(analysis: Analysis) -> list[Dominance]:
@@ -94,6 +108,7 @@ def overtaken(analysis: Analysis) -> list[Dominance]:
 
 
 def _is_loose(analysis: Analysis, segment: Segment, level: float) -> bool:
+    """Whether this end of the segment is neither at a transition nor at an end of the range."""
     cuts = [analysis.search.low, analysis.search.high, *(end.level for end in segment.ends if end)]
     return all(abs(level - cut) > SAME_LEVEL for cut in cuts)
 
@@ -107,7 +122,7 @@ def _slopes(points: Array) -> tuple[float, float]:
     return near, far
 
 
-def _goes_on(analysis: Analysis, segment: Segment, point: Array, slope: float, earlier: float) -> bool:
+def _continues_as_power_law(analysis: Analysis, segment: Segment, point: Array, slope: float, earlier: float) -> bool:
     problem = analysis.problem
     # A parameter of the prior moves the scales with it, so that no r is small or large for good.
     if not slope / earlier > _STEADY or problem.moves_scales(problem.axes[0]):

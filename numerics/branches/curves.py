@@ -1,4 +1,10 @@
-"""The curves of solutions as one parameter varies, in doubles: explicit in r where possible, else traced."""
+"""The curves of solutions of r = R(r; λ) as one parameter λ varies, in double precision.
+
+If the equation can be solved for the parameter, its curve is explicit in r. Any other curve is traced from seeds by
+pseudo-arclength continuation.
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,11 +33,11 @@ _SEED_STRIDE = 3
 _LARGEST_RESIDUAL = 50
 # A residual this small is noise, and has no sign.
 _NOISE = 1e-9
-# The cell that holds one seed is this much shorter in the level than in ln r.
+# Only one seed is kept in each cell of a grid, whose height in the level is this share of its width in ln r.
 _CELL_SHAPE = 1 / 3
 # A guess from so coarse a grid needs more of Newton's steps than a prediction does.
 _SEED_CORRECTIONS = Stepping(most_steps=20)
-# With several unknowns each slice tries all the starts, so a range gets one fewer for each unit of level below this.
+# With several unknowns a slice is costly, so a range gets one fewer for each unit of level that it is short of this.
 _FULL_RANGE = 3
 # A trace that fails with a relative error below this has reached m = 1.
 _AS_GOOD_AS_PERFECT = 1e-6
@@ -40,15 +46,15 @@ _AS_GOOD_AS_PERFECT = 1e-6
 @dataclass(frozen=True)
 class Curve:
     family: Family
-    # [point, coordinate], with the level last.
+    # This is an array [point, coordinate], with the level last.
     points: Array
-    # Points of the curve at fractional indices of `points`, which are called places.
+    # This gives points of the curve at fractional indices of `points`, which are called places.
     at: Callable[[Array], Array]
 
 
 class Seed(NamedTuple):
     family: Family
-    # With the level last.
+    # Its last coordinate is the level.
     point: Array
 
 
@@ -58,7 +64,7 @@ def first_seeds(problem: Problem, search: SearchRange) -> list[Seed]:
         return []
     levels = search.slices(problem.options.multistart_slices - max(0, _FULL_RANGE - int(search.high - search.low)))
     families, seeds = [family for family in problem.families if family.size], []
-    for level in track(sorted(levels, key=lambda own: abs(own - np.median(levels))), "Looking for branches"):
+    for level in track(sorted(levels, key=lambda level: abs(level - np.median(levels))), "Looking for branches"):
         pinned = problem.pinned({0: search.value(level)})
         for family in families:
             seeds += [Seed(family, np.append(root, level)) for root in multistart.rough_roots(pinned, family)]
@@ -115,13 +121,13 @@ def _with_traced(
     notes: list[str],
 ) -> list[Curve]:
     """These curves, and those through any seeds that are not on them."""
-    found = list(curves)
+    all_curves = list(curves)
     for family, seed in track(seeds, "Tracing branches"):
         box, residual = (
             box_for(problem, [family], window, [search.walls]),
             Condition.solution(family).in_doubles(problem),
         )
-        known = (curve.points for curve in found if curve.family == family)
+        known = (curve.points for curve in all_curves if curve.family == family)
         if box.excludes(seed) or any(lies_on(residual, points, seed) for points in known):
             continue
         traced = trace(residual, seed, box, step_control(problem.options))
@@ -130,8 +136,9 @@ def _with_traced(
                 state = problem.state(DOUBLES, family, as_batch(stop.point), "m")
                 place = f"{problem.axes[0].name} = {search.value(stop.point[-1]):.6g}, m = {state['m'][0, 0]:.6g}"
                 notes.append(f"a branch could not be followed beyond {place}: {stop.reason}")
-        found += [_through(problem, family, traced.points)] * (len(traced.points) > 1)
-    return found
+        if len(traced.points) > 1:
+            all_curves.append(_through(problem, family, traced.points))
+    return all_curves
 
 
 def _reaches_recovery(problem: Problem, family: Family, point: Array) -> bool:
@@ -160,6 +167,7 @@ def _seeds_on_grid(problem: Problem, search: SearchRange, t: Array) -> list[Seed
         return []
     cell = problem.options.seed_spacing * np.array([1, _CELL_SHAPE])
     chosen = np.unique(np.round(np.array(guesses) / cell), axis=0, return_index=True)[1]
-    found = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], _SEED_CORRECTIONS)
+    corrected = newton_in_doubles(residual, np.array(guesses)[chosen], np.array(normals)[chosen], _SEED_CORRECTIONS)
     # A curve is best traced from where it is well conditioned, at r of order 1.
-    return [Seed(problem.full, point) for point in sorted(found.points[found.converged], key=lambda own: abs(own[0]))]
+    points = sorted(corrected.points[corrected.converged], key=lambda point: abs(point[0]))
+    return [Seed(problem.full, point) for point in points]

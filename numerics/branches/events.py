@@ -1,7 +1,10 @@
-"""Every transition along one parameter, in doubles.
+"""Every transition along one parameter, in double precision.
 
-Each curve is cut where its own stability changes. Where two stable segments overlap, their free energies may
-cross. Last, each instability of m = 0 or m = 1 is joined to the branch that leaves it.
+Each curve is cut where its stability changes, as at a fold, det(1 - J) = 0. Where two stable segments overlap, the
+Maxwell construction f₁ = f₂ gives the first-order points. Last, each instability of m = 0 or m = 1 is joined to the
+branch that leaves it.
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
 """
 
 from itertools import combinations
@@ -25,11 +28,18 @@ from numerics.progress import doing, track
 from numerics.solutions.searching import find_roots
 from symbolic.errors import NoAnswerError
 
-# Levels are rounded by about the first; within the second they are the same, and within the third two events are.
-_ROUNDING, _SAME_LEVEL, _SAME_EVENT = 1e-14, 1e-12, 1e-9
-# A difference of free energies has no sign below the first. If it never exceeds the second, or the third without
-# changing sign, the loop is too narrow for doubles.
-_ENERGY_NOISE, _UNSEEN_GAP, _DOUBTFUL_GAP = 1e-13, 1e-11, 1e-9
+# A level has about this rounding error, so two segments that overlap by less only touch.
+_ROUNDING = 1e-14
+# A point this far outside the overlap of two segments still belongs to it, since their ends are not exact.
+_OVERLAP_MARGIN = 1e-12
+# First-order points whose levels are this close are one point, reached from two pairs of segments.
+_SAME_EVENT = 1e-9
+# A difference of free energies below this is rounding error, and has no sign.
+_ENERGY_NOISE = 1e-13
+# If two free energies never differ by more than this, double precision cannot locate their crossing.
+_UNRESOLVED_DIFFERENCE = 1e-11
+# Up to this difference, an error could still hide a crossing or make a third state seem lower.
+_DOUBTFUL_DIFFERENCE = 1e-9
 # Two states of one family that are this close are two stretches of one curve, where its tracing broke off.
 _SAME_STATE = 1e-4
 # New seeds are sought in at most so many gaps before the curves are traced anew, since one curve often fills several.
@@ -42,8 +52,8 @@ def analyse(
 ) -> Analysis:
     """`whole` asks that every curve be followed to its end, also where nothing can happen to it any more.
 
-    Unless a `rough` answer will do, what is found must add up at every level. Where it does not, the solutions there
-    are sought directly, and become seeds.
+    Unless a `rough` answer will do, the fixed-point indices must sum to 1 at every level. Where they do not, the
+    solutions there are sought directly, and become seeds.
     """
     problem.check_series()
     search, remarks = problem.solvable_range(search)
@@ -58,7 +68,7 @@ def analyse(
         if not more:
             break
         seeds += more
-    _add_meetings(analysis)
+    _add_crossings_and_junctions(analysis)
     if not (rough or problem.has_unique_solution):
         missing += [Gap(low, high, _OVERTAKEN) for low, high, _ in overtaken(analysis)]
     for gap in missing:
@@ -74,10 +84,10 @@ def analyse(
 def _cut_curves(problem: Problem, search: SearchRange, seeds: list[Seed], explicit: bool) -> Analysis:
     analysis = Analysis(problem, search)
     for curve in curves(problem, search, seeds, analysis.notes, explicit):
-        found = cut(problem, curve)
-        analysis.segments += found.segments
-        analysis.events += found.events
-        for kind, level in found.unresolved:
+        pieces = cut(problem, curve)
+        analysis.segments += pieces.segments
+        analysis.events += pieces.events
+        for kind, level in pieces.unresolved:
             analysis.note_unresolved(f"doubles cannot tell two {kind.name} points from none", level)
     return analysis
 
@@ -86,36 +96,37 @@ def _seeds_in(analysis: Analysis, missing: list[Gap]) -> list[Seed]:
     """New solutions in the middle of each gap; and, if there are any, where it reaches an end of the range."""
     search, seeds = analysis.search, []
     for gap in track(missing[:_MOST_PROBES], "Looking for missing branches"):
-        found = _new_solutions(analysis, (gap.low + gap.high) / 2)
-        ends = {gap.low, gap.high} & {search.low, search.high} if found else ()
-        seeds += found + [seed for end in sorted(ends) for seed in _new_solutions(analysis, end)]
+        in_the_middle = _new_solutions(analysis, (gap.low + gap.high) / 2)
+        ends = {gap.low, gap.high} & {search.low, search.high} if in_the_middle else ()
+        seeds += in_the_middle + [seed for end in sorted(ends) for seed in _new_solutions(analysis, end)]
     return seeds
 
 
 def _new_solutions(analysis: Analysis, level: float) -> list[Seed]:
-    """Those at this level that lie on no known curve."""
+    """The solutions at this level that lie on no known curve."""
     pinned = analysis.problem.pinned({0: analysis.search.value(level)})
     try:
         roots = find_roots(pinned).found
     except NoAnswerError:
         return []
-    present = [own for own in analysis.segments if own.lowest <= level <= own.highest]
+    present = [segment for segment in analysis.segments if segment.lowest <= level <= segment.highest]
 
     def is_known(seed: Seed) -> bool:
-        points = (analysis.exact_point(own, level) for own in present if own.family == seed.family)
+        points = (analysis.exact_point(segment, level) for segment in present if segment.family == seed.family)
         return any(np.abs(point - seed.point).max() < _SAME_STATE for point in points)
 
     seeds = []
     for root in (root for root in roots if root.family.size):
-        # Beyond its samples, a scan only guesses in doubles.
+        # Beyond its samples, a scan's root in double precision is only a guess.
         (point,), (converged,), *_ = newton_in_doubles(
             Condition.solution(root.family).in_doubles(pinned), np.array([root.rough])
         )
-        seeds += [Seed(root.family, np.append(point, level))] * bool(converged)
+        if converged:
+            seeds.append(Seed(root.family, np.append(point, level)))
     return [seed for seed in seeds if not is_known(seed)]
 
 
-def _add_meetings(analysis: Analysis) -> None:
+def _add_crossings_and_junctions(analysis: Analysis) -> None:
     problem = analysis.problem
     rivals = [segment for segment in analysis.segments if segment.stable and not problem.has_unique_solution]
     for first, second in combinations(rivals, 2):
@@ -138,8 +149,8 @@ def _chord_errors(segment: Segment, levels: Array) -> Array:
     if len(known) < 3:
         return np.full(len(levels), np.inf)
     steps = np.diff(known)
-    bends = np.abs(np.diff(np.diff(segment.energies[first]) / steps))
-    errors = steps * np.maximum(np.append(bends[0], bends), np.append(bends, bends[-1]))
+    slope_changes = np.abs(np.diff(np.diff(segment.energies[first]) / steps))
+    errors = steps * np.maximum(np.append(slope_changes[0], slope_changes), np.append(slope_changes, slope_changes[-1]))
     return np.where(np.isin(levels, known), 0, errors[np.clip(np.searchsorted(known, levels) - 1, 0, len(steps) - 1)])
 
 
@@ -161,22 +172,22 @@ class _Rivals:
             return
         levels = np.union1d(np.concatenate([first.levels, second.levels]), [self.low, self.high])
         levels = levels[(levels >= self.low) & (levels <= self.high)]
-        gaps = first.along(levels, first.energies) - second.along(levels, second.energies)
+        differences = first.along(levels, first.energies) - second.along(levels, second.energies)
         # Both free energies can bend between two samples by more than they differ.
-        doubtful = np.abs(gaps) < _chord_errors(first, levels) + _chord_errors(second, levels)
+        doubtful = np.abs(differences) < _chord_errors(first, levels) + _chord_errors(second, levels)
         if doubtful.any():
-            gaps[doubtful] = self._exact_gaps(levels[doubtful])
-        signed = np.abs(gaps) > _ENERGY_NOISE
-        widest, levels, gaps = np.abs(gaps).max(), levels[signed], gaps[signed]
-        crossed = np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
-        if widest < _UNSEEN_GAP or (widest < _DOUBTFUL_GAP and not len(crossed)):
+            differences[doubtful] = self._exact_differences(levels[doubtful])
+        signed = np.abs(differences) > _ENERGY_NOISE
+        widest, levels, differences = np.abs(differences).max(), levels[signed], differences[signed]
+        crossed = np.flatnonzero(differences[:-1] * differences[1:] < 0)
+        if widest < _UNRESOLVED_DIFFERENCE or (widest < _DOUBTFUL_DIFFERENCE and not len(crossed)):
             self._add_across_narrow_loop()
             return
         for index in crossed:
-            share = gaps[index] / (gaps[index] - gaps[index + 1])
+            share = differences[index] / (differences[index] - differences[index + 1])
             self._add_near(levels[index] + share * (levels[index + 1] - levels[index]))
 
-    def _exact_gaps(self, levels: Array) -> Array:
+    def _exact_differences(self, levels: Array) -> Array:
         first, second = (
             self.analysis.problem.free_energy(
                 DOUBLES, segment.family, list(self.analysis.exact_points(segment, levels).T)
@@ -186,19 +197,19 @@ class _Rivals:
         return first - second
 
     def _coexist_at(self, level: float) -> bool:
-        return self.low - _SAME_LEVEL <= level <= self.high + _SAME_LEVEL
+        return self.low - _OVERLAP_MARGIN <= level <= self.high + _OVERLAP_MARGIN
 
     def _guess_at(self, level: float) -> Array:
         return np.concatenate([self.first.point_at(level)[:-1], self.second.point_at(level)])
 
     def _add_across_narrow_loop(self) -> None:
-        """The free energies must cross, and Landau's expansion says where; balls will find the point itself."""
+        """The free energies must cross. Landau's expansion gives a guess, which interval arithmetic will refine."""
         one, other = (
             next((end for end in segment.ends if end and self._coexist_at(end.level)), None)
             for segment in (self.first, self.second)
         )
         if one and other and other.kind is SPINODAL:
-            # Midway between two spinodals; a ninth of the way from a spinodal to the instability of m = 0.
+            # It lies midway between two spinodals, or a ninth of the way from a spinodal to the instability of m = 0.
             share = 1 / 2 if one.kind is SPINODAL else 1 / 9
             guess = self._guess_at(other.level + share * (one.level - other.level))
             self.analysis.events.append(Event(self.condition, tuple(guess)))
@@ -215,7 +226,7 @@ class _Rivals:
             return
         energy = rough_energy(problem, self.first.family, as_batch(states[0]))
         others = [segment for segment in analysis.stable_at(level) if segment not in (self.first, self.second)]
-        beaten = any(energy.above(analysis.exact_energy(other, level)) > _DOUBTFUL_GAP for other in others)
+        beaten = any(energy.above(analysis.exact_energy(other, level)) > _DOUBTFUL_DIFFERENCE for other in others)
         known = any(event.kind is FIRST_ORDER and abs(event.level - level) < _SAME_EVENT for event in analysis.events)
         if not beaten and not known:
             analysis.events.append(Event(self.condition, tuple(point)))

@@ -1,4 +1,9 @@
-"""Curves along which the parameter is an explicit function of t = ln r, so that they need no tracing."""
+"""Curves along which the parameter is an explicit function of t = ln r, so that they need no continuation.
+
+For example, r = α G(r) gives α = r/G(r).
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,12 +20,14 @@ from numerics.problem.fixed_point_problem import ExplicitParameter, Problem
 from numerics.problem.grid import SearchWindow, is_nearly_perfect, sample_grid
 from numerics.problem.search_range import SearchRange
 
-# Where the parameter runs off to the edge of the range, samples crowd in on that place at these distances,
-# for as long as doubles tell the parameter there to a few digits. From then on it rises by the last number.
-_CLOSING_IN = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
-_CLOSEST, _STEEP_STEP = 1e-9, 0.5
+# The parameter can diverge at a finite r, so samples approach an edge of the range at these relative distances in t.
+_APPROACH = np.concatenate([0.6 ** np.arange(1, 12), 0.003 * 0.4 ** np.arange(30)])
+# Closer than this to a divergence, double precision gives only a few digits of the parameter.
+_CLOSEST = 1e-9
+# From there to the edge the curve is taken to be straight, and gets a sample at each such step of the level.
+_STEEP_STEP = 0.5
 
-# Its samples, and its points at fractional indices of them.
+# A stretch has its samples, and a function that gives its points at fractional indices of them.
 Stretch = tuple[Array, Callable[[Array], Array]]
 
 
@@ -37,7 +44,7 @@ class ExplicitCurve:
         return self._along(np.exp(t))
 
     def points(self, t: Array, solved: Array | None = None) -> Array:
-        """[point, (t, level)]."""
+        """An array with a row (t, level) for each point."""
         solved = self.solved(t) if solved is None else solved
         return np.stack([t, to_coordinate(solved, self.search.signed) / self.power], axis=1)
 
@@ -53,7 +60,7 @@ class ExplicitCurve:
         if len(t) < 2:
             return []
         edges = crossings(lambda at: self.inside(self.solved(np.array([at])))[0], t, self.inside(solved), TINY).places
-        found: list[Stretch] = []
+        stretches: list[Stretch] = []
         for left, right in pairwise([t[0], *edges, t[-1]]):
             chosen = (t >= left) & (t <= right)
             middle = (
@@ -61,21 +68,22 @@ class ExplicitCurve:
             )
             if self.inside(middle) > 0:
                 points = self._with_edges(self.points(t[chosen], solved[chosen]), left, right, edges)
-                found += [(points, partial(self._between, points))] * (len(points) > 1)
-        return found
+                if len(points) > 1:
+                    stretches.append((points, partial(self._between, points)))
+        return stretches
 
     def _samples(self, notes: list[str]) -> tuple[Array, Array]:
         t = sample_grid(self.problem, self.problem.options.explicit_step, self.window)
         solved = self.solved(t)
-        first_lost = int(np.isnan(solved).argmax())
-        if np.isnan(solved).any() and not is_nearly_perfect(self.problem, t[max(first_lost - 1, 0)]):
-            place = f"r = {math.exp(t[first_lost]):.3g}"
+        first_undefined = int(np.isnan(solved).argmax())
+        if np.isnan(solved).any() and not is_nearly_perfect(self.problem, t[max(first_undefined - 1, 0)]):
+            place = f"r = {math.exp(t[first_undefined]):.3g}"
             notes.append(f"the curve could not be followed at {place}: its averages did not converge")
         return t[np.isfinite(solved)], solved[np.isfinite(solved)]
 
     def _with_edges(self, points: Array, left: float, right: float, edges: list[float]) -> Array:
         """The samples of a stretch, and more toward each end of it that is on an edge of the range."""
-        distances = min(right - left, 1.0) * 0.8 * _CLOSING_IN
+        distances = min(right - left, 1.0) * 0.8 * _APPROACH
         distances = distances[distances > _CLOSEST]
         more = [self.points(end + inward * distances) for end, inward in ((left, 1), (right, -1)) if end in edges]
         points = np.vstack([points, *more])
@@ -88,7 +96,7 @@ class ExplicitCurve:
         return points
 
     def _on_to_the_edge(self, edge: float, last: Array, before: Array) -> Array:
-        """Where the parameter runs off at a finite r, doubles cannot tell the r of its last decades apart."""
+        """Where the parameter diverges at a finite r, its last decades have the same r in double precision."""
         bound = self.search.high if last[1] > before[1] else self.search.low
         return np.linspace(last, [edge, bound], 1 + math.ceil(abs(bound - last[1]) / _STEEP_STEP))[1:]
 

@@ -1,4 +1,11 @@
-"""How branches join one another, and how they join m = 0 and m = 1, which no sampled curve reaches."""
+"""How branches join one another, and how they join m = 0 and m = 1, which no sampled curve reaches.
+
+With one unknown, the Landau expansion R(r)/r - 1 = a₀ + a₁r + a₂r² describes the transcritical bifurcation at a₀ = 0.
+The transition is continuous if a₁ < 0, and a₁ = 0 is a tricritical point.
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+A "loose end" is an end of a segment that is at no known transition.
+"""
 
 import math
 from collections.abc import Callable
@@ -21,15 +28,23 @@ from numerics.problem.fixed_point_problem import Problem
 from numerics.problem.grid import first_sample
 
 # A curve stops at its first sample, so its loose end misses the level of its instability by up to this much.
-_LOOSE_END, _LOOSE_END_IN_SEVERAL = 0.05, 0.02
-# The series is trusted at an r this far, in ln r, below the prior's scale.
+_LOOSE_END = 0.05
+# With several unknowns the nearest loose end is taken, and a tighter limit keeps it from being that of another branch.
+_LOOSE_END_IN_SEVERAL = 0.02
+# If the cubic term of R outweighs the quadratic one this far below the prior's scale in ln r, a tricritical point is
+# near, and the series is examined in interval arithmetic.
 _SERIES_HOLDS = 6
 # Less than this above the first sample, in ln r, the samples can miss a fold.
 _FIRST_STEPS = 0.5
-# An event within these of the series' guess, in level and in ln r, is the same one, found by the samples.
-_SAME_LEVEL, _SAME_R = 1e-3, 0.2
-# A branch runs into m = 1 if it ends beyond this ln r, and within this of the level. Rivals are compared as close.
-_TOWARD_PERFECT, _BESIDE_RECOVERY = 8, 1e-3
+# An event that the samples gave is the one that the series predicts only if their levels are this close.
+_SAME_LEVEL = 1e-3
+# Their values of ln r must also be this close, which allows for the error of the truncated series.
+_SAME_R = 0.2
+# A branch is heading for m = 1 if it ends beyond this ln r.
+_TOWARD_PERFECT = 8
+# It runs into a recovery threshold if it ends this close to it in level. The states on either side of the threshold
+# are compared at the same distance.
+_BESIDE_RECOVERY = 1e-3
 
 
 def leave_zero_in_several(analysis: Analysis, event: Event) -> None:
@@ -52,7 +67,7 @@ def branch_off(analysis: Analysis, event: Event) -> None:
 
 
 def _attach(analysis: Analysis, event: Event, branches_off: Callable[[Family], bool]) -> list[Segment]:
-    """For each sign of the overlaps, makes the event the end of the segment whose loose end is nearest to it."""
+    """For each sign of the overlaps, make the event the end of the segment whose loose end is nearest to it."""
     loose = [
         (abs(segment.levels[end] - event.level), end, segment)
         for segment in analysis.segments
@@ -72,7 +87,7 @@ def _attach(analysis: Analysis, event: Event, branches_off: Callable[[Family], b
 def leave_zero(analysis: Analysis, event: Event) -> None:
     """With one unknown the series of R decides: the branch leaves continuously if R bends down."""
     problem, guess = analysis.problem, event.guess
-    second, third = _bends(problem, DOUBLES, event.level)
+    second, third = _higher_derivatives_at_zero(problem, DOUBLES, event.level)
     if problem.series_terms < 2:
         # A heavy tail outweighs the second term, and bends R up.
         second, third = 1.0, 0.0
@@ -90,18 +105,18 @@ def leave_zero(analysis: Analysis, event: Event) -> None:
             analysis.arrivals.append((segment, new))
 
 
-def _bends(problem: Problem, arithmetic: Arithmetic, level: Real) -> tuple[Any, Any]:
+def _higher_derivatives_at_zero(problem: Problem, arithmetic: Arithmetic, level: Real) -> tuple[Any, Any]:
     """R''(0) and R'''(0)."""
     state = problem.state(arithmetic, problem.origin, as_batch([level]), "second_derivative", "third_derivative")
     return state["second_derivative"][0, 0], state["third_derivative"][0, 0]
 
 
 def _near_tricritical_point(analysis: Analysis, event: Event) -> tuple[tuple[arb], Real, Real]:
-    """There the branch folds at an r below the samples. Adds what that gives; returns the level and bends in balls."""
+    """Add the fold and the first-order point that lie below the samples. Return the level, R''(0) and R'''(0)."""
     problem = analysis.problem
     with balls(problem.zero_digits) as arithmetic:
         (level,) = event.condition.polished(problem, event.guess, arithmetic.digits)
-        second, third = _bends(problem, arithmetic, level)
+        second, third = _higher_derivatives_at_zero(problem, arithmetic, level)
         second = 0 if second.contains(0) else second
         # R/r - 1 = a₀ + a₁r + a₂r² folds at r = -a₁/2a₂, and meets f(0) at 4/3 of that.
         fold = (-3 * second / (2 * third)).log().mid()
@@ -117,7 +132,7 @@ def _near_tricritical_point(analysis: Analysis, event: Event) -> tuple[tuple[arb
 def _add_unless_known(analysis: Analysis, condition: Condition, t: arb, level: arb, ended: str | None = None) -> None:
     alike = (event for event in analysis.events if event.condition.kind == condition.kind)
     if not any(
-        abs(own.level - float(level)) < _SAME_LEVEL and abs(float(own.guess[-2] - t)) < _SAME_R for own in alike
+        abs(event.level - float(level)) < _SAME_LEVEL and abs(float(event.guess[-2] - t)) < _SAME_R for event in alike
     ):
         analysis.events.append(Event(condition, (t, level), ended=ended))
 
@@ -134,8 +149,8 @@ def reach_one(analysis: Analysis, event: Event) -> None:
     joins = analysis.problem.has_unique_solution or (rival in arriving if takes_over else bool(arriving))
     analysis.substitute(event, replace(event, continuous=joins))
     if rival is not None and takes_over and not joins:
-        overtaken = (rival.family, analysis.exact_point(rival, event.level))
-        analysis.events.append(Event(event.condition, event.guess, rival=overtaken))
+        rival_state = (rival.family, analysis.exact_point(rival, event.level))
+        analysis.events.append(Event(event.condition, event.guess, rival=rival_state))
 
 
 def _runs_into(segment: Segment, family: Family, level: float) -> bool:

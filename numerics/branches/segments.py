@@ -1,4 +1,8 @@
-"""Cutting a curve at the transitions that it has by itself, into segments."""
+"""Cutting a curve into segments at its local bifurcations, which are the zeros of indicators such as det(1 - J).
+
+A "level" is the coordinate of the parameter: its logarithm, or its asinh if it takes either sign.
+A "place" is a fractional index into the samples of a curve.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,24 +23,25 @@ from numerics.problem.transition_kind import INDICATOR_NOISE, TransitionKind
 
 # Two kinds of transition closer than this share of a step coincide, as an instability and a replicon crossing can.
 _SAME_PLACE = 1e-7
-# A loop shorter than this many samples gets more, around it and a quarter of its length apart, so that the free
-# energies of its two sides can be compared.
-_NARROW_LOOP, _AROUND_LOOP = 6, np.linspace(-3, 4, 29)
+# A hysteresis loop of fewer samples than this gets more, so that the free energies of its two sides can be compared.
+_NARROW_LOOP = 6
+# They are at these multiples of its length from its start, since its stable sides lie outside its two folds.
+_AROUND_LOOP = np.linspace(-3, 4, 29)
 # Beside a state with a slope above this there is no stable one, and so no transition to miss.
 _CLEARLY_UNSTABLE = 1.2
 
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """A transition, located in doubles."""
+    """A transition, located in double precision."""
 
     condition: Condition
-    # A point of the condition: doubles, or balls where doubles cannot separate it from its neighbours.
+    # This point of the condition holds floats, or intervals where floats cannot separate it from its neighbours.
     guess: tuple[Real, ...]
     continuous: bool | None = None
-    # For a first-order point at a recovery threshold: the state that m = 1 takes over from.
+    # For a first-order point at a recovery threshold, this is the state that m = 1 takes over from.
     rival: tuple[Family, Array] | None = None
-    # For a spinodal: whether the stable state that ends there is the low or the high one.
+    # For a spinodal, this says whether the stable state that ends there is the low or the high one.
     ended: str | None = None
 
     @property
@@ -55,13 +60,13 @@ class Segment:
     curve: Curve
     places: Array
     points: Array
-    # Where they diverge, their finite parts.
+    # Where the free energies diverge, these are their finite parts.
     energies: Array
     stable: bool
     trusted: bool
-    # As in numerics.solutions.searching; None where the slope is 1 all along, as on a line of transitions.
+    # This is the Poincaré-Hopf index. It is None where the slope is 1 all along, as on a line of transitions.
     index: int | None
-    # At its first point and at its last; None for an end that is at no known transition.
+    # These are the events at its first point and at its last, with None for an end at no known transition.
     ends: list[Event | None]
 
     @property
@@ -93,7 +98,7 @@ class Segment:
 class Cut:
     segments: list[Segment]
     events: list[Event]
-    # (kind, level), where doubles cannot tell two transitions from none.
+    # At each of these (kind, level), double precision cannot tell two transitions from none.
     unresolved: list[tuple[TransitionKind, float]]
 
 
@@ -111,14 +116,16 @@ def cut(problem: Problem, curve: Curve) -> Cut:
         chosen = (places >= left) & (places <= right) & np.isfinite(growth)
         if chosen.sum() > 1:
             # Signs are read where they are clearest, which is not at the ends.
-            clearest, own = np.flatnonzero(chosen)[np.abs(growth[chosen]).argmax()], energies[chosen]
+            clearest = np.flatnonzero(chosen)[np.abs(growth[chosen]).argmax()]
             stable, inner = bool(growth[clearest] < 0), np.flatnonzero(chosen)[1:-1]
             trusted = bool(trust[inner if len(inner) else chosen].all())
             clear = indices[inner if len(inner) and not stable else [clearest]]
             clear = clear[np.isfinite(clear)]
             known_index = round(np.median(clear)) if len(clear) and abs(growth[clearest]) > INDICATOR_NOISE else None
             ends = [at_place[end][0] if end in at_place else None for end in (left, right)]
-            segments.append(Segment(curve, places[chosen], points[chosen], own, stable, trusted, known_index, ends))
+            segments.append(
+                Segment(curve, places[chosen], points[chosen], energies[chosen], stable, trusted, known_index, ends)
+            )
     # What happens to a state that is unstable on both sides is no transition of the system.
     bordering = [end for segment in segments if segment.stable for end in segment.ends]
     return Cut(segments, [event for group in at_place.values() if group[0] in bordering for event in group], unresolved)
@@ -133,24 +140,25 @@ def _events_on(problem: Problem, curve: Curve) -> tuple[dict[float, list[Event]]
             return kind.indicators[0](problem, DOUBLES, curve.family, list(points.T))
 
         indices = np.arange(len(curve.points), dtype=float)
-        found = crossings(
+        zeros = crossings(
             lambda at: indicator(curve.at(np.array([at])))[0], indices, indicator(curve.points), INDICATOR_NOISE
         )
-        for place in found.places:
+        for place in zeros.places:
             event = Event(
                 Condition(kind, (curve.family,)),
                 tuple(_or_chord(curve, np.array([place]), curve.at(np.array([place])))[0]),
             )
             shared = next((known for known in at_place if abs(known - place) < _SAME_PLACE), place)
             at_place.setdefault(shared, []).append(event)
-        for point in (curve.points[round(place)] for place in found.unresolved):
+        for point in (curve.points[round(place)] for place in zeros.unresolved):
             is_unstable = stability.slope(problem, DOUBLES, curve.family, as_batch(point))[0] > _CLEARLY_UNSTABLE
-            unresolved += [] if is_unstable else [(kind, point[-1])]
+            if not is_unstable:
+                unresolved.append((kind, point[-1]))
     return at_place, unresolved
 
 
 def _resampled(curve: Curve, cuts: list[float]) -> tuple[Array, Array]:
-    """Places and points: the curve's own, the cuts, the middles between them, and more around narrow loops."""
+    """Places and points: the curve's samples, the cuts, the middles between them, and more around narrow loops."""
     is_folded = curve.family.size and len(cuts) > 2
     around = [a + (b - a) * _AROUND_LOOP for a, b in pairwise(cuts) if is_folded and b - a < _NARROW_LOOP]
     places = np.concatenate([np.arange(len(curve.points)), *around, [(a + b) / 2 for a, b in pairwise(cuts)]])

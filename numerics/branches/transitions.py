@@ -1,4 +1,4 @@
-"""Transitions along one parameter, refined from their defining equations."""
+"""Transitions along one parameter, refined from their defining equations by Newton's method in interval arithmetic."""
 
 import numpy as np
 from flint import arb
@@ -22,9 +22,9 @@ from symbolic.errors import NoAnswerError
 from symbolic.models.parameters import Range
 
 Located = list[tuple[Family, list[arb]]]
-# A polished point this tight has converged, and is a better guess than the last.
+# A point whose intervals are narrower than this has converged, and is a better guess than the last.
 _CONVERGED = 1e-3
-# On a transition of the replicon or the entropy, what decides trust is 0 up to this error of a guess in doubles.
+# On a transition of the replicon or the entropy, the condition of validity is 0 up to this error of the guess.
 _GUESS_NOISE = 1e-7
 _EIGENVALUES = ("slope", "replicon")
 
@@ -61,20 +61,20 @@ def described(analysis: Analysis, event: Event, names: tuple[str, ...] | None, d
     def attempt(working: int) -> tuple[list[Numbers], list[arb]]:
         states = _located(problem, event, guess, working)
         with balls(working) as arithmetic:
-            found = [
+            descriptions = [
                 problem.describe(arithmetic, *state, names)
                 if names
                 else along_a_branch(problem.describe_fully(arithmetic, *state), working, digits)
                 for state in states
             ]
-            for numbers, (_, point) in zip(found, states, strict=True):
+            for numbers, (_, point) in zip(descriptions, states, strict=True):
                 numbers["value"] = [problem.zero_if_vanishing(analysis.search.ball(point[-1]), working)]
-        if "free_energy" in found[0]:
+        if "free_energy" in descriptions[0]:
             # Against m = 0 the free energy is 0 by definition; at a recovery threshold it has no value.
-            meets_zero = any(own.is_zero() for numbers in found for own in numbers["free_energy"])
-            for numbers in found if meets_zero or event.condition.kind is RECOVERY else ():
+            meets_zero = any(energy.is_zero() for numbers in descriptions for energy in numbers["free_energy"])
+            for numbers in descriptions if meets_zero or event.condition.kind is RECOVERY else ():
                 numbers["free_energy"] = [] if event.condition.kind is RECOVERY else [arb(0)]
-        return found, [value for numbers in found for values in numbers.values() for value in values]
+        return descriptions, [value for numbers in descriptions for values in numbers.values() for value in values]
 
     place = f"{problem.axes[0].name} ≈ {analysis.search.value(event.level):.8g}"
     return to_digits(
@@ -84,7 +84,7 @@ def described(analysis: Analysis, event: Event, names: tuple[str, ...] | None, d
 
 @np.errstate(all="ignore")
 def transitions(analysis: Analysis, digits: int) -> list[Transition]:
-    problem, found = analysis.problem, []
+    problem, refined = analysis.problem, []
     for event in track(analysis.events, "Refining transitions"):
         try:
             states = sorted(described(analysis, event, ("m",), digits), key=lambda numbers: -float(sum(numbers["m"])))
@@ -95,7 +95,7 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
         trusted = all(problem.is_trusted(family, part, _GUESS_NOISE)[0] for family, part in parts)
         other = each(states[1]["m"], digits) if len(states) > 1 else None
         value = to_mpf(states[0]["value"][0], digits)
-        found.append(
+        refined.append(
             Transition(
                 event.kind.name,
                 value,
@@ -107,8 +107,8 @@ def transitions(analysis: Analysis, digits: int) -> list[Transition]:
                 event.ended,
             )
         )
-    analysis.remarks += on_vanishing_places(problem, [transition.value for transition in found])
-    return sorted(found, key=lambda transition: transition.value)
+    analysis.remarks += on_vanishing_places(problem, [transition.value for transition in refined])
+    return sorted(refined, key=lambda transition: transition.value)
 
 
 @np.errstate(all="ignore")
