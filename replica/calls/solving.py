@@ -14,6 +14,15 @@ from replica.results.solved import Landscape, Solutions
 from symbolic.errors import InputError, NoAnswerError
 from symbolic.models.spec import Spec
 
+# A landscape reaches this factor past the largest r of a solution, to show the rise of f beyond it.
+_PAST_LAST_SOLUTION = 3
+# It reaches at least this factor past the prior's scale of r, so that it shows large overlaps also if m = 0 is alone.
+_PAST_PRIOR_SCALE = 4
+# It ends at this r at the latest, where m has long stopped changing on the scale of a picture.
+_LARGEST_R = 1e4
+# If m = 1 is a solution, with r = ∞, it ends at this r instead.
+_LARGEST_R_WITH_RECOVERY = 40
+
 
 @np.errstate(all="ignore")
 def solve(spec: Spec, model: Settings, digits: int, options: SolverOptions) -> Solutions:
@@ -41,7 +50,8 @@ def landscape(spec: Spec, model: Settings, digits: int, points: int, options: So
         raise NoAnswerError("some stationary points of f(m) were not found; solve lists the others, and says why")
     problem = problem_for(spec, options=options)
     largest = max(float(solution.r) for solution in solutions)
-    last = min(max(3 * largest, 4 * np.exp(problem.scales().widest)), 1e4 if largest < oo else 40)
+    wanted = max(_PAST_LAST_SOLUTION * largest, _PAST_PRIOR_SCALE * np.exp(problem.scales().widest))
+    last = min(wanted, _LARGEST_R if largest < oo else _LARGEST_R_WITH_RECOVERY)
     return Landscape(
         model,
         digits,

@@ -44,13 +44,15 @@ _MARKED = {"linewidth": 1, "markersize": 5.5, "markerfacecolor": "white", "zorde
 
 
 def _floats(values: Sequence[Each | None]) -> np.ndarray:
-    """[point, species], with NaN for what is missing or infinite."""
+    """An array [point, species], with NaN for what is missing or infinite."""
     rows = (np.array(np.nan if value is None else value, dtype=float).ravel() for value in values)
-    found = np.array(np.broadcast_arrays(*rows))
-    return np.where(np.isfinite(found), found, np.nan)
+    table = np.array(np.broadcast_arrays(*rows))
+    return np.where(np.isfinite(table), table, np.nan)
 
 
-def _keyed(axis: Axes, across: Any, heights: Any, key: str, is_one_of_many: bool, style: dict[str, Any]) -> None:
+def _plot_with_key(
+    axis: Axes, across: Any, heights: Any, key: str, is_one_of_many: bool, style: dict[str, Any]
+) -> None:
     """Where colours tell curves apart, the key to their styles is in grey."""
     axis.plot(across, heights, label=None if is_one_of_many else key, **style)
     if is_one_of_many:
@@ -101,7 +103,7 @@ def draw_branches(
                 key, style["alpha"] = "not trusted", 0.3
             if name:
                 axis.plot([], [], color=style["color"], label=name, **_STATES["dominant"])
-            _keyed(axis, across, heights[:, index], key, bool(name), style)
+            _plot_with_key(axis, across, heights[:, index], key, bool(name), style)
         ends += [_End(across[k], _floats([branch.points[k].m])[0], heights[k, shown]) for k in (0, -1)]
     for transition in transitions:
         value, overlaps = (
@@ -120,7 +122,7 @@ def draw_branches(
             "clip_on": quantity in _LOGARITHMIC,
             "marker": marked.marker,
         }
-        _keyed(axis, [value] * len(heights), heights, marked.label, bool(label), style)
+        _plot_with_key(axis, [value] * len(heights), heights, marked.label, bool(label), style)
     axis.set_ylabel(_QUANTITIES[quantity])
     if quantity in _LOGARITHMIC:
         axis.set_yscale("log", nonpositive="mask")
@@ -153,7 +155,7 @@ def draw_landscape(
     ]
     for overlap, energy, stable in marked:
         style = {"marker": "o", "linestyle": "", "color": color or BLUE, "markerfacecolor": None if stable else "white"}
-        _keyed(axis, overlap, energy, "stable" if stable else "unstable", bool(label), {**style, "zorder": 5})
+        _plot_with_key(axis, overlap, energy, "stable" if stable else "unstable", bool(label), {**style, "zorder": 5})
     # Beyond the last solution f rises without bound, which would flatten everything else.
     inside = np.append(
         energies[overlaps <= max([0.5 * overlaps[-1], *(entry[0] for entry in marked)])],

@@ -14,7 +14,7 @@ from numerics.methods.arithmetic import Array
 from numerics.solutions.records import Line, Region, SpecialPoint, Transition
 from replica.plots.style import GREEN, GREY, colour_of
 
-# Tints that also differ in lightness, so that they survive printing in grey.
+# These tints also differ in lightness, so that they survive printing in grey.
 _FILLS = {"impossible": "#D9D9D9", "hard": "#FCE3B0", "easy": "#E9F4FB"}
 _LOW_SPINODAL = {"color": GREEN, "linestyle": (0, (2, 1.2))}
 
@@ -28,8 +28,9 @@ def draw_lines(axis: Axes, lines: Sequence[Line]) -> None:
         # A spinodal goes on through a cusp, where the state that it ends changes.
         for state, stretch in groupby(line.ends if has_both and line.ends else [None] * len(line.x)):
             stop = start + len(list(stretch))
-            own = {"label": f"spinodal of {state} $m$", **(_LOW_SPINODAL if state == "low" else {})} if state else {}
-            axis.plot(*points[:, start : stop + 1], linewidth=1.7, **{**style, **own})
+            label = {"label": f"spinodal of {state} $m$"} if state else {}
+            overrides = {**label, **_LOW_SPINODAL} if state == "low" else label
+            axis.plot(*points[:, start : stop + 1], linewidth=1.7, **{**style, **overrides})
             start = stop
 
 

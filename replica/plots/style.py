@@ -20,7 +20,7 @@ from symbolic.printing.names import latex_name, letters
 from symbolic.printing.text import as_text
 
 SUFFIXES = (".png", ".pdf", ".svg")
-# The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
+# This is the palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 COLOURS = {
     "blue": "#0072B2",
     "vermilion": "#D55E00",
@@ -31,12 +31,12 @@ COLOURS = {
 }
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = tuple(COLOURS.values())
 GREY = "#555555"
-# Marks the entries of a legend that explain a style, and name no curve.
+# This marks the entries of a legend that explain a style, and name no curve.
 KEY = "key"
 BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
 # A legend of more entries would hide curves, and goes beside the axes.
 _MOST_INSIDE = 6
-# The height of the ticks and the label under an axis.
+# The ticks and the label under an axis are this many points high, and a legend below must clear them.
 _LABEL_POINTS = 32
 # A longer title would crowd out the axes.
 _TITLE_LINES = 3
@@ -83,9 +83,9 @@ def title(model: Settings, width: int = 70, runs: Sequence[Mapping[str, Any]] = 
     """The model, and below it what its runs have in common."""
     text = caption(model, as_text).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
     lines = textwrap.wrap(text, width, max_lines=_TITLE_LINES, placeholder=" …", break_on_hyphens=False)
-    shared = {name: value for name, value in runs[0].items() if all(own[name] == value for own in runs)} if runs else {}
+    shared = {name: value for name, value in runs[0].items() if all(run[name] == value for run in runs)} if runs else {}
     parts = [words(shared[name]) for name, words in _RUN_WORDS.items() if name in shared]
-    return "\n".join(lines + [", ".join(parts)] * bool(parts))
+    return "\n".join([*lines, ", ".join(parts)] if parts else lines)
 
 
 @contextmanager
