@@ -1,4 +1,4 @@
-"""An answer that is marked complete has a state everywhere, no loose end, and solutions that add up."""
+"""An answer that is marked complete has a state everywhere, no loose end, and indices that sum to 1."""
 
 from itertools import pairwise
 
@@ -31,30 +31,35 @@ def random_case(seed):
 
 def faults(model, vary, span):
     """What is wrong with an answer that is marked complete, judged by `solve` at single values; None if it is not."""
-    found = model.branches(vary, range=span, points=2, digits=6)
-    if not found.complete:
+    branches = model.branches(vary, range=span, points=2, digits=6)
+    if not branches.complete:
         return None
-    wrong, marks = [], sorted({*span, *(float(own.value) for own in found.transitions)})
-    extents = [sorted(float(branch.points[k].value) for k in (0, -1)) for branch in found]
-    for branch, ends in zip(found, extents, strict=True):
+    wrong, marks = [], sorted({*span, *(float(transition.value) for transition in branches.transitions)})
+    extents = [sorted(float(branch.points[k].value) for k in (0, -1)) for branch in branches]
+    for branch, ends in zip(branches, extents, strict=True):
         loose = [end for end in ends if not np.isclose(end, marks, 0.05, 0).any()]
         # What happens to an unstable state alone is not listed as a transition.
-        wrong += [f"a {branch.state} branch ends at {loose}"] * bool(loose and branch.state != "unstable")
+        if loose and branch.state != "unstable":
+            wrong.append(f"a {branch.state} branch ends at {loose}")
     for value in (float(np.sqrt(low * high)) for low, high in pairwise(marks) if high > low * 1.001):
-        present = [branch.state for branch, ends in zip(found, extents, strict=True) if ends[0] < value < ends[1]]
-        wrong += [f"no dominant state at {value}"] * ("dominant" not in present)
+        present = [branch.state for branch, ends in zip(branches, extents, strict=True) if ends[0] < value < ends[1]]
+        if "dominant" not in present:
+            wrong.append(f"no dominant state at {value}")
         try:
             solutions = model.solve(**{vary: value}, digits=3)
         except NoAnswerError:
             continue
-        stable = sum(own.stable for own in solutions)
+        stable = sum(solution.stable for solution in solutions)
         if stable > len(present) - present.count("unstable") or (
             solutions.exhaustive and len(solutions) != len(present)
         ):
             wrong.append(f"at {value} there are {len(solutions)} solutions, {stable} stable, but branches {present}")
-        wrong += [f"no stable solution at {value}"] * (solutions.complete and not stable)
+        if solutions.complete and not stable:
+            wrong.append(f"no stable solution at {value}")
     listed = model.transitions(vary, range=span, digits=6)
-    if listed.complete and [own.kind for own in listed] != [own.kind for own in found.transitions]:
+    if listed.complete and [transition.kind for transition in listed] != [
+        transition.kind for transition in branches.transitions
+    ]:
         wrong.append(f"transitions gives {listed.rows()}")
     return wrong
 
@@ -68,10 +73,10 @@ SLOW = [*(seed for seed in range(12, 80) if seed % 4 < 2), 3, 6, 10, 18, 22, 26,
     "seeds", [QUICK[::2], QUICK[1::2], *(pytest.param(SLOW[k::2], marks=pytest.mark.slow) for k in (0, 1))]
 )
 def test_an_answer_marked_complete_passes_the_checks(seeds):
-    found = {seed: faults(*random_case(seed)) for seed in seeds}
-    assert not {seed: own for seed, own in found.items() if own}
+    faults_by_seed = {seed: faults(*random_case(seed)) for seed in seeds}
+    assert not {seed: wrong for seed, wrong in faults_by_seed.items() if wrong}
     # Marking everything incomplete would pass too.
-    assert list(found.values()).count(None) <= len(seeds) / 8
+    assert list(faults_by_seed.values()).count(None) <= len(seeds) / 8
 
 
 def ridge(alpha, variance):
@@ -88,9 +93,10 @@ def ridge(alpha, variance):
     [("0.5", "1e4"), ("0.9", "1e8"), ("3", "1e8"), ("0.5", "1e-8"), ("1e-8", "10"), ("1e8", "1e-4")],
 )
 def test_ridge_regression_at_any_strength(alpha, variance):
-    (found,) = Model("gaussian", p=1, student_prior=f"gaussian({variance})").solve(alpha=alpha, lam=1, digits=12)
+    (solution,) = Model("gaussian", p=1, student_prior=f"gaussian({variance})").solve(alpha=alpha, lam=1, digits=12)
     assert all(
-        close(own, expected, 12) for own, expected in zip((found.m, found.mmse), ridge(alpha, variance), strict=True)
+        close(value, expected, 12)
+        for value, expected in zip((solution.m, solution.mmse), ridge(alpha, variance), strict=True)
     )
 
 
@@ -98,8 +104,8 @@ RIDGE = Model("gaussian", p=1, lam=1, student_prior="gaussian(1e4)")
 
 
 def test_the_ridge_branch_goes_through_the_interpolation_peak():
-    (branch,) = found = RIDGE.branches("alpha", range="0.2:3", points=12, digits=8)
-    assert found.complete and sorted(float(branch.points[k].value) for k in (0, -1)) == pytest.approx([0.2, 3])
+    (branch,) = branches = RIDGE.branches("alpha", range="0.2:3", points=12, digits=8)
+    assert branches.complete and sorted(float(branch.points[k].value) for k in (0, -1)) == pytest.approx([0.2, 3])
     assert all(close(point.mmse, ridge(point.value, "1e4")[1], 6) for point in branch.points)
     assert close(ridge("0.5", "1e4")[1], "1.49920075925", 12)
 
@@ -108,8 +114,8 @@ def test_continuation_finds_what_no_start_does(monkeypatch):
     monkeypatch.setattr(multistart, "rough_roots", lambda *_: [])
     monkeypatch.setattr(multistart, "scattered_roots", lambda *_: [])
     assert close(RIDGE.solve(alpha="0.5", digits=11).dominant.m, "0.49990003998", 11)
-    found = RIDGE.transitions("alpha", range="0.2:0.8")
-    assert found.complete and not found.transitions
+    transitions = RIDGE.transitions("alpha", range="0.2:0.8")
+    assert transitions.complete and not transitions.transitions
 
 
 def test_no_transition_is_not_said_where_no_state_was_found(run, monkeypatch):
@@ -141,8 +147,8 @@ def test_a_lost_solution_is_missed_and_sought_again(run, monkeypatch, lost):
     monkeypatch.setattr(homotopy, "by_fixed_point_homotopy", lambda *_: [])
     assert len(expected) == 3 and model.solve(digits=6).rows() == expected
     monkeypatch.setattr(homotopy, "by_scaling_the_map", lambda *_: [])
-    found = model.solve(digits=6)
-    assert not found.complete and "do not add up" in found.notes[-1]
+    solutions = model.solve(digits=6)
+    assert not solutions.complete and "do not add up" in solutions.notes[-1]
 
 
 def test_a_branch_that_no_seed_lies_on_is_found(monkeypatch):
@@ -171,19 +177,22 @@ def test_branches_are_followed_beyond_the_usual_window(model, vary, span):
     [("gaussian", 1, 1e10), ("gaussian", 1, 1e20), ("gaussian(1e18)", 1e-18, 1e9), ("probit", 2 / np.pi, 1e10)],
 )
 def test_a_first_order_point_near_the_low_rank_limit(channel, information, alpha):
-    found = Model("gaussian", channel, p=4).transitions(alpha=alpha, digits=10)
-    assert found.complete and [(own.kind, own.ends) for own in found] == [("spinodal", "high"), ("first_order", None)]
-    assert [float(own.value) ** 2 * alpha * information for own in found] == pytest.approx(
+    transitions = Model("gaussian", channel, p=4).transitions(alpha=alpha, digits=10)
+    assert transitions.complete and [(transition.kind, transition.ends) for transition in transitions] == [
+        ("spinodal", "high"),
+        ("first_order", None),
+    ]
+    assert [float(transition.value) ** 2 * alpha * information for transition in transitions] == pytest.approx(
         [27 / 4, 7.9036204310416], 1e-7
     )
 
 
 @pytest.mark.slow
 def test_the_search_follows_the_scale_of_a_mismatched_student():
-    found = Model("ising", student_channel="gaussian(1e8)", alpha=3).transitions(digits=8)
-    instability = next(own for own in found if own.kind == "instability")
+    transitions = Model("ising", student_channel="gaussian(1e8)", alpha=3).transitions(digits=8)
+    instability = next(transition for transition in transitions if transition.kind == "instability")
     # A small overlap grows by αλ²/(Δ + λ²) in a step.
-    assert close(instability.value, sqrt(mpf("1e8") / 2), 8) and found.searched[1] > 1e4
+    assert close(instability.value, sqrt(mpf("1e8") / 2), 8) and transitions.searched[1] > 1e4
 
 
 def test_a_spinodal_says_which_state_ends():
@@ -192,6 +201,6 @@ def test_a_spinodal_says_which_state_ends():
         (Model(alpha=["1.6", "1.6"], bipartite=True), ["high", "low"]),
         (Model("gaussian", p=[2, 3], alpha=[2, "2 + 1e-9"]), ["high"]),
     ):
-        found = model.transitions(range="0.5:3", digits=5)
-        assert [own.ends for own in found if own.kind == "spinodal"] == expected
-        assert all(own.ends is None for own in found if own.kind != "spinodal")
+        transitions = model.transitions(range="0.5:3", digits=5)
+        assert [transition.ends for transition in transitions if transition.kind == "spinodal"] == expected
+        assert all(transition.ends is None for transition in transitions if transition.kind != "spinodal")

@@ -32,7 +32,9 @@ from numerics.problem.search_range import search_range
 from numerics.problem.solver_options import SolverOptions
 from symbolic.errors import InputError
 
-RANGE, DIGITS = between("-1/7", "1/5"), 20
+# The range is lopsided, so that no slice or sample falls on a = 0.
+RANGE = between("-1/7", "1/5")
+DIGITS = 20
 TEN = Rational(10)
 
 

@@ -35,14 +35,14 @@ def test_the_generalization_error_of_a_perceptron_is_an_angle(learning_curve):
     "student", [{"student_channel": "logistic"}, {"loss": "hinge", "penalty": "ridge(1)"}], ids=["logistic", "hinge"]
 )
 def test_so_is_that_of_any_other_student(student):
-    found = Model("gaussian", "sign(flip=0.1)", 1, alpha=2, lam=1, **student).solve(digits=6).dominant
-    assert close(found.generalization_error, mpmath.acos(found.m / mpmath.sqrt(found.q)) / mpmath.pi, 5)
-    assert close(found.error_rate, 0.1 + 0.8 * found.generalization_error, 5)
+    solution = Model("gaussian", "sign(flip=0.1)", 1, alpha=2, lam=1, **student).solve(digits=6).dominant
+    assert close(solution.generalization_error, mpmath.acos(solution.m / mpmath.sqrt(solution.q)) / mpmath.pi, 5)
+    assert close(solution.error_rate, 0.1 + 0.8 * solution.generalization_error, 5)
 
 
 def test_a_quantity_is_drawn_or_refused(learning_curve, tmp_path):
     axis = learning_curve.plot(tmp_path / "curve.png", quantity="generalization_error")
-    assert list(axis.lines[0].get_ydata()) == [float(own.generalization_error) for own in learning_curve[0].points]
+    assert list(axis.lines[0].get_ydata()) == [float(point.generalization_error) for point in learning_curve[0].points]
     with pytest.raises(InputError, match="no finite entropy to draw; choose from m, "):
         learning_curve.plot(tmp_path / "entropy.png", quantity="entropy")
 
@@ -65,15 +65,15 @@ def test_a_parameter_keeps_its_column_if_it_has_the_name_of_a_quantity():
 @pytest.mark.parametrize("asked", [None, "1:4", "2:2.1"])
 def test_a_crossing_beside_a_fold_is_found_in_any_range(asked):
     model = Model("gaussian", degrees="2:0.7,6:0.3", loss="square", penalty="ridge(1)", lam=2)
-    found = model.transitions("alpha", range=asked, digits=11)
-    (crossing,) = (own for own in found if own.kind == "first_order")
-    assert found.complete and close(crossing.value, "2.0391786726", 11)
+    transitions = model.transitions("alpha", range=asked, digits=11)
+    (crossing,) = (transition for transition in transitions if transition.kind == "first_order")
+    assert transitions.complete and close(crossing.value, "2.0391786726", 11)
 
 
 def test_a_missed_crossing_makes_the_result_incomplete(monkeypatch):
     monkeypatch.setattr("numerics.branches.events._Rivals.add_crossings", lambda _: None)
-    found = Model("gaussian", p=3, alpha=5).transitions(digits=5)
-    assert not found.complete and "the dominant state changes" in found.notes[0]
+    transitions = Model("gaussian", p=3, alpha=5).transitions(digits=5)
+    assert not transitions.complete and "the dominant state changes" in transitions.notes[0]
 
 
 def test_a_picture_refuses_an_infinite_range():

@@ -10,18 +10,22 @@ from numerics.methods.continuation import StepControl
 from replica import Model
 
 
-def of_kind(found, kind):
-    return [transition for transition in found if transition.kind == kind]
+def of_kind(transitions, kind):
+    return [transition for transition in transitions if transition.kind == kind]
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if "transitions" in case], ids=case_id)
 def test_reference_transitions(run_json, case):
     kinds = ("spinodal",) if case["p"] == "1" or case.get("lambda") == "inf" else ("spinodal", "first_order")
-    found = [t for t in run_json("transitions", *flags(case), "--digits", 30)["transitions"] if t["kind"] in kinds]
+    transitions = [
+        t for t in run_json("transitions", *flags(case), "--digits", 30)["transitions"] if t["kind"] in kinds
+    ]
     expected = sorted(case["transitions"], key=lambda t: mpf(t["value"]))
-    assert [t["kind"] for t in found] == [t["kind"] for t in expected]
+    assert [t["kind"] for t in transitions] == [t["kind"] for t in expected]
     assert all(
-        close(own[name], other[name], 30) for own, other in zip(found, expected, strict=True) for name in ("value", "m")
+        close(transition[name], other[name], 30)
+        for transition, other in zip(transitions, expected, strict=True)
+        for name in ("value", "m")
     )
 
 
@@ -38,10 +42,10 @@ def test_reference_transitions(run_json, case):
     ids=["perceptron", "compressed sensing", "phase retrieval"],
 )
 def test_published_thresholds_of_linear_models(model, expected):
-    found = model.transitions("alpha", digits=12)
+    transitions = model.transitions("alpha", digits=12)
     for kind, value in expected.items():
-        (own,) = of_kind(found, kind)
-        assert round(float(own.value), len(value) - 2) == float(value)
+        (transition,) = of_kind(transitions, kind)
+        assert round(float(transition.value), len(value) - 2) == float(value)
 
 
 @pytest.mark.parametrize(
@@ -54,10 +58,10 @@ def test_arclength_agrees_with_the_explicit_curve(model, vary):
 
 
 def test_just_short_of_the_cusp_and_just_past_it():
-    found = Model().transitions(alpha="1.9186")
-    assert [t.kind for t in found] == ["instability", "spinodal", "first_order", "spinodal"]
-    assert 0 < found[3].value - found[1].value < 2e-7
-    assert len(Model().solve(alpha="1.9186", lam=found[2].value)) == 4
+    transitions = Model().transitions(alpha="1.9186")
+    assert [t.kind for t in transitions] == ["instability", "spinodal", "first_order", "spinodal"]
+    assert 0 < transitions[3].value - transitions[1].value < 2e-7
+    assert len(Model().solve(alpha="1.9186", lam=transitions[2].value)) == 4
     assert [t.kind for t in Model().transitions(alpha="1.9187")] == ["instability"]
 
 
@@ -83,8 +87,8 @@ def test_a_spinodal_close_to_its_asymptote():
 
 
 def test_a_parameter_of_the_channel():
-    (found,) = Model("gaussian", "sign").transitions("flip", alpha=4, digits=25)
-    assert close(found.value, (1 - mpmath.sqrt(mpmath.pi / 8)) / 2, 25)
+    (transition,) = Model("gaussian", "sign").transitions("flip", alpha=4, digits=25)
+    assert close(transition.value, (1 - mpmath.sqrt(mpmath.pi / 8)) / 2, 25)
 
 
 @pytest.mark.slow
@@ -113,10 +117,10 @@ def test_solutions_change_only_at_reported_transitions(prior, p, alpha, probes):
     transitions = model.transitions(digits=10)
     beside = [float(t.value) * factor for t in transitions for factor in (1 - 1e-5, 1 + 1e-5)]
     strengths = sorted([*beside, *np.exp(probes)])
-    found = [model.solve(lam=lam, digits=3) for lam in strengths]
+    solved = [model.solve(lam=lam, digits=3) for lam in strengths]
     for index in range(len(strengths) - 1):
         kinds = [t.kind for t in transitions if strengths[index] < t.value < strengths[index + 1]]
-        before, after = found[index : index + 2]
+        before, after = solved[index : index + 2]
         if len(kinds) < 2:
             assert abs(len(after) - len(before)) == sum(
                 {"instability": 1, "spinodal": 2}.get(kind, 0) for kind in kinds
@@ -127,20 +131,20 @@ def test_solutions_change_only_at_reported_transitions(prior, p, alpha, probes):
 
 @pytest.mark.parametrize("explicit", [True, False])
 def test_every_point_of_a_branch_is_a_solution_to_its_digits(explicit):
-    found = Model("gaussian", p=3).branches(alpha=5, range="0:4", digits=30, points=25, explicit=explicit)
-    magnetized = [branch for branch in found if branch.points[0].m > 0]
+    branches = Model("gaussian", p=3).branches(alpha=5, range="0:4", digits=30, points=25, explicit=explicit)
+    magnetized = [branch for branch in branches if branch.points[0].m > 0]
     assert sorted(branch.state for branch in magnetized) == ["dominant", "metastable", "unstable"]
-    assert [branch.state for branch in found if branch not in magnetized] == ["dominant", "metastable"]
+    assert [branch.state for branch in branches if branch not in magnetized] == ["dominant", "metastable"]
     for point in (point for branch in magnetized for point in branch.points):
         assert close(point.value, (point.m**3 - 5 * point.m**2 + 5 * point.m - 1) ** -0.5, 28)
     assert max(point.value for branch in magnetized for point in branch.points) == 4
 
 
 def test_a_branch_starts_where_it_leaves_zero():
-    found = Model(alpha="1.6").branches(points=20, digits=8)
-    low = next(b for b in found if b.state == "dominant" and b.points[0].m == 0 and b.points[-1].m > 0)
+    branches = Model(alpha="1.6").branches(points=20, digits=8)
+    low = next(b for b in branches if b.state == "dominant" and b.points[0].m == 0 and b.points[-1].m > 0)
     assert close(low.points[0].value, mpf("0.6") ** -0.5, 8)
-    assert low.points[-1].m == of_kind(found.transitions, "first_order")[0].m_other
+    assert low.points[-1].m == of_kind(branches.transitions, "first_order")[0].m_other
 
 
 def test_the_landscape_is_the_printed_free_energy():
@@ -163,14 +167,14 @@ SKEWED = Model("discrete(-1:a, a:1, a=a)", lam=1)
 
 
 def test_three_stable_states_along_a_parameter_of_the_prior():
-    found = SKEWED.transitions("a", alpha="1.05", range="2:6", digits=8)
-    assert [t.kind for t in found] == ["spinodal", "first_order", "spinodal", "spinodal", "instability"]
-    assert len({t.value for t in found}) == 5
+    transitions = SKEWED.transitions("a", alpha="1.05", range="2:6", digits=8)
+    assert [t.kind for t in transitions] == ["spinodal", "first_order", "spinodal", "spinodal", "instability"]
+    assert len({t.value for t in transitions}) == 5
 
 
 def test_a_branch_is_not_cut_by_a_transition_between_two_others():
-    found = Model("discrete(-10:1, -1:100, 1:100, 10:1)", lam=5).branches("alpha", points=30, digits=6)
-    for branch in found:
+    branches = Model("discrete(-10:1, -1:100, 1:100, 10:1)", lam=5).branches("alpha", points=30, digits=6)
+    for branch in branches:
         overlaps = [point.m for point in branch.points]
         assert overlaps in (sorted(overlaps), sorted(overlaps, reverse=True))
 
@@ -183,6 +187,6 @@ def test_a_spinodal_below_the_samples():
 
 
 def test_transitions_that_coincide_are_both_reported():
-    found = Model(student_prior="gaussian").transitions("alpha", lam=3, range="0.5:2", digits=10)
-    assert sorted(t.kind for t in found) == ["instability", "replicon"]
-    assert all(close(t.value, mpf(10) / 9, 10) for t in found)
+    transitions = Model(student_prior="gaussian").transitions("alpha", lam=3, range="0.5:2", digits=10)
+    assert sorted(t.kind for t in transitions) == ["instability", "replicon"]
+    assert all(close(t.value, mpf(10) / 9, 10) for t in transitions)

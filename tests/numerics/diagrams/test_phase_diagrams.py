@@ -7,8 +7,8 @@ from replica import Model, load_result
 
 
 def test_ising_p2(run_json, tmp_path):
-    found = run_json("phase-diagram", "--digits", 22, "--plot", tmp_path / "diagram.png")
-    cusp, end = sorted(found["points"], key=lambda point: point["kind"], reverse=True)
+    diagram = run_json("phase-diagram", "--digits", 22, "--plot", tmp_path / "diagram.png")
+    cusp, end = sorted(diagram["points"], key=lambda point: point["kind"], reverse=True)
     assert (cusp["kind"], cusp["alpha"], cusp["lambda"], cusp["m"]) == (
         "cusp",
         "1.918629375030336717963",
@@ -16,22 +16,22 @@ def test_ising_p2(run_json, tmp_path):
         "0.7982953505265166990878",
     )
     assert end["kind"] == "critical_end_point" and close(end["lambda"], (float(end["alpha"]) - 1) ** -0.5, 13)
-    assert [(t["kind"], t["value"][:16]) for t in found["asymptotes"]] == [
+    assert [(t["kind"], t["value"][:16]) for t in diagram["asymptotes"]] == [
         ("instability", "1.00000000000000"),
         ("spinodal", "1.27746314245983"),
     ]
-    regions = {(" + ".join(region["states"]), region["inference"]) for region in found["regions"]}
+    regions = {(" + ".join(region["states"]), region["inference"]) for region in diagram["regions"]}
     assert regions == {
         ("paramagnet", "impossible"), ("paramagnet + high", "impossible"), ("paramagnet + high", "hard"),
         ("low + high", "hard"), ("low + high", "easy"), ("high", "easy"), ("low", "easy"), ("magnetized", "easy"),
     }  # fmt: skip
-    assert sorted(line["kind"] for line in found["lines"]) == [
+    assert sorted(line["kind"] for line in diagram["lines"]) == [
         "first_order",
         "first_order",
         "instability",
         "spinodal",
     ]
-    for line in found["lines"]:
+    for line in diagram["lines"]:
         # No line runs back over itself, and each lies on the transitions found along one parameter.
         assert line["kind"] == "spinodal" or len(set(np.sign(np.diff(np.array(line["x"], float))))) == 1
         x, y = (line[axis][len(line["x"]) // 3] for axis in "xy")
@@ -41,10 +41,10 @@ def test_ising_p2(run_json, tmp_path):
 
 @pytest.mark.parametrize("prior", ["ising", "gaussian"])
 def test_p3_has_no_easy_region(prior):
-    found = Model(prior, p=3).phase_diagram()
-    assert sorted(line.kind for line in found.lines) == ["first_order", "spinodal"] and not found.points
-    assert sorted(region.inference for region in found.regions) == ["hard", "impossible", "impossible"]
-    assert all(x <= found.x_range[1] * (1 + 1e-6) for line in found.lines for x in line.x)
+    diagram = Model(prior, p=3).phase_diagram()
+    assert sorted(line.kind for line in diagram.lines) == ["first_order", "spinodal"] and not diagram.points
+    assert sorted(region.inference for region in diagram.regions) == ["hard", "impossible", "impossible"]
+    assert all(x <= diagram.x_range[1] * (1 + 1e-6) for line in diagram.lines for x in line.x)
 
 
 def test_gaussian_p2_has_the_one_closed_form_line():
@@ -53,21 +53,21 @@ def test_gaussian_p2_has_the_one_closed_form_line():
 
 
 def test_the_mixed_model_is_tricritical_at_equal_alphas(tmp_path):
-    found = Model("gaussian", p=[2, 3]).phase_diagram("alpha2", alpha="2.5", digits=30)
-    (point,) = found.points
+    diagram = Model("gaussian", p=[2, 3]).phase_diagram("alpha2", alpha="2.5", digits=30)
+    (point,) = diagram.points
     assert point.kind == "tricritical" and close(point.x, "2.5", 30) and point.m == 0
-    found.to_json(tmp_path / "diagram.json")
-    assert load_result(tmp_path / "diagram.json").to_dict() == found.to_dict()
+    diagram.to_json(tmp_path / "diagram.json")
+    assert load_result(tmp_path / "diagram.json").to_dict() == diagram.to_dict()
 
 
 @pytest.mark.slow
 def test_the_replicon_line_bounds_the_untrusted_regions():
     model = Model(student_channel="gaussian", alpha="2.5")
-    found = model.phase_diagram("student.variance", x_range="0.6:1.3", y_range="1:1.4")
-    (line,) = [line for line in found.lines if line.kind == "replicon"]
+    diagram = model.phase_diagram("student.variance", x_range="0.6:1.3", y_range="1:1.4")
+    (line,) = [line for line in diagram.lines if line.kind == "replicon"]
     x, y = (axis[len(axis) // 2] for axis in (line.x, line.y))
     assert abs(model.solve(student_variance=x, lam=y, digits=8).dominant.replicon - 1) < 1e-6
-    assert {region.trusted for region in found.regions} == {True, False}
+    assert {region.trusted for region in diagram.regions} == {True, False}
 
 
 def test_a_missing_line_is_noticed(monkeypatch):
@@ -77,8 +77,8 @@ def test_a_missing_line_is_noticed(monkeypatch):
         "traced_lines",
         lambda *given: ([n for n in traced(*given)[0] if n.condition.kind.name != "first_order"], []),
     )
-    found = Model("gaussian", p=3).phase_diagram(x_range="4:6", y_range="1:2.5")
-    assert not found.complete and "a line is missing" in found.notes[0]
+    diagram = Model("gaussian", p=3).phase_diagram(x_range="4:6", y_range="1:2.5")
+    assert not diagram.complete and "a line is missing" in diagram.notes[0]
 
 
 @pytest.mark.slow
@@ -92,15 +92,15 @@ def test_default_ranges_follow_the_models_scale(run):
 
 @pytest.mark.slow
 def test_a_first_order_line_reaches_its_cusp_near_the_low_rank_limit():
-    found = Model("gauss-bernoulli", alpha="1e4").phase_diagram("rho", x_range="0.1:0.4", y_range="0.007:0.012")
-    (cusp,) = [point for point in found.points if point.kind == "cusp"]
-    assert found.complete and close(cusp.x, "0.27221", 5)
-    assert any(line.kind == "first_order" and close(max(line.x), cusp.x, 7) for line in found.lines)
+    diagram = Model("gauss-bernoulli", alpha="1e4").phase_diagram("rho", x_range="0.1:0.4", y_range="0.007:0.012")
+    (cusp,) = [point for point in diagram.points if point.kind == "cusp"]
+    assert diagram.complete and close(cusp.x, "0.27221", 5)
+    assert any(line.kind == "first_order" and close(max(line.x), cusp.x, 7) for line in diagram.lines)
 
 
 @pytest.mark.parametrize("variance", ["1e-12", "1e12"])
 def test_a_picture_of_any_scale_shows_its_line(variance):
-    found = Model("gaussian", f"gaussian({variance})").phase_diagram()
-    (line,) = found.lines
+    diagram = Model("gaussian", f"gaussian({variance})").phase_diagram()
+    (line,) = diagram.lines
     assert all(close(y, (float(variance) / (x - 1)) ** 0.5, 6) for x, y in zip(line.x, line.y, strict=True))
-    assert found.complete and sorted(region.inference for region in found.regions) == ["easy", "impossible"]
+    assert diagram.complete and sorted(region.inference for region in diagram.regions) == ["easy", "impossible"]

@@ -16,7 +16,7 @@ from replica import InputError, Model
     ],
 )
 def test_mismatch_table(run_json, prior, alpha, variance, expected):
-    found = run_json(
+    solutions = run_json(
         "solve",
         "--prior",
         prior,
@@ -27,8 +27,8 @@ def test_mismatch_table(run_json, prior, alpha, variance, expected):
         "--student-channel",
         f"gaussian(variance={variance})",
     )
-    *others, best = found["solutions"]
-    assert best["dominant"] and best["trusted"] and not found["exhaustive"] and "can miss" in found["search"]
+    *others, best = solutions["solutions"]
+    assert best["dominant"] and best["trusted"] and not solutions["exhaustive"] and "can miss" in solutions["search"]
     assert all(close(best[name], value, 12) for name, value in zip(("m", "q", "Q", "replicon"), expected, strict=True))
     assert [(s["m"], s["q"] != "0", s["trusted"]) for s in others] == [
         ("0", False, False),
@@ -67,9 +67,11 @@ def test_a_student_equal_to_the_teacher_is_bayes_optimal(prior, channel, p, alph
         if s.m > 0 and close(s.q, s.m, 8)
     ]
     assert len(general) == len(optimal) > 0
-    for own, expected in zip(general, optimal, strict=True):
-        assert close(own.m, expected.m, 8) and close(own.Q, 1, 8) and close(own.replicon, expected.slope, 8)
-        assert close(own.free_energy, expected.free_energy, 8) and own.stable == expected.stable
+    for solution, expected in zip(general, optimal, strict=True):
+        assert (
+            close(solution.m, expected.m, 8) and close(solution.Q, 1, 8) and close(solution.replicon, expected.slope, 8)
+        )
+        assert close(solution.free_energy, expected.free_energy, 8) and solution.stable == expected.stable
 
 
 @pytest.mark.slow
@@ -84,12 +86,12 @@ def test_an_eigenvalue_below_minus_one_is_not_instability():
 @pytest.mark.slow
 def test_a_students_parameter_crosses_the_replicon_line():
     model = Model(alpha="2.5", lam="1.2", student_channel="gaussian")
-    found = model.branches("student.variance", range="0.7:2.5", points=4, digits=12)
-    assert found.complete
-    replicon, instability = found.transitions
+    branches = model.branches("student.variance", range="0.7:2.5", points=4, digits=12)
+    assert branches.complete
+    replicon, instability = branches.transitions
     assert instability.kind == "instability" and close(instability.value, "2.16", 12)
     assert replicon.kind == "replicon" and close(model.solve(student_variance=replicon.value).dominant.replicon, 1, 11)
-    magnetized = [branch for branch in found if max(point.m for point in branch.points) > 0]
+    magnetized = [branch for branch in branches if max(point.m for point in branch.points) > 0]
     assert {b.trusted: max(p.value for p in b.points) for b in magnetized} == {
         False: replicon.value,
         True: instability.value,
@@ -115,11 +117,13 @@ def test_a_student_must_be_able_to_explain_the_data():
 
 def test_equal_species_are_one_species():
     one, two = Model(alpha="1.2"), Model(bipartite=True, alpha=["1.2", "1.2"])
-    for own, expected in zip(two.solve(lam=4, digits=20), one.solve(lam=4, digits=20), strict=True):
-        assert all(close(value, expected.m, 20) for value in own.m) and close(own.free_energy, expected.free_energy, 20)
-        assert (own.stable, own.dominant) == (expected.stable, expected.dominant)
-    for own, expected in zip(two.transitions(digits=20), one.transitions(digits=20), strict=True):
-        assert own.kind == expected.kind and close(own.value, expected.value, 20)
+    for transition, expected in zip(two.solve(lam=4, digits=20), one.solve(lam=4, digits=20), strict=True):
+        assert all(close(value, expected.m, 20) for value in transition.m) and close(
+            transition.free_energy, expected.free_energy, 20
+        )
+        assert (transition.stable, transition.dominant) == (expected.stable, expected.dominant)
+    for transition, expected in zip(two.transitions(digits=20), one.transitions(digits=20), strict=True):
+        assert transition.kind == expected.kind and close(transition.value, expected.value, 20)
 
 
 def test_a_rectangular_matrix(run_json):
@@ -157,5 +161,5 @@ def test_a_species_can_be_known_while_another_is_not():
 @pytest.mark.parametrize("prior", ["gaussian", "uniform"])
 def test_an_overconfident_paramagnet_has_negative_precision(prior):
     # A < 0 widens the student's prior. Closed forms must neither fail there nor go on past their pole.
-    found = Model(prior, p=3, student_channel="gaussian(0.8)").solve(alpha=1, lam="0.5", digits=8)
-    assert [s.Q > 1 for s in found if s.q == 0][:1] == [True] and all(s.q < s.Q for s in found)
+    solutions = Model(prior, p=3, student_channel="gaussian(0.8)").solve(alpha=1, lam="0.5", digits=8)
+    assert [s.Q > 1 for s in solutions if s.q == 0][:1] == [True] and all(s.q < s.Q for s in solutions)

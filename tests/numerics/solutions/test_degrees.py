@@ -13,10 +13,10 @@ SCALARS = ("free_energy", "slope", "replicon", "entropy", "mutual_information")
 
 
 def test_two_classes_have_their_reference_values(run_json):
-    blank, found = run_json("solve", "--prior", "gaussian", "--degrees", TWO, "--lambda", "1.5")["solutions"]
-    assert blank["m"] == ["0", "0"] and not blank["stable"] and found["dominant"]
-    assert close(found["m"][0], "0.15087766917", 11) and close(found["m"][1], "0.64650793617", 11)
-    assert close(found["test_mse"], "1.72879286020", 12)
+    blank, informed = run_json("solve", "--prior", "gaussian", "--degrees", TWO, "--lambda", "1.5")["solutions"]
+    assert blank["m"] == ["0", "0"] and not blank["stable"] and informed["dominant"]
+    assert close(informed["m"][0], "0.15087766917", 11) and close(informed["m"][1], "0.64650793617", 11)
+    assert close(informed["test_mse"], "1.72879286020", 12)
 
 
 def test_digits_hold_against_the_equations_typed_in():
@@ -26,15 +26,15 @@ def test_digits_hold_against_the_equations_typed_in():
         fields = [
             alpha
             * sum(
-                chance * other * square / (1 + square * (1 - own * other))
+                chance * other * square / (1 + square * (1 - overlap * other))
                 for chance, other in zip(chances, m, strict=True)
             )
-            for alpha, own in zip(alphas, m, strict=True)
+            for alpha, overlap in zip(alphas, m, strict=True)
         ]
-        return [field / (1 + field) - own for field, own in zip(fields, m, strict=True)]
+        return [field / (1 + field) - overlap for field, overlap in zip(fields, m, strict=True)]
 
-    found = Model("gaussian", degrees=TWO).solve(lam="1.5", digits=50).dominant
-    assert all(map(close, found.m, mpmath.findroot(residual, (0.15, 0.65)), [50, 50]))
+    solution = Model("gaussian", degrees=TWO).solve(lam="1.5", digits=50).dominant
+    assert all(map(close, solution.m, mpmath.findroot(residual, (0.15, 0.65)), [50, 50]))
 
 
 def test_one_class_is_the_regular_theory():
@@ -59,12 +59,12 @@ def test_classes_with_the_same_alpha_give_the_regular_theory(settings):
     regular = Model(**{"alpha": "1.6", **settings})
     alpha = regular.settings["alpha"]
     split = regular.at(degrees=[(alpha, 1), (alpha, 2), (alpha, 4)]).solve(digits=10)
-    for own, other in zip(split, regular.solve(digits=10), strict=True):
-        assert all(close(value, getattr(other, name), 10) for name in "mqQ" for value in getattr(own, name))
-        assert (own.stable, own.dominant) == (other.stable, other.dominant)
+    for solution, other in zip(split, regular.solve(digits=10), strict=True):
+        assert all(close(value, getattr(other, name), 10) for name in "mqQ" for value in getattr(solution, name))
+        assert (solution.stable, solution.dominant) == (other.stable, other.dominant)
         for name in (*SCALARS, "test_mse", "error_rate"):
-            assert getattr(own, name) is getattr(other, name) is None or close(
-                getattr(own, name), getattr(other, name), 10
+            assert getattr(solution, name) is getattr(other, name) is None or close(
+                getattr(solution, name), getattr(other, name), 10
             )
 
 
@@ -75,10 +75,10 @@ def test_classes_are_species_with_an_interaction_for_each_pair(student):
     pairs = {("few", "few"): "1/6", ("few", "many"): "1/3", ("many", "many"): "8/3"}
     joined = [{"species": pair, "alpha": alpha, "channel": "gaussian", **student} for pair, alpha in pairs.items()]
     named = Model(species=species, interactions=joined).solve(lam="1.5", digits=10).dominant
-    found = Model(degrees=TWO, **student).solve(lam="1.5", digits=10).dominant
-    assert all(map(close, (*found.m, *found.q), (*named.m, *named.q), [10] * 4))
-    assert all(close(getattr(found, name), getattr(named, name), 10) for name in SCALARS if getattr(named, name))
-    assert close(found.test_mse, np.dot(named.test_mse, [1, 4, 4]) / 9, 9)
+    solution = Model(degrees=TWO, **student).solve(lam="1.5", digits=10).dominant
+    assert all(map(close, (*solution.m, *solution.q), (*named.m, *named.q), [10] * 4))
+    assert all(close(getattr(solution, name), getattr(named, name), 10) for name in SCALARS if getattr(named, name))
+    assert close(solution.test_mse, np.dot(named.test_mse, [1, 4, 4]) / 9, 9)
 
 
 @pytest.mark.slow
@@ -88,9 +88,9 @@ def test_fifty_classes_match_a_plain_iteration():
     for _ in range(500):
         field = alphas * ((4 * m / (5 - 4 * np.outer(m, m))) @ chances)
         m = field / (1 + field)
-    found = Model("gaussian", degrees=np.stack([alphas, shares], axis=1)).solve(lam=2)
-    assert np.allclose(np.array(found.dominant.m, float), m, rtol=1e-13, atol=0)
-    assert "m_50" in repr(found) and "m_49" not in repr(found) and "m_49" in found.to_csv()
+    solutions = Model("gaussian", degrees=np.stack([alphas, shares], axis=1)).solve(lam=2)
+    assert np.allclose(np.array(solutions.dominant.m, float), m, rtol=1e-13, atol=0)
+    assert "m_50" in repr(solutions) and "m_49" not in repr(solutions) and "m_49" in solutions.to_csv()
 
 
 def test_the_threshold_is_generated_and_proved():
@@ -118,25 +118,25 @@ def test_the_threshold_in_every_spelling_is_where_the_tracer_finds_it():
 @pytest.mark.slow
 def test_a_first_order_point_has_equal_free_energies():
     model = Model(degrees="1.2:1, 2:1")
-    (point,) = (own for own in model.transitions(digits=20) if own.kind == "first_order")
-    low, high = (own for own in model.solve(lam=point.value, digits=12) if own.stable)
+    (point,) = (transition for transition in model.transitions(digits=20) if transition.kind == "first_order")
+    low, high = (solution for solution in model.solve(lam=point.value, digits=12) if solution.stable)
     assert close(low.free_energy, high.free_energy, 12) and close(high.m[1], point.m[1], 12)
 
 
 @pytest.mark.slow
 def test_the_derivation_ends_in_the_equations_of_a_class():
-    found = Model("gaussian", degrees=TWO).derive()
-    assert at(found["term_of_r"], lam=2, m_a="1/2", m_b="1/4") == at(found["G"], lam=2, s="1/8") / 4
-    assert "r" not in found and "regular_r" in found and "Σ_b π_b" in repr(found)
+    derivation = Model("gaussian", degrees=TWO).derive()
+    assert at(derivation["term_of_r"], lam=2, m_a="1/2", m_b="1/4") == at(derivation["G"], lam=2, s="1/8") / 4
+    assert "r" not in derivation and "regular_r" in derivation and "Σ_b π_b" in repr(derivation)
     with pytest.raises(InputError, match="classes"):
-        found.to_python()
+        derivation.to_python()
 
 
 @pytest.mark.slow
 def test_what_cannot_be_examined_is_said():
     classes = ", ".join(f"{2 + k / 100}:1" for k in range(130))
-    found = Model("gaussian", degrees=classes).solve(lam="inf", digits=4)
-    assert not found.complete and "too many classes" in found.notes[0]
+    solutions = Model("gaussian", degrees=classes).solve(lam="inf", digits=4)
+    assert not solutions.complete and "too many classes" in solutions.notes[0]
 
 
 def test_degrees_and_alpha_take_each_other_s_place_and_are_saved(tmp_path):

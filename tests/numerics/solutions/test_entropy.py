@@ -18,29 +18,34 @@ def test_a_negative_entropy_is_not_trusted():
 
 
 def test_the_capacity_of_the_ising_perceptron(tmp_path):
-    found = STORAGE.branches("alpha", range="0.7:0.95", points=2, digits=8)
-    (transition,) = found.transitions
-    assert found.complete and transition.kind == "zero_entropy" and close(transition.value, "0.8330786", 7)
-    assert {own.trusted: max(point.value for point in own.points) < 0.9 for own in found} == {True: True, False: False}
-    assert "zero entropy" in [text.get_text() for text in found.plot(tmp_path / "m.png").get_legend().get_texts()]
+    branches = STORAGE.branches("alpha", range="0.7:0.95", points=2, digits=8)
+    (transition,) = branches.transitions
+    assert branches.complete and transition.kind == "zero_entropy" and close(transition.value, "0.8330786", 7)
+    assert {branch.trusted: max(point.value for point in branch.points) < 0.9 for branch in branches} == {
+        True: True,
+        False: False,
+    }
+    assert "zero entropy" in [text.get_text() for text in branches.plot(tmp_path / "m.png").get_legend().get_texts()]
 
 
 @pytest.mark.slow
 def test_there_is_said_to_be_no_state_beyond_gardners_bound():
-    found = STORAGE.transitions("alpha", range="1.1:1.5", digits=4)
-    assert not found.complete and "from 1.27" in found.notes[0] and "no stable state" in found.notes[0]
+    transitions = STORAGE.transitions("alpha", range="1.1:1.5", digits=4)
+    assert (
+        not transitions.complete and "from 1.27" in transitions.notes[0] and "no stable state" in transitions.notes[0]
+    )
 
 
 @pytest.mark.slow
 def test_a_state_with_no_error_is_not_invented_where_doubles_give_out():
-    found = Model(channel="sign", student_channel="sign", p=1).solve(alpha=1, digits=5)
-    (exact,) = (own for own in found if own.mmse < 1e-3)
+    solutions = Model(channel="sign", student_channel="sign", p=1).solve(alpha=1, digits=5)
+    (exact,) = (solution for solution in solutions if solution.mmse < 1e-3)
     assert exact.mmse == 0 and exact.r == float("inf") and not exact.dominant
     assert Model(channel="sign", bipartite=True).solve(alpha="2,2", digits=5)[-1].mmse == (0, 0)
 
 
 def bit(chance):
-    return -sum(own * log(own) for own in (chance, 1 - chance) if own > 0)
+    return -sum(probability * log(probability) for probability in (chance, 1 - chance) if probability > 0)
 
 
 @pytest.mark.parametrize(
@@ -64,15 +69,15 @@ def test_at_zero_overlap_each_observation_takes_its_information_away(channel, in
     [
         "gaussian",
         *(
-            pytest.param(own, marks=pytest.mark.slow)
-            for own in ("sign(0.1)", "probit", "laplace", "additive(mixture(gaussian(1):1, gaussian(4):1))")
+            pytest.param(channel, marks=pytest.mark.slow)
+            for channel in ("sign(0.1)", "probit", "laplace", "additive(mixture(gaussian(1):1, gaussian(4):1))")
         ),
     ],
 )
 def test_a_student_equal_to_the_teacher_has_the_bayes_optimal_entropy(channel):
     # The one is an average over the student's posterior, and the other follows from the Nishimori identity.
     model = Model("sparse-ising(0.5)", channel, p=1, alpha="0.8", lam="1.5")
-    stated, optimal = (own.solve(digits=8)[0] for own in (model.at(student_channel=channel), model))
+    stated, optimal = (student.solve(digits=8)[0] for student in (model.at(student_channel=channel), model))
     assert close(stated.entropy, optimal.entropy, 8) and 0 < optimal.entropy < 1
 
 
@@ -80,9 +85,9 @@ def test_a_student_equal_to_the_teacher_has_the_bayes_optimal_entropy(channel):
 def test_the_entropy_is_the_slope_of_the_free_energy_in_the_temperature():
     # The student's noise variance T is a temperature. With x = ±1 the state m = q = 0 has V = λ² = 1.
     def free_entropy(temperature):
-        found = Model(student_channel="gaussian").solve(alpha=4, lam=1, student_variance=temperature, digits=25)
+        solutions = Model(student_channel="gaussian").solve(alpha=4, lam=1, student_variance=temperature, digits=25)
         paramagnet = log(2) - (log(1 + 1 / temperature) + 2 / (1 + temperature))
-        return paramagnet - found.dominant.free_energy, found.dominant.entropy
+        return paramagnet - solutions.dominant.free_energy, solutions.dominant.entropy
 
     step = mpf("1e-7")
     (above, _), (_, entropy), (below, _) = (free_entropy(mpf("1.5") + k * step) for k in (1, 0, -1))
@@ -90,8 +95,8 @@ def test_the_entropy_is_the_slope_of_the_free_energy_in_the_temperature():
 
 
 def test_where_there_is_none_or_it_is_infinite():
-    assert [own.entropy for own in Model("gaussian").solve(alpha=3, lam=2)] == [None, None]
-    assert [own.entropy for own in Model().solve(alpha=2, lam="inf")] == [-mpmath.inf, 0]
+    assert [solution.entropy for solution in Model("gaussian").solve(alpha=3, lam=2)] == [None, None]
+    assert [solution.entropy for solution in Model().solve(alpha=2, lam="inf")] == [-mpmath.inf, 0]
     # Lost in the difference that gives it.
     assert Model().solve(alpha=2, lam=100).dominant.entropy is None
 
@@ -99,5 +104,5 @@ def test_where_there_is_none_or_it_is_infinite():
 @pytest.mark.parametrize(("p", "alpha"), [(1, 1), (3, 3)])
 def test_a_free_energy_that_is_exactly_zero(p, alpha):
     # One bit is observed for each unknown sign.
-    found = Model("ising", "sign", p).solve(alpha=alpha, digits=8)
-    assert found[-1].m == 1 and found[-1].free_energy == 0 and "vanishes to" in found.notes[0]
+    solutions = Model("ising", "sign", p).solve(alpha=alpha, digits=8)
+    assert solutions[-1].m == 1 and solutions[-1].free_energy == 0 and "vanishes to" in solutions.notes[0]

@@ -40,7 +40,7 @@ def test_the_reference_values(channel, p, alpha, m):
 
 
 LINE, COUNTED = rule(-15, 0, 15), (np.arange(400.0), np.ones(400))
-LAWS = {
+LIKELIHOODS = {
     "likelihood(exp(-(y-tanh(z))^2))": (lambda y, z: -((y - np.tanh(z)) ** 2), LINE),
     "likelihood(exp(-(y-max(z, 0))^2))": (lambda y, z: -((y - np.maximum(z, 0)) ** 2), LINE),
     "likelihood(exp(y z - y^4))": (lambda y, z: y * z - y**4, rule(-4, 4)),
@@ -55,11 +55,12 @@ LAWS = {
 
 
 @pytest.mark.parametrize(
-    "channel", [pytest.param(own, marks=[pytest.mark.slow] * (k > 1)) for k, own in enumerate(LAWS)]
+    "channel",
+    [pytest.param(channel, marks=[pytest.mark.slow] if k > 1 else []) for k, channel in enumerate(LIKELIHOODS)],
 )
 def test_a_step_of_state_evolution_against_plain_grids(channel):
     step = Model("gaussian", channel, p=1, alpha=1, lam=1).evolve(m0="0.4", steps=1, digits=8).m[1]
-    assert float(step / (1 - step)) == pytest.approx(by_brute_force(*LAWS[channel], 0.4, 0.6), rel=2e-7)
+    assert float(step / (1 - step)) == pytest.approx(by_brute_force(*LIKELIHOODS[channel], 0.4, 0.6), rel=2e-7)
 
 
 def test_the_width_of_a_peak_in_y_is_never_too_small():
@@ -106,10 +107,10 @@ def test_the_low_rank_limit_has_the_fisher_information():
 )
 def test_simulations_confirm_it(channel, p, alpha, algorithm):
     sizes = {"n": 60, "rank": 64} if p == 1 else {"n": 360, "rank": 48}
-    found = Model("gaussian", channel, p, alpha=alpha, lam=2).amp(
+    run = Model("gaussian", channel, p, alpha=alpha, lam=2).amp(
         **sizes, instances=2, init="informative", algorithm=algorithm, tolerance=0.01, steps=120
     )
-    assert found.agrees and found.final["test_mse"] == pytest.approx(found.replica["test_mse"], rel=0.08)
+    assert run.agrees and run.final["test_mse"] == pytest.approx(run.replica["test_mse"], rel=0.08)
 
 
 @pytest.mark.parametrize(

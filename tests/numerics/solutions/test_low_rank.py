@@ -20,9 +20,13 @@ SPIKED = Model("gaussian", alpha="inf")
     ],
 )
 def test_the_reference_transitions(prior, p, spinodal, first_order):
-    found = SPIKED.at(prior=prior, p=p).transitions("snr")
-    assert [own.kind for own in found[:2]] == ["spinodal", "first_order"]
-    assert abs(float(found[0].value) - float(spinodal)) < 6e-14 > abs(float(found[1].value) - float(first_order))
+    transitions = SPIKED.at(prior=prior, p=p).transitions("snr")
+    assert [transition.kind for transition in transitions[:2]] == ["spinodal", "first_order"]
+    assert (
+        abs(float(transitions[0].value) - float(spinodal))
+        < 6e-14
+        > abs(float(transitions[1].value) - float(first_order))
+    )
 
 
 @pytest.mark.slow
@@ -47,7 +51,9 @@ def test_the_cusp_of_the_planted_submatrix():
 def test_a_large_alpha_tends_to_it(settings, snr):
     model, large = Model(**{"prior": "gaussian", **settings}), 10**10
     limit = model.solve(alpha="inf", snr=snr, digits=6).dominant.to_dict()
-    near = model.solve(alpha=[large * own for own in snr], lam=sympy.Rational(1, 10**5), digits=6).dominant.to_dict()
+    near = model.solve(
+        alpha=[large * ratio for ratio in snr], lam=sympy.Rational(1, 10**5), digits=6
+    ).dominant.to_dict()
     assert float(limit["replicon"]) > 0 and limit["m"] != "0"
     for name in ("m", "q", "free_energy", "replicon", "entropy"):
         assert np.array(limit[name], float) == pytest.approx(np.array(near[name], float), rel=1e-4, nan_ok=True), name
@@ -61,17 +67,17 @@ def test_closed_forms_and_claims():
 
 
 def test_it_is_saved_and_built_again(tmp_path):
-    found = Model("ising", p=[2, 3]).solve(snr="0.5,4", digits=5)
-    found.to_json(tmp_path / "a.json")
-    assert Model(**load_result(tmp_path / "a.json").model).solve(digits=5).to_json() == found.to_json()
+    solutions = Model("ising", p=[2, 3]).solve(snr="0.5,4", digits=5)
+    solutions.to_json(tmp_path / "a.json")
+    assert Model(**load_result(tmp_path / "a.json").model).solve(digits=5).to_json() == solutions.to_json()
     (tmp_path / "a.toml").write_text("alpha = inf\nsnr = [0.5, 9]\np = [2, 3]")
-    assert Model.from_file(tmp_path / "a.toml", snr="0.5,4").solve(digits=5).to_json() == found.to_json()
+    assert Model.from_file(tmp_path / "a.toml", snr="0.5,4").solve(digits=5).to_json() == solutions.to_json()
 
 
 def test_a_users_own_snr_stays_theirs():
     model = Model("gaussian", "additive(exp(-snr w^2/2), snr=1)", alpha=4, lam=1)
-    found = model.solve(snr=4)
-    assert found.model["parameters"] == {"snr": "4"} and close(found.dominant.m, "0.881966011250105", 14)
+    solutions = model.solve(snr=4)
+    assert solutions.model["parameters"] == {"snr": "4"} and close(solutions.dominant.m, "0.881966011250105", 14)
     with pytest.raises(InputError, match="another name"):
         Model("gaussian", "additive(exp(-snr w^2/2), snr=1)", alpha="inf")
 
@@ -87,8 +93,8 @@ def test_a_users_own_snr_stays_theirs():
         (lambda: SPIKED.amp(snr=2), "finite alpha"),
         (lambda: SPIKED.at(loss="(y-z)^2 + step(|y-z| - 1)", temperature=1), "finite Fisher information"),
         *(
-            (lambda own=own: SPIKED.at(channel=own), "finite alpha")
-            for own in ("sign", "abs", "door", "additive(uniform)")
+            (lambda channel=channel: SPIKED.at(channel=channel), "finite alpha")
+            for channel in ("sign", "abs", "door", "additive(uniform)")
         ),
     ],
 )
@@ -98,8 +104,8 @@ def test_bad_input(call, message):
 
 
 def test_a_kink_of_the_loss_reaches_the_replicon():
-    found = SPIKED.at(loss="|y-z|", penalty="ridge(1)").solve(snr=6, digits=9).dominant
-    assert close(found.replicon, "1.3147131", 8) and not found.trusted
+    solution = SPIKED.at(loss="|y-z|", penalty="ridge(1)").solve(snr=6, digits=9).dominant
+    assert close(solution.replicon, "1.3147131", 8) and not solution.trusted
 
 
 @pytest.mark.slow
@@ -116,6 +122,6 @@ def test_a_kink_of_the_loss_reaches_the_replicon():
 def test_a_large_alpha_tends_to_it_for_a_loss_in_pieces(settings, snr):
     model = Model("gaussian", penalty="ridge(1)", **settings)
     limit = model.solve(alpha="inf", snr=snr, digits=6).dominant
-    near = model.solve(alpha=[10**8 * own for own in snr], lam="1e-4", digits=6).dominant
+    near = model.solve(alpha=[10**8 * ratio for ratio in snr], lam="1e-4", digits=6).dominant
     for name in ("m", "q", "slope", "replicon"):
         assert np.array(getattr(limit, name), float) == pytest.approx(np.array(getattr(near, name), float), 1e-3, 1e-3)

@@ -25,9 +25,11 @@ ALS = Model("gaussian", p=2, alpha=4, lam=2, loss="square", penalty="ridge(1)")
     ],
 )
 def test_the_reference_values(model, expected):
-    own = model.solve(digits=13).dominant
-    assert own.trusted and own.q == own.Q
-    assert list(map(float, (own.m, own.q, own.test_mse, own.replicon))) == pytest.approx(expected, abs=6e-12, rel=0)
+    solution = model.solve(digits=13).dominant
+    assert solution.trusted and solution.q == solution.Q
+    assert list(map(float, (solution.m, solution.q, solution.test_mse, solution.replicon))) == pytest.approx(
+        expected, abs=6e-12, rel=0
+    )
 
 
 def test_the_bias_of_logistic_regression():
@@ -44,7 +46,7 @@ def test_the_bias_of_logistic_regression():
     ],
 )
 def test_a_small_temperature_tends_to_zero(model, temperature):
-    cold, warm = (model.solve(temperature=own, digits=6).dominant for own in (0, temperature))
+    cold, warm = (model.solve(temperature=value, digits=6).dominant for value in (0, temperature))
     assert cold.m != warm.m
     for name in ("m", "q", "Q", "test_mse", "replicon", "free_energy"):
         assert float(getattr(warm, name)) == pytest.approx(float(getattr(cold, name)), rel=0.008), name
@@ -53,9 +55,9 @@ def test_a_small_temperature_tends_to_zero(model, temperature):
 @pytest.mark.slow
 def test_the_posterior_as_a_loss_at_temperature_one():
     model = Model("gaussian", "logistic", 1, alpha=3, lam=2)
-    own = model.at(loss="logistic", penalty="ridge(1)", temperature=1).solve(digits=6)[0]
+    solution = model.at(loss="logistic", penalty="ridge(1)", temperature=1).solve(digits=6)[0]
     assert all(
-        close(getattr(own, name), getattr(model.solve(digits=6)[0], name), 6) for name in ("m", "q", "error_rate")
+        close(getattr(solution, name), getattr(model.solve(digits=6)[0], name), 6) for name in ("m", "q", "error_rate")
     )
 
 
@@ -71,33 +73,39 @@ def test_the_strength_of_a_penalty_does_not_change_an_exact_fit(alpha, penalty):
 
 def test_the_threshold_of_donoho_and_tanner():
     model = Model("gauss-bernoulli(rho=0.5)", p=1, lam="inf", loss="square", penalty="lasso(1)")
-    found = model.transitions("alpha", range="0.5:1", digits=25)
+    transitions = model.transitions("alpha", range="0.5:1", digits=25)
 
     def dimension(t):
         return (1 + t * t) / 2 + (1 + t * t) * mpmath.ncdf(-t) - t * mpmath.npdf(t)
 
     with mpmath.workdps(40):
-        assert [own.kind for own in found] == ["recovery"] and found.complete and close(found[0].value, "0.831", 3)
-        assert close(found[0].value, dimension(mpmath.findroot(lambda t: mpmath.diff(dimension, t), 0.4)), 25)
+        assert (
+            [transition.kind for transition in transitions] == ["recovery"]
+            and transitions.complete
+            and close(transitions[0].value, "0.831", 3)
+        )
+        assert close(transitions[0].value, dimension(mpmath.findroot(lambda t: mpmath.diff(dimension, t), 0.4)), 25)
     # The solution short of recovery runs into it.
     assert 0 < model.solve(alpha="0.8312", digits=4).dominant.mmse < 1e-6
 
 
 def test_interpolation_of_least_norm():
-    own = RIDGE.solve(lam="inf", alpha="0.3", digits=10).dominant
-    assert close(own.m, "0.3", 10) and close(own.mmse, "0.7", 10) and close(own.free_energy, "0.000015", 10)
+    solution = RIDGE.solve(lam="inf", alpha="0.3", digits=10).dominant
+    assert (
+        close(solution.m, "0.3", 10) and close(solution.mmse, "0.7", 10) and close(solution.free_energy, "0.000015", 10)
+    )
 
 
 def fitted(model, estimator, rank, draws):
     """m, q and the error of an estimator on drawn data, and their standard errors."""
-    found = []
+    measurements = []
     for seed in range(draws):
         instance = model.instance(n=1, rank=rank, seed=seed)
         (group,), (teacher,) = instance.observed, instance.teacher
         design = float(exact(model.settings["lambda"])) / rank**0.5 * group.factors(rank)
         estimate = estimator(len(design)).fit(design, group.values).coef_.ravel()
-        found.append([estimate @ teacher, estimate @ estimate, np.sum((estimate - teacher) ** 2)])
-    return np.mean(found, axis=0) / rank, np.std(found, axis=0, ddof=1) / rank / draws**0.5
+        measurements.append([estimate @ teacher, estimate @ estimate, np.sum((estimate - teacher) ** 2)])
+    return np.mean(measurements, axis=0) / rank, np.std(measurements, axis=0, ddof=1) / rank / draws**0.5
 
 
 @pytest.mark.slow
@@ -121,8 +129,8 @@ def fitted(model, estimator, rank, draws):
     ids=["Ridge", "Lasso", "LogisticRegression", "unpenalized", "ElasticNet"],
 )
 def test_scikit_learn_agrees(model, estimator, rank):
-    (own,), (mean, error) = model.solve(digits=5), fitted(model, estimator, rank, 24)
-    expected = np.array([own.m, own.q, own.mmse], float)
+    (solution,), (mean, error) = model.solve(digits=5), fitted(model, estimator, rank, 24)
+    expected = np.array([solution.m, solution.q, solution.mmse], float)
     assert (np.abs(mean - expected) < 3 * error + 0.01 * expected).all() and (error < 0.04 * expected).all()
 
 
@@ -137,9 +145,9 @@ def test_alternating_least_squares_agrees(g):
             design = coupling * factors[rows] * estimate[seen.edges[rows, 1 - slots]]
             estimate[vector] = np.linalg.solve(design.T @ design + g * np.eye(24), design.T @ seen.values[rows])
     predicted = coupling * (hidden.factors(24) * estimate[hidden.edges].prod(axis=1)).sum(axis=1)
-    own = ALS.solve(g=g, digits=5).dominant
-    assert np.mean((predicted - hidden.values) ** 2) == pytest.approx(float(own.test_mse), rel=0.05)
-    assert np.mean(estimate**2) == pytest.approx(float(own.q), rel=0.04)
+    solution = ALS.solve(g=g, digits=5).dominant
+    assert np.mean((predicted - hidden.values) ** 2) == pytest.approx(float(solution.test_mse), rel=0.05)
+    assert np.mean(estimate**2) == pytest.approx(float(solution.q), rel=0.04)
 
 
 @pytest.mark.slow
@@ -161,8 +169,8 @@ def test_the_replicon_marks_a_glass():
 @pytest.mark.slow
 def test_the_strength_of_the_penalty_can_be_varied():
     # The teacher's eigenvalue in the observed matrix is αλ² + λ² + 1.
-    (found,) = ALS.transitions("penalty", range="2:30", digits=10)
-    assert (found.kind, found.continuous) == ("instability", True) and close(found.value, 21, 10)
+    (transition,) = ALS.transitions("penalty", range="2:30", digits=10)
+    assert (transition.kind, transition.continuous) == ("instability", True) and close(transition.value, 21, 10)
 
 
 @pytest.mark.parametrize(
@@ -187,14 +195,14 @@ def test_it_diverges_where_it_ceases_to_exist():
 
 @pytest.mark.slow
 def test_a_loss_of_infinite_mean_has_no_energy():
-    (own,) = RIDGE.at(channel="additive(1/(1+w^2))", loss="huber(1)", penalty="none").solve(alpha=3, digits=4)
-    assert own.free_energy is None and close(own.m, 1, 4)
+    (solution,) = RIDGE.at(channel="additive(1/(1+w^2))", loss="huber(1)", penalty="none").solve(alpha=3, digits=4)
+    assert solution.free_energy is None and close(solution.m, 1, 4)
 
 
 def test_a_users_own_names_stay_theirs():
     model = Model("density(exp(-penalty x^2/2), penalty=1)", "additive(exp(-w^2/(2 temperature)), temperature=2)")
-    found = model.solve(alpha=4, lam=2, penalty=1, temperature=1)
-    assert close(found.dominant.m, "0.881966011250105", 14) and "loss" not in found.model
+    solutions = model.solve(alpha=4, lam=2, penalty=1, temperature=1)
+    assert close(solutions.dominant.m, "0.881966011250105", 14) and "loss" not in solutions.model
 
 
 @pytest.mark.parametrize(
@@ -240,16 +248,16 @@ def test_bad_input(settings, message):
 def test_the_written_equations_have_the_same_solution(model):
     module = {}
     exec(model.derive().to_python(), module)
-    (exported,), (own,) = module["solve"](), model.solve(digits=8)
+    (exported,), (solution,) = module["solve"](), model.solve(digits=8)
     assert [exported[name] for name in ("m", "q", "replicon")] == pytest.approx(
-        np.array([own.m, own.q, own.replicon], float)
+        np.array([solution.m, solution.q, solution.replicon], float)
     )
 
 
 @pytest.mark.parametrize("unit", ["1e8", "1e-8"])
 def test_the_unit_of_the_costs_does_not_move_the_minimum(unit):
-    found, expected = (
-        Model("gaussian", loss=f"{own}*(y-z)^2", penalty=f"ridge({own})", alpha=4, lam=2).solve(digits=8)
-        for own in (unit, 1)
+    rescaled, expected = (
+        Model("gaussian", loss=f"{factor}*(y-z)^2", penalty=f"ridge({factor})", alpha=4, lam=2).solve(digits=8)
+        for factor in (unit, 1)
     )
-    assert found.complete and [own.m for own in found] == [own.m for own in expected]
+    assert rescaled.complete and [solution.m for solution in rescaled] == [solution.m for solution in expected]

@@ -27,8 +27,8 @@ def test_information_grows_with_half_the_error(prior, p):
 
 @pytest.mark.parametrize("channel", ["logistic", "probit", "laplace", "sign(flip=0.1)"])
 def test_information_is_the_entropy_that_is_lost(channel):
-    for own in Model("ising", channel, p=2, alpha=4, lam=2).solve(digits=9):
-        assert abs(own.mutual_information + own.entropy - mpmath.log(2)) < 1e-8
+    for solution in Model("ising", channel, p=2, alpha=4, lam=2).solve(digits=9):
+        assert abs(solution.mutual_information + solution.entropy - mpmath.log(2)) < 1e-8
 
 
 def test_the_information_of_counts_by_a_direct_sum():
@@ -36,18 +36,20 @@ def test_the_information_of_counts_by_a_direct_sum():
     rates, weights = np.logaddexp(0, signals), weights / weights.sum()
     chances = np.exp(-rates) * np.cumprod(np.where(counts, rates / np.maximum(counts, 1), 1), axis=0)
     expected = np.sum(chances * weights * np.log(chances / (chances @ weights)[:, None] + 1e-300))
-    (own,) = Model("gaussian", "poisson(ln(1+exp(z)))", alpha=2, lam=1).solve(digits=9)
-    assert own.m == 0 and float(own.mutual_information) == pytest.approx(expected, rel=1e-8)
+    (solution,) = Model("gaussian", "poisson(ln(1+exp(z)))", alpha=2, lam=1).solve(digits=9)
+    assert solution.m == 0 and float(solution.mutual_information) == pytest.approx(expected, rel=1e-8)
 
 
 def test_the_spiked_matrix():
-    own = Model("gaussian", alpha="inf", snr=2).solve().dominant
-    assert close(own.mutual_information, mpmath.log(2) / 2 + mpf(1) / 8, 14)
+    solution = Model("gaussian", alpha="inf", snr=2).solve().dominant
+    assert close(solution.mutual_information, mpmath.log(2) / 2 + mpf(1) / 8, 14)
 
 
 def test_exact_observations():
-    found = Model("ising", alpha="1.2", lam="inf").solve(digits=8)
-    assert found[0].mutual_information == mpmath.inf and close(found.dominant.mutual_information, mpmath.log(2), 8)
+    solutions = Model("ising", alpha="1.2", lam="inf").solve(digits=8)
+    assert solutions[0].mutual_information == mpmath.inf and close(
+        solutions.dominant.mutual_information, mpmath.log(2), 8
+    )
 
 
 @pytest.mark.parametrize(
@@ -61,25 +63,29 @@ def test_exact_observations():
     ids=str,
 )
 def test_the_perceptrons_error_is_an_angle(settings, flip):
-    own = (
+    solution = (
         Model(**{"prior": "gaussian", "channel": "sign", "p": 1, **settings}).solve(alpha=3, lam=1, digits=12).dominant
     )
-    assert close(own.error_rate, flip + (1 - 2 * flip) * mpmath.acos(own.m / mpmath.sqrt(own.q)) / mpmath.pi, 11)
+    assert close(
+        solution.error_rate, flip + (1 - 2 * flip) * mpmath.acos(solution.m / mpmath.sqrt(solution.q)) / mpmath.pi, 11
+    )
 
 
 @pytest.mark.parametrize("channel", ["ratings(-1, -0.9, 0.2, 1, noise=0.3)", "door", "binary(0.2 + 0.7/(1+exp(1-2z)))"])
 def test_the_error_rate_against_a_grid(channel):
-    own = Model("gaussian", channel, p=1, alpha=4, lam=2).solve(digits=6).dominant
+    solution = Model("gaussian", channel, p=1, alpha=4, lam=2).solve(digits=6).dominant
     grid = np.linspace(-7, 7, 2801)
     weights = np.exp(-(grid**2) / 2) / np.exp(-(grid**2) / 2).sum()
     blur = 0.3 * channel.startswith("ratings")
-    signal = 2 * float(own.m) ** 0.5 * grid[:, None] + (4 * float(own.mmse) + blur) ** 0.5 * grid
+    signal = 2 * float(solution.m) ** 0.5 * grid[:, None] + (4 * float(solution.mmse) + blur) ** 0.5 * grid
     if channel.startswith("binary"):
         chances = [first := 0.2 + 0.7 / (1 + np.exp(1 - 2 * signal)), 1 - first]
     else:
         levels = np.digitize(signal, [-1, -0.9, 0.2, 1]) if blur else np.abs(signal) > 1
         chances = [levels == level for level in range(5)]
-    assert float(own.error_rate) == pytest.approx(1 - np.max(np.array(chances) @ weights, axis=0) @ weights, abs=2e-4)
+    assert float(solution.error_rate) == pytest.approx(
+        1 - np.max(np.array(chances) @ weights, axis=0) @ weights, abs=2e-4
+    )
 
 
 def test_at_recovery_only_the_flips_are_left():
@@ -87,9 +93,9 @@ def test_at_recovery_only_the_flips_are_left():
 
 
 def test_who_has_what(tmp_path):
-    found = Model("gaussian", p=1, alpha=2, lam=1, student_channel="gaussian(variance=2)").solve(digits=4)
-    assert found[0].mutual_information is None and found[0].error_rate is None
-    assert found.body().split()[:2] == ["m", "mse"] and "mmse" in found.to_dict()["solutions"][0]
+    solutions = Model("gaussian", p=1, alpha=2, lam=1, student_channel="gaussian(variance=2)").solve(digits=4)
+    assert solutions[0].mutual_information is None and solutions[0].error_rate is None
+    assert solutions.body().split()[:2] == ["m", "mse"] and "mmse" in solutions.to_dict()["solutions"][0]
     mixed = Model("gaussian", "sign, probit", p=[1, 2], alpha=[1, 2], lam=1).solve(digits=5)
     mixed.to_json(tmp_path / "a.json")
     assert len(mixed[0].error_rate) == 2 and load_result(tmp_path / "a.json").to_json() == mixed.to_json()

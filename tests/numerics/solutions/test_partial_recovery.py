@@ -23,9 +23,9 @@ def two_species(prior, channel, within, between, **more):
 
 
 def test_one_class_is_recovered_from_signs():
-    found = SIGNS.solve(digits=12)
-    state = found.dominant
-    assert found.complete and state.m[1] == 1 and state.mmse[1] == 0 and state.r[1] == mpmath.inf
+    solutions = SIGNS.solve(digits=12)
+    state = solutions.dominant
+    assert solutions.complete and state.m[1] == 1 and state.mmse[1] == 0 and state.r[1] == mpmath.inf
     assert close(state.m[0], "0.2114072188", 10) and close(state.free_energy, "-0.1185508839", 10)
     assert close(state.mutual_information, "0.3146661040", 10) and state.mutual_information < 1.25 / 2 * math.log(2)
 
@@ -38,18 +38,29 @@ def test_state_evolution_passes_through_the_recovery_of_a_class(model):
 
 @pytest.mark.slow
 def test_a_continuous_class_is_recovered_when_its_own_observations_outnumber_its_unknowns():
-    found = NOISELESS.transitions("alpha", digits=12)
+    transitions = NOISELESS.transitions("alpha", digits=12)
     # A vector of an observation is of the second class with the chance 18/25.
-    assert found.complete and [own.kind for own in found] == ["instability", "recovery", "recovery"]
-    assert close(found[1].value, 2 * mpf("0.3") / (mpf(18) / 25) ** 2, 12) and found[1].m[0] < found[1].m[1] == 1
-    assert close(found[2].value, 2 * mpf("0.7") / (1 - (mpf(18) / 25) ** 2), 12)
+    assert transitions.complete and [transition.kind for transition in transitions] == [
+        "instability",
+        "recovery",
+        "recovery",
+    ]
+    assert (
+        close(transitions[1].value, 2 * mpf("0.3") / (mpf(18) / 25) ** 2, 12)
+        and transitions[1].m[0] < transitions[1].m[1] == 1
+    )
+    assert close(transitions[2].value, 2 * mpf("0.7") / (1 - (mpf(18) / 25) ** 2), 12)
 
 
 @pytest.mark.slow
 def test_thresholds_tell_a_partial_recovery_from_the_whole():
-    found = NOISELESS.thresholds(digits=6)
-    values = {own.name: own.value for own in found}
-    assert found.complete and close(values["alpha_r_partial"], "1.15741", 6) and close(values["alpha_r"], "2.90698", 6)
+    thresholds = NOISELESS.thresholds(digits=6)
+    values = {threshold.name: threshold.value for threshold in thresholds}
+    assert (
+        thresholds.complete
+        and close(values["alpha_r_partial"], "1.15741", 6)
+        and close(values["alpha_r"], "2.90698", 6)
+    )
 
 
 def test_the_other_class_solves_the_equation_typed_in():
@@ -83,24 +94,26 @@ def test_a_mismatched_student_recovers_a_species_too():
 
 @pytest.mark.slow
 def test_the_last_class_is_recovered_at_a_first_order_point():
-    found = Model("ising", "sign", degrees="1:0.7, 3:0.3").branches("alpha", range="0.9:3", points=20, digits=11)
-    first, last = (own for own in found.transitions if own.kind == "first_order")
-    assert found.complete and close(last.value, "2.3635984394", 11) and last.m == (1, 1) and last.m_other[1] == 1
-    spans = sorted(sorted(own.points[k].value for k in (0, -1)) for own in found if own.state == "dominant")
+    branches = Model("ising", "sign", degrees="1:0.7, 3:0.3").branches("alpha", range="0.9:3", points=20, digits=11)
+    first, last = (transition for transition in branches.transitions if transition.kind == "first_order")
+    assert branches.complete and close(last.value, "2.3635984394", 11) and last.m == (1, 1) and last.m_other[1] == 1
+    spans = sorted(sorted(branch.points[k].value for k in (0, -1)) for branch in branches if branch.state == "dominant")
     assert [high for _, high in spans[:-1]] == [low for low, _ in spans[1:]] and spans[2][0] == first.value
 
 
 @pytest.mark.slow
 def test_a_diagram_names_the_partly_recovered_region():
     model = Model("gauss-bernoulli(rho)", degrees="1:0.7, 6:0.3", lam="inf")
-    found = model.phase_diagram("alpha", "rho", x_range="1.3:3.2", y_range="0.85:0.99", digits=6)
-    assert found.complete and {"partly recovered", "perfect"} <= {region.dominant for region in found.regions}
+    diagram = model.phase_diagram("alpha", "rho", x_range="1.3:3.2", y_range="0.85:0.99", digits=6)
+    assert diagram.complete and {"partly recovered", "perfect"} <= {region.dominant for region in diagram.regions}
 
 
 def test_a_student_equal_to_the_teacher_has_its_stable_states_under_hard_constraints():
     optimal = Model("ising", "sign", alpha="0.884")
-    found, expected = (own.solve(digits=6) for own in (optimal.at(student_prior="mixture(ising:1)"), optimal))
-    assert found.complete
-    assert [(own.m, own.free_energy) for own in found if own.stable] == [
-        (own.m, own.free_energy) for own in expected if own.stable
+    mismatched, expected = (
+        student.solve(digits=6) for student in (optimal.at(student_prior="mixture(ising:1)"), optimal)
+    )
+    assert mismatched.complete
+    assert [(solution.m, solution.free_energy) for solution in mismatched if solution.stable] == [
+        (solution.m, solution.free_energy) for solution in expected if solution.stable
     ]

@@ -29,8 +29,8 @@ def test_a_lopsided_density_of_mean_zero_keeps_it():
 @pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "init"), [("gamp", "random"), ("mc", "informative")])
 def test_simulations_confirm_it(algorithm, init):
-    found = COIN.amp(n=600, rank=48, instances=2, algorithm=algorithm, init=init, tolerance=0.01)
-    assert found.agrees and found.final["m"] == pytest.approx(0.36519, abs=0.01)
+    run = COIN.amp(n=600, rank=48, instances=2, algorithm=algorithm, init=init, tolerance=0.01)
+    assert run.agrees and run.final["m"] == pytest.approx(0.36519, abs=0.01)
 
 
 def test_only_f_equal_to_one_is_refused():
@@ -43,13 +43,13 @@ def test_only_f_equal_to_one_is_refused():
 @pytest.mark.parametrize(("channel", "p"), [("gaussian", 1), ("gaussian", 2), ("probit", 3)])
 def test_a_student_equal_to_the_teacher_has_the_same_free_energy(channel, p):
     optimal = COIN.at(channel=channel, p=p)
-    found, expected = (
-        own.solve(digits=8).dominant for own in (optimal.at(student_prior="discrete(0:2, 1:2)"), optimal)
+    mismatched, expected = (
+        student.solve(digits=8).dominant for student in (optimal.at(student_prior="discrete(0:2, 1:2)"), optimal)
     )
-    assert found.mutual_information is None and close(found.free_energy, expected.free_energy, 8)
+    assert mismatched.mutual_information is None and close(mismatched.free_energy, expected.free_energy, 8)
 
 
 def test_an_even_student_cannot_tell_a_biased_teacher_from_an_even_one():
     biased, even = (Model(prior, student_prior="ising", alpha=4, lam=1) for prior in ("discrete(-1:3, 1:7)", "ising"))
-    found = biased.solve(digits=8)
-    assert found.complete and found.rows() == even.solve(digits=8).rows()
+    solutions = biased.solve(digits=8)
+    assert solutions.complete and solutions.rows() == even.solve(digits=8).rows()

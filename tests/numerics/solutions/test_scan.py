@@ -17,7 +17,8 @@ from numerics.solutions.scan import Scan
 from numerics.solutions.searching import find_roots
 from symbolic.errors import NoAnswerError
 
-TEN, THIRD = Rational(10), Rational(1, 3)
+TEN = Rational(10)
+THIRD = Rational(1, 3)
 
 
 def scanned(problem):

@@ -24,14 +24,14 @@ FOLD = "2.34480585551758612346906699935"
 
 @pytest.mark.parametrize("case", [case for case in CASES if "solutions" in case], ids=case_id)
 def test_reference_solutions(run_json, case):
-    zero, *found = run_json("solve", *flags(case), "--digits", 30)["solutions"]
+    zero, *magnetized = run_json("solve", *flags(case), "--digits", 30)["solutions"]
     assert (zero["m"], zero["free_energy"]) == ("0", "0")
-    assert len(found) == len(case["solutions"])
-    for own, expected in zip(found, case["solutions"], strict=True):
-        assert all(close(own[name], expected[name], 30) for name in ("m", "mmse", "free_energy"))
-        assert own["stable"] == expected["stable"]
-    best = min((entry for entry in (zero, *found) if entry["stable"]), key=lambda entry: mpf(entry["free_energy"]))
-    assert [entry for entry in (zero, *found) if entry["dominant"]] == [best]
+    assert len(magnetized) == len(case["solutions"])
+    for solution, expected in zip(magnetized, case["solutions"], strict=True):
+        assert all(close(solution[name], expected[name], 30) for name in ("m", "mmse", "free_energy"))
+        assert solution["stable"] == expected["stable"]
+    best = min((entry for entry in (zero, *magnetized) if entry["stable"]), key=lambda entry: mpf(entry["free_energy"]))
+    assert [entry for entry in (zero, *magnetized) if entry["dominant"]] == [best]
 
 
 def gaussian_root(alpha, lam):
@@ -68,9 +68,9 @@ def test_beside_a_spinodal():
 
 
 def test_exactly_at_a_spinodal_the_pair_is_listed_once():
-    found = Model("gaussian", p=3).solve(alpha=4, lam="sqrt(27/5)")
-    assert len(found) == 2 and close(found[1].m, mpf(2) / 3, 15) and not found[1].stable
-    assert "merge" in found.notes[0]
+    solutions = Model("gaussian", p=3).solve(alpha=4, lam="sqrt(27/5)")
+    assert len(solutions) == 2 and close(solutions[1].m, mpf(2) / 3, 15) and not solutions[1].stable
+    assert "merge" in solutions.notes[0]
 
 
 def test_large_lambda():
@@ -82,9 +82,9 @@ def test_large_lambda():
 
 
 def test_large_p():
-    found = Model("gaussian", p=50).solve(alpha=200, lam=3, digits=30)
-    assert [s.stable for s in found] == [True, False, True]
-    for solution in found[1:]:
+    solutions = Model("gaussian", p=50).solve(alpha=200, lam=3, digits=30)
+    assert [s.stable for s in solutions] == [True, False, True]
+    for solution in solutions[1:]:
         root = mpmath.findroot(lambda m: 1 / (1 - m) - 200 * m**48 / (mpf(1) / 9 + 1 - m**50), solution.m)
         assert close(solution.m, root, 30)
     # The Ising state with m near 1 has the free energy of the code limit.
@@ -101,9 +101,9 @@ def test_large_p():
     ],
 )
 def test_infinite_lambda(alpha, overlaps, stable):
-    found = Model("gaussian").solve(alpha=alpha, lam="inf")
-    assert [float(s.m) for s in found] == pytest.approx(overlaps, abs=1e-15)
-    assert [s.stable for s in found] == stable == [s.dominant for s in found]
+    solutions = Model("gaussian").solve(alpha=alpha, lam="inf")
+    assert [float(s.m) for s in solutions] == pytest.approx(overlaps, abs=1e-15)
+    assert [s.stable for s in solutions] == stable == [s.dominant for s in solutions]
 
 
 def test_a_thousand_digits():
