@@ -210,3 +210,10 @@ def test_two_traces_of_one_state_have_no_first_order_point():
     (segment,) = (segment for segment in analysis.segments if segment.stable)
     _Rivals(analysis, segment, replace(segment, energies=segment.energies + segment.levels)).add_crossings()
     assert not analysis.events and not analysis.notes
+
+
+def test_an_exchange_of_stability_away_from_zero_is_not_passed_off_as_a_fold():
+    """The curves x = 0 and x = a cross at a = 0. No kind of transition describes that, so the result is incomplete."""
+    transitions, analysis = transitions_along(with_growth_rate(-(x - a) * x), 6, RANGE)
+    assert not transitions and analysis.notes and all("is left out" in note for note in analysis.notes)
+    assert all(analysis.is_crossing(event) and abs(event.level) < 1e-5 for event in analysis.events)

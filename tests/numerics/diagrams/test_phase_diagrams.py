@@ -3,6 +3,7 @@ import pytest
 from helpers import close
 
 from numerics.diagrams import phase_diagram
+from numerics.diagrams.phase_diagram import Phases
 from replica import Model, load_result
 
 
@@ -104,3 +105,10 @@ def test_a_picture_of_any_scale_shows_its_line(variance):
     (line,) = diagram.lines
     assert all(close(y, (float(variance) / (x - 1)) ** 0.5, 6) for x, y in zip(line.x, line.y, strict=True))
     assert diagram.complete and sorted(region.inference for region in diagram.regions) == ["easy", "impossible"]
+
+
+def test_a_channel_without_a_noiseless_limit_has_no_asymptotes(monkeypatch):
+    # The lines of this channel are costly, and are not what is tested.
+    monkeypatch.setattr("replica.calls.tracing.phases", lambda *_: Phases([], [], [], np.full((1, 1), -1), []))
+    diagram = Model("gaussian", "poisson(ln(1+exp(z)))").phase_diagram(x_range="1:2", y_range="1:2")
+    assert diagram.complete and not diagram.asymptotes and diagram.notes[0].startswith("no asymptotes are given")
