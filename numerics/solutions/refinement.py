@@ -55,8 +55,8 @@ def solve(problem: Problem, digits: int) -> Solved:
         roots, fault = find_roots(problem)
     if not roots:
         raise NoAnswerError(
-            f"{fault}, from many starts or by continuation from a student who knows the model. Extreme parameters can "
-            "be beyond the range of double precision"
+            f"{fault}. Neither the many starts nor a homotopy reached a solution; extreme parameters can be beyond the "
+            "range of double precision"
         )
     limit = precision_limit(digits, problem.input_digits)
     unresolved: dict[str, None] = {}

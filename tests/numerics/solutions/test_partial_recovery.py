@@ -7,6 +7,7 @@ import pytest
 from helpers import close
 from mpmath import mpf
 
+from numerics.ansatz.problems import problem_for
 from replica import Model
 
 SIGNS = Model("ising", "sign", degrees="0.5:0.9, 8:0.1")
@@ -117,3 +118,20 @@ def test_a_student_equal_to_the_teacher_has_its_stable_states_under_hard_constra
     assert [(solution.m, solution.free_energy) for solution in mismatched if solution.stable] == [
         (solution.m, solution.free_energy) for solution in expected if solution.stable
     ]
+
+
+def test_of_many_classes_the_least_observed_is_the_one_that_is_not_recovered():
+    """At α = 1 a vector has as many exact observations as components, and its partners have more."""
+    degrees = [(alpha, "1/6") for alpha in (3, 1, 6, 2, 5, 4)]
+    solutions = Model("gaussian", degrees=degrees, lam="inf").solve(digits=5)
+    assert solutions.complete and "are not sought" in solutions.notes[0]
+    assert [overlap == 1 for overlap in solutions.dominant.m] == [True, False, True, True, True, True]
+
+
+@pytest.mark.parametrize(("alpha", "may_recover"), [("0.5", False), (3, True)])
+def test_a_recovery_that_is_not_examined_matters_only_where_the_bayes_optimal_student_has_it(alpha, may_recover):
+    """Gaussian components need α > 1 exact observations."""
+    spec, _ = Model("gaussian", "abs", 1, student_channel="relu", alpha=alpha, lam=1)._bound(None, None, {})
+    problem = problem_for(spec)
+    assert "m = 1 is not examined" in problem.unlisted_states()[0]
+    assert (problem.unexamined_rival() is not None) == may_recover
