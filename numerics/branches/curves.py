@@ -25,9 +25,7 @@ from numerics.problem.solver_options import step_control
 from numerics.progress import track
 from numerics.solutions import multistart
 
-# Seeds come from a grid with about this step in ln r.
-_SEED_STEP = 0.3
-# Only every so many of its points are evaluated, since a seed need not be close.
+# The grid in ln r is this many times finer than the seeds need, so that it ends close to the end of the window.
 _SEED_STRIDE = 3
 # On that grid a residual is clipped to this size, as it can be infinite.
 _LARGEST_RESIDUAL = 50
@@ -82,7 +80,7 @@ def window_for(problem: Problem, seeds: list[Seed]) -> SearchWindow:
 def curves(problem: Problem, search: SearchRange, seeds: list[Seed], notes: list[str], explicit: bool) -> list[Curve]:
     """Every curve in the range, those through the seeds among them. What could not be completed is added to `notes`."""
     window = window_for(problem, seeds)
-    t, known = sample_grid(problem, _SEED_STEP, window), []
+    t, known = sample_grid(problem, problem.options.seed_step / _SEED_STRIDE, window), []
     if explicit and (parameter := problem.explicit_parameter()):
         known = [
             Curve(problem.full, *stretch)

@@ -42,8 +42,6 @@ _UNRESOLVED_DIFFERENCE = 1e-11
 _DOUBTFUL_DIFFERENCE = 1e-9
 # Two states of one family that are this close are two stretches of one curve, where its tracing broke off.
 _SAME_STATE = 1e-4
-# New seeds are sought in at most so many gaps before the curves are traced anew, since one curve often fills several.
-_MOST_PROBES = 4
 _OVERTAKEN = "the dominant state changes, but no first-order point was found"
 
 
@@ -95,7 +93,7 @@ def _cut_curves(problem: Problem, search: SearchRange, seeds: list[Seed], explic
 def _seeds_in(analysis: Analysis, missing: list[Gap]) -> list[Seed]:
     """New solutions in the middle of each gap; and, if there are any, where it reaches an end of the range."""
     search, seeds = analysis.search, []
-    for gap in track(missing[:_MOST_PROBES], "Looking for missing branches"):
+    for gap in track(missing[: analysis.problem.options.gap_probes], "Looking for missing branches"):
         in_the_middle = _new_solutions(analysis, (gap.low + gap.high) / 2)
         ends = {gap.low, gap.high} & {search.low, search.high} if in_the_middle else ()
         seeds += in_the_middle + [seed for end in sorted(ends) for seed in _new_solutions(analysis, end)]

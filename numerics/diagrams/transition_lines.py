@@ -41,8 +41,6 @@ _ENERGY_NOISE = 1e-7
 _ABOVE_FIRST = 1
 # A first-order line stops sooner, since its difference of free energies is lost in rounding sooner.
 _ABOVE_FIRST_IF_COMPARED = 3.5
-# A seed this close to a line that has been traced is on it.
-_ON_A_LINE = 0.02
 
 
 class Seed(NamedTuple):
@@ -121,12 +119,12 @@ def _box(problem: Problem, plane: SearchPlane, seed: Seed) -> Box:
     return box_for(problem, seed.condition.families, SearchWindow(low, high), [search.walls for search in plane])
 
 
-def _passes_through(line: Traced, seed: Seed) -> bool:
+def _passes_through(line: Traced, seed: Seed, spacing: float) -> bool:
     if line.condition.kind != seed.condition.kind or set(line.condition.families) != set(seed.condition.families):
         return False
     # The two states of a first-order point may come in either order, so only the levels are compared.
     compared = slice(-2 if seed.condition.kind is FIRST_ORDER else 0, None)
-    return distance_to(line.points[:, compared], seed.point[compared]) < _ON_A_LINE
+    return distance_to(line.points[:, compared], seed.point[compared]) < spacing
 
 
 def traced_lines(
@@ -137,7 +135,9 @@ def traced_lines(
     lines, stops = list[Traced](), []
     for seed in track(sorted(seeds, key=_conditioning), "Tracing lines"):
         condition, box = seed.condition, _box(problem, plane, seed)
-        if any(_passes_through(line, seed) for line in lines) or box.excludes_from_below(seed.point):
+        if any(_passes_through(line, seed, problem.options.line_spacing) for line in lines) or box.excludes_from_below(
+            seed.point
+        ):
             continue
         residual = condition.in_doubles(problem)
         curve = trace(

@@ -37,13 +37,16 @@ class SolverOptions:
         range_below: How far below the prior's scale the samples begin. The series about r = 0 covers the rest.
         range_above: How far above it they end. At the default, double precision can no longer resolve 1 - m.
         starts: With several unknowns, the values of ln r from which Newton's method starts.
-        start_ceiling: A start is given up above this ln r, as it is then heading for exact recovery.
+        start_floor: A start is given up this far below the prior's scale, as it is then heading for a state with r = 0.
+        start_ceiling: It is also given up this far above, where it is heading for exact recovery.
         newton_steps: The most steps from one start.
+        homotopy_reach: Where a solution is missing, the known ones are followed this far in ln α, to find a fold.
         reach: A parameter with no range is searched this factor beyond 1, and beyond the model's own scales.
         explicit_reach: The same where the parameter is an explicit function of r, which makes a wide range cheap.
         explicit_step: The spacing in ln r on such a curve. A fold must show as a dip between samples.
         scale_probes: How many trial states, of rising overlap, are used to find the model's own scales.
         seed_slices: With one unknown, at how many values of the parameter the curves are looked for.
+        seed_step: The spacing in ln r at which they are looked for there.
         seed_spacing: Points found there that are closer than about this, in ln r, start only one trace.
         multistart_slices: With several unknowns, at how many values of the parameter all starts are tried. A range of
             less than a factor of 20 gets up to three fewer.
@@ -53,8 +56,10 @@ class SolverOptions:
         continuation_turn: A step in which the curve turns by more radians is halved, as it may have changed branch.
         continuation_points: A curve is given up after so many steps, and the result is marked incomplete.
         retries: How often the search along a parameter is repeated where the fixed-point indices do not sum to 1.
+        gap_probes: In how many of those stretches solutions are sought each time. One new curve often fills several.
         explicit_diagram_slices: The slices across a phase diagram along a parameter that is explicit in r.
         diagram_slices: The slices along any other parameter.
+        line_spacing: A transition this close to a line of its kind is taken to lie on it. Lower it to zoom far in.
         region_probes: At how many points the states of a region are compared, to notice a missing line.
         zero_digits: A quantity that vanishes to so many digits, and three times those of the input, is taken to be 0.
         economize: Whether a costly model gets a coarser search, in the options that are left at their defaults.
@@ -65,13 +70,16 @@ class SolverOptions:
     range_below: float = _between(4, 30, 9)
     range_above: float = _between(8, 60, 30)
     starts: tuple[float, ...] = _STARTS
+    start_floor: float = _between(1, FARTHEST, 16)
     start_ceiling: float = _between(1, FARTHEST, 40)
     newton_steps: int = _between(1, 1000, 40)
+    homotopy_reach: float = _between(1, 60, 25)
     reach: float = _between(2, 1e12, 1e4)
     explicit_reach: float = _between(2, 1e12, 1e7)
     explicit_step: float = _between(0.005, 2, 0.12)
     scale_probes: int = _between(1, 3, 3)
     seed_slices: int = _between(2, 500, 21)
+    seed_step: float = _between(0.01, 5, 0.9)
     seed_spacing: float = _between(0.01, 10, 1.5)
     multistart_slices: int = _between(5, 500, 6)
     multistart_range_above: float = _between(4, 60, 14)
@@ -80,8 +88,10 @@ class SolverOptions:
     continuation_turn: float = _between(0.005, 1, _TRACER.largest_turn)
     continuation_points: int = _between(1, 10**6, _TRACER.most_points)
     retries: int = _between(0, 100, 3)
+    gap_probes: int = _between(1, 100, 4)
     explicit_diagram_slices: int = _between(1, 500, 9)
     diagram_slices: int = _between(1, 500, 4)
+    line_spacing: float = _between(1e-6, 1, 0.02)
     region_probes: int = _between(1, 5, 5)
     zero_digits: int = _between(20, 2000, 40)
     economize: bool = True

@@ -19,8 +19,6 @@ from numerics.solutions.multistart import roots_from
 _START_STRENGTHS = np.array([0.0, 4.0, -4.0])
 # The curve is followed a little past τ = 1, so that it crosses that value.
 _LAST_TAU = 1.001
-# ln c is moved this far to either side, in search of a fold that leads back to another solution.
-_SCALING_REACH = 25
 # A curve is given up at this size of a coordinate; a scale of 1e8, squared, is well within it.
 _LARGEST_COORDINATE = 50
 
@@ -57,7 +55,7 @@ def by_scaling_the_map(problem: Problem, family: Family, root: Array) -> list[Ar
     curve = trace(
         residual,
         np.append(root, 0),
-        _box(problem, family, -_SCALING_REACH, _SCALING_REACH),
+        _box(problem, family, -problem.options.homotopy_reach, problem.options.homotopy_reach),
         step_control(problem.options),
     )
     return _roots_at(problem, family, curve.points, 0)

@@ -18,9 +18,7 @@ _SHIFTS = np.array([-3, -1.5, -0.5, 0.5, 1.5])
 _PASSES = (2, 6)
 # Each of those iterations takes this share of a full step, since the undamped map can overshoot.
 _DAMPING = 0.6
-# A start is dropped this far below the problem's scale in ln r, where it is heading for a smaller family.
-_FLOOR = -16
-# That floor is lowered to this far below the image of any start, so that a solution of small r is not cut off.
+# The floor is lowered to this far below the image of any start, so that a solution of small r is not cut off.
 _BELOW_A_PASS = 4
 # The starts are far from any solution, so steps may be long and many, and a start may be given up.
 _STEPPING = Stepping(longest_step=1.5, last_step=1e-7, noisy_step=1e-5, patience=5)
@@ -42,7 +40,7 @@ def rough_roots(problem: Problem, family: Family) -> list[Array]:
     if not problem.is_invariant(family, points[len(points) // 2]):
         return _exceptional_roots(problem, family, points)
     residual, scale, starts = Condition.solution(family).in_doubles(problem), problem.scales().widest, [points]
-    floor = np.fmin(np.fmin.reduce(points + residual(points)) - _BELOW_A_PASS, scale + _FLOOR)
+    floor = np.fmin(np.fmin.reduce(points + residual(points)) - _BELOW_A_PASS, scale - problem.options.start_floor)
     for count in range(1, max(_PASSES) + 1):
         points = points + _DAMPING * residual(points)
         if count in _PASSES:
