@@ -1,4 +1,4 @@
-"""Generating functions Σⱼ wⱼ exp(d·sⱼ) of weighted nodes, as power series in d, for a batch of sets of nodes."""
+"""Moment generating functions Σⱼ wⱼ exp(d·sⱼ) of weighted nodes, as Taylor series in d, for a batch of node sets."""
 
 import math
 
@@ -9,14 +9,14 @@ from numerics.methods.arithmetic import Array
 
 
 class GeneratingFunctions:
-    """`owner` names the set of each node, and rises. Every set has some node."""
+    """`owner` is the index of the set of each node, in ascending order. No set is empty."""
 
     def __init__(self, weights: Array, places: Array, owner: Array, terms: int) -> None:
         starts = np.flatnonzero(np.diff(owner, prepend=-1))
         self.is_precise, self.terms = weights.dtype == object, terms
         if self.is_precise:
             sets = zip(np.split(weights, starts[1:]), np.split(places, starts[1:]), strict=True)
-            self.series = [_series(*own, terms) for own in sets]
+            self.series = [_series(*node_set, terms) for node_set in sets]
         else:
             self.moments, products = np.empty((len(starts), terms)), weights.copy()
             for power in range(terms):
@@ -31,16 +31,16 @@ class GeneratingFunctions:
             np.cumprod(points[:, None] / np.arange(1, length), axis=1, out=powers[:, 1:])
             moments = self.moments[owner]
             return np.stack([np.einsum("ij,ij->i", powers, moments[:, k : k + length]) for k in range(top + 1)])
-        found = np.empty((top + 1, len(points)), dtype=object)
-        for own in np.unique(owner):
-            series, chosen = self.series[own].truncate(self.terms - spared), owner == own
-            for row in found:
+        derivatives = np.empty((top + 1, len(points)), dtype=object)
+        for index in np.unique(owner):
+            series, chosen = self.series[index].truncate(self.terms - spared), owner == index
+            for row in derivatives:
                 row[chosen], series = [series(point) for point in points[chosen]], series.derivative()
-        return found
+        return derivatives
 
 
 def _series(weights: Array, places: Array, terms: int) -> arb_poly:
-    """With each power split as a·stride + b, the sums over nodes are one product of two thin matrices."""
+    """Baby steps and giant steps: with each power split as a·stride + b, the moments are one matrix product."""
     stride = math.isqrt(terms - 1) + 1
     low = [np.full(len(places), arb(1))]
     for _ in range(stride):

@@ -1,4 +1,4 @@
-"""Tabulating a costly function of (field, width) over the points at which it is needed."""
+"""Quintic spline interpolation of a costly function of (field, width), over the points at which it is needed."""
 
 from collections.abc import Callable
 
@@ -7,15 +7,18 @@ from scipy.interpolate import RectBivariateSpline
 
 from numerics.methods.arithmetic import Array
 
-# The largest error allowed between the nodes, relative to the function's largest value in the table.
+# This is the largest error allowed between the nodes, relative to the function's largest value in the table.
 ACCURACY = 1e-7
-# The first table, in field and in width, which varies less; and the largest that is worth trying.
-_FIRST_NODES, _MAX_NODES = (33, 6), 60_000
-# Checking a table between its nodes makes it cost about this many evaluations for each.
+# The first table has this many nodes in the field and in the width, which varies less.
+_FIRST_NODES = (33, 6)
+# A function that needs more nodes than this is not worth tabulating, and is evaluated directly.
+_MAX_NODES = 60_000
+# Checking a table between its nodes makes it cost about this many evaluations for each node.
 _COST_OF_A_NODE = 3
-# Widths are tabulated in their logarithm, down to about this share of their mean.
+# Widths are tabulated in their logarithm down to about this share of their mean, so that a few tiny ones do not stretch
+# the table.
 _LOGARITHMIC_DOWN_TO = 0.05
-# Points evaluated directly at a time, which bounds the memory of their integrals.
+# This many points are evaluated directly at a time, which bounds the memory of their integrals.
 _CHUNK = 20_000
 Function = Callable[[Array, Array], list[Array]]
 
@@ -53,7 +56,9 @@ def tabulated(function: Function, field: Array, width: Array) -> list[Array]:
                 np.abs(s(*probes) - true).max() / (np.abs(true).max() + 1e-300)
                 for s, true in zip(splines, exact(probes), strict=True)
             ]
-            coarse += [k] * (not max(errors) <= ACCURACY / 2)
+            # Written so that an error of NaN counts as too large.
+            if not max(errors) <= ACCURACY / 2:
+                coarse.append(k)
         if not coarse:
             return [spline.ev(field, level) for spline in splines]
         for k in coarse:
