@@ -20,20 +20,20 @@ from symbolic.sharing import recent_expressions
 # The value of each symbol and definite integral: a number of either arithmetic, or an array of them.
 Lookup = Mapping[Expr, Any]
 
-_PLAIN = ("exp", "log", "log1p", "expm1", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_ELEMENTARY = ("exp", "log", "log1p", "expm1", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _JETS, _PICK, _LOG1P = Function("jets"), Function("pick"), Function("log1p")
 
 
 def _integer_power(base: Array, exponent: int) -> Array:
-    """By multiplication: Arb's own power is undefined on a ball around 0, and NumPy's is slow."""
+    """By repeated squaring: Arb's power is undefined on an interval around 0, and NumPy's is slow."""
     if exponent == 1:
         return base
     half = _integer_power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half
 
 
-def _shared(jets: Callable[..., window_jets.Jets]) -> dict[str, Any]:
-    return {"ipow": _integer_power, "jets": jets, "pick": lambda found, kind, k: found[kind][k], "oo": None}
+def _common_functions(jets: Callable[..., window_jets.Jets]) -> dict[str, Any]:
+    return {"ipow": _integer_power, "jets": jets, "pick": lambda derivatives, kind, k: derivatives[kind][k], "oo": None}
 
 
 def _elementwise(method: Callable[..., arb], arity: int = 1) -> np.ufunc:
@@ -41,8 +41,8 @@ def _elementwise(method: Callable[..., arb], arity: int = 1) -> np.ufunc:
 
 
 _DOUBLES = {
-    **_shared(window_jets.in_doubles),
-    **{name: getattr(np, name) for name in (*_PLAIN, "sign")},
+    **_common_functions(window_jets.in_doubles),
+    **{name: getattr(np, name) for name in (*_ELEMENTARY, "sign")},
     "atan": np.arctan,
     "Abs": np.abs,
     # SciPy loads a module when it is first used, and many models never need this one.
@@ -56,8 +56,8 @@ _DOUBLES = {
     "Max": np.maximum,
 }
 _BALLS = {
-    **_shared(window_jets.in_balls),
-    **{name: _elementwise(getattr(arb, name)) for name in (*_PLAIN, "atan", "erf", "erfc")},
+    **_common_functions(window_jets.in_balls),
+    **{name: _elementwise(getattr(arb, name)) for name in (*_ELEMENTARY, "atan", "erf", "erfc")},
     "sign": _elementwise(arb.sgn),
     "loggamma": _elementwise(arb.lgamma),
     "Abs": np.abs,
@@ -67,8 +67,8 @@ _BALLS = {
 }
 
 
-def _growth(exponent: Expr) -> Expr:
-    """Balls cannot overflow, so one exponential serves an argument and its negative."""
+def _exponential(exponent: Expr) -> Expr:
+    """exp(exponent). Arb cannot overflow, so one exponential serves an argument and its negative."""
     return 1 / Function("exp")(-exponent) if exponent.could_extract_minus_sign() else Function("exp")(exponent)
 
 
@@ -138,28 +138,30 @@ class Compiled:
                 return sympy.Pow(lower(node.base), node.exp)
             if node.is_Add and len(node.args) == 2 and node.args[0] in (1, -1):
                 # 1 - exp(t) keeps its digits as t → 0.
-                growth = -node.args[0] * node.args[1]
-                if isinstance(growth, sympy.exp):
-                    return -node.args[0] * Function("expm1")(lower(growth.args[0]))
+                exponential = -node.args[0] * node.args[1]
+                if isinstance(exponential, sympy.exp):
+                    return -node.args[0] * Function("expm1")(lower(exponential.args[0]))
             if node.is_Add or node.is_Mul:
                 number, rest = node.as_independent(*node.free_symbols, Integral, Least, Window, as_Add=node.is_Add)
                 parts = [number, *node.func.make_args(rest)] if rest != node else node.args
                 return node.func(*map(lower, parts))
             if precise and isinstance(node, Softplus) and isinstance(-node.args[0], sympy.Abs):
-                growth = _growth(lower((-node.args[0]).args[0]))
-                return _LOG1P(Function("Min")(growth, 1 / growth))
+                exponential = _exponential(lower((-node.args[0]).args[0]))
+                return _LOG1P(Function("Min")(exponential, 1 / exponential))
             parts = [lower(argument) for argument in node.args]
             if isinstance(node, Window):
                 return _PICK(_JETS(top, tilted, *parts[1:]), int(isinstance(node, Tilt)), parts[0])
             if isinstance(node, H):
-                # Not SymPy's own erfc, which would turn erfc(-x) into 2 - erfc(x) and lose the tail.
+                # SymPy's erfc is avoided, since it would turn erfc(-x) into 2 - erfc(x) and lose the tail.
                 return Function("erfc")(parts[0] * lower(1 / sympy.sqrt(2))) * lower(sympy.S.Half)
             if precise and isinstance(node, Logistic | Softplus):
-                growth = _growth(parts[0])
-                return _LOG1P(growth) if isinstance(node, Softplus) else (growth / (1 + growth)).together()
+                exponential = _exponential(parts[0])
+                return (
+                    _LOG1P(exponential) if isinstance(node, Softplus) else (exponential / (1 + exponential)).together()
+                )
             if not node.is_Pow and node.func.__name__ not in _DOUBLES:
                 raise InputError(f"the function {node.func.__name__} cannot be evaluated; write it in exp, log, erf")
-            # By name alone, as SymPy's own functions would examine their arguments all over again.
+            # The function is given by name alone, as SymPy's functions would examine their arguments all over again.
             return Function("power" if node.is_Pow else node.func.__name__)(*parts)
 
         lowered = [lower(expression) for expression in self.expressions]

@@ -1,4 +1,4 @@
-"""The places and scales at which a density does something: its edges, peaks and shoulders."""
+"""The positions and widths of the edges, peaks and shoulders of a density, which guide its quadrature."""
 
 import numpy as np
 from sympy import Expr, preorder_traversal
@@ -13,17 +13,23 @@ from symbolic.algebra.symbols import x
 from symbolic.models.measure import gaussian_shape
 from symbolic.sharing import recent_expressions
 
-# A feature's width is the first of these steps over which ln of the density changes by this much.
-_STEPS, _CHANGE = 2.0 ** np.arange(-50, 51), 0.5
-# Where broad peaks are looked for, around each place that the formula names: 4% apart, on all scales.
+# A feature's width is sought among these steps, which cover every scale that a model is likely to have.
+_STEPS = 2.0 ** np.arange(-50, 51)
+# The width is the first step over which the log-density changes by this much, as a Gaussian's does over one standard
+# deviation.
+_CHANGE = 0.5
+# Broad peaks are sought at these offsets from each special point of the formula: 4% apart, on all scales.
 _OFFSETS = 2.0 ** np.arange(-20, 30, 1 / 16)
-# A peak must rise above the rounding of ln of the density. Of an oscillating one, only the highest are kept.
-_ROUNDING, _MOST_PEAKS = 1e-9, 40
-# The roots of a polynomial of higher degree mean little in doubles.
+# A peak must rise by this share of the log-density, or it could be rounding.
+_ROUNDING = 1e-9
+# An oscillating density has any number of peaks, so only this many of the highest are kept.
+_MOST_PEAKS = 40
+# The roots of a polynomial of higher degree are too ill-conditioned for double precision.
 _HIGHEST_DEGREE = 20
-# Where a tail is probed, in widths from the outermost feature: closely at first, and then as far as doubles go.
+# A tail is probed at these distances from the outermost feature, in widths: closely at first, and then over the whole
+# range of double precision.
 _TAIL_PROBES = 2.0 ** np.append(np.arange(-2, 12, 1 / 8), np.arange(12, 960, 2))
-# E-folds by which a tail must be negligible beyond the digits asked for, as polynomials multiply it.
+# A tail must be this many e-folds below the tolerance, because polynomials multiply it.
 _TAIL_MARGIN = 14
 
 
@@ -41,8 +47,8 @@ def log_shape(piece: Piece) -> Expr:
 @recent_expressions
 def _polynomials(formula: Expr) -> list[tuple[Expr, ...]]:
     parts = {part for part in preorder_traversal(formula) if isinstance(part, Expr) and part.has(x)}
-    found = [part.as_poly(x) for part in parts if part.is_polynomial(x) and not part.is_Pow]
-    return [tuple(polynomial.all_coeffs()) for polynomial in found if 0 < polynomial.degree() <= _HIGHEST_DEGREE]
+    polynomials = [part.as_poly(x) for part in parts if part.is_polynomial(x) and not part.is_Pow]
+    return [tuple(polynomial.all_coeffs()) for polynomial in polynomials if 0 < polynomial.degree() <= _HIGHEST_DEGREE]
 
 
 def find_features(source: Piece | Expr, constants: Lookup) -> Features:
@@ -68,8 +74,11 @@ def _features(marks: list[tuple[float, float]]) -> Features:
 
 
 def _searched(piece: Piece, low: float, high: float, constants: Lookup) -> list[tuple[float, float]]:
-    """A narrow peak has to be written somehow: it sits at a zero of a polynomial in the formula, or of that
-    polynomial's derivative. A scan on all scales around these places then finds the broad ones."""
+    """The centres and widths of the features of a general formula.
+
+    A narrow peak lies at a zero of a polynomial in the formula, or of that polynomial's derivative. A scan on all
+    scales around these points then finds the broad peaks.
+    """
     function = compiled((x,), (log_shape(piece),))
 
     def height(points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The value of a formula, Gaussian averages and all, at exact or nearly exact parameters."""
+"""The value of a formula, with its Gaussian averages, in interval arithmetic at exact or nearly exact parameters."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -34,7 +34,7 @@ def _with_integrals(formula: Expr) -> Expr:
 
 
 def _without_cases(formula: Expr, arithmetic: Arithmetic, near: Mapping[Symbol, Any]) -> Expr:
-    """Steps and conditions in the symbols whose values are balls are decided, since compiled code has neither."""
+    """Decide the steps and conditions in the symbols of `near`, since compiled code has neither."""
 
     def decided(node: Expr) -> Expr:
         is_step = isinstance(node, Heaviside)
@@ -51,13 +51,17 @@ def ball_of(
     exact: Mapping[Symbol, Expr],
     near: Mapping[Symbol, Any] | None = None,
 ) -> arb:
-    """NaN where the formula has no real value. `near` holds the symbols whose values are balls."""
-    # A value in an exponent goes in as a ball: exactly, 4^R can have millions of digits.
+    """NaN where the formula has no real value. `near` holds the symbols whose values are intervals."""
+    # A value in an exponent is substituted as an interval, since the exact 4^R can have millions of digits.
     raised = {symbol for power in formula.atoms(Pow) for symbol in power.exp.free_symbols if symbol in exact}
     near = {**(near or {}), **{symbol: arithmetic.number(exact[symbol]) for symbol in raised}}
-    # So does an average that is compared with something, which SymPy would integrate for minutes to compare.
-    compared = {own for node in formula.atoms(*_COMPARING) for own in node.atoms(GaussianAverage)}
-    names = {own: Dummy(real=True) for own in compared if own.free_symbols <= {*exact, *near} and own != formula}
+    # So is an average that is compared with something, which SymPy would integrate for minutes to compare.
+    compared = {average for node in formula.atoms(*_COMPARING) for average in node.atoms(GaussianAverage)}
+    names = {
+        average: Dummy(real=True)
+        for average in compared
+        if average.free_symbols <= {*exact, *near} and average != formula
+    }
     near |= {name: ball_of(average, arithmetic, exact, near) for average, name in names.items()}
     formula = formula.xreplace(names).xreplace(
         {symbol: value for symbol, value in exact.items() if symbol not in raised}
@@ -71,13 +75,13 @@ def ball_of(
         return arb("nan")
     constants = Constants(arithmetic, near)
     value = value_of(_with_integrals(formula), arithmetic, constants)
-    if not all(found.is_finite() for key, found in constants.items() if isinstance(key, Integral)):
+    if not all(number.is_finite() for key, number in constants.items() if isinstance(key, Integral)):
         raise NoAnswerError("an integral in the formula does not converge, or its integrand is not real")
     return value
 
 
 def value_at(formula: Expr, exact: Mapping[Symbol, Expr], digits: int) -> arb:
-    """A ball with `digits` correct, unless the value is 0 or not real."""
+    """An interval with `digits` correct, unless the value is 0 or not real."""
     for working in (digits + 8, 2 * digits + 40):
         with balls(working) as arithmetic:
             value = ball_of(formula, arithmetic, exact)

@@ -1,4 +1,4 @@
-"""A piece of a likelihood with a density in y: its logarithm, and where y lies for each signal."""
+"""One piece of a likelihood P(y | x) with a density in y: its logarithm, and its peaks in y at each signal x."""
 
 from collections import ChainMap
 
@@ -17,22 +17,26 @@ from symbolic.algebra.symbols import w, x, y
 from symbolic.models.normalizing import centres
 from symbolic.sharing import recent_expressions
 
-# Over the outer half of a width the logarithm changes by this much; more at an end, where it may have a power of y.
-_CHANGE, _CHANGE_AT_AN_END = 0.375, 2
-# Widths are found by bisection, within so many powers of 2 from 1, and are then right to this share of one.
-_OCTAVES, _LAST_STRIDE = 32, 1 / 16
-# Stands for ln 0 in doubles, so that 0·ln 0 is 0.
+# The log-likelihood changes by this much over the outer half of a width, as a Gaussian's does: 1/2 - 1/8.
+_CHANGE = 0.375
+# It may change by more at an end of the range, where the likelihood may vanish as a power of y.
+_CHANGE_AT_AN_END = 2
+# Widths are found by bisection of their logarithm, within this many powers of 2 on either side of 1.
+_OCTAVES = 32
+# The bisection ends at this share of a power of 2, which is close enough for laying out nodes.
+_LAST_STRIDE = 1 / 16
+# This stands for ln 0 in double precision, so that 0·ln 0 is 0.
 _LOG_OF_ZERO = -(S(10) ** 15)
 
 
-def stable_log_law(formula: Expr) -> Expr:
-    """In both x and y."""
+def _stable_log_likelihood(formula: Expr) -> Expr:
+    """The logarithm, in a form that is numerically stable in both x and y."""
     free, bound = formula.as_independent(x, as_Add=False)
     return stable_log(free, y) + stable_log(bound, x)
 
 
 def typical_piece(piece: Piece, observed: Expr) -> Piece:
-    """As a function of the signal alone, which has the features that matter at most y."""
+    """The piece at one y, as a function of the signal. Its features stand for those at most other y."""
     formula = piece.formula.xreplace(dict.fromkeys(piece.formula.atoms(Integral), S.One))
     return Piece(*(entry.subs(y, observed) for entry in piece._replace(formula=formula)))
 
@@ -52,57 +56,57 @@ class _Separated:
             return node.func(*map(named, node.args), evaluate=False)
 
         rest = named(formula)
-        self.parts = [Compiled((variable,), list(own)) for variable, own in parts.items()]
-        self.rest = Compiled([name for own in parts.values() for name in own.values()], [rest])
+        self.parts = [Compiled((variable,), list(names)) for variable, names in parts.items()]
+        self.rest = Compiled([name for names in parts.values() for name in names.values()], [rest])
 
     def __call__(self, arithmetic: Arithmetic, known: Lookup, *values: Array) -> list[Array]:
         parts = []
-        for function, own in zip(self.parts, values, strict=True):
-            _, first, inverse = np.unique(floats(own), return_index=True, return_inverse=True)
-            parts += [part[inverse] for part in function(arithmetic, known, own[first])]
+        for function, argument in zip(self.parts, values, strict=True):
+            _, first, inverse = np.unique(floats(argument), return_index=True, return_inverse=True)
+            parts += [part[inverse] for part in function(arithmetic, known, argument[first])]
         return self.rest(arithmetic, known, *parts)
 
 
-class Law:
-    """With `formula` in x and y. A normalization that did not close is integrated at each signal."""
+class Likelihood:
+    """`formula` is in x and y. A normalization with no closed form is integrated at each signal."""
 
     def __init__(self, formula: Expr) -> None:
-        self.norms = [own for own in formula.atoms(Integral) if x in own.free_symbols]
-        self.log_formula = stable_log_law(formula)
-        bare = stable_log_law(formula.xreplace(dict.fromkeys(self.norms, S.One)))
+        self.norms = [integral for integral in formula.atoms(Integral) if x in integral.free_symbols]
+        self.log_formula = _stable_log_likelihood(formula)
+        bare = _stable_log_likelihood(formula.xreplace(dict.fromkeys(self.norms, S.One)))
         floored = self.log_formula.replace(
-            lambda own: isinstance(own, log) and formula.has(factorial) and own.has(x),
-            lambda own: Max(own, _LOG_OF_ZERO, evaluate=False),
+            lambda node: isinstance(node, log) and formula.has(factorial) and node.has(x),
+            lambda node: Max(node, _LOG_OF_ZERO, evaluate=False),
         )
         self._in_doubles, self._in_balls = Compiled((y, x), [floored]), _Separated(self.log_formula)
         self._shape, self._counts = Compiled((y, x), [bare]), formula.has(factorial)
-        # The mean of Poisson's law is the base of its power of y.
-        log_rate = [(bare + loggamma(y + 1)).diff(y)] * self._counts
+        # The mean of a Poisson distribution is the base of its power of y.
+        log_rate = [(bare + loggamma(y + 1)).diff(y)] if self._counts else []
         self._centres = Compiled((x,), log_rate or centres(formula) or [S.Zero])
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, observed: Array, signal: Array) -> Array:
         """ln P(y | x), for arrays that broadcast."""
-        known = ChainMap({own: self._norm(arithmetic, constants, own, signal) for own in self.norms}, constants)
+        known = ChainMap({norm: self._norm(arithmetic, constants, norm, signal) for norm in self.norms}, constants)
         return (self._in_balls if arithmetic.precise else self._in_doubles)(arithmetic, known, observed, signal)[0]
 
     def _norm(self, arithmetic: Arithmetic, constants: Constants, integral: Integral, signal: Array) -> Array:
-        near, first, inverse = np.unique(floats(signal), return_index=True, return_inverse=True)
+        rounded, first, inverse = np.unique(floats(signal), return_index=True, return_inverse=True)
         ends, function = integral.limits[0][1:], compiled((w, x), (integral.function,))
         interval = between(ends, arithmetic, constants)
-        features, distinct = self.features(constants, near, ends), signal.ravel()[first]
+        features, distinct = self.features(constants, rounded, ends), signal.ravel()[first]
         panels = graded(*limits(interval, features.span(arithmetic.digits)), features)
-        (found,) = integrate(
+        (norms,) = integrate(
             arithmetic,
             lambda at, owner: function(arithmetic, constants, at, distinct[owner]),
             panels,
-            len(near),
+            len(rounded),
             interval,
         )
-        return found[inverse].reshape(signal.shape)
+        return norms[inverse].reshape(signal.shape)
 
     @np.errstate(all="ignore")
     def features(self, constants: Constants, signal: Array, ends: tuple[Expr, ...] = (-oo, oo)) -> Features:
-        """[signal, peak], in y."""
+        """The peaks in y, as arrays [signal, peak]."""
         doubles = constants.doubles
         places = np.stack(self._centres(DOUBLES, doubles, signal), axis=1)
         if self._counts:
@@ -115,10 +119,10 @@ class Law:
             far, near = self._shape(DOUBLES, doubles, at, signal[:, None])[0]
             change = np.where((at[0] > low) & (at[0] < high), np.abs(far - near), np.nan)
             octave += np.where(np.fmax.reduce(change) < allowed, stride, -stride)
-        # One that is too small would cut off the tails.
+        # The width is rounded up, since one that is too small would cut off the tails.
         return Features(places, 2.0 ** (octave + _LAST_STRIDE))
 
 
 @recent_expressions
-def law_of(formula: Expr) -> Law:
-    return Law(formula)
+def law_of(formula: Expr) -> Likelihood:
+    return Likelihood(formula)

@@ -1,4 +1,7 @@
-"""Densities with a branch point at an end, such as |x|^(-4/5): where to put nodes, and how to evaluate them there."""
+"""Densities with a branch point at an end, such as |x|^(-4/5). Such an end is called rough.
+
+The substitution x - end ∝ tᵏ removes the singularity, and the density is evaluated from the distance x - end itself.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -30,18 +33,18 @@ def _vanishing(piece: Piece, end: Expr) -> list[Expr]:
 
 @recent_expressions
 def _exponents(piece: Piece, end: Expr) -> list[Expr | None]:
-    """Those of what vanishes at this end, with None for a logarithm or an exponent that varies."""
+    """The exponents of the factors that vanish at this end, with None for a logarithm or an exponent that varies."""
     bases = _vanishing(piece, end)
-    powers = [None if own.exp.has(x) else own.exp for own in _shape(piece).atoms(Pow) if own.base in bases]
-    return powers + [None for own in _shape(piece).atoms(log) if own.args[0] in bases]
+    powers = [None if factor.exp.has(x) else factor.exp for factor in _shape(piece).atoms(Pow) if factor.base in bases]
+    return powers + [None for factor in _shape(piece).atoms(log) if factor.args[0] in bases]
 
 
 def smoothing_power(exponents: Iterable[float | None]) -> int:
     """The k for which x - end ∝ tᵏ turns these powers of x - end into whole powers of t, or else into high ones."""
     given = list(exponents)
-    known = [own for own in given if own is not None and math.isfinite(own)]
-    fractions = [Fraction(own).limit_denominator(_HIGHEST_POWER) for own in known]
-    common = math.lcm(2 * bool(given), *(own.denominator for own in fractions))
+    known = [exponent for exponent in given if exponent is not None and math.isfinite(exponent)]
+    fractions = [Fraction(exponent).limit_denominator(_HIGHEST_POWER) for exponent in known]
+    common = math.lcm(2 if given else 0, *(fraction.denominator for fraction in fractions))
     softening = math.ceil(_SOFTENED_ORDER / max(1 + min([0.0, *known]), _SOFTENED_ORDER / _HIGHEST_POWER))
     is_exact = len(known) == len(given) and all(map(math.isclose, known, fractions))
     return common if is_exact and common <= min(2 * softening, _HIGHEST_POWER) else softening
@@ -51,7 +54,8 @@ def interval_of(piece: Piece, arithmetic: Arithmetic, constants: Lookup) -> Inte
     def power(end: Expr) -> int:
         exponents = _exponents(piece, end)
         return smoothing_power(
-            own if own is None else floats(value_of(own, arithmetic, constants)).item() for own in exponents
+            exponent if exponent is None else floats(value_of(exponent, arithmetic, constants)).item()
+            for exponent in exponents
         )
 
     return between(piece.ends, arithmetic, constants, (power(piece.low), power(piece.high)))
@@ -65,13 +69,13 @@ def between(
 
 
 def gap_symbols(piece: Piece) -> tuple[Symbol, ...]:
-    """They stand for `Interval.gaps`."""
+    """The symbols that stand for `Interval.gaps`, the distances from the rough ends."""
     return tuple(gap for gap, end in zip(_GAPS, piece.ends, strict=True) if _exponents(piece, end))
 
 
 @recent_expressions
 def in_gaps(expression: Expr, piece: Piece) -> Expr:
-    """With the polynomials that vanish at a rough end factored, so that they keep their digits next to it."""
+    """Factor the polynomials that vanish at a rough end, so that they keep their digits next to it."""
     factored = {}
     for base in {base for end in piece.ends for base in _vanishing(piece, end) if base.is_polynomial(x)}:
         rest, factor = base.as_poly(x), 1

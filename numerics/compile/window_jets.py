@@ -1,4 +1,7 @@
-"""The derivatives of the logarithm of a Gaussian's mass on an interval, accurate far into the tails."""
+"""ln ∫ₐᵇ dx N(x; c, 1) and its derivatives in c, accurate far into the tails.
+
+The derivatives are the cumulants of a truncated Gaussian.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,11 +12,15 @@ from flint import arb
 
 from numerics.methods.arithmetic import Array, floats
 
-# Beyond this many deviations, and on intervals this short, the closed forms cancel in doubles.
-_FAR, _SHORT = 6.0, 0.5
-# There, rules of these lengths reach the precision of doubles, on the stretch where the weight falls by e⁻⁴².
+# The closed forms cancel in double precision when the interval is more than this many standard deviations away.
+_FAR = 6.0
+# They also cancel on an interval shorter than this. Quadrature replaces them in both cases.
+_SHORT = 0.5
+# The quadrature ends where the weight has fallen by this many e-folds, which is beyond double precision.
 _FALL = 42
+# A Gauss-Legendre rule of this length reaches double precision on that range.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+# A Gauss-Laguerre rule of this length does so on a far half-line.
 _LAGUERRE = np.polynomial.laguerre.laggauss(14)
 # Far out, Arb's erfc loses digits or gives only an upper bound; Tricomi's function keeps the relative accuracy.
 _FAR_FOR_ERFC = arb(1000)
@@ -29,17 +36,17 @@ class Jets(NamedTuple):
 
 def cumulants(moments: list[Array]) -> list[Array]:
     """[κ₁, κ₂, …] from [μ₁, μ₂, …]."""
-    found: list[Array] = []
+    kappas: list[Array] = []
     for k, cumulant in enumerate(moments):
         for j in range(k):
-            term = found[j] * moments[k - 1 - j]
+            term = kappas[j] * moments[k - 1 - j]
             cumulant = cumulant - (math.comb(k, j) * term if j else term)
-        found.append(cumulant)
-    return found
+        kappas.append(cumulant)
+    return kappas
 
 
 def _from_ends(log_mass: Array, ends: list[tuple[Array, Array]], centre: Array, top: int, tilted: bool) -> Jets:
-    """Each end, as (distance from the centre, signed density there over mass), adds a Hermite term."""
+    """Each end adds a Hermite polynomial to the moments. It is given as (distance, signed density over mass)."""
     moments: list[Array] = []
     for distance, ratio in ends:
         terms = [ratio, distance * ratio]
@@ -88,7 +95,7 @@ def in_doubles(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
     ends = [(d, sign * np.exp(-d * d / 2 - log_mass - _LOG_ROOT_2PI)) for sign, d in distances]
     jets = _from_ends(log_mass, ends, centre, top, bool(tilted))
     hard = (near > _FAR) | (length < _SHORT)
-    # Where the weight has died away before the other end, a shorter rule serves.
+    # Where the weight is negligible before the other end, the shorter Gauss-Laguerre rule serves.
     length = np.where((near > _FAR) & (near * length > _FALL), np.inf, length)
     for chosen in (hard & np.isinf(length), hard & np.isfinite(length)) if hard.any() else ():
         if chosen.any():
