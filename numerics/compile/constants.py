@@ -11,7 +11,7 @@ from sympy import Expr, Integral, Symbol, exp
 from numerics.compile.compiled import compiled
 from numerics.compile.density_features import find_features, support
 from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
-from numerics.integration.lattices import Forecast
+from numerics.integration.lattices import LatticePlanner
 from numerics.integration.panels import Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
@@ -37,9 +37,9 @@ class Constants(dict[Expr, Any]):
         self.doubles: Constants = Constants(DOUBLES, rounded) if arithmetic.precise else self
         self._features: dict[Piece | Expr, Features] = {}
         self._supports: dict[Hashable, tuple[float, float]] = {}
-        # The averages that have been computed with these values, for the length of one call.
+        # This caches averages computed with these values, for the length of one call.
         self.recent: dict[Hashable, Any] = {}
-        # Those in doubles, which other values in the same call share.
+        # These are the tables in double precision, which are shared with other values in the same call.
         self.tables = {} if tables is None else tables
 
     @classmethod
@@ -78,12 +78,12 @@ class Constants(dict[Expr, Any]):
                 else np.where(np.isnan(values) & (abs(points) > _FAR_OUT), 0, values)
             ]
 
-        digits, found = self.arithmetic.digits, self.arithmetic.array(np.zeros((1, 1)))
-        if piece.ends != WHOLE_LINE or len(self._by_trapezoid(piece, integrand).integrals(found)):
-            found = integrate(
+        digits, results = self.arithmetic.digits, self.arithmetic.array(np.zeros((1, 1)))
+        if piece.ends != WHOLE_LINE or len(self._by_trapezoid(piece, integrand).integrals(results)):
+            results = integrate(
                 self.arithmetic, integrand, graded(*limits(interval, features.span(digits)), features), 1, interval
             )
-        self[integral] = found[0, 0]
+        self[integral] = results[0, 0]
         return self[integral]
 
     def _least(self, formula: Expr, variable: Symbol) -> Real:
@@ -91,19 +91,19 @@ class Constants(dict[Expr, Any]):
             compiled((variable,), (formula,)),
             compiled((variable,), (formula.diff(variable), formula.diff(variable, 2))),
         )
-        place = rising_roots(partial(slopes, DOUBLES, self.doubles), np.zeros(1), np.full(1, np.inf))
+        minimizer = rising_roots(partial(slopes, DOUBLES, self.doubles), np.zeros(1), np.full(1, np.inf))
         if self.arithmetic.precise:
             # Newton's method raises its own precision as it goes, and these constants have the highest.
             def at(_: Arithmetic, point: arb) -> tuple[arb, arb]:
-                (slope,), (bend,) = slopes(self.arithmetic, self, np.array([point]))
-                return slope, bend
+                (slope,), (curvature,) = slopes(self.arithmetic, self, np.array([point]))
+                return slope, curvature
 
-            place = np.array([bracketed_root(at, (0, np.inf), True, place[0], self.arithmetic.digits)])
-        return value(self.arithmetic, self, place)[0][0]
+            minimizer = np.array([bracketed_root(at, (0, np.inf), True, minimizer[0], self.arithmetic.digits)])
+        return value(self.arithmetic, self, minimizer)[0][0]
 
     def _by_trapezoid(self, piece: Piece, integrand: Integrand) -> Trapezoid:
         features, (first, last) = self.features(piece), self.support(piece, self.arithmetic.digits)
-        forecast = Forecast(
-            features.with_near_poles(), (np.array([first]), np.array([last])), mirrored=False, wary=True
+        planner = LatticePlanner(
+            features.with_near_poles(), (np.array([first]), np.array([last])), mirrored=False, may_hide_poles=True
         )
-        return Trapezoid(self.arithmetic, integrand, forecast.best(self.arithmetic.digits), False)
+        return Trapezoid(self.arithmetic, integrand, planner.best(self.arithmetic.digits), False)

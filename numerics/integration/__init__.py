@@ -1,1 +1,1 @@
-"""Rules of quadrature with their error control. They know no physics."""
+"""Quadrature rules with their error control. They know no physics."""

@@ -1,4 +1,4 @@
-"""Integrals over the line of integrands that are smooth between cuts, which differ from one integral to the next."""
+"""Integrals over the real line of piecewise smooth integrands, whose breakpoints differ between integrals."""
 
 import numpy as np
 
@@ -16,27 +16,33 @@ def between_cuts(
     features: Features,
     mirrored: bool,
 ) -> Array:
-    """[integrand, integral], for rising cuts [integral, cut]. Of a `mirrored` integrand one half is evaluated."""
-    near = floats(cuts)
-    first, last = np.minimum(span[0], near[:, 0] - 1), np.maximum(span[1], near[:, -1] + 1)
-    ends = np.column_stack([first, near, last])
-    ends, parts = np.maximum(ends, 0) if mirrored else ends, near.shape[1] + 1
-    each = Features(*(np.repeat(np.broadcast_to(own, (len(near), own.shape[1])), parts, axis=0) for own in features))
-    panels = graded(ends[:, :-1].ravel(), ends[:, 1:].ravel(), each)
+    """Return [integrand, integral] for ascending cuts [integral, cut]. A `mirrored` integrand is even."""
+    rounded = floats(cuts)
+    first, last = np.minimum(span[0], rounded[:, 0] - 1), np.maximum(span[1], rounded[:, -1] + 1)
+    ends = np.column_stack([first, rounded, last])
+    ends, parts = np.maximum(ends, 0) if mirrored else ends, rounded.shape[1] + 1
+    repeated = Features(
+        *(np.repeat(np.broadcast_to(column, (len(rounded), column.shape[1])), parts, axis=0) for column in features)
+    )
+    panels = graded(ends[:, :-1].ravel(), ends[:, 1:].ravel(), repeated)
     panels = panels._replace(owner=panels.owner // parts).where(panels.right > panels.left)
 
-    shifts = cuts - near
+    shifts = cuts - rounded
 
     def at_exact_cuts(points: Array, owner: Array) -> list[Array]:
-        """Panels end at doubles. A stretch too slight to matter to them takes each to its cut."""
-        above = (floats(points)[:, None] > near[owner]).sum(axis=1)
+        """Panels end at the cuts rounded to doubles, so a piecewise linear map moves them to the exact cuts."""
+        above = (floats(points)[:, None] > rounded[owner]).sum(axis=1)
         left, right = (owner, np.maximum(above - 1, 0)), (owner, np.minimum(above, parts - 2))
-        length = near[right] - near[left]
+        length = rounded[right] - rounded[left]
         rate = (shifts[right] - shifts[left]) / (
-            arithmetic.array(near[right]) - near[left] + (length == 0).astype(float)
+            arithmetic.array(rounded[right]) - rounded[left] + (length == 0).astype(float)
         )
-        return [own * (1 + rate) for own in integrand(points + shifts[left] + rate * (points - near[left]), owner)]
+        return [
+            values * (1 + rate) for values in integrand(points + shifts[left] + rate * (points - rounded[left]), owner)
+        ]
 
     interval = Interval(arithmetic.array(0.0)[0] if mirrored else None)
-    found = integrate(arithmetic, at_exact_cuts if arithmetic.precise else integrand, panels, len(near), interval)
-    return found * (1 + mirrored)
+    integrals = integrate(
+        arithmetic, at_exact_cuts if arithmetic.precise else integrand, panels, len(rounded), interval
+    )
+    return integrals * (2 if mirrored else 1)

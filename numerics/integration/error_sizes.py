@@ -1,4 +1,7 @@
-"""Sizes and errors of integrals, for every rule. They are natural logarithms, as balls go far beyond doubles."""
+"""The sizes and errors of integrals, for every rule.
+
+They are kept as natural logarithms, because Arb's numbers go far beyond the range of double precision.
+"""
 
 import math
 
@@ -7,9 +10,10 @@ from flint import arb
 
 from numerics.methods.arithmetic import Arithmetic, Array, floats, log_size
 
-# A rule's relative error is about the square of the last coefficient that its nodes see. This power leaves a margin.
+# A rule's relative error is about the square of the last coefficient that its nodes resolve. This smaller power leaves
+# a margin.
 ERROR_POWER = 1.5
-# Doubles start to lose digits to underflow at e⁻⁷⁰⁸. Errors below this are not pursued.
+# Doubles start to lose digits to underflow at e⁻⁷⁰⁸, so no error is required to be below this logarithm.
 SMALLEST_ERROR = -660
 
 _log_sizes = np.frompyfunc(log_size, 1, 1)
@@ -25,9 +29,9 @@ def log_radii(values: Array) -> Array:
 
 
 def log_above_rounding(values: Array) -> Array:
-    """-∞ for a ball that is within its rounding of 0: that is noise, which the result's radius already holds."""
-    found = log_sizes(values)
-    return np.where(found < log_radii(values) + 1, -np.inf, found) if values.dtype == object else found
+    """ln |value|, or -∞ for an interval within its radius of 0, since the radius already holds that rounding."""
+    logs = log_sizes(values)
+    return np.where(logs < log_radii(values) + 1, -np.inf, logs) if values.dtype == object else logs
 
 
 def allowed_error(arithmetic: Arithmetic, size: Array) -> Array:

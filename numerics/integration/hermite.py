@@ -1,6 +1,6 @@
-"""Gauss-Hermite rules, for Gaussian means of integrands that vary slowly beside the Gaussian.
+"""Gauss-Hermite quadrature of ∫du exp(-u²/2) f(u), for f that varies slowly on the scale of the Gaussian.
 
-Where that holds a handful of nodes is exact to many digits. Each result is confirmed by the next longer rule.
+A handful of nodes then gives many digits. Each result is confirmed by the next longer rule.
 """
 
 import math
@@ -13,13 +13,15 @@ from flint import arb, arb_poly, ctx
 from numerics.integration.error_sizes import allowed_error, log_above_rounding, log_sizes, with_error
 from numerics.methods.arithmetic import Arithmetic, Array
 
-# Each is enough longer than the last to tell its error. NumPy's own rule overflows soon after the last.
+# Each rule is long enough to reveal the error of the one before. NumPy's rule overflows soon after the last.
 _ORDERS = np.array([2, 4, 6, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320])
-# Rules are tried up to this many nodes for each digit; and so many of them after the one that was forecast.
-_NODES_PER_DIGIT, _MOST_TRIES = 4.4, 3
-# In doubles an integrand has noise of its own, so each further try may be off by this much more.
+# No rule has more than this many nodes for each digit; an integral that needs more is left to another method.
+_NODES_PER_DIGIT = 4.4
+# If this many rules after the predicted one have not converged, the prediction was wrong and the integral is given up.
+_MOST_TRIES = 3
+# In double precision an integrand has rounding noise, so each further try is allowed this much more error.
 _LOG_LENIENCE = math.log(50)
-# The bits of a node that doubles give.
+# NumPy's nodes are trusted to this many bits, from which Newton's method starts.
 _FIRST_BITS = 40
 
 
@@ -30,7 +32,7 @@ def _double_rule(order: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=64)
 def ball_rule(order: int, bits: int) -> tuple[Array, Array]:
-    """By Newton's method on the polynomial, with more bits for the cancellation among its terms."""
+    """Nodes and weights by Newton's method on the Hermite polynomial, with extra bits for its cancellation."""
     with ctx.workprec(bits + 2 * order + _FIRST_BITS):
         lower, polynomial = arb_poly([1]), arb_poly([0, 1])
         for k in range(1, order):
@@ -53,30 +55,32 @@ def gaussian_integrals(
 ) -> tuple[Array, Array]:
     """∫du exp(-u²/2) integrand(u, owner), as [integrand, integral]; and for each integral whether it converged.
 
-    `distance` is that of each from its nearest singularity, and `slope` that of its logarithm. An integrand is
-    judged as if it were at least so many times the first as `least_sizes` says, in logarithms.
+    `distance` is the distance of each integral to its nearest singularity, and `slope` is the slope of its logarithm.
+    The tolerance of an integrand is relative to its size, or to exp(`least_sizes`) times the size of the first if that
+    is larger.
     """
     orders = _ORDERS[_NODES_PER_DIGIT * arithmetic.digits >= _ORDERS]
-    # The first term of the Taylor series that a rule misses.
+    # The error is predicted from the first term of the Taylor series that a rule misses.
     ratio = np.maximum(2 * orders / (math.e * distance[:, None] ** 2), math.e * slope[:, None] ** 2 / (4 * orders))
     missed = orders * np.log(np.minimum(ratio, 1))
     is_enough = missed < -arithmetic.digits * math.log(10)
     first = np.where(is_enough[:, :-1].any(axis=1), is_enough.argmax(axis=1), len(orders) - _MOST_TRIES)
     results, is_done = arithmetic.array(np.zeros(least_sizes.shape)), np.zeros(len(distance), bool)
-    for rung, order in enumerate(orders.tolist()):
-        owners = np.flatnonzero(~is_done & (first <= rung) & (rung <= first + _MOST_TRIES))
+    for position, order in enumerate(orders.tolist()):
+        owners = np.flatnonzero(~is_done & (first <= position) & (position <= first + _MOST_TRIES))
         if not len(owners):
             continue
         nodes, weights = ball_rule(order, ctx.prec) if arithmetic.precise else _double_rule(order)
         values = np.stack(integrand(np.tile(nodes, len(owners)), np.repeat(owners, order)))
         values = values.reshape(len(values), len(owners), order) * weights
-        found, size = values.sum(axis=2), log_sizes(np.abs(values).sum(axis=2))
-        change = log_above_rounding(found - results[:, owners])
+        integrals, size = values.sum(axis=2), log_sizes(np.abs(values).sum(axis=2))
+        change = log_above_rounding(integrals - results[:, owners])
         allowed = allowed_error(arithmetic, np.fmax(size, size[0] + least_sizes[:, owners]))
-        allowed += (not arithmetic.precise) * _LOG_LENIENCE * (rung - first[owners] - 1)
+        if not arithmetic.precise:
+            allowed += _LOG_LENIENCE * (position - first[owners] - 1)
         # An overflow would allow any error.
-        is_done[owners] = passed = ((change <= allowed) & (size < np.inf)).all(axis=0) & (first[owners] < rung)
+        is_done[owners] = passed = ((change <= allowed) & (size < np.inf)).all(axis=0) & (first[owners] < position)
         if arithmetic.precise:
-            found[:, passed] = with_error(found[:, passed], change[:, passed])
-        results[:, owners] = found
+            integrals[:, passed] = with_error(integrals[:, passed], change[:, passed])
+        results[:, owners] = integrals
     return results, is_done

@@ -1,7 +1,7 @@
-"""Gauss-Legendre rules applied to panels: each gives an integral, and a sign of how well it is resolved.
+"""Gauss-Legendre quadrature on panels, with an error estimate from the Legendre coefficients.
 
-The integrand is projected on P₀, which gives the integral, on P₁ and P₂, which give its size even where the
-integral cancels, and on the last two polynomials that the rule can see, which are small once it is resolved.
+The integrand is projected on P₀, which gives the integral; on P₁ and P₂, which give its size even where the integral
+cancels; and on the last two polynomials that the rule resolves, which are small once it has converged.
 """
 
 import math
@@ -20,13 +20,14 @@ from numerics.methods.arithmetic import Arithmetic, Array, floats
 # relative precision, where a point itself can no longer be told from the end.
 Integrand = Callable[..., list[Array]]
 
+# The integrand is projected on P₀, P₁, P₂, Pₙ₋₂ and Pₙ₋₁.
 _PROJECTIONS = 5
-# Nodes handed to the integrand at a time, which bounds the memory of a nested integral.
+# The integrand gets at most about this many nodes at a time, which bounds the memory of a nested integral.
 _CHUNK = 16_000
 
 
 class Measurement(NamedTuple):
-    """Arrays [integrand, panel]. Sizes are kept as logarithms, since balls go far outside the range of doubles."""
+    """Arrays [integrand, panel]. Sizes are logarithms, since Arb's numbers go beyond the range of doubles."""
 
     integrals: Array
     log_size: Array
@@ -37,7 +38,7 @@ class _Nodes(NamedTuple):
     # [panel, node]
     points: Array
     half_lengths: Array
-    # Of the change of variable at a rough end, if any panel has one.
+    # The Jacobian of the change of variable at a branch point, if any panel ends at one.
     jacobian: Array | None
     gaps: list[Array]
 
@@ -78,12 +79,12 @@ class PanelRule:
         return [at & bool(rough) for at, rough in zip(self._at_ends(panels), self.interval.rough, strict=True)]
 
     def measured(self, panels: Panels, orders: Array) -> Measurement:
-        """Each panel, with its own number of nodes."""
+        """Apply to each panel the rule with its number of nodes."""
         by_order = np.argsort(orders, kind="stable")
         chunks = np.array_split(by_order, min(len(by_order), 1 + orders.sum() // _CHUNK))
         parts = [part for chunk in chunks for part in self._projections(panels.where(chunk), orders[chunk])]
-        found = np.concatenate(parts, axis=1)[:, np.argsort(by_order)]
-        integrals, sizes = found[..., 0], np.abs(found)
+        projections = np.concatenate(parts, axis=1)[:, np.argsort(by_order)]
+        integrals, sizes = projections[..., 0], np.abs(projections)
         first, last = sizes[..., 0] + sizes[..., 1] + sizes[..., 2], sizes[..., 3] + sizes[..., 4]
         return Measurement(integrals, log_sizes(first + last), log_above_rounding(last))
 
@@ -91,19 +92,19 @@ class PanelRule:
         """Owners, weights, points and gaps."""
         parts = []
         for order in np.unique(orders).tolist():
-            own = panels.where(orders == order)
-            nodes = self._nodes(own, order)
+            of_this_order = panels.where(orders == order)
+            nodes = self._nodes(of_this_order, order)
             standard = ball_rule(order, ctx.prec)[2] if self.arithmetic.precise else _double_rule(order)[1][:, 0]
             weights = nodes.half_lengths[:, None] * standard
             weights = weights if nodes.jacobian is None else weights * nodes.jacobian
-            parts.append([np.repeat(own.owner, order), weights, nodes.points, *nodes.gaps])
+            parts.append([np.repeat(of_this_order.owner, order), weights, nodes.points, *nodes.gaps])
         return [np.concatenate(column, axis=None) for column in zip(*parts, strict=True)]
 
     def _projections(self, panels: Panels, orders: Array) -> list[Array]:
-        """[integrand, panel, polynomial] for each of the rising orders, from one call of the integrand."""
+        """[integrand, panel, polynomial] for each of the ascending orders, from one call of the integrand."""
         groups = [self._nodes(panels.where(orders == order), int(order)) for order in np.unique(orders)]
         points = np.concatenate([nodes.points.ravel() for nodes in groups])
-        gaps = (np.concatenate(own, axis=None) for own in zip(*(nodes.gaps for nodes in groups), strict=True))
+        gaps = (np.concatenate(by_group, axis=None) for by_group in zip(*(nodes.gaps for nodes in groups), strict=True))
         values = np.stack(self.integrand(points, np.repeat(panels.owner, orders), *gaps))
         shares = np.split(values, np.cumsum([nodes.points.size for nodes in groups])[:-1], axis=1)
         return [self._projected(share, nodes) for share, nodes in zip(shares, groups, strict=True)]

@@ -1,4 +1,4 @@
-"""Where to integrate: a batch of intervals, cut into panels that are small near each known feature."""
+"""Graded meshes: a batch of intervals, cut into panels that are short near each known feature of the integrand."""
 
 import math
 from collections.abc import Callable
@@ -8,27 +8,35 @@ import numpy as np
 
 from numerics.methods.arithmetic import Array, Real, floats
 
-# A panel may be this many widths long at a feature, and grow by this factor of its distance from it.
-_AT_FEATURE, _GROWTH = 3.5, 2.0
-# The widths over which a local feature is felt. A stretch that starts at almost all of that, up to rounding, is clear
-# of it; and the stretch within is cut out if the interval is so many times longer.
-_LOCAL_REACH, _ALMOST_ALL, _WORTH_CUTTING_OUT = 76, 0.9, 8
-# Doubles cannot cut finer than this, relative to the place.
+# A panel at a feature may be this many widths long, which the first Gauss-Legendre rule still resolves.
+_AT_FEATURE = 3.5
+# Further away a panel may be longer by this many times its distance, so that the mesh is graded geometrically.
+_GROWTH = 2.0
+# A feature with Gaussian tails has no effect in double precision beyond this many widths.
+_LOCAL_REACH = 76
+# A panel that starts beyond this share of that reach is clear of the feature. It is below 1 to allow for rounding.
+_ALMOST_ALL = 0.9
+# The reach of a feature gets panels of its own only if the interval is this many times longer, or nothing is saved.
+_WORTH_CUTTING_OUT = 8
+# Doubles cannot resolve a width below this share of its position.
 _FINEST = 1e-15
-# Deviations added to the reach of a Gaussian, and e-folds to the cutoff of a weight, for the polynomials beside it.
-_EXTRA_DEVIATIONS, _EXTRA_CUTOFF = 1.5, 10
-# Where in a panel a weight is probed: just inside its ends, at which a density may diverge, and three places between.
+# The reach of a Gaussian is extended by this many standard deviations, for the polynomials that multiply it.
+_EXTRA_DEVIATIONS = 1.5
+# For the same reason a weight is followed this many e-folds below the tolerance.
+_EXTRA_CUTOFF = 10
+# A weight is probed just inside the ends of a panel, at which a density may diverge, and at three points between.
 _PROBES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
-# After so many halvings a panel is as short as doubles can usefully make it.
+# After this many halvings a panel is as short as doubles can usefully make it.
 _MAX_CUTS = 40
-# The parts into which a panel is cut to find where a weight ends.
+# A panel is probed in this many parts to find where a weight becomes negligible.
 _FINE_PROBES = 8
-# The share of its width that a feature of unknown shape is taken to have.
+# A feature of unknown shape is given this share of its width, since its poles may be nearer than a Gaussian tail's
+# zeros.
 _NEAR_POLES = 0.4
 
 
 class Features(NamedTuple):
-    """Centres and widths, with one row for each integral of the batch."""
+    """The centres and widths of the peaks, edges and steps of integrands, with one row for each integral."""
 
     centres: Array
     widths: Array
@@ -40,7 +48,7 @@ class Features(NamedTuple):
         return Features(*both)
 
     def with_near_poles(self) -> "Features":
-        """As if narrower: a shape such as 1/(1 + x²) has poles closer than a Gaussian's tail has its zeros."""
+        """Narrower features, for a shape such as 1/(1 + x²), whose poles are close to the real axis."""
         return Features(self.centres, _NEAR_POLES * self.widths)
 
     def span(self, digits: int) -> tuple[Array, Array]:
@@ -65,11 +73,15 @@ class Interval(NamedTuple):
         return self.low, self.high
 
     def gaps(self, points: Array) -> list[Array]:
-        """The distances from its rough ends."""
-        return [inward * (points - end) for inward, end, own in zip((1, -1), self.ends, self.rough, strict=True) if own]
+        """The distances of the points from each end that is a branch point."""
+        return [
+            inward * (points - end) for inward, end, power in zip((1, -1), self.ends, self.rough, strict=True) if power
+        ]
 
 
 class Panels(NamedTuple):
+    """Subintervals from `left` to `right`. `owner` is the index of the integral to which each belongs."""
+
     owner: Array
     left: Array
     right: Array
@@ -99,7 +111,7 @@ def limits(interval: Interval, span: tuple[Array, Array]) -> tuple[Array, Array]
 def graded(left: Array, right: Array, features: Features, are_local: bool = False) -> Panels:
     """Halve each interval until every panel is short enough for its distance from every feature.
 
-    If they `are_local`, features have no power-law tails, and in doubles are not felt beyond some tens of widths.
+    Features that `are_local` have no power-law tails, so in double precision they end within some tens of widths.
     """
     centres, widths = (np.broadcast_to(part, (len(left), part.shape[1])) for part in features)
     usable = np.isfinite(centres) & (widths > 0)
@@ -115,8 +127,8 @@ def graded(left: Array, right: Array, features: Features, are_local: bool = Fals
         parts = Panels(owner.repeat(cuts.shape[1] - 1), cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
         owner, left, right = parts.where(parts.right > parts.left)
     while len(owner):
-        own = centres[owner]
-        distance = np.maximum(0, np.maximum(left[:, None] - own, own - right[:, None]))
+        panel_centres = centres[owner]
+        distance = np.maximum(0, np.maximum(left[:, None] - panel_centres, panel_centres - right[:, None]))
         distance[distance > _ALMOST_ALL * reach[owner]] = np.inf
         long = right - left > (_AT_FEATURE * widths[owner] + _GROWTH * distance).min(axis=1)
         done.append(Panels(owner, left, right).where(~long))
@@ -135,9 +147,9 @@ class Survey(NamedTuple):
 def surveyed(
     log_weight: Callable[[Array, Array], Array], panels: Panels, size: int, digits: int, beside: Array | None = None
 ) -> Survey:
-    """Drop the panels where a weight is negligible, and cut those on which it is so steep that part of it is.
+    """Drop the panels where a weight is negligible, and halve those on which it is so steep that part of it is.
 
-    It is judged against its own peak, or `beside` these heights where they are lower.
+    Negligible means relative to the weight's peak, or to the log-heights `beside` where those are lower.
     """
     cutoff = digits * math.log(10) + _EXTRA_CUTOFF
     height, peak = np.full(size, -np.inf), np.zeros(size)
@@ -150,9 +162,9 @@ def surveyed(
         np.maximum.at(height, panels.owner, inner.max(axis=1))
         highest = inner.max(axis=1) == height[panels.owner]
         peak[panels.owner[highest]] = inner_points[highest, inner[highest].argmax(axis=1)]
-        # Until a narrow peak has been closed in on, the highest probe so far must lead the way.
-        standard = np.minimum(height, ceiling)
-        matters = top > standard[panels.owner] - cutoff
+        # Until a narrow peak has been located, the highest probe so far serves as the reference.
+        reference = np.minimum(height, ceiling)
+        matters = top > reference[panels.owner] - cutoff
         steep = matters & (np.minimum(top, ceiling[panels.owner]) - inner.min(axis=1) > cutoff) & (cuts < _MAX_CUTS)
         kept.append(panels.where(matters & ~steep))
         tops.append(top[matters & ~steep])
@@ -161,11 +173,11 @@ def surveyed(
             break
     # A peak found late can make panels that were kept early negligible.
     panels = concatenated(kept)
-    return Survey(panels.where(np.concatenate(tops) > standard[panels.owner] - cutoff), peak, height)
+    return Survey(panels.where(np.concatenate(tops) > reference[panels.owner] - cutoff), peak, height)
 
 
-def weighty_span(log_weight: Callable[[Array, Array], Array], survey: Survey, digits: int) -> tuple[Array, Array]:
-    """For each integral the range in which a weight matters, which is shorter than that of its panels."""
+def significant_span(log_weight: Callable[[Array, Array], Array], survey: Survey, digits: int) -> tuple[Array, Array]:
+    """For each integral, the range in which a weight is not negligible. It is shorter than that of the panels."""
     panels, (first, last) = survey.panels, np.full((2, len(survey.peak)), np.nan)
     step = (panels.right - panels.left)[:, None] / _FINE_PROBES
     points, owner = (

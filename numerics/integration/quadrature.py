@@ -1,8 +1,8 @@
-"""Adaptive quadrature of a batch of integrals, each with several integrands.
+"""Adaptive Gauss-Legendre quadrature of a batch of integrals, each with several integrands.
 
-Each round measures its panels, settles those that are accurate enough, refines the others, and adds a panel
-toward an infinite end while the outermost still matters. In balls a failing panel first gets more nodes and is
-then halved, and whatever error is left joins the radius. In doubles it is halved, and an integral that does not
+Each round measures its panels, accepts those that are accurate enough, refines the others, and adds a panel toward an
+infinite end while the outermost still matters. In interval arithmetic a failing panel first gets more nodes and is then
+halved, and the remaining error is added to the radius. In double precision it is halved, and an integral that does not
 converge is NaN. All sizes and errors are natural logarithms.
 """
 
@@ -16,55 +16,68 @@ from numerics.integration.legendre import Integrand, Measurement, PanelRule
 from numerics.integration.panels import Interval, Panels, concatenated
 from numerics.methods.arithmetic import Arithmetic, Array
 
-# Resolves a Gaussian to the precision of doubles on a panel a few deviations long.
+# This many nodes resolve a Gaussian to double precision on a panel a few standard deviations long.
 _FIRST_ORDER = 24
-# Enough halvings to close in on a branch point, and enough steps outward for a power-law tail.
+# This allows enough halvings to approach a branch point, and enough steps outward for a power-law tail.
 _MAX_ROUNDS = 160
-# Each new panel toward an infinite end is this many times as long as the last.
+# Each new panel toward an infinite end is this many times as long as the last, so that a tail takes few rounds.
 _OUTWARD_GROWTH = 3
 
-# Around a real feature few panels keep failing; on noise their number doubles each round. So from this round
-# on, an integral is given up when more panels than this are to be halved.
-_CROWDING_ROUND, _MOST_FAILING_IN_DOUBLES, _MOST_FAILING_IN_BALLS = 2, 12, 200
-# The shortest panel, relative to its distance from 0, as its ends are doubles. Next to a branch point, doubles
-# lose x - end long before they lose x.
-_SHORTEST, _SHORTEST_AT_BRANCH_POINT = 1e-14, 1e-7
+# Around a real feature few panels keep failing, whereas on noise their number doubles each round. The failing panels
+# are counted from this round on, once the first mesh has had time to adapt.
+_CROWDING_ROUND = 2
+# In double precision an integral with more panels than this to halve is taken to be noise, and is not refined further.
+_MOST_FAILING_IN_DOUBLES = 12
+# Interval arithmetic tells rounding noise by its radius, so it may go on to many more panels.
+_MOST_FAILING_IN_BALLS = 200
+# The ends of a panel are doubles, so it cannot be shorter than this share of its distance from 0.
+_SHORTEST = 1e-14
+# Next to a branch point the limit is higher, because doubles lose x - end long before they lose x.
+_SHORTEST_AT_BRANCH_POINT = 1e-7
 
-# A smaller integral is judged as if it had this size, at which the smallest error that is pursued passes.
+# A smaller integral is judged as if it had this size, so that an error of SMALLEST_ERROR is accepted.
 _SMALLEST_SIZE = SMALLEST_ERROR + 20
-# A result in doubles only locates, so it is kept if its relative error is below e⁻¹⁶, about 1e-7.
+# A result in double precision only locates a solution, so it is kept if its relative error is below e⁻¹⁶, about 1e-7.
 _ACCEPTED_ERROR = -16
-# An integrand that is zero up to rounding never converges relative to itself. It is judged as if it were
-# at least e⁻²⁰ of the largest one beside it.
+# An integrand that is zero up to rounding never converges relative to itself. It is judged as if it were at least e⁻²⁰
+# of the largest one beside it.
 _LEAST_SHARE = -20
 
-# The nodes that a panel needs are extrapolated from how far its coefficients have fallen. They fall faster as the
-# rule grows, so a little less is taken; but always enough more to be worth a round.
-_SHARE_OF_FORECAST, _LEAST_GROWTH = 0.9, 1.2
-# An early forecast is poor, so a rule grows at most so much at once; more at many digits, where it has far to go.
-_MOST_GROWTH, _MOST_GROWTH_AT_MANY_DIGITS, _MANY_DIGITS = 3, 6, 200
-# Keeps the forecast finite where the coefficients have not fallen at all.
-_LEAST_FALL = -1e-3
+# The nodes that a panel needs are extrapolated from the decay of its Legendre coefficients. These decay faster as the
+# rule grows, so only this share of the prediction is taken.
+_SHARE_OF_PREDICTION = 0.9
+# A rule grows by at least this factor, or the round would not be worth its cost.
+_LEAST_GROWTH = 1.2
+# An early prediction is poor, so a rule grows by at most this factor at once.
+_MOST_GROWTH = 3
+# At many digits a rule has far to grow, and may do so by this factor.
+_MOST_GROWTH_AT_MANY_DIGITS = 6
+# From this many digits on, the final rule is some ten times as long as the first, and the larger factor applies.
+_MANY_DIGITS = 200
+# This keeps the prediction finite where the coefficients have not decayed at all.
+_LEAST_DECAY = -1e-3
 # A rule longer than this costs more to compute than to use, so the panels that need one share the longest.
 _LONG_RULE = 200
 
 
-class _Work(NamedTuple):
-    """Panels still to be measured, and the number of nodes for each."""
+class _PanelsWithOrders(NamedTuple):
+    """Panels, and the number of nodes for each."""
 
     panels: Panels
     orders: Array
 
     @staticmethod
-    def fresh(panels: Panels) -> "_Work":
-        return _Work(panels, np.full(len(panels.owner), _FIRST_ORDER))
+    def fresh(panels: Panels) -> "_PanelsWithOrders":
+        return _PanelsWithOrders(panels, np.full(len(panels.owner), _FIRST_ORDER))
 
     @staticmethod
-    def joined(parts: list["_Work"]) -> "_Work":
-        return _Work(concatenated([part.panels for part in parts]), np.concatenate([part.orders for part in parts]))
+    def joined(parts: list["_PanelsWithOrders"]) -> "_PanelsWithOrders":
+        return _PanelsWithOrders(
+            concatenated([part.panels for part in parts]), np.concatenate([part.orders for part in parts])
+        )
 
 
-_NO_WORK = _Work.fresh(Panels(np.zeros(0, int), np.zeros(0), np.zeros(0)))
+_NO_PANELS = _PanelsWithOrders.fresh(Panels(np.zeros(0, int), np.zeros(0), np.zeros(0)))
 
 
 def integrate(arithmetic: Arithmetic, integrand: Integrand, panels: Panels, size: int, interval: Interval) -> Array:
@@ -81,34 +94,36 @@ def with_nodes(
     """The same over these panels alone; and the owners, weights, points and gaps of the nodes that gave it."""
     rule = PanelRule(arithmetic, integrand, interval)
     integrals, settled = _adapted(rule, panels, size, extend=False)
-    return integrals, rule.weighted_nodes(*_Work.joined(settled))
+    return integrals, rule.weighted_nodes(*_PanelsWithOrders.joined(settled))
 
 
 @np.errstate(all="ignore")
-def _adapted(rule: PanelRule, panels: Panels, size: int, extend: bool) -> tuple[Array, list[_Work]]:
+def _adapted(rule: PanelRule, panels: Panels, size: int, extend: bool) -> tuple[Array, list[_PanelsWithOrders]]:
     panels, totals, settled = _prepared(panels, rule.interval), None, []
     frontier = _Frontier(panels, size, rule.interval, extend)
-    work = _Work.fresh(concatenated([panels, *frontier.beyond(panels)]))
+    work = _PanelsWithOrders.fresh(concatenated([panels, *frontier.beyond(panels)]))
     for round_number in range(_MAX_ROUNDS):
-        found = rule.measured(*work)
-        totals = totals or _Totals(rule.arithmetic, len(found.integrals), size)
-        errors = _Errors(rule, work, found, totals.allowed_error(work.panels, found))
+        measurement = rule.measured(*work)
+        totals = totals or _Totals(rule.arithmetic, len(measurement.integrals), size)
+        errors = _Errors(rule, work, measurement, totals.allowed_error(work.panels, measurement))
         again = errors.worth_refining(round_number)
-        totals.settle(work.panels, found, errors.estimated, ~again)
-        settled.append(_Work(work.panels.where(~again), work.orders[~again]))
+        totals.settle(work.panels, measurement, errors.estimated, ~again)
+        settled.append(_PanelsWithOrders(work.panels.where(~again), work.orders[~again]))
         outward = frontier.beyond(work.panels.where(errors.panels_that_matter))
-        work = _Work.joined([*(errors.refined(again) if again.any() else []), *map(_Work.fresh, outward)] or [_NO_WORK])
+        work = _PanelsWithOrders.joined(
+            [*(errors.refined(again) if again.any() else []), *map(_PanelsWithOrders.fresh, outward)] or [_NO_PANELS]
+        )
         if not len(work.orders):
             break
     assert totals is not None
-    # Tails that still mattered in the last round, and integrals that never had a panel.
+    # These are the tails that still mattered in the last round, and the integrals that never had a panel.
     totals.give_up(np.concatenate([work.panels.owner, frontier.without_panels]))
     return totals.result(), settled
 
 
 def _prepared(panels: Panels, interval: Interval) -> Panels:
     if not len(panels.owner):
-        # One panel of NaN, from which to learn how many integrands there are.
+        # One panel of NaN still tells how many integrands there are.
         panels = Panels(np.arange(1), np.full(1, np.nan), np.full(1, np.nan))
     # A panel's change of variable can serve only one branch point.
     return panels.halves() if all(interval.rough) else panels
@@ -127,14 +142,14 @@ class _Frontier:
 
     def beyond(self, panels: Panels) -> list[Panels]:
         """For each open end, the next panel outward from each of these that is outermost."""
-        found = []
+        added = []
         for direction, reach in self.reach.items():
             outermost = panels.where((panels.right if direction > 0 else panels.left) == reach[panels.owner])
             edge = reach[outermost.owner]
             further = edge + direction * _OUTWARD_GROWTH * (outermost.right - outermost.left)
             reach[outermost.owner] = further
-            found.append(Panels(outermost.owner, *np.sort([edge, further], axis=0)))
-        return found
+            added.append(Panels(outermost.owner, *np.sort([edge, further], axis=0)))
+        return added
 
 
 class _Totals:
@@ -144,14 +159,16 @@ class _Totals:
         self.arithmetic, self.values = arithmetic, arithmetic.array(np.zeros((integrands, size)))
         self.log_size, self.log_error = np.full((2, integrands, size), -np.inf)
 
-    def allowed_error(self, panels: Panels, found: Measurement) -> Array:
+    def allowed_error(self, panels: Panels, measurement: Measurement) -> Array:
         """For each panel: the tolerance, relative to the size of its whole integral so far."""
-        return allowed_error(self.arithmetic, _added(self.log_size, panels.owner, found.log_size))[:, panels.owner]
+        return allowed_error(self.arithmetic, _added(self.log_size, panels.owner, measurement.log_size))[
+            :, panels.owner
+        ]
 
-    def settle(self, panels: Panels, found: Measurement, errors: Array, chosen: Array) -> None:
+    def settle(self, panels: Panels, measurement: Measurement, errors: Array, chosen: Array) -> None:
         owners = panels.owner[chosen]
-        np.add.at(self.values.T, owners, found.integrals[:, chosen].T)
-        self.log_size = _added(self.log_size, owners, found.log_size[:, chosen])
+        np.add.at(self.values.T, owners, measurement.integrals[:, chosen].T)
+        self.log_size = _added(self.log_size, owners, measurement.log_size[:, chosen])
         self.log_error = _added(self.log_error, owners, errors[:, chosen])
 
     def give_up(self, owners: Array) -> None:
@@ -167,13 +184,13 @@ class _Totals:
 class _Errors:
     """The errors of one round's panels, [integrand, panel], and what to do about them."""
 
-    def __init__(self, rule: PanelRule, work: _Work, found: Measurement, allowed: Array) -> None:
-        self.arithmetic, self.work, self.log_size, self.allowed = rule.arithmetic, work, found.log_size, allowed
+    def __init__(self, rule: PanelRule, work: _PanelsWithOrders, measurement: Measurement, allowed: Array) -> None:
+        self.arithmetic, self.work, self.log_size, self.allowed = rule.arithmetic, work, measurement.log_size, allowed
         self.at_branch_point = np.logical_or(*rule.at_rough_ends(work.panels))
-        # How far the Legendre coefficients have fallen.
-        self.fall = np.where(np.isfinite(found.log_last), found.log_last - found.log_size, -np.inf)
-        # At a branch point they fall too slowly to gain anything.
-        self.estimated = found.log_size + self.fall * np.where(self.at_branch_point, 1, ERROR_POWER)
+        # This is the logarithm of the factor by which the Legendre coefficients have decayed.
+        self.decay = np.where(np.isfinite(measurement.log_last), measurement.log_last - measurement.log_size, -np.inf)
+        # At a branch point they decay so slowly that the error is as large as the last of them.
+        self.estimated = measurement.log_size + self.decay * np.where(self.at_branch_point, 1, ERROR_POWER)
         self.takes_more_nodes = work.orders < _longest_rule(rule.arithmetic)
 
     @property
@@ -191,20 +208,20 @@ class _Errors:
         too_short = panels.right - panels.left < shortest * np.minimum(np.abs(panels.left), np.abs(panels.right))
         return failing & ~crowded & ~too_short & (round_number < _MAX_ROUNDS - 1)
 
-    def refined(self, chosen: Array) -> list[_Work]:
+    def refined(self, chosen: Array) -> list[_PanelsWithOrders]:
         """The chosen panels with more nodes where they can take more, and in halves where they cannot."""
         panels, orders = self.work
         raised, halved = chosen & self.takes_more_nodes, chosen & ~self.takes_more_nodes
         return [
-            _Work(panels.where(raised), self._raised_orders(raised)),
-            _Work(panels.where(halved).halves(), np.tile(orders[halved], 2)),
+            _PanelsWithOrders(panels.where(raised), self._raised_orders(raised)),
+            _PanelsWithOrders(panels.where(halved).halves(), np.tile(orders[halved], 2)),
         ]
 
     def _raised_orders(self, chosen: Array) -> Array:
-        wanted_fall = (self.allowed - self.log_size) / ERROR_POWER
-        forecast = np.where(self.estimated > self.allowed, wanted_fall / np.minimum(self.fall, _LEAST_FALL), 0)
+        wanted_decay = (self.allowed - self.log_size) / ERROR_POWER
+        prediction = np.where(self.estimated > self.allowed, wanted_decay / np.minimum(self.decay, _LEAST_DECAY), 0)
         most = _MOST_GROWTH if self.arithmetic.digits < _MANY_DIGITS else _MOST_GROWTH_AT_MANY_DIGITS
-        growth = np.clip(_SHARE_OF_FORECAST * forecast.max(axis=0)[chosen], _LEAST_GROWTH, most)
+        growth = np.clip(_SHARE_OF_PREDICTION * prediction.max(axis=0)[chosen], _LEAST_GROWTH, most)
         orders = np.minimum(_longest_rule(self.arithmetic), _order_at_least(self.work.orders[chosen] * growth))
         orders[orders > _LONG_RULE] = orders.max(initial=0)
         return orders

@@ -1,7 +1,7 @@
-"""The trapezoid rule on the whole line, for a batch of integrals whose integrands are analytic.
+"""The trapezoid rule on the real line, ∫dt f(t) ≈ h Σₖ f(kh), for a batch of analytic integrands.
 
-Its error is the integrand's Fourier transform at the frequency of the nodes. That is estimated from the transform
-at half the frequency and below, which the same nodes give.
+By Poisson's summation formula, its error is the Fourier transform of f at 2π/h, the frequency of the nodes. That is
+extrapolated from the transform at half the frequency and below, which the same nodes give.
 """
 
 import math
@@ -12,30 +12,33 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from numerics.integration.error_sizes import (
-    allowed_error,
-    log_above_rounding,
-    log_sizes,
-    with_error,
-)
-from numerics.integration.lattices import CLASSES, Forecast, Lattice
+from numerics.integration.error_sizes import allowed_error, log_above_rounding, log_sizes, with_error
+from numerics.integration.lattices import CLASSES, Lattice, LatticePlanner
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array
 
 # A step is halved at most this often. An integrand that needs more has a feature that panels serve better.
 _MOST_HALVINGS = 2
-# Nodes are summed in classes, which gives the transform at these twelfths of their frequency.
+# The nodes are summed in residue classes, which gives the transform at these twelfths of their frequency.
 _FREQUENCIES = (4, 5, 6)
-# In doubles an error below the first is the integrand's own noise, if halving the step gains less than the second.
-_LOG_NOISE, _LOG_LEAST_GAIN = math.log(1e-8), math.log(10)
-# Rounding is less than this share of the largest integrand, and its transform stays above the second.
-_LOG_ROUNDING, _LOG_SHAPELESS = math.log(1e-14), -5
-# A pilot run is laid out for so many digits. It sees the transform fall to about the second, from about the third.
-_PILOT_DIGITS, _LOG_SATURATED, _LOG_START = 10, -28, 3
-# What lies beyond the last node is taken for at most this many times its share.
+# In double precision a relative error below this may be the integrand's rounding noise, which no step removes.
+_LOG_NOISE = math.log(1e-8)
+# Such an error is accepted as noise if halving the step reduces it by less than this factor.
+_LOG_LEAST_GAIN = math.log(10)
+# An integrand below this share of the largest beside it may be the rounding error of an exact zero.
+_LOG_ROUNDING = math.log(1e-14)
+# Rounding errors have a flat spectrum, so their transform decays by fewer e-folds than this.
+_LOG_FLAT_SPECTRUM = -5
+# A pilot run is planned for this many digits, so that the decay of its transform stays above rounding.
+_PILOT_DIGITS = 10
+# A transform that has decayed below this logarithm is rounding in double precision, and says nothing of the strip.
+_LOG_SATURATED = -28
+# The exponential decay of a transform is taken to start from this logarithm, which stands for its prefactor.
+_LOG_PREFACTOR = 3
+# The tail beyond the last node is taken to be at most this many times that node's contribution.
 _LOG_TAIL = math.log(30)
-# About so many integrals of a group add their errors.
+# About this many integrals of a group contribute to the error of its sum, so each gets that share of the tolerance.
 _LOG_GROUP = math.log(5)
-# Nodes handed to the integrand at a time, which keeps its arrays in the processor's cache.
+# The integrand gets about this many nodes at a time, which keeps its arrays in the processor's cache.
 _CHUNK = 12_000
 
 # (points, the integral that each belongs to) → an array for each integrand.
@@ -43,7 +46,7 @@ Integrand = Callable[[Array, Array], list[Array]]
 
 
 class _Sums(NamedTuple):
-    """[integrand, integral], and for `classes` one more axis. None has been multiplied by the step."""
+    """Arrays [integrand, integral], and for `classes` one more axis. None has been multiplied by the step."""
 
     classes: Array
     size: Array
@@ -58,9 +61,9 @@ class _Sums(NamedTuple):
 
 
 class Trapezoid:
-    """∫ over the whole line. Of a `mirrored` integrand only one half is evaluated.
+    """Integrals over the real line. A `mirrored` integrand is even, and only one half of it is evaluated.
 
-    Integrals of one of the `groups` are to be added up, so each is judged beside the largest.
+    The integrals of one of the `groups` will be summed, so the tolerance of each is relative to the largest.
     """
 
     def __init__(
@@ -99,19 +102,19 @@ class Trapezoid:
         for halvings in range(_MOST_HALVINGS + 1):
             if halvings:
                 sums = sums.interleaved(self._sums(owners, halvings - 1, True))
-            step = self.lattice.step[owners] / 2**halvings * (1 + self.mirrored)
-            log_size, (fall, slowed) = log_sizes(sums.size * step), self._falls(sums)
-            relative = np.where(fall > -np.inf, np.fmax(fall * self.lattice.power[owners], slowed), -np.inf)
+            step = self.lattice.step[owners] / 2**halvings * (2 if self.mirrored else 1)
+            log_size, (decay, extrapolated) = log_sizes(sums.size * step), self._decays(sums)
+            relative = np.where(decay > -np.inf, np.fmax(decay * self.lattice.power[owners], extrapolated), -np.inf)
             aliased, cut_off = log_size + relative, log_sizes(sums.at_ends * step) + _LOG_TAIL
-            allowed = allowed_error(self.arithmetic, self._standard(owners, log_size))
+            allowed = allowed_error(self.arithmetic, self._reference_size(owners, log_size))
             has_stalled = (relative < _LOG_NOISE) & (relative > before - _LOG_LEAST_GAIN)
-            is_noise = (not precise) & (has_stalled | _is_rounding(log_size, fall))
+            is_noise = (not precise) & (has_stalled | _is_rounding(log_size, decay))
             is_inside = (cut_off <= allowed).all(axis=0)
             passed = is_inside & ((aliased <= allowed) | is_noise).all(axis=0)
             totals = sums.classes[:, passed].sum(axis=2) * self.arithmetic.array(step[passed])
             errors = np.logaddexp(aliased, cut_off)[:, passed]
             results[:, owners[passed]] = with_error(totals, errors) if precise else totals
-            # Each halving at best doubles the digits of a pole.
+            # With a pole, each halving at best doubles the number of correct digits.
             at_best = log_size + np.minimum(relative * 2 ** (_MOST_HALVINGS + 1 - halvings), 0)
             is_in_reach = ((at_best <= allowed) | is_noise).all(axis=0)
             self.halvings[owners[passed]], again = halvings, is_inside & is_in_reach & ~passed
@@ -119,7 +122,7 @@ class Trapezoid:
                 return
             owners, sums, before = owners[again], sums.where(again), relative[:, again]
 
-    def _standard(self, owners: Array, log_size: Array) -> Array:
+    def _reference_size(self, owners: Array, log_size: Array) -> Array:
         if self.groups is None:
             return log_size
         self.largest = self.largest + np.zeros((self.groups.max() + 1, len(log_size)))
@@ -127,20 +130,20 @@ class Trapezoid:
         return np.fmax(log_size, self.largest[self.groups[owners]].T - _LOG_GROUP)
 
     def strips(self) -> Array:
-        """Those that the integrands show on this lattice; infinite where doubles see nothing but rounding."""
-        planned, found = np.flatnonzero(self.lattice.length), np.zeros(len(self.lattice.length))
+        """The strips of analyticity measured on this lattice; infinite where the transform is only rounding."""
+        planned, strips = np.flatnonzero(self.lattice.length), np.zeros(len(self.lattice.length))
         if len(planned):
             sums = self._sums(planned, 0, False)
             log_size = log_sizes(sums.size)
-            fall = self._falls(sums)[0]
-            fall = np.fmax.reduce(np.where(_is_rounding(log_size, fall), -np.inf, fall))
-            found[planned] = np.where(
-                fall > _LOG_SATURATED, (_LOG_START - fall) * self.lattice.step[planned] / np.pi, np.inf
+            decay = self._decays(sums)[0]
+            decay = np.fmax.reduce(np.where(_is_rounding(log_size, decay), -np.inf, decay))
+            strips[planned] = np.where(
+                decay > _LOG_SATURATED, (_LOG_PREFACTOR - decay) * self.lattice.step[planned] / np.pi, np.inf
             )
-        return found
+        return strips
 
     def _sums(self, owners: Array, halvings: int, between: bool) -> _Sums:
-        """Over the nodes after so many halvings, or over the points `between` them."""
+        """Sum over the nodes after this many halvings, or over the points `between` them."""
         counts = self.lattice.length[owners] << halvings
         starts, owner = np.cumsum(counts) - counts, np.repeat(owners, counts)
         index = (np.arange(len(owner)) - np.repeat(starts, counts) + between / 2) / 2**halvings
@@ -153,8 +156,8 @@ class Trapezoid:
         classes = np.add.reduceat(values.reshape(len(values), -1, CLASSES), starts // CLASSES, axis=1)
         return _Sums(classes, np.add.reduceat(sizes, starts, axis=1), at_ends)
 
-    def _falls(self, sums: _Sums) -> tuple[Array, Array]:
-        """How far the transform has fallen at half the nodes' frequency, and by its last slope at the whole."""
+    def _decays(self, sums: _Sums) -> tuple[Array, Array]:
+        """The log-decay of the transform at half the nodes' frequency, and its extrapolation to the whole."""
         log_size, precise = log_sizes(sums.size), self.arithmetic.precise
         if precise:
             rows = arb_mat(sums.size.size, CLASSES, sums.classes.ravel().tolist())
@@ -166,21 +169,21 @@ class Trapezoid:
         waves = waves[:, :, 0] if self.mirrored else waves.sum(axis=2)
         third, nearly_half, half = np.moveaxis(log_above_rounding(waves), 2, 0) - log_size
         # The transform oscillates, and may happen to be small at one frequency.
-        fall = np.fmax(half, nearly_half * _FREQUENCIES[2] / _FREQUENCIES[1])
-        # Where it has begun to fall more slowly, a weak pole has taken over from a broad shape.
-        return fall, fall + 2 * np.minimum(fall - third, 0)
+        decay = np.fmax(half, nearly_half * _FREQUENCIES[2] / _FREQUENCIES[1])
+        # Where the decay has slowed, a weak pole has taken over from a broad shape.
+        return decay, decay + 2 * np.minimum(decay - third, 0)
 
 
-def _is_rounding(log_size: Array, fall: Array) -> Array:
-    """In doubles: whether an integrand is a zero's rounding, which is tiny beside the others and has no shape."""
-    return np.asarray((log_size < log_size.max(axis=0) + _LOG_ROUNDING) & (fall > _LOG_SHAPELESS))
+def _is_rounding(log_size: Array, decay: Array) -> Array:
+    """Whether an integrand in doubles is the rounding of a zero: tiny beside the others, with a flat spectrum."""
+    return np.asarray((log_size < log_size.max(axis=0) + _LOG_ROUNDING) & (decay > _LOG_FLAT_SPECTRUM))
 
 
-def measured_strips(forecast: Forecast, pilot: Integrand, span: tuple[Array, Array]) -> Array:
-    """[scale, integral]: those that a run in doubles shows, which is worth its cost before a nested one in balls."""
-    every, size = forecast.lattices(_PILOT_DIGITS, span), len(span[0])
-    flat = Lattice(*(own.ravel() for own in every))
-    rule = Trapezoid(DOUBLES, lambda points, owner: pilot(points, owner % size), flat, forecast.mirrored)
+def measured_strips(planner: LatticePlanner, pilot: Integrand, span: tuple[Array, Array]) -> Array:
+    """The strips [scale, integral] from a pilot run in doubles, which pays before a nested integral in Arb."""
+    candidates, size = planner.lattices(_PILOT_DIGITS, span), len(span[0])
+    flat = Lattice(*(column.ravel() for column in candidates))
+    rule = Trapezoid(DOUBLES, lambda points, owner: pilot(points, owner % size), flat, planner.mirrored)
     return rule.strips().reshape(-1, size)
 
 

@@ -20,8 +20,8 @@ from numerics.compile.rough_ends import gap_symbols, in_gaps, interval_of
 from numerics.compile.window_jets import cumulants
 from numerics.integration.adapted_rule import adapted_rule
 from numerics.integration.error_sizes import log_above_rounding, log_radii, log_sizes, with_error
-from numerics.integration.lattices import Forecast
-from numerics.integration.panels import GAUSSIAN, Features, Interval, Survey, graded, limits, surveyed, weighty_span
+from numerics.integration.lattices import LatticePlanner
+from numerics.integration.panels import GAUSSIAN, Features, Interval, Survey, graded, limits, surveyed, significant_span
 from numerics.methods.arithmetic import DOUBLES, TINY, Arithmetic, Array, floats
 from numerics.methods.power_series import GeneratingFunctions
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
@@ -207,7 +207,7 @@ class SharedNodes:
 
     def _surveyed(
         self, digits: int, constants: Constants, cells: _Cells, interval: Interval
-    ) -> tuple[Survey, Array, Array, Forecast | None]:
+    ) -> tuple[Survey, Array, Array, LatticePlanner | None]:
         """Where the weight matters in each cell, the slope at its peak, whether it has an integral, and its lattice."""
         width, size, doubles = floats(cells.width), len(cells.field), constants.doubles
 
@@ -247,8 +247,8 @@ class SharedNodes:
             survey = survey._replace(panels=surveyed(at_either_end, panels, size, digits, survey.height).panels)
         if self.piece.ends != WHOLE_LINE:
             return survey, centre, is_finite, None
-        first, last = weighty_span(at_either_end, survey, digits)
+        first, last = significant_span(at_either_end, survey, digits)
         # A posterior can be narrower than the density and the kernel.
         posterior = Features((first + last)[:, None] / 2, (last - first)[:, None] / np.ptp(GAUSSIAN.span(digits)))
-        forecast = Forecast(own.joined(posterior), (first, last), mirrored=False, wary=False)
+        forecast = LatticePlanner(own.joined(posterior), (first, last), mirrored=False, may_hide_poles=False)
         return survey, centre, is_finite, forecast.for_an_entire_function(digits) if self.is_entire else forecast

@@ -13,7 +13,7 @@ from numerics.compile.compiled import Compiled
 from numerics.compile.constants import Constants
 from numerics.integration.cuts import between_cuts
 from numerics.integration.error_sizes import log_sizes, with_error
-from numerics.integration.lattices import Forecast
+from numerics.integration.lattices import LatticePlanner
 from numerics.integration.panels import Features, Interval, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid, measured_strips
@@ -66,7 +66,7 @@ class _SectorAverages:
         slopes = (z, TEACHER_SLOPE, STUDENT_SLOPE) * self.is_by_parts
         self.integrands = Compiled([weight, *chain(*jets), *slopes], [weight * P.xreplace(names) for P in polynomials])
         self.shares_y = any(isinstance(own, LawPartition) for own in self.partitions)
-        self.is_wary = may_hide_a_switch(sector)
+        self.may_hide_poles = may_hide_a_switch(sector)
         self.degrees = _degrees(sector, polynomials)
         sign = Dummy(real=True)
         signed = {sqrt(TEACHER_POWER): sign * sqrt(TEACHER_POWER)}
@@ -126,7 +126,7 @@ class _SectorAverages:
             assert isinstance(envelope, Envelope)
             cuts = (np.stack(envelope.cuts(arithmetic, constants, student.width)) - student.offset) / student.slope
             return between_cuts(arithmetic, integrand, cuts.T, of_weight.span(arithmetic.digits), features, mirrored)
-        forecast = Forecast(features, span, mirrored, wary=arithmetic.precise and self.is_wary)
+        forecast = LatticePlanner(features, span, mirrored, may_hide_poles=arithmetic.precise and self.may_hide_poles)
         if arithmetic.precise and sector.is_nested:
             forecast.strip = np.minimum(forecast.strip, self._strips(constants, geometry, forecast))
         is_simple = not (arithmetic.precise or sector.is_nested)
@@ -140,7 +140,7 @@ class _SectorAverages:
             found[:, left] = on_panels * (1 + mirrored)
         return found
 
-    def _strips(self, constants: Constants, geometry: list[Geometry], forecast: Forecast) -> Array:
+    def _strips(self, constants: Constants, geometry: list[Geometry], forecast: LatticePlanner) -> Array:
         """From a pilot run, which also serves the next steps of Newton's method."""
         near = [Geometry(*map(floats, own)) for own in geometry]
         place, known = floats([*chain(*near)]), constants.tables.get(self)

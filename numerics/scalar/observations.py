@@ -9,7 +9,7 @@ from numerics.compile.compiled import compiled, value_of
 from numerics.compile.constants import Constants
 from numerics.compile.rough_ends import between
 from numerics.integration.counting import summed
-from numerics.integration.lattices import Forecast
+from numerics.integration.lattices import LatticePlanner
 from numerics.integration.panels import GAUSSIAN, Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
@@ -50,7 +50,7 @@ def over_observations(
         default if end is None else float(end) for end, default in zip(interval.ends, (-np.inf, np.inf), strict=True)
     )
 
-    def by_trapezoid(chosen: Array, forecast: Forecast, origin: Real) -> None:
+    def by_trapezoid(chosen: Array, forecast: LatticePlanner, origin: Real) -> None:
         lattice = forecast.best(arithmetic.digits)
         lattice = lattice._replace(length=lattice.length * chosen)
         rule = Trapezoid(
@@ -66,7 +66,9 @@ def over_observations(
         left[~failed] = False
 
     # Where the ends of the range are out of the kernel's reach, it is as good as the whole line.
-    by_trapezoid((low < first) & (last < high), Forecast(features, (first, last), mirrored=False, wary=False), 0)
+    by_trapezoid(
+        (low < first) & (last < high), LatticePlanner(features, (first, last), mirrored=False, may_hide_poles=False), 0
+    )
     if left.any() and _is_even_at_its_end(sector):
         (end,) = (own for own in interval.ends if own is not None)
         spread = features.widths.max(axis=1, keepdims=True)
@@ -77,7 +79,7 @@ def over_observations(
         share = np.maximum(1 - (apart / spread) ** 2 / (2 * arithmetic.digits * math.log(10)), _LEAST_SHARE)
         own = Features(apart, spread).joined(Features(0 * apart, switch / share))
         reach = Features(apart, spread).span(arithmetic.digits)[1]
-        by_trapezoid(left, Forecast(own, (-reach, reach), mirrored=True, wary=False), end)
+        by_trapezoid(left, LatticePlanner(own, (-reach, reach), mirrored=True, may_hide_poles=False), end)
     if len(rest := np.flatnonzero(left)):
         features = Features(features.centres[rest], features.widths[rest])
         panels = graded(*limits(interval, (first[rest], last[rest])), features)

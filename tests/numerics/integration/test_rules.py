@@ -7,7 +7,7 @@ from flint import arb
 from helpers import close
 
 from numerics.integration.hermite import gaussian_integrals
-from numerics.integration.lattices import Forecast
+from numerics.integration.lattices import LatticePlanner
 from numerics.integration.panels import GAUSSIAN
 from numerics.integration.trapezoid import Trapezoid
 from numerics.methods.arithmetic import DOUBLES, balls, correct_digits, from_mpf, to_mpf
@@ -32,7 +32,7 @@ KNOWN = {
 
 def trapezoid(arithmetic, function, reach, mirrored=False):
     """The integral, or None if the rule hands it on."""
-    lattice = Forecast(GAUSSIAN, (np.array([-reach]), np.array([reach])), mirrored, arithmetic.precise).best(
+    lattice = LatticePlanner(GAUSSIAN, (np.array([-reach]), np.array([reach])), mirrored, arithmetic.precise).best(
         arithmetic.digits
     )
     found = arithmetic.array(np.zeros((1, 1)))
