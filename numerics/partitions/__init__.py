@@ -1,1 +1,1 @@
-"""ln Z of one prior or channel at given fields, and its derivatives, whether or not its integral closes."""
+"""ln Z of one prior or channel at given fields, and its derivatives, with or without a closed form."""

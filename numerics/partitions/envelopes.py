@@ -1,4 +1,4 @@
-"""T ln Z of a student at T = 0, and its derivatives in the field, from the regimes of a proximal operator."""
+"""T ln Z at T = 0, a Moreau envelope, and its derivatives in the field, from the regimes of a proximal operator."""
 
 import math
 
@@ -14,9 +14,9 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import x, y
 from symbolic.averages.proximal import Proximal, Regime
 
-# The bits of a minimizer that doubles give. Each of Newton's steps doubles them.
+# A minimizer found in double precision is trusted to this many bits. Each of Newton's steps doubles them.
 _FIRST_BITS = 40
-# Where a cost is probed for the least of its curvature.
+# The curvature of a cost is probed at these points, on all scales, to see whether the problem is convex.
 _PROBES = np.sinh(np.linspace(-20, 20, 161))
 _midpoints = np.frompyfunc(arb.mid, 1, 1)
 _widened = np.frompyfunc(lambda value, step: value + arb(0, 2 * abs(step).upper()), 2, 1)
@@ -29,33 +29,37 @@ class _InRegime:
         self.excess = Compiled(variables, [regime.field_at - regime.field, regime.field_at.diff(x)])
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, *at: Array) -> Array:
-        """[order, point], `at` the fields, widths and y. NaN where a negative A spoils convexity."""
-        piece, near = self.regime.source, [floats(own) for own in at]
+        """Return [order, point] `at` the fields, widths and y, with NaN where a negative A spoils convexity."""
+        piece, rounded = self.regime.source, [floats(argument) for argument in at]
         if not isinstance(piece, Piece):
             return np.stack(self.jets(arithmetic, constants, at[0], *at))
         ends = [value_of(end, DOUBLES, constants.doubles) for end in piece.ends]
-        place = at[0] if self.regime.minimizer is not None else self._minimizer(arithmetic, constants, ends, at)
-        found = np.stack(self.jets(arithmetic, constants, place, *at))
-        if len(doubted := np.flatnonzero(near[1] <= 0)):
+        minimizer = at[0] if self.regime.minimizer is not None else self._minimizer(arithmetic, constants, ends, at)
+        jets = np.stack(self.jets(arithmetic, constants, minimizer, *at))
+        if len(doubted := np.flatnonzero(rounded[1] <= 0)):
             slopes = self.excess(
-                DOUBLES, constants.doubles, np.clip(_PROBES, *ends)[:, None], *(own[doubted] for own in near)
+                DOUBLES,
+                constants.doubles,
+                np.clip(_PROBES, *ends)[:, None],
+                *(argument[doubted] for argument in rounded),
             )[1]
-            found[:, doubted[(slopes <= 0).any(axis=0)]] *= np.nan
-        return found
+            jets[:, doubted[(slopes <= 0).any(axis=0)]] *= np.nan
+        return jets
 
     def _minimizer(
         self, arithmetic: Arithmetic, constants: Constants, ends: list[float], at: tuple[Array, ...]
     ) -> Array:
-        near = [floats(own) for own in at]
-        place = rising_roots(
-            lambda own: self.excess(DOUBLES, constants.doubles, own, *near), *np.outer(ends, np.ones(len(near[0])))
+        rounded = [floats(argument) for argument in at]
+        minimizer = rising_roots(
+            lambda points: self.excess(DOUBLES, constants.doubles, points, *rounded),
+            *np.outer(ends, np.ones(len(rounded[0]))),
         )
         if not arithmetic.precise:
-            return place
-        place = arithmetic.array(place)
+            return minimizer
+        minimizer = arithmetic.array(minimizer)
         for _ in range(math.ceil(math.log2(ctx.prec / _FIRST_BITS))):
-            place = _midpoints(place - np.divide(*self.excess(arithmetic, constants, place, *at)))
-        return _widened(place, np.divide(*self.excess(arithmetic, constants, place, *at)))
+            minimizer = _midpoints(minimizer - np.divide(*self.excess(arithmetic, constants, minimizer, *at)))
+        return _widened(minimizer, np.divide(*self.excess(arithmetic, constants, minimizer, *at)))
 
 
 class Envelope:
@@ -67,11 +71,11 @@ class Envelope:
         self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, observed: Array | float = 0.0
     ) -> list[Array]:
         at = np.broadcast_arrays(field, width, arithmetic.array(observed))
-        near, found = floats(field), np.empty((self.top + 1, len(at[0])), dtype=field.dtype)
-        number = sum(
-            (near > cut for cut in self.cuts(DOUBLES, constants.doubles, floats(width))), np.zeros(len(at[0]), int)
+        rounded, jets = floats(field), np.empty((self.top + 1, len(at[0])), dtype=field.dtype)
+        regime_index = sum(
+            (rounded > cut for cut in self.cuts(DOUBLES, constants.doubles, floats(width))), np.zeros(len(at[0]), int)
         )
         for index, regime in enumerate(self.regimes):
-            if (own := number == index).any():
-                found[:, own] = regime(arithmetic, constants, *(values[own] for values in at))
-        return list(found)
+            if (in_regime := regime_index == index).any():
+                jets[:, in_regime] = regime(arithmetic, constants, *(values[in_regime] for values in at))
+        return list(jets)

@@ -1,4 +1,8 @@
-"""A term of Z whose integral does not close: its derivatives are averages under its own weight."""
+"""A term of Z = ∫dx P(x) K(x; field, width) with no closed form, which is called open. The kernel K is Gaussian.
+
+The derivatives of ln Z in the field are posterior cumulants. They come from Gauss-Hermite quadrature where the kernel
+is narrow beside the features of P, and from nodes shared among neighbouring fields elsewhere.
+"""
 
 import math
 from dataclasses import replace
@@ -19,20 +23,24 @@ from symbolic.algebra.symbols import u, y
 from symbolic.averages.calculus import moment_in_cumulants
 from symbolic.models.measure import Component
 
-# A kernel is narrow beside a feature of so many of its deviations. Balls have closer fields, which make sharing pay
-# sooner, and digits to spare for its cancellation.
-_BROAD_IN_DOUBLES, _BROAD_IN_BALLS = 2, 8
-# Deviations, and e-folds, by which a sharper feature must be out of the kernel's reach.
-_EXTRA_DEVIATIONS, _EXTRA_CUTOFF = 2, 10
-# A density that changes by more e-folds than this over one deviation moves the weight away from the kernel.
+# A kernel counts as narrow beside a feature that is this many of its standard deviations wide.
+_BROAD_IN_DOUBLES = 2
+# Interval arithmetic has closer fields, which make shared nodes pay sooner, and digits to spare for their cancellation.
+_BROAD_IN_BALLS = 8
+# A sharper feature must lie this many standard deviations beyond the kernel's reach, for the polynomials in the
+# moments.
+_EXTRA_DEVIATIONS = 2
+# For the same reason a far peak must weigh this many e-folds less than the tolerance.
+_EXTRA_CUTOFF = 10
+# A density that changes by more e-folds than this over one standard deviation moves the weight away from the kernel.
 _STEEPEST = 2
-# Balls carry so many more digits, for what cumulants and the polynomials in them cancel.
+# Interval arithmetic carries this many more digits, for the cancellation in the cumulants and their polynomials.
 _EXTRA_DIGITS = 4
 
 
 @cache
 def _moments(top: int) -> Compiled:
-    """From the logarithm of a weight and its derivatives, the weight's own; less a height, and about a centre."""
+    """A weight's derivatives from those of its logarithm, less a height and with its slope centred."""
     (weight, *slopes), (height, centre) = jets = symbols(f"w0:{top + 1}", cls=Dummy), symbols("h c", cls=Dummy)
     shifted = [weight, *(slope - centre for slope in slopes[:1]), *slopes[1:]]
     moments = [exp(weight - height) * moment_in_cumulants(k, shifted) for k in range(top + 1)]
@@ -40,7 +48,7 @@ def _moments(top: int) -> Compiled:
 
 
 class NarrowKernel:
-    """The term in the kernel's own variable u, where the derivatives fall on the density and so do not cancel."""
+    """The term in the kernel's standard variable u, where the derivatives act on the density and do not cancel."""
 
     def __init__(self, term: Component, field: Symbol, width: Symbol, top: int, centred: bool) -> None:
         weight = (term.log_density if centred else term.log_mass) + u**2 / 2
@@ -62,12 +70,12 @@ class NarrowKernel:
         observed: Array,
         least_slope: float = 0,
     ) -> tuple[Array, Array]:
-        """[order, point], and where they have converged."""
-        near = self.at_point(
+        """ln Z and its derivatives as [order, point], and where they have converged."""
+        probes = self.at_point(
             DOUBLES, constants.doubles, np.array([[0], [1]]), floats(field), floats(width), floats(observed)
         )
-        (height, beside), (centre, _) = near[0], near[1] if self.top else 0 * near[0]
-        # A cumulant is wanted only beside the same power of the first, or of the least slope that matters.
+        (height, beside), (centre, _) = probes[0], probes[1] if self.top else 0 * probes[0]
+        # The tolerance of the k-th cumulant is relative to the k-th power of the first, or of `least_slope`.
         least_sizes = np.nan_to_num(
             np.arange(self.top + 1)[:, None] * log_sizes(np.fmax(np.abs(centre), least_slope)), neginf=-np.inf
         )
@@ -78,10 +86,10 @@ class NarrowKernel:
             return self.moments(arithmetic, constants, *jets, height[owner], centre[owner])
 
         (mass, *moments), is_done = gaussian_integrals(arithmetic, integrand, distance, slope, least_sizes)
-        found = cumulants([moment / mass for moment in moments])
-        found[:1] = [first + centre for first in found[:1]]
+        kappas = cumulants([moment / mass for moment in moments])
+        kappas[:1] = [first + centre for first in kappas[:1]]
         outside = self.outside(arithmetic, constants, field, width)
-        return np.stack([np.log(mass) + height, *map(np.add, found, outside)]), is_done
+        return np.stack([np.log(mass) + height, *map(np.add, kappas, outside)]), is_done
 
 
 class OpenTerm:
@@ -91,27 +99,36 @@ class OpenTerm:
         self._narrow: NarrowKernel | None = None
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
-        """[order, point]"""
-        arithmetic = replace(arithmetic, digits=arithmetic.digits + _EXTRA_DIGITS * arithmetic.precise)
-        distance = self._room(arithmetic, constants, floats(field), floats(width))
-        found, left = np.empty((self.shared.top + 1, len(field)), dtype=field.dtype), ~(distance > 0)
-        if not left.all():
+        """ln Z and its derivatives in the field, as [order, point]."""
+        if arithmetic.precise:
+            arithmetic = replace(arithmetic, digits=arithmetic.digits + _EXTRA_DIGITS)
+        distance = self._smooth_range(arithmetic, constants, floats(field), floats(width))
+        jets, remaining = np.empty((self.shared.top + 1, len(field)), dtype=field.dtype), ~(distance > 0)
+        if not remaining.all():
             assert self.term.narrow is not None
-            self._narrow, own = self._narrow or NarrowKernel(self.term.narrow, *self.arguments), ~left
-            found[:, own], is_done = self._narrow(
-                arithmetic, constants, field[own], width[own], distance[own], np.zeros(own.sum())
+            self._narrow, is_narrow = self._narrow or NarrowKernel(self.term.narrow, *self.arguments), ~remaining
+            jets[:, is_narrow], is_done = self._narrow(
+                arithmetic,
+                constants,
+                field[is_narrow],
+                width[is_narrow],
+                distance[is_narrow],
+                np.zeros(is_narrow.sum()),
             )
-            left[own] = ~is_done
-        if left.any():
-            found[:, left] = self.shared(arithmetic, constants, field[left], width[left])
-        return found
+            remaining[is_narrow] = ~is_done
+        if remaining.any():
+            jets[:, remaining] = self.shared(arithmetic, constants, field[remaining], width[remaining])
+        return jets
 
     def bounds(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
         """Upper bounds on ln Z and on the size of its slope, where the kernel is out of reach of the piece; else NaN.
 
         A piece is part of a normalized density or of a probability, so Z is at most the kernel at its nearer end.
         """
-        (centre, spread), (*_, is_centred) = (own[:, 0] for own in self.shared.kernel(field, width)), self.arguments
+        (centre, spread), (*_, is_centred) = (
+            (column[:, 0] for column in self.shared.kernel(field, width)),
+            self.arguments,
+        )
         low, high = (value_of(end, DOUBLES, constants.doubles) for end in self.shared.piece.ends)
         apart = np.maximum(low - centre, centre - high) / spread
         if self.shared.is_prior:
@@ -121,18 +138,18 @@ class OpenTerm:
         is_far = (apart > math.sqrt(2 * arithmetic.digits * math.log(10)) + _EXTRA_DEVIATIONS) & (width > 0)
         return np.where(is_far & (self.term.observable is None), [peak - apart**2 / 2, slope], np.nan)
 
-    def _room(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
-        """The kernel's deviations over which the density is smooth around it; 0 where the kernel is not narrow."""
-        own, (centre, spread) = constants.features(self.shared.piece), self.shared.kernel(field, width)
-        depth, apart = arithmetic.digits * math.log(10), np.abs(own.centres - centre) / spread
-        is_broad = own.widths > spread * (_BROAD_IN_BALLS if arithmetic.precise else _BROAD_IN_DOUBLES)
+    def _smooth_range(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
+        """The density's smooth range in standard deviations of the kernel; 0 where the kernel is not narrow."""
+        features, (centre, spread) = constants.features(self.shared.piece), self.shared.kernel(field, width)
+        depth, apart = arithmetic.digits * math.log(10), np.abs(features.centres - centre) / spread
+        is_broad = features.widths > spread * (_BROAD_IN_BALLS if arithmetic.precise else _BROAD_IN_DOUBLES)
         low, high = (value_of(end, DOUBLES, constants.doubles) for end in self.shared.piece.ends)
         is_narrow = (is_broad | (apart > math.sqrt(2 * depth) + _EXTRA_DEVIATIONS)).all(axis=1)
         is_narrow &= (low < centre[:, 0]) & (centre[:, 0] < high) & (width > 0)
         if is_narrow.any():
-            places = np.hstack([centre + spread * np.array([0, -1, 1]), own.centres + 0 * centre])
+            places = np.hstack([centre + spread * np.array([0, -1, 1]), features.centres + 0 * centre])
             (heights,) = self.shared.log_weight(DOUBLES, constants.doubles, places, field[:, None], width[:, None])
             # A far peak can outweigh the tail that the kernel sits in.
-            outweighs = (heights[:, 3:] > heights[:, :1] - depth - _EXTRA_CUTOFF) & ~is_broad & (own.widths > 0)
+            outweighs = (heights[:, 3:] > heights[:, :1] - depth - _EXTRA_CUTOFF) & ~is_broad & (features.widths > 0)
             is_narrow &= ~outweighs.any(axis=1) & ~(np.abs(heights[:, 2] - heights[:, 1]) > 2 * _STEEPEST)
-        return np.where(is_narrow, np.hypot(apart, own.widths / spread).min(axis=1), 0)
+        return np.where(is_narrow, np.hypot(apart, features.widths / spread).min(axis=1), 0)

@@ -11,7 +11,7 @@ from numerics.compile.constants import Constants
 from numerics.integration.error_sizes import with_error
 from numerics.methods.arithmetic import Arithmetic, Array, floats
 from numerics.partitions.envelopes import Envelope
-from numerics.partitions.law_terms import LawTerm
+from numerics.partitions.likelihood_terms import LikelihoodTerm
 from numerics.partitions.open_terms import OpenTerm
 from symbolic.algebra.functions import Logistic, Softplus, Tilt
 from symbolic.algebra.symbols import y
@@ -20,42 +20,44 @@ from symbolic.averages.scalar_problems import Side
 from symbolic.models.measure import Component
 from symbolic.sharing import recent_expressions
 
-# E-folds beyond the tolerance by which a term that is left out must be smaller than another.
+# A term is omitted only if it is this many e-folds below the tolerance, since its derivatives are only roughly bounded.
 _NEGLIGIBLE_BY = 12
 # Closed forms on an interval are written in √A, and lose their digits below this A.
 _LEAST_CLOSED_PRECISION = 1e-4
-# Up to this B²/2A, subtracting it from ln Z costs doubles less than two digits.
+# Up to this B²/2A, subtracting it from ln Z loses less than two digits in double precision.
 _SMALL_SQUARE = 60
 
 
 @cache
-def _sum_rule(top: int) -> Compiled:
+def _log_sum_rule(top: int) -> Compiled:
     """The derivatives of ln(Z₁ + Z₂) from those of ln Z₁ and ln Z₂, with no difference of large numbers."""
-    own, other = ([Dummy(real=True) for _ in range(top + 1)] for _ in range(2))
+    jets_1, jets_2 = ([Dummy(real=True) for _ in range(top + 1)] for _ in range(2))
     # Here κ stands for ln(Z₂/Z₁), and these for the two terms' shares of the sum.
-    first, second = Dummy(), Dummy()
-    names = {KAPPA[k]: other[k] - own[k] for k in range(top + 1)}
-    names |= {first: Logistic(own[0] - other[0]), second: Logistic(other[0] - own[0])}
-    rules, rest = [Max(own[0], other[0]) + Softplus(-Abs(other[0] - own[0]))], S.Zero
+    share_1, share_2 = Dummy(), Dummy()
+    names = {KAPPA[k]: jets_2[k] - jets_1[k] for k in range(top + 1)}
+    names |= {share_1: Logistic(jets_1[0] - jets_2[0]), share_2: Logistic(jets_2[0] - jets_1[0])}
+    rules, rest = [Max(jets_1[0], jets_2[0]) + Softplus(-Abs(jets_2[0] - jets_1[0]))], S.Zero
     for k in range(1, top + 1):
         # The term linear in the k-th derivatives is their weighted mean.
-        rules.append((first * own[k] + second * other[k] + rest).xreplace(names))
+        rules.append((share_1 * jets_1[k] + share_2 * jets_2[k] + rest).xreplace(names))
         if k < top:
-            shares = (rest.diff(second) - rest.diff(first) + KAPPA[k]) * first * second * KAPPA[1]
+            shares = (rest.diff(share_2) - rest.diff(share_1) + KAPPA[k]) * share_1 * share_2 * KAPPA[1]
             rest = (d_field(rest) + shares).expand()
-    return Compiled([*own, *other], rules)
+    return Compiled([*jets_1, *jets_2], rules)
 
 
 # (field, width) → ln Z and its derivatives.
 _Jets = Callable[[Array, Array], list[Array]]
 
 
-def _by_turns(chosen: Array, first: _Jets, second: _Jets, field: Array, width: Array) -> list[Array]:
+def _piecewise(chosen: Array, first: _Jets, second: _Jets, field: Array, width: Array) -> list[Array]:
     """`first` where chosen, and `second` elsewhere."""
-    parts = [(own, form(field[own], width[own])) for form, own in ((first, chosen), (second, ~chosen)) if own.any()]
+    parts = [
+        (mask, form(field[mask], width[mask])) for form, mask in ((first, chosen), (second, ~chosen)) if mask.any()
+    ]
     results = np.empty((len(parts[0][1]), len(field)), dtype=field.dtype)
-    for own, found in parts:
-        results[:, own] = found
+    for mask, jets in parts:
+        results[:, mask] = jets
     return list(results)
 
 
@@ -92,7 +94,7 @@ class Partition:
                 terms[k][0] = np.where(square < _SMALL_SQUARE, log_mass - square, terms[k][0])
         if self.open:
             terms += self._open_terms(arithmetic, constants, terms, *np.broadcast_arrays(field, width))
-        return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
+        return reduce(lambda a, b: _log_sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
 
     @np.errstate(all="ignore")
     def _open_terms(
@@ -102,40 +104,40 @@ class Partition:
         if len(closed) + len(self.open) == 1:
             return [list(self.open[0](arithmetic, constants, field, width))]
         bounds = [term.bounds(arithmetic, constants, floats(field), floats(width)) for term in self.open]
-        found = np.empty((len(self.open), self.top + 1, len(field)), dtype=field.dtype)
+        open_jets = np.empty((len(self.open), self.top + 1, len(field)), dtype=field.dtype)
 
         def integrate(chosen: list[Array]) -> None:
-            for term, own, at in zip(self.open, found, chosen, strict=True):
+            for term, jets, at in zip(self.open, open_jets, chosen, strict=True):
                 if at.any():
-                    own[:, at] = term(arithmetic, constants, field[at], width[at])
+                    jets[:, at] = term(arithmetic, constants, field[at], width[at])
 
-        for own, (height, slope) in zip(found, bounds, strict=True):
+        for jets, (height, slope) in zip(open_jets, bounds, strict=True):
             log_errors = np.arange(1, self.top + 1)[:, None] * np.log(np.nan_to_num(slope, nan=1))
-            own[0], own[1:] = arithmetic.array(height), arithmetic.array(0.0)[0]
-            own[1:] = with_error(own[1:], log_errors) if arithmetic.precise else own[1:]
+            jets[0], jets[1:] = arithmetic.array(height), arithmetic.array(0.0)[0]
+            jets[1:] = with_error(jets[1:], log_errors) if arithmetic.precise else jets[1:]
         integrate(near := [np.isnan(height) for height, _ in bounds])
-        known = [np.where(at, floats(own[0]), -np.inf) for own, at in zip(found, near, strict=True)]
-        cutoff = np.max([*known, *(floats(own[0]) for own in closed)], axis=0) - arithmetic.digits * np.log(10)
+        known = [np.where(at, floats(jets[0]), -np.inf) for jets, at in zip(open_jets, near, strict=True)]
+        cutoff = np.max([*known, *(floats(jets[0]) for jets in closed)], axis=0) - arithmetic.digits * np.log(10)
         integrate([height + self.top * np.log1p(slope) + _NEGLIGIBLE_BY > cutoff for height, slope in bounds])
-        return list(map(list, found))
+        return list(map(list, open_jets))
 
 
-class LawPartition:
-    """The same where the terms depend on y, and some do not close."""
+class LikelihoodPartition:
+    """The same for a likelihood whose terms depend on y and have no closed form."""
 
     def __init__(self, terms: tuple[Component, ...], top: int, is_teachers: bool) -> None:
-        self.top, self.terms = top, [LawTerm(term, top, is_teachers) for term in terms]
+        self.top, self.terms = top, [LikelihoodTerm(term, top, is_teachers) for term in terms]
 
     def __call__(
         self, arithmetic: Arithmetic, constants: Constants, *at: Array, log_weight: Array | None = None
     ) -> list[Array]:
-        """`at` the fields, widths and y. The teacher's `log_weight` says where a student's Z must be exact."""
+        """`at` holds the fields, widths and y. The teacher's `log_weight` says where a student's Z must be accurate."""
         field, width, observed = np.broadcast_arrays(*at)
         terms = (list(term(arithmetic, constants, field, width, observed, log_weight)) for term in self.terms)
-        return reduce(lambda a, b: _sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
+        return reduce(lambda a, b: _log_sum_rule(self.top)(arithmetic, constants, *a, *b), terms)
 
 
-def has_open_law(terms: tuple[Component, ...]) -> bool:
+def has_open_likelihood(terms: tuple[Component, ...]) -> bool:
     return any(term.variable is not None and term.log_mass.has(y) for term in terms)
 
 
@@ -147,8 +149,8 @@ def partition(terms: tuple[Component, ...], field: Symbol, width: Symbol, top: i
 def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Array]]:
     if side.proximal is not None:
         return Envelope(side.proximal, side.width_symbol, top)
-    if has_open_law(side.components):
-        return LawPartition(side.components, top, centred)
+    if has_open_likelihood(side.components):
+        return LikelihoodPartition(side.components, top, centred)
     usual = partition(side.components, side.field_symbol, side.width_symbol, top, centred)
     if side.at_any_width in (None, side.components):
         return usual
@@ -159,6 +161,6 @@ def partition_of(side: Side, top: int, centred: bool) -> Callable[..., list[Arra
     ) -> list[Array]:
         field, width = np.broadcast_arrays(field, width)
         closed, integrated = (partial(form, arithmetic, constants) for form in (usual, general))
-        return _by_turns(floats(width) > _LEAST_CLOSED_PRECISION, closed, integrated, field, width)
+        return _piecewise(floats(width) > _LEAST_CLOSED_PRECISION, closed, integrated, field, width)
 
     return either

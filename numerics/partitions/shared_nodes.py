@@ -1,8 +1,11 @@
-"""An open term of Z at many fields, from one set of inner nodes for each cell of neighbouring fields.
+"""A term of Z with no closed form, at many fields, from one set of nodes for each cell of neighbouring fields.
 
-The logarithm of the weight is quadratic in the field, with a slope s(x). So Z(field + d) is, up to a Gaussian factor,
-the generating function Σⱼ wⱼ exp(d·sⱼ) of the nodes that integrate it at the centre of the cell. Its power series
-is checked against the integrals at both ends of the cell.
+The logarithm of the weight is quadratic in the field, with a slope s(x). So, up to a Gaussian factor,
+
+    Z(field + d) = Σⱼ wⱼ exp(d·sⱼ),
+
+the moment generating function of the nodes that integrate Z at the centre of the cell. Its Taylor series in d is
+checked against the integrals at both ends of the cell.
 """
 
 import math
@@ -21,7 +24,7 @@ from numerics.compile.window_jets import cumulants
 from numerics.integration.adapted_rule import adapted_rule
 from numerics.integration.error_sizes import log_above_rounding, log_radii, log_sizes, with_error
 from numerics.integration.lattices import LatticePlanner
-from numerics.integration.panels import GAUSSIAN, Features, Interval, Survey, graded, limits, surveyed, significant_span
+from numerics.integration.panels import GAUSSIAN, Features, Interval, Survey, graded, limits, significant_span, surveyed
 from numerics.methods.arithmetic import DOUBLES, TINY, Arithmetic, Array, floats
 from numerics.methods.power_series import GeneratingFunctions
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
@@ -32,24 +35,28 @@ from symbolic.models.measure import Component
 _LEAST_PRECISION = 1e-12
 # An inner integral is not extended as it goes, so its span is laid out for this many more digits.
 _SPAN_GUARD = 4
-# Half a cell, in deviations of the posterior: this many times √digits, up to the second number. A longer cell loses
-# more digits to cancellation.
-_HALF_CELL, _LONGEST_HALF_CELL = 0.42, 3.5
-# A density that lies within this many times √digits deviations makes the posterior narrower than the kernel.
+# Half a cell is this many times √digits standard deviations of the posterior, so that the digits lost to cancellation
+# stay in proportion to those asked for.
+_HALF_CELL = 0.42
+# It is at most this many standard deviations, since the guard digits that absorb the cancellation do not grow.
+_LONGEST_HALF_CELL = 3.5
+# A density that lies within this many times √digits standard deviations makes the posterior narrower than the kernel.
 _WHOLE_SUPPORT = 0.55
-# A series has the terms for a cell this many times as long.
+# A series has the terms for a cell this many times as long, because the posterior's mean may be off its peak.
 _OFF_PEAK = 1.2
-# The series is checked without its last terms, so many for each derivative, as each makes those terms larger.
+# The series is checked without this many last terms for each derivative, since differentiating makes them larger.
 _SPARED_PER_ORDER = 2
-# A cell has failed if its ends miss the tolerance by so many digits, as where the posterior has two distant peaks.
-# It is then cut in so many, with as many terms; after that each field has a cell to itself.
-_DIGITS_MISSED, _SHORTENING = 1, 3
-# The error at the ends of a cell is multiplied by the first for all that lies between; and for each order of a
-# moment by so many deviations.
-_LOG_SAFETY, _SPREADS = math.log(4), 2
-# In deviations, how far a field may be from its double.
+# A cell has failed if its ends miss the tolerance by this many digits, as where the posterior has two distant peaks.
+_DIGITS_MISSED = 1
+# A failed cell is cut into this many, each with as many terms. After that each field has a cell to itself.
+_SHORTENING = 3
+# The error is measured only at the ends of a cell, so it is multiplied by this safety factor.
+_LOG_SAFETY = math.log(4)
+# The error of a moment grows by this many standard deviations with each order, as the weight lies about that far out.
+_DEVIATIONS_PER_ORDER = 2
+# A field in interval arithmetic is within this many standard deviations of the double that is the centre of its cell.
 _ROUNDING_OF_DOUBLES = 1e-3
-# Cells integrated at a time, which bounds the memory of their nodes.
+# This many cells are integrated at a time, which bounds the memory of their nodes.
 _CHUNK = 600
 
 
@@ -71,7 +78,7 @@ def _half_cell(arithmetic: Arithmetic) -> float:
 
 @cache
 def _terms(digits: int, half_cell: float) -> int:
-    """Those that a Gaussian posterior needs, whose moments grow as √n!, if its mean is a little off its peak."""
+    """The number of Taylor terms that a Gaussian posterior needs, whose moments grow as √n!."""
     terms = 1
     while terms * math.log(_OFF_PEAK * half_cell + TINY) - math.lgamma(terms + 1) / 2 > -digits * math.log(10):
         terms += 1
@@ -79,10 +86,10 @@ def _terms(digits: int, half_cell: float) -> int:
 
 
 def _with_errors(mass: Array, moments: list[Array], log_error: Array) -> list[Array]:
-    """Balls that hold a relative error of the weights. A lone moment is the mean of an observable."""
+    """Widen the intervals by a relative error of the weights. A single moment is the mean of an observable."""
     error = with_error(np.full(len(mass), arb(0)), log_error + _LOG_SAFETY)
-    spread = _SPREADS * np.sqrt(np.abs(moments[1])) if len(moments) > 1 else 1 + np.abs(moments[0])
-    return [mass * (1 + error), *(own + (error := error * spread) for own in moments)]
+    spread = _DEVIATIONS_PER_ORDER * np.sqrt(np.abs(moments[1])) if len(moments) > 1 else 1 + np.abs(moments[0])
+    return [mass * (1 + error), *(moment + (error := error * spread) for moment in moments)]
 
 
 class SharedNodes:
@@ -96,16 +103,17 @@ class SharedNodes:
         self.has_observable = term.observable is not None
         weight, height, centre, shift = term.log_density if centred else term.log_mass, Dummy(), Dummy(), Dummy()
         slope = term.log_mass.diff(field)
-        self.log_weight, self.slope = (Compiled((x, field, width), [own]) for own in (weight, slope))
-        at_nodes = [exp(weight - height), slope - centre, *[term.observable] * self.has_observable]
+        self.log_weight, self.slope = (Compiled((x, field, width), [expression]) for expression in (weight, slope))
+        at_nodes = [exp(weight - height), slope - centre, *([term.observable] if self.has_observable else [])]
         self.at_nodes = Compiled(
-            (x, field, width, height, centre, *gap_symbols(self.piece)), [in_gaps(own, self.piece) for own in at_nodes]
+            (x, field, width, height, centre, *gap_symbols(self.piece)),
+            [in_gaps(expression, self.piece) for expression in at_nodes],
         )
-        # The Gaussian factor that the generating function leaves out: in the logarithm, and in its derivatives.
-        bend = slope.diff(field)
+        # This is the Gaussian factor that the generating function omits: its logarithm and two derivatives.
+        curvature = slope.diff(field)
         linear = (weight.diff(field) - slope).expand()
         factor = (centre + linear) * shift + weight.diff(field, 2) * shift**2 / 2
-        self.factor = Compiled((field, width, centre, shift), [factor, centre + bend * shift, bend])
+        self.factor = Compiled((field, width, centre, shift), [factor, centre + curvature * shift, curvature])
 
     def kernel(self, field: Array, width: Array) -> Features:
         """The Gaussian factor of the weight, in x."""
@@ -113,59 +121,61 @@ class SharedNodes:
         return Features(field / width, width**-0.5) if self.is_prior else Features(field, np.sqrt(width))
 
     def __call__(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
-        """[order, point]"""
+        """ln Z and its derivatives in the field, as [order, point]."""
         half_cell = _half_cell(arithmetic)
-        found, failed = self._in_cells(arithmetic, constants, field, width, half_cell)
+        jets, failed = self._in_cells(arithmetic, constants, field, width, half_cell)
         for shorter in (half_cell / _SHORTENING, 0):
             if failed.any():
-                own = failed.copy()
-                found[:, own], failed[own] = self._in_cells(arithmetic, constants, field[own], width[own], shorter)
-        return found
+                retried = failed.copy()
+                jets[:, retried], failed[retried] = self._in_cells(
+                    arithmetic, constants, field[retried], width[retried], shorter
+                )
+        return jets
 
     def _in_cells(
         self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, half_cell: float
     ) -> tuple[Array, Array]:
-        """The derivatives, and where a shorter cell would do better. With no length each field has its own."""
+        """The derivatives, and where the cell was too long. With `half_cell` = 0 each field has its own cell."""
         cells, cell_of = self._cells(arithmetic, constants, field, width, half_cell)
-        found, failed = np.empty((self.top + 1, len(field)), dtype=field.dtype), np.zeros(len(field), bool)
+        jets, failed = np.empty((self.top + 1, len(field)), dtype=field.dtype), np.zeros(len(field), bool)
         for start in range(0, len(cells.field), _CHUNK):
-            inside, own = (cell_of >= start) & (cell_of < start + _CHUNK), cells.where(slice(start, start + _CHUNK))
-            found[:, inside], failed[inside] = self._expanded(
-                arithmetic, constants, own, field[inside], cell_of[inside] - start
+            inside, chunk = (cell_of >= start) & (cell_of < start + _CHUNK), cells.where(slice(start, start + _CHUNK))
+            jets[:, inside], failed[inside] = self._expanded(
+                arithmetic, constants, chunk, field[inside], cell_of[inside] - start
             )
-        return found, failed
+        return jets, failed
 
     def _cells(
         self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array, half_cell: float
     ) -> tuple[_Cells, Array]:
         """The cells, and the one that holds each field."""
-        near, near_width = floats(field), floats(width)
+        rounded, rounded_width = floats(field), floats(width)
         low, high = constants.support(self.piece, arithmetic.digits)
-        spread = self.kernel(near, near_width).widths[:, 0]
+        spread = self.kernel(rounded, rounded_width).widths[:, 0]
         spread = np.minimum(spread, (high - low) / (_WHOLE_SUPPORT * math.sqrt(arithmetic.digits)))
-        place = np.floor(near * spread / (2 * half_cell * (1 if self.is_prior else near_width)))
-        # Balls that round to the same double may still differ.
-        same_width = np.array([id(own) for own in width]) if arithmetic.precise else near_width
-        order = np.lexsort((near, same_width))
+        place = np.floor(rounded * spread / (2 * half_cell * (1 if self.is_prior else rounded_width)))
+        # Intervals that round to the same double may still differ.
+        same_width = np.array([id(ball) for ball in width]) if arithmetic.precise else rounded_width
+        order = np.lexsort((rounded, same_width))
         is_new = np.append(True, (np.diff(place[order]) != 0) | (np.diff(same_width[order]) != 0))
         starts, cell_of = np.flatnonzero(is_new), np.empty(len(field), int)
         cell_of[order] = np.cumsum(is_new) - 1
-        first, last = near[order[starts]], near[order[np.append(starts[1:], len(field)) - 1]]
+        first, last = rounded[order[starts]], rounded[order[np.append(starts[1:], len(field)) - 1]]
         return _Cells((first + last) / 2, (last - first) / 2, width[order[starts]]), cell_of
 
     def _expanded(
         self, arithmetic: Arithmetic, constants: Constants, cells: _Cells, field: Array, cell_of: Array
     ) -> tuple[Array, Array]:
         """The derivatives at fields in these cells, and for each whether its cell failed."""
-        half = _half_cell(arithmetic) * bool(cells.reach.any())
+        half = _half_cell(arithmetic) if cells.reach.any() else 0
         interval = interval_of(self.piece, arithmetic, constants)
-        survey, near_centre, is_finite, forecast = self._surveyed(arithmetic.digits, constants, cells, interval)
-        at, height, centre, reach = map(arithmetic.array, (cells.field, survey.height, near_centre, cells.reach))
+        survey, peak_slope, is_finite, planner = self._surveyed(arithmetic.digits, constants, cells, interval)
+        at, height, centre, reach = map(arithmetic.array, (cells.field, survey.height, peak_slope, cells.reach))
 
         def at_nodes(points: Array, owner: Array, *gaps: Array) -> list[Array]:
-            own = (values[owner] for values in (at, cells.width, height, centre))
-            found = self.at_nodes(arithmetic, constants, points, *own, *gaps)
-            return found if arithmetic.precise else [np.where(found[0] > 0, entry, 0) for entry in found]
+            of_cells = (values[owner] for values in (at, cells.width, height, centre))
+            factors = self.at_nodes(arithmetic, constants, points, *of_cells, *gaps)
+            return factors if arithmetic.precise else [np.where(factors[0] > 0, entry, 0) for entry in factors]
 
         def hardest(points: Array, owner: Array, *gaps: Array) -> list[Array]:
             """The weight at both ends of the cell, and the highest moment."""
@@ -174,14 +184,15 @@ class SharedNodes:
             for _ in range(0, self.top, 2):
                 highest = highest * slope * slope
             ends = [weight * tilt, weight / tilt] if half else [weight]
-            return [*ends, highest, *(weight * (1 + own * own) for own in observed)]
+            return [*ends, highest, *(weight * (1 + observable * observable) for observable in observed)]
 
-        shape = 2 + bool(half) + self.has_observable, len(at)
-        rule = adapted_rule(arithmetic, hardest, shape, interval, survey.panels, forecast)
+        shape = (3 if half else 2) + (1 if self.has_observable else 0), len(at)
+        rule = adapted_rule(arithmetic, hardest, shape, interval, survey.panels, planner)
         weight, slope, *observed = at_nodes(rule.points, rule.owner, *rule.gaps)
         spared, weight = _SPARED_PER_ORDER * self.top, weight * rule.weights
-        # A ball lies a rounding away from the double at the centre of even the shortest cell.
-        terms = _terms(arithmetic.digits, half or _ROUNDING_OF_DOUBLES * arithmetic.precise) + max(2, self.top) + spared
+        # Even in a cell of its own, an interval differs by a rounding from the double at the centre.
+        least_half = _ROUNDING_OF_DOUBLES if arithmetic.precise else 0
+        terms = _terms(arithmetic.digits, half or least_half) + max(2, self.top) + spared
         series = GeneratingFunctions(weight, slope, rule.owner, terms)
         is_lost, error = ~is_finite | np.isnan(log_sizes(rule.integrals[0])), np.full(len(at), -np.inf)
         if half:
@@ -199,16 +210,16 @@ class SharedNodes:
             error = np.maximum(error, (log_radii(rule.integrals) - log_sizes(rule.integrals)).max(axis=0))
             mass, *moments = _with_errors(mass, moments, error[cell_of])
         factor, *slopes = self.factor(arithmetic, constants, at[cell_of], cells.width[cell_of], centre[cell_of], shift)
-        found = [*moments, *[0 * mass] * self.top] if observed else cumulants(moments)
-        found[:2] = found[:2] if observed else map(np.add, found, slopes)
+        kappas = [*moments, *[0 * mass] * self.top] if observed else cumulants(moments)
+        kappas[:2] = kappas[:2] if observed else map(np.add, kappas, slopes)
         # Where doubles fail, the height still tells the caller whether this point has any weight.
         log_mass = np.log(mass) if arithmetic.precise else np.nan_to_num(np.log(mass))
-        return np.stack([log_mass + height[cell_of] + factor, *found[: self.top]]), failed[cell_of]
+        return np.stack([log_mass + height[cell_of] + factor, *kappas[: self.top]]), failed[cell_of]
 
     def _surveyed(
         self, digits: int, constants: Constants, cells: _Cells, interval: Interval
     ) -> tuple[Survey, Array, Array, LatticePlanner | None]:
-        """Where the weight matters in each cell, the slope at its peak, whether it has an integral, and its lattice."""
+        """For each cell: the weight's support, the slope at its peak, whether it is integrable, and its lattice."""
         width, size, doubles = floats(cells.width), len(cells.field), constants.doubles
 
         def log_weight(points: Array, owner: Array) -> Array:
@@ -217,10 +228,10 @@ class SharedNodes:
         def slope(points: Array, owner: Array) -> Array:
             return self.slope(DOUBLES, doubles, points, cells.field[owner], width[owner])[0]
 
-        own, kernel = constants.features(self.piece), self.kernel(cells.field, width)
+        of_density, kernel = constants.features(self.piece), self.kernel(cells.field, width)
         # Beyond the density's last feature the weight may fall no faster than the kernel does.
-        features = own.joined(kernel).joined(
-            Features(own.centres + 0 * kernel.centres, kernel.widths + 0 * own.centres)
+        features = of_density.joined(kernel).joined(
+            Features(of_density.centres + 0 * kernel.centres, kernel.widths + 0 * of_density.centres)
         )
         moved, (first, last) = self.kernel(cells.reach, width).centres[:, 0], features.span(digits + _SPAN_GUARD)
         first, last = first - moved, last + moved
@@ -250,5 +261,5 @@ class SharedNodes:
         first, last = significant_span(at_either_end, survey, digits)
         # A posterior can be narrower than the density and the kernel.
         posterior = Features((first + last)[:, None] / 2, (last - first)[:, None] / np.ptp(GAUSSIAN.span(digits)))
-        forecast = LatticePlanner(own.joined(posterior), (first, last), mirrored=False, may_hide_poles=False)
-        return survey, centre, is_finite, forecast.for_an_entire_function(digits) if self.is_entire else forecast
+        planner = LatticePlanner(of_density.joined(posterior), (first, last), mirrored=False, may_hide_poles=False)
+        return survey, centre, is_finite, planner.for_an_entire_function(digits) if self.is_entire else planner

@@ -1,4 +1,7 @@
-"""The averages E[polynomial] of a scalar problem, by quadrature over its field and its observation."""
+"""The averages E[P] = ∫dz ∫dy w(z, y) P of a scalar problem, by quadrature over its field z and its observation y.
+
+P is a polynomial in the derivatives of ln Z, and the weight w holds the teacher's Z.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid, measured_strips
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
 from numerics.partitions.envelopes import Envelope
-from numerics.partitions.partition import LawPartition, partition_of
+from numerics.partitions.partition import LikelihoodPartition, partition_of
 from numerics.scalar.field_layout import Geometry, features_of, may_hide_a_switch, span_of
 from numerics.scalar.observations import over_observations
 from symbolic.algebra.pieces import Piece
@@ -29,16 +32,20 @@ from symbolic.averages.scalar_problems import ARGUMENTS, TEACHER_POWER, Sector
 from symbolic.averages.zero_temperature import STUDENT_SLOPE, TEACHER_SLOPE, without_spikes
 from symbolic.sharing import recent_expressions
 
-# In doubles a polynomial can overflow where its weight is below this, and so adds nothing.
+# In double precision a polynomial can overflow where its weight is below this, and then contributes nothing.
 _NEGLIGIBLE_WEIGHT = 1e-25
-# With so few points, a closed integrand in doubles costs less than laying out its nodes.
+# For at most this many points, a closed-form integrand in double precision costs less than laying out its nodes.
 _FEW_POINTS = 6
-# Fields and widths that differ by less than this share have their poles in the same places.
+# Fields and widths that differ by less than this share have their poles in the same places, and share a pilot run.
 _SAME_PILOT = 0.01
-# In doubles so much of the weight may be missed. In balls an average is taken to be off by so many times as much.
-_MOST_MISSED, _SAFETY = 1e-8, 10
-# Inner integrals give up their digits in bands of so many, and keep the second number more than the weight leaves.
-_BAND, _WEIGHT_GUARD = 5, 1
+# In double precision an average is NaN if the total weight of y differs from 1 by this much, as a peak was missed.
+_MOST_MISSED = 1e-8
+# In interval arithmetic the relative error of an average is taken to be this many times the missed weight.
+_MISSED_SAFETY = 10
+# Where z has little weight, the integrals over y drop digits in bands of this many, so that they stay in few batches.
+_BAND = 5
+# They keep this many digits more than the weight of z requires, for the polynomial that multiplies it.
+_WEIGHT_GUARD = 1
 
 
 class _SectorAverages:
@@ -50,9 +57,7 @@ class _SectorAverages:
         self.has_cuts = bool(sector.student and sector.student.proximal and sector.student.proximal.cuts)
         self.polynomials, self.is_by_parts = polynomials, self.has_cuts and moves_with_z
         if self.is_by_parts:
-            polynomials = tuple(
-                without_spikes(own, sector.is_prior or sector.has_gaussian_weight) for own in polynomials
-            )
+            polynomials = tuple(without_spikes(P, sector.is_prior or sector.has_gaussian_weight) for P in polynomials)
         tops = [max(order(polynomial, jets) for polynomial in polynomials) for jets in (TEACHER, KAPPA)]
         tops = tops if sector.student else tops[1:]
         self.partitions = [
@@ -63,9 +68,9 @@ class _SectorAverages:
         names.update(zip(KAPPA, jets[-1], strict=False))
         weight = Dummy()
         self.weight = Compiled((z, jets[0][0]), [sector.copies * exp(sector.log_weight + jets[0][0])])
-        slopes = (z, TEACHER_SLOPE, STUDENT_SLOPE) * self.is_by_parts
+        slopes = (z, TEACHER_SLOPE, STUDENT_SLOPE) if self.is_by_parts else ()
         self.integrands = Compiled([weight, *chain(*jets), *slopes], [weight * P.xreplace(names) for P in polynomials])
-        self.shares_y = any(isinstance(own, LawPartition) for own in self.partitions)
+        self.shares_y = any(isinstance(partition, LikelihoodPartition) for partition in self.partitions)
         self.may_hide_poles = may_hide_a_switch(sector)
         self.degrees = _degrees(sector, polynomials)
         sign = Dummy(real=True)
@@ -84,7 +89,7 @@ class _SectorAverages:
             return self._at_one_field(arithmetic, constants, arguments)
         size, in_z = len(geometry[0].slope), self._at if self.sector.output is None else self._over_y
         integrand = partial(in_z, arithmetic, constants, geometry)
-        if self.sector.has_gaussian_weight and all((own.slope == 0).all() for own in geometry):
+        if self.sector.has_gaussian_weight and all((side.slope == 0).all() for side in geometry):
             # Only the Gaussian depends on z.
             at_zero = integrand(arithmetic.array(np.zeros(size)), np.arange(size))
             return np.stack(at_zero) * arithmetic.number(sqrt(2 * pi))
@@ -94,25 +99,29 @@ class _SectorAverages:
 
     @cached_property
     def _at_one_field(self) -> "_SectorAverages":
-        """A student whose field does not move meets no cut."""
+        """The same without integration by parts, for a student whose field does not depend on z and crosses no cut."""
         return _SectorAverages(self.sector, self.polynomials, moves_with_z=False)
 
-    def _rescaled(self, arithmetic: Arithmetic, constants: Constants, own: Geometry) -> Array:
-        """From the integrands at unit width and at the next power of 2 in slope, which neighbouring points share."""
-        root = np.sqrt(own.width)
-        level = 2.0 ** np.ceil(np.log2(floats(own.slope / root)))
-        shared = [Geometry(own.offset, arithmetic.array(level), arithmetic.array(1.0))]
-        ratio, known = level * root / own.slope, constants.recent.setdefault(self, {})
+    def _rescaled(self, arithmetic: Arithmetic, constants: Constants, geometry: Geometry) -> Array:
+        """The averages for a channel that sees only the sign of its signal, so that Z depends on field/√width alone.
+
+        The integrands are evaluated at unit width and at the next power of 2 in the slope. Neighbouring points share
+        those values, and differ only in the Gaussian weight.
+        """
+        root = np.sqrt(geometry.width)
+        level = 2.0 ** np.ceil(np.log2(floats(geometry.slope / root)))
+        unit_geometry = [Geometry(geometry.offset, arithmetic.array(level), arithmetic.array(1.0))]
+        ratio, known = level * root / geometry.slope, constants.recent.setdefault(self, {})
         exponent = (1 - ratio * ratio) / 2
 
         def integrand(points: Array, owner: Array) -> list[Array]:
             if (key := (level.item(), floats(points).tobytes())) not in known:
-                known[key] = self._at(arithmetic, constants, shared, points, owner)
+                known[key] = self._at(arithmetic, constants, unit_geometry, points, owner)
             narrowed = np.exp(exponent * points * points)
             return [values * narrowed for values in known[key]]
 
         units = np.array([ratio / root**degree for degree in self.degrees or ()])
-        return self._over_z(arithmetic, constants, shared, integrand) * units
+        return self._over_z(arithmetic, constants, unit_geometry, integrand) * units
 
     def _over_z(
         self, arithmetic: Arithmetic, constants: Constants, geometry: list[Geometry], integrand: Integrand
@@ -126,28 +135,34 @@ class _SectorAverages:
             assert isinstance(envelope, Envelope)
             cuts = (np.stack(envelope.cuts(arithmetic, constants, student.width)) - student.offset) / student.slope
             return between_cuts(arithmetic, integrand, cuts.T, of_weight.span(arithmetic.digits), features, mirrored)
-        forecast = LatticePlanner(features, span, mirrored, may_hide_poles=arithmetic.precise and self.may_hide_poles)
+        planner = LatticePlanner(features, span, mirrored, may_hide_poles=arithmetic.precise and self.may_hide_poles)
         if arithmetic.precise and sector.is_nested:
-            forecast.strip = np.minimum(forecast.strip, self._strips(constants, geometry, forecast))
+            planner.strip = np.minimum(planner.strip, self._strips(constants, geometry, planner))
         is_simple = not (arithmetic.precise or sector.is_nested)
-        lattice = forecast.best(arithmetic.digits, is_cheap=is_simple and size <= _FEW_POINTS)
-        found = np.empty((len(self.integrands.expressions), size), dtype=geometry[0].slope.dtype)
-        if len(left := Trapezoid(arithmetic, integrand, lattice, mirrored).integrals(found)):
-            first, last = (np.broadcast_to(end, size)[left] for end in of_weight.span(arithmetic.digits))
+        lattice = planner.best(arithmetic.digits, is_cheap=is_simple and size <= _FEW_POINTS)
+        integrals = np.empty((len(self.integrands.expressions), size), dtype=geometry[0].slope.dtype)
+        if len(remaining := Trapezoid(arithmetic, integrand, lattice, mirrored).integrals(integrals)):
+            first, last = (np.broadcast_to(end, size)[remaining] for end in of_weight.span(arithmetic.digits))
             interval = Interval(arithmetic.array(0.0)[0] if mirrored else None)
-            panels = graded(*limits(interval, (first, last)), Features(*(own[left] for own in features)), is_simple)
-            on_panels = integrate(arithmetic, lambda at, owner: integrand(at, left[owner]), panels, len(left), interval)
-            found[:, left] = on_panels * (1 + mirrored)
-        return found
+            panels = graded(
+                *limits(interval, (first, last)), Features(*(column[remaining] for column in features)), is_simple
+            )
+            on_panels = integrate(
+                arithmetic, lambda at, owner: integrand(at, remaining[owner]), panels, len(remaining), interval
+            )
+            integrals[:, remaining] = on_panels * (2 if mirrored else 1)
+        return integrals
 
-    def _strips(self, constants: Constants, geometry: list[Geometry], forecast: LatticePlanner) -> Array:
-        """From a pilot run, which also serves the next steps of Newton's method."""
-        near = [Geometry(*map(floats, own)) for own in geometry]
-        place, known = floats([*chain(*near)]), constants.tables.get(self)
+    def _strips(self, constants: Constants, geometry: list[Geometry], planner: LatticePlanner) -> Array:
+        """The strips of analyticity from a pilot run, which also serves the next steps of Newton's method."""
+        rounded = [Geometry(*map(floats, side)) for side in geometry]
+        place, known = floats([*chain(*rounded)]), constants.tables.get(self)
         if known is None or known[0].shape != place.shape or not np.allclose(known[0], place, _SAME_PILOT, 0):
-            pilot = partial(self._at if self.sector.output is None else self._over_y, DOUBLES, constants.doubles, near)
-            span = span_of(self.sector, DOUBLES, constants, near[0])
-            known = constants.tables[self] = place, measured_strips(forecast, pilot, span)
+            pilot = partial(
+                self._at if self.sector.output is None else self._over_y, DOUBLES, constants.doubles, rounded
+            )
+            span = span_of(self.sector, DOUBLES, constants, rounded[0])
+            known = constants.tables[self] = place, measured_strips(planner, pilot, span)
         return known[1]
 
     def _at(
@@ -160,55 +175,64 @@ class _SectorAverages:
         observed: Array | float = 0.0,
     ) -> list[Array]:
         """The integrands at these z and y, each for the point `owner` of the batch."""
-        # What depends on the width alone is then worked out once.
+        # With a single point, whatever depends on the width alone is computed once.
         jets, owner = list[Array](), owner if len(geometry[0].width) > 1 else owner[:1]
-        for side, log_partition, own in zip(self.sides, self.partitions, geometry, strict=True):
-            field = own.slope[owner] * points
+        for side, log_partition, side_geometry in zip(self.sides, self.partitions, geometry, strict=True):
+            field = side_geometry.slope[owner] * points
             if side.field.is_Add:
-                field = field + own.offset[owner] - (observed if side.field.has(y) else 0)
+                field = field + side_geometry.offset[owner] - (observed if side.field.has(y) else 0)
             hint = {}
-            if jets and isinstance(log_partition, LawPartition):
+            if jets and isinstance(log_partition, LikelihoodPartition):
                 hint = {"log_weight": floats(jets[0]) - floats(points) ** 2 / 2}
-            jets += log_partition(arithmetic, constants, field, own.width[owner], observed, **hint)
+            jets += log_partition(arithmetic, constants, field, side_geometry.width[owner], observed, **hint)
         (weight,) = self.weight(arithmetic, constants, points, jets[0])
-        slopes = [points, *(own.slope[owner] for own in geometry)] if self.is_by_parts else []
-        found = self.integrands(arithmetic, constants, weight, *jets, *slopes)
+        slopes = [points, *(side_geometry.slope[owner] for side_geometry in geometry)] if self.is_by_parts else []
+        integrands = self.integrands(arithmetic, constants, weight, *jets, *slopes)
         if arithmetic.precise:
-            return found
-        return [np.where((weight < _NEGLIGIBLE_WEIGHT) & ~np.isfinite(entry), 0, entry) for entry in found]
+            return integrands
+        return [np.where((weight < _NEGLIGIBLE_WEIGHT) & ~np.isfinite(entry), 0, entry) for entry in integrands]
 
     def _over_y(
         self, arithmetic: Arithmetic, constants: Constants, geometry: list[Geometry], points: Array, owner: Array
     ) -> list[Array]:
-        """The same, integrated over a range of y; in balls to fewer digits where z has little weight."""
-        near, found = floats(points), np.empty((len(self.integrands.expressions), len(points)), dtype=points.dtype)
-        field, width = floats(geometry[0].slope)[owner] * near, floats(geometry[0].width)[owner]
+        """The same, integrated over a range of y. Interval arithmetic uses fewer digits where z has little weight."""
+        rounded, integrals = (
+            floats(points),
+            np.empty((len(self.integrands.expressions), len(points)), dtype=points.dtype),
+        )
+        field, width = floats(geometry[0].slope)[owner] * rounded, floats(geometry[0].width)[owner]
         most = arithmetic.digits
-        bands = np.floor(np.nan_to_num(near * near / 2 / math.log(10) - _WEIGHT_GUARD) / _BAND)
-        bands *= arithmetic.precise and not self.shares_y
+        bands = np.zeros(len(points))
+        if arithmetic.precise and not self.shares_y:
+            bands = np.floor(np.nan_to_num(rounded * rounded / 2 / math.log(10) - _WEIGHT_GUARD) / _BAND)
         digits = np.clip(most - _BAND * bands.astype(int), min(_BAND, most), most)
-        for own in np.unique(digits).tolist():
-            chosen, coarser = np.flatnonzero(digits == own), replace(arithmetic, digits=own)
+        for band_digits in np.unique(digits).tolist():
+            chosen, coarser = np.flatnonzero(digits == band_digits), replace(arithmetic, digits=band_digits)
 
             def integrand(observed: Array, inner: Array, chosen: Array = chosen) -> list[Array]:
                 return self._at(arithmetic, constants, geometry, points[chosen[inner]], owner[chosen[inner]], observed)
 
             at = field[chosen], width[chosen], owner[chosen]
-            found[:, chosen] = over_observations(coarser, constants, self.sector, integrand, *at, found[:, chosen])
-        return list(found)
+            integrals[:, chosen] = over_observations(
+                coarser, constants, self.sector, integrand, *at, integrals[:, chosen]
+            )
+        return list(integrals)
 
 
 def _degrees(sector: Sector, polynomials: tuple[Expr, ...]) -> list[int] | None:
     """If Z is a function of field/√width alone: the power of 1/√width in each average. Otherwise None."""
     pieces = [term.source for term in sector.teacher.components]
     is_step = all(
-        isinstance(own, Piece) and not own.formula.has(x) and all(end.is_infinite or end == 0 for end in own.ends)
-        for own in pieces
+        isinstance(piece, Piece) and not piece.formula.has(x) and all(end.is_infinite or end == 0 for end in piece.ends)
+        for piece in pieces
     )
     if not is_step or sector.student or sector.teacher.width_symbol != V:
         return None
-    found = [{sum(k * power for k, power in enumerate(own)) for own in Poly(P, *KAPPA).monoms()} for P in polynomials]
-    return [own.pop() for own in found] if all(len(own) == 1 for own in found) else None
+    degrees = [
+        {sum(k * power for k, power in enumerate(monomial)) for monomial in Poly(P, *KAPPA).monoms()}
+        for P in polynomials
+    ]
+    return [of_terms.pop() for of_terms in degrees] if all(len(of_terms) == 1 for of_terms in degrees) else None
 
 
 @recent_expressions
@@ -229,12 +253,12 @@ def averages(
     """
     is_checked = any(sector.output is not None and sector.output.has_density for sector in sectors)
     with np.errstate(all="ignore"):
-        prepared = _prepared(sectors, polynomials + (S.One,) * is_checked)
-        found = np.sum([sector(arithmetic, constants, arguments) for sector in prepared], axis=0)
+        prepared = _prepared(sectors, (*polynomials, S.One) if is_checked else polynomials)
+        totals = np.sum([sector(arithmetic, constants, arguments) for sector in prepared], axis=0)
         if not is_checked:
-            return found
-        # The observations must have a weight of 1, which a peak that was missed would spoil.
+            return totals
+        # The total weight of the observations must be 1, which a missed peak would spoil.
         if arithmetic.precise:
-            return with_error(found[:-1], log_sizes(found[:-1]) + log_sizes(_SAFETY * (found[-1] - 1)))
+            return with_error(totals[:-1], log_sizes(totals[:-1]) + log_sizes(_MISSED_SAFETY * (totals[-1] - 1)))
         most_missed = _MOST_MISSED ** (arithmetic.digits / DOUBLES.digits)
-        return np.where(np.abs(found[-1] - 1) < most_missed, found[:-1], np.nan)
+        return np.where(np.abs(totals[-1] - 1) < most_missed, totals[:-1], np.nan)

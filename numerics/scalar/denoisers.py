@@ -13,8 +13,8 @@ from numerics.definitions.sampling import sorted_into_outputs
 from numerics.methods.arithmetic import DOUBLES, Array
 from numerics.methods.splines import tabulated
 from numerics.partitions.envelopes import Envelope
-from numerics.partitions.partition import has_open_law, partition
-from numerics.scalar.law_layout import typical_pieces
+from numerics.partitions.partition import has_open_likelihood, partition
+from numerics.scalar.likelihood_layout import typical_pieces
 from symbolic.algebra.functions import Window
 from symbolic.algebra.symbols import A, B, V, omega
 from symbolic.averages.proximal import proximal
@@ -24,12 +24,19 @@ from symbolic.models.measure import Component, Measure, smoothed, tilted
 from symbolic.models.outputs import Output
 from symbolic.models.priors import Prior
 
+# A closed form is evaluated at this many points at a time, which bounds the memory of its intermediate arrays.
 _CHUNK = 200_000
-# Rules in the signal that are tried, on so many observations, until the next agrees to this share of the largest value.
-_ORDERS, _PROBES, _ACCURACY = (24, 32, 48, 64, 96, 144, 216, 324, 486), 500, 1e-5
-# They reach so many deviations. Below this share of a feature's squared width, V changes nothing but would cancel.
-_REACH, _LEAST_WIDTH = 7, 1e-4
-# So many nodes fit the cache.
+# Gauss-Legendre rules of these lengths are tried in the signal. Each is long enough to reveal the error of the last.
+_ORDERS = (24, 32, 48, 64, 96, 144, 216, 324, 486)
+# The rule is chosen on a sample of about this many observations, which costs little beside all of them.
+_SAMPLE_SIZE = 500
+# The next rule must agree to this share of the largest value, which is far below the fluctuations of a finite system.
+_ACCURACY = 1e-5
+# The rule covers this many standard deviations on each side of the field, beyond which the Gaussian is negligible.
+_REACH = 7
+# Below this share of a feature's squared width, V no longer changes the result, but the formulas would cancel.
+_LEAST_WIDTH = 1e-4
+# This many nodes fit the processor's cache.
 _NODES_AT_A_TIME = 40_000
 
 
@@ -44,15 +51,15 @@ class _Derivatives:
     def __call__(self, field: Array, width: Array, observed: Array | None = None) -> Array:
         if self.is_open:
             return np.stack(tabulated(self.exact, field, width))
-        found = np.empty((2, len(field)))
+        derivatives = np.empty((2, len(field)))
         for start in range(0, len(field), _CHUNK):
             part = slice(start, start + _CHUNK)
-            found[:, part] = self.exact(field[part], width[part], 0.0 if observed is None else observed[part])
-        return found
+            derivatives[:, part] = self.exact(field[part], width[part], 0.0 if observed is None else observed[part])
+        return derivatives
 
 
-class _ColdDerivatives:
-    """A minimizer's, in the units of a temperature so small that only the leading order in it counts."""
+class _ZeroTemperatureDerivatives:
+    """The derivatives for a minimizer, at a temperature so small that only the leading order in it counts."""
 
     is_open = False
 
@@ -69,19 +76,19 @@ class _ColdDerivatives:
         return np.stack([first, unit * second] if self.is_prior else [first / unit, second / unit])
 
 
-class _LawDerivatives:
-    """Where Z depends on y too and does not close: by one rule for all observations, chosen on a sample of them."""
+class _LikelihoodDerivatives:
+    """For a Z that depends on y and has no closed form: one rule for all observations, chosen on a sample."""
 
     is_open = True
 
     def __init__(self, output: Output, constants: Constants) -> None:
         self.pieces, self.constants = output.measure.pieces, constants
-        widths = np.concatenate([constants.features(own).widths[0] for own in typical_pieces(output)])
+        widths = np.concatenate([constants.features(piece).widths[0] for piece in typical_pieces(output)])
         self.least_width = _LEAST_WIDTH * widths[widths > 0].min(initial=1) ** 2
 
     def __call__(self, field: Array, width: Array, observed: Array) -> Array:
         points = np.stack([field, np.maximum(width, self.least_width), observed])
-        sample = points[:, :: max(1, len(field) // _PROBES)]
+        sample = points[:, :: max(1, len(field) // _SAMPLE_SIZE)]
         for order, longer in pairwise(_ORDERS):
             rough, fine = self._by_rule(order, *sample), self._by_rule(longer, *sample)
             if (np.abs(rough - fine).max(axis=1) < _ACCURACY * np.abs(fine).max(axis=1)).all():
@@ -97,8 +104,8 @@ class _LawDerivatives:
             low, high = (np.clip((end - field) / spread, -_REACH, _REACH) for end in ends)
             places.append((low + high) / 2 + (high - low) / 2 * nodes[:, None])
             shares.append((high - low) * weights[:, None])
-            own = law_of(piece.formula)(DOUBLES, self.constants, observed, field + spread * places[-1])
-            logs.append(np.where(high > low, own - places[-1] ** 2 / 2, -np.inf))
+            log_likelihood = law_of(piece.formula)(DOUBLES, self.constants, observed, field + spread * places[-1])
+            logs.append(np.where(high > low, log_likelihood - places[-1] ** 2 / 2, -np.inf))
         log_weight, u = np.vstack(logs), np.vstack(places)
         weight = np.vstack(shares) * np.exp(log_weight - log_weight.max(axis=0))
         mass, first = weight.sum(axis=0), np.einsum("ij,ij->j", weight, u)
@@ -113,11 +120,15 @@ def _rule(order: int) -> tuple[Array, Array]:
 
 def _of_output(
     output: Output, constants: Constants, cold: float | None
-) -> _Derivatives | _LawDerivatives | _ColdDerivatives:
+) -> _Derivatives | _LikelihoodDerivatives | _ZeroTemperatureDerivatives:
     if cold:
-        return _ColdDerivatives(output.measure, omega, V, constants, cold)
+        return _ZeroTemperatureDerivatives(output.measure, omega, V, constants, cold)
     terms = smoothed(output.measure)
-    return _LawDerivatives(output, constants) if has_open_law(terms) else _Derivatives(terms, omega, V, constants)
+    return (
+        _LikelihoodDerivatives(output, constants)
+        if has_open_likelihood(terms)
+        else _Derivatives(terms, omega, V, constants)
+    )
 
 
 class InputFunction:
@@ -129,7 +140,9 @@ class InputFunction:
     def __init__(self, prior: Prior, constants: Constants, cold: float | None = None) -> None:
         terms = () if cold else tilted(prior.measure)
         self.derivatives = (
-            _ColdDerivatives(prior.measure, B, A, constants, cold) if cold else _Derivatives(terms, B, A, constants)
+            _ZeroTemperatureDerivatives(prior.measure, B, A, constants, cold)
+            if cold
+            else _Derivatives(terms, B, A, constants)
         )
         self.is_tabulated = self.derivatives.is_open
         # The closed form on an interval is written in √A.
@@ -140,15 +153,19 @@ class InputFunction:
 
     def log_odds(self, field: Array, precision: Array) -> Array:
         """ln Z(B, A) - ln Z(-B, A): how much better the prior explains the field than its negative."""
-        own = self.derivatives
-        if isinstance(own, _ColdDerivatives):
+        derivatives = self.derivatives
+        if isinstance(derivatives, _ZeroTemperatureDerivatives):
             raise InputError("signs cannot be repaired at temperature 0; leave sign_repair out")
 
         def odds(at: Array, width: Array) -> list[Array]:
-            return [np.subtract(*(own.function(DOUBLES, own.constants, sign * at, width)[0] for sign in (1, -1)))]
+            return [
+                np.subtract(
+                    *(derivatives.function(DOUBLES, derivatives.constants, sign * at, width)[0] for sign in (1, -1))
+                )
+            ]
 
         flat = field.ravel(), np.maximum(precision, self.least).ravel()
-        return (tabulated(odds, *flat) if own.is_open else odds(*flat))[0].reshape(field.shape)
+        return (tabulated(odds, *flat) if derivatives.is_open else odds(*flat))[0].reshape(field.shape)
 
 
 class OutputFunction:
@@ -158,14 +175,14 @@ class OutputFunction:
         self.channel, self.constants = channel, constants
         self.blur = value_of(channel.blur, DOUBLES, constants)
         self.derivatives = [_of_output(output, constants, cold) for output in channel.outputs]
-        self.is_tabulated = any(own.is_open for own in self.derivatives)
+        self.is_tabulated = any(derivatives.is_open for derivatives in self.derivatives)
 
     def __call__(self, observed: Array, mean: Array, variance: Array, kinds: Array | None = None) -> Array:
         kinds = sorted_into_outputs(self.channel, self.constants, observed) if kinds is None else kinds
-        found = np.empty((2, len(observed)))
+        values = np.empty((2, len(observed)))
         for index, (output, derivatives) in enumerate(zip(self.channel.outputs, self.derivatives, strict=True)):
             chosen = slice(None) if len(self.derivatives) == 1 else kinds == index
             field = mean[chosen] - observed[chosen] if output.is_additive else mean[chosen]
             if len(field):
-                found[:, chosen] = derivatives(field, variance[chosen] + self.blur, observed[chosen])
-        return found
+                values[:, chosen] = derivatives(field, variance[chosen] + self.blur, observed[chosen])
+        return values

@@ -1,7 +1,7 @@
 """How often a student mispredicts an unobserved y, for a channel with finitely many outputs.
 
-The student names the output with the largest Z at its own field. That cuts the line of z into stretches, and given the
-teacher's signal the chance of each stretch is a Gaussian mass. So one integral over the signal is left.
+The student predicts the output with the largest Z at its field. That cuts the line of z into segments, and given the
+teacher's signal the probability of each segment is a Gaussian mass. So one integral over the signal is left.
 """
 
 from functools import partial
@@ -27,16 +27,16 @@ from symbolic.averages.labels import noise_free_labels
 from symbolic.averages.scalar_problems import ARGUMENTS, Arguments, Side, sectors_by_output
 from symbolic.models.spec import Interaction
 
-# The places in z at which predictions are first made. None is 0, where two outputs often tie.
+# Predictions are first made at these shares of the range of z. None is 0, where two outputs often tie.
 _PROBES = np.sinh(np.linspace(-1, 1, 24) * 3) / np.sinh(3)
-# Logarithms of Z that agree to so many decimals are tied.
+# Values of ln Z that agree to this many decimals are tied, so that rounding does not choose between them.
 _TIED = 9
-# Of z, with None for an infinite end.
-Stretches = list[tuple[arb | None, arb | None]]
+# Segments of z, with None for an infinite end.
+Segments = list[tuple[arb | None, arb | None]]
 
 
 class ErrorRates(NamedTuple):
-    """The chances that a prediction differs from a new observation, and from the noise-free label of its signal."""
+    """The probabilities that a prediction differs from a new observation, and from its noise-free label."""
 
     error_rate: arb | None
     generalization_error: arb | None
@@ -45,12 +45,16 @@ class ErrorRates(NamedTuple):
 class _Predictions:
     def __init__(self, sides: list[Side], constants: Constants, at: Arguments[arb]) -> None:
         self.constants, self.functions = constants, [partition_of(side, 1, False) for side in sides]
-        geometry = (compiled(tuple(ARGUMENTS), (own.field.subs(z, 0), own.field.diff(z), own.width)) for own in sides)
-        self.geometry = [own(constants.arithmetic, constants, *(np.array([value]) for value in at)) for own in geometry]
+        geometry = (
+            compiled(tuple(ARGUMENTS), (side.field.subs(z, 0), side.field.diff(z), side.width)) for side in sides
+        )
+        self.geometry = [
+            function(constants.arithmetic, constants, *(np.array([value]) for value in at)) for function in geometry
+        ]
 
     def log_partition(self, index: int, arithmetic: Arithmetic, points: Array) -> Array:
-        """And its slope in z."""
-        offset, slope, width = (own if arithmetic.precise else floats(own) for own in self.geometry[index])
+        """ln Z of one output, and its slope in z."""
+        offset, slope, width = (values if arithmetic.precise else floats(values) for values in self.geometry[index])
         constants = self.constants if arithmetic.precise else self.constants.doubles
         value, rate = self.functions[index](arithmetic, constants, offset + slope * points, width, 0.0)
         return np.stack([value, rate * slope])
@@ -60,7 +64,7 @@ class _Predictions:
         return np.round(np.nan_to_num(logs - np.fmax.reduce(logs), nan=-np.inf), _TIED).argmax(axis=0)
 
     def switches(self, below: int, above: int, left: float, right: float) -> list[tuple[arb, int]]:
-        """Those between two places with these predictions, each with the prediction that follows it."""
+        """The points where the prediction changes between `left` and `right`, each with the one that follows it."""
 
         def lead(arithmetic: Arithmetic, points: Array) -> tuple[Array, Array]:
             value, slope = self.log_partition(above, arithmetic, points) - self.log_partition(below, arithmetic, points)
@@ -81,7 +85,7 @@ class _Predictions:
 def error_rates(
     interaction: Interaction, minimizes: bool, constants: Constants, at: Arguments[arb], is_anticorrelated: bool
 ) -> ErrorRates:
-    """In balls."""
+    """The error rates in interval arithmetic."""
     arithmetic, teacher = constants.arithmetic, interaction.channel
     sectors = sectors_by_output(teacher, interaction.student or teacher, minimizes)
     predictions = _Predictions([sector.student for sector in sectors if sector.student], constants, at)
@@ -90,16 +94,14 @@ def error_rates(
     starts: list[tuple[arb | None, int]] = [(None, best[0])]
     for place in np.flatnonzero(np.diff(best)):
         starts += predictions.switches(best[place], best[place + 1], probes[place], probes[place + 1])
-    stretches = [
-        (low, high, teacher.outputs[index].value) for (low, index), (high, _) in pairwise([*starts, (None, 0)])
-    ]
+    segments = [(low, high, teacher.outputs[index].value) for (low, index), (high, _) in pairwise([*starts, (None, 0)])]
     if is_anticorrelated:
-        stretches = [(_negated(high), _negated(low), label) for low, high, label in stretches]
+        segments = [(_negated(high), _negated(low), label) for low, high, label in segments]
 
     def missed(likelihoods: list[tuple[Expr | None, Piece]], noise: arb) -> arb:
         total = arb(0)
         for label, piece in likelihoods:
-            if wrong := [(low, high) for low, high, predicted in stretches if predicted != label]:
+            if wrong := [(low, high) for low, high, predicted in segments if predicted != label]:
                 closed = _of_a_quadrant(piece, wrong, constants, at.teacher_power, noise)
                 total += _chance(piece, wrong, constants, at.teacher_power, noise) if closed is None else closed
         return total
@@ -117,9 +119,9 @@ def _negated(end: arb | None) -> arb | None:
     return None if end is None else -end
 
 
-def _of_a_quadrant(piece: Piece, stretches: Stretches, constants: Constants, power: arb, noise: arb) -> arb | None:
-    """Where only the signs of the signal and of z matter, the chance is an angle; else None."""
-    (low, high), *others = stretches
+def _of_a_quadrant(piece: Piece, segments: Segments, constants: Constants, power: arb, noise: arb) -> arb | None:
+    """Where only the signs of the signal and of z matter, Sheppard's formula gives the probability; else None."""
+    (low, high), *others = segments
     ends = [end for end in (low, high) if end is not None]
     is_flat_half = not piece.formula.has(x) and piece.ends in ((0, oo), (-oo, 0))
     if others or not is_flat_half or len(ends) > 1 or not all(end.contains(0) for end in ends):
@@ -131,24 +133,24 @@ def _of_a_quadrant(piece: Piece, stretches: Stretches, constants: Constants, pow
     return chance * value_of(piece.formula, constants.arithmetic, constants)
 
 
-def _chance(piece: Piece, stretches: Stretches, constants: Constants, power: arb, noise: arb) -> arb:
-    """That the signal gives this piece's output while z lies in one of the stretches."""
+def _chance(piece: Piece, segments: Segments, constants: Constants, power: arb, noise: arb) -> arb:
+    """The probability that the signal gives this piece's output while z lies in one of the segments."""
     arithmetic, variance = constants.arithmetic, power + noise
     spread = (noise / variance).sqrt()
     slope = power.nonnegative_part().sqrt() / variance / spread
     function, norm = compiled((x,), (piece.formula,)), (2 * arb.pi() * variance).rsqrt()
 
     def integrand(points: Array, _: Array, *gaps: Array) -> list[Array]:
-        ends = ([None if end is None else end / spread for end in own] for own in stretches)
+        ends = ([None if end is None else end / spread for end in segment] for segment in segments)
         masses = (
-            1 if own == [None, None] else np.exp(window_jets.in_balls(1, 0, slope * points, *own).window[0])
-            for own in ends
+            1 if segment == [None, None] else np.exp(window_jets.in_balls(1, 0, slope * points, *segment).window[0])
+            for segment in ends
         )
         return [
             sum(masses) * function(arithmetic, constants, points)[0] * np.exp(-points * points / (2 * variance)) * norm
         ]
 
-    cuts = [float(end / spread / slope) for own in stretches for end in own if end is not None and slope > 0]
+    cuts = [float(end / spread / slope) for segment in segments for end in segment if end is not None and slope > 0]
     signal = Features(np.zeros((1, 1)), np.array([[float(variance.sqrt())]]))
     steps = Features(np.array([cuts]), np.full((1, len(cuts)), float(1 / slope)))
     interval, features = (

@@ -10,14 +10,14 @@ from numerics.compile.compiled import compiled
 from numerics.compile.constants import Constants
 from numerics.integration.panels import GAUSSIAN, Features
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, floats
-from numerics.scalar.law_layout import typical_pieces
+from numerics.scalar.likelihood_layout import typical_pieces
 from symbolic.algebra.pieces import WHOLE_LINE, Piece
 from symbolic.algebra.symbols import x
 from symbolic.averages.scalar_problems import Sector, Side
 
-# Features more than so many widths apart leave less than the smallest double between them.
+# Between features more than this many widths apart, the weight is below the smallest double.
 _FAR_APART = 60
-# At a large width a minimizer turns sharply some widths away from a feature of its cost.
+# At a large width a minimizer turns sharply some widths away from a feature of its cost, so these offsets are marked.
 _AROUND = np.array([-12, -6, -3, 0, 3, 6, 12])
 
 
@@ -37,10 +37,10 @@ def span_of(sector: Sector, arithmetic: Arithmetic, constants: Constants, teache
         return np.full(len(slope), -reach), np.full(len(slope), reach)
     # A prior's averages hold the square of its posterior mean.
     ends = [
-        constants.support(own, arithmetic.digits, 2 * sector.is_prior)
-        if isinstance(own, Piece)
-        else constants.features(own).centres[0].repeat(2)
-        for own in (term.source for term in sector.teacher.components)
+        constants.support(source, arithmetic.digits, 2 * sector.is_prior)
+        if isinstance(source, Piece)
+        else constants.features(source).centres[0].repeat(2)
+        for source in (term.source for term in sector.teacher.components)
     ]
     gain, spread = width if sector.is_prior else 1.0, reach * np.sqrt(width)
     first, last = (gain * np.min(ends) - spread - offset) / slope, (gain * np.max(ends) + spread - offset) / slope
@@ -50,25 +50,30 @@ def span_of(sector: Sector, arithmetic: Arithmetic, constants: Constants, teache
 def features_of(
     sector: Sector, arithmetic: Arithmetic, constants: Constants, geometry: list[Geometry]
 ) -> tuple[Features, Features]:
-    """All of them; and those of the weight alone."""
+    """The features in z of the whole integrand, and those of its weight alone."""
     sides = zip(sector.sides, geometry, strict=True)
-    seen = [
-        _of_minimizer(side, constants, *map(floats, own))
+    features = [
+        _of_minimizer(side, constants, *map(floats, side_geometry))
         if side.proximal and sector.output is None
-        else _of_side(sector, side, constants, *map(floats, own))
-        for side, own in sides
+        else _of_side(sector, side, constants, *map(floats, side_geometry))
+        for side, side_geometry in sides
     ]
     if sector.output is not None and sector.output.is_fold:
         # Over a fold the average is smooth but not analytic, so panels are short there from the start.
-        seen.append(Features(seen[0].centres, seen[0].widths / math.sqrt(arithmetic.digits)))
-    seen += [GAUSSIAN] * sector.has_gaussian_weight
-    return reduce(Features.joined, seen), seen[-1 if sector.has_gaussian_weight else 0]
+        features.append(Features(features[0].centres, features[0].widths / math.sqrt(arithmetic.digits)))
+    if sector.has_gaussian_weight:
+        features.append(GAUSSIAN)
+    return reduce(Features.joined, features), features[-1 if sector.has_gaussian_weight else 0]
 
 
 def may_hide_a_switch(sector: Sector) -> bool:
-    """The features foresee all that one closed term does, or two atoms."""
-    most = [1 + all(not isinstance(term.source, Piece) for term in side.components) for side in sector.sides]
-    return sector.is_nested or any(len(side.components) > own for side, own in zip(sector.sides, most, strict=True))
+    """Whether a posterior may switch where no feature predicts it. One closed-form term cannot, nor can two atoms."""
+
+    def is_predictable(side: Side) -> bool:
+        has_pieces = any(isinstance(term.source, Piece) for term in side.components)
+        return len(side.components) <= (1 if has_pieces else 2)
+
+    return sector.is_nested or not all(map(is_predictable, sector.sides))
 
 
 def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
@@ -78,15 +83,16 @@ def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, sl
         parts = [(piece, side.components[0].variable is not None) for piece in typical_pieces(sector.output)]
     elif sector.output is not None:
         parts = [(piece._replace(formula=x**0), False) for piece in sector.output.branches or [Piece(x, *WHOLE_LINE)]]
-    found = [
-        constants.features(own).with_near_poles() if is_open else constants.features(own) for own, is_open in parts
+    of_parts = [
+        constants.features(source).with_near_poles() if is_open else constants.features(source)
+        for source, is_open in parts
     ]
-    marks = {mark for own in found for mark in zip(*np.vstack(own).tolist(), strict=True)}
-    own = Features(*np.array(sorted(marks)).T[:, None])
+    marks = {mark for features in of_parts for mark in zip(*np.vstack(features).tolist(), strict=True)}
+    in_x = Features(*np.array(sorted(marks)).T[:, None])
     offset, slope, width = offset[:, None], slope[:, None], np.abs(width[:, None])
     gain = width if sector.is_prior else 1.0
-    centres = (gain * own.centres - offset) / slope
-    widths = np.sqrt(width + (gain * own.widths) ** 2) / np.abs(slope)
+    centres = (gain * in_x.centres - offset) / slope
+    widths = np.sqrt(width + (gain * in_x.widths) ** 2) / np.abs(slope)
     apart = np.abs(np.diff(centres, axis=1))
     left, right = widths[:, :-1], widths[:, 1:]
     between = (centres[:, :-1] * right + centres[:, 1:] * left) / (left + right)
@@ -98,15 +104,15 @@ def _of_side(sector: Sector, side: Side, constants: Constants, offset: Array, sl
 
 
 def _of_minimizer(side: Side, constants: Constants, offset: Array, slope: Array, width: Array) -> Features:
-    """Where in z a minimizer that does not close passes the features of its cost. The others are straight lines."""
+    """Where in z a minimizer with no closed form passes the features of its cost. The others are linear in z."""
     assert side.proximal is not None
-    found = [Features(np.full((1, 1), np.nan), np.ones((1, 1)))]
-    for regime in (own for own in side.proximal.regimes if own.minimizer is None):
+    features = [Features(np.full((1, 1), np.nan), np.ones((1, 1)))]
+    for regime in (regime for regime in side.proximal.regimes if regime.minimizer is None):
         (centres,), (widths,) = constants.features(regime.source)
         places = (centres + widths * _AROUND[:, None]).reshape(1, -1)
         field = compiled((x, side.width_symbol), (regime.field_at, regime.field_at.diff(x)))
         at, rate = field(DOUBLES, constants.doubles, places, width[:, None])
-        found.append(
+        features.append(
             Features((at - offset[:, None]) / slope[:, None], rate * np.tile(widths, len(_AROUND)) / slope[:, None])
         )
-    return reduce(Features.joined, found)
+    return reduce(Features.joined, features)

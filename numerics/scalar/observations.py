@@ -14,18 +14,19 @@ from numerics.integration.panels import GAUSSIAN, Features, graded, limits
 from numerics.integration.quadrature import integrate
 from numerics.integration.trapezoid import Integrand, Trapezoid
 from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real
-from numerics.partitions.law_terms import cells_of
-from numerics.partitions.partition import has_open_law
-from numerics.scalar.law_layout import Layout, law_layout, noise_layout
+from numerics.partitions.likelihood_terms import cells_of
+from numerics.partitions.partition import has_open_likelihood
+from numerics.scalar.likelihood_layout import Layout, likelihood_layout, noise_layout
 from symbolic.algebra.pieces import Piece, is_rough_at
 from symbolic.algebra.symbols import x, y
 from symbolic.averages.scalar_problems import Sector
 from symbolic.models.outputs import Output
 from symbolic.sharing import recent_models
 
-# The switch between two branches is this much sharper for each deviation between the field and their junction.
+# The posterior switches between two branches this much more sharply for each standard deviation between the field and
+# their junction.
 _SHARPENING = 2.4
-# The least share of the digits that it is resolved to.
+# However little weight the switch has, it is resolved to at least this share of the digits.
 _LEAST_SHARE = 0.1
 
 
@@ -37,56 +38,59 @@ def over_observations(
     field: Array,
     width: Array,
     groups: Array,
-    found: Array,
+    results: Array,
 ) -> Array:
-    """`found`, filled in with [integrand, field]. The fields of one of the `groups` belong to one average."""
+    """Fill in and return `results`, [integrand, field]. The fields of one of the `groups` belong to one average."""
     assert sector.output is not None
-    output, left = sector.output, np.ones(len(field), bool)
+    output, remaining = sector.output, np.ones(len(field), bool)
     interval = between((output.low, output.high), arithmetic, constants, _rough_ends(output))
     features, (first, last) = _layout(arithmetic.digits, constants, sector, field, width)
     if output.counts:
-        return summed(arithmetic, integrand, int(output.low), (first, last), features, groups, found)
+        return summed(arithmetic, integrand, int(output.low), (first, last), features, groups, results)
     low, high = (
         default if end is None else float(end) for end, default in zip(interval.ends, (-np.inf, np.inf), strict=True)
     )
 
-    def by_trapezoid(chosen: Array, forecast: LatticePlanner, origin: Real) -> None:
-        lattice = forecast.best(arithmetic.digits)
+    def by_trapezoid(chosen: Array, planner: LatticePlanner, origin: Real) -> None:
+        lattice = planner.best(arithmetic.digits)
         lattice = lattice._replace(length=lattice.length * chosen)
         rule = Trapezoid(
             arithmetic,
             lambda at, owner: integrand(origin + at, owner),
             lattice,
-            forecast.mirrored,
+            planner.mirrored,
             None if output.branches else groups,
         )
-        failed = np.isin(np.arange(len(field)), rule.integrals(found))
-        # Of an even integrand only one half lies in the range.
-        found[:, ~failed] /= 1 + forecast.mirrored
-        left[~failed] = False
+        failed = np.isin(np.arange(len(field)), rule.integrals(results))
+        if planner.mirrored:
+            # Only one half of an even integrand lies in the range.
+            results[:, ~failed] /= 2
+        remaining[~failed] = False
 
-    # Where the ends of the range are out of the kernel's reach, it is as good as the whole line.
+    # Where the ends of the range are out of the kernel's reach, the integral extends over the real line.
     by_trapezoid(
         (low < first) & (last < high), LatticePlanner(features, (first, last), mirrored=False, may_hide_poles=False), 0
     )
-    if left.any() and _is_even_at_its_end(sector):
-        (end,) = (own for own in interval.ends if own is not None)
+    if remaining.any() and _is_even_at_its_end(sector):
+        (end,) = (limit for limit in interval.ends if limit is not None)
         spread = features.widths.max(axis=1, keepdims=True)
         apart = np.fmax.reduce(np.abs(features.centres - float(end)), axis=1, keepdims=True)
-        # There the posterior passes from one branch to the other; the faster, the further off the field is.
+        # At the end the posterior switches between the branches, more sharply for a field that is further off.
         switch = spread / np.maximum(1, _SHARPENING * apart / spread)
         # It has less weight then too, and so needs only a share of the digits.
         share = np.maximum(1 - (apart / spread) ** 2 / (2 * arithmetic.digits * math.log(10)), _LEAST_SHARE)
-        own = Features(apart, spread).joined(Features(0 * apart, switch / share))
+        about_the_end = Features(apart, spread).joined(Features(0 * apart, switch / share))
         reach = Features(apart, spread).span(arithmetic.digits)[1]
-        by_trapezoid(left, LatticePlanner(own, (-reach, reach), mirrored=True, may_hide_poles=False), end)
-    if len(rest := np.flatnonzero(left)):
+        by_trapezoid(
+            remaining, LatticePlanner(about_the_end, (-reach, reach), mirrored=True, may_hide_poles=False), end
+        )
+    if len(rest := np.flatnonzero(remaining)):
         features = Features(features.centres[rest], features.widths[rest])
         panels = graded(*limits(interval, (first[rest], last[rest])), features)
-        found[:, rest] = integrate(
-            arithmetic, lambda at, own, *_: integrand(at, rest[own]), panels, len(rest), interval
+        results[:, rest] = integrate(
+            arithmetic, lambda at, owner, *_: integrand(at, rest[owner]), panels, len(rest), interval
         )
-    return found
+    return results
 
 
 @recent_models
@@ -96,13 +100,13 @@ def _is_even_at_its_end(sector: Sector) -> bool:
 
 
 def _layout(digits: int, constants: Constants, sector: Sector, field: Array, width: Array) -> Layout:
-    """Where a likelihood does not close, neighbouring fields get the same y, and then share most of their work."""
+    """The features and span in y. Where Z has no closed form, neighbouring fields get the same y, to share work."""
     assert sector.output is not None
     if sector.output.branches:
         features = _of_branches(digits, constants, sector.output, field, width)
         return features, features.span(digits)
-    layout = law_layout if sector.output.has_density else noise_layout
-    if not any(has_open_law(side.components) for side in sector.sides):
+    layout = likelihood_layout if sector.output.has_density else noise_layout
+    if not any(has_open_likelihood(side.components) for side in sector.sides):
         return layout(constants, sector.output, field, field, width, digits)
     cell, lowest, highest = cells_of(field, width)
     widths = np.empty(len(lowest))
@@ -133,6 +137,7 @@ def _of_branches(digits: int, constants: Constants, output: Output, field: Array
 @recent_models
 def _rough_ends(output: Output) -> tuple[int, int]:
     """The pieces of y(signal) are at most quadratic, so a branch point is a square root."""
-    parts = (*(weight for _, weight in output.measure.atoms), *(own.formula for own in output.measure.pieces))
+    parts = (*(weight for _, weight in output.measure.atoms), *(piece.formula for piece in output.measure.pieces))
     piece = Piece(Add(*parts), output.low, output.high)
-    return 2 * is_rough_at(piece, output.low, y), 2 * is_rough_at(piece, output.high, y)
+    low, high = (2 if is_rough_at(piece, end, y) else 0 for end in piece.ends)
+    return low, high

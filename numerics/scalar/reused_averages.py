@@ -1,7 +1,7 @@
 """The averages of one scalar problem as the equations ask for them, with little computed twice within a call.
 
-In doubles they come from the call's tables. In balls no point comes back, but Newton's last steps are tiny: one
-quadrature, with its slopes, then serves them all by Taylor's formula.
+In double precision they come from the call's tables. In interval arithmetic no point recurs, but Newton's last steps
+are tiny, so one quadrature of the averages and their slopes serves them all by a first-order Taylor expansion.
 """
 
 import math
@@ -26,18 +26,23 @@ from symbolic.averages.calculus import KAPPA, TEACHER, primitive
 from symbolic.averages.scalar_problems import Arguments, Sector
 from symbolic.sharing import recent_expressions
 
-# Doubles resolve a channel's posterior down to this fraction of the signal's variance; less where the
-# derivatives of an open integral cancel. Below it they take the value at the floor.
-_CLOSED_FLOOR, _OPEN_FLOOR = 1e-14, 1e-7
+# Doubles resolve a channel's posterior down to this share of the signal's variance. Below it the averages take their
+# value at this floor.
+_CLOSED_FLOOR = 1e-14
+# The floor is higher where Z has no closed form and its derivatives cancel.
+_OPEN_FLOOR = 1e-7
 # Noise of order 1 hides a width this small, so the averages have levelled off by then.
 _LEVELLED_WIDTH = 1e-5
-# Atoms a gap apart are confused with chance exp(-r gap²/8), and e⁻⁸⁰⁰ is below the smallest double.
+# Atoms a gap apart are confused with probability exp(-r gap²/8), and e⁻⁸⁰⁰ is below the smallest double.
 _CERTAIN_SEPARATION = 8 * 800
-# A curve along a parameter of the prior meets new averages at every step, so only so many tables are kept.
-# Expansions kept in balls: enough for two states, each at a point and beside it.
-_KEPT_TABLES, _KEPT_EXPANSIONS = 400, 4
-# Taylor's remainder may cost this many of the working digits, and is estimated with this safety factor.
-_DIGITS_SPARED, _REMAINDER_MARGIN = 2, 4
+# A curve along a parameter of the prior meets new averages at every step, so only this many tables are kept.
+_KEPT_TABLES = 400
+# This many Taylor expansions are kept: enough for two states, each at a point and beside it.
+_KEPT_EXPANSIONS = 4
+# The Taylor remainder may cost this many of the working digits, which the guard digits cover.
+_DIGITS_SPARED = 2
+# The remainder is only estimated from the first-order term, so it is multiplied by this safety factor.
+_REMAINDER_MARGIN = 4
 # Nearly every Bayes-optimal evaluation is followed by one that needs these at the same point.
 _USUAL = (KAPPA[0], KAPPA[1] ** 2, KAPPA[2] ** 2)
 
@@ -52,7 +57,7 @@ class _Expansion(NamedTuple):
 
 @recent_expressions
 def _name_and_parameters(sectors: tuple[Sector, ...], polynomials: tuple[Expr, ...]) -> tuple[object, list[Symbol]]:
-    """What stands for these averages in a key, and is quicker to hash; and the symbols that shape them."""
+    """A token for these averages that is quick to hash, and the parameters on which they depend."""
     sides = [side for sector in sectors for side in sector.sides]
     parts = [part for side in sides for part in (side.field, side.width)]
     parts += [end for sector in sectors if sector.output for end in (sector.output.low, sector.output.high)]
@@ -70,7 +75,7 @@ class ReusedAverages:
         self.polynomials = tuple(problem.specialize(problem.polynomials[symbol]) for symbol in symbols)
         self.arguments = Compiled((), [equations.closed(entry) for entry in (*problem.arguments, problem.correlation)])
         usual = (*_USUAL, KAPPA[2]) if self.is_prior else _USUAL
-        self.computed = tuple(dict.fromkeys((*usual * self.is_bayes_optimal, *self.polynomials)))
+        self.computed = tuple(dict.fromkeys((*usual, *self.polynomials) if self.is_bayes_optimal else self.polynomials))
         terms = [term for sector in problem.sectors for side in sector.sides for term in side.components]
         self.columns = [self.computed.index(polynomial) for polynomial in self.polynomials]
         self.name, self.parameters = _name_and_parameters(problem.sectors, self.computed)
@@ -85,28 +90,26 @@ class ReusedAverages:
         at = Arguments(np.where(floats(correlation) < 0, -teacher_power, teacher_power), *others)
         if not arithmetic.precise:
             return self._in_doubles(arithmetic, constants, at, diverges, isinstance(known.get(lam2), np.ndarray))
-        # Classes make a batch, in which a point can come many times. Each place in it has its own memory.
-        found: dict[Hashable, list[arb]] = {}
-        points = [(as_key(own), Arguments(*own)) for own in zip(*at, strict=True)]
+        # Degree classes make a batch, in which a point can recur. Each distinct point has a cache of its own.
+        by_point: dict[Hashable, list[arb]] = {}
+        points = [(as_key(row), Arguments(*row)) for row in zip(*at, strict=True)]
         for key, point in points:
-            if key not in found:
-                compute = self._expanded if self.is_bayes_optimal else self._unless_the_same
-                found[key] = compute(arithmetic, constants, point, len(found))
-        return list(np.array([found[key] for key, _ in points]).T)
+            if key not in by_point:
+                compute = self._expanded if self.is_bayes_optimal else self._cached
+                by_point[key] = compute(arithmetic, constants, point, len(by_point))
+        return list(np.array([by_point[key] for key, _ in points]).T)
 
-    def _unless_the_same(
-        self, arithmetic: Arithmetic, constants: Constants, at: Arguments[arb], place: int
-    ) -> list[arb]:
-        """Some arguments, as those of the mean of ln P, are the same at every solution."""
+    def _cached(self, arithmetic: Arithmetic, constants: Constants, at: Arguments[arb], place: int) -> list[arb]:
+        """Reuse the last values if the arguments are the same, as those of the mean of ln P are at every solution."""
         if (last := constants.recent.get((self.name, place))) is None or last[0] != as_key(at):
-            found = averages(
-                arithmetic, constants, self.problem.sectors, self.polynomials, [np.array([own]) for own in at]
+            values = averages(
+                arithmetic, constants, self.problem.sectors, self.polynomials, [np.array([argument]) for argument in at]
             )
-            last = constants.recent[self.name, place] = as_key(at), list(found[:, 0])
+            last = constants.recent[self.name, place] = as_key(at), list(values[:, 0])
         return last[1]
 
-    def _within_reach(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
-        """Arguments beyond what doubles resolve, moved to where the averages are the same; else NaN."""
+    def _clamped(self, constants: Constants, at: Arguments[Array], diverges: bool) -> Arguments[Array]:
+        """Move arguments beyond double precision to where the averages are the same, or else make them NaN."""
         if self.atoms:
             places = sorted({constants.features(atom).centres.item() for atom in self.atoms})
             gap = min((right - left for left, right in pairwise(places)), default=math.inf)
@@ -129,12 +132,12 @@ class ReusedAverages:
     ) -> list[Array]:
         key = (self.name, *map(constants.get, self.parameters))
         # The most recently used goes last.
-        own = constants.tables.pop(key, None) or TabulatedAverages(self.problem.sectors, self.computed, constants)
-        constants.tables[key] = own
+        tabulated = constants.tables.pop(key, None) or TabulatedAverages(self.problem.sectors, self.computed, constants)
+        constants.tables[key] = tabulated
         if len(constants.tables) > _KEPT_TABLES:
             del constants.tables[next(iter(constants.tables))]
         variance = None if lam_varies else float(np.fmax.reduce(at.power + at.width))
-        return list(own(arithmetic, self._within_reach(constants, at, diverges), variance).T[self.columns])
+        return list(tabulated(arithmetic, self._clamped(constants, at, diverges), variance).T[self.columns])
 
     def _slope(self, polynomial: Expr) -> tuple[Expr, Expr]:
         """The derivative of an average, as (factor, polynomial). A prior's log_density falls as mmse/2."""
@@ -155,8 +158,8 @@ class ReusedAverages:
                     return values
         centre = [value.mid() if value > 0 else arb(0) for value in (power, width)]
         at = Arguments(*(np.array([value]) for value in centre * 2))
-        found = averages(arithmetic, constants, self.problem.sectors, wanted, at)[:, 0]
-        expansion = _Expansion(centre[0], centre[1], dict(zip(wanted, found, strict=True)))
+        at_centre = averages(arithmetic, constants, self.problem.sectors, wanted, at)[:, 0]
+        expansion = _Expansion(centre[0], centre[1], dict(zip(wanted, at_centre, strict=True)))
         kept[:] = [expansion, *kept][:_KEPT_EXPANSIONS]
         return self._taylor(arithmetic, expansion, power, width)[0]
 

@@ -1,4 +1,4 @@
-"""The averages of one scalar problem in doubles, for the length of one call: remembered, and tabulated.
+"""The averages of one scalar problem in doubles, for the length of one call: cached, and interpolated.
 
 For a Bayes-optimal student a prior's averages are functions of r alone, and those of additive noise of V alone. Any
 other channel's depend on two variables, and on one while λ is fixed. None depends on α or p.
@@ -15,15 +15,17 @@ from numerics.methods.chebyshev import Table
 from numerics.scalar.averages import averages
 from symbolic.averages.scalar_problems import Arguments, Sector
 
-# Points remembered: a few megabytes.
+# The cache is emptied at this many points, which keeps it to a few megabytes.
 _REMEMBERED_POINTS = 50_000
-# A larger batch goes straight to the tables.
+# A larger batch goes straight to the tables, since looking up its points one by one would cost more.
 _TOO_MANY_TO_LOOK_UP = 2000
-# The signal's variance at a fixed λ is the same to this many digits.
+# The signal's variance at a fixed λ is the same to this many digits, so they identify its table.
 _VARIANCE_DIGITS = 12
-# A quadrature costs as much to set up as so many of its points; more beside a tile's, which share their inner nodes.
-_OVERHEAD, _OVERHEAD_IF_SHARED = 8, 40
-# An even channel's averages can vanish with what is known of the signal, to this power.
+# A quadrature costs as much to set up as this many of its points.
+_OVERHEAD = 8
+# It costs as much as this many nodes of a two-dimensional table, where those share their inner integrals.
+_OVERHEAD_IF_SHARED = 40
+# The averages of an even channel can vanish with the known part of the signal, up to this power of it.
 _MOST_POWER = 2
 
 
@@ -31,7 +33,7 @@ class TabulatedAverages:
     def __init__(self, sectors: tuple[Sector, ...], polynomials: tuple[Expr, ...], constants: Constants) -> None:
         self.sectors, self.polynomials, self.constants = sectors, polynomials, constants
         self.has_one_variable = not sectors[0].has_gaussian_weight
-        self.has_density = any(own.output is not None and own.output.has_density for own in sectors)
+        self.has_density = any(sector.output is not None and sector.output.has_density for sector in sectors)
         self.seen: dict[tuple[float, ...], Array] = {}
         self.tables: dict[Hashable, Table] = {}
 
@@ -39,7 +41,7 @@ class TabulatedAverages:
         """[point, polynomial]. `variance` is a channel's power + width, unless λ varies."""
         points = np.stack(at, axis=1)
         values = np.full((len(points), len(self.polynomials)), np.nan)
-        # The teacher's power carries a sign, and the student's width is negative as the A of an overconfident student.
+        # The teacher's power carries a sign, and the student's width A is negative if it is overconfident.
         usable = np.flatnonzero(np.isfinite(points).all(axis=1) & (at.teacher_width >= 0) & (at.power >= 0))
         if arithmetic == ROUGH and self.has_density and len(usable):
             values[usable] = averages(ROUGH, self.constants, self.sectors, self.polynomials, list(points[usable].T)).T
@@ -54,10 +56,12 @@ class TabulatedAverages:
                 values[row] = self.seen[keys[row]]
             else:
                 new.append(row)
-        left = self._from_table(at, variance, np.array(new), values) if new and not self.sectors[0].student else new
-        if distinct := list(dict.fromkeys(keys[row] for row in left)):
+        remaining = (
+            self._from_table(at, variance, np.array(new), values) if new and not self.sectors[0].student else new
+        )
+        if distinct := list(dict.fromkeys(keys[row] for row in remaining)):
             self.seen.update(zip(distinct, self._computed(*np.array(distinct).T), strict=True))
-            values[left] = [self.seen[keys[row]] for row in left]
+            values[remaining] = [self.seen[keys[row]] for row in remaining]
         return values
 
     def _computed(self, *arguments: Array) -> Array:
@@ -65,7 +69,11 @@ class TabulatedAverages:
 
     @np.errstate(all="ignore")
     def _from_table(self, at: Arguments[Array], variance: float | None, rows: Array, values: Array) -> list[int]:
-        """In ln width, or else ln(power/width). A plane has ln(1 + power/width), so that one tile reaches m = 0."""
+        """Fill in these rows of `values` from the Chebyshev table, and return the rows that it does not cover.
+
+        With one variable the coordinate is ln width, or ln(power/width) at a fixed variance. With two they are ln(1 +
+        power/width), so that one box reaches m = 0, and ln width.
+        """
         key = f"{variance:.{_VARIANCE_DIGITS}g}" if variance and not self.has_one_variable else None
         is_plane, ratio = not (self.has_one_variable or key), at.power / at.width
 
@@ -77,9 +85,11 @@ class TabulatedAverages:
         if key not in self.tables:
             shares_nodes = is_plane and self.sectors[0].is_nested and self.sectors[0].output is None
             overhead = _OVERHEAD_IF_SHARED if shares_nodes else _OVERHEAD
-            # Where y has a density, each point costs far more than that.
-            overhead *= not self.has_density
-            self.tables[key] = Table(function, 1 + is_plane, _MOST_POWER * is_plane, overhead)
+            if self.has_density:
+                # Each point is then an integral over y, beside which the setup is negligible.
+                overhead = 0
+            dimension, most_power = (2, _MOST_POWER) if is_plane else (1, 0)
+            self.tables[key] = Table(function, dimension, most_power, overhead)
         points = np.stack([*([np.log1p(ratio)] if is_plane else []), np.log(ratio if key else at.width)], axis=1)
         is_inside = np.isfinite(points[rows]).all(axis=1)
         return self.tables[key].fill(points, rows[is_inside], values) + rows[~is_inside].tolist()

@@ -1,7 +1,8 @@
-"""ln Z(y; ω, V) of a likelihood that has a density in y, and whose Gaussian average does not close.
+"""Z(y; ω, V) = ∫dx N(x; ω, V) P(y | x), for a likelihood with a density in y, where this has no closed form.
 
-Neighbouring fields form a cell, and are asked for at the same y. Each y gets nodes in the signal where its likelihood
-matters. They come from halving one set of panels, so many are shared, and Z is a product of two matrices.
+Neighbouring fields ω form a cell, and are evaluated at the same values of y. Each y gets nodes in the signal x where
+its likelihood matters. These come from halving one set of panels, so many are shared, and Z is the product of a
+likelihood matrix [y, node] and a kernel matrix [node, ω]. The kernel is the Gaussian N(x; ω, V).
 """
 
 import math
@@ -28,20 +29,27 @@ from symbolic.algebra.pieces import Piece
 from symbolic.algebra.symbols import V, omega
 from symbolic.models.measure import Component, open_term
 
-# In deviations of the kernel: a cell, and the longest panel on which the first rule resolves a Gaussian.
-_CELL, _PANEL = 20, 7
-# A student's posterior can lie far from the field, so more panels are surveyed, each this much longer than the last.
-_FAR_PANELS, _FAR_GROWTH = 6, 3
-# A kernel is narrow beside features of so many of its deviations, in doubles and in balls.
-_BROAD = {False: 4, True: 8}
-# Fields that share less than this part of their y are better taken one by one.
+# A cell is this many standard deviations of the kernel long, about the range that one field needs nodes on anyway.
+_CELL = 20
+# The first Gauss-Legendre rule resolves a Gaussian on a panel of at most this many standard deviations.
+_PANEL = 7
+# A mismatched student's posterior can lie far from the field, so this many more panels are probed on each side.
+_FAR_PANELS = 6
+# Each of those is this many times as long as the last, so that a few of them reach far.
+_FAR_GROWTH = 3
+# Gauss-Hermite quadrature is tried where the likelihood is smooth over this many standard deviations of the kernel.
+_BROAD_IN_DOUBLES = 4
+# Interval arithmetic asks for more digits, which the rule reaches only for a smoother likelihood.
+_BROAD_IN_BALLS = 8
+# Fields that share less than this part of their y are taken one by one, as most of the product would go unused.
 _LEAST_SHARED = 0.2
-# In balls one full matrix is quicker than a product for each y, if it has at most so many times the entries.
+# In Arb one dense matrix is quicker than a product for each y, if it has at most this many times the entries.
 _WORTH_FILLING = 6
-# E-folds by which a student's Z may lie below the largest in its cell, where that has weight.
+# The nodes of a cell are fitted to its largest Z. Where the teacher has weight, a student's Z may lose this many
+# e-folds of accuracy by that before its field is integrated alone.
 _MOST_DEFICIT = 5
-# The logarithm of a term that has no weight within reach.
-_NOTHING = -1e15
+# This finite number stands for ln 0, for a term that has no weight within reach of the kernel.
+_LOG_OF_ZERO = -1e15
 
 
 def cells_of(field: Array, width: Array) -> tuple[Array, Array, Array]:
@@ -59,12 +67,12 @@ def _extent(cell: Array, field: Array) -> tuple[Array, Array]:
 
 
 def _distinct(cell: Array, values: Array) -> tuple[Array, Array]:
-    """The first entry with each pair of cell and value, by rising cell; and each entry's number among those."""
+    """The first entry with each distinct pair (cell, value), sorted by cell; and each entry's index among those."""
     return np.unique(cell + 1j * values, return_index=True, return_inverse=True)[1:]
 
 
 class _Rows(NamedTuple):
-    """One for each y of each cell, in doubles."""
+    """The rows of the likelihood matrix, one for each y of each cell, in double precision."""
 
     observed: Array
     lowest: Array
@@ -79,11 +87,11 @@ class _Rows(NamedTuple):
 
 
 class _Nodes(NamedTuple):
-    """By rising row."""
+    """The nodes in the signal, sorted by row."""
 
     row: Array
     points: Array
-    # With the likelihood in them, less each row's height.
+    # These include the likelihood, divided by exp(height) of their row.
     weights: Array
     height: Array
     peak: Array
@@ -91,13 +99,13 @@ class _Nodes(NamedTuple):
     error: Array
 
 
-class LawTerm:
-    """One piece. A teacher's Z is needed only where it has weight, and a student's wherever the teacher's has."""
+class LikelihoodTerm:
+    """One piece of the likelihood. A teacher's Z matters only where it is large, a student's where the teacher's is."""
 
     def __init__(self, term: Component, top: int, is_teachers: bool) -> None:
         assert isinstance(term.source, Piece)
         self.piece, self.top, self.is_teachers = term.source, top, is_teachers
-        self.law, self.has_observable = law_of(self.piece.formula), term.observable is not None
+        self.likelihood, self.has_observable = law_of(self.piece.formula), term.observable is not None
         self.typical = typical_piece(self.piece, S.One)
 
     def __call__(
@@ -109,81 +117,93 @@ class LawTerm:
         observed: Array,
         log_weight: Array | None = None,
     ) -> Array:
-        """[order, entry]"""
-        found = arithmetic.array(np.zeros((self.top + 1, len(field))))
-        near, near_width = floats(field), floats(width)
-        room = self._room(arithmetic, constants, near, near_width)
-        left = ~(room > 0)
-        if not left.all():
-            own = np.flatnonzero(~left)
-            found[:, own], is_done = self._narrow(
-                arithmetic, constants, field[own], width[own], room[own], observed[own], 1 / self._smoothness(constants)
+        """ln Z and its derivatives in the field, as [order, entry]."""
+        jets = arithmetic.array(np.zeros((self.top + 1, len(field))))
+        rounded_field, rounded_width = floats(field), floats(width)
+        smooth_range = self._smooth_range(arithmetic, constants, rounded_field, rounded_width)
+        remaining = ~(smooth_range > 0)
+        if not remaining.all():
+            chosen = np.flatnonzero(~remaining)
+            jets[:, chosen], is_done = self._narrow(
+                arithmetic,
+                constants,
+                field[chosen],
+                width[chosen],
+                smooth_range[chosen],
+                observed[chosen],
+                1 / self._smoothness(constants),
             )
-            left[own] = ~is_done
+            remaining[chosen] = ~is_done
         for is_shared in (True, False):
-            if len(own := np.flatnonzero(left)):
-                cell = cells_of(near[own], near_width[own])[0]
+            if len(chosen := np.flatnonzero(remaining)):
+                cell = cells_of(rounded_field[chosen], rounded_width[chosen])[0]
                 cell = (
                     cell
-                    if is_shared and self._pays(cell, near[own], floats(observed[own]))
-                    else _distinct(cell, near[own])[1]
+                    if is_shared and self._sharing_pays(cell, rounded_field[chosen], floats(observed[chosen]))
+                    else _distinct(cell, rounded_field[chosen])[1]
                 )
-                found[:, own], deficit = self._in_cells(
-                    arithmetic, constants, cell, field[own], width[own], observed[own]
+                jets[:, chosen], deficit = self._in_cells(
+                    arithmetic, constants, cell, field[chosen], width[chosen], observed[chosen]
                 )
-                left[own] = log_weight is not None and log_weight[own] + deficit > np.nanmax(log_weight) + _MOST_DEFICIT
-        return found
+                remaining[chosen] = (
+                    log_weight is not None and log_weight[chosen] + deficit > np.nanmax(log_weight) + _MOST_DEFICIT
+                )
+        return jets
 
     @cached_property
     def _narrow(self) -> NarrowKernel:
-        term = open_term(self.piece, self.law.log_formula).narrow
+        term = open_term(self.piece, self.likelihood.log_formula).narrow
         assert term is not None
         return NarrowKernel(term, omega, V, self.top, False)
 
     @staticmethod
-    def _pays(cell: Array, field: Array, observed: Array) -> bool:
-        rows, columns = (np.bincount(cell[_distinct(cell, own)[0]]) for own in (observed, field))
+    def _sharing_pays(cell: Array, field: Array, observed: Array) -> bool:
+        rows, columns = (np.bincount(cell[_distinct(cell, values)[0]]) for values in (observed, field))
         return bool(len(cell) > _LEAST_SHARED * rows @ columns)
 
     def _smoothness(self, constants: Constants) -> float:
         widths = constants.features(self.typical).widths
         return float(widths[widths > 0].min(initial=1))
 
-    def _room(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
-        """The kernel's deviations over which the likelihood is smooth around it; 0 where the kernel is not narrow."""
+    def _smooth_range(self, arithmetic: Arithmetic, constants: Constants, field: Array, width: Array) -> Array:
+        """The likelihood's smooth range in standard deviations of the kernel; 0 where the kernel is not narrow."""
         spread = np.sqrt(width)
         low, high = (value_of(end, DOUBLES, constants.doubles) for end in self.piece.ends)
         smooth, clear = self._smoothness(constants) / spread, np.minimum(field - low, high - field) / spread
-        is_narrow = (smooth > _BROAD[arithmetic.precise]) & (clear > GAUSSIAN.span(arithmetic.digits)[1])
-        return np.where(is_narrow & (not self.law.norms and not self.has_observable), smooth, 0)
+        broad = _BROAD_IN_BALLS if arithmetic.precise else _BROAD_IN_DOUBLES
+        is_narrow = (smooth > broad) & (clear > GAUSSIAN.span(arithmetic.digits)[1])
+        return np.where(is_narrow & (not self.likelihood.norms and not self.has_observable), smooth, 0)
 
     def _in_cells(
         self, arithmetic: Arithmetic, constants: Constants, cell: Array, field: Array, width: Array, observed: Array
     ) -> tuple[Array, Array]:
-        """The derivatives, and the e-folds by which each Z is less exact than the nodes were made for."""
-        (row_entries, row), (column_entries, column) = (_distinct(cell, floats(own)) for own in (observed, field))
+        """The derivatives, and the e-folds by which the relative error of each Z exceeds the tolerance."""
+        (row_entries, row), (column_entries, column) = (_distinct(cell, floats(values)) for values in (observed, field))
         of_row, of_column = cell[row_entries], cell[column_entries]
-        lowest, highest = (own[of_row] for own in _extent(cell, floats(field)))
+        lowest, highest = (ends[of_row] for ends in _extent(cell, floats(field)))
         rows = _Rows(floats(observed[row_entries]), lowest, highest, np.sqrt(floats(width[row_entries])))
         nodes = self._nodes(arithmetic, constants, rows, observed[row_entries])
         offsets = nodes.points - nodes.peak[nodes.row]
         if self.has_observable:
-            factors = [self.law(arithmetic, constants, observed[row_entries][nodes.row], nodes.points)]
+            factors = [self.likelihood(arithmetic, constants, observed[row_entries][nodes.row], nodes.points)]
         else:
             factors = [offsets] * self.top
         weights = np.stack(list(accumulate([nodes.weights, *factors], np.multiply)))
         sums, by_cell = arithmetic.array(np.zeros((len(weights), len(cell)))), np.argsort(cell, kind="stable")
         numbers = np.arange(cell.max() + 2)
         row_starts, column_starts, starts = (
-            np.searchsorted(own, numbers) for own in (of_row, of_column, cell[by_cell])
+            np.searchsorted(cells, numbers) for cells in (of_row, of_column, cell[by_cell])
         )
         node_starts = np.searchsorted(nodes.row, np.arange(len(of_row) + 1))
         for number, (first, last) in enumerate(pairwise(row_starts)):
-            own, entries = slice(node_starts[first], node_starts[last]), by_cell[starts[number] : starts[number + 1]]
-            if own.stop > own.start:
+            in_cell, entries = (
+                slice(node_starts[first], node_starts[last]),
+                by_cell[starts[number] : starts[number + 1]],
+            )
+            if in_cell.stop > in_cell.start:
                 fields = field[column_entries[column_starts[number] : column_starts[number + 1]]]
-                ends = node_starts[first : last + 1] - own.start
-                product = _smoothed(nodes.points[own], weights[:, own], ends, fields, width[entries[0]])
+                ends = node_starts[first : last + 1] - in_cell.start
+                product = _smoothed(nodes.points[in_cell], weights[:, in_cell], ends, fields, width[entries[0]])
                 sums[:, entries] = product[:, row[entries] - first, column[entries] - column_starts[number]]
         deficit = nodes.error[row] - log_sizes(sums[0])
         jets = self._jets(
@@ -195,10 +215,10 @@ class LawTerm:
     def _jets(
         self, arithmetic: Arithmetic, sums: Array, apart: Array, width: Array, error: Array, has_nodes: Array
     ) -> Array:
-        """From the moments about a point that is so far `apart` from the field."""
+        """ln Z and its derivatives, from the moments about a point at the distance `apart` from the field."""
         has_mass = has_nodes if arithmetic.precise else sums[0] > 0
         mass, *moments = np.where(has_mass, sums, arithmetic.array(1.0))
-        moments = [own / mass for own in moments]
+        moments = [moment / mass for moment in moments]
         if arithmetic.precise and not self.is_teachers:
             mass = mass * with_error(
                 arithmetic.array(np.ones(len(mass))), np.where(has_mass, np.minimum(error, -1), -np.inf)
@@ -206,15 +226,18 @@ class LawTerm:
         if self.has_observable:
             slopes = [*moments, *[0 * mass] * self.top][: self.top]
         else:
-            found = cumulants(moments)
-            found[:2] = map(np.add, found, (apart, -width))
-            slopes = list(map(np.divide, found, accumulate([width] * self.top, np.multiply)))
+            kappas = cumulants(moments)
+            kappas[:2] = map(np.add, kappas, (apart, -width))
+            slopes = list(map(np.divide, kappas, accumulate([width] * self.top, np.multiply)))
         log_mass = np.log(mass / np.sqrt(arithmetic.number(2 * S.Pi) * width))
-        nothing = arithmetic.array([_NOTHING, *[0] * self.top])[:, None]
-        return np.where(has_mass, np.stack([log_mass, *slopes]), nothing)
+        without_mass = arithmetic.array([_LOG_OF_ZERO, *[0] * self.top])[:, None]
+        return np.where(has_mass, np.stack([log_mass, *slopes]), without_mass)
 
     def _panels(self, constants: Constants, rows: _Rows, digits: int, ends: tuple[float, float]) -> tuple[Panels, int]:
-        """[row, part]: the same for all rows of a cell. Parts end at the likelihood's features, and hold one peak."""
+        """The panels, which are the same for all rows of a cell, and the number of parts of a row.
+
+        A part ends at the likelihood's features and so holds one peak. The owner of a panel is its pair [row, part].
+        """
         reach = GAUSSIAN.span(digits)[1] * rows.spread
         first, last = rows.lowest - reach, rows.highest + reach
         count = math.ceil(np.nanmax((last - first) / rows.spread) / _PANEL)
@@ -235,7 +258,9 @@ class LawTerm:
 
         def log_weight(points: Array, owner: Array) -> Array:
             row = owner // parts
-            return self.law(DOUBLES, constants.doubles, rows.observed[row], points) + rows.log_envelope(points, row)
+            return self.likelihood(DOUBLES, constants.doubles, rows.observed[row], points) + rows.log_envelope(
+                points, row
+            )
 
         survey = surveyed(log_weight, panels, size * parts, arithmetic.digits)
         heights, peaks = survey.height.reshape(size, parts), survey.peak.reshape(size, parts)
@@ -246,13 +271,13 @@ class LawTerm:
         if not len(panels.owner):
             return _Nodes(panels.owner, peak[:0], peak[:0], shift, peak, np.full(size, -np.inf))
 
-        def likelihood(points: Array, row: Array) -> Array:
-            return self.law(arithmetic, constants, observed[row], points) - shift[row]
+        def log_likelihood(points: Array, row: Array) -> Array:
+            return self.likelihood(arithmetic, constants, observed[row], points) - shift[row]
 
         interval = between(self.piece.ends, arithmetic, constants)
         (integrals,), (row, weights, points) = with_nodes(
             arithmetic,
-            lambda at, own: [np.exp(likelihood(at, own) + rows.log_envelope(at, own))],
+            lambda at, owner: [np.exp(log_likelihood(at, owner) + rows.log_envelope(at, owner))],
             panels._replace(owner=panels.owner // parts),
             size,
             interval,
@@ -261,7 +286,7 @@ class LawTerm:
         row, weights, points = row[order], weights[order], points[order]
         error = log_sizes(integrals) - arithmetic.digits * math.log(10)
         error = np.fmax(error, log_radii(integrals)) if arithmetic.precise else error
-        return _Nodes(row, points, weights * np.exp(likelihood(points, row)), shift, peak, error)
+        return _Nodes(row, points, weights * np.exp(log_likelihood(points, row)), shift, peak, error)
 
 
 def _smoothed(points: Array, weights: Array, starts: Array, fields: Array, width: Array) -> Array:
@@ -280,8 +305,10 @@ def _smoothed(points: Array, weights: Array, starts: Array, fields: Array, width
         whole[:, rows, index] = weights
         product = arb_mat(whole.reshape(-1, len(first)).tolist()) * arb_mat(kernel.tolist())
         return np.array(product.entries(), dtype=object).reshape(count, -1, len(fields))
-    found = []
+    products = []
     for left, right in pairwise(starts.tolist()):
-        own = arb_mat(count, right - left, weights[:, left:right].ravel().tolist())
-        found.append((own * arb_mat(right - left, len(fields), kernel[index[left:right]].ravel().tolist())).entries())
-    return np.array(found, dtype=object).reshape(-1, count, len(fields)).swapaxes(0, 1)
+        row_weights = arb_mat(count, right - left, weights[:, left:right].ravel().tolist())
+        products.append(
+            (row_weights * arb_mat(right - left, len(fields), kernel[index[left:right]].ravel().tolist())).entries()
+        )
+    return np.array(products, dtype=object).reshape(-1, count, len(fields)).swapaxes(0, 1)

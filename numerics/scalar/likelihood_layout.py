@@ -15,10 +15,10 @@ from symbolic.algebra.pieces import Piece, inner_point
 from symbolic.algebra.symbols import y
 from symbolic.models.outputs import Output
 
-# The signals that are probed, in shares of the kernel's reach beyond the fields.
+# The likelihood is probed at these signals, in shares of the kernel's reach beyond the fields.
 _PROBES = np.array([-1, -0.5, 0, 0.5, 1])
-# Deviations added to that reach, for the powers of y in an average.
-_FOR_POWERS = 1
+# That reach is extended by this many standard deviations, for the powers of y in an average.
+_EXTRA_DEVIATIONS = 1
 Layout = tuple[Features, tuple[Array, Array]]
 
 
@@ -27,27 +27,28 @@ def typical_pieces(output: Output) -> list[Piece]:
     return [typical_piece(piece, observed) for piece in output.measure.pieces]
 
 
-def law_layout(
+def likelihood_layout(
     constants: Constants, output: Output, lowest: Array, highest: Array, width: Array, digits: int
 ) -> Layout:
-    """Features and span, for the fields from `lowest` to `highest`."""
-    (reach,), spread = GAUSSIAN.span(digits)[1] + _FOR_POWERS, np.sqrt(width)[:, None]
+    """The features and the span in y, for the fields from `lowest` to `highest`."""
+    (reach,), spread = GAUSSIAN.span(digits)[1] + _EXTRA_DEVIATIONS, np.sqrt(width)[:, None]
     lowest, highest = lowest[:, None], highest[:, None]
     probes = (
         np.where(_PROBES < 0, lowest, np.where(_PROBES > 0, highest, (lowest + highest) / 2)) + _PROBES * reach * spread
     )
-    found, distances, room = [], [], []
+    features, distances, noise_reaches = [], [], []
     for piece, typical in zip(output.measure.pieces, typical_pieces(output), strict=True):
         ends = [
-            value_of(S.Infinity * side if own.has(y) else own, DOUBLES, constants.doubles)
-            for side, own in zip((-1, 1), piece.ends, strict=True)
+            value_of(S.Infinity * side if end.has(y) else end, DOUBLES, constants.doubles)
+            for side, end in zip((-1, 1), piece.ends, strict=True)
         ]
         turns = np.clip(np.unique(constants.features(typical).centres), probes[:, :1], probes[:, -1:])
         signals = np.clip(np.hstack([probes, turns]), *ends)
-        law, shape = law_of(piece.formula), (3, *signals.shape, -1)
+        likelihood, shape = law_of(piece.formula), (3, *signals.shape, -1)
         around = np.clip(signals + spread * np.array([0, -1, 1])[:, None, None], *ends)
         centres, widths = (
-            own.reshape(shape) for own in law.features(constants, around.ravel(), (output.low, output.high))
+            column.reshape(shape)
+            for column in likelihood.features(constants, around.ravel(), (output.low, output.high))
         )
         # Where the link turns or ends, the noise alone smooths the edge that it leaves.
         moved = np.abs(centres[1:] - centres[0]).min(axis=0) * (
@@ -55,14 +56,16 @@ def law_layout(
         )
         apart = np.maximum(0, np.maximum(lowest - signals, signals - highest)) / spread
         noise = widths[0] * np.sqrt(np.maximum(reach**2 - apart**2, 1))[..., None]
-        found.append(Features(*(own.reshape(len(signals), -1) for own in (centres[0], np.hypot(widths[0], moved)))))
-        room.append(noise.reshape(len(signals), -1))
-        distances.append(np.broadcast_to(apart.min(axis=1, keepdims=True), room[-1].shape))
-    (centres, widths), apart, noise = reduce(Features.joined, found), np.hstack(distances), np.hstack(room)
+        features.append(
+            Features(*(column.reshape(len(signals), -1) for column in (centres[0], np.hypot(widths[0], moved))))
+        )
+        noise_reaches.append(noise.reshape(len(signals), -1))
+        distances.append(np.broadcast_to(apart.min(axis=1, keepdims=True), noise_reaches[-1].shape))
+    (centres, widths), apart, noise = reduce(Features.joined, features), np.hstack(distances), np.hstack(noise_reaches)
     # A piece out of the kernel's reach has no weight beside the nearest.
     centres = np.where(apart**2 - apart.min(axis=1, keepdims=True) ** 2 > reach**2, np.nan, centres)
-    # Few counts have a tail that is much longer than a Gaussian's.
-    tail = digits * math.log(10) / 3 * output.counts
+    # A Poisson distribution with a small mean has a much longer tail than a Gaussian.
+    tail = digits * math.log(10) / 3 if output.counts else 0
     return Features(centres, widths), (
         np.fmin.reduce(centres - noise, axis=1),
         np.fmax.reduce(centres + noise, axis=1) + tail,
@@ -74,7 +77,10 @@ def noise_layout(
 ) -> Layout:
     """The same for additive noise."""
     parts = (*output.measure.pieces, *(place for place, _ in output.measure.atoms))
-    own = reduce(Features.joined, map(constants.features, parts))
-    sides = (Features(end[:, None] - own.centres, np.sqrt(width[:, None] + own.widths**2)) for end in (lowest, highest))
+    of_noise = reduce(Features.joined, map(constants.features, parts))
+    sides = (
+        Features(end[:, None] - of_noise.centres, np.sqrt(width[:, None] + of_noise.widths**2))
+        for end in (lowest, highest)
+    )
     features = reduce(Features.joined, sides)
     return features, features.span(digits)
