@@ -1,163 +1,110 @@
-"""Piecewise Chebyshev interpolation of a costly function of one or two variables, in double precision.
+"""Piecewise Chebyshev interpolation of a costly function of one variable, in double precision.
 
-The domain is divided into boxes. A box gets an interpolant once the evaluations in it have cost as much as its nodes
-would. If the last coefficients are not negligible, the box is halved, and in the end left to the function itself.
+The line is divided into intervals. One gets an interpolant once the evaluations in it have cost as much as its nodes
+would. If the last coefficients are not negligible, the interval is halved, and in the end left to the function itself.
 """
 
 from collections.abc import Callable
-from functools import cache
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from numerics.methods.arithmetic import TINY, Array
 
-# This is the side of a box, by dimension. It is shorter in two, where a higher order would cost its square.
-_SIDE = {1: 2.0, 2: 1.5}
-# A box has this many nodes along each side, by dimension, which reach the tolerance for a smooth function.
-_ORDER = {1: 24, 2: 18}
-# A batch with this share of the number of nodes in a box costs nearly as much as the interpolant, so it is built at
-# once.
-_NEARLY_ALL = 0.65
-# Boxes of this many sizes are tried, each half the last. A function that needs smaller ones is not smooth there.
+# The longest intervals have this length, over which a function of a logarithm changes little.
+_LENGTH = 2.0
+# An interval has this many nodes, which reach the tolerance for a function that is smooth on that scale.
+_ORDER = 24
+# Intervals of this many lengths are tried, each half the last. A function that needs shorter ones is not smooth there.
 _LEVELS = 3
 # The last coefficients must be below this. They are several times the relative error of the interpolant.
 _TOLERANCE = 3e-13
-# Coefficients that reach a plateau below this are the function's own noise, which a smaller box would not remove.
+# Coefficients that reach a plateau below this are the function's own noise, which halving would not remove.
 _NOISE = 1e-8
 # They are on a plateau if the last pair is at least this share of the pair a quarter of the series earlier.
 _PLATEAU = 0.1
 # A value that changes sign, and is below this share of the largest beside it, is the rounding error of a zero.
 _ROUNDING = 1e-15
 
-# (level, *index along each axis)
-_Key = tuple[int, ...]
+# The Chebyshev nodes in (0, 1), ascending, and the cosine transform that turns values there into coefficients.
+_ANGLES = np.pi * (np.arange(_ORDER)[::-1] + 0.5) / _ORDER
+_NODES = (1 + np.cos(_ANGLES)) / 2
+_TRANSFORM = np.cos(np.outer(np.arange(_ORDER), _ANGLES)) * 2 / _ORDER
+_TRANSFORM[0] /= 2
 
-
-@cache
-def _nodes(order: int) -> tuple[Array, Array]:
-    """The Chebyshev nodes in (0, 1), ascending, and the matrix that turns values there into coefficients."""
-    angles = np.pi * (np.arange(order)[::-1] + 0.5) / order
-    matrix = np.cos(np.outer(np.arange(order), angles)) * 2 / order
-    matrix[0] /= 2
-    return (1 + np.cos(angles)) / 2, matrix
+# An interval is known by how often it was halved, and by its index along the line.
+_Key = tuple[int, int]
 
 
 class _Interpolant(NamedTuple):
     """Each value is a Chebyshev series; or, if it has one sign, that sign times the exponential of a series."""
 
-    # [*order along each axis, value]
+    # [order, value]
     coefficients: Array
     signs: Array
-    # Each value is multiplied by this power of the first coordinate.
-    powers: Array
 
-    def at(self, places: Array, first: Array) -> Array:
-        """[point, value], at places [point, axis] in the unit square, where the first coordinate is `first`."""
-        order = len(self.coefficients)
-        polynomials = np.cos(np.arccos(np.clip(2 * places.T - 1, -1, 1))[:, :, None] * np.arange(order))
-        series = polynomials[0] @ self.coefficients.reshape(order, -1)
-        if len(polynomials) > 1:
-            series = (polynomials[1][:, None, :] @ series.reshape(len(places), order, -1))[:, 0]
-        return np.where(self.signs == 0, series, self.signs * np.exp(series)) * first[:, None] ** self.powers
+    def at(self, places: Array) -> Array:
+        """[point, value], at places in the unit interval."""
+        polynomials = np.cos(np.outer(np.arccos(np.clip(2 * places - 1, -1, 1)), np.arange(_ORDER)))
+        series = polynomials @ self.coefficients
+        return np.where(self.signs == 0, series, self.signs * np.exp(series))
 
 
-def _fitted(values: Array, first: Array, most_power: int) -> _Interpolant | None:
-    """Fit values [*node along each axis, value], each divided by the best power of the `first` coordinate."""
-    axes = tuple(range(values.ndim - 1))
-    signs = (values > 0).all(axis=axes).astype(int) - (values < 0).all(axis=axes)
-    size, changes_sign = np.abs(values).max(axis=axes), (values > 0).any(axis=axes) & (values < 0).any(axis=axes)
+def _fitted(values: Array) -> _Interpolant | None:
+    """The interpolant of the values [node, value], or None if it is not accurate."""
+    signs = (values > 0).all(axis=0).astype(int) - (values < 0).all(axis=0)
+    size, changes_sign = np.abs(values).max(axis=0), (values > 0).any(axis=0) & (values < 0).any(axis=0)
     # Where some values have underflowed, a series would lose the digits of the rest.
     if not np.isfinite(size).all() or ((signs == 0) & ~changes_sign & (size > 0)).any():
         return None
-    fits = [_series(values / first.reshape(-1, *[1] * len(axes)) ** power, signs) for power in range(most_power + 1)]
-    powers, columns = np.argmin([errors for _, errors in fits], axis=0), np.arange(len(signs))
-    coefficients, errors = (np.stack(by_power, axis=-1)[..., columns, powers] for by_power in zip(*fits, strict=True))
-    is_fit = (errors <= _TOLERANCE) | (changes_sign & (size < _ROUNDING * size.max()))
-    return _Interpolant(coefficients, signs, powers) if is_fit.all() else None
-
-
-def _series(values: Array, signs: Array) -> tuple[Array, Array]:
-    """The coefficients, and each value's relative error beyond its own noise."""
-    order, axes = len(values), tuple(range(values.ndim - 1))
-    size = np.maximum(np.abs(values).max(axis=axes), TINY)
+    is_rounding, size = changes_sign & (size < _ROUNDING * size.max()), np.maximum(size, TINY)
     # A logarithm keeps the relative accuracy of a value that falls steeply.
-    coefficients = np.where(signs == 0, values, np.log(np.abs(values) / size))
-    middle, errors = coefficients.mean(axis=axes), np.zeros(len(signs))
-    coefficients = coefficients - middle
-    for axis in axes:
-        coefficients = np.moveaxis(np.tensordot(_nodes(order)[1], coefficients, (1, axis)), 0, axis)
-    for axis in axes:
-        along = np.abs(np.moveaxis(coefficients, axis, 0)) / np.where(signs == 0, size, 1)
-        last, before = (along[end - 2 : end].max(axis=axes) for end in (order, order * 3 // 4))
-        is_noise = (last <= _NOISE) & (last > _PLATEAU * before)
-        errors = np.maximum(errors, np.where(is_noise, np.minimum(last, _TOLERANCE), last))
-    coefficients[(0,) * len(axes)] += middle + np.where(signs == 0, 0, np.log(size))
-    return coefficients, errors
-
-
-def _by_box(indices: Array, level: int) -> dict[_Key, Array]:
-    """The points that lie in each box, from the indices [point, axis] of the box of each point."""
-    order = np.lexsort(indices.T)
-    parts = np.split(order, np.flatnonzero(np.diff(indices[order], axis=0).any(axis=1)) + 1)
-    return {
-        (level, *indices[members[0]].tolist()): members for members in sorted(filter(len, parts), key=itemgetter(0))
-    }
+    fitted = np.where(signs == 0, values, np.log(np.abs(values) / size))
+    mean = fitted.mean(axis=0)
+    coefficients = _TRANSFORM @ (fitted - mean)
+    relative = np.abs(coefficients) / np.where(signs == 0, size, 1)
+    last, earlier = (relative[end - 2 : end].max(axis=0) for end in (_ORDER, _ORDER * 3 // 4))
+    is_noise = (last <= _NOISE) & (last > _PLATEAU * earlier)
+    coefficients[0] += mean + np.where(signs == 0, 0, np.log(size))
+    return _Interpolant(coefficients, signs) if ((last <= _TOLERANCE) | is_noise | is_rounding).all() else None
 
 
 class Table:
-    """`function` takes [point, axis] to [point, value].
+    """`function` takes an array of points to [point, value]. A call of it costs as much as `overhead` more points."""
 
-    Its values may vanish with the first coordinate, to at most `most_power`. A call costs as much as `overhead` points.
-    """
-
-    def __init__(self, function: Callable[[Array], Array], dimension: int, most_power: int, overhead: float) -> None:
-        self.function, self.dimension, self.most_power, self.overhead = function, dimension, most_power, overhead
-        # A box whose fit has failed holds None.
+    def __init__(self, function: Callable[[Array], Array], overhead: float) -> None:
+        self.function, self.overhead = function, overhead
+        # An interval whose fit has failed holds None.
         self.interpolants: dict[_Key, _Interpolant | None] = {}
+        # The cost so far of the evaluations in each interval, in points.
         self.spent: dict[_Key, float] = {}
-        self.failures = 0
 
     @np.errstate(all="ignore")
     def fill(self, points: Array, rows: Array, values: Array) -> list[int]:
         """Put the values at these rows of `points` into `values`. Returns the rows with no interpolant."""
         missing: list[int] = []
         for level in range(_LEVELS):
-            scaled = points[rows] * (2**level / _SIDE[self.dimension])
-            groups = _by_box(np.floor(scaled).astype(int), level)
-            share = self.overhead / max(len(groups), 1)
-            if due := [
-                key
-                for key, members in groups.items()
-                if key not in self.interpolants and self._is_due(key, len(members), share)
-            ]:
-                self._build(due)
+            scaled = points[rows] * (2**level / _LENGTH)
+            indices = np.floor(scaled).astype(int)
+            members = {(level, index): np.flatnonzero(indices == index) for index in dict.fromkeys(indices.tolist())}
+            self._build_where_due(members)
             finer: list[int] = []
-            for key, places in groups.items():
+            for key, inside in members.items():
                 if key not in self.interpolants:
-                    missing += rows[places].tolist()
+                    missing += rows[inside].tolist()
                 elif (interpolant := self.interpolants[key]) is None:
-                    finer += places.tolist()
+                    finer += inside.tolist()
                 else:
-                    values[rows[places]] = interpolant.at(scaled[places] - key[1:], points[rows[places], 0])
+                    values[rows[inside]] = interpolant.at(scaled[inside] - key[1])
             if not len(rows := rows[finer]):
                 break
         return missing + rows.tolist()
 
-    def _is_due(self, key: _Key, points: int, overhead: float) -> bool:
-        self.spent[key], nodes = self.spent.get(key, 0) + points + overhead, _ORDER[self.dimension] ** self.dimension
-        # The expected cost of an interpolant grows with the share of fits that have failed.
-        tries = (1 + len(self.interpolants)) / (1 + len(self.interpolants) - self.failures)
-        return self.spent[key] >= (nodes + self.overhead) * tries or points >= _NEARLY_ALL * nodes * tries
-
-    def _build(self, keys: list[_Key]) -> None:
-        places = _nodes(_ORDER[self.dimension])[0]
-        axes = [[(corner + places) * _SIDE[self.dimension] / 2**level for corner in index] for level, *index in keys]
-        # The last axis varies slowest, so that points which share it are evaluated together.
-        grids = np.array([np.stack(np.meshgrid(*box_axes), axis=-1) for box_axes in axes])
-        values = self.function(grids.reshape(-1, self.dimension)).reshape(*grids.shape[:-1], -1)
-        for key, (first, *_), box_values in zip(keys, axes, values, strict=True):
-            self.interpolants[key] = _fitted(np.swapaxes(box_values, 0, -2), first, self.most_power)
-            if self.interpolants[key] is None:
-                self.failures += 1
+    def _build_where_due(self, members: dict[_Key, Array]) -> None:
+        """Charge each interval for these points, and interpolate those that have cost as much as their nodes."""
+        pending = [key for key in members if key not in self.interpolants]
+        for key in pending:
+            self.spent[key] = self.spent.get(key, 0) + len(members[key]) + self.overhead / len(members)
+        if due := [key for key in pending if self.spent[key] >= _ORDER + self.overhead]:
+            values = self.function(np.concatenate([(index + _NODES) * _LENGTH / 2**level for level, index in due]))
+            self.interpolants.update(zip(due, map(_fitted, np.split(values, len(due))), strict=True))

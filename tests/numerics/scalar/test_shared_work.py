@@ -74,7 +74,7 @@ def test_open_terms_against_plain_quadrature(name, deviation):
 
 @pytest.mark.parametrize(
     ("name", "variance"),
-    [("ising", None), ("density(exp(-x^4))", None), ("laplace", None), ("door", 3.0), ("logistic", None)],
+    [("ising", None), ("density(exp(-x^4))", None), ("laplace", None), ("door", 3.0), ("logistic", 2.0)],
 )
 def test_tables_agree_with_quadrature(name, variance):
     is_prior, rng = name in ("ising", "density(exp(-x^4))"), np.random.default_rng(0)
