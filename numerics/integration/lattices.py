@@ -42,10 +42,6 @@ _FEWEST_DIGITS = 22
 _CAUTIOUS_POWER = 1 + 1 / 8
 # At this many digits a peak such as exp(-x⁴) needs the same step as a pole. Its digits grow faster with the nodes.
 _DIGITS_OF_A_POLE = 27
-# Where nodes are cheap, this many times the predicted number are taken, to avoid a second pass.
-_SPARE_IF_CHEAP = 1.6
-# Cheap nodes may also be up to this many times as many as those of panels, which cost more to lay out.
-_MORE_IF_CHEAP = 6
 # The error estimate sums the nodes in this many residue classes, so their number is a multiple of it.
 CLASSES = 12
 
@@ -114,7 +110,7 @@ class LatticePlanner:
         self.strip = self.strip * math.sqrt(digits / _DIGITS_OF_A_POLE) * (_SCALES[-1] == _SCALES)[:, None]
         return self
 
-    def lattices(self, digits: int, span: tuple[Array, Array] | None = None, is_cheap: bool = False) -> Lattice:
+    def lattices(self, digits: int, span: tuple[Array, Array] | None = None) -> Lattice:
         """One lattice for each scale and integral."""
         first, last = span or self.span
         ends = np.arcsinh((np.array([0 * first if self.mirrored else first, last]) - self.centre)[:, None] / self.scale)
@@ -124,12 +120,11 @@ class LatticePlanner:
         needed = (high - low) * depth / (2 * math.pi * np.minimum(self.strip, widest))
         half_lines = 1 if self.mirrored else 2
         most = _NODES_OF_PANELS * max(digits, _FEWEST_DIGITS) * half_lines * np.where(self.is_stretched, 3, 1)
-        needed, most = (needed * _SPARE_IF_CHEAP, most * _MORE_IF_CHEAP) if is_cheap else (needed, most)
         count = CLASSES * np.ceil(np.where((needed > 0) & (needed < most), needed, 0) / CLASSES).astype(int)
         step = (high - low) / (count - 1)
         return Lattice(*np.broadcast_arrays(self.centre, self.scale, low, step, count, self.is_stretched, self.power))
 
-    def best(self, digits: int, is_cheap: bool = False) -> Lattice:
-        candidates = self.lattices(digits, is_cheap=is_cheap)
+    def best(self, digits: int) -> Lattice:
+        candidates = self.lattices(digits)
         fewest = np.where(candidates.length > 0, candidates.length, np.inf).argmin(axis=0)
         return Lattice(*(column[fewest, np.arange(len(fewest))] for column in candidates))

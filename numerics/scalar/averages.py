@@ -34,8 +34,6 @@ from symbolic.sharing import recent_expressions
 
 # In double precision a polynomial can overflow where its weight is below this, and then contributes nothing.
 _NEGLIGIBLE_WEIGHT = 1e-25
-# For at most this many points, a closed-form integrand in double precision costs less than laying out its nodes.
-_FEW_POINTS = 6
 # Fields and widths that differ by less than this share have their poles in the same places, and share a pilot run.
 _SAME_PILOT = 0.01
 # In double precision an average is NaN if the total weight of y differs from 1 by this much, as a peak was missed.
@@ -138,15 +136,14 @@ class _SectorAverages:
         planner = LatticePlanner(features, span, mirrored, may_hide_poles=arithmetic.precise and self.may_hide_poles)
         if arithmetic.precise and sector.is_nested:
             planner.strip = np.minimum(planner.strip, self._strips(constants, geometry, planner))
-        is_simple = not (arithmetic.precise or sector.is_nested)
-        lattice = planner.best(arithmetic.digits, is_cheap=is_simple and size <= _FEW_POINTS)
+        lattice = planner.best(arithmetic.digits)
         integrals = np.empty((len(self.integrands.expressions), size), dtype=geometry[0].slope.dtype)
         if len(remaining := Trapezoid(arithmetic, integrand, lattice, mirrored).integrals(integrals)):
             first, last = (np.broadcast_to(end, size)[remaining] for end in of_weight.span(arithmetic.digits))
             interval = Interval(arithmetic.array(0.0)[0] if mirrored else None)
-            panels = graded(
-                *limits(interval, (first, last)), Features(*(column[remaining] for column in features)), is_simple
-            )
+            are_local = not (arithmetic.precise or sector.is_nested)
+            features = Features(features.centres[remaining], features.widths[remaining])
+            panels = graded(*limits(interval, (first, last)), features, are_local)
             on_panels = integrate(
                 arithmetic, lambda at, owner: integrand(at, remaining[owner]), panels, len(remaining), interval
             )
