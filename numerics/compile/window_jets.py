@@ -20,8 +20,6 @@ _SHORT = 0.5
 _FALL = 42
 # A Gauss-Legendre rule of this length reaches double precision on that range.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-# A Gauss-Laguerre rule of this length does so on a far half-line.
-_LAGUERRE = np.polynomial.laguerre.laggauss(14)
 # Far out, Arb's erfc loses digits or gives only an upper bound; Tricomi's function keeps the relative accuracy.
 _FAR_FOR_ERFC = arb(1000)
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
@@ -94,26 +92,18 @@ def in_doubles(top: int, tilted: int, centre: Any, low: Any, high: Any) -> Jets:
     distances = [(sign, end - centre) for sign, end, has in zip((1, -1), (low, high), bounded, strict=True) if has]
     ends = [(d, sign * np.exp(-d * d / 2 - log_mass - _LOG_ROOT_2PI)) for sign, d in distances]
     jets = _from_ends(log_mass, ends, centre, top, bool(tilted))
-    hard = (near > _FAR) | (length < _SHORT)
-    # Where the weight is negligible before the other end, the shorter Gauss-Laguerre rule serves.
-    length = np.where((near > _FAR) & (near * length > _FALL), np.inf, length)
-    for chosen in (hard & np.isinf(length), hard & np.isfinite(length)) if hard.any() else ():
-        if chosen.any():
-            better = _by_quadrature(len(jets.window) - 1, *(a[chosen] for a in (centre, edge, side, near, length)))
-            for old, new in zip(jets.window + jets.tilt, better.window + better.tilt, strict=False):
-                old[chosen] = new
+    if (cancels := (near > _FAR) | (length < _SHORT)).any():
+        better = _by_quadrature(len(jets.window) - 1, *(a[cancels] for a in (centre, edge, side, near, length)))
+        for old, new in zip(jets.window + jets.tilt, better.window + better.tilt, strict=False):
+            old[cancels] = new
     return jets
 
 
 def _by_quadrature(top: int, centre: Array, edge: Array, side: Array, near: Array, length: Array) -> Jets:
     """Integrate inward from the nearer edge, as far as the weight matters."""
-    if np.isinf(length).all():
-        depth = _LAGUERRE[0] / near[:, None]
-        weights = np.exp(-depth * depth / 2) * (_LAGUERRE[1] / near[:, None])
-    else:
-        reach = np.minimum(length, 2 * _FALL / (np.sqrt(near * near + 2 * _FALL) + near))[:, None]
-        depth = reach * (_NODES + 1) / 2
-        weights = np.exp(-depth * (near[:, None] + depth / 2)) * _WEIGHTS * (reach / 2)
+    reach = np.minimum(length, 2 * _FALL / (np.sqrt(near * near + 2 * _FALL) + near))[:, None]
+    depth = reach * (_NODES + 1) / 2
+    weights = np.exp(-depth * (near[:, None] + depth / 2)) * _WEIGHTS * (reach / 2)
     mass = weights.sum(axis=1)
     weights /= mass[:, None]
     mean = np.einsum("ij,ij->i", weights, depth)
