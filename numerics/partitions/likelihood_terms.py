@@ -43,8 +43,6 @@ _BROAD_IN_DOUBLES = 4
 _BROAD_IN_BALLS = 8
 # Fields that share less than this part of their y are taken one by one, as most of the product would go unused.
 _LEAST_SHARED = 0.2
-# In Arb one dense matrix is quicker than a product for each y, if it has at most this many times the entries.
-_WORTH_FILLING = 6
 # The nodes of a cell are fitted to its largest Z. Where the teacher has weight, a student's Z may lose this many
 # e-folds of accuracy by that before its field is integrated alone.
 _MOST_DEFICIT = 5
@@ -299,12 +297,6 @@ def _smoothed(points: Array, weights: Array, starts: Array, fields: Array, width
         ends = np.append(starts[:-1] + len(points) * np.arange(count)[:, None], weights.size)
         matrix = scipy.sparse.csr_array((weights.ravel(), np.tile(index, count), ends), (len(ends) - 1, len(first)))
         return (matrix @ kernel).reshape(count, -1, len(fields))
-    rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    if len(first) * (len(starts) - 1) < _WORTH_FILLING * len(points):
-        whole = np.zeros((count, len(starts) - 1, len(first)), dtype=object)
-        whole[:, rows, index] = weights
-        product = arb_mat(whole.reshape(-1, len(first)).tolist()) * arb_mat(kernel.tolist())
-        return np.array(product.entries(), dtype=object).reshape(count, -1, len(fields))
     products = []
     for left, right in pairwise(starts.tolist()):
         row_weights = arb_mat(count, right - left, weights[:, left:right].ravel().tolist())
