@@ -111,7 +111,7 @@ def _searched(piece: Piece, low: float, high: float, constants: Lookup) -> list[
 
 @np.errstate(all="ignore")
 def support(piece: Piece, marks: Features, constants: Lookup, digits: int, power: int) -> tuple[float, float]:
-    """The range outside which |x|^power times the density adds nothing to so many digits. An end may be infinite."""
+    """The range outside which |x|^power times the density is negligible to these digits. An end may be infinite."""
     ends = [value_of(end, DOUBLES, constants) for end in piece.ends]
     function, (centres,), unit = compiled((x,), (log_shape(piece),)), marks.centres, marks.widths.max() or 1.0
     for side, (start, outward) in enumerate([(centres.min(), -1), (centres.max(), 1)]):

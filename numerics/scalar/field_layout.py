@@ -37,7 +37,7 @@ def span_of(sector: Sector, arithmetic: Arithmetic, constants: Constants, teache
         return np.full(len(slope), -reach), np.full(len(slope), reach)
     # A prior's averages hold the square of its posterior mean.
     ends = [
-        constants.support(source, arithmetic.digits, 2 * sector.is_prior)
+        constants.support(source, arithmetic.digits, 2 if sector.is_prior else 0)
         if isinstance(source, Piece)
         else constants.features(source).centres[0].repeat(2)
         for source in (term.source for term in sector.teacher.components)

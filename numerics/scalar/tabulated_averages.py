@@ -16,7 +16,7 @@ from symbolic.averages.scalar_problems import Arguments, Sector
 
 # The cache is emptied at this many points, which keeps it to a few megabytes.
 _REMEMBERED_POINTS = 50_000
-# A larger batch goes straight to the tables, since looking up its points one by one would cost more.
+# A larger batch, as in a forecast, goes straight to the tables, since looking up its points one by one would cost more.
 _TOO_MANY_TO_LOOK_UP = 2000
 # The signal's variance at a fixed λ is the same to this many digits, so they identify its table.
 _VARIANCE_DIGITS = 12

@@ -35,10 +35,10 @@ def trapezoid(arithmetic, function, reach, mirrored=False):
     lattice = LatticePlanner(GAUSSIAN, (np.array([-reach]), np.array([reach])), mirrored, arithmetic.precise).best(
         arithmetic.digits
     )
-    found = arithmetic.array(np.zeros((1, 1)))
+    results = arithmetic.array(np.zeros((1, 1)))
     with np.errstate(all="ignore"):
-        left = Trapezoid(arithmetic, lambda points, _: [function(points)], lattice, mirrored).integrals(found)
-    return None if len(left) else found[0, 0]
+        remaining = Trapezoid(arithmetic, lambda points, _: [function(points)], lattice, mirrored).integrals(results)
+    return None if len(remaining) else results[0, 0]
 
 
 @pytest.mark.parametrize("mirrored", [False, True])

@@ -108,13 +108,13 @@ def test_moments_are_derivatives_of_ln_z(name):
 
     with balls(30) as arithmetic:
         prior, _, constants = built(prior=name, arithmetic=arithmetic)
-        found = partition(tilted(prior.measure), B, A, 2, False)(
+        jets = partition(tilted(prior.measure), B, A, 2, False)(
             arithmetic, constants, arithmetic.array(0.75), arithmetic.array(1.25)
         )
     with mpmath.workdps(35):
         total, first, second = map(moment, range(3))
-    assert close(to_mpf(found[1][0], 30), first / total, 27)
-    assert close(to_mpf(found[2][0], 30), second / total - (first / total) ** 2, 27)
+    assert close(to_mpf(jets[1][0], 30), first / total, 27)
+    assert close(to_mpf(jets[2][0], 30), second / total - (first / total) ** 2, 27)
 
 
 LIKELIHOODS = {

@@ -53,8 +53,8 @@ def test_open_terms_against_plain_quadrature(name, deviation):
         rough = function(DOUBLES, Constants.exact(DOUBLES, values), *map(DOUBLES.array, at))
     for index in (3, 70):
         centre = mpf(centres[index])
-        near = [own for own in centre + deviation * np.arange(-14, 15, 2) if cuts[0] < own < cuts[-1]]
-        places = sorted({*near, *(own for own in cuts if is_prior or near[0] < own < near[-1])})
+        near = [point for point in centre + deviation * np.arange(-14, 15, 2) if cuts[0] < point < cuts[-1]]
+        places = sorted({*near, *(cut for cut in cuts if is_prior or near[0] < cut < near[-1])})
 
         def moment(k, centre=centre, places=places):
             def weight(x):
@@ -87,12 +87,12 @@ def test_tables_agree_with_quadrature(name, variance):
     power = width if is_prior else width * np.exp(rng.uniform(-14, 1, 900))
     share = 1 if variance is None else variance / (power + width)
     at, tabulated = Arguments(*[power * share, width * share] * 2), TabulatedAverages(sectors, USUAL, constants)
-    found = tabulated(DOUBLES, at, variance)
+    interpolated = tabulated(DOUBLES, at, variance)
     chosen = [k for k, key in enumerate(zip(*at, strict=True)) if key not in tabulated.seen][:20]
     assert len(chosen) == 20
     assert (
-        pytest.approx(averages(DOUBLES, constants, sectors, USUAL, [own[chosen] for own in at]), rel=2e-12)
-        == found[chosen].T
+        pytest.approx(averages(DOUBLES, constants, sectors, USUAL, [argument[chosen] for argument in at]), rel=2e-12)
+        == interpolated[chosen].T
     )
 
 
@@ -109,23 +109,26 @@ def test_shortcuts_for_the_sign_and_the_size_of_a_signal(name, monkeypatch):
     short = [at(*place, USUAL) for place in places]
     monkeypatch.setattr("numerics.scalar.observations._is_even_at_its_end", lambda _: False)
     # A polynomial without a degree cannot be rescaled.
-    for place, own in zip(places, short, strict=True):
+    for place, shortcut in zip(places, short, strict=True):
         general = at(*place, (*USUAL, KAPPA[0] + KAPPA[2]))
-        assert floats(own) == pytest.approx(floats(general[:3]), rel=1e-13) and min(map(correct_digits, own)) > 12
+        assert (
+            floats(shortcut) == pytest.approx(floats(general[:3]), rel=1e-13)
+            and min(map(correct_digits, shortcut)) > 12
+        )
 
 
 def test_a_nested_solution_against_a_product_of_polynomials():
     # From benchmarks/convolution_sketch.py, which shares no code with the toolkit.
-    found = Model("density(exp(-x^4))").solve(alpha=4, lam=4, digits=50).dominant
-    assert close(found.m, "0.25954510201074439547061207508159385671022679977650", 49)
+    solution = Model("density(exp(-x^4))").solve(alpha=4, lam=4, digits=50).dominant
+    assert close(solution.m, "0.25954510201074439547061207508159385671022679977650", 49)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("channel", "lam"), [("additive(exp(-|w|^(3/2)))", 1), ("binary(1 - exp(-exp(z)))", 6)])
 def test_a_likelihood_with_a_kink_or_with_a_difference_that_cancels(channel, lam):
     model = Model("ising", channel, alpha=5, lam=lam)
-    found = model.solve(digits=8).dominant
-    assert close(found.m, model.evolve(m0=found.m, steps=1, digits=8).m[-1], 7)
+    solution = model.solve(digits=8).dominant
+    assert close(solution.m, model.evolve(m0=solution.m, steps=1, digits=8).m[-1], 7)
 
 
 @pytest.mark.parametrize("name", ["binary(1 - exp(-exp(z)))", "additive(exp(-w^4))", "additive(1/(1 + (w - 20)^2)^2)"])
@@ -135,8 +138,8 @@ def test_a_narrow_posterior_far_from_every_feature_is_found(name):
     # Close fields beside lone ones, which then take part in the same survey.
     fields = np.append(np.linspace(-1, 1, 9), np.geomspace(5, 300, 40))
     with balls(14) as arithmetic:
-        found = function(arithmetic, Constants.exact(arithmetic, values), *map(arithmetic.array, (fields, 0.048)))
-    assert min(map(correct_digits, found[0])) > 12
+        jets = function(arithmetic, Constants.exact(arithmetic, values), *map(arithmetic.array, (fields, 0.048)))
+    assert min(map(correct_digits, jets[0])) > 12
 
 
 def test_a_square_tells_what_a_distance_does():

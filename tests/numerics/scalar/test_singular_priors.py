@@ -25,9 +25,11 @@ from symbolic.models.notation import read_prior
     ],
 )
 def test_moments_at_an_integrable_pole(prior, second_moment):
-    own = read_prior(prior)
-    found = value_at(own.second_moment, {parameter.symbol: parameter.value for parameter in own.parameters}, 25)
-    assert Model(prior).settings and close(to_mpf(found, 25), second_moment(), 25)
+    definition = read_prior(prior)
+    value = value_at(
+        definition.second_moment, {parameter.symbol: parameter.value for parameter in definition.parameters}, 25
+    )
+    assert Model(prior).settings and close(to_mpf(value, 25), second_moment(), 25)
 
 
 @pytest.mark.parametrize("prior", ["density(|x|^(-1.01), -1, 1)", "density((1 - x^2)^(-3/2), -1, 1)"])
@@ -38,13 +40,13 @@ def test_a_pole_that_is_not_integrable_is_still_refused(prior):
 
 @pytest.mark.parametrize("power", [5, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_solution_for_a_density_with_a_pole(power):
-    found = Model(f"density(|x|^(1/{power} - 1), -1, 1)").solve(alpha=4, lam=20, digits=10).dominant
+    solution = Model(f"density(|x|^(1/{power} - 1), -1, 1)").solve(alpha=4, lam=20, digits=10).dominant
     # x = tᵏ with t flat, on a plain product rule.
     (t, weights), (z, normal) = np.polynomial.legendre.leggauss(300), np.polynomial.hermite_e.hermegauss(120)
-    x, r = np.sign(t) * np.abs(t) ** power, float(found.r)
+    x, r = np.sign(t) * np.abs(t) ** power, float(solution.r)
     posterior = weights * np.exp((r * x[:, None, None] + r**0.5 * z[:, None]) * x - r * x**2 / 2)
     m = (weights * x / 2) @ (posterior @ x / posterior.sum(axis=2)) @ normal / normal.sum()
-    assert float(found.m) == pytest.approx(m, rel=1e-8)
+    assert float(solution.m) == pytest.approx(m, rel=1e-8)
     assert r == pytest.approx(4 * m / (1 / 400 + (2 * power + 1) ** -2 - m * m), rel=1e-7)
 
 
@@ -60,5 +62,5 @@ def test_far_tails_of_one_part_of_a_prior_cost_no_digits(prior):
     # The error tends to ρ/r, and so to ρ/(λ²(α - ρ)), where ρ is the continuous share.
     share = 1 if prior == "laplace" else mpf("0.1")
     for digits in (6, 19):
-        found = Model(prior, p=1).solve(alpha="2.1", lam="3e5", digits=digits).dominant
-        assert close(found.mmse, share / (mpf("9e10") * (mpf("2.1") - share)), 4)
+        solution = Model(prior, p=1).solve(alpha="2.1", lam="3e5", digits=digits).dominant
+        assert close(solution.mmse, share / (mpf("9e10") * (mpf("2.1") - share)), 4)
