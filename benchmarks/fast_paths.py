@@ -1,4 +1,4 @@
-"""What each fast path of the averages saves: the processor time of a call without it, over the time with it.
+"""What each fast path saves: the processor time of a call without it, over the time with it.
 
 Each call runs in a new process, in which one path is switched off by patching. A command is timed whole, as in
 commands.py. A call from Python is timed after its equations are derived, as in theory.py. Words on the command line
@@ -50,6 +50,10 @@ COMMANDS = {
     "Cauchy, solve": 'solve --prior ising --channel "additive(1/(1+w^2))" --alpha 3 --lambda 2',
     "abs, solve": "solve --prior ising --channel abs --alpha 3 --lambda 2 --digits 50",
     "sign, branches": "branches --prior gaussian --channel sign --p 3 --vary alpha --digits 50",
+    "Ising, phase diagram": "phase-diagram --prior ising",
+    "abs, phase diagram": "phase-diagram --prior ising --channel abs",
+    # The other benchmarks have no classes.
+    "classes, solve": 'solve --channel probit --lambda 3 --degrees "' + ",".join(f"{k}:1" for k in range(1, 31)) + '"',
     # The other benchmarks have no denoiser without a closed form.
     "logistic, amp": "amp --prior gaussian --channel logistic --alpha 6 --lambda 3 --n 1000 --rank 30 --steps 10"
     " --instances 1 --backend numpy",
@@ -129,6 +133,12 @@ PATHS = {
         {"scalar.tabulated_averages._REMEMBERED_POINTS": 0}, ["sign, solve", "Ising, transitions"]
     ),
     "Sheppard's formula": FastPath({"scalar.error_rates._of_a_quadrant": lambda *_: None}, ["sign, solve"]),
+    "explicit curves": FastPath(
+        {"ansatz.bayes_optimal._solved_for": lambda *_: None},
+        ["Ising, transitions", "Ising, phase diagram", "likelihood, along α", "poisson, along α"],
+    ),
+    "chord method": FastPath({"problem.conditions._CHORD_DIGITS": 0}, ["classes, solve"]),
+    "λ as a unit": FastPath({"equations.derived_problem._varies_a_unit": lambda *_: False}, ["abs, phase diagram"]),
 }
 
 

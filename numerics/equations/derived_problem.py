@@ -52,7 +52,7 @@ class DerivedProblem(Problem):
         self._scales: Scales | None = None
         self._recoveries: dict[Family, Recovery | None] = {}
         self._tables: dict[Hashable, Any] = {}
-        self._varies_a_unit = "lambda" in varying and spec.ignores_lambda
+        self._varies_a_unit = _varies_a_unit(spec, varying)
 
     @abstractmethod
     def conjugates(self) -> tuple[Unknown, ...]:
@@ -244,6 +244,10 @@ class DerivedProblem(Problem):
         if any(output is not None and output.has_density for output in outputs):
             economies.append(solver_options.FOR_A_DENSITY_OF_OUTPUTS)
         return economies
+
+
+def _varies_a_unit(spec: Spec, varying: Sequence[str]) -> bool:
+    return "lambda" in varying and spec.ignores_lambda
 
 
 def _with_square(values: dict[Symbol, Any]) -> dict[Symbol, Any]:

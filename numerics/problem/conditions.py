@@ -19,6 +19,8 @@ _SOLUTION = TransitionKind("solution")
 # A step with a Jacobian from double precision gains about six digits, and finite differences cost about three
 # evaluations for each coordinate. So the former is the cheaper up to this many digits for each.
 _CHORD_DIGITS = 18
+# With fewer unknowns than this it saves no time that can be measured.
+_CHORD_UNKNOWNS = 4
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class Condition:
         # With r held, and an explicit parameter to be found, the averages stay as they are.
         is_one_quadrature = place == 0 and self.kind is _SOLUTION and problem.explicit_parameter() is not None
         jacobian = None
-        if problem.count > 1 and len(guess) > 1 and digits < _CHORD_DIGITS * len(guess):
+        if problem.count >= _CHORD_UNKNOWNS and digits < _CHORD_DIGITS * len(guess):
             (matrix,) = linearized(self.in_doubles(problem), floats(whole([arb(entry) for entry in guess]))[None])[1]
             jacobian = np.delete(matrix, np.arange(index, index + len(fixed)), axis=1)
         return whole(polished(function, guess, digits, not is_one_quadrature, jacobian))

@@ -137,7 +137,7 @@ class SignedMap(ClosedProblem):
 
 def test_a_map_without_a_fixed_point_has_no_answer():
     problem = SignedMap(2 * SignedMap.u + (1 + SignedMap.u**2) ** S.Half * 2)
-    with pytest.raises(NoAnswerError, match="no stable state was found. Neither the many starts"):
+    with pytest.raises(NoAnswerError, match=r"no stable state was found\. Neither the many starts"):
         solve(problem, 10)
     assert not rough_stable_states(problem)
     with pytest.raises(NoAnswerError, match="no stable state was found"):
