@@ -80,7 +80,7 @@ class ReusedAverages:
         self.columns = [self.computed.index(polynomial) for polynomial in self.polynomials]
         self.name, self.parameters = _name_and_parameters(problem.sectors, self.computed)
         cancels = any(term.variable is not None and not term.is_smooth for term in terms)
-        self.floor, self.minimizes = _OPEN_FLOOR if cancels else _CLOSED_FLOOR, equations.keeps_largest_term
+        self.floor, self.is_envelope = _OPEN_FLOOR if cancels else _CLOSED_FLOOR, equations.keeps_largest_term
         discrete = self.is_prior and self.is_bayes_optimal and not any(isinstance(term.source, Piece) for term in terms)
         self.atoms = [term.source for term in terms] if discrete else []
 
@@ -123,7 +123,7 @@ class ReusedAverages:
             return np.where(width >= floor, width, np.where(levelled, floor, np.nan))
 
         # Nothing cancels in a minimizer's envelope.
-        width = np.where(at.width >= 0, at.width, np.nan) if self.minimizes else floored(at.power, at.width, True)
+        width = np.where(at.width >= 0, at.width, np.nan) if self.is_envelope else floored(at.power, at.width, True)
         teachers = width if self.is_bayes_optimal else floored(at.teacher_power, at.teacher_width, False)
         return at._replace(teacher_width=teachers, width=width)
 
