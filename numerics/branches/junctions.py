@@ -94,7 +94,9 @@ def leave_zero(analysis: Analysis, event: Event) -> None:
     scale = problem.pinned({0: analysis.search.value(event.level)}).scales().widest
     if abs(second) < math.exp(scale - _SERIES_HOLDS) * abs(third):
         guess, second, third = _near_tricritical_point(analysis, event)
-    continuous = bool((second or third) < 0) if math.isfinite(float(second)) else None
+    # If both terms vanish, a higher one decides, which is not known.
+    leading = second or third
+    continuous = bool(leading < 0) if math.isfinite(float(second)) and (leading < 0 or leading > 0) else None
     new = replace(event, guess=guess, continuous=continuous)
     analysis.substitute(event, new)
     first = first_sample(problem)

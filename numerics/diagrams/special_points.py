@@ -15,8 +15,18 @@ from numerics.methods.continuation import between
 from numerics.methods.crossings import crossings
 from numerics.methods.newton import newton_in_doubles
 from numerics.methods.precision import precision_limit, to_digits
-from numerics.problem.bifurcations import CRITICAL_END_POINT, CUSP, INSTABILITY, SPINODAL, TRICRITICAL, curvature
+from numerics.problem.bifurcations import (
+    CRITICAL_END_POINT,
+    CUSP,
+    INSTABILITY,
+    SPINODAL,
+    SYMMETRIC_TRICRITICAL,
+    TRICRITICAL,
+    cubic_term,
+    curvature,
+)
 from numerics.problem.conditions import Condition
+from numerics.problem.coordinates import as_batch
 from numerics.problem.fixed_point_problem import Problem
 from numerics.problem.grid import first_sample
 from numerics.solutions.description import each
@@ -33,19 +43,28 @@ _CLEAR_OF_ZERO = 4.5
 _SAME_POINT = 1e-9
 
 
+def _changes_of_curvature(problem: Problem, line: Traced) -> list[Seed]:
+    """The cusps on a spinodal, or the tricritical points on an instability."""
+    (family,), points, residual = line.condition.families, line.points, line.condition.in_doubles(problem)
+    kind = CUSP if line.condition.kind is SPINODAL else TRICRITICAL
+    bends = curvature(problem, DOUBLES, family, list(points.T))
+    if kind is TRICRITICAL and (np.abs(bends) < _CURVATURE_NOISE).all() and problem.series_terms > 2:
+        kind, bends = SYMMETRIC_TRICRITICAL, cubic_term(problem, DOUBLES, family, list(points.T))
+
+    def point_at(place: float) -> Array:
+        return between(residual, points, np.array([place]))[0]
+
+    def bend_at(place: float) -> float:
+        return kind.indicators[-1](problem, DOUBLES, family, as_batch(point_at(place)))[0]
+
+    places = crossings(bend_at, np.arange(len(points), dtype=float), bends, _CURVATURE_NOISE).places
+    return [Seed(Condition(kind, (family,)), point_at(place)) for place in places]
+
+
 def _candidates(problem: Problem, line: Traced) -> list[Seed]:
     condition, points = line.condition, line.points
     if condition.kind in (SPINODAL, INSTABILITY):
-        residual, indices = condition.in_doubles(problem), np.arange(len(points), dtype=float)
-
-        def bend(at: Array) -> Array:
-            return curvature(problem, DOUBLES, condition.families[0], list(at.T))
-
-        places = crossings(
-            lambda place: bend(between(residual, points, np.array([place])))[0], indices, bend(points), _CURVATURE_NOISE
-        ).places
-        special = Condition(CUSP if condition.kind is SPINODAL else TRICRITICAL, condition.families)
-        return [Seed(special, between(residual, points, np.array([place]))[0]) for place in places]
+        return _changes_of_curvature(problem, line)
     if condition.families != (problem.origin, problem.full):
         return []
     # The line may end on the instability of m = 0; it may also just run close beside it.

@@ -1,5 +1,7 @@
 """The kinds of transition that any fixed-point problem can have."""
 
+from dataclasses import replace
+
 from numerics.methods.arithmetic import Arithmetic, Array
 from numerics.methods.linear import block, determinant, leading_eigenvalue, square
 from numerics.problem.coordinates import Coordinates, Family
@@ -33,6 +35,11 @@ def curvature(problem: Problem, arithmetic: Arithmetic, family: Family, point: C
     return problem.state(arithmetic, family, point, "second_derivative")["second_derivative"][0]
 
 
+def cubic_term(problem: Problem, arithmetic: Arithmetic, family: Family, point: Coordinates) -> Array:
+    """It takes the place of the curvature at m = 0, where a symmetry makes R odd."""
+    return problem.state(arithmetic, family, point, "third_derivative")["third_derivative"][0]
+
+
 INSTABILITY = TransitionKind("instability", (signal_growth,), "m = 0 loses stability", "c")
 SPINODAL = TransitionKind("spinodal", (fold,), "a spinodal", "d", colour="vermilion", line_style="--", marker="D")
 FIRST_ORDER = TransitionKind("first_order", (), "the first-order transition", "it", colour="blue", marker="s")
@@ -42,6 +49,7 @@ RECOVERY = TransitionKind(
 # These need two parameters.
 CUSP = TransitionKind("cusp", (fold, curvature), marker="D")
 TRICRITICAL = TransitionKind("tricritical", (signal_growth, curvature))
+SYMMETRIC_TRICRITICAL = replace(TRICRITICAL, indicators=(signal_growth, cubic_term))
 CRITICAL_END_POINT = TransitionKind("critical_end_point", (signal_growth,), marker="s")
 
 BIFURCATIONS = (INSTABILITY, SPINODAL, FIRST_ORDER, RECOVERY, CUSP, TRICRITICAL, CRITICAL_END_POINT)

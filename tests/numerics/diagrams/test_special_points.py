@@ -23,6 +23,7 @@ from normal_forms import (
 )
 from sympy import Rational, Symbol
 
+from numerics.branches.transitions import transitions_along
 from numerics.diagrams.phase_diagram import phases
 from numerics.diagrams.picture_ranges import picture_range, plane_ranges
 from numerics.diagrams.regions import regions
@@ -48,6 +49,17 @@ def test_a_tricritical_point_and_its_three_lines():
         assert a == pytest.approx(coefficient * b**2, abs=1e-7)
     assert sorted(region.inference for region in diagram.regions) == ["easy", "hard", "impossible", "impossible"]
     assert not diagram.notes
+
+
+def test_an_odd_map_has_its_tricritical_point_where_the_cubic_term_vanishes():
+    """Its fixed points have a + br² - r⁴ = 0. At b = 0 the quintic term decides, which is not examined."""
+    image = r * (1 + a) / (1 - b * r**2 + r**4)
+    energy = -a * r**2 / 2 - b * r**4 / 4 + r**6 / 6
+    diagram = phases(Map(image, energy, options=FEW_SLICES), AROUND_THE_TRICRITICAL_POINT, 20)
+    assert [(point.kind, point.x, point.y) for point in diagram.points] == [("tricritical", 0, 0)]
+    for value, is_continuous in (("-1/3", True), (0, None), ("1/3", False)):
+        transitions, _ = transitions_along(Map(image, energy, b=value), 10, between("-1/7", "1/5"))
+        assert [one.continuous for one in transitions if one.kind == "instability"] == [is_continuous]
 
 
 def test_a_critical_end_point():
