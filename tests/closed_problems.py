@@ -1,7 +1,7 @@
 """Fixed-point problems that are given by formulas, for testing the solvers without any model."""
 
 import numpy as np
-from sympy import Matrix, S
+from sympy import Matrix
 
 from numerics.compile.compiled import compiled
 from numerics.problem.fixed_point_problem import Problem
@@ -13,7 +13,7 @@ class ClosedProblem(Problem):
 
     def __init__(self, unknowns, image, overlaps, free_energy, parameters, values, options=DEFAULT_OPTIONS):
         axes = [parameter for parameter in parameters if parameter.name not in values]
-        fixed = {parameter.symbol: S(values[parameter.name]) for parameter in parameters if parameter not in axes}
+        fixed = {parameter.symbol: values[parameter.name] for parameter in parameters if parameter not in axes}
         super().__init__(unknowns.values(), axes, fixed, options)
         self.symbols = list(unknowns)
         self.outputs = {

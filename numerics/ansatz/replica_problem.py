@@ -1,7 +1,7 @@
 """What every ansatz for a teacher and a student shares: exact recovery, the free energy and the reported numbers."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -27,6 +27,7 @@ class ReplicaProblem(DerivedProblem):
     added_kinds: ClassVar[tuple[TransitionKind, ...]] = ()
     # The outputs that it evaluates to describe a solution.
     described_outputs: ClassVar[tuple[str, ...]] = ("jacobian", "free_energy", "m", "mmse", "test_mse", "Q")
+    failure_note = "the prior or the channel is too singular, oscillating or heavy-tailed for the quadrature"
 
     @abstractmethod
     def _tidy_overlaps(self, family: Family, numbers: Numbers) -> None:
@@ -38,6 +39,10 @@ class ReplicaProblem(DerivedProblem):
 
     def check_series(self) -> None:
         check_linear_response(self.spec)
+
+    def starting_points(self, family: Family, strengths: Iterable[float]) -> Array:
+        """The conjugates of a Bayes-optimal student, h = r = A."""
+        return self.equal_starts(family, strengths)
 
     def is_invariant(self, family: Family, point: Array) -> bool:
         held = np.array(family.zeros)

@@ -138,6 +138,11 @@ def power_of_ten(exponent: float) -> arb:
     return arb(10) ** math.floor(exponent)
 
 
+def nudge_at(digits: int) -> arb:
+    """The step of finite differences in interval arithmetic."""
+    return power_of_ten(-digits / 2 - 1).mid()
+
+
 def polished(
     residual: Callable[[Arithmetic, list[arb]], list[arb]],
     guess: Sequence[Real],
@@ -166,7 +171,7 @@ def _refined(
     residual: Callable[[list[arb]], list[arb]], point: list[arb], digits: int, is_last: bool, chord: Array | None
 ) -> tuple[list[arb], list[arb] | None]:
     """The point after the steps at one precision, and the error of each coordinate if it has converged."""
-    nudge, length = power_of_ten(-digits / 2 - 1).mid(), arb(_LONGEST_STEP / _CHORD_GAIN)
+    nudge, length = nudge_at(digits), arb(_LONGEST_STEP / _CHORD_GAIN)
     inverse = None if chord is None else arb_mat(chord.tolist()).inv(nonstop=True).mid()
     for _ in range(_MOST_REFINING_STEPS):
         values = residual(point)

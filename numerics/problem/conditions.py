@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, floats
-from numerics.methods.newton import Residual, WithSlopes, linearized, polished
+from numerics.methods.arithmetic import DOUBLES, Arithmetic, Array, Real, balls, floats
+from numerics.methods.newton import Residual, WithSlopes, linearized, nudge_at, polished
 from numerics.problem import residuals
-from numerics.problem.coordinates import Coordinates, Family, as_batch
+from numerics.problem.coordinates import Coordinates, Family, as_batch, is_signed
 from numerics.problem.fixed_point_problem import Problem
 from numerics.problem.transition_kind import TransitionKind
 
@@ -94,4 +94,14 @@ class Condition:
         if problem.count >= _CHORD_UNKNOWNS and digits < _CHORD_DIGITS * len(guess):
             (matrix,) = linearized(self.in_doubles(problem), floats(whole([arb(entry) for entry in guess]))[None])[1]
             jacobian = np.delete(matrix, np.arange(index, index + len(fixed)), axis=1)
-        return whole(polished(function, guess, digits, not is_one_quadrature, jacobian))
+        free = polished(function, guess, digits, not is_one_quadrature, jacobian)
+        signed = [problem.signed[k] for family in self.families for k in family.indices]
+        signed += map(is_signed, problem.axes)
+        del signed[index : index + len(fixed)]
+        return whole([_unless_unresolved(x, digits) if sign else x for x, sign in zip(free, signed, strict=True)])
+
+
+def _unless_unresolved(coordinate: arb, digits: int) -> arb:
+    """At a degenerate root at 0, Newton's steps die out within the nudge. So a smaller value has no known digit."""
+    with balls(digits):
+        return coordinate.union(-coordinate) if abs(coordinate) < nudge_at(digits) else coordinate

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from enum import Enum, auto
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from numerics.problem.search_range import SearchRange
 from numerics.problem.solver_options import DEFAULT_OPTIONS, Economy, SolverOptions
 from numerics.problem.transition_kind import TransitionKind
 from symbolic.models.parameters import Parameter
+from symbolic.syntax.exact import NumberLike, exact
 
 # Named outputs, each as an array [entry, point].
 State = dict[str, Array]
@@ -33,6 +35,8 @@ Numbers = dict[str, list[arb]]
 DERIVATIVES = ("image", "jacobian", "second_derivative", "third_derivative")
 # A quantity can be of third order in the distance of the exact inputs from a transition.
 _ZERO_DIGITS_PER_INPUT_DIGIT = 3
+# The starts take every combination of the signs of at most this many unknowns, as each doubles their number.
+_MOST_SIGNS = 6
 
 
 class Role(Enum):
@@ -78,15 +82,20 @@ class Problem(ABC):
     hides_saddles = False
     # Why a solution that is not trusted does not describe the system.
     untrusted_note = ""
+    # The likely reason where it gives NaN.
+    failure_note = "write R so that it stays finite in double precision, also for large r"
 
     def __init__(
         self,
         unknowns: Iterable[Unknown],
         axes: Iterable[Parameter],
-        values: Mapping[Symbol, Expr],
+        values: Mapping[Symbol, NumberLike],
         options: SolverOptions = DEFAULT_OPTIONS,
     ) -> None:
-        self.unknowns, self.axes, self.values, self.given_options = tuple(unknowns), tuple(axes), dict(values), options
+        self.unknowns, self.axes, self.given_options = tuple(unknowns), tuple(axes), options
+        self.values = {
+            symbol: value if isinstance(value, Expr) else exact(value, symbol.name) for symbol, value in values.items()
+        }
         self.count = len(self.unknowns)
         self.signed = [unknown.signed for unknown in self.unknowns]
         self.signal_indices = self.indices_of(Role.SIGNAL)
@@ -181,6 +190,13 @@ class Problem(ABC):
         return None
 
     def starting_points(self, family: Family, strengths: Iterable[float]) -> Array:
+        """[start, coordinate]: those of `equal_starts`, with either sign for each signed unknown."""
+        starts, signed = self.equal_starts(family, strengths), np.flatnonzero(np.array(self.signed)[family.indices])
+        signs = np.ones((2 ** min(len(signed), _MOST_SIGNS), family.size))
+        signs[:, signed[:_MOST_SIGNS]] = list(product((1, -1), repeat=min(len(signed), _MOST_SIGNS)))
+        return (signs[:, None] * starts).reshape(-1, family.size)
+
+    def equal_starts(self, family: Family, strengths: Iterable[float]) -> Array:
         """[start, coordinate]: all unknowns equal, with these values of ln r above the widest scale."""
         values = np.exp(np.array(list(strengths)) + self.scales().widest)
         return np.stack([to_coordinate(values, self.signed[index]) for index in family.indices], axis=1)

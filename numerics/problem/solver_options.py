@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from numerics.methods.continuation import StepControl
 from symbolic.errors import InputError, excerpt
 
@@ -29,7 +31,7 @@ class SolverOptions:
 
     The unknowns are searched in ln r, measured from the scale of the prior, and a parameter in its logarithm. No option
     changes a digit of what is found. A coarser search can miss a pair of solutions, a closed loop or a narrow region.
-    Each has a range of sensible values, and InputError gives it for a value outside.
+    `print(SolverOptions())` shows the defaults. Each has a range, which InputError gives for a value outside it.
 
     Attributes:
         scan_step: With one unknown, the spacing in ln r at which the equation is sampled. It varies on a scale of 1.
@@ -67,7 +69,7 @@ class SolverOptions:
 
     scan_step: float = _between(0.005, 2, 0.3)
     scan_halvings: int = _between(0, 12, 7)
-    range_below: float = _between(4, 30, 9)
+    range_below: float = _between(4, 20, 9)
     range_above: float = _between(8, 60, 30)
     starts: tuple[float, ...] = _STARTS
     start_floor: float = _between(1, FARTHEST, 16)
@@ -91,7 +93,7 @@ class SolverOptions:
     gap_probes: int = _between(1, 100, 4)
     explicit_diagram_slices: int = _between(1, 500, 9)
     diagram_slices: int = _between(1, 500, 4)
-    line_spacing: float = _between(1e-6, 1, 0.02)
+    line_spacing: float = _between(0.002, 1, 0.02)
     region_probes: int = _between(1, 5, 5)
     zero_digits: int = _between(20, 2000, 40)
     economize: bool = True
@@ -101,7 +103,7 @@ class SolverOptions:
             if "range" in option.metadata:
                 value = _checked(option.name, getattr(self, option.name), option.type is int, *option.metadata["range"])
                 object.__setattr__(self, option.name, value)
-        starts = tuple(self.starts) if isinstance(self.starts, Iterable) and not isinstance(self.starts, str) else ()
+        starts = tuple(self.starts) if isinstance(self.starts, list | tuple | range | np.ndarray) else ()
         if not 0 < len(starts) <= _MOST_STARTS:
             raise InputError(f"starts must be a list of 1 to {_MOST_STARTS} values of ln r, such as (-2, 0, 2)")
         starts = tuple(_checked("each of starts", start, False, -FARTHEST, FARTHEST) for start in starts)

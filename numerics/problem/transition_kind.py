@@ -15,7 +15,10 @@ INDICATOR_NOISE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class TransitionKind:
-    """One with a single indicator is located along a curve, and traced as a line in a phase diagram."""
+    """One with a single indicator is located along a curve, and traced as a line in a phase diagram.
+
+    Two records of the same name are one kind.
+    """
 
     # As results and their JSON give it.
     name: str
@@ -31,6 +34,12 @@ class TransitionKind:
     colour: str = "black"
     line_style: Any = "-"
     marker: str = "o"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TransitionKind) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @property
     def label(self) -> str:

@@ -16,7 +16,7 @@ from numerics.solutions.description import as_fields, give_up
 from numerics.solutions.records import Solution
 from numerics.solutions.scan import Root
 from numerics.solutions.searching import find_roots
-from symbolic.errors import NoAnswerError
+from symbolic.errors import InputError, NoAnswerError
 
 # These are given up where they cannot be confirmed. Any other number would fail the whole solution.
 _OPTIONAL = ("mutual_information", "error_rate", "generalization_error")
@@ -51,6 +51,8 @@ class Solved(NamedTuple):
 
 @np.errstate(all="ignore")
 def solve(problem: Problem, digits: int) -> Solved:
+    if problem.axes:
+        raise InputError(f"{problem.axes[0].name} has no value; give one, or vary it")
     with doing("Looking for solutions"):
         roots, fault = find_roots(problem)
     if not roots:

@@ -157,8 +157,8 @@ class Scan:
         kept = int(is_undefined.argmax()) if is_undefined.any() else len(t)
         if kept < len(t) and not (kept and is_nearly_perfect(self.problem, t[kept - 1])):
             raise NoAnswerError(
-                f"the averages could not be evaluated at r = {math.exp(t[kept]):.3g}, so solutions might be "
-                "missed; the prior or the channel is too singular, oscillating or heavy-tailed for the quadrature"
+                f"the equations could not be evaluated at r = {math.exp(t[kept]):.3g}, so solutions might be "
+                f"missed; {self.problem.failure_note}"
             )
         t, values = t[:kept], values[:kept]
         for _ in range(self.problem.options.scan_halvings):

@@ -16,6 +16,7 @@ from numerics.problem.fixed_point_problem import Unknown
 from numerics.problem.search_range import search_range
 from numerics.problem.transition_kind import TransitionKind
 from numerics.solutions.refinement import solve
+from symbolic.errors import InputError
 from symbolic.models.parameters import Parameter
 
 BETA, FIELD = Parameter("beta"), Parameter("field", low=-oo)
@@ -45,9 +46,6 @@ class InTheLocalField(ClosedProblem):
         m = tanh(local)
         image = BETA.symbol * (m + FIELD.symbol)
         super().__init__({local: Unknown("B", signed=True)}, [image], [m], free_energy(m), (BETA, FIELD), values)
-
-    def starting_points(self, family, strengths):
-        return np.linspace(-3, 3, 13)[:, None]
 
 
 both_forms = pytest.mark.parametrize("magnet", [CurieWeiss, InTheLocalField])
@@ -120,3 +118,22 @@ def test_a_kind_of_transition_of_its_own():
 
     (mark,), _ = transitions_along(WithAMark(beta=Rational(3, 4)), 30, FIELDS)
     assert mark.kind == "half_saturation" and close(mark.value, mpmath.atanh(0.5) * 4 / 3 - 0.5, 30)
+    diagram = phases(WithAMark(), ((Rational(1, 2), Rational(9, 10)), FIELDS), 10)
+    assert [line.kind for line in diagram.lines] == ["half_saturation"]
+
+
+@pytest.mark.parametrize("field", [0.25, -0.25])
+def test_the_usual_starts_reach_both_signs(field):
+    solutions = solve(InTheLocalField(beta=10, field=field), 10).solutions
+    assert [one.stable for one in solutions] == [True, False, True]
+
+
+def test_a_degenerate_root_at_zero_gets_no_digits():
+    """At the Curie point the fold's equations are singular in a signed unknown, and m = 0 exactly."""
+    transitions, analysis = transitions_along(InTheLocalField(field=0), 12, (Rational(1, 2), Rational(3)))
+    assert all(one.m == 0 for one in transitions) and (transitions or analysis.notes)
+
+
+def test_solving_needs_a_value_of_every_parameter():
+    with pytest.raises(InputError, match="field has no value"):
+        solve(CurieWeiss(beta=2), 10)

@@ -59,7 +59,7 @@ def test_a_costly_model_is_searched_more_coarsely_only_where_nothing_was_asked()
 
 @pytest.mark.parametrize("name", [option.name for option in fields(SolverOptions)])
 def test_each_option_is_checked_and_is_read_by_the_solvers(name):
-    for bad in (-1, float("nan"), float("inf"), "3", None, [], ["a"], [1e9], 2j):
+    for bad in (-1, float("nan"), float("inf"), "3", None, [], ["a"], [1e9], {1: 2}, 2j):
         with pytest.raises(InputError, match=name):
             SolverOptions(**{name: bad})
     sources = (path.read_text(encoding="utf-8") for path in (ROOT / "numerics").rglob("*.py"))
