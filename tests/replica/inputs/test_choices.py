@@ -10,9 +10,8 @@ import typer.main
 from replica import InputError, Model
 from replica.calls import simulating
 from replica.cli import app
-from replica.inputs.arguments import WholeNumber
+from replica.inputs.arguments import NumberLike, WholeNumber
 from replica.inputs.choices import OPTIONS, BatchChoices, RunChoices
-from symbolic.syntax.exact import NumberLike
 
 # A value for each flag that is not its default, as the flag and as the keyword.
 FLAGS = {
