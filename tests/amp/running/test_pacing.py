@@ -36,7 +36,7 @@ def test_the_damping_is_lowered_unless_it_was_set():
 
 @pytest.mark.slow
 def test_growing_swings_are_caught_before_they_lose_the_teacher(monkeypatch):
-    monkeypatch.setitem(run_options._DEFAULTS, "damping", 1)
+    monkeypatch.setitem(run_options._MESSAGE_PASSING_DEFAULTS, "damping", 1)
     model = GAUSSIAN.at(p=3, alpha=5, lam=2)
     instance = model.instance(n=1200, rank=30, spreading="none")
     fixed, free = (model.infer(instance, init="informative", damping=damping, steps=60) for damping in (1, None))
