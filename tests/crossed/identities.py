@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from replica import InputError, Model, NoAnswerError
+from replica import InputError, Model, NoAnswerError, SolverOptions
 
 DIGITS = 10
 FIELDS = (
@@ -222,6 +222,12 @@ def a_student_equal_to_the_teacher_is_bayes_optimal(trial):
     matched = solved(trial.settings, student_prior=f"mixture({trial.settings['prior']}:1)")
     assert matched.dominant.mutual_information is None
     assert_same_dominant_state(matched, optimal, without=("slope",))
+
+
+@identity
+def a_finer_search_has_the_same_dominant_state(trial):
+    finer = SolverOptions(scan_step=0.17, starts=np.arange(-8, 9, 0.7), newton_steps=60)
+    assert_same_dominant_state(complete(trial.model.solve(digits=DIGITS, options=finer)), trial.solutions)
 
 
 @identity
