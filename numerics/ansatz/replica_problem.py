@@ -16,9 +16,9 @@ from numerics.problem.coordinates import Coordinates, Family, as_batch
 from numerics.problem.fixed_point_problem import Numbers
 from numerics.problem.transition_kind import TransitionKind
 
-# An image this small, beside what it is where there is a signal, is the noise of double precision.
+# A value of R(r) below this share of its size in a state with a signal is rounding error, and counts as 0.
 IMAGE_NOISE = 1e-12
-# At a solution no image is noise if it exceeds this share of the other conjugates and of the prior's scale.
+# At a solution, a value above this share of the other conjugates and of the prior's scale never counts as 0.
 _LARGEST_NOISE = 1e-6
 
 
@@ -46,31 +46,34 @@ class ReplicaProblem(DerivedProblem):
 
     def is_invariant(self, family: Family, point: Array) -> bool:
         held = np.array(family.zeros)
-        if super().is_invariant(family, point):
+        if not held.any():
             return True
-        image = np.abs(self.state(DOUBLES, family, as_batch(point), "image", "jacobian")["image"][:, 0])
-        return bool((image[held] <= IMAGE_NOISE * self._usual_image()[held]).all())
+        image = self._size_of_image(family, point)[held]
+        return not image.any() or bool((image <= IMAGE_NOISE * self._usual_image()[held]).all())
+
+    def _size_of_image(self, family: Family, point: Array) -> Array:
+        """|R(r)| at one point. The Jacobian is asked for too, since it is needed next and shares the averages."""
+        return np.abs(self.state(DOUBLES, family, as_batch(point), "image", "jacobian")["image"][:, 0])
 
     def _usual_image(self) -> Array:
         """The size of each conjugate after a pass from a state with a signal."""
         (probe,) = self.starting_points(self.full, [0])
-        return np.abs(self.state(DOUBLES, self.full, as_batch(probe), "image", "jacobian")["image"][:, 0])
+        return self._size_of_image(self.full, probe)
 
     def is_physical(self, family: Family, point: Array) -> bool:
         # A closed form goes on past the precision at which the student's posterior can no longer be normalized.
         variances = self.state(DOUBLES, family, as_batch(point), "variances")["variances"]
-        return bool((variances >= 0).all()) and not self._has_stray_image(family, point)
+        return bool((variances >= 0).all()) and not self._leaves_its_family(family, point)
 
-    def _has_stray_image(self, family: Family, root: Array) -> bool:
-        """Whether a conjugate that is held at 0 leaves it, on the scale of this root itself.
+    def _leaves_its_family(self, family: Family, root: Array) -> bool:
+        """Whether the equations make a conjugate nonzero that the family holds at 0, compared with the others here.
 
         `is_invariant` can miss that where the usual image is huge, as it is if a strong penalty leaves no variance.
         """
         held = np.array(family.zeros)
         if not held.any():
             return False
-        image = self.state(DOUBLES, family, as_batch(root), "image", "jacobian")["image"]
-        sizes = np.abs(image * self.units(family, as_batch(root)))[:, 0]
+        sizes = self._size_of_image(family, root) * np.abs(self.units(family, as_batch(root))[:, 0])
         scale = np.fmax.reduce(sizes[family.indices], initial=np.exp(self.scales().widest))
         return bool((sizes[held] > _LARGEST_NOISE * scale).any())
 
